@@ -1,0 +1,263 @@
+"""Least-squares estimates of a model's parameters."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _display, _myokit, _plots
+from ._files import write_atomically
+from ._model import Model
+from ._objective import Objective
+from ._protocol import Protocol
+from ._recording import Recording
+from ._search import search
+from ._simulate import SOLVERS, simulate
+from ._space import Space
+from ._types import Array, FilePath, FrozenDict, set_fields
+from ._uncertainty import IdentifiabilityWarning, assess
+
+Training = Recording | Sequence[Recording]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The result of `fit`.
+
+    Attributes
+    ----------
+    model : Model
+    recordings : tuple of Recording
+        The training data.
+    parameters : mapping
+        Every parameter, the fixed ones included.
+    rmse : float
+        In nA, over every training sample.
+    standard_errors : mapping
+        For each free parameter. They assume a correct model and independent noise.
+    starts, starts_at_best : int
+        How many starts were made, and how many of them reached the best value.
+    evaluations : int
+        How often the objective was computed, with or without its derivatives.
+    bounds : tuple of str
+        The bounds that the estimate sits on.
+    unidentified : tuple of str
+        Parameters on a bound, or with a standard error above 25% (0.005 per mV for a slope).
+    """
+
+    model: Model
+    recordings: tuple[Recording, ...]
+    parameters: Mapping[str, float]
+    rmse: float
+    standard_errors: Mapping[str, float]
+    starts: int
+    starts_at_best: int
+    evaluations: int
+    bounds: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    _covariance_root: list[list[float]]  # by the free x, then log g if that is free
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            parameters=FrozenDict(self.parameters),
+            standard_errors=FrozenDict(self.standard_errors),
+            bounds=tuple(self.bounds),
+            unidentified=tuple(self.unidentified),
+        )
+
+    @property
+    def name(self) -> str:
+        """The names of the training recordings."""
+        return " + ".join(recording.name for recording in self.recordings)
+
+    def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
+        """The current in nA under a protocol, or at the samples of a recording."""
+        return self._predict(self.parameters, protocol, times)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the fit over its training data, one recording after another."""
+        elapsed = 0.0
+        for recording in self.recordings:
+            times, first = elapsed + recording.times, not elapsed
+            ax = _plots.trace(ax, times, recording.current, "data" * first, color=_plots.DATA_COLOUR)
+            colour = _plots.colours([self.name])[0]
+            _plots.trace(ax, times, self.predict(recording), self.model.name * first, color=colour)
+            elapsed += recording.protocol.duration
+        return ax
+
+    def export(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the fitted model as a Myokit ``.mmt`` file. Its current is ``channel.I``."""
+        write_atomically(path, self._mmt(), overwrite)
+
+    def __repr__(self) -> str:
+        return f"<Fit of {self.model.name!r} to {self.name!r}: RMSE {self.rmse:.4g} nA>"
+
+    def _repr_html_(self) -> str:
+        caption = (
+            f"{self.model.name} fitted to {self.name}: RMSE {self.rmse:.4g} nA, reached by "
+            f"{self.starts_at_best} of {self.starts} starts. {self._warning()}"
+        )
+        rows = [
+            (name, value, self.standard_errors.get(name, "fixed"), self.model._unit(name))
+            for name, value in self.parameters.items()
+        ]
+        return _display.table(caption, ["parameter", "estimate", "standard error", "unit"], rows)
+
+    def _mmt(self) -> str:
+        holding = self.recordings[0].protocol.holding
+        return _myokit.model_text(self.model, self.parameters, self._reversal, holding)
+
+    @property
+    def _reversal(self) -> float:
+        return float(np.median([recording.reversal for recording in self.recordings]))
+
+    def _predict(
+        self, values: Mapping[str, float], target: Protocol | Recording, times: ArrayLike | None
+    ) -> Array:
+        if not isinstance(target, Recording):
+            return simulate(self.model, target, parameters=values, times=times, reversal=self._reversal)
+        if times is not None:
+            raise ValueError("a recording has its own times; leave times out, or pass its protocol")
+        return target._predict(self.model, values)
+
+    def _prediction_error(self, target: Protocol | Recording, times: ArrayLike | None) -> Array:
+        """The standard error of `predict`, by linearising about the estimate."""
+        fixed = {k: v for k, v in self.parameters.items() if k not in self.standard_errors}
+        space, centre = Space(self.model, fixed), self.predict(target, times=times)
+        x, variance = space.encode(self.parameters), np.zeros(len(centre))
+        for axis in np.transpose(self._covariance_root):
+            fraction = 1e-4 / np.abs(axis).max()
+            step = np.append(axis * fraction, 0.0)
+            moved = space.decode(x + step[: len(x)], self.parameters["g"] * np.exp(step[len(x)]))
+            moved = {name: max(value, 0.0) for name, value in moved.items()}
+            variance += ((self._predict(moved, target, times) - centre) / fraction) ** 2
+        return np.sqrt(variance)
+
+    def _record(self) -> dict[str, Any]:
+        """What the search found, as plain data."""
+        return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+
+    def _warning(self) -> str:
+        if not self.unidentified:
+            return ""
+        held = f" ({'; '.join(self.bounds)})" if self.bounds else ""
+        return (
+            f"{self.name} does not identify {', '.join(self.unidentified)} of {self.model.name}"
+            f"{held}. Its predictions for other protocols may be far off: "
+            "group it with another recording, or fix those parameters."
+        )
+
+    def _warn(self) -> None:
+        if self.unidentified:
+            warnings.warn(self._warning(), IdentifiabilityWarning, stacklevel=3)
+
+
+def fit(
+    model: Model,
+    recording: Training,
+    *,
+    seed: Any = 0,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    method: str = "auto",
+    starts: int | None = None,
+    solver: str = "exact",
+) -> Fit:
+    """Minimise the RMSE, with each rate's maximum on -120...60 mV in [1.67e-5, 1e3] per ms.
+
+    Parameters
+    ----------
+    model : Model
+    recording : Recording or sequence of Recording
+        Several recordings are fitted together, every sample with the same weight.
+    seed : int or sequence of int
+        Seeds the random starts.
+    fixed : mapping, optional
+        Parameters to hold at these values.
+    start : mapping, optional
+        The first start; the model's defaults fill the gaps.
+    method : {"auto", "cmaes"}
+        Levenberg-Marquardt with exact derivatives, or CMA-ES through PINTS.
+    starts : int, optional
+        How many starts; all but the first are random. The default is one if `start`
+        is given. Otherwise "cmaes" makes five random ones, and "auto" begins at the
+        model's defaults and goes on until it has found the best value repeatedly.
+    solver : {"exact", "lsoda"}
+        With "lsoda" and ``method="cmaes"`` this is the method of Shuttleworth et al.
+
+    Raises
+    ------
+    FitError
+        If the search fails.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If the data leave a parameter unidentified.
+    """
+    options = {"fixed": fixed, "start": start, "method": method, "starts": starts}
+    result = fit_quietly(model, recording, seed=seed, solver=solver, **options)
+    result._warn()
+    return result
+
+
+def fit_quietly(
+    model: Model,
+    recording: Training,
+    *,
+    seed: Any,
+    fixed: Mapping[str, float] | None = None,
+    start: Mapping[str, float] | None = None,
+    method: str = "auto",
+    starts: int | None = None,
+    solver: str = "exact",
+) -> Fit:
+    """`fit` for workers, whose warnings would not reach the caller."""
+    recordings, rng = as_recordings(recording), _checks.generator(seed)
+    _checks.one_of("method", method, ["auto", "cmaes"])
+    _checks.one_of("solver", solver, SOLVERS)
+    if solver == "lsoda" and method != "cmaes":
+        raise ValueError('solver="lsoda" gives no derivatives, so it needs method="cmaes"')
+    if starts is not None:
+        _checks.whole("starts", starts, least=1)
+    objective = Objective(_checked_space(model, fixed, start), recordings)
+    if objective.samples <= len(model.parameters):
+        raise ValueError(f"{objective.samples} samples are too few to fit {model.name}")
+    point, made, agreeing = search(objective, start, starts, rng, method, solver)
+    return Fit(
+        model,
+        recordings,
+        parameters=objective.space.decode(point.x, float(point.conductance)),
+        rmse=float(np.sqrt(point.sse / objective.samples)),
+        starts=made,
+        starts_at_best=agreeing,
+        evaluations=objective.values + objective.jacobians,
+        **assess(objective, point),
+    )
+
+
+def as_recordings(training: Training) -> tuple[Recording, ...]:
+    recordings = tuple(training) if isinstance(training, list | tuple) else (training,)
+    if not recordings:
+        raise ValueError("there must be at least one recording")
+    for recording in recordings:
+        _checks.instance("recording", recording, Recording)
+    return recordings
+
+
+def _checked_space(
+    model: Model, fixed: Mapping[str, float] | None, start: Mapping[str, float] | None
+) -> Space:
+    _checks.instance("model", model, Model)
+    values = model._values(fixed)
+    if len(fixed or {}) == len(values):
+        raise ValueError("every parameter is fixed, so there is nothing to fit")
+    space = Space(model, {name: values[name] for name in fixed or {}})
+    if start is not None and (violated := space.violated(space.encode(model._values(start)))):
+        beyond = "; ".join(violated).replace(" at its ", " is beyond its ")
+        raise ValueError(f"the start is not allowed: {beyond}")
+    return space

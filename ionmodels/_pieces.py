@@ -1,0 +1,70 @@
+"""Long runs as pieces that are saved as they finish, and reused while still valid."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ._files import write_atomically
+from ._parallel import completed
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@cache
+def package_digest() -> str:
+    """Changes with the package's source and data, and with its numerical libraries."""
+    root = Path(__file__).parent
+    files = sorted(p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".csv"))
+    libraries = [version(name) for name in ("numpy", "scipy", "numba", "pints")]
+    return checksum(json.dumps([[checksum(p.read_bytes()) for p in files], libraries]).encode())
+
+
+def key(*inputs: Any) -> str:
+    """A name for a result, from plain data that determine it."""
+    return checksum(json.dumps([package_digest(), inputs], sort_keys=True).encode())
+
+
+@dataclass(frozen=True)
+class Runner:
+    executor: Executor | None
+    folder: Path | None
+    progress: bool
+
+    def run(self, function: Callable[..., Any], tasks: Sequence[dict[str, Any]], label: str) -> list:
+        """Results in the order of the tasks. Both must be plain data, fit for JSON."""
+        from tqdm import tqdm
+
+        names = [key(function.__name__, task) for task in tasks]
+        texts = [self._load(name) for name in names]
+        missing = [i for i, text in enumerate(texts) if text is None]
+        reused = len(tasks) - len(missing)
+        with tqdm(desc=label, total=len(tasks), initial=reused, disable=not self.progress) as bar:
+            for i, result in completed(function, [tasks[i] for i in missing], self.executor):
+                texts[missing[i]] = text = json.dumps(result).encode()
+                self._save(names[missing[i]], text)
+                bar.update()
+        return [json.loads(text or "") for text in texts]
+
+    def _load(self, name: str) -> bytes | None:
+        if self.folder is None or not (path := self.folder / f"{name}.piece").exists():
+            return None
+        stated, _, text = path.read_bytes().partition(b"\n")
+        if stated == checksum(name.encode() + text).encode():
+            return text
+        warnings.warn(f"{path} is damaged and will be recomputed", stacklevel=2)
+        return None
+
+    def _save(self, name: str, text: bytes) -> None:
+        if self.folder is not None:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            stated = checksum(name.encode() + text).encode()
+            write_atomically(self.folder / f"{name}.piece", stated + b"\n" + text)

@@ -1,0 +1,1 @@
+"""Files in; models, protocols and recordings out."""

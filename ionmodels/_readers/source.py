@@ -1,0 +1,92 @@
+"""Finding a file, bounding its size, decoding its text and naming it in errors."""
+
+import codecs
+import tomllib
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._types import FilePath
+
+_DATA = Path(__file__).parent.parent / "data"
+
+
+class InputError(ValueError):
+    """A problem that already names its file."""
+
+
+def locate(source: FilePath, kind: str = "") -> Path:
+    """A file, or a built-in model or protocol if ``kind`` says which."""
+    built_in = {path.stem: path for path in sorted(_DATA.glob(f"{kind}s/*"))}
+    path = built_in.get(source.lower()) if isinstance(source, str) else None
+    path = path or Path(source).expanduser()
+    if not path.is_file():
+        choices = f", nor a built-in {kind} ({', '.join(built_in)})" if kind else ""
+        raise FileNotFoundError(f"{source} is not a file{choices}")
+    return path
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Refuse a file beyond the limits, and put its name on any complaint."""
+    try:
+        _checks.within_limit("bytes", path.stat().st_size, _checks.MAX_BYTES)
+        if not path.stat().st_size:
+            raise ValueError("the file is empty")
+        if zipfile.is_zipfile(path):
+            with foreign("zip"), zipfile.ZipFile(path) as archive:
+                unpacked = sum(member.file_size for member in archive.infolist())
+            _checks.within_limit("unpacked bytes", unpacked, _checks.MAX_BYTES)
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+@contextmanager
+def foreign(kind: str) -> Iterator[None]:
+    """Other libraries fail on a broken file in every way; make that one way."""
+    try:
+        yield
+    except Exception as error:
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise ValueError(f"not a readable {kind} file ({reason})") from error
+
+
+def read_text(path: Path) -> str:
+    """The text with plain newlines, whichever common encoding it was saved in."""
+    raw = path.read_bytes()
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = raw.decode("utf-32")
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = raw.decode("utf-16")
+    elif raw[:200].count(0) > len(raw[:200]) / 3:
+        text = raw.decode("utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be")
+    else:
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            # Only µ matters: it is B5 in Windows and Mac code pages, and E6 in DOS ones.
+            text = raw.replace(b"\xe6", b"\xb5").decode("cp1252", errors="replace")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {line} holds binary data, so this is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    return tomllib.loads(read_text(path))
+
+
+def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table, not {table!r}")
+    for name in table:
+        _checks.one_of(f"key in {where}:", name, required + optional)
+    for name in required:
+        if name not in table:
+            raise ValueError(f"{where} has no {name}")
