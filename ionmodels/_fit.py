@@ -74,6 +74,12 @@ class Fit:
         """The names of the training recordings."""
         return " + ".join(recording.name for recording in self.recordings)
 
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for independent Gaussian noise, less a constant. Lower is better."""
+        samples = sum(len(recording.times) for recording in self.recordings)
+        return float(2 * samples * np.log(max(self.rmse, 1e-300)) + 2 * len(self.standard_errors))
+
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
         """The current in nA under a protocol, or at the samples of a recording."""
         return self._predict(self.parameters, protocol, times)
@@ -83,7 +89,9 @@ class Fit:
         elapsed = 0.0
         for recording in self.recordings:
             times, first = elapsed + recording.times, not elapsed
-            ax = _plots.trace(ax, times, recording.current, "data" * first, color=_plots.DATA_COLOUR)
+            ax = _plots.trace(
+                ax, times, recording.current, "data" * first, color=_plots.DATA_COLOUR
+            )
             colour = _plots.colours([self.name])[0]
             _plots.trace(ax, times, self.predict(recording), self.model.name * first, color=colour)
             elapsed += recording.protocol.duration
@@ -119,7 +127,9 @@ class Fit:
         self, values: Mapping[str, float], target: Protocol | Recording, times: ArrayLike | None
     ) -> Array:
         if not isinstance(target, Recording):
-            return simulate(self.model, target, parameters=values, times=times, reversal=self._reversal)
+            return simulate(
+                self.model, target, parameters=values, times=times, reversal=self._reversal
+            )
         if times is not None:
             raise ValueError("a recording has its own times; leave times out, or pass its protocol")
         return target._predict(self.model, values)
@@ -139,7 +149,11 @@ class Fit:
 
     def _record(self) -> dict[str, Any]:
         """What the search found, as plain data."""
-        return {field.name: getattr(self, field.name) for field in fields(self)[2:]}
+        return {field.name.lstrip("_"): getattr(self, field.name) for field in fields(self)[2:]}
+
+    @classmethod
+    def _restore(cls, model: Model, recordings: tuple[Recording, ...], record: Mapping) -> "Fit":
+        return cls(model, recordings, *(record[f.name.lstrip("_")] for f in fields(cls)[2:]))
 
     def _warning(self) -> str:
         if not self.unidentified:

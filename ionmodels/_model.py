@@ -76,7 +76,9 @@ class Model:
         return hash((self.name, self.transitions))
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {len(self.states)} states, {len(self.parameters)} parameters>"
+        return (
+            f"<Model {self.name!r}: {len(self.states)} states, {len(self.parameters)} parameters>"
+        )
 
     def _repr_html_(self) -> str:
         rows = [(name, value, self._unit(name)) for name, value in self.parameters.items()]

@@ -118,7 +118,10 @@ class Objective:
         space, size = self.space, len(self.space.names)
         formulas = [space.model._bare_formulas[i] for i in gate.formulas]
         matrix = np.array(
-            [(space.axis(f.prefactor), space.axis(f.slope) * f.sign / SLOPE_SCALE) for f in formulas]
+            [
+                (space.axis(f.prefactor), space.axis(f.slope) * f.sign / SLOPE_SCALE)
+                for f in formulas
+            ]
         )
         offset = gate_rates(space.model, gate, space.decode(np.zeros(size), 1.0))
         return offset, matrix, np.pad(matrix, [(0, 0), (0, 0), (0, padded(size) - size)])

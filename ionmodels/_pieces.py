@@ -30,7 +30,7 @@ def package_digest() -> str:
 
 def key(*inputs: Any) -> str:
     """A name for a result, from plain data that determine it."""
-    return checksum(json.dumps([package_digest(), inputs], sort_keys=True).encode())
+    return checksum(json.dumps([package_digest(), inputs]).encode())
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ class Runner:
     folder: Path | None
     progress: bool
 
-    def run(self, function: Callable[..., Any], tasks: Sequence[dict[str, Any]], label: str) -> list:
+    def run(
+        self, function: Callable[..., Any], tasks: Sequence[dict[str, Any]], label: str
+    ) -> list:
         """Results in the order of the tasks. Both must be plain data, fit for JSON."""
         from tqdm import tqdm
 

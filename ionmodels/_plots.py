@@ -74,7 +74,7 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
         norm=LogNorm(low, high),
         cmap="mako_r",
         annot=True,
-        fmt=".3f" if 0.005 < values.min() and values.max() < 10 else ".2g",
+        fmt=".3f" if values.min() > 0.005 and values.max() < 10 else ".2g",
         annot_kws={"fontsize": 7},
         cbar=colour_bar,
         cbar_kws={"label": "RMSE (nA)", "ticks": ticks, "format": "%g"},

@@ -91,7 +91,13 @@ def solve(
         rules = LONG_RULE, SHORT_RULE
         solved = all(
             multiply_by_gate(
-                current, gate.links, gate_rates(model, gate, values), gate.output, arrays, clock, rules
+                current,
+                gate.links,
+                gate_rates(model, gate, values),
+                gate.output,
+                arrays,
+                clock,
+                rules,
             )
             for gate in model._gates
         )
@@ -103,9 +109,7 @@ def solve(
 def gate_rates(model: Model, gate: Gate, values: Mapping[str, float]) -> Array:
     """Each transition's log rate at 0 mV and its signed slope."""
     formulas = [model._bare_formulas[i] for i in gate.formulas]
-    rates = np.array(
-        [(values[f.prefactor], f.sign * values.get(f.slope, 0.0)) for f in formulas]
-    )
+    rates = np.array([(values[f.prefactor], f.sign * values.get(f.slope, 0.0)) for f in formulas])
     zero = rates[:, 0] == 0
     rates[:, 0] = np.log(rates[:, 0] * gate.multipliers + zero)
     if zero.any():

@@ -26,7 +26,9 @@ class Space:
         self.is_slope = np.array([name in model._slopes for name in self.names], bool)
         bounds = self._list_bounds()
         self.labels = [label for label, _, _ in bounds]
-        self.normals = np.reshape([normal for _, normal, _ in bounds], (len(bounds), len(self.names)))
+        self.normals = np.reshape(
+            [normal for _, normal, _ in bounds], (len(bounds), len(self.names))
+        )
         self.limits = np.array([limit for _, _, limit in bounds])
 
     def axis(self, name: str) -> Array:
@@ -84,7 +86,9 @@ class Space:
         x = np.zeros(len(self.names))
         redraw = np.ones(len(x), bool)
         for _ in range(200):
-            drawn = self.encode(dict(zip(self.names, 10 ** rng.uniform(-7, -1, len(x)), strict=True)))
+            drawn = self.encode(
+                dict(zip(self.names, 10 ** rng.uniform(-7, -1, len(x)), strict=True))
+            )
             x = np.where(redraw, drawn, x)
             # Redrawing only the offending rates scales to large models.
             redraw = np.any(self.normals[self.slack(x) < 0], axis=0)

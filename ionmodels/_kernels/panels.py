@@ -56,9 +56,7 @@ def project(
 
 
 @helper
-def _record(
-    y: Array, dy: Array, node: int, z: Array, dz: Array, row: int, output: Array
-) -> None:
+def _record(y: Array, dy: Array, node: int, z: Array, dz: Array, row: int, output: Array) -> None:
     """Multiply y[node] by the open probability of state z[row], with derivatives."""
     n = len(output) - 1
     value = output[n]

@@ -64,9 +64,7 @@ def _advance(z: Array, m: Array, top: int, top_time: float, time: float) -> None
 
 
 @helper
-def _read_evenly(
-    out: Array, z: Array, m: Array, slot: int, output: Array, rows: Array
-) -> int:
+def _read_evenly(out: Array, z: Array, m: Array, slot: int, output: Array, rows: Array) -> int:
     """Samples one increment ``m[slot]`` apart. Returns how many z[0] has passed.
 
     Column i of ``rows`` turns the state at a block's start into its sample i.

@@ -15,6 +15,8 @@ UNITS = {
     "voltage": {"V": 1e3, "mV": 1.0, "uV": 1e-3},
     "current": {"A": 1e9, "mA": 1e6, "uA": 1e3, "nA": 1.0, "pA": 1e-3},
 }
+# Myokit files seldom record units; these are the ones its ion channel models use.
+MYOKIT_UNITS = {"time": "ms", "voltage": "mV", "current": "nA"}
 _UNIT_SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} | {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
@@ -65,6 +67,7 @@ class Table:
     lines: Array | None = None  # the file's line number for each row
     chosen_sweep: bool = False  # the reader has already picked the sweep
     units: Mapping[str, str | None] = field(default_factory=dict)  # those the user gave
+    fallback: Mapping[str, str | None] = field(default_factory=dict)  # if nobody gives one
 
     def where(self, row: int) -> str:
         return f"sample {row + 1}" if self.lines is None else f"line {self.lines[row]}"
@@ -73,36 +76,39 @@ class Table:
         """Settle what the columns hold; ``main`` is the quantity that the caller needs."""
         if names is not None:
             if isinstance(names, str) or len(names) != len(self.columns):
-                raise ValueError(f"columns must list {len(self.columns)} names, one for each column")
+                raise ValueError(
+                    f"columns must list {len(self.columns)} names, one for each column"
+                )
             for column, name in zip(self.columns, names, strict=True):
                 _checks.one_of("name in columns:", name, [*UNITS, "skip"])
                 column.quantity = name
+            if not self.has(main):
+                raise ValueError(f"columns must name the {main}")
             return
         first = self.columns[0]
         unknown = [column for column in self.columns if column.quantity is None]
-        has_time = any(column.quantity == "time" for column in self.columns)
+        has_time = self.has("time")
         if first.quantity is None and len(self.columns) > 1:
             is_index = first.values[0] in (0, 1) and np.all(np.diff(first.values) == 1)
             if is_index and (has_time or _rises(self.columns[1]) or not self.units.get("time")):
                 unknown.pop(0).quantity = "index"
-        if not has_time and len(unknown) > 1 and _rises(unknown[0]):
+        if not has_time and len(unknown) > (0 if self.has(main) else 1) and _rises(unknown[0]):
             unknown.pop(0).quantity = "time"
-        elif not has_time and unknown and _rises(unknown[0]) and self._all(main):
-            unknown.pop(0).quantity = "time"
-        if len(unknown) == 1 and not self._all(main):
+        if len(unknown) == 1 and not self.has(main):
             unknown[0].quantity = main
-        if not self._all(main):
+        if not self.has(main):
             found = ", ".join(repr(column.label or "unnamed") for column in self.columns)
             raise ValueError(
                 f"cannot tell which column is the {main} among {found}; "
                 'name each with the option columns, such as ["time", "voltage", "current"]'
             )
 
-    def take(self, quantity: str, sweep: int | None = None) -> Array | None:
+    def has(self, quantity: str) -> bool:
+        return bool(self._all(quantity))
+
+    def take(self, quantity: str, sweep: int | None = None) -> Array:
         """A quantity in ms, mV or nA. Several columns of it are taken to be sweeps."""
         found = self._all(quantity)
-        if not found:
-            return None
         if len(found) > 1 or (quantity == "current" and not self.chosen_sweep):
             labels = ", ".join(repr(column.label) for column in found[:3])
             found = [found[choose("sweep", sweep, len(found), f"{quantity} columns ({labels})")]]
@@ -121,9 +127,11 @@ class Table:
             _checks.one_of(option, given, choices)
         if stated in choices and given not in (None, stated):
             raise ValueError(f"the file gives its {quantity} in {stated}, but {option} is {given}")
-        unit = given or stated
+        unit = given or stated or self.fallback.get(quantity)
         if unit not in choices:
-            problem = f"{stated!r} is not a unit of" if stated else "the file does not give the unit of"
+            problem = (
+                f"{stated!r} is not a unit of" if stated else "the file does not give the unit of"
+            )
             raise ValueError(f"{problem} {quantity}; set {option} to one of {', '.join(choices)}")
         return choices[unit]
 
@@ -141,4 +149,6 @@ def choose(option: str, chosen: int | None, count: int, things: str) -> int:
 
 def _rises(column: Column) -> bool:
     # Most of the time, so that a broken time column is still named as one.
-    return column.quantity is None and bool(np.mean(np.diff(column.values, prepend=-np.inf) > 0) > 0.9)
+    return column.quantity is None and bool(
+        np.mean(np.diff(column.values, prepend=-np.inf) > 0) > 0.9
+    )

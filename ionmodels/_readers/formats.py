@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from .columns import UNITS, Column, Table, choose
+from .columns import MYOKIT_UNITS, UNITS, Column, Table, choose, unit_named
 from .source import foreign, read_text
 from .text import parse_table
 
 
 def read_table(path: Path, sweep: int | None = None) -> Table:
-    reader = {".abf": _abf, ".mat": _mat, ".zip": _datalog}.get(path.suffix.lower())
+    reader = BINARY_READERS.get(path.suffix.lower())
     table = reader(path, sweep) if reader else parse_table(as_text(path))
     if not table.columns or not len(table.columns[0].values):
         raise ValueError("the file holds no samples")
@@ -33,7 +33,8 @@ def as_text(path: Path) -> str:
         sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object)
     filled = {name: sheet for name, sheet in sheets.items() if sheet.size}
     numeric = {
-        name: sheet for name, sheet in filled.items()
+        name: sheet
+        for name, sheet in filled.items()
         if sheet.apply(pd.to_numeric, errors="coerce").count().sum() > sheet.count().sum() / 2
     } or filled
     if len(numeric) != 1:
@@ -63,7 +64,9 @@ def _abf(path: Path, sweep: int | None) -> Table:
     for i, (name, unit, times, sweeps) in enumerate(signals):
         for quantity in ("voltage", "current")[: 1 if i < commands else 2]:
             for spelling in UNITS[quantity]:
-                is_spare_voltage = quantity == "voltage" and any(c.quantity == quantity for c in columns)
+                is_spare_voltage = quantity == "voltage" and any(
+                    c.quantity == quantity for c in columns
+                )
                 if unit == myokit.parse_unit(spelling) and not is_spare_voltage:
                     columns.append(Column(name, np.array(sweeps[sweep], float), quantity, spelling))
     if not columns:
@@ -86,10 +89,10 @@ def _datalog(path: Path, _: int | None) -> Table:
         if name == log.time_key():
             column.quantity = "time"
         stated = getattr(log, "cmeta", {}).get(name, {}).get("unit")
-        # Myokit logs are in the units of their model, which the file need not record.
-        column.unit = column.unit or _spelling(stated)
+        if stated and not column.unit:
+            column.unit = unit_named(str(stated)) or str(stated)
         columns.append(column)
-    return Table(columns)
+    return Table(columns, fallback=MYOKIT_UNITS)
 
 
 def _mat(path: Path, _: int | None) -> Table:
@@ -134,3 +137,6 @@ def _unpacked_size(path: Path) -> int:
                 total += struct.unpack(f"{order}II", head)[1]
             at += 8 + size
     return total
+
+
+BINARY_READERS = {".abf": _abf, ".mat": _mat, ".zip": _datalog}

@@ -65,7 +65,9 @@ def read_text(path: Path) -> str:
     elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16")
     elif raw[:200].count(0) > len(raw[:200]) / 3:
-        text = raw.decode("utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be")
+        text = raw.decode(
+            "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+        )
     else:
         try:
             text = raw.decode("utf-8")

@@ -1,13 +1,14 @@
 """Protocols written as steps: segment tables, Nanion lists and Myokit files."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from .. import _checks
 from .._protocol import HOLDING, Protocol
-from .columns import Column, Table
+from .columns import MYOKIT_UNITS, Column, Table
 from .source import foreign, read_text
 from .text import is_number, split_line, tidy
 
@@ -66,7 +67,8 @@ def from_nanion(text: str, name: str, sweep: int | None, holding: float | None) 
             level += _checks.whole("sweep", sweep) * increase
         if row.get("vmemb", "").upper() in ("T", "TRUE"):
             level = holding
-        segments.append((_checks.positive(f"{where}: the duration", duration), voltage if kind == "ramp" else level, level))
+        _checks.positive(f"{where}: the duration", duration)
+        segments.append((duration, voltage if kind == "ramp" else level, level))
         voltage = level
     return Protocol(np.array(segments), holding, name)
 
@@ -77,7 +79,7 @@ def _number(cell: str, where: str) -> float:
     return float(cell.replace(",", "."))
 
 
-def from_myokit(path: Path, time_factor: float, voltage_factor: float) -> Protocol:
+def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
     import myokit
 
     text = read_text(path)
@@ -86,7 +88,9 @@ def from_myokit(path: Path, time_factor: float, voltage_factor: float) -> Protoc
         raise ValueError("the file has no [[protocol]] section")
     with foreign("Myokit"):
         # Blank lines in front keep the line numbers of Myokit's messages true.
-        events = myokit.parse_protocol("\n" * text.count("\n", 0, section.start()) + section[0] + "\n")
+        events = myokit.parse_protocol(
+            "\n" * text.count("\n", 0, section.start()) + section[0] + "\n"
+        )
     count = 0
     for event in events:
         if event.period() and not event.multiplier():
@@ -108,5 +112,19 @@ def from_myokit(path: Path, time_factor: float, voltage_factor: float) -> Protoc
         now = start + length
     if not steps:
         raise ValueError("the protocol has no events")
-    segments = np.array(steps)[:, [0, 1, 1]] * [time_factor, voltage_factor, voltage_factor]
+    table, stated = Table([], units=units, fallback=MYOKIT_UNITS), _model_units(text)
+    factors = [table.factor(quantity, stated.get(quantity)) for quantity in ("time", "voltage")]
+    segments = (np.array(steps) * factors)[:, [0, 1, 1]]
     return Protocol(segments, segments[0, 1], path.stem)
+
+
+def _model_units(text: str) -> dict[str, str]:
+    """The units of time and of the paced variable, if the file also holds a model."""
+    import myokit
+
+    if not (section := re.search(r"^\[\[model\]\].*?(?=^\[\[|\Z)", text, re.M | re.S)):
+        return {}
+    with foreign("Myokit"):
+        model = myokit.parse_model(section[0])
+    bound = {"time": model.binding("time"), "voltage": model.binding("pace")}
+    return {q: str(v.unit()).strip("[]") for q, v in bound.items() if v and v.unit() is not None}

@@ -11,7 +11,22 @@ from .._types import Array
 from .columns import Column, Table, unit_named
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
-_MISSING = ["", "nan", "NaN", "NAN", "-nan", "NA", "na", "N/A", "n/a", "#N/A", "null", "NULL", "None", "-"]
+_MISSING = [
+    "",
+    "nan",
+    "NaN",
+    "NAN",
+    "-nan",
+    "NA",
+    "na",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "null",
+    "NULL",
+    "None",
+    "-",
+]
 _LONGEST_PREAMBLE = 500  # lines
 
 
@@ -42,15 +57,18 @@ def parse_table(text: str) -> Table:
     _checks.within_limit("lines", len(lines), _checks.MAX_SAMPLES + _LONGEST_PREAMBLE)
     start, separator = _find_data(lines)
     blank = ' \t"' + separator
-    numbers = [i for i in range(start, len(lines)) if (s := lines[i].lstrip(blank)) and s[0] != "#" or s[:4] == "#N/A"]
+    numbers = [i for i in range(start, len(lines)) if _holds_data(lines[i].lstrip(blank))]
     width = len(split_line(lines[start], separator))
     labels = _find_labels(lines[:start], separator, width)
     if width == 1:
         # With no time column, an empty row among the data is a missing sample.
         gaps = np.diff(numbers)
         if len(gaps) and np.mean(gaps == 1) > 0.5:
-            numbers = [i for i in range(start, numbers[-1] + 1) if not lines[i].startswith("#") or lines[i] == "#N/A"]
-    rows = [lines[i].strip() or "nan" if separator == " " or width == 1 else lines[i] for i in numbers]
+            span = range(start, numbers[-1] + 1)
+            numbers = [i for i in span if _holds_data(lines[i].lstrip(blank) or "nan")]
+    rows = [lines[i] for i in numbers]
+    if separator == " " or width == 1:
+        rows = [row.strip() or "nan" for row in rows]
     line_numbers = np.array(numbers) + 1
     body = "\n".join(rows)
     decimal = "," if separator != "," and "," in body else "."
@@ -85,12 +103,14 @@ def parse_table(text: str) -> Table:
     return Table(columns, line_numbers)
 
 
+def _holds_data(line: str) -> bool:
+    return bool(line) and (line[0] != "#" or line.startswith("#N/A"))
+
+
 def _find_data(lines: list[str]) -> tuple[int, str]:
     """The first line of numbers, and what separates them."""
-    if lines[0].strip().upper().startswith("ATF") and len(lines) > 1:
-        skip = 2  # the second line counts the headers and columns
-    else:
-        skip = 0
+    # The second line of an ATF file counts its headers and columns.
+    skip = 2 if lines[0].strip().upper().startswith("ATF") else 0
     for i in range(skip, min(len(lines), _LONGEST_PREAMBLE)):
         for separator in ("\t", ";", "|", ",", " "):
             cells = split_line(lines[i], separator)
@@ -99,18 +119,19 @@ def _find_data(lines: list[str]) -> tuple[int, str]:
                 if separator == "," and _is_one_column(lines, i):
                     separator = ";"
                 elif len(cells) == 1:
-                    separator = _separator_below(lines, i)
-                    if separator is None:
+                    if _is_above_wider_table(lines, i):
                         break
+                    separator = ";"
                 _refuse_broken_first_row(lines[skip:i], skip, separator, len(cells))
                 return i, separator
     raise ValueError(f"no line of numbers among the first {_LONGEST_PREAMBLE} lines")
 
 
-def _separator_below(lines: list[str], i: int) -> str | None:
-    """For a line with one number: None if it is only a title above a wider table."""
-    below = [line.strip() for line in lines[i + 1 : i + 6] if line.strip()]
-    return None if below and len(re.split(r"[\s;]+|,(?=.*[.,])|(?<=\..)\d*,", below[-1])) > 1 else ";"
+def _is_above_wider_table(lines: list[str], i: int) -> bool:
+    """Whether a line with one number is only a title."""
+    below = [line.strip().strip('"') for line in lines[i + 1 : i + 6] if line.strip()]
+    cells = re.split(r"[\s;,]+", below[-1]) if below and not is_number(below[-1]) else []
+    return sum(map(is_number, cells)) > 1
 
 
 def _is_one_column(lines: list[str], start: int) -> bool:
@@ -121,7 +142,9 @@ def _is_one_column(lines: list[str], start: int) -> bool:
     above = [line for line in lines[:start] if line.strip()]
     if above:
         return len(split_line(above[-1], ",")) == 1
-    wholes = [int(line.split(",")[0].strip("+-") or 0) for line in sample if "e" not in line.lower()]
+    wholes = [
+        int(line.split(",")[0].strip("+-") or 0) for line in sample if "e" not in line.lower()
+    ]
     return not np.all(np.diff(wholes) > 0)  # a first column of its own would be time
 
 
@@ -139,8 +162,15 @@ def _find_labels(above: list[str], separator: str, width: int) -> list[str]:
     if not rows:
         return []
     labels = rows[-1]
-    if len(rows) == 2 and len(rows[0]) == len(labels) and all(unit_named(c) or not c for c in labels):
-        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(*rows, strict=True)]
+    if (
+        len(rows) == 2
+        and len(rows[0]) == len(labels)
+        and all(unit_named(c) or not c for c in labels)
+    ):
+        return [
+            f"{name} ({unit.strip('()[]')})" if unit else name
+            for name, unit in zip(*rows, strict=True)
+        ]
     if len(labels) == width - 1 > 1:
         return ["", *labels]  # R leaves its row names without a heading
     return labels if len(labels) >= width - 1 and (len(labels) > 1 or width <= 2) else []

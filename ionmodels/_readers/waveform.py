@@ -14,8 +14,9 @@ def regularise(times: Array) -> Array:
     gaps = np.diff(times)
     if len(gaps) < 2:
         return times
-    typical = np.median(gaps)
-    ticks = np.r_[0, np.rint(gaps / gaps[np.abs(gaps - typical) < typical / 2].mean()).cumsum()] if np.any(np.abs(gaps - typical) < typical / 2) else np.arange(len(times))
+    typical = np.quantile(gaps, 0.5, method="lower")
+    typical = gaps[np.abs(gaps - typical) < typical / 2].mean()
+    ticks = np.r_[0, np.rint(gaps / typical).cumsum()]
     if np.diff(ticks).min() < 1:
         return times
     exact = (times[-1] - times[0]) / ticks[-1]
@@ -40,7 +41,9 @@ def _rounding(values: Array) -> float:
     return 1e-9
 
 
-def protocol_from_samples(times: Array, voltages: Array, holding: float | None, name: str) -> Protocol:
+def protocol_from_samples(
+    times: Array, voltages: Array, holding: float | None, name: str
+) -> Protocol:
     """Steps and ramps where the samples are made of them; elsewhere, lines between samples.
 
     A jump takes effect at the first sample that shows it. Time starts at 0.
@@ -50,16 +53,7 @@ def protocol_from_samples(times: Array, voltages: Array, holding: float | None, 
     edges = np.r_[times, 2 * times[-1] - times[-2]]
     gaps, rises = np.diff(edges), np.r_[np.diff(voltages), 0.0]
     slopes = rises / gaps
-    before, after = np.r_[0, slopes[:-1]], np.r_[slopes[1:], 0]
-    beside = np.maximum(np.abs(before), np.abs(after))
-    jumps = (np.abs(rises) > _SMALLEST_JUMP) & (np.abs(slopes) > 10 * beside)
-    # So is a one-sample pulse, and a small change between two long rests.
-    pulse = (np.abs(rises) > _SMALLEST_JUMP) & (before == 0) & (np.r_[after[1:], 0] == 0) & (np.abs(after) != np.abs(slopes)) | (before == 0) & (rises != 0) & (after == -slopes) & (np.r_[after[1:], 0] == 0)
-    jumps |= pulse | np.r_[False, pulse[:-1]]
-    changes = np.flatnonzero(rises)
-    rests = np.diff(np.r_[-np.inf, times[changes], np.inf]) > _LONGEST_STAIR
-    jumps[changes[rests[:-1] & rests[1:]]] = True
-    jumps[-1] = True
+    jumps, before = _find_jumps(times, rises, slopes), np.r_[0, slopes[:-1]]
     # The piece before a jump carries on as it was going.
     slopes = np.where(jumps, np.where(np.r_[True, jumps[:-1]], 0, before), slopes)
     ends = voltages + slopes * gaps
@@ -74,6 +68,22 @@ def protocol_from_samples(times: Array, voltages: Array, holding: float | None, 
     segments = np.c_[np.diff(bounds) / TICKS_PER_MS, voltages[starts], finals]
     segments[:, 1:] = segments[:, 1:].round(9)
     return Protocol(segments, segments[0, 1] if holding is None else holding, name)
+
+
+def _find_jumps(times: Array, rises: Array, slopes: Array) -> Array:
+    """Whether the voltage jumps after each sample. It does after the last."""
+    before, after, later = np.r_[0, slopes[:-1]], np.r_[slopes[1:], 0], np.r_[slopes[2:], 0, 0]
+    large = np.abs(rises) > _SMALLEST_JUMP
+    jumps = large & (np.abs(slopes) > 10 * np.maximum(np.abs(before), np.abs(after)))
+    # A step that lasts one sample, unless it lies on the line between its neighbours.
+    pulse = large & (before == 0) & (later == 0) & (after != slopes)
+    jumps |= pulse | np.r_[False, pulse[:-1]]
+    # A change of any size between two long rests.
+    changes = np.flatnonzero(rises)
+    rests = np.diff(np.r_[-np.inf, times[changes], np.inf]) > _LONGEST_STAIR
+    jumps[changes[rests[:-1] & rests[1:]]] = True
+    jumps[-1] = True
+    return np.asarray(jumps)
 
 
 def _straighten(edges: Array, voltages: Array, starts: Array, after_jump: Array) -> Array:

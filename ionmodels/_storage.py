@@ -1,0 +1,77 @@
+"""The saved-ensemble format: a NumPy archive of arrays and a JSON description."""
+
+import io
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._fit import Fit
+from ._model import Model
+from ._protocol import Protocol
+from ._readers.source import foreign, locate, reading
+from ._recording import Recording
+from ._types import FilePath
+
+_FORMAT, _VERSION = "ionmodels ensemble", 1
+
+
+def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
+    arrays: dict[str, Any] = {}
+    members = []
+    for i, (name, member) in enumerate(zip(names, fits, strict=True)):
+        described = []
+        for j, recording in enumerate(member.recordings):
+            protocol = recording.protocol
+            arrays[f"segments_{i}_{j}"] = protocol.segments
+            arrays[f"times_{i}_{j}"] = recording.times
+            arrays[f"current_{i}_{j}"] = recording.current
+            described.append(
+                {
+                    "name": recording.name,
+                    "reversal": recording.reversal,
+                    "protocol": protocol.name,
+                    "holding": protocol.holding,
+                }
+            )
+        members.append({"name": name, "recordings": described, "fit": member._record()})
+    model = fits[0].model._definition()
+    description = {"format": _FORMAT, "version": _VERSION, "model": model, "members": members}
+    archive = io.BytesIO()
+    np.savez(archive, description=np.frombuffer(json.dumps(description).encode(), "u1"), **arrays)
+    return archive.getvalue()
+
+
+def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
+    path = locate(source)
+    with reading(path), open(path, "rb") as file:
+        with foreign("ensemble"):
+            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
+            description = json.loads(archive["description"].tobytes())
+            stated = description["format"], description["version"]
+        if stated != (_FORMAT, _VERSION):
+            raise ValueError(
+                f"the file is {stated[0]} version {stated[1]}, and this release reads "
+                f"{_FORMAT} version {_VERSION}; upgrade ionmodels"
+            )
+        with foreign("ensemble"):
+            model, members = Model(**description["model"]), description["members"]
+            fits = [
+                Fit._restore(model, _recordings(archive, i, member["recordings"]), member["fit"])
+                for i, member in enumerate(members)
+            ]
+            return fits, [member["name"] for member in members]
+
+
+def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[Recording, ...]:
+    return tuple(
+        Recording(
+            Protocol(archive[f"segments_{i}_{j}"], item["holding"], item["protocol"]),
+            archive[f"current_{i}_{j}"],
+            item["reversal"],
+            archive[f"times_{i}_{j}"],
+            item["name"],
+        )
+        for j, item in enumerate(described)
+    )

@@ -1,0 +1,207 @@
+"""The two synthetic studies of Shuttleworth et al. (2024)."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from . import _cases, _checks
+from ._ensemble import Ensemble
+from ._parallel import local_processes
+from ._pieces import Runner
+from ._recording import Recording
+from ._simulate import SOLVERS
+from ._types import FilePath
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Study", "run_case"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The result of `run_case`.
+
+    The first column of each table is the variant: ``lambda`` in Case I, ``model`` in Case II.
+    """
+
+    _setting: _cases.Setting
+    _chains: list[dict[str, list[_cases.Record]]]  # by repeat, protocol and variant
+    _validation: list[list[_cases.Record]]  # by repeat and variant
+
+    @property
+    def estimates(self) -> "pd.DataFrame":
+        """A row for each fit: ``protocol``, ``repeat``, ``rmse``, its starts and parameters."""
+        kept = "rmse", "starts", "starts_at_best", "evaluations"
+        return self._table(
+            (
+                v,
+                {"protocol": name, "repeat": repeat}
+                | {k: fit[k] for k in kept}
+                | fit["parameters"],
+            )
+            for repeat, chains in enumerate(self._chains)
+            for name, chain in chains.items()
+            for v, fit in enumerate(chain)
+        )
+
+    @property
+    def bands(self) -> "pd.DataFrame":
+        """A row for each ``repeat``, with `Band.summary` on d0 against the noise-free truth."""
+        return self._table(
+            (v, {"repeat": repeat} | result["band"])
+            for repeat, results in enumerate(self._validation)
+            for v, result in enumerate(results)
+        )
+
+    @property
+    def errors(self) -> "pd.DataFrame":
+        """The ``rmse`` for each ``repeat``, ``training`` and ``validation`` protocol."""
+        return self._table(
+            (v, {"repeat": repeat, "training": training, "validation": validation, "rmse": rmse})
+            for repeat, results in enumerate(self._validation)
+            for v, result in enumerate(results)
+            for training, row in result["errors"].items()
+            for validation, rmse in row.items()
+        )
+
+    def recording(self, protocol: str, repeat: int = 0) -> Recording:
+        """The synthetic data for one of "d0" to "d5"."""
+        _checks.one_of("protocol", protocol, [_cases.VALIDATION, *_cases.TRAINING])
+        if _checks.whole("repeat", repeat) >= len(self._chains):
+            raise ValueError(f"repeat must be below {len(self._chains)}, not {repeat}")
+        return _cases.recording(self._setting, protocol, repeat)
+
+    def ensemble(self, variant: float | str, repeat: int = 0) -> Ensemble:
+        """The ensemble for a model's name, or for a value of λ to two decimals."""
+        labels = [_label(known) for known in _cases.VARIANTS[self._setting.case]]
+        _checks.one_of(self._variant_name, _label(variant), labels)
+        v = labels.index(_label(variant))
+        data = {name: self.recording(name, repeat) for name in self._chains[0]}
+        chains = self._chains[repeat]
+        return Ensemble([_cases.restore(self._setting, v, data[p], chains[p][v]) for p in data])
+
+    def tables(self) -> dict[str, "pd.DataFrame"]:
+        """The mean and sd over repeats, as "parameters" and "band", laid out as published.
+
+        So λ is rounded to two decimals, coverage is in percent, and the parameters of
+        Case I are given at five values of λ.
+        """
+        variant, estimates = self._variant_name, self.estimates
+        names = list(estimates.loc[:, "evaluations":].columns[1:])
+        if self._setting.case == 1:
+            estimates = estimates[estimates[variant].isin(_cases.LAMBDAS[::4])]
+            names.remove("g")
+        bands = self.bands.drop(columns="repeat").eval("coverage = 100 * coverage")
+        long = {
+            "parameters": estimates.melt([variant, "protocol"], names, "parameter").dropna(),
+            "band": bands.melt(variant, var_name="quantity"),
+        }
+        return {name: _over_repeats(table) for name, table in long.items()}
+
+    def __repr__(self) -> str:
+        protocols = ", ".join(self._chains[0])
+        return (
+            f"<Study of Case {'I' * self._setting.case}: {protocols}; {len(self._chains)} repeats>"
+        )
+
+    @property
+    def _variant_name(self) -> str:
+        return "lambda" if self._setting.case == 1 else "model"
+
+    def _table(self, rows: Any) -> "pd.DataFrame":
+        import pandas as pd
+
+        variants, name = _cases.VARIANTS[self._setting.case], self._variant_name
+        table = pd.DataFrame({name: variants[v]} | row for v, row in rows)
+        return table.sort_values(name, kind="stable", ignore_index=True)
+
+
+def run_case(
+    case: int,
+    *,
+    seed: int = 0,
+    repeats: int = 10,
+    protocols: Sequence[str] = _cases.TRAINING,
+    noise: float = 0.03,
+    literal: bool = False,
+    solver: str = "exact",
+    executor: Executor | None = None,
+    workers: int | None = None,
+    cache: FilePath | None = None,
+    progress: bool = True,
+) -> Study:
+    """Run one of the two cases. The defaults are the paper's full scale.
+
+    Parameters
+    ----------
+    case : {1, 2}
+        Case I fits the Beattie model to its own data, with the conductance fixed at 17
+        multiples λ of the truth. Case II fits Beattie and Wang to Wang data.
+    seed : int
+        Seeds the noise and the starts. The result does not depend on the workers.
+    repeats : int
+        How many noisy data sets.
+    protocols : sequence of str
+        Two or more of "d1" to "d5".
+    noise : float
+        The standard deviation in nA.
+    literal : bool
+        Make the paper's CMA-ES starts for every fit: 25, or 5 where λ is not 1. Otherwise
+        the first repeat is searched globally, and the others start from its optima.
+    solver : {"exact", "lsoda"}
+        For the fits. "lsoda" needs ``literal=True``.
+    executor : concurrent.futures.Executor, optional
+        The default is `workers` local processes.
+    workers : int, optional
+        The default is one for each core.
+    cache : path, optional
+        A folder in which finished pieces are saved, and from which valid ones are reused.
+    progress : bool
+        Show progress bars.
+    """
+    _checks.one_of("case", str(case), ["1", "2"])
+    _checks.one_of("solver", solver, SOLVERS)
+    if solver == "lsoda" and not literal:
+        raise ValueError("the lsoda solver gives no derivatives, so it needs literal")
+    for name in protocols:
+        _checks.one_of("training protocol", name, _cases.TRAINING)
+    if not len(set(protocols)) == len(protocols) > 1:
+        raise ValueError(f"protocols must be two or more different ones, not {list(protocols)}")
+    seed, noise = _checks.whole("seed", seed), _checks.not_negative("noise", noise)
+    setting = _cases.Setting(int(case), seed, noise, bool(literal), solver)
+    repeats = _checks.whole("repeats", repeats, least=1)
+    with nullcontext(executor) if executor else local_processes(workers) as pool:
+        runner = Runner(pool, None if cache is None else Path(cache), progress)
+        return _run(setting, repeats, list(protocols), runner)
+
+
+def _run(setting: _cases.Setting, repeats: int, protocols: list[str], runner: Runner) -> Study:
+    title = f"Case {'I' * setting.case}"
+
+    def fit_repeats(which: range, pilot: dict[str, Any], label: str) -> list[dict[str, Any]]:
+        tasks = [
+            {"setting": setting, "protocol": name, "repeat": repeat, "pilot": pilot.get(name)}
+            for repeat in which
+            for name in protocols
+        ]
+        found = iter(runner.run(_cases.fit_chain, tasks, f"{title} {label}") if tasks else [])
+        return [{name: next(found) for name in protocols} for _ in which]
+
+    chains = fit_repeats(range(repeats if setting.literal else 1), {}, "search")
+    chains += fit_repeats(range(len(chains), repeats), chains[0], "repeats")
+    tasks = [{"setting": setting, "repeat": i, "chains": chain} for i, chain in enumerate(chains)]
+    return Study(setting, chains, runner.run(_cases.validate, tasks, f"{title} validation"))
+
+
+def _label(variant: float | str) -> str:
+    return variant if isinstance(variant, str) else f"{round(variant, 2):g}"
+
+
+def _over_repeats(long: "pd.DataFrame") -> "pd.DataFrame":
+    keys = list(long.columns[:-1])
+    table = long.groupby(keys, sort=False)["value"].agg(mean="mean", sd="std").reset_index()
+    return table.sort_values(keys[0], kind="stable", ignore_index=True).round({"lambda": 2})
