@@ -28,8 +28,13 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def helper(function: Callable[..., Any]) -> Callable[..., Any]:
+def helper(function: Callable[..., Any], forceinline: bool = False) -> Callable[..., Any]:
     """Compile a function that only kernels call. It may not allocate."""
     # Counting references to the arguments would cost more than the arithmetic.
     private = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(**private, **_OPTIONS)(function)
+    return numba.njit(forceinline=forceinline, **private, **_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A helper so small that passing its arrays would cost more than running it."""
+    return helper(function, forceinline=True)

@@ -14,6 +14,7 @@ from .generator import fill_generator, fill_steady_state
 from .lanes import LANES, load, padded, spread, store
 from .ramps import DEGREE, collocate, workspace
 from .steps import double, march, start_ladder
+from .two_states import cross_panel, exponentiate
 
 # What a panel needs before it can be crossed.
 RAMP, NEW_STEP, SAME_LENGTH, TWICE_LENGTH = range(4)
@@ -84,7 +85,7 @@ def multiply_nodes_by_gate(
     n, width = len(output) - 1, dy.shape[1]
     z, dz = np.ones((DEGREE + 1, n + 1)), np.zeros((DEGREE + 1, n, width))
     m, dm = np.empty((DEGREE, n, padded(n + 1))), np.empty((DEGREE, n, n + 1, width))
-    work = workspace(n)
+    state, work = (z, dz, m, dm), workspace(n)
     fill_steady_state(z[0], dz[0], links, rates, drates, holding)
     _record(y, dy, np.int64(0), z, dz, np.int64(0), output)
     slot = 1
@@ -93,6 +94,12 @@ def multiply_nodes_by_gate(
             for s in range(DEGREE):
                 fill_generator(m[s], dm[s], links, rates, drates, voltages[p, s + 1])
             collocate(z, dz, m, dm, slopes, lengths[p], work)
+        elif n == 1:
+            if kinds[p] == NEW_STEP:
+                fill_generator(m[0], dm[0], links, rates, drates, voltages[p, 0])
+                exponentiate(m, dm, lengths[p] / DEGREE)
+            cross_panel(y, dy, DEGREE * p, state, output, kinds[p] == TWICE_LENGTH)
+            continue
         else:
             doublings = 1 if kinds[p] == TWICE_LENGTH else 0
             if kinds[p] == NEW_STEP:

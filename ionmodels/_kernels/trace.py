@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from . import helper, kernel
+from . import helper, inlined, kernel
 from .generator import fill_generator, fill_steady_state
 from .lanes import LANES, load, padded, spread, store
 from .ramps import DEGREE, Rule, collocate, workspace
@@ -28,12 +28,12 @@ class Clock(NamedTuple):
     first: Array  # each segment's first sample, then the number of samples
 
 
-@helper
+@inlined
 def _time(clock: Clock, i: int) -> float:
     return clock.times[i] if len(clock.times) else clock.start + i * clock.interval
 
 
-@helper
+@inlined
 def _apply(z: Array, m: Array, slot: int, source: int, scale: float) -> None:
     """z[source] = z[0] + scale * m[slot] z[source]. Row 2 is overwritten."""
     n = m.shape[1]

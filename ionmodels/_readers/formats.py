@@ -61,7 +61,7 @@ def _abf(path: Path, sweep: int | None) -> Table:
         signals += [(name, unit, *file.channel(i)) for i, (name, unit) in enumerate(inputs)]
     sweep = choose("sweep", sweep, file.sweep_count(), "sweeps")
     columns: list[Column] = []
-    for i, (name, unit, times, sweeps) in enumerate(signals):
+    for i, (name, unit, _, sweeps) in enumerate(signals):
         for quantity in ("voltage", "current")[: 1 if i < commands else 2]:
             for spelling in UNITS[quantity]:
                 is_spare_voltage = quantity == "voltage" and any(
@@ -74,8 +74,8 @@ def _abf(path: Path, sweep: int | None) -> Table:
     if sum(column.quantity == "current" for column in columns) > 1:
         for column in columns:
             column.quantity = None if column.quantity == "current" else column.quantity
-    elapsed = np.array(times[sweep], float) - times[sweep][0]
-    return Table([Column("time", elapsed, "time", "s"), *columns], chosen_sweep=True)
+    times = np.array(signals[-1][2][sweep], float)
+    return Table([Column("time", times - times[0], "time", "s"), *columns], chosen_sweep=True)
 
 
 def _datalog(path: Path, _: int | None) -> Table:

@@ -1,0 +1,1 @@
+"""Speed, memory and dependability, measured beside the peers. Run with ``make bench``."""
