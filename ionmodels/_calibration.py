@@ -1,2 +1,78 @@
+"""A band that held a stated share of the observations when each member was left out.
+
+The band is midpoint ± sqrt((kappa * scale)^2 + (z * noise)^2), where the scale is a
+power of the members' half-width times a power of the size of the predicted current.
+"""
+
+from collections.abc import Sequence
+from statistics import NormalDist
+
+import numpy as np
+
+from ._fit import Fit
+from ._types import Array
+
+# The two powers add up to less than 1 because errors grow more slowly than either.
+POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
+_SAMPLES = 20_000  # from each member's data, so that every member has the same weight
+
+
 class Calibration:
-    pass
+    def __init__(self, fits: Sequence[Fit], powers: Sequence[tuple[float, float]] = POWERS) -> None:
+        if len(fits) < 3:
+            raise ValueError(
+                "a calibrated band leaves out one member at a time, so it needs "
+                f"at least three members, not {len(fits)}"
+            )
+        self.powers = powers
+        self.noise = float(np.nanmedian([r._noise for fit in fits for r in fit.recordings]))
+        held_out = np.hstack([_leave_out(fits, i) for i in range(len(fits))])
+        self._predictions = held_out[1:]
+        self._errors = np.abs(held_out[0] - _midpoint(self._predictions))
+
+    def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
+        powers, kappa = self.choose(coverage)
+        radius = np.hypot(kappa * _scale(predictions, powers), self._noise_radius(coverage))
+        midpoint = _midpoint(predictions)
+        return midpoint - radius, midpoint + radius
+
+    def choose(self, coverage: float) -> tuple[tuple[float, float], float]:
+        """The powers with the best held-out interval score, and their kappa."""
+        floor = self._noise_radius(coverage)
+        excess = np.sqrt((self._errors**2 - floor**2).clip(0))
+        candidates = []
+        for powers in self.powers:
+            scale = _scale(self._predictions, powers)
+            kappa = float(np.quantile(excess / scale, coverage))
+            radius = np.hypot(kappa * scale, floor)
+            score = interval_score(-radius, radius, self._errors, coverage)
+            candidates.append((score, powers, kappa))
+        return min(candidates)[1:]
+
+    def _noise_radius(self, coverage: float) -> float:
+        return NormalDist().inv_cdf((1 + coverage) / 2) * self.noise
+
+
+def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:
+    """The width, plus a penalty for each miss (Gneiting and Raftery, 2007). Lower is better."""
+    missed = np.maximum(lower - observed, observed - upper).clip(0)
+    return float(np.mean(upper - lower + 2 / (1 - coverage) * missed))
+
+
+def _leave_out(fits: Sequence[Fit], left_out: int) -> Array:
+    """One member's observations, above the other members' predictions of them."""
+    recordings = fits[left_out].recordings
+    observed = np.concatenate([recording.current for recording in recordings])
+    chosen = np.linspace(0, len(observed) - 1, _SAMPLES).round().astype(int)
+    others = [fit for i, fit in enumerate(fits) if i != left_out]
+    rows = [np.concatenate([fit.predict(r) for r in recordings])[chosen] for fit in others]
+    return np.array([observed[chosen], *rows])
+
+
+def _midpoint(predictions: Array) -> Array:
+    return np.asarray((predictions.min(axis=0) + predictions.max(axis=0)) / 2)
+
+
+def _scale(predictions: Array, powers: tuple[float, float]) -> Array:
+    half_width, size = np.ptp(predictions, axis=0) / 2, np.abs(_midpoint(predictions))
+    return np.asarray((half_width ** powers[0] * size ** powers[1]).clip(1e-12))

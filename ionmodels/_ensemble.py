@@ -226,6 +226,6 @@ def _check_size(members: int) -> None:
 def _percentile_edges(predictions: Array, percentiles: ArrayLike) -> tuple[Array, Array]:
     levels = _checks.vector("percentiles", percentiles)
     if len(levels) != 2 or not 0 <= levels[0] <= levels[1] <= 100:
-        raise ValueError(f"percentiles must be two rising numbers from 0 to 100, not {percentiles}")
+        raise ValueError(f"percentiles must be two rising numbers from 0 to 100, not {levels}")
     lower, upper = np.percentile(predictions, levels, axis=0)
     return lower, upper

@@ -25,7 +25,7 @@ def write_atomically(path: FilePath, content: bytes | str, overwrite: bool = Tru
         partial.unlink(missing_ok=True)
 
 
-def csv_text(table: Any) -> str:
+def csv_text(table: Any, float_format: str | None = None) -> str:
     """A DataFrame as CSV, with no text that a spreadsheet would run as a formula."""
 
     def inert(value: Any) -> Any:
@@ -35,4 +35,4 @@ def csv_text(table: Any) -> str:
     table = table.rename(columns=inert)
     for column in table.select_dtypes(exclude="number"):
         table[column] = table[column].map(inert)
-    return str(table.to_csv(index=False, lineterminator="\n"))
+    return str(table.to_csv(index=False, lineterminator="\n", float_format=float_format))

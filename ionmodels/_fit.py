@@ -89,9 +89,7 @@ class Fit:
         elapsed = 0.0
         for recording in self.recordings:
             times, first = elapsed + recording.times, not elapsed
-            ax = _plots.trace(
-                ax, times, recording.current, "data" * first, color=_plots.DATA_COLOUR
-            )
+            ax = _plots.trace(ax, times, recording.current, "data" * first, **_plots.DATA_STYLE)
             colour = _plots.colours([self.name])[0]
             _plots.trace(ax, times, self.predict(recording), self.model.name * first, color=colour)
             elapsed += recording.protocol.duration
@@ -213,7 +211,7 @@ def fit(
     IdentifiabilityWarning
         If the data leave a parameter unidentified.
     """
-    options = {"fixed": fixed, "start": start, "method": method, "starts": starts}
+    options: dict[str, Any] = {"fixed": fixed, "start": start, "method": method, "starts": starts}
     result = fit_quietly(model, recording, seed=seed, solver=solver, **options)
     result._warn()
     return result

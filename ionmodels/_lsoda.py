@@ -52,7 +52,7 @@ def multiply_by_chain(out: Array, gate: Gate, rates: Array, protocol: tuple, clo
 @numba.njit(nogil=True)
 def _integrate(
     out: Array,
-    address: int,
+    address: Any,
     z: Array,
     data: Array,
     rates: Array,

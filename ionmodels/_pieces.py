@@ -19,13 +19,18 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
+def file_checksum(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 @cache
 def package_digest() -> str:
     """Changes with the package's source and data, and with its numerical libraries."""
     root = Path(__file__).parent
     files = sorted(p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".csv"))
     libraries = [version(name) for name in ("numpy", "scipy", "numba", "pints")]
-    return checksum(json.dumps([[checksum(p.read_bytes()) for p in files], libraries]).encode())
+    return checksum(json.dumps([[file_checksum(p) for p in files], libraries]).encode())
 
 
 def key(*inputs: Any) -> str:

@@ -10,7 +10,9 @@ from ._types import Array
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
 _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
-DATA_COLOUR, BAND_COLOUR = "#C4C4C4", "#F0E442"
+DATA_STYLE: dict[str, Any] = {"color": "#C4C4C4", "zorder": 1}
+CALIBRATED_STYLE: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
+BAND_COLOUR = "#F0E442"
 
 
 def colours(names: Sequence[str]) -> list[str]:

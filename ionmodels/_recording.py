@@ -63,7 +63,7 @@ class Recording:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the current against time."""
-        return _plots.trace(ax, self.times, self.current, self.name, color=_plots.DATA_COLOUR)
+        return _plots.trace(ax, self.times, self.current, self.name, **_plots.DATA_STYLE)
 
     def __reduce__(self) -> tuple:
         return Recording, (self.protocol, self.current, self.reversal, self.times, self.name)

@@ -13,6 +13,9 @@ from ._types import Array
 _AGREEING_STARTS = 3
 _CMAES_STARTS = 5
 _FINEST_LEVEL = 4
+# Tolerances in noise variances, and iterations. The looser ones end a crawl along a
+# valley that is too flat for the data to tell its points apart.
+_POLISH = (1e-5, 300), (1e-3, 700), (1e-1, 3000)
 
 
 class FitError(RuntimeError):
@@ -50,7 +53,11 @@ def search(
     else:
 
         def polish(point: Point) -> Outcome:
-            return descend(objective, point.x, 1e-5, 3000)
+            for tolerance, iterations in _POLISH:
+                point, converged = descend(objective, point.x, tolerance, iterations)
+                if converged:
+                    break
+            return Outcome(point, converged)
 
         count = starts or (0 if start is None else 1)
         outcomes = _explore(objective, space.nearest(space.encode(first)), count, rng)

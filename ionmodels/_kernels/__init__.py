@@ -31,7 +31,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Callable[..., Any]:
     """Compile a function that only kernels call. It may not allocate."""
     # Counting references to the arguments would cost more than the arithmetic.
-    private = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    private: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(forceinline=forceinline, **private, **_OPTIONS)(function)
 
 

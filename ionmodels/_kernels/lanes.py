@@ -20,6 +20,7 @@ from numba.extending import (
 )
 
 LANES = 8
+_intrinsic: Any = intrinsic  # callers do not pass the first argument, which confuses mypy
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
@@ -49,7 +50,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """The eight values that start at ``array[index]``."""
 
@@ -59,7 +60,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _lanes(array, index), generate
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Overwrite the eight values that start at ``array[index]``."""
 
@@ -69,7 +70,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.void(array, index, _lanes), generate
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, value: Any) -> Any:
     """One value, eight times."""
     return _lanes(types.float64), lambda _c, builder, _s, args: _vector(builder, *args)

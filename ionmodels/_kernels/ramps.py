@@ -23,7 +23,7 @@ class Rule(NamedTuple):
 
 
 def _radau(stages: int) -> Rule:
-    roots = (Legendre.basis(stages) - Legendre.basis(stages - 1)).roots()
+    roots: Array = (Legendre.basis(stages) - Legendre.basis(stages - 1)).roots()
     nodes = np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
     powers = np.arange(1, stages + 1)

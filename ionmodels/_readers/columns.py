@@ -55,9 +55,9 @@ class Column:
             unit = unit_named(words[-1])
         by_name = [q for word in words for q, names in _WORDS.items() if word in names]
         by_unit = [q for q, units in UNITS.items() if unit in units]
-        named = [q for q in by_name if q != "index"] or by_unit or by_name or [None]
+        named = [q for q in by_name if q != "index"] or by_unit or by_name
         # "Command current (pA)" is a current, whatever its first word.
-        quantity = by_unit[0] if by_unit and by_unit[0] in by_name else named[0]
+        quantity = by_unit[0] if by_unit and by_unit[0] in by_name else next(iter(named), None)
         return cls(label, values, quantity, unit)
 
 

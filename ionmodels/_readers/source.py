@@ -18,11 +18,18 @@ class InputError(ValueError):
     """A problem that already names its file."""
 
 
+def is_built_in(source: FilePath, kind: str) -> bool:
+    return isinstance(source, str) and source.lower() in _built_in(kind)
+
+
+def _built_in(kind: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_DATA.glob(f"{kind}s/*"))}
+
+
 def locate(source: FilePath, kind: str = "") -> Path:
     """A file, or a built-in model or protocol if ``kind`` says which."""
-    built_in = {path.stem: path for path in sorted(_DATA.glob(f"{kind}s/*"))}
-    path = built_in.get(source.lower()) if isinstance(source, str) else None
-    path = path or Path(source).expanduser()
+    built_in = _built_in(kind)
+    path = built_in[str(source).lower()] if is_built_in(source, kind) else Path(source).expanduser()
     if not path.is_file():
         choices = f", nor a built-in {kind} ({', '.join(built_in)})" if kind else ""
         raise FileNotFoundError(f"{source} is not a file{choices}")
@@ -43,7 +50,7 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"{path}: {error}") from error
 
 
@@ -88,7 +95,7 @@ def check_keys(table: Any, where: str, required: list[str], optional: list[str])
     if not isinstance(table, dict):
         raise ValueError(f"{where} must be a table, not {table!r}")
     for name in table:
-        _checks.one_of(f"key in {where}:", name, required + optional)
+        _checks.one_of(f"key in {where}:", name, dict.fromkeys(required + optional))
     for name in required:
         if name not in table:
             raise ValueError(f"{where} has no {name}")

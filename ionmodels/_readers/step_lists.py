@@ -12,7 +12,7 @@ from .columns import MYOKIT_UNITS, Column, Table
 from .source import foreign, read_text
 from .text import is_number, split_line, tidy
 
-_NANION_HEADER = re.compile(r"^\W*type([ \t;,]).*voltage.*duration.*$", re.I | re.M)
+_NANION_HEADER = re.compile(r"^[^\w\n]*type\b.*voltage.*duration.*$", re.I | re.M)
 
 
 def from_segment_table(table: Table, name: str) -> Protocol | None:

@@ -76,7 +76,7 @@ def _find_jumps(times: Array, rises: Array, slopes: Array) -> Array:
     large = np.abs(rises) > _SMALLEST_JUMP
     jumps = large & (np.abs(slopes) > 10 * np.maximum(np.abs(before), np.abs(after)))
     # A step that lasts one sample, unless it lies on the line between its neighbours.
-    pulse = large & (before == 0) & (later == 0) & (after != slopes)
+    pulse = large & (before == 0) & (after != 0) & (later == 0) & (after != slopes)
     jumps |= pulse | np.r_[False, pulse[:-1]]
     # A change of any size between two long rests.
     changes = np.flatnonzero(rises)

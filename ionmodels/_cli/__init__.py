@@ -1,0 +1,26 @@
+"""The ``ionmodels`` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .arguments import build_parser
+from .messages import describe, say
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = vars(build_parser().parse_args(arguments))
+    command = options.pop("command")
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        try:
+            return int(command(**options) or 0)
+        except KeyboardInterrupt:
+            say("interrupted; the same command continues from what has finished")
+            return 130
+        except BrokenPipeError:  # such as a pipe into head
+            sys.stdout = None
+            return 141
+        except Exception as error:
+            say(f"error: {describe(error)}")
+            return 1

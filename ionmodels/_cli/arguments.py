@@ -1,0 +1,111 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .. import __version__
+from .._cases import TRAINING
+from .._simulate import REVERSAL, SOLVERS
+from . import commands, example
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation would stop working when a similar flag is added.
+        super().__init__(allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Predictive uncertainty of ion channel models. Units are ms, mV, nA and µS."
+    parser = _Parser(prog="ionmodels", description=about)
+    parser.add_argument("--version", action="version", version=__version__)
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Callable[..., Any]) -> Callable[..., Any]:
+        chosen = subparsers.add_parser(
+            function.__name__, help=function.__doc__, description=function.__doc__
+        )
+        chosen.set_defaults(command=function)
+        return chosen.add_argument
+
+    add = command(example.example)
+    add("folder", type=Path, help="where to write it")
+    _add_overwrite(add)
+
+    add = command(commands.ensemble)
+    add("study", type=Path, help="a TOML study file")
+    _add_long_run(add)
+
+    add = command(commands.fit)
+    add("model", help="a built-in name or a TOML file")
+    add("recordings", nargs="+", metavar="recording", help="files to fit together")
+    add("--reversal", type=float, metavar="MV", help="the reversal potential")
+    add("--outside", type=float, metavar="MM", help="or the concentration outside,")
+    add("--inside", type=float, metavar="MM", help="the concentration inside")
+    add("--celsius", type=float, help="and the temperature")
+    add("--protocol", help="a built-in name or a file, if the recording has no voltage")
+    _add_reading(add)
+    add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
+    add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
+    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp")
+    _add_values(add, "--fix", "fixed", "hold a parameter at a value")
+    add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
+    add("--starts", type=int, metavar="N", help="how many starts")
+    add("--seed", type=int, default=0, help="seeds the starts (default 0)")
+    add("--out", type=Path, metavar="FILE", help="a .csv table, or a Myokit .mmt model")
+    _add_overwrite(add)
+
+    add = command(commands.simulate)
+    add("model", help="a built-in name or a TOML file")
+    add("protocol", help="a built-in name or a file")
+    add("--reversal", type=float, default=REVERSAL, metavar="MV", help="default %(default)s")
+    _add_reading(add)
+    _add_values(add, "--set", "parameters", "change a parameter")
+    add("--every", type=float, default=0.1, metavar="MS", help="the output's interval (0.1)")
+    add("--noise", type=float, default=0.0, metavar="NA", help="add noise of this sd")
+    add("--seed", type=int, default=0, help="seeds the noise (default 0)")
+    add("--out", type=Path, metavar="FILE", help="a .csv file; the default is standard output")
+    _add_overwrite(add)
+
+    add = command(commands.paper)
+    _add_long_run(add)
+    add("--seed", type=int, default=0, help="seeds the noise and the starts (default 0)")
+    add("--repeats", type=int, default=10, metavar="N", help="noisy data sets (default 10)")
+    add("--protocols", nargs="+", default=TRAINING, metavar="NAME", help="two or more of d1 to d5")
+    add("--literal", action="store_true", help="make all of the paper's CMA-ES starts")
+    add("--solver", choices=SOLVERS, default="exact", help="lsoda needs --literal")
+    return parser
+
+
+def _add_overwrite(add: Callable[..., Any]) -> None:
+    add("--overwrite", action="store_true", help="replace earlier results")
+
+
+def _add_long_run(add: Callable[..., Any]) -> None:
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _add_overwrite(add)
+
+
+def _add_reading(add: Callable[..., Any]) -> None:
+    add("--time-unit", metavar="UNIT", help="s, ms or us, if the file does not say")
+    add("--voltage-unit", metavar="UNIT", help="V, mV or uV, if the file does not say")
+    add("--interval", type=float, metavar="MS", help="between samples, if the file has no times")
+    add("--sweep", type=int, metavar="N", help="which sweep, counted from 0")
+    add("--columns", nargs="+", metavar="NAME", help="time, voltage, current or skip for each")
+    add("--holding", type=float, metavar="MV", help="the holding potential")
+
+
+def _add_values(add: Callable[..., Any], flag: str, name: str, about: str) -> None:
+    def assignment(text: str) -> tuple[str, float]:
+        parameter, _, value = text.partition("=")
+        return parameter.strip(), float(value)
+
+    listed = {"type": assignment, "action": "append", "default": []}
+    add(flag, dest=name, metavar="NAME=VALUE", help=about, **listed)

@@ -1,0 +1,131 @@
+"""Study files: which models to fit to which recordings of which cells."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _checks
+from .._model import nernst
+from .._readers.source import check_keys, is_built_in, locate, read_toml, reading
+
+PROTOCOL_OPTIONS = ["time_unit", "voltage_unit", "interval", "sweep", "columns", "holding"]
+_CONDITIONS = ["reversal", "outside", "inside", "celsius"]
+_READING = [*PROTOCOL_OPTIONS, "current_unit", "mask_ms", "leak", *_CONDITIONS]
+_CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Plain data, with absolute paths. Each entry holds all the options that apply to it."""
+
+    name: str
+    models: list[str]
+    train: list[dict[str, Any]]
+    predict: list[dict[str, Any]]
+    fixed: dict[str, float]
+    starts: int | None
+    seed: int
+    coverage: float
+
+    def sources(self) -> list[Path]:
+        entries = self.train + self.predict
+        return [
+            *(locate(model, "model") for model in self.models),
+            *(locate(entry["file"]) for entry in entries if "file" in entry),
+            *(locate(entry["protocol"], "protocol") for entry in entries if "protocol" in entry),
+        ]
+
+
+def read_study(source: Path) -> dict[str, Cell]:
+    """The cells, by the subfolder of their results. A study with no list of cells has none."""
+    path = locate(source)
+    with reading(path):
+        study, folder = read_toml(path), path.resolve().parent
+        check_keys(study, "the study", [], ["version", "name", "cells", *_CELL, *_READING])
+        if study.get("version", 1) != 1:
+            raise ValueError("this release reads study files of version 1 only")
+        if "cells" not in study:
+            return {"": _cell({"name": path.stem} | study, folder)}
+        cells: dict[str, Cell] = {}
+        for table in _filled_list("cells", study["cells"]):
+            check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
+            cell = _cell(_inherit(study, table), folder)
+            if file_name(cell.name).lower() in map(str.lower, cells):
+                raise ValueError(f"two cells would share the folder {file_name(cell.name)}")
+            cells[file_name(cell.name)] = cell
+        return cells
+
+
+def file_name(name: str) -> str:
+    """A name as part of a file's name, on any system."""
+    return re.sub(r"[^\w-]+", "_", name)[:50] or "_"
+
+
+def resolve_conditions(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with a reversal potential, in place of any concentrations."""
+    given = {name: options[name] for name in _CONDITIONS if name in options}
+    if list(given) == _CONDITIONS[1:]:
+        given = {"reversal": nernst(**given)}
+    if list(given) != ["reversal"]:
+        raise ValueError("give either reversal, or all of outside, inside and celsius")
+    return {name: value for name, value in options.items() if name not in _CONDITIONS} | given
+
+
+def _inherit(outer: Mapping[str, Any], inner: Mapping[str, Any]) -> dict[str, Any]:
+    """The inner table's keys win, also over another way of saying the same."""
+    replaced = []
+    for one, other in (["model"], ["models"]), (_CONDITIONS[:1], _CONDITIONS[1:]):
+        replaced += other * bool(inner.keys() & one) + one * bool(inner.keys() & other)
+    return {name: value for name, value in outer.items() if name not in replaced} | dict(inner)
+
+
+def _cell(table: dict[str, Any], folder: Path) -> Cell:
+    _checks.instance("a cell's name", table["name"], str)
+    if ("model" in table) == ("models" in table):
+        raise ValueError('give either model = "beattie" or models = ["beattie", "wang"]')
+    models = [table["model"]] if "model" in table else _filled_list("models", table["models"])
+    shared = {name: table[name] for name in _READING if name in table}
+    train = _filled_list(f"train of {table['name']}", table.get("train"))
+    predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
+    _checks.instance("fixed", table.get("fixed", {}), dict)
+    return Cell(
+        table["name"],
+        [_resolve(model, "model", folder) for model in models],
+        [_entry(entry, "train", shared, folder) for entry in train],
+        [_entry(entry, "predict", shared, folder) for entry in predict],
+        {name: _checks.finite(name, value) for name, value in table.get("fixed", {}).items()},
+        _checks.whole("starts", table["starts"], 1) if "starts" in table else None,
+        _checks.whole("seed", table.get("seed", 0)),
+        _checks.fraction("coverage", table.get("coverage", 0.9)),
+    )
+
+
+def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[str, Any]:
+    needed, other = ("file", "group") if role == "train" else ("protocol", "file")
+    entry = {needed: entry} if isinstance(entry, str) else entry
+    required = [] if isinstance(entry, dict) and "file" in entry else [needed]
+    check_keys(
+        entry, f"an entry of {role}", required, ["file", "protocol", "name", other, *_READING]
+    )
+    for name in entry.keys() & {"name", "group"}:
+        _checks.instance(name, entry[name], str)
+    paths = {k: _resolve(entry[k], k, folder) for k in ("file", "protocol") if k in entry}
+    options = _inherit(shared, entry | paths)
+    if "file" in entry:
+        return resolve_conditions(options)
+    # The shared options describe the recordings, so a bare protocol takes only its own.
+    check_keys(entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS])
+    return dict(entry | paths)
+
+
+def _resolve(source: Any, kind: str, folder: Path) -> str:
+    _checks.instance(kind, source, str)
+    return str(source if is_built_in(source, kind) else folder / Path(source).expanduser())
+
+
+def _filled_list(name: str, value: Any) -> list:
+    if not isinstance(value, list) or not value:
+        raise ValueError(f"{name} must be a list with at least one item")
+    return value
