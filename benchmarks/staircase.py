@@ -60,7 +60,15 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
         evaluations += objective.values + 1 + gradient_cost * objective.jacobians
         if point:
             found = np.array(list(space.decode(point.x, point.conductance).values()))
-            with contextlib.redirect_stdout(io.StringIO()):
-                successes += bool(problem.cost(found) < problem.COST_THRESHOLD)
+            successes += bool(_cost(problem, found) < problem.COST_THRESHOLD)
     costs = {"evaluations": evaluations / successes, "seconds": seconds / successes}
     return {"starts": _STARTS, "successes": successes} | costs
+
+
+def _cost(problem: object, parameters: np.ndarray) -> float:
+    """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
+    problem.sim.reset()
+    problem.set_params(parameters)
+    problem.sim.set_state(problem._ANALYTICAL_MODEL.steady_state(-80, parameters))
+    current = problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP))
+    return problem.rmse(np.array(current), problem.DATA)

@@ -65,7 +65,8 @@ def evolve(
     start = x if "g" in space.fixed else np.append(x, math.log(conductance))
     # PINTS needs two dimensions; a spare one is held near zero by a penalty.
     spare = len(start) == 1
-    with _borrowed_global_random(rng):
+    # A generation that is wholly out of bounds makes the library subtract infinities.
+    with _borrowed_global_random(rng), np.errstate(invalid="ignore"):
         search = pints.CMAES(np.append(start, [0.0] * spare), _SPREAD)
         reference, unchanged = rmse(start), 0
         for _ in range(_GENERATIONS):

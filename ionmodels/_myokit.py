@@ -22,8 +22,9 @@ def model_text(model: Model, values: Mapping[str, float], reversal: float, holdi
     lines += ["[engine]", "time = 0 [ms] in [ms] bind time"]
     lines += ["[membrane]", f"V = {holding!r} [mV] in [mV] bind pace label membrane_potential"]
     lines += ["[channel]", "use membrane.V", f"E = {reversal!r} [mV] in [mV]"]
-    opened = " + ".join(state[name] for name in model.states if name in model.open)
-    lines.append(f"I = g * ({opened}) * (V - E) in [nA]")
+    # Myokit's Markov tools need one state in each term.
+    currents = [f"g * {state[name]} * (V - E)" for name in model.states if name in model.open]
+    lines.append(f"I = {' + '.join(currents)} in [nA]")
     for name, value in values.items():
         unit = model._unit(name).replace("µ", "u")
         lines.append(f"{parameter[name]} = {value!r} [{unit}] in [{unit}]")

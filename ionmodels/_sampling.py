@@ -45,6 +45,6 @@ def first_samples(edges: Array, times: Array) -> Array:
 
 def _grid(protocol: Protocol, start: float, interval: float, count: int) -> Clock:
     first = np.ceil((protocol._edges - TIME_TOLERANCE - start) / interval)
-    first = first.clip(0, count).astype(np.int64)
+    first = np.minimum(np.maximum(first, 0), count).astype(np.int64)
     first[-1] = count
     return Clock(float(start), float(interval), _NO_TIMES, first)

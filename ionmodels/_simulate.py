@@ -108,12 +108,18 @@ def solve(
 
 def gate_rates(model: Model, gate: Gate, values: Mapping[str, float]) -> Array:
     """Each transition's log rate at 0 mV and its signed slope."""
-    formulas = [model._bare_formulas[i] for i in gate.formulas]
-    rates = np.array([(values[f.prefactor], f.sign * values.get(f.slope, 0.0)) for f in formulas])
-    zero = rates[:, 0] == 0
-    rates[:, 0] = np.log(rates[:, 0] * gate.multipliers + zero)
-    if zero.any():
-        rates[zero] = 0.0
+    formulas = [model._bare_formulas[i] for i in gate.formulas.tolist()]
+    scales = [
+        values[f.prefactor] * m for f, m in zip(formulas, gate.multipliers.tolist(), strict=True)
+    ]
+    rates = np.array(
+        [
+            (math.log(scale), f.sign * values.get(f.slope, 0.0)) if scale else (0.0, 0.0)
+            for f, scale in zip(formulas, scales, strict=True)
+        ]
+    )
+    if not all(scales):
+        zero = np.equal(scales, 0)
         rates[zero, 0] = np.where(_cut_off(gate, zero)[gate.links[zero, 0]], _LOG_DRAIN, _LOG_ZERO)
     return rates
 

@@ -144,6 +144,26 @@ def _fit_polynomial(powers: Array, z: Array, output: Array, rule: Rule) -> float
     return highest / (1 << (2 * degree - 1))
 
 
+@helper
+def _first_after(clock: Clock, low: int, high: int, time: float) -> int:
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if _time(clock, middle) <= time else (low, middle)
+    return low
+
+
+@helper
+def _read_polynomial(
+    out: Array, powers: Array, clock: Clock, first: int, begin: float, length: float
+) -> None:
+    scale = 1 / length
+    for i in range(len(out)):
+        fraction, value = max(_time(clock, first + i) - begin, 0.0) * scale, 0.0
+        for power in range(DEGREE + 1):
+            value = value * fraction + powers[DEGREE - power]
+        out[i] *= value
+
+
 @kernel
 def multiply_by_gate(
     out: Array,
@@ -187,15 +207,10 @@ def multiply_by_gate(
             collocate(z, dz, m, dm, rule.slopes, h, work)
             error = _fit_polynomial(powers, z, output, rule)
             if error <= _TOLERANCE:
-                while i < clock.first[segment + 1]:
-                    fraction = max(_time(clock, i) - begin - done, 0.0) / h
-                    if fraction > 1 and not final:
-                        break
-                    value = 0.0
-                    for power in range(degree, -1, -1):
-                        value = value * fraction + powers[power]
-                    out[i] *= value
-                    i += 1
+                last = clock.first[segment + 1]
+                last = last if final else _first_after(clock, i, last, begin + done + h)
+                _read_polynomial(out[i:last], powers, clock, i, begin + done, h)
+                i = last
                 for k in range(n):
                     z[0, k] = z[degree, k]
                 if final:

@@ -28,6 +28,7 @@ _MISSING = [
     "-",
 ]
 _LONGEST_PREAMBLE = 500  # lines
+_SHORT_TABLE = 1000  # rows; fewer are parsed in less time than pandas takes to import
 
 
 def tidy(text: str) -> str:
@@ -51,8 +52,6 @@ def is_number(cell: str) -> bool:
 
 
 def parse_table(text: str) -> Table:
-    import pandas as pd
-
     lines = tidy(text).split("\n")
     _checks.within_limit("lines", len(lines), _checks.MAX_SAMPLES + _LONGEST_PREAMBLE)
     start, separator = _find_data(lines)
@@ -79,20 +78,8 @@ def parse_table(text: str) -> Table:
             f"line {line_numbers[row]} has a comma in a number and line {line_numbers[other]} a "
             "point; save the file with one decimal mark and no thousands separators"
         )
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(body.encode()),
-            sep=r"\s+" if separator == " " else separator,
-            header=None,
-            dtype=float,
-            decimal=decimal,
-            na_values=_MISSING,
-            skipinitialspace=True,
-            skip_blank_lines=False,
-            float_precision="round_trip",
-        )
-        values = frame.to_numpy()
-    except ValueError:
+    values = _parse_quickly(body, separator, decimal) if len(rows) > _SHORT_TABLE else None
+    if values is None:
         values = _parse_slowly(rows, line_numbers, separator, max(width, len(labels)))
     labels += [""] * (values.shape[1] - len(labels))
     columns = [
@@ -174,6 +161,25 @@ def _find_labels(above: list[str], separator: str, width: int) -> list[str]:
     if len(labels) == width - 1 > 1:
         return ["", *labels]  # R leaves its row names without a heading
     return labels if len(labels) >= width - 1 and (len(labels) > 1 or width <= 2) else []
+
+
+def _parse_quickly(body: str, separator: str, decimal: str) -> Array | None:
+    import pandas as pd
+
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(body.encode()),
+            sep=r"\s+" if separator == " " else separator,
+            header=None,
+            dtype=float,
+            decimal=decimal,
+            na_values=_MISSING,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+    except ValueError:
+        return None
+    return np.asarray(frame)
 
 
 def _parse_slowly(rows: list[str], lines: Array, separator: str, width: int) -> Array:

@@ -1,0 +1,1 @@
+"""Figures, experiments and comparisons that would clutter a chapter."""

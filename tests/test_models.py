@@ -1,0 +1,76 @@
+import pickle
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import reference
+from numpy.testing import assert_allclose
+from reference import MIXED
+
+import ionmodels as im
+
+TEXT = (Path(im.__file__).parent / "data/models/beattie.toml").read_text()
+
+
+@pytest.mark.parametrize("name", ["beattie", "wang", "kemp", "combined"])
+def test_built_in_models_match_scipy(name):
+    model = im.load_model(name)
+    expected = reference.current(model, MIXED, MIXED.times())
+    assert_allclose(im.simulate(model, MIXED), expected, atol=1e-6)
+
+
+def test_independent_gates_are_found_from_structure(beattie, wang):
+    def sizes(model):
+        return sorted(len(gate.output) for gate in model._gates)
+
+    assert sizes(replace(beattie, name="other")) == [2, 2]
+    assert sizes(im.load_model("kemp")) == [2, 3]
+    assert sizes(wang) == [5]
+    coupled = replace(beattie, transitions=[*beattie.transitions[1:], ("C", "O", "2 * k1")])
+    for model in (coupled, replace(beattie, open=["O", "IC"]), replace(beattie, open=["O", "I"])):
+        expected = reference.current(model, MIXED, MIXED.times())
+        assert_allclose(im.simulate(model, MIXED), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "old, new, named",
+    [
+        (
+            '["C", "O", "k1"],',
+            '["C", "O", "k1"], ["X", "Y", "k1"], ["Y", "X", "k1"],',
+            "disconnected",
+        ),
+        ('["C", "O", "k1"],', '["C", "O", "k9"],', "k9"),
+        ('["C", "O", "k1"],', '["C", "O", "k1"], ["C", "O", "k2"],', "listed twice"),
+        ('open = ["O"]', 'open = ["Z"]', "open state 'Z'"),
+        ("p1 * exp(p2 * V)", "__import__('os').getcwd()", "k1 is malformed"),
+        ("p1 * exp(p2 * V)", "p1 * exp(p9 * V)", "no value: p9"),
+        ("[parameters]", "[parameters]\nspare = 1", "no rate uses: spare"),
+        ("[rates]", '[rates]\nk5 = "p1"', "no transition uses: k5"),
+        ("g = 0.1524", 'g = "big"', "g must be a number"),
+        ("[rates]", "[rate]", "'rate'"),
+        ("[rates]", "[rates", "line"),
+        ('open = ["O"]', 'open = ["O"]\nversion = 2', "version 1 only"),
+    ],
+)
+def test_faulty_model_files_are_explained(tmp_path, old, new, named):
+    assert old in TEXT
+    (tmp_path / "mine.toml").write_text(TEXT.replace(old, new))
+    with pytest.raises(ValueError, match=f"mine.toml: .*{named}"):
+        im.load_model(tmp_path / "mine.toml")
+
+
+def test_too_many_states_are_refused():
+    with pytest.raises(ValueError, match="65 states exceed"):
+        reference.random_model(65, seed=0)
+
+
+def test_values_are_immutable_and_survive_pickling(beattie):
+    recording = pickle.loads(pickle.dumps(im.synthesize(beattie, MIXED, noise=0, seed=0)))
+    assert pickle.loads(pickle.dumps(beattie)) == beattie
+    assert recording.protocol == MIXED
+    with pytest.raises(TypeError):
+        beattie.parameters["g"] = 1
+    for array in (recording.current, recording.times, recording.protocol.segments):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 1
