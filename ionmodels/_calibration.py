@@ -1,11 +1,10 @@
 """A band that held a stated share of the observations when each member was left out.
 
-The band is midpoint ± sqrt((kappa * scale)^2 + (z * noise)^2), where the scale is a
+The band is midpoint ± sqrt((kappa * scale)^2 + noise_radius^2), where the scale is a
 power of the members' half-width times a power of the size of the predicted current.
 """
 
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ._types import Array
 
 # The two powers add up to less than 1 because errors grow more slowly than either.
 POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
+_AT_REST = 0.2  # the share of samples, with the least predicted current, that count as rest
 _SAMPLES = 20_000  # from each member's data, so that every member has the same weight
 
 
@@ -25,20 +25,21 @@ class Calibration:
                 f"at least three members, not {len(fits)}"
             )
         self.powers = powers
-        self.noise = float(np.nanmedian([r._noise for fit in fits for r in fit.recordings]))
         held_out = np.hstack([_leave_out(fits, i) for i in range(len(fits))])
         self._predictions = held_out[1:]
         self._errors = np.abs(held_out[0] - _midpoint(self._predictions))
+        activity = np.abs(self._predictions).max(axis=0)
+        self._errors_at_rest = self._errors[activity <= np.quantile(activity, _AT_REST)]
 
     def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
         powers, kappa = self.choose(coverage)
-        radius = np.hypot(kappa * _scale(predictions, powers), self._noise_radius(coverage))
+        radius = np.hypot(kappa * _scale(predictions, powers), self.noise_radius(coverage))
         midpoint = _midpoint(predictions)
         return midpoint - radius, midpoint + radius
 
     def choose(self, coverage: float) -> tuple[tuple[float, float], float]:
         """The powers with the best held-out interval score, and their kappa."""
-        floor = self._noise_radius(coverage)
+        floor = self.noise_radius(coverage)
         excess = np.sqrt((self._errors**2 - floor**2).clip(0))
         candidates = []
         for powers in self.powers:
@@ -49,8 +50,9 @@ class Calibration:
             candidates.append((score, powers, kappa))
         return min(candidates)[1:]
 
-    def _noise_radius(self, coverage: float) -> float:
-        return NormalDist().inv_cdf((1 + coverage) / 2) * self.noise
+    def noise_radius(self, coverage: float) -> float:
+        """z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline."""
+        return float(np.quantile(self._errors_at_rest, coverage))
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:

@@ -1,0 +1,162 @@
+"""The figures of the paper's methods and its two cases."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.patches import Rectangle
+
+import ionmodels as im
+from ionmodels import _plots
+
+from . import style
+from .models import POSITIONS
+
+ZOOM = (3150, 4700)  # ms: the first few action potentials of d0
+SHOWN_LAMBDAS = {0.25: "λ = ¼", 0.5: "λ = ½", 1: "λ = 1", 2: "λ = 2", 4: "λ = 4"}
+MODELS = {"beattie": "Beattie model (wrong)", "wang": "Wang model (right)"}
+
+
+def diagrams(*names):
+    widths = [np.ptp(list(POSITIONS[name].values()), axis=0)[0] + 0.9 for name in names]
+    _, axes = style.grid(1, len(names), 2.5, width_ratios=widths, squeeze=False)
+    for ax, name in zip(axes[0], names, strict=True):
+        im.load_model(name).plot(ax, POSITIONS[name])
+    if len(names) > 1:
+        style.letter(axes[0], [name.title() for name in names])
+
+
+def protocols_and_currents(recordings):
+    _, axes = style.grid(len(recordings), 2, 1.3 * len(recordings))
+    for recording, (left, right) in zip(recordings, axes, strict=True):
+        recording.protocol.plot(left).set(title=recording.name, ylabel="V (mV)", xlabel="")
+        recording.plot(right).set(ylabel="I (nA)", xlabel="")
+        right.lines[0].set_color(style.colour(recording.name))
+    for ax in axes[-1]:
+        ax.set_xlabel("time (ms)")
+
+
+def idea(ensemble, data, window=(3200, 3900)):
+    figure, (top, bottom) = style.grid(2, 1, 3.8, sharex=True, height_ratios=[1, 3])
+    style.voltage(top, data.protocol)
+    _draw(bottom, ensemble, within(data, window))
+    top.set(xlim=window, xlabel="")
+    style.legend(figure, bottom)
+    return figure
+
+
+def predictions(ensembles, data):
+    """Each ensemble's members under the whole protocol, and in a close-up."""
+    rows = len(ensembles)
+    layout = {"sharex": "col", "height_ratios": [1] + [2] * rows, "width_ratios": [3, 2]}
+    figure, axes = style.grid(rows + 1, 2, 1.4 + 1.7 * rows, **layout)
+    for ax in axes[0]:
+        style.voltage(ax, data.protocol)
+    for (whole, close), ensemble in zip(axes[1:], ensembles.values(), strict=True):
+        _draw(whole, ensemble, data)
+        _draw(close, ensemble, within(data, ZOOM))
+    axes[0, 0].axvspan(*ZOOM, color="#EEEEEE", zorder=0)
+    axes[0, 1].set(xlim=ZOOM, title="close-up of the shaded part")
+    for ax in axes[:-1].flat:
+        ax.set_xlabel("")
+    for ax in axes[:, 1]:
+        ax.set_ylabel("")
+    style.letter(axes[:, 0], ["protocol d0", *ensembles])
+    style.legend(figure, axes[-1, 0])
+
+
+def overview(study, variants, draw_estimates, row_height):
+    """A row for each variant: its estimates, its band on d0 and its cross-validation."""
+    layout = {"height_ratios": [0.35] + [1] * len(variants), "width_ratios": [0.85, 1.15, 1.25]}
+    figure, axes = style.grid(len(variants) + 1, 3, 1.3 + row_height * len(variants), **layout)
+    data, errors = study.recording("d0"), study.errors
+    limits = errors["rmse"].min(), errors["rmse"].max()
+    style.voltage(axes[0, 1], data.protocol)
+    for (left, middle, right), (variant, title) in zip(axes[1:], variants.items(), strict=True):
+        draw_estimates(left, study.estimates, variant)
+        left.set_title(title)
+        data.plot(middle)
+        study.ensemble(variant).predict(data).plot(middle, members=False)
+        middle.collections[0].set(edgecolor="#6B6400", linewidth=0.4)
+        own = errors[errors.iloc[:, 0] == variant]
+        _plots.heatmap(right, own.pivot_table("rmse", "training", "validation"), limits, False)
+        right.add_patch(Rectangle((0, 0), 1, own["training"].nunique(), fill=False, clip_on=False))
+        right.set(xlabel="validation", ylabel="training")
+        for label in right.texts:
+            label.set_fontsize(6)
+    for ax in axes[:-1].flat:
+        ax.set_xlabel("")
+    for ax in axes[1:, 1]:
+        ax.sharex(axes[0, 1])
+    for ax in axes[0, ::2]:
+        ax.set_axis_off()
+    bar = figure.colorbar(right.collections[0], axes[0, 2].inset_axes([0, 0.6, 1, 0.25]), orientation="horizontal")
+    style.logarithmic(bar.ax, "x")
+    style.letter(axes[0], ["estimates", "protocol d0 and the band", "mean RMSE (nA)"])
+    style.legend(figure, axes[-1, 0], axes[-1, 1])
+
+
+def paths(ax, estimates, variant):
+    for i, (name, own) in enumerate(estimates.groupby("protocol")):
+        path = own.groupby("lambda")[["p1", "p2"]].mean()
+        ax.plot(path["p1"] * 1e4, path["p2"], color=style.colour(name), linewidth=0.7, alpha=0.6)
+        now = own[own["lambda"] == variant]
+        look = {"color": style.colour(name), "label": name}
+        ax.plot(now["p1"] * 1e4, now["p2"], style.MARKERS[i], **look)
+    truth = im.load_model("beattie").parameters
+    ax.plot(truth["p1"] * 1e4, truth["p2"], "k+", markersize=9, label="truth")
+    ax.set(xlabel="p1 ($10^{-4}$ ms$^{-1}$)", ylabel="p2 (mV$^{-1}$)")
+
+
+def conductances(ax, estimates, variant):
+    for i, (name, own) in enumerate(estimates[estimates["model"] == variant].groupby("protocol")):
+        offsets = np.linspace(-0.25, 0.25, len(own))
+        ax.plot(i + offsets, own["g"], style.MARKERS[i], color=style.colour(name), label=name, markersize=2.5)
+    ax.axhline(im.load_model("wang").parameters["g"], color="black", linestyle="--", linewidth=0.8, label="truth")
+    names, margin = sorted(estimates["protocol"].unique()), np.ptp(estimates["g"]) / 10
+    ax.set_xticks(range(len(names)), names)
+    ax.set(xlabel="training", ylabel="g (µS)", ylim=(estimates["g"].min() - margin, estimates["g"].max() + margin))
+
+
+def error_against_lambda(study):
+    figure, (errors, widths) = style.grid(1, 2, 3.2)
+    on_d0 = study.errors.query("validation == 'd0'").pivot_table("rmse", "lambda", "training")
+    for name, marker in zip(on_d0, style.MARKERS, strict=False):
+        errors.plot(on_d0[name], marker=marker, color=style.colour(name), label=name, markersize=3)
+    widths.plot(study.bands.groupby("lambda")["width"].mean(), "ko-", markersize=3)
+    errors.set_ylabel("RMSE on d0 (nA)")
+    widths.set_ylabel("mean width on d0 (nA)")
+    for ax in (errors, widths):
+        style.lambda_axis(ax)
+    style.letter([errors, widths], ["each member's error", "the band's width"])
+    style.legend(figure, errors)
+
+
+def width_against_error(band, protocol, truth):
+    figure, axes = plt.subplot_mosaic("ae;be;ce;de", figsize=(style.WIDTH, 6), width_ratios=[1.15, 1])
+    times = band.times
+    by_time = {"cmap": "viridis", "s": 2, "linewidths": 0}
+    for name, values in ("a", protocol.voltage(times)), ("d", truth):
+        _plots.trace(axes[name], times, values, color="#BBBBBB", linewidth=0.4, zorder=0)
+        axes[name].scatter(times, values, c=times, **by_time)
+    for name, shift in ("b", 0), ("c", truth):
+        _plots.band(axes[name], times, band.lower - shift, band.upper - shift).collections[0].set_edgecolor("#6B6400")
+    axes["c"].axhline(0, color="black", linewidth=0.6)
+    for name, label in zip("abcd", ["V (mV)", "I (nA)", "difference (nA)", "I (nA)"], strict=True):
+        axes[name].set(ylabel=label, xlabel="time (ms)" * (name == "d"))
+    scatter = axes["e"]
+    scatter.scatter(band.midpoint - truth, band.width, c=times, **by_time)
+    top = 1.05 * band.width.max()
+    scatter.plot([-top / 2, 0, top / 2], [top, 0, top], "--", color="#B2182B", linewidth=0.9)
+    scatter.set(xlabel="midpoint − truth (nA)", ylabel="width (nA)", ylim=(0, top))
+    titles = ["protocol d0", "the band", "the band minus the truth", "the truth", "every sample"]
+    style.letter([axes[name] for name in "abcde"], titles)
+
+
+def within(recording, window):
+    kept = (window[0] <= recording.times) & (recording.times <= window[1])
+    current, times = recording.current[kept], recording.times[kept]
+    return im.Recording(recording.protocol, current, recording.reversal, times, "data")
+
+
+def _draw(ax, ensemble, data):
+    data.plot(ax).lines[-1].set_label("data")
+    ensemble.predict(data).plot(ax)

@@ -1,0 +1,73 @@
+"""What every figure shares. Importing this sets Matplotlib's style for the notebook."""
+
+from string import ascii_lowercase
+
+import matplotlib.pyplot as plt
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ionmodels import _plots
+
+WIDTH = 8.0  # inches
+# For series that are not protocols, so that a protocol's colour means one thing only.
+OTHER = ["#000000", "#5E3C99", "#8C8C8C", "#A6611A", "#B2ABD2", "#882255"]
+MARKERS = "osD^vP"
+
+plt.rcParams.update(
+    {
+        "figure.dpi": 150,
+        "figure.constrained_layout.use": True,
+        "font.size": 9,
+        "axes.titlesize": 9,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "lines.markersize": 4,
+        "lines.linewidth": 1.2,
+    }
+)
+
+
+def colour(protocol: str) -> str:
+    return _plots.colours([protocol])[0]
+
+
+def grid(rows: int, columns: int, height: float, **options):
+    return plt.subplots(rows, columns, figsize=(WIDTH, height), **options)
+
+
+def letter(axes, titles=()) -> None:
+    for i, ax in enumerate(axes):
+        title = titles[i] if i < len(titles) else ""
+        ax.set_title(rf"$\bf{{{ascii_lowercase[i]}}}$  {title}")
+
+
+def legend(figure, *axes, columns: int = 8) -> None:
+    """One legend under the figure, for the given axes."""
+    entries = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    drawn = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    for line in drawn.get_lines():
+        line.set_linewidth(1.6)
+
+
+def logarithmic(ax, which: str, subs=(1, 2, 5)) -> None:
+    """A logarithmic axis with plain numbers."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    axis.set_major_locator(LogLocator(subs=subs))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def lambda_axis(ax) -> None:
+    ax.set(xscale="log", xlabel="conductance factor λ")
+    ax.set_xticks([0.25, 0.5, 1, 2, 4], ["¼", "½", "1", "2", "4"])
+    ax.set_xticks([], minor=True)
+
+
+def voltage(ax, protocol) -> None:
+    protocol.plot(ax).lines[-1].set(label="", color=colour("d0"))
+    ax.set_ylabel("V (mV)")
