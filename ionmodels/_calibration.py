@@ -13,7 +13,7 @@ from ._types import Array
 
 # The two powers add up to less than 1 because errors grow more slowly than either.
 POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
-_AT_REST = 0.2  # the share of samples, with the least predicted current, that count as rest
+_AT_REST = 0.1  # the share of a member's samples, with the least current, that count as rest
 _SAMPLES = 20_000  # from each member's data, so that every member has the same weight
 
 
@@ -28,8 +28,9 @@ class Calibration:
         held_out = np.hstack([_leave_out(fits, i) for i in range(len(fits))])
         self._predictions = held_out[1:]
         self._errors = np.abs(held_out[0] - _midpoint(self._predictions))
-        activity = np.abs(self._predictions).max(axis=0)
-        self._errors_at_rest = self._errors[activity <= np.quantile(activity, _AT_REST)]
+        activity = np.abs(self._predictions).max(axis=0).reshape(len(fits), -1)
+        quietest = activity.argsort(kind="stable")[:, : int(_AT_REST * _SAMPLES)]
+        self._errors_at_rest = np.take_along_axis(self._errors.reshape(len(fits), -1), quietest, 1)
 
     def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
         powers, kappa = self.choose(coverage)
@@ -51,8 +52,11 @@ class Calibration:
         return min(candidates)[1:]
 
     def noise_radius(self, coverage: float) -> float:
-        """z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline."""
-        return float(np.quantile(self._errors_at_rest, coverage))
+        """z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline.
+
+        The noisiest member sets it: kappa could cover an offset at rest only by being huge.
+        """
+        return float(np.quantile(self._errors_at_rest, coverage, axis=1).max())
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:

@@ -72,28 +72,13 @@ class Recording:
         return f"<Recording {self.name!r}: {len(self.times)} samples>"
 
     def _repr_html_(self) -> str:
-        header = ["protocol", "samples", "reversal (mV)", "noise (nA)"]
-        row = self.protocol.name, len(self.times), self.reversal, self._noise
-        return _display.table(self.name, header, [row])
+        header = ["protocol", "samples", "reversal (mV)", "lowest (nA)", "highest (nA)"]
+        row = self.protocol.name, len(self.times), self.reversal
+        return _display.table(self.name, header, [(*row, self.current.min(), self.current.max())])
 
     @cached_property
     def _sampling(self) -> Sampling:
         return plan_sampling(self.protocol, self.times)
-
-    @cached_property
-    def _noise(self) -> float:
-        """The noise's standard deviation, estimated without a model.
-
-        It is the typical scatter about a parabola in windows of 256 samples. Unlike
-        differences between neighbours, this also sees noise that a filter has smoothed.
-        """
-        size = min(256, len(self.current))
-        if size < 8:
-            return float("nan")
-        windows = self.current[: len(self.current) // size * size].reshape(-1, size)
-        basis = np.linalg.qr(np.vander(np.linspace(-1, 1, size), 3))[0]
-        scatter = np.sum((windows - windows @ basis @ basis.T) ** 2, axis=1)
-        return float(np.sqrt(np.median(scatter) / (size - 3)))
 
     def _predict(self, model: Model, values: Mapping[str, float], solver: str = "exact") -> Array:
         return solve(model, values, self.protocol, self._sampling, self.reversal, solver)

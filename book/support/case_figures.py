@@ -88,7 +88,9 @@ def overview(study, variants, draw_estimates, row_height):
         ax.sharex(axes[0, 1])
     for ax in axes[0, ::2]:
         ax.set_axis_off()
-    bar = figure.colorbar(right.collections[0], axes[0, 2].inset_axes([0, 0.6, 1, 0.25]), orientation="horizontal")
+    bar = figure.colorbar(
+        right.collections[0], axes[0, 2].inset_axes([0, 0.6, 1, 0.25]), orientation="horizontal"
+    )
     style.logarithmic(bar.ax, "x")
     style.letter(axes[0], ["estimates", "protocol d0 and the band", "mean RMSE (nA)"])
     style.legend(figure, axes[-1, 0], axes[-1, 1])
@@ -109,11 +111,28 @@ def paths(ax, estimates, variant):
 def conductances(ax, estimates, variant):
     for i, (name, own) in enumerate(estimates[estimates["model"] == variant].groupby("protocol")):
         offsets = np.linspace(-0.25, 0.25, len(own))
-        ax.plot(i + offsets, own["g"], style.MARKERS[i], color=style.colour(name), label=name, markersize=2.5)
-    ax.axhline(im.load_model("wang").parameters["g"], color="black", linestyle="--", linewidth=0.8, label="truth")
+        ax.plot(
+            i + offsets,
+            own["g"],
+            style.MARKERS[i],
+            color=style.colour(name),
+            label=name,
+            markersize=2.5,
+        )
+    ax.axhline(
+        im.load_model("wang").parameters["g"],
+        color="black",
+        linestyle="--",
+        linewidth=0.8,
+        label="truth",
+    )
     names, margin = sorted(estimates["protocol"].unique()), np.ptp(estimates["g"]) / 10
     ax.set_xticks(range(len(names)), names)
-    ax.set(xlabel="training", ylabel="g (µS)", ylim=(estimates["g"].min() - margin, estimates["g"].max() + margin))
+    ax.set(
+        xlabel="training",
+        ylabel="g (µS)",
+        ylim=(estimates["g"].min() - margin, estimates["g"].max() + margin),
+    )
 
 
 def error_against_lambda(study):
@@ -131,14 +150,18 @@ def error_against_lambda(study):
 
 
 def width_against_error(band, protocol, truth):
-    figure, axes = plt.subplot_mosaic("ae;be;ce;de", figsize=(style.WIDTH, 6), width_ratios=[1.15, 1])
+    figure, axes = plt.subplot_mosaic(
+        "ae;be;ce;de", figsize=(style.WIDTH, 6), width_ratios=[1.15, 1]
+    )
     times = band.times
     by_time = {"cmap": "viridis", "s": 2, "linewidths": 0}
     for name, values in ("a", protocol.voltage(times)), ("d", truth):
         _plots.trace(axes[name], times, values, color="#BBBBBB", linewidth=0.4, zorder=0)
         axes[name].scatter(times, values, c=times, **by_time)
     for name, shift in ("b", 0), ("c", truth):
-        _plots.band(axes[name], times, band.lower - shift, band.upper - shift).collections[0].set_edgecolor("#6B6400")
+        _plots.band(axes[name], times, band.lower - shift, band.upper - shift).collections[
+            0
+        ].set_edgecolor("#6B6400")
     axes["c"].axhline(0, color="black", linewidth=0.6)
     for name, label in zip("abcd", ["V (mV)", "I (nA)", "difference (nA)", "I (nA)"], strict=True):
         axes[name].set(ylabel=label, xlabel="time (ms)" * (name == "d"))

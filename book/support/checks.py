@@ -18,11 +18,15 @@ def solvers(seed, draws):
 
 def searches(seed, noise, protocols, starts):
     shared = {"seed": seed, "noise": noise, "starts": starts}
-    return cache.table(_searches, [{"name": m, "protocol": p, **shared} for m in MODELS[::-1] for p in protocols])
+    return cache.table(
+        _searches, [{"name": m, "protocol": p, **shared} for m in MODELS[::-1] for p in protocols]
+    )
 
 
 def identifiability(seed, noise):
-    tasks = [{"name": m, "protocol": p, "seed": seed, "noise": noise} for m in MODELS for p in PROTOCOLS]
+    tasks = [
+        {"name": m, "protocol": p, "seed": seed, "noise": noise} for m in MODELS for p in PROTOCOLS
+    ]
     return cache.table(_identifiability, tasks)
 
 
@@ -31,7 +35,10 @@ def _solvers(name, seed, draws):
     space = Space(model, {})
     # So wide a scatter that many rates end on a bound.
     spread = np.where(space.is_slope, 4, 8)
-    drawn = [space.decode(space.nearest(rng.normal(0, spread)), model.parameters["g"]) for _ in range(draws)]
+    drawn = [
+        space.decode(space.nearest(rng.normal(0, spread)), model.parameters["g"])
+        for _ in range(draws)
+    ]
     rows = []
     for protocol in map(im.load_protocol, PROTOCOLS):
         gaps = [
@@ -41,7 +48,9 @@ def _solvers(name, seed, draws):
             ).max()
             for values in [None, *drawn]
         ]
-        rows.append({"model": name, "protocol": protocol.name, "defaults": gaps[0], "random": max(gaps[1:])})
+        rows.append(
+            {"model": name, "protocol": protocol.name, "defaults": gaps[0], "random": max(gaps[1:])}
+        )
     return rows
 
 
@@ -49,10 +58,19 @@ def _searches(name, protocol, seed, noise, starts):
     data = im.synthesize(im.load_model("wang"), im.load_protocol(protocol), noise=noise, seed=seed)
     fast = fit_quietly(im.load_model(name), data, seed=seed)
     slow = fit_quietly(fast.model, data, seed=seed, method="cmaes", starts=starts)
-    gaps = [abs(slow.parameters[p] - value) / fast.standard_errors[p] for p, value in fast.parameters.items()]
+    gaps = [
+        abs(slow.parameters[p] - value) / fast.standard_errors[p]
+        for p, value in fast.parameters.items()
+    ]
     row = {"model": name, "protocol": protocol, "RMSE (nA)": fast.rmse}
     row |= {"CMA-ES excess": slow.rmse / fast.rmse - 1, "gap (SE)": max(gaps)}
-    return [row | {"fast": round(fast.evaluations / fast.starts), "CMA-ES": round(slow.evaluations / starts)}]
+    return [
+        row
+        | {
+            "fast": round(fast.evaluations / fast.starts),
+            "CMA-ES": round(slow.evaluations / starts),
+        }
+    ]
 
 
 def _identifiability(name, protocol, seed, noise):

@@ -35,7 +35,10 @@ def growth(members, data, truth, seed, draws):
             for i, name in enumerate(["whole spread", "10th to 90th", "25th to 75th"]):
                 lower, upper = levels[i], levels[-1 - i]
                 centre = levels[3] if i else (lower + upper) / 2
-                held, error = (lower <= truth) & (truth <= upper), np.sqrt(np.mean((centre - truth) ** 2))
+                held, error = (
+                    (lower <= truth) & (truth <= upper),
+                    np.sqrt(np.mean((centre - truth) ** 2)),
+                )
                 rows.append((size, name, np.mean(upper - lower), held.mean(), error))
     return pd.DataFrame(rows, columns=["members", "band", "width", "coverage", "error"])
 
@@ -73,7 +76,9 @@ def sixth_member(ensemble, extras, tests, truth, level):
 
 
 def noise_sweep(noises, interval, seed):
-    return cache.table(_noise_level, [{"noise": n, "interval": interval, "seed": seed} for n in noises])
+    return cache.table(
+        _noise_level, [{"noise": n, "interval": interval, "seed": seed} for n in noises]
+    )
 
 
 def autocorrelation(memories, seed, noise, repeats):
@@ -84,7 +89,9 @@ def autocorrelation(memories, seed, noise, repeats):
 
 def _data(source, protocol, seed, noise, interval=0.1):
     command, own_seed = im.load_protocol(protocol), (seed, 3, int(protocol[1]))
-    return im.synthesize(im.load_model(source), command, noise=noise, seed=own_seed, times=command.times(interval))
+    return im.synthesize(
+        im.load_model(source), command, noise=noise, seed=own_seed, times=command.times(interval)
+    )
 
 
 def _random_data(i, seed, noise):
@@ -104,13 +111,21 @@ def _candidate(model, protocol, source, seed, noise):
 def _noise_level(noise, interval, seed):
     beattie, d0 = im.load_model("beattie"), im.load_protocol("d0")
     data = [_data("wang", name, seed, noise, interval) for name in TRAINING]
-    ensemble = im.Ensemble([fit_quietly(beattie, recording, seed=seed, starts=8) for recording in data])
+    ensemble = im.Ensemble(
+        [fit_quietly(beattie, recording, seed=seed, starts=8) for recording in data]
+    )
 
     def width(members, **kind):
         return im.Ensemble(members).predict(d0, times=d0.times(1.0), **kind).width.mean()
 
-    row = {"noise": noise, "spread": width(ensemble.fits), "pooled": width(ensemble.fits, posterior=0.9)}
-    return [row | {"one member": np.mean([width([fit, fit], posterior=0.9) for fit in ensemble.fits])}]
+    row = {
+        "noise": noise,
+        "spread": width(ensemble.fits),
+        "pooled": width(ensemble.fits, posterior=0.9),
+    }
+    return [
+        row | {"one member": np.mean([width([fit, fit], posterior=0.9) for fit in ensemble.fits])}
+    ]
 
 
 def _autocorrelated(source, memory, seed, noise, repeats):
@@ -122,13 +137,23 @@ def _autocorrelated(source, memory, seed, noise, repeats):
     def noisy(recording):
         shocks = rng.normal(0, noise * np.sqrt(1 - kept**2), len(recording.times))
         errors = lfilter([1], [1, -kept], shocks, zi=[kept * rng.normal(0, noise)])[0]
-        return im.Recording(recording.protocol, recording.current + errors, recording.reversal, recording.times)
+        return im.Recording(
+            recording.protocol, recording.current + errors, recording.reversal, recording.times
+        )
 
-    centres, rows = [fit_quietly(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]], []
+    centres, rows = (
+        [fit_quietly(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]],
+        [],
+    )
     for _ in range(repeats):
         unseen, *data = map(noisy, clean)
-        fits = [fit_quietly(beattie, d, seed=seed, start=c) for d, c in zip(data, centres, strict=True)]
-        misses = [(f.parameters["g"] - c["g"]) / f.standard_errors["g"] for f, c in zip(fits, centres, strict=True)]
+        fits = [
+            fit_quietly(beattie, d, seed=seed, start=c) for d, c in zip(data, centres, strict=True)
+        ]
+        misses = [
+            (f.parameters["g"] - c["g"]) / f.standard_errors["g"]
+            for f, c in zip(fits, centres, strict=True)
+        ]
         ensemble = im.Ensemble(fits)
         calibrated = ensemble.predict(unseen, coverage=0.9).summary(unseen)["coverage"]
         row = {"data": source, "memory": memory, "width": ensemble.predict(unseen).width.mean()}

@@ -14,7 +14,9 @@ CHAINS, ITERATIONS, BURN_IN = 4, 20_000, 5_000
 
 def fit(protocol, noise, interval, seed):
     command = im.load_protocol(protocol)
-    data = im.synthesize(im.load_model("wang"), command, noise=noise, seed=seed, times=command.times(interval))
+    data = im.synthesize(
+        im.load_model("wang"), command, noise=noise, seed=seed, times=command.times(interval)
+    )
     return im.fit(im.load_model("beattie"), data, seed=seed)
 
 
@@ -22,7 +24,9 @@ def sample(**setting):
     """Draws as mappings of parameters, and the largest R-hat."""
     chains = np.array(cache.results(_chain, [{"chain": i, **setting} for i in range(CHAINS)]))
     space = Space(im.load_model("beattie"), {})
-    draws = [space.decode(x[:-1], np.exp(x[-1])) for x in chains[:, ::5].reshape(-1, chains.shape[2])]
+    draws = [
+        space.decode(x[:-1], np.exp(x[-1])) for x in chains[:, ::5].reshape(-1, chains.shape[2])
+    ]
     return draws, pints.rhat(chains).max()
 
 
@@ -48,7 +52,9 @@ def _chain(chain, **setting):
     centre = np.append(space.encode(found.parameters), np.log(found.parameters["g"]))
     start = centre + 3 * root @ np.random.normal(size=len(centre))
     posterior = _Posterior(Objective(space, found.recordings))
-    sampler = pints.MCMCController(posterior, 1, [start], root @ root.T, method=pints.HaarioBardenetACMC)
+    sampler = pints.MCMCController(
+        posterior, 1, [start], root @ root.T, method=pints.HaarioBardenetACMC
+    )
     sampler.set_max_iterations(ITERATIONS)
     sampler.set_log_to_screen(False)
     return sampler.run()[0, BURN_IN::10].tolist()

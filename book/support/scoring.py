@@ -61,7 +61,9 @@ def trial(level, unseen, **setting):
 
 
 def _trial(scenario, level, unseen, setting):
-    case, variant, source = (2, "beattie", "wang") if scenario == CASE_2 else (1, scenario, "beattie")
+    case, variant, source = (
+        (2, "beattie", "wang") if scenario == CASE_2 else (1, scenario, "beattie")
+    )
     study, truth = cache.case(case, repeats=1, workers=1, **setting), im.load_model(source)
     ensemble, seed = study.ensemble(variant), setting["seed"]
     tests = [study.recording("d0")]

@@ -48,6 +48,10 @@ def show(table: pd.DataFrame, digits: int = 3, percent: Iterable[str] = ()) -> H
 
 def mean_and_sd(table: pd.DataFrame, rows: list[str], column: str) -> HTML:
     """One of a study's tables, with a column for each value of ``column``."""
-    cells = table["mean"].map(lambda mean: sig(mean, 3)) + " ± " + table["sd"].map(lambda sd: sig(sd, 1))
+    cells = (
+        table["mean"].map(lambda mean: sig(mean, 3))
+        + " ± "
+        + table["sd"].map(lambda sd: sig(sd, 1))
+    )
     wide = table.assign(cell=cells).pivot_table("cell", rows, column, aggfunc="first", sort=False)
     return show(wide.rename(index=str).rename_axis(index={"lambda": "λ"}))

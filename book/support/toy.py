@@ -154,7 +154,9 @@ def _credible_region(ax, draws, colour):
     heights = density(mesh.reshape(-1, 2).T).reshape(mesh.shape[:2])
     level = np.quantile(density(draws[::2].T), 0.01)
     limits = ax.dataLim.frozen()
-    ax.contourf(*mesh.T, heights.T, [level, np.inf], colors=[colour], alpha=0.75).sticky_edges.y.clear()
+    ax.contourf(
+        *mesh.T, heights.T, [level, np.inf], colors=[colour], alpha=0.75
+    ).sticky_edges.y.clear()
     ax.dataLim.set(limits)
     ax.update_datalim(mesh[heights > level])
     ax.autoscale_view()
