@@ -1,0 +1,45 @@
+PYTHON ?= python3
+READY := .venv/.installed
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+
+.PHONY: book test test-release lint lab pair site data bench clean
+
+book: $(READY)
+	.venv/bin/jupyter-book build . --all -W -n --keep-going
+
+test: $(READY)
+	.venv/bin/pytest
+
+test-release: $(READY)
+	.venv/bin/pytest -m release
+
+lint: $(READY)
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/check-jsonschema --builtin-schema github-workflows .github/workflows/*.yml
+	.venv/bin/check-jsonschema --builtin-schema citation-file-format CITATION.cff
+	.venv/bin/zizmor --offline --quiet .github/workflows
+
+lab: $(READY)
+	.venv/bin/python scripts/open_lab.py $(ARGS)
+
+pair: $(READY)
+	.venv/bin/jupytext --sync --quiet $$(grep -l '^jupytext:' book/*.md)
+
+site: $(READY)
+	.venv/bin/python scripts/build_site.py
+
+data: $(READY)
+	.venv/bin/python scripts/fetch_data.py
+
+bench: $(READY)
+	.tools/bin/uv sync --quiet --locked --all-extras --all-groups
+	.venv/bin/python -m benchmarks $(ARGS)
+
+clean:
+	rm -rf _build _site .cache
+
+$(READY): pyproject.toml uv.lock
+	@sh scripts/install.sh "$(PYTHON)"
+	@touch $@

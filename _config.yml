@@ -1,0 +1,44 @@
+title: How wrong is an ion channel model?
+author: the ionmodels developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, _site, ".*", "**.ipynb_checkpoints", "**.ipynb"]
+bibtex_bibfiles: [book/references.bib]
+
+execute:
+  # Inline execution keeps the kernel alive for the numbers in the prose.
+  execute_notebooks: inline
+  timeout: 900
+  stderr_output: warn
+
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath]
+
+sphinx:
+  extra_extensions: [sphinx.ext.autodoc, sphinx.ext.napoleon, sphinx-mathjax-offline]
+  local_extensions:
+    versioned_book: book/_extensions
+  recursive_update: true
+  config:
+    language: en
+    nb_eval_name_regex: ".*"
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    nb_code_prompt_show: Show code
+    nb_code_prompt_hide: Hide code
+    bibtex_reference_style: author_year
+    bibtex_default_style: plain
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    default_role: literal
+    napoleon_use_ivar: true
+    napoleon_use_param: false
+    napoleon_use_rtype: false
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_js_files: [switcher.js]
+    html_theme_options:
+      launch_buttons: {}
+      use_fullscreen_button: false

@@ -1,0 +1,11 @@
+# conda env create -f environment.yml. The dependencies themselves are in pyproject.toml.
+name: ionmodels
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cxx-compiler
+  - make
+  - pip
+  - pip:
+      - -e .[book,dask,lsoda]
