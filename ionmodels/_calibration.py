@@ -25,12 +25,11 @@ class Calibration:
                 f"at least three members, not {len(fits)}"
             )
         self.powers = powers
-        held_out = np.hstack([_leave_out(fits, i) for i in range(len(fits))])
-        self._predictions = held_out[1:]
-        self._errors = np.abs(held_out[0] - _midpoint(self._predictions))
-        activity = np.abs(self._predictions).max(axis=0).reshape(len(fits), -1)
-        quietest = activity.argsort(kind="stable")[:, : int(_AT_REST * _SAMPLES)]
-        self._errors_at_rest = np.take_along_axis(self._errors.reshape(len(fits), -1), quietest, 1)
+        trials, self._errors_at_rest = zip(
+            *(_leave_out(fits, i) for i in range(len(fits))), strict=True
+        )
+        held_out = np.hstack(trials)
+        self._errors, self._predictions = held_out[0], held_out[1:]
 
     def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
         powers, kappa = self.choose(coverage)
@@ -56,7 +55,7 @@ class Calibration:
 
         The noisiest member sets it: kappa could cover an offset at rest only by being huge.
         """
-        return float(np.quantile(self._errors_at_rest, coverage, axis=1).max())
+        return float(max(np.quantile(errors, coverage) for errors in self._errors_at_rest))
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:
@@ -65,14 +64,18 @@ def interval_score(lower: Array, upper: Array, observed: Array, coverage: float)
     return float(np.mean(upper - lower + 2 / (1 - coverage) * missed))
 
 
-def _leave_out(fits: Sequence[Fit], left_out: int) -> Array:
-    """One member's observations, above the other members' predictions of them."""
+def _leave_out(fits: Sequence[Fit], left_out: int) -> tuple[Array, Array]:
+    """The others' errors on one member's data above their predictions, and the errors at rest."""
     recordings = fits[left_out].recordings
     observed = np.concatenate([recording.current for recording in recordings])
-    chosen = np.linspace(0, len(observed) - 1, _SAMPLES).round().astype(int)
     others = [fit for i, fit in enumerate(fits) if i != left_out]
-    rows = [np.concatenate([fit.predict(r) for r in recordings])[chosen] for fit in others]
-    return np.array([observed[chosen], *rows])
+    predictions = np.array([np.concatenate([f.predict(r) for r in recordings]) for f in others])
+    errors = np.abs(observed - _midpoint(predictions))
+    chosen = np.linspace(0, len(observed) - 1, _SAMPLES).round().astype(int)
+    # Every quiet sample counts: the largest of several rough quantiles would be too large.
+    activity = np.abs(predictions).max(axis=0)
+    at_rest = activity <= np.quantile(activity, _AT_REST)
+    return np.vstack([errors[chosen], predictions[:, chosen]]), errors[at_rest]
 
 
 def _midpoint(predictions: Array) -> Array:
