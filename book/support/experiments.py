@@ -24,6 +24,15 @@ def random_members(count, seed, noise):
     ]
 
 
+def random_tests(count, seed, noise, source="wang"):
+    """Recordings at 2 kHz under random protocols that nothing is trained on."""
+    protocols = [im.random_protocol(seed=(seed, 9, i)) for i in range(count)]
+    return [
+        im.synthesize(im.load_model(source), p, noise=noise, seed=(seed, 8, i), times=p.times(0.5))
+        for i, p in enumerate(protocols)
+    ]
+
+
 def growth(members, data, truth, seed, draws):
     """The band of ever larger random subsets of the members."""
     predictions = np.array([member.predict(data)[::10] for member in members])

@@ -8,6 +8,7 @@ import ionmodels as im
 from ionmodels._calibration import Calibration, interval_score
 
 from . import cache
+from .experiments import random_tests
 
 LARGE = 0.5  # nA
 CASE_2 = "Case II"
@@ -66,11 +67,7 @@ def _trial(scenario, level, unseen, setting):
     )
     study, truth = cache.case(case, repeats=1, workers=1, **setting), im.load_model(source)
     ensemble, seed = study.ensemble(variant), setting["seed"]
-    tests = [study.recording("d0")]
-    for i in range(unseen):
-        protocol = im.random_protocol(seed=(seed, 9, i))
-        options = {"noise": setting["noise"], "seed": (seed, 8, i), "times": protocol.times(0.5)}
-        tests.append(im.synthesize(truth, protocol, **options))
+    tests = [study.recording("d0"), *random_tests(unseen, seed, setting["noise"], source)]
     bands = rivals(ensemble, level)
     return [
         {"scenario": scenario, "test": data.name} | row

@@ -1,0 +1,154 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # A band that covers what it claims
+#
+# The spread of predictions shows where a model is unreliable, but it is too narrow to
+# serve as an interval. Here we widen it by an amount that the training data choose. This
+# chapter and the four after it are our own work, and are not in the paper.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+protocols = ["d1", "d2", "d3", "d4", "d5"]
+level = 0.9  # the coverage asked for
+unseen = 20  # random test protocols
+
+# %% tags=["hide-cell"]
+from support import beyond_figures, cache, scoring
+from support.text import pct, show, sig, span
+
+import ionmodels as im
+
+setting = {"seed": seed, "noise": noise, "protocols": protocols}
+study = cache.case(2, repeats=1, **setting)
+ensemble, data = study.ensemble("beattie"), study.recording("d0")
+scores = scoring.trial(level, unseen, **setting)
+MEASURES = ["coverage", "where large", "width (nA)", "score (nA)"]
+means = scores.groupby(["test", "band", "scenario"], sort=False)[MEASURES].mean()
+case_2 = means.xs(scoring.CASE_2, level="scenario")
+case_1 = means.drop(scoring.CASE_2, level="scenario")
+ours = case_1.xs("calibrated", level="band")
+on_target = (ours["coverage"] - level).abs() <= 0.05
+
+# %% [markdown]
+# ## Leave one protocol out
+#
+# An ensemble can rehearse its own task. Leave out one member, predict that member's
+# recording with the others, and note how large the errors are beside the spread. Doing this
+# for each member in turn uses neither the truth nor any data from the protocol to be
+# predicted. It needs at least three members.
+#
+# With $m$ the midpoint and $h$ half the width of the spread, the calibrated band is
+#
+# $$
+# m \pm \sqrt{\bigl(\kappa \, h^a \, |m|^b\bigr)^2 + r^2}.
+# $$
+#
+# - The floor $r$ is the size of the held-out errors at rest, on the quietest tenth of a
+#   recording. For Gaussian noise it is $z\sigma$, and for real data it includes drift of the
+#   baseline. The noisiest recording sets it.
+# - The factor $\kappa$ is the smallest that makes the bands hold the stated share of the
+#   held-out observations. Each member has the same weight.
+# - The powers let the error follow the spread, the size of the current, or both. The
+#   members can cross by chance, and then $h$ alone is misleadingly small. We try five ways to
+#   split $a + b = 0.85$, and keep the one with the best held-out score.
+#
+# The score is the *interval score* {cite:p}`gneiting2007`. It is the band's width, plus
+# $2/(1 - \text{level})$ times the distance by which an observation misses it. Lower is better, and
+# a band cannot improve it by being needlessly wide or by being too narrow.
+
+# %%
+band = ensemble.predict(data, coverage=level)
+
+# %% mystnb={"figure": {"caption": "**The Beattie model on the Wang data of Case II.** **a** The protocol d0. **b** The paper's band, over the data in grey. **c** The calibrated band.", "name": "fig-calibrated"}, "image": {"alt": "Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them."}} tags=["hide-input"]
+beyond_figures.bands(ensemble, data, level)
+
+# %% [markdown]
+# Asked for {eval}`pct(level)`, the band of {numref}`fig-calibrated` holds
+# {eval}`pct(band.summary(data)["coverage"])` of the observations. The spread holds
+# {eval}`pct(case_2.loc[("d0", "spread"), "coverage"])`. In this chapter coverage is always of noisy
+# observations, since those are all that a laboratory can check.
+#
+# ## Against simpler bands
+#
+# We compare six bands in Case II: the *spread*; the spread with $r$ added on each side;
+# the first member's *single fit* with its confidence band and the noise; a *constant width*
+# calibrated in the same way as ours; the *scaled spread*, with $a = 1$ and $b = 0$; and
+# the *calibrated* band. Rest is easy to cover, so *where large* gives the coverage
+# at the samples whose true current exceeds {eval}`scoring.LARGE` nA in size.
+#
+# We chose the form of the band and the sum of its powers while looking at d0, at other
+# random protocols and at the [real cell](real_cell.md). The rows marked *random* are the
+# fair test. They average {eval}`unseen` new step protocols that played no part in those choices.
+
+# %% tags=["hide-input"]
+show(case_2, percent=["coverage", "where large"])
+
+# %% [markdown]
+# On d0 the calibrated band scores {eval}`sig(case_2.loc[("d0", "calibrated"), "score (nA)"])` nA,
+# against {eval}`sig(case_2.loc[("d0", "scaled spread"), "score (nA)"])` for the scaled spread and
+# {eval}`sig(case_2.loc[("d0", "constant width"), "score (nA)"])` for a constant width. On the random
+# protocols the three scores are {eval}`sig(case_2.loc[("random", "calibrated"), "score (nA)"])`,
+# {eval}`sig(case_2.loc[("random", "scaled spread"), "score (nA)"])` and
+# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"])` nA. The single fit, which is
+# the usual practice, covers {eval}`pct(case_2.loc[("d0", "single fit"), "where large"])` of the
+# large currents on d0.
+#
+# ## At every size of discrepancy
+
+# %% mystnb={"figure": {"caption": "**Coverage in Case I**, on d0 and averaged over the random protocols. The grey strip is the level asked for, give or take five points. **a** All samples. **b** The samples with a large current.", "name": "fig-calibrated-lambda"}, "image": {"alt": "Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where the current is large."}} tags=["hide-input"]
+beyond_figures.coverage_against_lambda(scores, level)
+
+# %% [markdown]
+# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers
+# {eval}`span(ours.loc["d0", "coverage"], pct)` on d0 and {eval}`span(ours.loc["random", "coverage"], pct)`
+# on the random protocols. It is within five points of the level at
+# {eval}`int(on_target["d0"].sum())` and {eval}`int(on_target["random"].sum())` of the
+# {eval}`len(on_target["d0"])` values of λ. Where the current is large it covers
+# {eval}`span(ours.loc["d0", "where large"], pct)` on d0 and
+# {eval}`span(ours.loc["random", "where large"], pct)` on the random protocols. The table averages
+# over λ.
+
+# %% tags=["hide-input"]
+show(case_1.groupby(["test", "band"], sort=False).mean(), percent=["coverage", "where large"])
+
+# %% [markdown]
+# ## Where it fails
+#
+# This is an empirical calibration, and it carries no guarantee. It assumes that the new
+# protocol is about as unlike the training protocols as they are unlike each other. It
+# describes an average, too: on single random protocols in Case II the coverage runs from
+# {eval}`span(scores.query("scenario == 'Case II' and test == 'random' and band == 'calibrated'")["coverage"], pct)`.
+#
+# To break it, train on three recordings of the *same* protocol.
+
+# %%
+wang, d4 = im.load_model("wang"), im.load_protocol("d4")
+alike = {f"d4, take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)}
+narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
+
+# %% tags=["hide-input"]
+failure = scoring.score(
+    scoring.rivals(narrow, level), narrow, data, level, im.simulate(wang, data.protocol)
+)[-1]
+
+# %% [markdown]
+# Each member predicts the others' data as well as its own, so the rehearsal never meets a
+# new protocol. On d0 the band that claims {eval}`pct(level)` holds {eval}`pct(failure["coverage"])` of the
+# observations, and {eval}`pct(failure["where large"])` where the current is large. Calibration
+# cannot make up for training protocols that are too much alike.

@@ -1,0 +1,93 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # When a protocol does not identify the model
+#
+# The spread measures discrepancy only if each member is pinned down by its own recording. A
+# protocol that never exercises some transition lets the fit put that rate almost anywhere. The
+# fit looks fine, and its predictions for other protocols can be absurd.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+
+# %% tags=["hide-cell"]
+import warnings
+
+import numpy as np
+from support import checks
+from support.text import listed, pct, show, sig
+
+import ionmodels as im
+
+# %% [markdown]
+# ## The diagnostic
+#
+# Every fit computes standard errors from the current's sensitivity to its parameters. A parameter
+# is listed in `fit.unidentified` if any of these holds:
+#
+# - its standard error is more than 25% of its value;
+# - it is a slope, and its standard error is more than 0.005 mV⁻¹;
+# - it sits on a bound.
+#
+# Python then issues an `IdentifiabilityWarning`, and the command line puts the same message in its
+# report. Here is a protocol with a single step, which cannot show how any rate depends on voltage.
+
+# %%
+beattie = im.load_model("beattie")
+one_step = im.Protocol([(200, -80, -80), (1000, 0, 0), (500, -80, -80)], name="one step")
+recording = im.synthesize(beattie, one_step, noise=noise, seed=seed)
+
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always", im.IdentifiabilityWarning)
+    fit = im.fit(beattie, recording, seed=seed)
+for warning in caught:
+    print(warning.message)
+
+# %% tags=["hide-input"]
+d0 = im.load_protocol("d0")
+error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
+
+# %% [markdown]
+# The model is the right one, and its RMSE of {eval}`sig(fit.rmse)` nA is the noise. Yet its prediction of d0
+# is out by {eval}`sig(error)` nA. [The real cell](real_cell.md) has a worse example.
+#
+# The remedies are to drop the member, to fix the loose parameters at values known from elsewhere, or
+# to group its recording with another one, so that they train one member together.
+#
+# ## The paper's protocols
+#
+# {cite:t}`shuttleworth2024` train on d1 to d5, and say that d0 does not identify either model. We fit
+# each model to its own data under each protocol. The table names the parameter with the largest
+# relative standard error.
+
+# %% tags=["hide-input"]
+found = checks.identifiability(seed, noise)
+errors = found.set_index(["model", "protocol"])["error"]
+shown = found.assign(error=found["error"].map(lambda share: pct(share, 2)))
+show(shown.rename(columns={"error": "its standard error"}))
+
+# %% [markdown]
+# The diagnostic flags {eval}`int((found["flagged"] != "none").sum())` of these {eval}`len(found)` fits. For the
+# Beattie model d0 is the weakest protocol, with {eval}`pct(errors["beattie", "d0"], 1)` against at most
+# {eval}`pct(errors["beattie"].drop("d0").max(), 1)` for the others. For the Wang model the figures are
+# {eval}`pct(errors["wang", "d0"], 1)` and {eval}`pct(errors["wang"].drop("d0").max(), 1)`. So at this noise and
+# sampling rate we do not reproduce the paper's remark, for which it shows no data.
+#
+# The diagnostic is local, and it assumes independent noise. It can miss a second optimum far away, and
+# on real recordings its standard errors are [too small](noise_and_discrepancy.md). Take a warning
+# seriously, and do not take its absence as proof.

@@ -1,0 +1,102 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Choosing between models
+#
+# A model that is closer to the truth should predict one protocol from another more
+# accurately, and its members should agree more closely. Both can be measured from the
+# training recordings alone, and `rank_models` does so.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+protocols = ["d1", "d2", "d3", "d4", "d5"]
+
+# %% tags=["hide-cell"]
+from support import experiments
+from support.text import listed, show, sig
+
+import ionmodels as im
+
+on_wang = experiments.candidates("wang", seed, noise, protocols)
+on_beattie = experiments.candidates("beattie", seed, noise, protocols)
+HEADINGS = {
+    "cross_rmse": "cross-protocol RMSE (nA)",
+    "width": "width (nA)",
+    "training_rmse": "training RMSE (nA)",
+    "unidentified": "unidentified members",
+}
+
+
+def by_aic(ensembles):
+    differences = experiments.aic_differences(ensembles)
+    return listed(differences.index[(differences == "0").any(axis=1)])
+
+
+# %% [markdown]
+# There are three [candidates](appendix_models.md): Beattie, Kemp, which adds a closed state
+# to it, and Wang. Each gets an ensemble on the same recordings. The ranking is by
+# *cross-protocol RMSE*, the mean error of a member on the recordings that it was not trained
+# on. *Width* is that of the band on the training protocols.
+#
+# ## When the data come from the Wang model
+
+# %%
+first = im.rank_models(on_wang)
+show(first.rename(columns=HEADINGS))
+
+# %% [markdown]
+# The {eval}`first.index[0].title()` model comes first, with a cross-protocol error of
+# {eval}`sig(first["cross_rmse"].iloc[0])` nA. That is the noise, so nothing is left to explain. The
+# runner-up has a training error of {eval}`sig(first["training_rmse"].iloc[1])` nA, but a
+# cross-protocol error of {eval}`sig(first["cross_rmse"].iloc[1])` nA.
+#
+# Akaike's information criterion (AIC) judges a fit to one protocol, and charges for each
+# parameter. The table shows how far each model's AIC lies above the best on that protocol.
+
+# %% tags=["hide-input"]
+show(experiments.aic_differences(on_wang))
+
+# %% [markdown]
+# AIC prefers {eval}`by_aic(on_wang)`. With so many samples its differences are enormous. They give
+# an order, but they do not say whether the winner is good, or what choosing another model
+# would cost in nA.
+#
+# ## When the data come from the Beattie model
+#
+# A larger model can imitate a smaller one, and a ranking should not reward it for that.
+
+# %% tags=["hide-input"]
+second = im.rank_models(on_beattie)
+show(second.rename(columns=HEADINGS), digits=4)
+
+# %% [markdown]
+# The Beattie model's cross-protocol error is {eval}`sig(second.loc["beattie", "cross_rmse"], 3)` nA
+# and the Kemp model's is {eval}`sig(second.loc["kemp", "cross_rmse"], 3)` nA. The Kemp model matches
+# the data by making its extra state irrelevant, and that leaves parameters unidentified in
+# {eval}`int(second.loc["kemp", "unidentified"])` of its members. When errors tie at the noise, take the
+# smaller model. The Wang model has more parameters than Beattie's and cannot imitate it.
+
+# %% tags=["hide-input"]
+show(experiments.aic_differences(on_beattie))
+
+# %% [markdown]
+# Here AIC prefers {eval}`by_aic(on_beattie)`. Its small differences rest on noise that is
+# independent from sample to sample, which holds for these data and seldom for real ones. The
+# cross-protocol error needs no model of the noise.
+#
+# A [study file](file_formats.md) that lists several models gets this ranking in its report.

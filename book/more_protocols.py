@@ -1,0 +1,82 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # More protocols, and other summaries
+#
+# The paper's band is the range of five predictions, and a range can only grow as members
+# are added. This chapter measures that growth, and tries percentiles in place of the range.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+protocols = ["d1", "d2", "d3", "d4", "d5"]
+extra = 17  # random step protocols to train on as well
+draws = 40  # subsets of each size
+
+# %% tags=["hide-cell"]
+import pandas as pd
+from support import beyond_figures, cache, experiments
+from support.text import pct, show, sig
+
+import ionmodels as im
+
+study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
+data = study.recording("d0")
+truth = im.simulate(im.load_model("wang"), data.protocol)
+added = experiments.random_members(extra, seed, noise)
+ensemble = im.Ensemble([*study.ensemble("beattie").fits, *added])
+grown = experiments.growth(ensemble.fits, data, truth, seed, draws)
+whole = grown.query("band == 'whole spread'").groupby("members").mean(numeric_only=True)
+
+# %% [markdown]
+# We stay with Case II, the Beattie model on Wang data. `random_protocol` makes {eval}`extra`
+# more step protocols, which gives {eval}`len(ensemble.fits)` members. Of the new members,
+# {eval}`sum(bool(fit.unidentified) for fit in added)` have [unidentified](identifiability.md)
+# parameters, and we keep them.
+#
+# ## Percentiles and the median
+
+# %%
+spread = ensemble.predict(data)
+inner = ensemble.predict(data, percentiles=(10, 90))
+median = spread.median
+
+# %% tags=["hide-input"]
+named = {"whole spread": spread, "10th to 90th": inner}
+summaries = pd.DataFrame({name: band.summary(data, truth=truth) for name, band in named.items()}).T
+summaries.columns = ["width (nA)", "coverage", "midpoint RMSE (nA)"]
+show(summaries.rename_axis("band"), percent=["coverage"])
+
+# %% [markdown]
+# A percentile band ignores the most extreme members at each time. So does the median, whose
+# RMSE on the d0 data is {eval}`sig(((median - data.current) ** 2).mean() ** 0.5, 3)` nA. The
+# percentiles are of the members, and they make no claim about the truth: the band that holds
+# 80% of the members holds the truth at {eval}`pct(summaries.loc["10th to 90th", "coverage"])` of the
+# samples.
+#
+# ## How the band grows
+
+# %% mystnb={"figure": {"caption": "**The band on d0 against the number of members**, averaged over random subsets of the ensemble. **a** Its width. **b** Its coverage of the truth. **c** The error of its centre against the truth. The centre is the midpoint for the whole spread, and the median for both percentile bands.", "name": "fig-growth"}, "image": {"alt": "Three plots against the number of members. The whole spread keeps widening and gaining coverage, while the percentile bands level off."}} tags=["hide-input"]
+beyond_figures.growth(grown)
+
+# %% [markdown]
+# From two members to {eval}`len(ensemble.fits)`, the whole spread widens from
+# {eval}`sig(whole["width"].iloc[0])` to {eval}`sig(whole["width"].iloc[-1])` nA, and its coverage goes
+# from {eval}`pct(whole["coverage"].iloc[0])` to {eval}`pct(whole["coverage"].iloc[-1])`
+# ({numref}`fig-growth`). More protocols help, with diminishing returns, and they are no
+# substitute for [calibration](calibrated_band.md). The percentile bands settle to a steady
+# width, which makes them the better choice for comparing ensembles of different sizes.

@@ -1,0 +1,108 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Designing the next experiment
+#
+# An ensemble knows where it is unsure. `design_protocol` looks for the step protocol on which
+# the members disagree most, so that one more recording can put them to the hardest test.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+protocols = ["d1", "d2", "d3", "d4", "d5"]
+rivals = 100  # random designs to compare the spread with
+extra = 10  # random designs to try as a further member
+
+# %% tags=["hide-cell"]
+import tempfile
+import warnings
+from pathlib import Path
+
+from support import beyond_figures, cache, experiments
+from support.text import listed, show, sig
+
+import ionmodels as im
+
+study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
+ensemble, wang = study.ensemble("beattie"), im.load_model("wang")
+
+# %% [markdown]
+# ## The design
+#
+# We use the Beattie ensemble of Case II. The arguments are the instrument's limits: the range
+# of voltage, the shortest step, the number of steps and the total length. The search climbs
+# from a few random designs, changing one step at a time, toward the largest mean width.
+
+# %%
+designed = im.design_protocol(
+    ensemble, seed=seed, voltages=(-120, 60), shortest=20, steps=40, duration=10_000
+)
+
+with tempfile.TemporaryDirectory() as folder:
+    designed.save(Path(folder, "next.csv"))  # a segment table
+    designed.save(Path(folder, "next.mmt"))  # a Myokit protocol
+
+
+# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that alternates between extreme voltages, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
+def width(protocol):
+    return ensemble.predict(protocol).width.mean()
+
+
+paper_widths = [width(im.load_protocol(f"d{i}")) for i in range(6)]
+random_widths = [width(im.random_protocol(seed=(seed, 7, i))) for i in range(rivals)]
+beyond_figures.design(ensemble, designed, paper_widths, random_widths)
+
+# %% [markdown]
+# The band on the design is {eval}`sig(width(designed))` nA wide ({numref}`fig-design`). The widest
+# among d0 to d5 is {eval}`sig(max(paper_widths))` nA, and the widest among {eval}`rivals` random designs
+# is {eval}`sig(max(random_widths))` nA. The search finds one manoeuvre that divides the members,
+# and repeats it.
+#
+# ## Does it make a good member?
+#
+# Now we "run" the experiment with the Wang model, fit the result, and add that fit to the
+# ensemble. For comparison we add instead one of {eval}`extra` random protocols, and average over
+# them. The tests are d0 and ten other random protocols. The first three measures are of the
+# spread against the truth, and the last is the [interval score](calibrated_band.md) of the 90%
+# calibrated band.
+
+# %% tags=["hide-input"]
+recording = im.synthesize(wang, designed, noise=noise, seed=(seed, 10))
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # reported below
+    alone = im.fit(ensemble.model, recording, seed=seed)
+    grouped = im.fit(ensemble.model, [recording, study.recording("d4")], seed=seed)
+
+extras = [("nothing", []), ("the design", [alone]), ("the design with d4", [grouped])]
+extras += [("a random protocol", [fit]) for fit in experiments.random_members(extra, seed, noise)]
+tests = [study.recording("d0"), *experiments.random_tests(10, seed, noise)]
+results = experiments.sixth_member(ensemble, extras, tests, wang, 0.9)
+names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)", "score": "score (nA)"}
+show(results.rename(columns=names), percent=["coverage"])
+
+# %% [markdown]
+# The result is disappointing. On the random tests the score is
+# {eval}`sig(results.loc[("random", "the design"), "score"])` nA with the design added,
+# {eval}`sig(results.loc[("random", "a random protocol"), "score"])` nA with a random protocol, and
+# {eval}`sig(results.loc[("random", "nothing"), "score"])` nA with nothing. A protocol that repeats
+# one manoeuvre says little about the rest of the model, and the fit to it leaves these parameters
+# [unidentified](identifiability.md): {eval}`listed(alone.unidentified)`. Fitting it together with
+# d4 gives a score of {eval}`sig(results.loc[("random", "the design with d4"), "score"])` nA.
+#
+# So use the design as a *test*. It is where the model is most likely to be caught out, and
+# where a better candidate can show its worth. To enlarge an ensemble, a varied protocol
+# serves better.

@@ -1,0 +1,110 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Our numbers beside the published ones
+#
+# The tables of {cite:t}`shuttleworth2024` give a mean and a standard deviation over ten
+# repeats. We cannot draw the same noise, so we compare the means with an allowance. Ours
+# *agrees* if it is within the sum of three terms: half a unit in the published number's
+# second digit, 1% of that number, and twice its published standard deviation. The
+# published numbers play no part in any computation but this comparison.
+
+# %%
+seed = 0
+noise = 0.03  # nA
+repeats = 10
+protocols = ["d1", "d2", "d3", "d4", "d5"]
+
+# %% tags=["hide-cell"]
+from support import cache, published, style
+from support.text import show, sig
+
+import ionmodels as im
+
+setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
+ours = {
+    f"case{case}_{name}": table
+    for case in (1, 2)
+    for name, table in cache.case(case, **setting).tables().items()
+}
+rows = published.compare(ours)
+COLUMNS = ["entry", "published", "published sd", "ours"]
+
+# %% [markdown]
+# **Of {eval}`len(rows)` published numbers, {eval}`int(rows["agrees"].sum())` agree**
+# ({numref}`fig-reproduction`).
+
+# %% mystnb={"figure": {"caption": "**Every published number against ours.** **a** The two means. **b** Their difference, divided by the allowance. Points in the shaded strip agree.", "name": "fig-reproduction"}, "image": {"alt": "A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one."}} tags=["hide-input"]
+figure, (left, right) = style.grid(1, 2, 3.4)
+for i, (name, own) in enumerate(rows.groupby("table", sort=False)):
+    look = {"color": style.OTHER[i], "marker": style.MARKERS[i], "linestyle": "", "markersize": 3}
+    label = name.replace("case1_", "Case I ").replace("case2_", "Case II ")
+    left.loglog(own["published"], own["ours"], label=label, **look)
+    right.plot(own.index + 1, own["distance"], **look)
+right.axhspan(-1, 1, color="#EEEEEE", zorder=0)
+left.set(xlabel="published (in each number's own unit)", ylabel="ours")
+right.set(xlabel="entry", ylabel="difference / allowance")
+style.letter([left, right])
+style.legend(figure, left)
+
+# %% [markdown]
+# These do not agree:
+
+# %% tags=["hide-input"]
+show(rows.loc[~rows["agrees"], ["table", *COLUMNS]])
+
+# %% [markdown]
+# ## Where the paper's text and its results differ
+#
+# In these places, following the text to the letter does not give the published results. We
+# follow the results.
+#
+# The reversal potential
+# : The text gives 298 K and −80.24 mV, but that is the Nernst potential at 293 K. The
+#   tables are reproduced with the one at 298 K ({eval}`sig(im.nernst(outside=5, inside=120, celsius=24.85), 4)` mV). The small difference
+#   matters, because the protocols rest at −80 mV, where it sets the driving force.
+#
+# The default parameters
+# : The printed values are rounded, the units of q11 and q12 are exchanged, and the Wang
+#   model's conductance is left out. Our [appendix](appendix_models.md) has the full values.
+#
+# The bounds
+# : They apply to the largest value that each rate takes between −120 and +60 mV.
+#
+# The summaries of the band
+# : Coverage is measured against the noise-free truth, and the midpoint's RMSE against
+#   noisy data.
+#
+# The figure of Appendix B
+# : Its caption is reversed. The error falls as λ approaches 1.
+#
+# The motivating example
+# : The window T1 ends at 0.1, not 0.01. The dense union is made of the dense windows, and
+#   the printed log-likelihood has the wrong sign. The printed truth has a second term of
+#   $e^{-t/10}$, while the authors' script has $e^{-10t}$. [We show both](motivation.md).
+#
+# Two differences are on our side. We count a sample on a jump as part of the new segment,
+# where the authors' code starts each segment one sample earlier. And our protocols are
+# rebuilt from the designs of {cite:t}`lei2024`, since the paper does not list their steps.
+#
+# ## Every number
+#
+# Each entry names λ or the model, and then the training protocol and the parameter, or the
+# summary of the band.
+
+# %% tags=["hide-cell"]
+show(rows[["table", *COLUMNS]])

@@ -1,0 +1,124 @@
+"""The figures of the chapters that go beyond the paper."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from ionmodels import _plots
+
+from . import style
+from .case_figures import ZOOM, within
+from .scoring import CASE_2
+
+
+def bands(ensemble, data, level, window=ZOOM):
+    """The paper's band above the calibrated one, with a close-up of each."""
+    layout = {"sharex": "col", "height_ratios": [1, 2, 2], "width_ratios": [3, 2]}
+    figure, axes = style.grid(3, 2, 5, **layout)
+    for column, shown in zip(axes.T, [data, within(data, window)], strict=True):
+        style.voltage(column[0], data.protocol)
+        for ax, coverage in zip(column[1:], [None, level], strict=True):
+            shown.plot(ax).lines[-1].set_label("data")
+            ensemble.predict(shown, coverage=coverage).plot(ax, members=False)
+        for ax in column[:-1]:
+            ax.set_xlabel("")
+    axes[0, 0].axvspan(*window, color="#EEEEEE", zorder=0)
+    axes[0, 1].set(xlim=window, title="close-up of the shaded part")
+    for ax in axes[:, 1]:
+        ax.set_ylabel("")
+    style.letter(axes[:, 0], ["protocol", "the spread", f"calibrated to {level:.0%}"])
+    style.legend(figure, axes[-1, 0])
+
+
+def coverage_against_lambda(scores, level):
+    figure, axes = style.grid(1, 2, 3.2, sharey=True)
+    means = scores[scores["scenario"] != CASE_2].pivot_table(
+        ["coverage", "where large"], "scenario", ["band", "test"]
+    )
+    for ax, column in zip(axes, ["coverage", "where large"], strict=True):
+        ax.axhspan(100 * level - 5, 100 * level + 5, color="#EEEEEE")
+        for colour, band in zip(style.OTHER[1:], ["calibrated", "spread + noise"], strict=False):
+            for test, line in ("d0", "o-"), ("random", "s--"):
+                shares = 100 * means[column, band, test]
+                ax.plot(shares, line, color=colour, markersize=3, label=f"{band}, {test}")
+        style.lambda_axis(ax)
+    axes[0].set(ylabel="observations inside (%)", ylim=(0, 100))
+    style.letter(axes, ["all samples", "where the current is large"])
+    style.legend(figure, axes[0])
+
+
+def growth(table):
+    figure, axes = style.grid(1, 3, 3)
+    labels = {"width": "mean width (nA)", "coverage": "truth inside (%)"}
+    labels["error"] = "RMSE of the centre (nA)"
+    table = table.assign(coverage=100 * table["coverage"])
+    for i, (name, own) in enumerate(table.groupby("band", sort=False)):
+        for ax, column in zip(axes, labels, strict=True):
+            mean = own.groupby("members")[column].mean()
+            ax.plot(mean, style.MARKERS[i] + "-", color=style.OTHER[i], markersize=2.5, label=name)
+            ax.set(xlabel="members", ylabel=labels[column])
+    for ax in axes:
+        ax.set_ylim(bottom=0)
+    style.letter(axes)
+    style.legend(figure, axes[0])
+
+
+def design(ensemble, protocol, paper_widths, random_widths):
+    figure, axes = plt.subplot_mosaic(
+        "ac;bc", figsize=(style.WIDTH, 4), width_ratios=[2.4, 1], height_ratios=[1, 2]
+    )
+    band = ensemble.predict(protocol)
+    style.voltage(axes["a"], protocol)
+    band.plot(axes["b"])
+    axes["a"].set_xlabel("")
+    axes["a"].sharex(axes["b"])
+    groups = {"d0–d5": paper_widths, "random": random_widths, "designed": [band.width.mean()]}
+    for i, widths in enumerate(groups.values()):
+        offsets = np.linspace(-0.25, 0.25, len(widths) + 2)[1:-1]
+        axes["c"].plot(i + offsets, widths, "ko", markersize=3)
+    axes["c"].set_xticks(range(len(groups)), groups)
+    axes["c"].set(ylabel="mean width (nA)", xlim=(-0.5, 2.5))
+    style.logarithmic(axes["c"], "y")
+    style.letter([axes[name] for name in "abc"])
+    style.legend(figure, axes["b"])
+
+
+def laplace(fit, draws):
+    """Each parameter's MCMC draws, in standard errors from the estimate."""
+    figure, axes = style.grid(3, 3, 4.2, sharex=True, sharey=True)
+    z = np.linspace(-4, 4, 33)
+    for ax, (name, value) in zip(axes.flat, fit.parameters.items(), strict=True):
+        scaled = (draws[name] - value) / fit.standard_errors[name]
+        ax.hist(scaled, z, density=True, color=style.OTHER[4], label="MCMC")
+        ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "k", label="Laplace")
+        ax.set_title(name)
+    axes[-1, 1].set_xlabel("distance from the estimate (standard errors)")
+    axes[1, 0].set_ylabel("density")
+    style.legend(figure, axes[0, 0])
+
+
+def noise_sweep(table):
+    figure, ax = plt.subplots(figsize=(0.7 * style.WIDTH, 3.2))
+    labels = {"spread": "spread of estimates", "one member": "one member's posterior"}
+    labels["pooled"] = "pooled posteriors"
+    for i, (column, label) in enumerate(labels.items()):
+        look = {"color": style.OTHER[i], "marker": style.MARKERS[i], "label": label}
+        ax.plot(table["noise"], table[column], **look)
+    ax.set(xlabel="noise σ (nA)", ylabel="mean width on d0 (nA)")
+    for which in "xy":
+        style.logarithmic(ax, which, subs=(1,))
+    style.legend(figure, ax)
+
+
+def fitted(fits):
+    """A row for each fit: its protocol, and its current over the data."""
+    _, axes = style.grid(len(fits), 2, 1.5 * len(fits), width_ratios=[2, 3])
+    colours = _plots.colours([fit.name for fit in fits])
+    for fit, colour, (left, right) in zip(fits, colours, axes, strict=True):
+        (recording,) = fit.recordings
+        style.voltage(left, recording.protocol)
+        recording.plot(right)
+        _plots.trace(right, recording.times, fit.predict(recording), color=colour, linewidth=0.7)
+        left.set(title=fit.name, xlabel="")
+        right.set(ylabel="I (nA)", xlabel="")
+    for ax in axes[-1]:
+        ax.set_xlabel("time (ms)")

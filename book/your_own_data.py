@@ -1,0 +1,155 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Your own data
+#
+# You have a few recordings from one cell, each under a different protocol, and you want to know how
+# far to trust a model's prediction for another. This tutorial goes from the files to a report. It needs
+# no Python until its last section. To get the `ionmodels` command, run `pip install .` in a clone of
+# the repository.
+
+# %%
+seed = 0
+
+# %% tags=["hide-cell"]
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+from support import beyond_figures
+from support.text import pct, show, sig
+
+scratch = tempfile.TemporaryDirectory()
+folder = Path(scratch.name)
+
+
+def shell(line):
+    """Run an ionmodels command in the scratch folder, and show what it prints."""
+    command = [sys.executable, "-m", *line.split()]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    print(f"$ {line}\n{done.stdout}")
+
+
+# %% [markdown]
+# ## 1. Gather the files
+#
+# We use the package's example, whose recordings are synthetic.
+
+# %% tags=["hide-input"]
+shell("ionmodels example demo")
+print("demo/d4.csv begins:", *(folder / "demo/d4.csv").read_text().splitlines()[:4], sep="\n")
+
+# %% [markdown]
+# This file names its units in its header, so nothing more is needed. If yours does not, the command
+# stops and names the option to set: it never guesses a unit. ABF, ATF, MATLAB, Excel and other
+# [formats](file_formats.md) work in the same way. If a file has a voltage column, that is its protocol.
+# Otherwise name a protocol file, or one of d0 to d5.
+#
+# ## 2. Describe the study
+
+# %% tags=["hide-input"]
+print((folder / "demo/study.toml").read_text())
+
+# %% [markdown]
+# Each entry of `train` becomes one member of the ensemble. Give at least three, so that the band can be
+# [calibrated](calibrated_band.md), and make them as different as you can. The reversal potential has no
+# default: give it, or give the concentrations and the temperature.
+#
+# ## 3. Run it
+
+# %% tags=["hide-input"]
+study_file = folder / "demo/study.toml"
+study_file.write_text(f"seed = {seed}\n{study_file.read_text()}")
+shell("ionmodels ensemble demo/study.toml --out results")
+cell = next(folder.glob("results/**/report.html")).parent
+print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep="\n")
+
+# %% [markdown]
+# If the run is interrupted, the same command continues it. Earlier results are replaced only if you add
+# `--overwrite`.
+#
+# ## 4. Read the report
+#
+# Open `report.html` in a browser. It is a single file with the fits, their residuals, the
+# cross-validation and the bands. Read it in this order.
+#
+# **Are there warnings?** A member with [unidentified parameters](identifiability.md) makes the band
+# meaningless. Deal with that first.
+#
+# **Does the model carry over from one protocol to another?** Compare the cross-protocol RMSE with the
+# training RMSE, both in nA. This is `ranking.csv`:
+
+# %% tags=["hide-input"]
+ranking = pd.read_csv(cell / "ranking.csv", index_col="model")
+show(ranking)
+
+# %% [markdown]
+# The {eval}`ranking.index[0].title()` model does as well on other protocols as on its own, as it should, since
+# it made these data. The other model does not.
+#
+# **How wide is the band?** This is `bands.csv`. Coverage is given for the protocols that have data.
+
+# %% tags=["hide-input"]
+show(pd.read_csv(cell / "bands.csv"), percent=["coverage"])
+
+# %% [markdown]
+# The `.mmt` files hold each fitted model for Myokit {cite:p}`myokit`, ready to go into a cell model.
+#
+# ## 5. Predict something else
+#
+# The saved ensemble holds the fits and their data, so it can predict a new protocol without fitting again.
+
+# %% mystnb={"figure": {"caption": "**A prediction from the saved ensemble**: the 90% calibrated band for a protocol of three steps, with each member's line.", "name": "fig-own"}, "image": {"alt": "A predicted current with a small rise during a depolarising step and a large tail current after it, inside a shaded band."}}
+import ionmodels as im
+
+ensemble = im.load_ensemble(cell / "ensemble_beattie.npz")
+# Each segment is (duration in ms, first voltage, last voltage).
+protocol = im.Protocol([(100, -80, -80), (1000, 40, 40), (1000, -60, -60)])
+band = ensemble.predict(protocol, coverage=0.9)
+ax = band.plot()
+ax.legend()
+
+# %% [markdown]
+# In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. To do the earlier steps from Python
+# as well, see `read_recording` and `fit_ensemble` in the [reference](api.md).
+#
+# ## A plate of cells
+#
+# Add a `[[cells]]` table for each cell. Settings above the first table apply to all of them.
+#
+# ```toml
+# version = 1
+# model = "beattie"
+# reversal = -88.4
+# mask_ms = 5
+#
+# [[cells]]
+# name = "A01"
+# train = [{ file = "A01/staircase.abf" }, { file = "A01/steps.abf", sweep = 2 }]
+#
+# [[cells]]
+# name = "A02"
+# reversal = -87.9
+# train = [{ file = "A02/staircase.abf" }, { file = "A02/steps.abf", sweep = 2 }]
+# ```
+#
+# The cells run in parallel. A bad file fails its own cell only, and the exit status says so.
