@@ -16,6 +16,8 @@ from ._types import Array
 _SPREAD = 0.5  # of the first generation, in x
 _UNCHANGED, _SIGNIFICANT = 200, 1e-11  # PINTS' default rule for stopping, on the RMSE
 _GENERATIONS = 20_000
+# Finite, and larger further out of bounds, so that a generation with no valid point has a way back.
+_REFUSED = 1e30
 _GLOBAL_RANDOM = threading.Lock()
 
 
@@ -49,7 +51,7 @@ def evolve(
         if g is None:
             g = math.exp(min(trial[len(x)], 100))
         if space.violated(x):
-            return math.inf
+            return _REFUSED * (1 - space.slack(x).clip(None, 0).sum())
         if solver == "exact":
             sse = objective.value(x, g).sse
         else:
@@ -57,16 +59,15 @@ def evolve(
             try:
                 sse = objective.full_sse(x, g, solver)
             except SolverError:
-                return math.inf
+                return _REFUSED
         if sse < best.sse:
             best = Point(x, sse, g)
-        return math.sqrt(sse / objective.samples)
+        return math.sqrt(sse / objective.samples) if math.isfinite(sse) else _REFUSED
 
     start = x if "g" in space.fixed else np.append(x, math.log(conductance))
     # PINTS needs two dimensions; a spare one is held near zero by a penalty.
     spare = len(start) == 1
-    # A generation that is wholly out of bounds makes the library subtract infinities.
-    with _borrowed_global_random(rng), np.errstate(invalid="ignore"):
+    with _borrowed_global_random(rng):
         search = pints.CMAES(np.append(start, [0.0] * spare), _SPREAD)
         reference, unchanged = rmse(start), 0
         for _ in range(_GENERATIONS):

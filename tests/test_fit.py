@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 import ionmodels as im
 from benchmarks.fits import distant_truth
+from ionmodels._cmaes import evolve
 from ionmodels._objective import Objective
 from ionmodels._space import Space
 
@@ -118,6 +119,15 @@ def test_start_on_a_bound(beattie, beattie_data, method, limit):
     assert not fit.bounds
 
 
+def test_cmaes_leaves_a_corner_where_whole_generations_are_out_of_bounds(wang):
+    objective = Objective(Space(wang, {}), [im.synthesize(wang, MIXED, noise=0.03, seed=0)])
+    corner = objective.space.nearest(np.where(objective.space.is_slope, -100.0, 100.0))
+    assert len(objective.space.active(corner)) >= 14
+    half = objective.value(corner, 0.15).sse / 2
+    outcome = evolve(objective, corner, 0.15, np.random.default_rng(0), good_enough=half)
+    assert outcome.point.sse <= half
+
+
 def test_estimate_on_a_bound_is_reported(beattie, protocols):
     data = im.synthesize(beattie, protocols[4], noise=0.001, seed=0, parameters={"p3": 1e-12})
     with pytest.warns(im.IdentifiabilityWarning, match="d4 does not identify p3"):
@@ -164,6 +174,10 @@ def test_bad_options_are_named(beattie, beattie_data, options, named):
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 def test_myokit_simulates_an_export_to_the_same_current(model, tmp_path):
+    # Myokit's analytical solver takes only transitions that go both ways.
+    forward = {(a, b) for a, b, _ in model.transitions}
+    back = [(b, a, rate) for a, b, rate in model.transitions if (b, a) not in forward]
+    model = replace(model, transitions=[*model.transitions, *back])
     protocol = steps((20, -80), (300, 30), (50, -110), (100, -40))
     data = im.synthesize(model, protocol, noise=0.01, seed=0, reversal=-88)
     fit = im.fit(replace(model, name="my model"), data, fixed=all_but(model, "g"))
