@@ -65,7 +65,8 @@ case_figures.diagrams("beattie", "wang")
 #
 # A protocol $d$ is a sequence of voltage steps and ramps. We train on {eval}`listed(protocols)`
 # and keep d0, a train of action-potential shapes, for validation ({numref}`fig-protocols`).
-# The protocols come from {cite:t}`lei2024`:
+# The designs are those of {cite:t}`lei2024`. Our tables of their steps are reconstructions, since we
+# did not have the original time series.
 #
 # - **d1** and **d5** were searched for with the Beattie and the Wang model, to make the
 #   current sensitive to the parameters.

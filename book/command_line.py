@@ -1,0 +1,57 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Command line
+#
+# The help below is printed by the command itself. [Your own data](your_own_data.md) is a tutorial.
+
+# %%
+commands = ["example", "ensemble", "fit", "simulate", "paper"]
+
+# %% tags=["hide-input"]
+import os
+import subprocess
+import sys
+
+for command in commands:
+    arguments = [sys.executable, "-m", "ionmodels", command, "--help"]
+    print(subprocess.check_output(arguments, text=True, env=os.environ | {"COLUMNS": "80"}))
+
+# %% [markdown]
+# ## Errors and exit status
+#
+# A mistake gives one line that names its cause. The status is 0 for success, 1 for an error or a failed cell, 2 for
+# a mistake in the arguments, and 130 after Ctrl-C.
+#
+# ## Long runs
+#
+# `ensemble` and `paper` save each piece of work as it finishes. After Ctrl-C, a killed process or a killed worker,
+# the same command continues and ends with the same results. A piece is reused only for the same inputs, settings and
+# package. A damaged one is computed again, with a warning. Results of a different run in the same folder are replaced
+# only with `--overwrite`.
+#
+# ## On a cluster
+#
+# By default the work runs on local processes, one for each core. To use a Dask cluster, install the extra with
+# `pip install ".[dask]"` and give the scheduler's address:
+#
+# ```shell
+# ionmodels paper --literal --out results --scheduler tcp://127.0.0.1:8786
+# ```
+#
+# The results are identical. The workers need the same version of `ionmodels`. For `ensemble` they also need to see the
+# study's files under the same paths. From Python, pass any `concurrent.futures` executor as `executor=`.

@@ -1,0 +1,146 @@
+# ---
+# jupyter:
+#   jupytext:
+#     default_lexer: ipython3
+#     formats: md:myst,py:percent
+#     notebook_metadata_filter: -jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Performance
+#
+# Timings depend on the machine, so this page does not measure them as the book builds. It reads
+# `benchmarks/record.json`, which `make bench` writes. Within each comparison both sides run in one process
+# or one after the other, so the ratios carry over to other machines better than the times do.
+
+# %%
+record_file = "../benchmarks/record.json"
+
+# %% tags=["hide-cell"]
+import json
+from pathlib import Path
+
+import pandas as pd
+from scipy.stats import gmean
+from support.text import listed, pct, show, sig
+
+record = json.loads(Path(record_file).read_text())
+tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
+kernels = tables["kernels"].drop(columns="protocol").groupby("model").agg(gmean)
+paper = tables["paper"].iloc[0]
+
+# %% [markdown]
+# The record is from {eval}`listed(sorted({section["date"] for section in record.values()}))`, on
+# {eval}`listed(sorted({section["machine"] for section in record.values()}))`. The *baseline* is the paper's method,
+# written with care: LSODA in compiled code (`solver="lsoda"`) under the CMA-ES of PINTS. `make bench` needs the
+# SUNDIALS library for Myokit (on Debian, `libsundials-dev`), and takes about an hour. Name sections to run fewer,
+# as in `make bench ARGS=kernels`.
+#
+# ## The whole study
+#
+# `ionmodels paper` runs both cases in {eval}`sig(paper["seconds"])` s on two cores, with compiled kernels and no saved
+# results. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB. One baseline start of 5,700
+# evaluations on d4 takes {eval}`sig(paper["baseline"])` s, and the paper makes 7,750 starts.
+#
+# ## A trace, an objective and a Jacobian
+#
+# These times are in ms on one core, as geometric means over d1 to d5 at 10 kHz. Myokit's analytical solver
+# cannot take ramps, so it gets steps in their place. The floor is one pass over an array as long as the trace.
+
+# %% tags=["hide-input"]
+names = {
+    "trace": "trace",
+    "trace_lsoda": "trace, baseline",
+    "trace_cvodes": "trace, Myokit CVODES",
+    "trace_analytical": "trace, Myokit analytical",
+    "floor": "floor",
+    "objective": "objective",
+    "objective_dense": "objective at 100 kHz",
+    "objective_lsoda": "objective, baseline",
+    "jacobian": "objective and Jacobian",
+}
+show((1000 * kernels[list(names)]).rename(columns=names).T.rename_axis("work"))
+
+# %% tags=["hide-input"]
+ratios = {
+    "trace: times faster than the baseline": kernels["trace_lsoda"] / kernels["trace"],
+    "objective: times faster than the baseline": kernels["objective_lsoda"] / kernels["objective"],
+    "objective: cost of ten times the samples": kernels["objective_dense"] / kernels["objective"],
+    "Jacobian: cost in objectives": kernels["jacobian"] / kernels["objective"],
+}
+show(pd.DataFrame(ratios).T.rename_axis("ratio"))
+
+# %% [markdown]
+# Our traces differ from the baseline's by at most {eval}`sig(tables["kernels"]["error"].max(), 1)` nA.
+#
+# ## A fit with no start given
+#
+# Our whole search races the baseline, which restarts until it first gets as low. The truth is far from the
+# defaults, as in the next section. The baseline is stopped at 120 times our time, so where it had not got
+# there, the ratio is a lower bound. Times are processor seconds.
+
+# %% tags=["hide-input"]
+fits = tables["fits"].assign(ratio=lambda t: t["baseline"] / t["ours"])
+show(fits.rename(columns={"baseline_reached": "baseline got there"}))
+
+# %% [markdown]
+# The geometric mean of the ratio is {eval}`sig(gmean(fits.query("model == 'beattie'")["ratio"]))` for Beattie and
+# {eval}`sig(gmean(fits.query("model == 'wang'")["ratio"]))` for Wang.
+#
+# ## How often the search finds the optimum
+#
+# Each trial draws a new truth, with prefactors and conductance up to five times either side of the defaults and
+# slopes within 15%. The default search succeeds if it matches a search of 150 starts, which for a correct structure is also given
+# the truth. It did so in {eval}`int(tables["dependability"]["found"].sum())` of
+# {eval}`int(tables["dependability"]["trials"].sum())` trials. The table counts the successes out of
+# {eval}`int(tables["dependability"]["trials"].max())`.
+
+# %% tags=["hide-input"]
+show(tables["dependability"].pivot_table("found", "scenario", "protocol", "sum", sort=False))
+
+# %% [markdown]
+# ## ionBench
+#
+# The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let
+# its own cost judge success. The cost to success is the total over all starts, divided by the successes. As in
+# ionBench, a gradient counts as 8.8 evaluations in the first problem and 13.3 in the second. Its own routine for
+# the steady state fails with current NumPy, so we use Myokit's.
+
+# %% tags=["hide-input"]
+show(tables["staircase"].assign(**{"best published evaluations": ["502", "17,405"]}))
+
+# %% [markdown]
+# ## The paper's own budget
+#
+# `ionmodels paper --literal` makes all of the paper's CMA-ES starts, which is work for a
+# [cluster](command_line.md). This slice of it has one repeat of d2 and d4, on the exact solver. It took
+# {eval}`sig(tables["literal"]["literal_seconds"].iloc[0])` s, against {eval}`sig(tables["literal"]["seconds"].iloc[0])` s
+# for the fast search. The table gives the largest relative differences between their results.
+
+# %% tags=["hide-input"]
+names = {"rmse_difference": "in RMSE", "parameter_difference": "in a parameter"}
+show(tables["literal"][["case", "fits", "starts", *names]].rename(columns=names), 1)
+
+# %% [markdown]
+# ## Starting up
+#
+# Each row is a new process, from `import ionmodels` onward. The kernels are compiled once and then cached on disk.
+
+# %% tags=["hide-input"]
+show(tables["start_up"])
+
+# %% [markdown]
+# ## Long recordings
+#
+# `ionmodels fit` reads a CSV file of time, voltage and current, and fits the Beattie model to it.
+
+# %% tags=["hide-input"]
+show(tables["scaling"].assign(samples=lambda t: t["samples"].map("{:,}".format)))
