@@ -1,0 +1,68 @@
+"""pip installs the package with no compiler, and it runs far from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.release
+
+
+@pytest.fixture(scope="module")
+def environment(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("environment")
+    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
+    yield folder
+    subprocess.run(["chmod", "-R", "u+w", folder], check=True)
+
+
+def pip(environment, *arguments):
+    settings = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+    settings |= {"CC": "false", "CXX": "false", "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+    command = [environment / "bin/pip", "--quiet", *arguments]
+    subprocess.run(command, env=settings, cwd=environment, check=True)
+
+
+def ionmodels(environment, folder, line):
+    """Run with no writable home. Root would ignore that, so it gives up its privilege."""
+    settings = {"PATH": str(environment / "bin"), "HOME": str(environment), "TMPDIR": str(folder)}
+    drop = [shutil.which("setpriv"), "--bounding-set=-dac_override"] if os.getuid() == 0 else []
+    command = [*drop, environment / "bin/ionmodels", *line.split()]
+    return subprocess.run(command, env=settings, cwd=folder, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("source", ["git", "wheel, read-only"])
+def test_installed_package_runs(clone, environment, tmp_path, source):
+    pip(environment, "uninstall", "--yes", "ionmodels")
+    if source == "git":
+        pip(environment, "install", f"git+{clone.path.as_uri()}")
+    else:
+        pip(environment, "wheel", "--no-deps", "--wheel-dir", tmp_path, clone.path)
+        pip(environment, "install", *tmp_path.glob("*.whl"))
+        for stale in environment.rglob("*.nb[ic]"):
+            stale.unlink()
+        subprocess.run(["chmod", "-R", "a-w", environment], check=True)
+    assert list(environment.glob("lib/*/site-packages/ionmodels/py.typed"))
+
+    for line in [
+        "example demo",
+        "ensemble demo/study.toml --out results",
+        "paper --out paper --repeats 2",
+    ]:
+        done = ionmodels(environment, tmp_path, line)
+        assert done.returncode == 0, done.stderr
+    assert pd.read_csv(tmp_path / "results/ranking.csv")["model"][0] == "wang"
+    band = pd.read_csv(tmp_path / "paper/case2_band.csv", index_col=["model", "quantity"])
+    assert band.loc[("beattie", "width"), "mean"] == pytest.approx(0.075, abs=0.002)
+    assert any(environment.rglob("*.nbi")) == (source == "git")
+
+    for options, extra in [
+        ("--literal --solver lsoda", "lsoda"),
+        ("--scheduler inproc://unused", "dask"),
+    ]:
+        done = ionmodels(environment, tmp_path, f"paper --out {extra} {options}")
+        assert done.returncode == 1
+        assert f"[{extra}]" in done.stderr.splitlines()[-1]

@@ -1,0 +1,41 @@
+"""A chapter opens as a notebook in JupyterLab, runs, and follows its settings."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+from serving import browser_page
+
+pytestmark = pytest.mark.release
+
+
+@pytest.fixture
+def lab(clone, tmp_path, monkeypatch):
+    for name in "JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR":
+        monkeypatch.setenv(name, str(tmp_path / name))
+    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1"]
+    command = [sys.executable, clone.path / "scripts/open_lab.py", *options]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            found = (re.search(r"http://127.0.0.1:\S+token=\w+", line) for line in server.stderr)
+            yield next(filter(None, found))[0]
+        finally:
+            server.terminate()
+            server.communicate()
+
+
+def test_front_page_runs_with_other_settings(lab):
+    with browser_page() as (page, _):
+        page.set_default_timeout(180_000)
+        page.set_viewport_size({"width": 1280, "height": 2000})
+        page.goto(lab)
+        page.get_by_text("| Idle").wait_for()
+        page.locator(".jp-CodeCell .cm-content").first.click()
+        page.keyboard.press("Control+End")
+        page.keyboard.insert_text("[:3]")
+        page.get_by_role("menuitem", name="Run", exact=True).click()
+        page.get_by_text("Run All Cells", exact=True).click()
+        page.locator(".jp-RenderedImage img").wait_for()
+        sentence = page.get_by_text(re.compile(r"holds the true current at \d+%"))
+        assert "at 34%" not in sentence.inner_text()

@@ -1,0 +1,51 @@
+import hashlib
+
+import pytest
+from serving import serve
+
+from scripts.fetch_data import fetch, listed_checksums
+
+CONTENT = b"a recording"
+CHECKSUMS = {"cell/a.mat": hashlib.sha256(CONTENT).hexdigest()}
+
+
+@pytest.fixture
+def source(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (tmp_path / "remote/cell").mkdir(parents=True)
+    (tmp_path / "remote/cell/a.mat").write_bytes(CONTENT)
+    with serve(tmp_path / "remote") as address:
+        yield address
+
+
+def test_file_is_downloaded_once(source, tmp_path):
+    fetch(source, CHECKSUMS, tmp_path / "data")
+    (tmp_path / "remote/cell/a.mat").unlink()
+    fetch(source, CHECKSUMS, tmp_path / "data")
+    assert (tmp_path / "data/cell/a.mat").read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize("name, named", [("cell/a.mat", "checksum"), ("cell/b.mat", "b.mat.*404")])
+def test_failed_download_leaves_nothing(source, tmp_path, name, named):
+    with pytest.raises(ValueError, match=named):
+        fetch(source, {name: "0" * 64}, tmp_path / "data")
+    assert not (tmp_path / "data").exists()
+
+
+def test_different_local_file_is_kept(source, tmp_path):
+    mine = tmp_path / "data/cell/a.mat"
+    mine.parent.mkdir(parents=True)
+    mine.write_bytes(b"mine")
+    with pytest.raises(ValueError, match="move it away"):
+        fetch(source, CHECKSUMS, tmp_path / "data")
+    assert mine.read_bytes() == b"mine"
+
+
+def test_listed_checksums_are_those_of_the_chapter_s_files(cell_data, tmp_path, monkeypatch):
+    from support import real_cell
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serve(cell_data) as address:
+        fetch(address, listed_checksums(), tmp_path)
+    fetched = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.mat")}
+    assert fetched == {path for name in real_cell.NAMES for path in real_cell.paths(name)}

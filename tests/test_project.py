@@ -1,0 +1,65 @@
+"""The files that must stay in step with each other."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import jupytext
+import pytest
+import yaml
+from packaging.requirements import Requirement
+
+import ionmodels as im
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+NOTEBOOKS = sorted(
+    {path.stem for path in ROOT.glob("book/*.py")}
+    | {path.stem for path in ROOT.glob("book/*.md") if "{code-cell}" in path.read_text("utf-8")}
+)
+
+
+def cells(name):
+    notebook = jupytext.read(ROOT / "book" / name)
+    return [
+        (cell.cell_type, cell.source, cell.metadata.get("tags"), cell.metadata.get("mystnb"))
+        for cell in notebook.cells
+    ]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_chapter_and_its_twin_are_the_same(name):
+    assert cells(f"{name}.md") == cells(f"{name}.py"), "run: make pair"
+
+
+def test_every_figure_has_a_caption_and_alt_text_and_is_mentioned():
+    text = "".join(path.read_text("utf-8") for path in ROOT.glob("book/*.md"))
+    figures = [meta for name in NOTEBOOKS for *_, meta in cells(f"{name}.md") if meta]
+    assert figures
+    for meta in figures:
+        assert meta["figure"]["caption"] and meta["image"]["alt"]
+        assert f"{{numref}}`{meta['figure']['name']}`" in text or "cell" in meta["figure"]["name"]
+
+
+def test_environment_file_installs_the_project_with_every_extra():
+    dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert f"python{PROJECT['requires-python']}" in dependencies
+    ((line,),) = [item["pip"] for item in dependencies if isinstance(item, dict)]
+    requirement = Requirement(line.replace("-e .", "ionmodels"))
+    assert requirement.extras == set(PROJECT["optional-dependencies"])
+
+
+def test_citation_has_the_package_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == PROJECT["version"]
+
+
+def test_reference_lists_every_public_name():
+    listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "book/api.md").read_text("utf-8"))
+    assert set(listed) - {"ionmodels"} == set(im.__all__) - {"paper"}
+
+
+def test_readme_example_runs():
+    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    names = {}
+    exec(code, names)
+    assert 0 < names["band"].width.mean() < 1
