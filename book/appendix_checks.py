@@ -67,4 +67,4 @@ show(searches)
 # {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. The number of problems in
 # which CMA-ES found a lower optimum is {eval}`int((searches["CMA-ES excess"] < -1e-6).sum())`.
 # The [performance page](performance.md) reports a longer comparison, with the paper's
-# full budget of starts on LSODA.
+# full budget of starts.

@@ -43,7 +43,6 @@ means = scores.groupby(["test", "band", "scenario"], sort=False)[MEASURES].mean(
 case_2 = means.xs(scoring.CASE_2, level="scenario")
 case_1 = means.drop(scoring.CASE_2, level="scenario")
 ours = case_1.xs("calibrated", level="band")
-on_target = (ours["coverage"] - level).abs() <= 0.05
 
 # %% [markdown]
 # ## Leave one protocol out
@@ -105,7 +104,10 @@ show(case_2, percent=["coverage", "where large"])
 # {eval}`sig(case_2.loc[("d0", "constant width"), "score (nA)"])` for a constant width. On the random
 # protocols the three scores are {eval}`sig(case_2.loc[("random", "calibrated"), "score (nA)"])`,
 # {eval}`sig(case_2.loc[("random", "scaled spread"), "score (nA)"])` and
-# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"])` nA. The single fit, which is
+# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"])` nA. Simply adding the noise to the
+# spread scores {eval}`sig(case_2.loc[("d0", "spread + noise"), "score (nA)"])` nA on d0, a little better than ours, but
+# it falls short of the level, and on the random protocols it scores
+# {eval}`sig(case_2.loc[("random", "spread + noise"), "score (nA)"])` nA. The single fit, which is
 # the usual practice, covers {eval}`pct(case_2.loc[("d0", "single fit"), "where large"])` of the
 # large currents on d0.
 #
@@ -117,9 +119,7 @@ beyond_figures.coverage_against_lambda(scores, level)
 # %% [markdown]
 # Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers
 # {eval}`span(ours.loc["d0", "coverage"], pct)` on d0 and {eval}`span(ours.loc["random", "coverage"], pct)`
-# on the random protocols. It is within five points of the level at
-# {eval}`int(on_target["d0"].sum())` and {eval}`int(on_target["random"].sum())` of the
-# {eval}`len(on_target["d0"])` values of λ. Where the current is large it covers
+# on the random protocols. Where the current is large it is less dependable, and covers
 # {eval}`span(ours.loc["d0", "where large"], pct)` on d0 and
 # {eval}`span(ours.loc["random", "where large"], pct)` on the random protocols. The table averages
 # over λ.

@@ -48,12 +48,12 @@ own = errors[[training == validation for _, training, validation in errors.index
 # ## Predictions fan out
 #
 # With the right conductance, the members' predictions of d0 lie on top of one another
-# ({numref}`fig-case1-predictions`). With a wrong one they separate, most of all at the
-# sharp peaks of current.
+# ({numref}`fig-case1-predictions`). With a wrong one they separate wherever current
+# flows.
 
 # %% mystnb={"figure": {"caption": "**Predictions of d0 in Case I**, from the first repeat. Each row has the conductance fixed at a different multiple \u03bb of the truth. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case1-predictions"}, "image": {"alt": "Rows of predicted currents for three values of lambda. The lines coincide at lambda 1 and differ at one quarter and at 4."}} tags=["hide-input"]
 shown = {case_figures.SHOWN_LAMBDAS[value]: study.ensemble(value) for value in (0.25, 1, 4)}
-case_figures.predictions(shown, study.recording("d0"))
+case_figures.predictions(shown, study.recording("d0"), window=(3300, 4380))
 
 # %% [markdown]
 # ## Each protocol bends the parameters its own way
@@ -63,14 +63,15 @@ case_figures.predictions(shown, study.recording("d0"))
 # $\lambda$ moves away, each protocol's estimate sets off along its own path, while the
 # repeats of any one protocol stay together. Noise is therefore not what separates them.
 
-# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case I.** **a** The estimates of p1 and p2 from every repeat at this row's \u03bb. Thin lines trace each protocol's mean over all values of \u03bb. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case1-overview"}, "image": {"alt": "A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the heatmap of errors brightens."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case I.** **a** The estimates of p1 and p2 from every repeat at this row's \u03bb. Thin lines trace each protocol's mean over all values of \u03bb. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case1-overview"}, "image": {"alt": "A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the heatmap of errors darkens."}} tags=["hide-input"]
 case_figures.overview(study, case_figures.SHOWN_LAMBDAS, case_figures.paths, 1.75)
 
 # %% [markdown]
-# The heatmaps show what a single experiment would hide. At $\lambda = \tfrac14$ a member's
-# error on its own training data is {eval}`span(own[0.25])` nA, but on another protocol it
-# reaches {eval}`sig(errors[0.25].max())` nA. At $\lambda = 1$ every entry is
-# {eval}`span(errors[1])` nA, which is the noise.
+# The heatmaps show what a single experiment would hide. At $\lambda = 4$ a member's
+# error on its own training data is {eval}`span(own[4])` nA, but on another protocol it
+# reaches {eval}`sig(errors[4].max())` nA. At $\lambda = 1$ every entry is
+# {eval}`span(errors[1])` nA, which is the noise. At $\lambda = \tfrac14$ no fit is good, even to
+# its own data.
 #
 # ## The width follows the error
 
@@ -78,7 +79,7 @@ case_figures.overview(study, case_figures.SHOWN_LAMBDAS, case_figures.paths, 1.7
 case_figures.error_against_lambda(study)
 
 # %% [markdown]
-# The two panels of {numref}`fig-case1-error` have the same shape, and that is the case for
+# The two panels of {numref}`fig-case1-error` rise and fall together, and that is the argument for
 # the method. The left one needs data from d0, and the right one does not. Both are
 # lopsided: a conductance four times too small gives a mean error of
 # {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large gives {eval}`sig(on_d0[4].mean())` nA.

@@ -71,7 +71,7 @@ case_figures.predictions(shown, data)
 # which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, and say nothing of the
 # differences between protocols.
 
-# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is bright off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly dark."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is darkest off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly pale."}} tags=["hide-input"]
 case_figures.overview(study, case_figures.MODELS, case_figures.conductances, 1.9)
 
 # %% [markdown]

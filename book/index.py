@@ -28,7 +28,7 @@ seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during action potentials that it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "A voltage trace of action potentials, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
 from support import cache, case_figures
 from support.text import pct, sig
 
@@ -39,9 +39,9 @@ held = study.bands.query("model == 'beattie'")["coverage"].mean()
 calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
 
 # %% [markdown]
-# In {numref}`fig-idea` the fits agree at rest and part company when the channel is busy,
-# which is also when they are wrong. The spread is a warning more than a bound: over the
-# whole protocol it holds the true current at {eval}`pct(held)` of the samples. Our
+# In {numref}`fig-idea` the fits agree at rest and part company as the current grows. Early in
+# the action potential they are all wrong in the same way. So the spread is a warning more than a
+# bound: over the whole protocol it holds the true current at {eval}`pct(held)` of the samples. Our
 # [calibrated band](calibrated_band.md), asked for 90%, holds {eval}`pct(calibrated)` of the
 # observations.
 #

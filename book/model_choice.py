@@ -44,7 +44,7 @@ HEADINGS = {
 
 def by_aic(ensembles):
     differences = experiments.aic_differences(ensembles)
-    return listed(differences.index[(differences == "0").any(axis=1)])
+    return listed(differences.index[(differences == "0").any(axis=1)].str.title())
 
 
 # %% [markdown]
@@ -89,7 +89,7 @@ show(second.rename(columns=HEADINGS), digits=4)
 # and the Kemp model's is {eval}`sig(second.loc["kemp", "cross_rmse"], 3)` nA. The Kemp model matches
 # the data by making its extra state irrelevant, and that leaves parameters unidentified in
 # {eval}`int(second.loc["kemp", "unidentified"])` of its members. When errors tie at the noise, take the
-# smaller model. The Wang model has more parameters than Beattie's and cannot imitate it.
+# smaller model. The Wang model has more parameters than Beattie's but cannot imitate it.
 
 # %% tags=["hide-input"]
 show(experiments.aic_differences(on_beattie))

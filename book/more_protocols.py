@@ -44,9 +44,8 @@ whole = grown.query("band == 'whole spread'").groupby("members").mean(numeric_on
 
 # %% [markdown]
 # We stay with Case II, the Beattie model on Wang data. `random_protocol` makes {eval}`extra`
-# more step protocols, which gives {eval}`len(ensemble.fits)` members. Of the new members,
-# {eval}`sum(bool(fit.unidentified) for fit in added)` have [unidentified](identifiability.md)
-# parameters, and we keep them.
+# more step protocols, which gives {eval}`len(ensemble.fits)` members. The number of new members
+# with [unidentified](identifiability.md) parameters is {eval}`sum(bool(fit.unidentified) for fit in added)`.
 #
 # ## Percentiles and the median
 

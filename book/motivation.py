@@ -78,7 +78,7 @@ toy.figure(fits, sampled, **setting)
 # A Bayesian analysis is no protection (e, f). The posterior measures how far noise could
 # move the estimate, on the assumption that the model is right. As the data grow the
 # regions shrink and separate, and each experiment becomes sure of an answer that the
-# others rule out. Only the short window T1 stays vague enough to touch its neighbours.
+# others rule out.
 #
 # The posteriors use the known noise and a uniform prior from 0 to 10 on each parameter.
 # We sample them with the Haario–Bardenet method of PINTS {cite:p}`pints`:

@@ -57,7 +57,7 @@ with tempfile.TemporaryDirectory() as folder:
     designed.save(Path(folder, "next.mmt"))  # a Myokit protocol
 
 
-# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that alternates between extreme voltages, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
 def width(protocol):
     return ensemble.predict(protocol).width.mean()
 
@@ -92,7 +92,7 @@ extras += [("a random protocol", [fit]) for fit in experiments.random_members(ex
 tests = [study.recording("d0"), *experiments.random_tests(10, seed, noise)]
 results = experiments.sixth_member(ensemble, extras, tests, wang, 0.9)
 names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)", "score": "score (nA)"}
-show(results.rename(columns=names), percent=["coverage"])
+show(results.loc[["d0", "random"]].rename(columns=names), percent=["coverage"])
 
 # %% [markdown]
 # The result is disappointing. On the random tests the score is
@@ -105,4 +105,4 @@ show(results.rename(columns=names), percent=["coverage"])
 #
 # So use the design as a *test*. It is where the model is most likely to be caught out, and
 # where a better candidate can show its worth. To enlarge an ensemble, a varied protocol
-# serves better.
+# is safer, though here even that raises the spread's coverage without improving the calibrated band.

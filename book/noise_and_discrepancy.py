@@ -62,7 +62,7 @@ beyond_figures.laplace(fit, draws)
 #
 # We repeat Case II at 1 kHz with ever more noise.
 
-# %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises in proportion to the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
 sweep = experiments.noise_sweep(noises, 1.0, seed)
 beyond_figures.noise_sweep(sweep)
 discrepancy = sweep["spread"].iloc[0]

@@ -101,7 +101,7 @@ if data:
     ensemble = im.Ensemble(
         [sine, joined, separate.fits[-1]], ["sine", "activation", "inactivation"]
     )
-    beyond_figures.bands(ensemble, data["ap"], level, window=(3200, 4800))
+    beyond_figures.bands(ensemble, data["ap"], level, window=(3650, 4360))
 
 # %% tags=["hide-input"]
 if data:
@@ -115,7 +115,8 @@ if data:
         f"The paper's band holds {pct(spread['coverage'])} of the observations. Asked for "
         f"{pct(level)}, the calibrated band holds {pct(ours['coverage'])}, and "
         f"{pct(ours['where large'])} of those above {scoring.LARGE} nA. "
-        f"The best score belongs to the *{scores['score (nA)'].idxmin()}* band.\n\n"
+        f"The best score belongs to the *{scores['score (nA)'].idxmin()}* band, so on this cell "
+        "calibration buys coverage of the large currents, and little else.\n\n"
         f"The midpoint has an RMSE of {sig(midpoint_rmse)} nA, and the sine-wave member alone has "
         f"{sig(error(sine))} nA. Even the joined member leaves {listed(joined.unidentified)} "
         "unidentified, so part of this spread comes from weak protocols."

@@ -26,14 +26,13 @@
 seed = 0
 
 # %% tags=["hide-cell"]
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pandas as pd
-from support import beyond_figures
+from support import style
 from support.text import pct, show, sig
 
 scratch = tempfile.TemporaryDirectory()
@@ -106,7 +105,8 @@ show(ranking)
 # The {eval}`ranking.index[0].title()` model does as well on other protocols as on its own, as it should, since
 # it made these data. The other model does not.
 #
-# **How wide is the band?** This is `bands.csv`. Coverage is given for the protocols that have data.
+# **How wide is the band?** This is `bands.csv`. Coverage is the share of the noisy observations inside the band, for the protocols that have
+# data. The right model's spread is far thinner than the noise, so it holds almost none of them.
 
 # %% tags=["hide-input"]
 show(pd.read_csv(cell / "bands.csv"), percent=["coverage"])
@@ -125,8 +125,7 @@ ensemble = im.load_ensemble(cell / "ensemble_beattie.npz")
 # Each segment is (duration in ms, first voltage, last voltage).
 protocol = im.Protocol([(100, -80, -80), (1000, 40, 40), (1000, -60, -60)])
 band = ensemble.predict(protocol, coverage=0.9)
-ax = band.plot()
-ax.legend()
+legend = band.plot().legend()
 
 # %% [markdown]
 # In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. To do the earlier steps from Python

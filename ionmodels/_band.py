@@ -72,7 +72,7 @@ class Band:
         if members:
             colours = _plots.colours(self.names)
             for name, colour, current in zip(self.names, colours, self.predictions, strict=True):
-                _plots.trace(ax, self.times, current, name, color=colour, zorder=3)
+                _plots.trace(ax, self.times, current, name, color=colour)
         return ax
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from ._types import Array
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
 _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
-DATA_STYLE: dict[str, Any] = {"color": "#C4C4C4", "zorder": 1}
+DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
 CALIBRATED_STYLE: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
 BAND_COLOUR = "#F0E442"
 
@@ -36,25 +36,32 @@ def axes(ax: Any, **labels: str) -> Any:
     return ax
 
 
-def thin(values: Array, bins: int = 2000) -> Array:
-    """Indices of each bin's lowest and highest value, so that spikes survive."""
-    size = -(-len(values) // bins)
-    table = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
-    base = size * np.arange(len(table))
-    ends = [0, len(values) - 1]
-    return np.unique(np.r_[ends, base + table.argmin(1), base + table.argmax(1)])
+def thin(times: Array, values: Array, bins: int = 1200) -> Array:
+    """Indices of the first, last, lowest and highest point in each stretch of time.
+
+    The extremes keep the spikes, and the ends keep the shape where times are uneven.
+    """
+    order = np.argsort(times, kind="stable")
+    cuts = np.searchsorted(times[order], np.linspace(times.min(), times.max(), bins + 1)[1:-1])
+    kept = []
+    for part in filter(len, np.split(order, cuts)):
+        kept.extend(part[sorted({0, len(part) - 1, values[part].argmin(), values[part].argmax()})])
+    return np.array(kept)
 
 
 def trace(ax: Any, times: Array, values: Array, label: str = "", **style: Any) -> Any:
     ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
-    kept = thin(values)
-    ax.plot(times[kept], values[kept], label=plain(label), **{"linewidth": 0.8, **style})
+    kept = thin(times, values)
+    ax.plot(
+        times[kept], values[kept], label=plain(label), **{"linewidth": 0.8, "zorder": 3} | style
+    )
     return ax
 
 
 def band(ax: Any, times: Array, lower: Array, upper: Array, **style: Any) -> Any:
     ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
-    kept = np.union1d(thin(lower), thin(upper))
+    kept = np.union1d(thin(times, lower), thin(times, upper))
+    kept = kept[times[kept].argsort(kind="stable")]
     style = {"color": BAND_COLOUR, "linewidth": 0.3, "zorder": 2, **style}
     ax.fill_between(times[kept], lower[kept], upper[kept], **style)
     return ax

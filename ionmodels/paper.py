@@ -34,7 +34,7 @@ class Study:
 
     @property
     def estimates(self) -> "pd.DataFrame":
-        """A row for each fit: ``protocol``, ``repeat``, ``rmse``, its starts and parameters."""
+        """A row for each fit, with its protocol, repeat, rmse, starts and parameters."""
         kept = "rmse", "starts", "starts_at_best", "evaluations"
         return self._table(
             (

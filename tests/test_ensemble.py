@@ -141,3 +141,14 @@ def test_thinning_keeps_spikes():
     drawn = ax.lines[0].get_ydata()
     plt.close(ax.figure)
     assert (drawn.max(), drawn.min()) == (5, -3) and len(drawn) < 5000
+
+
+def test_thinning_keeps_long_steps_beside_a_dense_waveform():
+    wave = -30 + 50 * np.sin(np.arange(30_001) / 300)
+    dense = np.c_[np.full(30_000, 0.1), wave[:-1], wave[1:]]
+    protocol = im.Protocol([(500, -80, -80), (1000, 40, 40), (500, -120, -120), *dense])
+    ax = protocol.plot()
+    plt.close(ax.figure)
+    times = np.array([100.0, 400, 600, 1400, 1900, 3000])
+    drawn = np.interp(times, *ax.lines[0].get_data())
+    assert drawn == pytest.approx(protocol.voltage(times), abs=0.1)

@@ -57,7 +57,7 @@ def growth(table):
             ax.plot(mean, style.MARKERS[i] + "-", color=style.OTHER[i], markersize=2.5, label=name)
             ax.set(xlabel="members", ylabel=labels[column])
     for ax in axes:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     style.letter(axes)
     style.legend(figure, axes[0])
 
@@ -119,6 +119,7 @@ def fitted(fits):
         recording.plot(right)
         _plots.trace(right, recording.times, fit.predict(recording), color=colour, linewidth=0.7)
         left.set(title=fit.name, xlabel="")
+        left.locator_params("x", nbins=4)
         right.set(ylabel="I (nA)", xlabel="")
     for ax in axes[-1]:
         ax.set_xlabel("time (ms)")

@@ -10,7 +10,7 @@ from ionmodels import _plots
 from . import style
 from .models import POSITIONS
 
-ZOOM = (3150, 4700)  # ms: the first few action potentials of d0
+ZOOM = (3350, 3880)  # ms: the first action potential of d0
 SHOWN_LAMBDAS = {0.25: "λ = ¼", 0.5: "λ = ½", 1: "λ = 1", 2: "λ = 2", 4: "λ = 4"}
 MODELS = {"beattie": "Beattie model (wrong)", "wang": "Wang model (right)"}
 
@@ -29,12 +29,14 @@ def protocols_and_currents(recordings):
     for recording, (left, right) in zip(recordings, axes, strict=True):
         recording.protocol.plot(left).set(title=recording.name, ylabel="V (mV)", xlabel="")
         recording.plot(right).set(ylabel="I (nA)", xlabel="")
-        right.lines[0].set_color(style.colour(recording.name))
+        right.lines[0].set(color=style.colour(recording.name), alpha=1)
+        for ax in left, right:
+            ax.locator_params("x", nbins=5)
     for ax in axes[-1]:
         ax.set_xlabel("time (ms)")
 
 
-def idea(ensemble, data, window=(3200, 3900)):
+def idea(ensemble, data, window=ZOOM):
     figure, (top, bottom) = style.grid(2, 1, 3.8, sharex=True, height_ratios=[1, 3])
     style.voltage(top, data.protocol)
     _draw(bottom, ensemble, within(data, window))
@@ -43,7 +45,7 @@ def idea(ensemble, data, window=(3200, 3900)):
     return figure
 
 
-def predictions(ensembles, data):
+def predictions(ensembles, data, window=ZOOM):
     """Each ensemble's members under the whole protocol, and in a close-up."""
     rows = len(ensembles)
     layout = {"sharex": "col", "height_ratios": [1] + [2] * rows, "width_ratios": [3, 2]}
@@ -52,9 +54,9 @@ def predictions(ensembles, data):
         style.voltage(ax, data.protocol)
     for (whole, close), ensemble in zip(axes[1:], ensembles.values(), strict=True):
         _draw(whole, ensemble, data)
-        _draw(close, ensemble, within(data, ZOOM))
-    axes[0, 0].axvspan(*ZOOM, color="#EEEEEE", zorder=0)
-    axes[0, 1].set(xlim=ZOOM, title="close-up of the shaded part")
+        _draw(close, ensemble, within(data, window))
+    axes[0, 0].axvspan(*window, color="#EEEEEE", zorder=0)
+    axes[0, 1].set(xlim=window, title="close-up of the shaded part")
     for ax in axes[:-1].flat:
         ax.set_xlabel("")
     for ax in axes[:, 1]:
@@ -73,7 +75,7 @@ def overview(study, variants, draw_estimates, row_height):
     for (left, middle, right), (variant, title) in zip(axes[1:], variants.items(), strict=True):
         draw_estimates(left, study.estimates, variant)
         left.set_title(title)
-        data.plot(middle)
+        data.plot(middle).lines[-1].set(label="data", zorder=1)
         study.ensemble(variant).predict(data).plot(middle, members=False)
         middle.collections[0].set(edgecolor="#6B6400", linewidth=0.4)
         own = errors[errors.iloc[:, 0] == variant]
