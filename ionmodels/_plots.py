@@ -43,9 +43,11 @@ def thin(times: Array, values: Array, bins: int = 1200) -> Array:
     """
     order = np.argsort(times, kind="stable")
     cuts = np.searchsorted(times[order], np.linspace(times.min(), times.max(), bins + 1)[1:-1])
-    kept = []
+    kept: list[int] = []
     for part in filter(len, np.split(order, cuts)):
-        kept.extend(part[sorted({0, len(part) - 1, values[part].argmin(), values[part].argmax()})])
+        kept.extend(
+            part[np.unique([0, len(part) - 1, values[part].argmin(), values[part].argmax()])]
+        )
     return np.array(kept)
 
 

@@ -58,7 +58,8 @@ def test_reference_lists_every_public_name():
     assert set(listed) - {"ionmodels"} == set(im.__all__) - {"paper"}
 
 
-def test_readme_example_runs():
+def test_readme_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     names = {}
     exec(code, names)
