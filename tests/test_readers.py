@@ -253,3 +253,10 @@ def test_leak_is_removed_with_the_leak_ramp(tmp_path, beattie, protocols):
     )
     with pytest.raises(ValueError, match="no recorded leak ramp"):
         read(tmp_path / "a.txt", protocol=steps((15_400, 0)), leak=True, **UNITS)
+
+
+@pytest.mark.parametrize("cell", ["about 0", "0.o", "#DIV/0!", "#REF!"])
+def test_mistake_in_the_first_cell_is_not_taken_for_a_header(tmp_path, cell):
+    text = f"{HEADER}\n{cell}{rows()[1:]}"
+    with pytest.raises(ValueError, match="line 2: .* is not a number"):
+        read(tmp_path / "a.csv", text, columns=["time", "voltage", "current"], **UNITS)

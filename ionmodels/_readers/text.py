@@ -111,7 +111,10 @@ def _find_data(lines: list[str]) -> tuple[int, str]:
                     separator = ";"
                 _refuse_broken_first_row(lines[skip:i], skip, separator, len(cells))
                 return i, separator
-    raise ValueError(f"no line of numbers among the first {_LONGEST_PREAMBLE} lines")
+    raise ValueError(
+        f"no line of numbers alone among the first {_LONGEST_PREAMBLE} lines; "
+        "remove any column of text, and any units from the cells"
+    )
 
 
 def _is_above_wider_table(lines: list[str], i: int) -> bool:
@@ -138,7 +141,11 @@ def _is_one_column(lines: list[str], start: int) -> bool:
 def _refuse_broken_first_row(above: list[str], offset: int, separator: str, width: int) -> None:
     """A row with a typing mistake must not pass for a title."""
     cells = split_line(above[-1], separator) if above else []
-    if len(cells) == width > 1 and is_number(cells[0]):
+    if not len(cells) == width > 1:
+        return
+    # Sweeps may have numbers for headings, so the first cell decides: "0.o" or "#DIV/0!".
+    mistyped = re.search(r"\d|[!?]$", cells[0]) and all(map(is_number, cells[1:]))
+    if is_number(cells[0]) or mistyped:
         bad = next((cell for cell in cells if not is_number(cell)), cells[0])
         raise ValueError(f"line {offset + len(above)}: {bad!r} is not a number")
 
