@@ -31,7 +31,8 @@ def ionmodels(environment, folder, line):
     settings = {"PATH": str(environment / "bin"), "HOME": str(environment), "TMPDIR": str(folder)}
     drop = [shutil.which("setpriv"), "--bounding-set=-dac_override"] if os.getuid() == 0 else []
     command = [*drop, environment / "bin/ionmodels", *line.split()]
-    return subprocess.run(command, env=settings, cwd=folder, capture_output=True, text=True)
+    options = {"capture_output": True, "text": True, "timeout": 600}
+    return subprocess.run(command, env=settings, cwd=folder, **options)
 
 
 @pytest.mark.parametrize("source", ["git", "wheel, read-only"])
