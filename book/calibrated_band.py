@@ -80,7 +80,8 @@ beyond_figures.bands(ensemble, data, level)
 # %% [markdown]
 # Asked for {eval}`pct(level)`, the band of {numref}`fig-calibrated` holds
 # {eval}`pct(band.summary(data)["coverage"])` of the observations. The spread holds
-# {eval}`pct(case_2.loc[("d0", "spread"), "coverage"])`. In this chapter coverage is always of noisy
+# {eval}`pct(case_2.loc[("d0", "spread"), "coverage"])`. Both miss the early rise in the close-up, where all
+# the members make the same mistake. In this chapter coverage is always of noisy
 # observations, since those are all that a laboratory can check.
 #
 # ## Against simpler bands

@@ -52,8 +52,8 @@ miss = np.abs(band.midpoint - truth)
 # ## The right model agrees with itself
 #
 # In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their band
-# is {eval}`sig(bands.loc["wang", "width"])` nA wide on average. The Beattie members each follow
-# the outline of the current, but they differ over its size. Their band is
+# is {eval}`sig(bands.loc["wang", "width"])` nA wide on average. The Beattie members differ over
+# the size of the current, and all of them miss its slow rise early in an action potential. Their band is
 # {eval}`sig(bands.loc["beattie", "width"])` nA wide.
 
 # %% mystnb={"figure": {"caption": "**Predictions of d0 in Case II**, from the first repeat. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case2-predictions"}, "image": {"alt": "Predicted currents for two models. The Beattie model's lines differ visibly, and the Wang model's lines coincide."}} tags=["hide-input"]

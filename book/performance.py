@@ -92,7 +92,7 @@ fits = tables["fits"].assign(ratio=lambda t: t["baseline"] / t["ours"])
 show(fits.rename(columns={"baseline_reached": "baseline got there"}))
 
 # %% [markdown]
-# The geometric mean of the ratio is {eval}`sig(gmean(fits.query("model == 'beattie'")["ratio"]))` for Beattie and
+# The geometric mean of the ratio is at least {eval}`sig(gmean(fits.query("model == 'beattie'")["ratio"]))` for Beattie and at least
 # {eval}`sig(gmean(fits.query("model == 'wang'")["ratio"]))` for Wang.
 #
 # ## How often the search finds the optimum

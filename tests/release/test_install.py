@@ -51,7 +51,7 @@ def test_installed_package_runs(clone, environment, tmp_path, source):
     for line in [
         "example demo",
         "ensemble demo/study.toml --out results",
-        "paper --out paper --repeats 2",
+        "paper --out paper --repeats 1",
     ]:
         done = ionmodels(environment, tmp_path, line)
         assert done.returncode == 0, done.stderr

@@ -1,6 +1,5 @@
-"""The site in Chromium: the whole book at main, and two short tagged books, under a sub-path."""
+"""In Chromium and under a sub-path: the built book, and a site of three short versions."""
 
-import os
 import re
 import subprocess
 import sys
@@ -12,29 +11,23 @@ from serving import browser_page, serve
 
 pytestmark = pytest.mark.release
 ROOT = Path(__file__).parents[2]
-SHORT_TOC = "format: jb-book\nroot: book/index\nchapters:\n  - file: book/{}\n"
 PROBE = """# Probe
 
 ```{code-cell}
 import ionmodels
 ```
 
-The answer is {eval}`ionmodels.ANSWER`.
+The answer, $x^2$, is {eval}`ionmodels.ANSWER`.
 """
 
 
-def build_site(clone):
-    shared = {"IONMODELS_CACHE": os.environ.get("IONMODELS_CACHE") or str(ROOT / ".cache/book")}
-    command = [sys.executable, "scripts/build_site.py"]
-    subprocess.run(command, cwd=clone.path, env=os.environ | shared, check=True)
-
-
-def shorten(clone, page, answer):
+def commit_short_book(clone, page, answer):
     """A book of two pages, one of which shows a value from its own commit's package."""
     header = (ROOT / "book/index.md").read_text("utf-8").partition("\n# ")[0]
     (clone.path / "book/index.md").write_text("# Short\n")
     (clone.path / f"book/{page}.md").write_text(f"{header}\n{PROBE}")
-    (clone.path / "_toc.yml").write_text(SHORT_TOC.format(page))
+    toc = f"format: jb-book\nroot: book/index\nchapters:\n  - file: book/{page}\n"
+    (clone.path / "_toc.yml").write_text(toc)
     with open(clone.path / "ionmodels/__init__.py", "a") as source:
         source.write(f"ANSWER = {answer}\n")
     clone.commit()
@@ -42,18 +35,25 @@ def shorten(clone, page, answer):
 
 @pytest.fixture(scope="module")
 def site(clone):
-    """The address of the site, with main's commit and the root page from before any tag."""
-    whole = clone.git("rev-parse", "HEAD")
-    shorten(clone, "methods", 9)
-    build_site(clone)
+    """The site's address, and its root page from before there was any tag."""
+    build = [sys.executable, clone.path / "scripts/build_site.py"]
+    commit_short_book(clone, "old", 9)
+    subprocess.run(build, check=True)
     untagged = (clone.path / "_site/index.html").read_text()
     clone.git("tag", "v0.9.0")
-    shorten(clone, "methods", 10)
+    commit_short_book(clone, "new", 10)
     clone.git("tag", "v0.10.0")
-    clone.git("reset", "--hard", whole)
-    build_site(clone)
+    commit_short_book(clone, "new", 11)
+    subprocess.run(build, check=True)
     with serve(clone.path) as address:
-        yield f"{address}/_site", whole, untagged
+        yield f"{address}/_site", untagged
+
+
+@pytest.fixture(scope="module")
+def book():
+    assert (ROOT / "_build/html/index.html").exists(), "run make book first"
+    with serve(ROOT / "_build") as address:
+        yield f"{address}/html"
 
 
 @pytest.fixture
@@ -63,43 +63,16 @@ def page():
         assert problems == []
 
 
-def test_root_leads_to_the_newest_release_or_else_to_main(site, page):
-    address, _, untagged = site
-    assert "url=main/" in untagged
-    page.goto(f"{address}/")
-    page.wait_for_url(f"{address}/v0.10.0/book/index.html")
-
-
-def test_switcher_keeps_the_page_where_it_can(site, page):
-    address = site[0]
-    page.goto(f"{address}/main/book/methods.html")
-    for tag, answer in ("v0.9.0", 9), ("v0.10.0", 10):
-        page.select_option("#version-menu", tag)
-        page.wait_for_url(f"{address}/{tag}/book/methods.html")
-        assert f"The answer is {answer}." in page.inner_text("article")
-        assert f"Version {tag}," in page.inner_text("#built-from")
-    page.goto(f"{address}/main/book/case_1.html")
-    page.select_option("#version-menu", "v0.9.0")
-    page.wait_for_url(f"{address}/v0.9.0/book/index.html")
-
-
-def test_search_finds_a_term(site, page):
-    page.goto(f"{site[0]}/main/search.html?q=autoregressive")
-    page.click("#search-results a[href*=noise_and_discrepancy]")
-    page.wait_for_url("**/noise_and_discrepancy.html*")
-
-
-def test_every_page_is_whole(site, clone, page):
-    address, commit, _ = site
-    names = re.findall(r"book/\w+", (ROOT / "_toc.yml").read_text())
-    links = set()
-    for name in names:
-        page.goto(f"{address}/main/{name}.html", wait_until="networkidle")
+def check_pages(page, address, folder):
+    links, paths = set(), sorted(folder.glob("**/book/*.html"))
+    assert paths
+    for name in (path.relative_to(folder).as_posix() for path in paths):
+        page.goto(f"{address}/{name}", wait_until="networkidle")
         page.evaluate("() => window.MathJax?.startup?.promise")
-        assert commit[:10] in page.inner_text("#built-from")
+        assert re.match(r"Version .+, commit \w+", page.inner_text("#built-from"))
         assert page.evaluate("() => [...document.images].every(i => i.naturalWidth && i.alt)"), name
         assert page.locator("mjx-merror, .stderr, .traceback").count() == 0, name
-        leftovers = r"\\[a-zA-Z(\[]|\{eval\}|np\.float|\bnan\b|it/s"
+        leftovers = r"\\[a-zA-Z(\[]|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
         assert not re.findall(leftovers, page.inner_text("article")), name
         sizes = "() => performance.getEntries().map(entry => entry.decodedBodySize || 0)"
         assert sum(page.evaluate(sizes)) <= 5e6, name
@@ -109,6 +82,44 @@ def test_every_page_is_whole(site, clone, page):
         page.set_viewport_size({"width": 1280, "height": 720})
     for link, anchor in map(urldefrag, links):
         if link.startswith("http://127.0.0.1"):
-            target = clone.path / "_site" / unquote(link.removeprefix(f"{address}/"))
+            target = folder / unquote(link.removeprefix(f"{address}/"))
             assert target.is_file(), link
             assert not anchor or f'id="{unquote(anchor)}"' in target.read_text("utf-8"), anchor
+
+
+def test_every_page_of_the_book_is_whole(book, page):
+    check_pages(page, book, ROOT / "_build/html")
+
+
+def test_every_page_of_the_site_is_whole(site, clone, page):
+    check_pages(page, site[0], clone.path / "_site")
+
+
+def test_search_finds_a_term(book, site, page):
+    for address, term, found in [
+        (book, "autoregressive", "noise_and_discrepancy"),
+        (f"{site[0]}/v0.9.0", "answer", "old"),
+    ]:
+        page.goto(f"{address}/search.html?q={term}")
+        page.click(f"#search-results a[href*={found}]")
+        page.wait_for_url(f"{address}/book/{found}.html*")
+
+
+def test_root_leads_to_the_newest_release_or_else_to_main(site, page):
+    address, untagged = site
+    assert "url=main/" in untagged
+    page.goto(f"{address}/")
+    page.wait_for_url(f"{address}/v0.10.0/book/index.html")
+
+
+def test_switcher_keeps_the_page_where_it_can(site, clone, page):
+    address = site[0]
+    page.goto(f"{address}/main/book/new.html")
+    assert "is 11." in page.inner_text("article")
+    page.select_option("#version-menu", "v0.10.0")
+    page.wait_for_url(f"{address}/v0.10.0/book/new.html")
+    assert "is 10." in page.inner_text("article")
+    commit = clone.git("rev-parse", "--short=10", "v0.10.0")
+    assert page.inner_text("#built-from") == f"Version v0.10.0, commit {commit}"
+    page.select_option("#version-menu", "v0.9.0")
+    page.wait_for_url(f"{address}/v0.9.0/book/index.html")
