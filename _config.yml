@@ -55,4 +55,5 @@ sphinx:
     html_js_files: [switcher.js]
     html_theme_options:
       launch_buttons: {}
+      navbar_persistent: []
       use_fullscreen_button: false

@@ -52,8 +52,9 @@ show(solvers, digits=2)
 #
 # ## The search against CMA-ES
 #
-# Both searches get the same Wang data and no starting point. CMA-ES, from PINTS
-# {cite:p}`pints`, makes {eval}`starts` starts on the exact solver. *CMA-ES excess* is the
+# Both searches get the same Wang data. The fast search's first start is the model's defaults,
+# which in the Wang rows are the truth; the [performance page](performance.md) tests truths far from
+# them. CMA-ES, from PINTS {cite:p}`pints`, makes {eval}`starts` random starts on the exact solver. *CMA-ES excess* is the
 # fraction by which its RMSE exceeds that of the fast search. *Gap* is the largest
 # difference in any parameter, in standard errors. The last two columns count evaluations
 # for each start.
@@ -65,6 +66,6 @@ show(searches)
 # The two reach the same RMSE, to one part in a million, in {eval}`int(same.sum())` of
 # {eval}`len(same)` problems. In those, no parameter differs by more than
 # {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. The number of problems in
-# which CMA-ES found a lower optimum is {eval}`int((searches["CMA-ES excess"] < -1e-6).sum())`.
-# The [performance page](performance.md) reports a longer comparison, with the paper's
+# which CMA-ES did better by more than that is {eval}`int((searches["CMA-ES excess"] < -1e-6).sum())`.
+# The performance page also reports a longer comparison, with the paper's
 # full budget of starts.

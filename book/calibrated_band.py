@@ -55,17 +55,18 @@ ours = case_1.xs("calibrated", level="band")
 # With $m$ the midpoint and $h$ half the width of the spread, the calibrated band is
 #
 # $$
-# m \pm \sqrt{\bigl(\kappa \, h^a \, |m|^b\bigr)^2 + r^2}.
+# m \pm \sqrt{\bigl(\kappa \, h^\alpha \, |m|^\beta\bigr)^2 + r^2}.
 # $$
 #
 # - The floor $r$ is the size of the held-out errors at rest, on the quietest tenth of a
-#   recording. For Gaussian noise it is $z\sigma$, and for real data it includes drift of the
+#   recording. For Gaussian noise and a *level* (the coverage asked for) of 90%, it is 1.64
+#   standard deviations. For real data it includes drift of the
 #   baseline. The noisiest recording sets it.
 # - The factor $\kappa$ is the smallest that makes the bands hold the stated share of the
 #   held-out observations. Each member has the same weight.
 # - The powers let the error follow the spread, the size of the current, or both. The
 #   members can cross by chance, and then $h$ alone is misleadingly small. We try five ways to
-#   split $a + b = 0.85$, and keep the one with the best held-out score.
+#   split $\alpha + \beta = 0.85$, and keep the one with the best held-out score.
 #
 # The score is the *interval score* {cite:p}`gneiting2007`. It is the band's width, plus
 # $2/(1 - \text{level})$ times the distance by which an observation misses it. Lower is better, and
@@ -88,7 +89,7 @@ beyond_figures.bands(ensemble, data, level)
 #
 # We compare six bands in Case II: the *spread*; the spread with $r$ added on each side;
 # the first member's *single fit* with its confidence band and the noise; a *constant width*
-# calibrated in the same way as ours; the *scaled spread*, with $a = 1$ and $b = 0$; and
+# calibrated in the same way as ours; the *scaled spread*, with $\alpha = 1$ and $\beta = 0$; and
 # the *calibrated* band. Rest is easy to cover, so *where large* gives the coverage
 # at the samples whose true current exceeds {eval}`scoring.LARGE` nA in size.
 #
@@ -100,15 +101,15 @@ beyond_figures.bands(ensemble, data, level)
 show(case_2, percent=["coverage", "where large"])
 
 # %% [markdown]
-# On d0 the calibrated band scores {eval}`sig(case_2.loc[("d0", "calibrated"), "score (nA)"])` nA,
-# against {eval}`sig(case_2.loc[("d0", "scaled spread"), "score (nA)"])` for the scaled spread and
-# {eval}`sig(case_2.loc[("d0", "constant width"), "score (nA)"])` for a constant width. On the random
-# protocols the three scores are {eval}`sig(case_2.loc[("random", "calibrated"), "score (nA)"])`,
-# {eval}`sig(case_2.loc[("random", "scaled spread"), "score (nA)"])` and
-# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"])` nA. Simply adding the noise to the
-# spread scores {eval}`sig(case_2.loc[("d0", "spread + noise"), "score (nA)"])` nA on d0, a little better than ours, but
+# On d0 the calibrated band scores {eval}`sig(case_2.loc[("d0", "calibrated"), "score (nA)"], 3)` nA,
+# against {eval}`sig(case_2.loc[("d0", "scaled spread"), "score (nA)"], 3)` for the scaled spread and
+# {eval}`sig(case_2.loc[("d0", "constant width"), "score (nA)"], 3)` for a constant width. On the random
+# protocols the three scores are {eval}`sig(case_2.loc[("random", "calibrated"), "score (nA)"], 3)`,
+# {eval}`sig(case_2.loc[("random", "scaled spread"), "score (nA)"], 3)` and
+# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"], 3)` nA. Simply adding the noise to the
+# spread scores {eval}`sig(case_2.loc[("d0", "spread + noise"), "score (nA)"], 3)` nA on d0, a little better than ours, but
 # it falls short of the level, and on the random protocols it scores
-# {eval}`sig(case_2.loc[("random", "spread + noise"), "score (nA)"])` nA. The single fit, which is
+# {eval}`sig(case_2.loc[("random", "spread + noise"), "score (nA)"], 3)` nA. The single fit, which is
 # the usual practice, covers {eval}`pct(case_2.loc[("d0", "single fit"), "where large"])` of the
 # large currents on d0.
 #

@@ -53,7 +53,8 @@ miss = np.abs(band.midpoint - truth)
 #
 # In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their band
 # is {eval}`sig(bands.loc["wang", "width"])` nA wide on average. The Beattie members differ over
-# the size of the current, and all of them miss its slow rise early in an action potential. Their band is
+# the size of the current, and early in an action potential all of them predict a false spike and
+# then rise too slowly. Their band is
 # {eval}`sig(bands.loc["beattie", "width"])` nA wide.
 
 # %% mystnb={"figure": {"caption": "**Predictions of d0 in Case II**, from the first repeat. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case2-predictions"}, "image": {"alt": "Predicted currents for two models. The Beattie model's lines differ visibly, and the Wang model's lines coincide."}} tags=["hide-input"]
@@ -67,8 +68,8 @@ case_figures.predictions(shown, data)
 # {eval}`wang.parameters["g"]` µS. The Beattie model puts it at
 # {eval}`span(g.loc["beattie", "mean"], lambda x: sig(x, 3))` µS, depending on the protocol
 # ({numref}`fig-case2-overview`a). Each of those fits reports a standard error of at most
-# {eval}`sig(max(standard_errors), 1)` µS. The error bars describe the scatter between repeats,
-# which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, and say nothing of the
+# {eval}`sig(max(standard_errors), 1)` µS. The error bars are enough to cover the scatter between repeats,
+# which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, but say nothing of the
 # differences between protocols.
 
 # %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is darkest off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly pale."}} tags=["hide-input"]

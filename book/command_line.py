@@ -27,9 +27,12 @@ import os
 import subprocess
 import sys
 
+from IPython.display import Markdown, display
+
 for command in commands:
     arguments = [sys.executable, "-m", "ionmodels", command, "--help"]
-    print(subprocess.check_output(arguments, text=True, env=os.environ | {"COLUMNS": "80"}))
+    text = subprocess.check_output(arguments, text=True, env=os.environ | {"COLUMNS": "78"})
+    display(Markdown(f"**ionmodels {command}**\n\n~~~text\n{text}~~~"))
 
 # %% [markdown]
 # ## Errors and exit status
@@ -39,7 +42,7 @@ for command in commands:
 #
 # ## Long runs
 #
-# `ensemble` and `paper` save each piece of work as it finishes. After Ctrl-C, a killed process or a killed worker,
+# `paper` saves each piece of work as it finishes, and `ensemble` saves each cell. After Ctrl-C, a killed process or a killed worker,
 # the same command continues and ends with the same results. A piece is reused only for the same inputs, settings and
 # package. A damaged one is computed again, with a warning. Results of a different run in the same folder are replaced
 # only with `--overwrite`.

@@ -86,17 +86,17 @@ show(differences.rename_axis("reduced to"), digits=1)
 # Adding a protocol can only widen it, so bands compare fairly only when they come from the
 # same training protocols.
 #
-# **Each protocol must identify the model.** If it does not, its member is arbitrary in
+# **Each protocol must identify the model.** Its data must pin down every parameter. If they do not, its member is arbitrary in
 # some direction, and the band measures that instead of the discrepancy. The package
 # [warns of this](identifiability.md).
 #
-# **The synthetic noise is kind.** Real recordings have correlated noise, leak, drift and
-# imperfect voltage control. These also make fits depend on the protocol, and the spread
+# **The synthetic noise is kind.** Real recordings have correlated noise, drift, imperfect voltage
+# control and *leak*, a current that bypasses the channels. These also make fits depend on the protocol, and the spread
 # cannot tell them from a fault in the channel model. We also leave out the randomness of
 # single channels, which matters when a cell has few of them.
 #
 # **The cell must stay the same.** All the protocols have to be run on one cell, in the time
-# for which it is stable. If it runs down, that too appears as spread.
+# for which it is stable. If its current fades, that too appears as spread.
 #
 # ## Where to go from here
 #

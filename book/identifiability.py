@@ -40,7 +40,7 @@ import ionmodels as im
 # Every fit computes standard errors from the current's sensitivity to its parameters. A parameter
 # is listed in `fit.unidentified` if any of these holds:
 #
-# - its standard error is more than 25% of its value;
+# - it is a prefactor or the conductance, and its standard error is more than 25% of its value;
 # - it is a slope, and its standard error is more than 0.005 mV⁻¹;
 # - it sits on a bound.
 #
@@ -84,8 +84,8 @@ show(shown.rename(columns={"error": "its standard error"}))
 # %% [markdown]
 # The diagnostic flags {eval}`int((found["flagged"] != "none").sum())` of these {eval}`len(found)` fits. For the
 # Beattie model d0 is the weakest protocol, with {eval}`pct(errors["beattie", "d0"], 1)` against at most
-# {eval}`pct(errors["beattie"].drop("d0").max(), 1)` for the others. For the Wang model the figures are
-# {eval}`pct(errors["wang", "d0"], 1)` and {eval}`pct(errors["wang"].drop("d0").max(), 1)`. So at this noise and
+# {eval}`pct(errors["beattie"].drop("d0").max(), 1)` for the others. For the Wang model d0 is not even the weakest:
+# {eval}`pct(errors["wang", "d0"], 1)`, against up to {eval}`pct(errors["wang"].drop("d0").max(), 1)` for the others. So at this noise and
 # sampling rate we do not reproduce the paper's remark, for which it shows no data.
 #
 # The diagnostic is local, and it assumes independent noise. It can miss a second optimum far away, and

@@ -17,8 +17,9 @@
 # %% [markdown]
 # # How wrong is an ion channel model?
 #
-# Every model of an ion channel is a little wrong. Fit one to recordings made under
-# different voltage protocols and each fit returns different parameters, with error bars
+# Every model of an ion channel is a little wrong. A *voltage protocol* is the sequence of voltages
+# imposed on a cell while its current is recorded. Fit one model to recordings made under
+# different protocols and each fit returns different parameters, with error bars
 # too small to reach one another. {cite:t}`shuttleworth2024` turn this nuisance into a
 # measurement: fit one parameter set to each protocol, predict a new protocol with all of
 # them, and take the spread of the predictions as the uncertainty.
@@ -28,7 +29,7 @@ seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, the voltage pulse of one heartbeat, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
 from support import cache, case_figures
 from support.text import pct, sig
 
@@ -36,14 +37,15 @@ study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
 ensemble, data = study.ensemble("beattie"), study.recording("d0")
 case_figures.idea(ensemble, data)
 held = study.bands.query("model == 'beattie'")["coverage"].mean()
+observed = ensemble.predict(data).summary(data)["coverage"]
 calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
 
 # %% [markdown]
 # In {numref}`fig-idea` the fits agree at rest and part company as the current grows. Early in
 # the action potential they are all wrong in the same way. So the spread is a warning more than a
-# bound: over the whole protocol it holds the true current at {eval}`pct(held)` of the samples. Our
-# [calibrated band](calibrated_band.md), asked for 90%, holds {eval}`pct(calibrated)` of the
-# observations.
+# bound: over the whole protocol it holds the true current at {eval}`pct(held)` of the samples, and
+# {eval}`pct(observed)` of the noisy observations. Our [calibrated band](calibrated_band.md), asked for 90%,
+# holds {eval}`pct(calibrated)` of the observations.
 #
 # This book recomputes that paper at its full scale with the Python package `ionmodels`,
 # and then takes the method further. The method and the two case studies are the paper's.
@@ -67,6 +69,7 @@ calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
 #
 # ```shell
 # make book   # compute everything, and write _build/html/index.html
+# make data   # optional, before make book: download the real cell
 # make lab    # open the chapters as notebooks in JupyterLab
 # ```
 #

@@ -55,7 +55,9 @@ reversal = im.nernst(outside=5, inside=120, celsius=24.85)
 # from the steady state at the holding potential of −80 mV.
 #
 # {numref}`fig-models` shows the two models, from {cite:t}`beattie2018` and
-# {cite:t}`wang1997`. Their rates and parameters are in an [appendix](appendix_models.md).
+# {cite:t}`wang1997`. Both describe *activation*, the slow opening of the channel as the voltage
+# rises, and *inactivation*, a second and faster way of shutting. In the Beattie model the odd
+# parameters, p1 to p7, are prefactors and the even ones are slopes. All the rates and parameters are in an [appendix](appendix_models.md).
 
 # %% mystnb={"figure": {"caption": "**Two models of hERG**, drawn from their definitions. C states are closed, O is open, I is inactivated, and IC is both closed and inactivated. Each arrow carries the name of its rate.", "name": "fig-models"}, "image": {"alt": "State diagrams: the Beattie model is a square of four states and the Wang model is a chain of five."}} tags=["hide-input"]
 case_figures.diagrams("beattie", "wang")
@@ -96,8 +98,8 @@ case_figures.protocols_and_currents(recordings)
 # $$
 #
 # The search works on the logarithms of the prefactors. It keeps each rate's largest value
-# between −120 and +60 mV within $1.67\times10^{-5}$ to $10^3$ ms⁻¹, and it starts from
-# random points inside those bounds.
+# between −120 and +60 mV within $1.67\times10^{-5}$ to $10^3$ ms⁻¹, and it makes
+# many starts inside those bounds.
 #
 # The estimates from all the training protocols $\mathcal D$ form an *ensemble*, and each is
 # a *member*. *Cross-validation* is the table of every member's RMSE on every protocol's
@@ -143,7 +145,8 @@ ensemble
 #
 # ## How it is computed
 #
-# The paper integrates the equations with LSODA and searches with CMA-ES, from thousands of
+# The paper integrates the equations with LSODA, a general solver of differential equations. It
+# searches with CMA-ES, an evolutionary optimiser that needs no derivatives, from thousands of
 # starts. Both are here, as `solver="lsoda"` and `method="cmaes"`. The defaults reach the
 # same answers by a shorter road.
 #
@@ -163,7 +166,10 @@ ensemble
 #
 # **The search uses derivatives.** The best conductance for given rates has a closed form,
 # so it leaves the search. Levenberg–Marquardt steps with exact derivatives find the other
-# parameters. Random starts continue until the best value has turned up three times.
+# parameters. The first start is the model's defaults, and the others are random. After a minimum
+# number, which grows with the model, the search stops once the best value has turned up three times,
+# or at a cap. In a synthetic study of the right model the defaults are the truth, so we
+# [test the search separately](performance.md) on truths far from them.
 #
 # The [checks](appendix_checks.md) compare these methods with the paper's, and the
 # [performance page](performance.md) times them.

@@ -45,7 +45,7 @@ whole = grown.query("band == 'whole spread'").groupby("members").mean(numeric_on
 # %% [markdown]
 # We stay with Case II, the Beattie model on Wang data. `random_protocol` makes {eval}`extra`
 # more step protocols, which gives {eval}`len(ensemble.fits)` members. The number of new members
-# with [unidentified](identifiability.md) parameters is {eval}`sum(bool(fit.unidentified) for fit in added)`.
+# with [unidentified](identifiability.md) parameters, which their data fail to pin down, is {eval}`sum(bool(fit.unidentified) for fit in added)`.
 #
 # ## Percentiles and the median
 
@@ -76,6 +76,8 @@ beyond_figures.growth(grown)
 # From two members to {eval}`len(ensemble.fits)`, the whole spread widens from
 # {eval}`sig(whole["width"].iloc[0])` to {eval}`sig(whole["width"].iloc[-1])` nA, and its coverage goes
 # from {eval}`pct(whole["coverage"].iloc[0])` to {eval}`pct(whole["coverage"].iloc[-1])`
-# ({numref}`fig-growth`). More protocols help, with diminishing returns, and they are no
+# ({numref}`fig-growth`). The returns diminish quickly, and variety matters as much as number:
+# {eval}`len(protocols)` members drawn from this mixed pool cover {eval}`pct(whole.loc[len(protocols), "coverage"])`, where the
+# paper's own cover {eval}`pct(study.bands.query("model == 'beattie'")["coverage"].mean())`. More protocols are no
 # substitute for [calibration](calibrated_band.md). The percentile bands settle to a steady
 # width, which makes them the better choice for comparing ensembles of different sizes.

@@ -96,14 +96,13 @@ show(rhat, digits=4)
 # If the model were right, all five designs would converge on one answer. So their
 # disagreement is evidence of discrepancy, and we can gather it without knowing the truth.
 # Panels g and h express it in the units that matter, those of a prediction. The spread is
-# thin where the experiments overlap, and opens up as we extrapolate. It does not have to
+# thinnest where the fits cross, and opens up as we extrapolate. It does not have to
 # contain the truth, and at late times it does not: every fit decays too fast.
 #
-# The effect grows with the discrepancy. {numref}`fig-toy-contrast` makes the second decay
-# ten times *faster* than the first, so that the early window sees a different process from
-# the late ones.
+# The effect grows when the windows see more of the mismatch. {numref}`fig-toy-contrast` runs the
+# same curve ten times faster, so that the early window sees one decay and the late ones see the other.
 
-# %% mystnb={"figure": {"caption": "**A larger discrepancy gives a wider spread.** The sparse designs again, with $\\tau = 0.1$. **a** The data and the fits. **b** The predictions, with their spread shaded.", "name": "fig-toy-contrast"}, "image": {"alt": "Two panels in which the fit to the earliest window decays far faster than the others, so the spread is wide."}} tags=["hide-input"]
+# %% mystnb={"figure": {"caption": "**Windows that see different decays give a wider spread.** The sparse designs again, with $\\tau = 0.1$. **a** The data and the fits. **b** The predictions, with their spread shaded.", "name": "fig-toy-contrast"}, "image": {"alt": "Two panels in which the fit to the earliest window decays far faster than the others, so the spread is wide."}} tags=["hide-input"]
 toy.contrast(**setting | {"timescale": 0.1})
 
 # %% [markdown]

@@ -86,7 +86,7 @@ overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
 rows = experiments.autocorrelation(memories, seed, noise, repeats)
 means = rows.groupby(["data", "memory"]).mean()
 means["variance ratio"] **= 0.5
-names = {"width": "spread (nA)", "variance ratio": "error of g / its standard error"}
+names = {"width": "spread (nA)", "variance ratio": "scatter of g ÷ its standard error"}
 names["coverage"] = "90% band holds"
 show(means.rename(columns=names).rename_axis(["data", "memory (ms)"]), 2, ["90% band holds"])
 
@@ -95,7 +95,8 @@ show(means.rename(columns=names).rename_axis(["data", "memory (ms)"]), 2, ["90% 
 #
 # - **Standard errors become far too small.** At the longest memory the real scatter of the
 #   conductance is {eval}`sig(means.loc[("beattie", memories[-1]), "variance ratio"])` times its standard
-#   error. The pooled posterior band makes the same assumption and has the same fault.
+#   error. Standard errors assume independent noise. So does the pooled posterior band, which has
+#   the same fault.
 # - **The spread grows even for the right model**, from
 #   {eval}`sig(means.loc[("beattie", memories[0]), "width"])` to
 #   {eval}`sig(means.loc[("beattie", memories[-1]), "width"])` nA. That is real uncertainty, but it is not

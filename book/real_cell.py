@@ -75,7 +75,7 @@ if data:
 # %% tags=["hide-input"]
 if data:
     rows = [(f.name, f.rmse, error(f), ", ".join(f.unidentified) or "none") for f in separate.fits]
-    columns = ["trained on", "own RMSE (nA)", "RMSE on ap (nA)", "unidentified"]
+    columns = ["trained on", "own RMSE (nA)", "RMSE on the action potentials (nA)", "unidentified"]
     display(show(pd.DataFrame(rows, columns=columns)))
     sine, worst = separate.fits[0], max(separate.fits, key=error)
     gap = max(abs(sine.parameters[p] / value - 1) for p, value in real_cell.PUBLISHED.items())
@@ -83,7 +83,7 @@ if data:
         f"Every fit follows its own recording, and the sine-wave parameters are within {pct(gap, 1)} "
         "of those published by {cite:t}`clerx2019`. "
         f"But the member trained on `{worst.name}` misses the action-potential recording by "
-        f"{sig(error(worst))} nA. That protocol does not [identify](identifiability.md) the model, "
+        f"{sig(error(worst), 3)} nA. That protocol does not [identify](identifiability.md) the model, "
         "and the diagnostic says so without seeing the action potentials. With such a member the "
         f"spread is {sig(separate.predict(data['ap']).width.mean())} nA wide, and useless."
     )

@@ -30,6 +30,7 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
+from IPython.display import HTML
 from support import cache, published, style
 from support.text import show, sig
 
@@ -106,5 +107,6 @@ show(rows.loc[~rows["agrees"], ["table", *COLUMNS]])
 # Each entry names λ or the model, and then the training protocol and the parameter, or the
 # summary of the band.
 
-# %% tags=["hide-cell"]
-show(rows[["table", *COLUMNS]])
+# %% tags=["hide-input"]
+every = show(rows[["table", *COLUMNS]]).data
+HTML(f"<details><summary>Show the table</summary>{every}</details>")

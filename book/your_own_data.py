@@ -83,7 +83,7 @@ cell = next(folder.glob("results/**/report.html")).parent
 print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep="\n")
 
 # %% [markdown]
-# If the run is interrupted, the same command continues it. Earlier results are replaced only if you add
+# If a run is interrupted, the same command continues with the unfinished cells. Earlier results are replaced only if you add
 # `--overwrite`.
 #
 # ## 4. Read the report
@@ -143,12 +143,12 @@ legend = band.plot().legend()
 #
 # [[cells]]
 # name = "A01"
-# train = [{ file = "A01/staircase.abf" }, { file = "A01/steps.abf", sweep = 2 }]
+# train = ["A01/staircase.abf", "A01/sine.abf", "A01/steps.abf"]
 #
 # [[cells]]
 # name = "A02"
 # reversal = -87.9
-# train = [{ file = "A02/staircase.abf" }, { file = "A02/steps.abf", sweep = 2 }]
+# train = ["A02/staircase.abf", "A02/sine.abf", "A02/steps.abf"]
 # ```
 #
 # The cells run in parallel. A bad file fails its own cell only, and the exit status says so.

@@ -50,7 +50,7 @@ def mean_and_sd(table: pd.DataFrame, rows: list[str], column: str) -> HTML:
     """One of a study's tables, with a column for each value of ``column``."""
     cells = (
         table["mean"].map(lambda mean: sig(mean, 3))
-        + " ± "
+        + " ±\N{NO-BREAK SPACE}"
         + table["sd"].map(lambda sd: sig(sd, 1))
     )
     wide = table.assign(cell=cells).pivot_table("cell", rows, column, aggfunc="first", sort=False)
