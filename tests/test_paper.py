@@ -54,7 +54,14 @@ def test_full_study_agrees_with_the_published_tables(tmp_path):
 @pytest.mark.parametrize("mishap", ["ctrl-c", "killed", "worker killed"])
 def test_same_command_continues_to_the_same_results(tmp_path, undisturbed, mishap):
     command = [*SLICE, tmp_path, "--workers", "2"]
-    process = psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    process = psutil.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # A background job inherits an ignored Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     wait_for(lambda: list(tmp_path.glob("pieces/*.piece")))
     workers = [child for child in process.children() if "LokyProcess" in " ".join(child.cmdline())]
     assert len(workers) == 2
