@@ -25,7 +25,8 @@ lab: $(READY)
 	.venv/bin/python scripts/open_lab.py $(ARGS)
 
 pair: $(READY)
-	.venv/bin/jupytext --sync --quiet $$(grep -l '^jupytext:' book/*.md)
+	.venv/bin/jupytext --sync --quiet --pipe 'ruff format -q -' $$(grep -l '^jupytext:' book/*.md)
+	.venv/bin/ruff format --quiet book
 
 site: $(READY)
 	.venv/bin/python scripts/build_site.py
