@@ -29,7 +29,7 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
 from support import checks
-from support.text import show, sig, span
+from support.text import show, sig
 
 solvers = checks.solvers(seed, draws)
 searches = checks.searches(seed, noise, protocols, starts)

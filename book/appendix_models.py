@@ -25,7 +25,6 @@ digits = 5
 
 # %% tags=["hide-cell"]
 import pandas as pd
-from support import case_figures
 from support.text import show
 
 import ionmodels as im

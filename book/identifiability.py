@@ -30,7 +30,7 @@ import warnings
 
 import numpy as np
 from support import checks
-from support.text import listed, pct, show, sig
+from support.text import pct, show, sig
 
 import ionmodels as im
 

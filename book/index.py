@@ -31,7 +31,7 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, the voltage pulse of one heartbeat, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
 from support import cache, case_figures
-from support.text import pct, sig
+from support.text import pct
 
 study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
 ensemble, data = study.ensemble("beattie"), study.recording("d0")

@@ -28,7 +28,7 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
 from support import case_figures
-from support.text import listed, pct, sig, span
+from support.text import listed, sig
 
 import ionmodels as im
 

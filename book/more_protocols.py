@@ -62,7 +62,7 @@ show(summaries.rename_axis("band"), percent=["coverage"])
 
 # %% [markdown]
 # A percentile band ignores the most extreme members at each time. So does the median, whose
-# RMSE on the d0 data is {eval}`sig(((median - data.current) ** 2).mean() ** 0.5, 3)` nA. The
+# RMSE on the d0 data is {eval}`sig(data._rmse(median), 3)` nA. The
 # percentiles are of the members, and they make no claim about the truth: the band that holds
 # 80% of the members holds the truth at {eval}`pct(summaries.loc["10th to 90th", "coverage"])` of the
 # samples.

@@ -30,7 +30,7 @@ from pathlib import Path
 
 import pandas as pd
 from scipy.stats import gmean
-from support.text import listed, pct, show, sig
+from support.text import listed, show, sig
 
 record = json.loads(Path(record_file).read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}

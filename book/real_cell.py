@@ -32,7 +32,6 @@ level = 0.9  # the coverage asked for
 # %% tags=["hide-cell"]
 import warnings
 
-import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 from support import beyond_figures, real_cell, scoring
@@ -49,7 +48,7 @@ def say(text):
 
 
 def error(fit):
-    return np.sqrt(np.mean((fit.predict(data["ap"]) - data["ap"].current) ** 2))
+    return data["ap"]._rmse(fit.predict(data["ap"]))
 
 
 # %% tags=["hide-input"]

@@ -33,7 +33,7 @@ from pathlib import Path
 
 import pandas as pd
 from support import style
-from support.text import pct, show, sig
+from support.text import show, sig
 
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)

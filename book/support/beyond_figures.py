@@ -1,32 +1,26 @@
 """The figures of the chapters that go beyond the paper."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 
 from ionmodels import _plots
 
 from . import style
-from .case_figures import ZOOM, within
+from .case_figures import ZOOM, close_ups
 from .scoring import CASE_2
 
 
 def bands(ensemble, data, level, window=ZOOM):
     """The paper's band above the calibrated one, with a close-up of each."""
-    layout = {"sharex": "col", "height_ratios": [1, 2, 2], "width_ratios": [3, 2]}
-    figure, axes = style.grid(3, 2, 5, **layout)
-    for column, shown in zip(axes.T, [data, within(data, window)], strict=True):
-        style.voltage(column[0], data.protocol)
-        for ax, coverage in zip(column[1:], [None, level], strict=True):
-            shown.plot(ax).lines[-1].set_label("data")
-            ensemble.predict(shown, coverage=coverage).plot(ax, members=False)
-        for ax in column[:-1]:
-            ax.set_xlabel("")
-    axes[0, 0].axvspan(*window, color="#EEEEEE", zorder=0)
-    axes[0, 1].set(xlim=window, title="close-up of the shaded part")
-    for ax in axes[:, 1]:
-        ax.set_ylabel("")
-    style.letter(axes[:, 0], ["protocol", "the spread", f"calibrated to {level:.0%}"])
-    style.legend(figure, axes[-1, 0])
+
+    def draw(ax, data, coverage=None):
+        data.plot(ax).lines[-1].set_label("data")
+        ensemble.predict(data, coverage=coverage).plot(ax, members=False)
+
+    rows = {"the spread": draw, f"calibrated to {level:.0%}": partial(draw, coverage=level)}
+    close_ups(rows, data, window, "protocol", 5)
 
 
 def coverage_against_lambda(scores, level):

@@ -1,5 +1,7 @@
 """The figures of the paper's methods and its two cases."""
 
+from functools import partial
+
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.patches import Rectangle
@@ -47,21 +49,25 @@ def idea(ensemble, data, window=ZOOM):
 
 def predictions(ensembles, data, window=ZOOM):
     """Each ensemble's members under the whole protocol, and in a close-up."""
-    rows = len(ensembles)
-    layout = {"sharex": "col", "height_ratios": [1] + [2] * rows, "width_ratios": [3, 2]}
-    figure, axes = style.grid(rows + 1, 2, 1.4 + 1.7 * rows, **layout)
-    for ax in axes[0]:
-        style.voltage(ax, data.protocol)
-    for (whole, close), ensemble in zip(axes[1:], ensembles.values(), strict=True):
-        _draw(whole, ensemble, data)
-        _draw(close, ensemble, within(data, window))
+    rows = {title: partial(_draw, ensemble=ensemble) for title, ensemble in ensembles.items()}
+    close_ups(rows, data, window, "protocol d0", 1.4 + 1.7 * len(rows))
+
+
+def close_ups(rows, data, window, protocol_title, height):
+    """The protocol above titled rows, each drawn whole and in a close-up by ``draw(ax, data=)``."""
+    layout = {"sharex": "col", "height_ratios": [1] + [2] * len(rows), "width_ratios": [3, 2]}
+    figure, axes = style.grid(len(rows) + 1, 2, height, **layout)
+    for column, shown in zip(axes.T, [data, within(data, window)], strict=True):
+        style.voltage(column[0], data.protocol)
+        for ax, draw in zip(column[1:], rows.values(), strict=True):
+            draw(ax, data=shown)
     axes[0, 0].axvspan(*window, color="#EEEEEE", zorder=0)
     axes[0, 1].set(xlim=window, title="close-up of the shaded part")
     for ax in axes[:-1].flat:
         ax.set_xlabel("")
     for ax in axes[:, 1]:
         ax.set_ylabel("")
-    style.letter(axes[:, 0], ["protocol d0", *ensembles])
+    style.letter(axes[:, 0], [protocol_title, *rows])
     style.legend(figure, axes[-1, 0])
 
 
