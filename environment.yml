@@ -4,8 +4,6 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - cxx-compiler
-  - make
   - pip
   - pip:
-      - -e .[book,dask,lsoda]
+      - -e .[book,dask]

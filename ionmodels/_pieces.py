@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ def package_digest() -> str:
     root = Path(__file__).parent
     files = sorted(p for p in root.rglob("*") if p.suffix in (".py", ".toml", ".csv"))
     libraries = [version(name) for name in ("numpy", "scipy", "numba", "pints")]
+    libraries += ["numbalsoda"] * bool(find_spec("numbalsoda"))
     return checksum(json.dumps([[file_checksum(p) for p in files], libraries]).encode())
 
 

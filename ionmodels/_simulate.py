@@ -50,7 +50,7 @@ def simulate(
         The reversal potential in mV.
     solver : {"exact", "lsoda"}
         Matrix exponentials on steps and collocation on ramps, or the method of
-        Shuttleworth et al., which needs the ``lsoda`` extra.
+        Shuttleworth et al.: the LSODA of numbalsoda if that is installed, or else SciPy's.
 
     Returns
     -------

@@ -41,12 +41,12 @@ def test_every_figure_has_a_caption_and_alt_text_and_is_mentioned():
         assert f"{{numref}}`{meta['figure']['name']}`" in text or "cell" in meta["figure"]["name"]
 
 
-def test_environment_file_installs_the_project_with_every_extra():
+def test_environment_file_installs_the_project_with_every_extra_that_needs_no_compiler():
     dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert f"python{PROJECT['requires-python']}" in dependencies
     ((line,),) = [item["pip"] for item in dependencies if isinstance(item, dict)]
     requirement = Requirement(line.replace("-e .", "ionmodels"))
-    assert requirement.extras == set(PROJECT["optional-dependencies"])
+    assert requirement.extras == set(PROJECT["optional-dependencies"]) - {"lsoda"}
 
 
 def test_citation_has_the_package_version():

@@ -23,7 +23,8 @@ class Rule(NamedTuple):
 
 
 def _radau(stages: int) -> Rule:
-    roots: Array = (Legendre.basis(stages) - Legendre.basis(stages - 1)).roots()
+    # The roots are real, but whether their dtype is depends on the version of NumPy.
+    roots: Array = np.sort((Legendre.basis(stages) - Legendre.basis(stages - 1)).roots().real)
     nodes = np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
     to_powers = np.linalg.inv(np.vander(nodes, increasing=True))
     powers = np.arange(1, stages + 1)
