@@ -80,7 +80,9 @@ def _integrate_with_scipy(
         return dx
 
     edges, starts, ends, _ = protocol
-    sampled = clock.times if len(clock.times) else clock.start + np.arange(len(out)) * clock.interval
+    sampled = (
+        clock.times if len(clock.times) else clock.start + np.arange(len(out)) * clock.interval
+    )
     options = {"rtol": TOLERANCE, "atol": TOLERANCE, "mxstep": _MOST_STEPS, "full_output": True}
     for segment, duration in enumerate(np.diff(edges)):
         begin_segment(data, rates, starts[segment], (ends[segment] - starts[segment]) / duration)

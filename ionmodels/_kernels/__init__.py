@@ -8,10 +8,13 @@ multiple of ``LANES``, and is zero when no derivatives are wanted.
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from .cache import ForgivingCache
 
 _SOURCES = b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
@@ -22,10 +25,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls, and keep it on disk where possible."""
     # Numba's cache watches only the function's own file, not those it calls into.
     function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable folder: compile in every process
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no writable folder: compile in every process
+        compiled._cache = ForgivingCache(function)
+    return compiled
 
 
 def helper(function: Callable[..., Any], forceinline: bool = False) -> Callable[..., Any]:
