@@ -23,6 +23,8 @@ class Band:
     predictions : array, shape (members, n)
     names : tuple of str
         The members' names.
+    warnings : tuple of str
+        What `Ensemble.predict` warned of.
     """
 
     times: Array
@@ -30,6 +32,7 @@ class Band:
     upper: Array
     predictions: Array
     names: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lower, self.upper, self.predictions):
@@ -81,7 +84,8 @@ class Band:
     def _repr_html_(self) -> str:
         header = ["samples", "mean width (nA)", "largest width (nA)"]
         row = len(self.times), self.width.mean(), self.width.max()
-        return _display.table(f"Band from {', '.join(self.names)}", header, [row])
+        caption = " ".join([f"Band from {', '.join(self.names)}.", *self.warnings])
+        return _display.table(caption, header, [row])
 
     def _aligned(self, name: str, values: Recording | ArrayLike) -> Array:
         current = values.current if isinstance(values, Recording) else _checks.vector(name, values)

@@ -18,21 +18,42 @@ _SAMPLES = 20_000  # from each member's data, so that every member has the same 
 
 
 class Calibration:
-    def __init__(self, fits: Sequence[Fit], powers: Sequence[tuple[float, float]] = POWERS) -> None:
+    """Members with the same label are alike. They are left out together, and count as one."""
+
+    def __init__(
+        self,
+        fits: Sequence[Fit],
+        powers: Sequence[tuple[float, float]] = POWERS,
+        labels: Sequence[int] | None = None,
+    ) -> None:
         if len(fits) < 3:
             raise ValueError(
                 "a calibrated band leaves out one member at a time, so it needs "
                 f"at least three members, not {len(fits)}"
             )
-        self.powers = powers
+        labels = labels or range(len(fits))
+        # With fewer, those that are left in differ by noise or rounding, which kappa would magnify.
+        self.has_spread = len(set(labels)) >= 3
+        self.powers = powers if self.has_spread else POWERS[-1:]
+        if len(set(labels)) == 1:
+            labels = range(len(fits))
         trials, self._errors_at_rest = zip(
-            *(_leave_out(fits, i) for i in range(len(fits))), strict=True
+            *(
+                _leave_out(
+                    fit, [f for f, other in zip(fits, labels, strict=True) if other != label]
+                )
+                for fit, label in zip(fits, labels, strict=True)
+            ),
+            strict=True,
         )
         held_out = np.hstack(trials)
-        self._errors, self._predictions = held_out[0], held_out[1:]
+        self._errors, self._extremes = held_out[0], held_out[1:]
+        self._chosen: dict[float, tuple[tuple[float, float], float]] = {}
 
     def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
-        powers, kappa = self.choose(coverage)
+        if coverage not in self._chosen:
+            self._chosen[coverage] = self.choose(coverage)
+        powers, kappa = self._chosen[coverage]
         radius = np.hypot(kappa * _scale(predictions, powers), self.noise_radius(coverage))
         midpoint = _midpoint(predictions)
         return midpoint - radius, midpoint + radius
@@ -43,7 +64,7 @@ class Calibration:
         excess = np.sqrt((self._errors**2 - floor**2).clip(0))
         candidates = []
         for powers in self.powers:
-            scale = _scale(self._predictions, powers)
+            scale = _scale(self._extremes, powers)
             kappa = float(np.quantile(excess / scale, coverage))
             radius = np.hypot(kappa * scale, floor)
             score = interval_score(-radius, radius, self._errors, coverage)
@@ -64,18 +85,20 @@ def interval_score(lower: Array, upper: Array, observed: Array, coverage: float)
     return float(np.mean(upper - lower + 2 / (1 - coverage) * missed))
 
 
-def _leave_out(fits: Sequence[Fit], left_out: int) -> tuple[Array, Array]:
-    """The others' errors on one member's data above their predictions, and the errors at rest."""
-    recordings = fits[left_out].recordings
-    observed = np.concatenate([recording.current for recording in recordings])
-    others = [fit for i, fit in enumerate(fits) if i != left_out]
-    predictions = np.array([np.concatenate([f.predict(r) for r in recordings]) for f in others])
-    errors = np.abs(observed - _midpoint(predictions))
+def _leave_out(member: Fit, others: Sequence[Fit]) -> tuple[Array, Array]:
+    """The others' errors on a member's data above their two extremes, and the errors at rest."""
+    observed = np.concatenate([recording.current for recording in member.recordings])
+    lowest, highest = extremes = np.outer([np.inf, -np.inf], np.ones(len(observed)))
+    for other in others:
+        predicted = np.concatenate([other.predict(recording) for recording in member.recordings])
+        np.minimum(lowest, predicted, out=lowest)
+        np.maximum(highest, predicted, out=highest)
+    errors = np.abs(observed - _midpoint(extremes))
     chosen = np.linspace(0, len(observed) - 1, _SAMPLES).round().astype(int)
     # Every quiet sample counts: the largest of several rough quantiles would be too large.
-    activity = np.abs(predictions).max(axis=0)
+    activity = np.abs(extremes).max(axis=0)
     at_rest = activity <= np.quantile(activity, _AT_REST)
-    return np.vstack([errors[chosen], predictions[:, chosen]]), errors[at_rest]
+    return np.vstack([errors[chosen], extremes[:, chosen]]), errors[at_rest]
 
 
 def _midpoint(predictions: Array) -> Array:

@@ -1,10 +1,8 @@
 """Checks on arguments, with messages that name the cause."""
 
-import importlib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from numbers import Integral, Real
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,8 +13,15 @@ MAX_SAMPLES = 20_000_000
 MAX_SEGMENTS = MAX_SAMPLES  # a waveform has one segment per sample
 MAX_STATES = 64
 MAX_BYTES = 2**30
+MAX_DESCRIPTION = 2**23  # bytes of a model, study or Myokit file, whose parsers are slow
+MAX_LINE = 1_000_000  # characters
+MAX_CELLS = 50_000_000  # in a workbook
 MAX_DURATION = 1e8  # ms
 MAX_VOLTAGE = 500.0  # mV
+
+
+class LimitError(ValueError):
+    """Input is beyond one of the limits above."""
 
 
 def finite(name: str, value: Any) -> float:
@@ -69,11 +74,18 @@ def generator(seed: Any) -> np.random.Generator:
 
 def within_limit(what: str, count: float, limit: float) -> None:
     if count > limit:
-        raise ValueError(f"{count:,.0f} {what} exceed the limit of {limit:,.0f}")
+        raise LimitError(f"{count:,.0f} {what} exceed the limit of {limit:,.0f}")
+
+
+def few_enough(what: str, values: Any) -> None:
+    """Check the length of a sequence before it is copied."""
+    if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
+        within_limit(what, len(values), MAX_SAMPLES)
 
 
 def vector(name: str, values: Any) -> Array:
     """A read-only copy of a non-empty sequence of finite numbers."""
+    few_enough("samples", values)
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
@@ -89,13 +101,3 @@ def vector(name: str, values: Any) -> Array:
 
 def _spelled(value: float) -> str:
     return "NaN" if math.isnan(value) else str(value)
-
-
-def import_extra(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"{module} is not available ({error}); "
-            f'in a clone of ionmodels, run: pip install ".[{extra}]"'
-        ) from error

@@ -30,6 +30,7 @@ class _Limits:
                 f"potential {self.holding:g} between them, not {self.voltages}"
             )
         needed = _checks.whole("steps", self.steps, 2) * _checks.positive("shortest", self.shortest)
+        _checks.within_limit("steps", self.steps, _checks.MAX_SEGMENTS)
         if needed > _checks.positive("duration", self.duration):
             raise ValueError(
                 f"{self.steps} steps of at least {self.shortest:g} ms "
@@ -104,7 +105,9 @@ def design_protocol(
     times = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES
 
     def spread(design: Array) -> float:
-        return float(ensemble.predict(limits.protocol(design, name), times=times).width.mean())
+        protocol = limits.protocol(design, name)
+        currents = [member.predict(protocol, times=times) for member in ensemble.fits]
+        return float(np.ptp(currents, axis=0).mean())
 
     def climb(design: Array) -> tuple[float, Array]:
         best = spread(design)

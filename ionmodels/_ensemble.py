@@ -5,6 +5,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,11 +20,23 @@ from ._model import Model
 from ._parallel import completed, core_count
 from ._protocol import Protocol
 from ._recording import Recording
+from ._repeats import Repeats, find_repeats, only_rounding
 from ._search import FitError
 from ._types import Array, FilePath, set_fields
+from ._uncertainty import IdentifiabilityWarning
+from ._warnings import issue
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NO_SPREAD = (
+    "The members' predictions differ only by rounding, so this band carries no spread and says "
+    "nothing of the model's error."
+)
+_TOO_ALIKE = (
+    "Fewer than three of the members differ, so the calibrated band ignores their spread and "
+    "follows only the size of the current. On other protocols it may be far too narrow."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +76,12 @@ class Ensemble:
         """The estimates, with a row for each member."""
         return self._table([dict(member.parameters) for member in self.fits])
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit_ensemble` warned of: each member's warnings, and members that are alike."""
+        own = [text for member in self.fits for text in member.warnings]
+        return tuple(dict.fromkeys(own + self._repeats.warnings))
+
     def predict(
         self,
         protocol: Protocol | Recording,
@@ -88,24 +107,36 @@ class Ensemble:
         posterior : float, optional
             Hold this central probability of the members' pooled posteriors for the
             noise-free current, each under a Laplace approximation.
+
+        Warns
+        -----
+        UserWarning
+            If the spread is only rounding, or a calibrated band has members that are alike.
         """
         if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
             raise ValueError("give only one of coverage, percentiles and posterior")
-        predictions = np.array([member.predict(protocol, times=times) for member in self.fits])
+        currents = (member.predict(protocol, times=times) for member in self.fits)
+        first = next(currents)
+        row = np.dtype((float, first.shape))  # filled in turn, so that there is only one copy
+        predictions = np.fromiter(chain([first], currents), row, len(self.fits))
+        lowest, highest = predictions.min(axis=0), predictions.max(axis=0)
+        warnings = [_NO_SPREAD] * (posterior is None and only_rounding(highest - lowest, first))
         if isinstance(protocol, Recording):
             at = protocol.times
         else:
             at = protocol.times() if times is None else protocol._check_times(times)
         if coverage is not None:
             edges = self._calibration.edges(predictions, _checks.fraction("coverage", coverage))
+            warnings = self._repeats.warnings + [_TOO_ALIKE] * (not self._calibration.has_spread)
         elif percentiles is not None:
             edges = _percentile_edges(predictions, percentiles)
         elif posterior is not None:
             errors = np.array([member._prediction_error(protocol, times) for member in self.fits])
             edges = pooled_interval(predictions, errors, _checks.fraction("posterior", posterior))
         else:
-            edges = predictions.min(axis=0), predictions.max(axis=0)
-        return Band(at, *edges, predictions, tuple(self.names))
+            edges = lowest, highest
+        issue(warnings)
+        return Band(at, *edges, predictions, tuple(self.names), tuple(warnings))
 
     def cross_validate(self, recordings: Training | None = None) -> "pd.DataFrame":
         """The RMSE in nA of each member (rows) on each recording (columns).
@@ -130,12 +161,15 @@ class Ensemble:
         return f"<Ensemble of {self.model.name!r}: {', '.join(self.names)}>"
 
     def _repr_html_(self) -> str:
+        return self._html_table(*self.warnings)
+
+    def _html_table(self, *remarks: str) -> str:
         rows = [
             (name, *(member.parameters[name] for member in self.fits))
             for name in self.model.parameters
         ]
         rows.append(("RMSE (nA)", *(member.rmse for member in self.fits)))
-        caption = " ".join([f"Ensemble of {self.model.name}.", *map(Fit._warning, self.fits)])
+        caption = " ".join([f"Ensemble of {self.model.name}.", *remarks])
         return _display.table(caption, ["", *self.names], rows)
 
     @property
@@ -144,7 +178,11 @@ class Ensemble:
 
     @cached_property
     def _calibration(self) -> Calibration:
-        return Calibration(self.fits)
+        return Calibration(self.fits, labels=self._repeats.labels)
+
+    @cached_property
+    def _repeats(self) -> Repeats:
+        return find_repeats(self.fits, self.names)
 
     def _table(self, rows: Any, columns: Sequence[str] | None = None) -> "pd.DataFrame":
         import pandas as pd
@@ -174,6 +212,11 @@ def fit_ensemble(
         The default is a thread for each core.
     **options
         Passed to `fit`: ``fixed``, ``start``, ``method``, ``starts`` and ``solver``.
+
+    Warns
+    -----
+    UserWarning
+        As `fit` does, and if members repeat one protocol or differ only by rounding.
     """
     names = list(recordings) if isinstance(recordings, Mapping) else []
     items = recordings.values() if isinstance(recordings, Mapping) else recordings
@@ -187,9 +230,12 @@ def fit_ensemble(
     with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as pool:
         found = dict(completed(_fit_member, tasks, pool))
     fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
+    ensemble = Ensemble(fits, names)
     for member in fits:
-        member._warn()
-    return Ensemble(fits, names)
+        issue(member._unidentified_warning, IdentifiabilityWarning)
+        issue(member._faults)
+    issue(ensemble._repeats.warnings)
+    return ensemble
 
 
 def load_ensemble(path: FilePath) -> Ensemble:

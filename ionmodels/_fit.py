@@ -1,8 +1,8 @@
 """Least-squares estimates of a model's parameters."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,13 @@ from ._model import Model
 from ._objective import Objective
 from ._protocol import Protocol
 from ._recording import Recording
-from ._search import search
+from ._residuals import find_faults
+from ._search import FitError, search
 from ._simulate import SOLVERS, simulate
 from ._space import Space
 from ._types import Array, FilePath, FrozenDict, set_fields
 from ._uncertainty import IdentifiabilityWarning, assess
+from ._warnings import issue
 
 Training = Recording | Sequence[Recording]
 
@@ -80,6 +82,11 @@ class Fit:
         samples = sum(len(recording.times) for recording in self.recordings)
         return float(2 * samples * np.log(max(self.rmse, 1e-300)) + 2 * len(self.standard_errors))
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit` warned of: unidentified parameters, and faults in the recordings."""
+        return self._unidentified_warning + self._faults
+
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
         """The current in nA under a protocol, or at the samples of a recording."""
         return self._predict(self.parameters, protocol, times)
@@ -105,7 +112,7 @@ class Fit:
     def _repr_html_(self) -> str:
         caption = (
             f"{self.model.name} fitted to {self.name}: RMSE {self.rmse:.4g} nA, reached by "
-            f"{self.starts_at_best} of {self.starts} starts. {self._warning()}"
+            f"{self.starts_at_best} of {self.starts} starts. {' '.join(self.warnings)}"
         )
         rows = [
             (name, value, self.standard_errors.get(name, "fixed"), self.model._unit(name))
@@ -153,19 +160,20 @@ class Fit:
     def _restore(cls, model: Model, recordings: tuple[Recording, ...], record: Mapping) -> "Fit":
         return cls(model, recordings, *(record[f.name.lstrip("_")] for f in fields(cls)[2:]))
 
-    def _warning(self) -> str:
+    @property
+    def _unidentified_warning(self) -> tuple[str, ...]:
         if not self.unidentified:
-            return ""
+            return ()
         held = f" ({'; '.join(self.bounds)})" if self.bounds else ""
         return (
             f"{self.name} does not identify {', '.join(self.unidentified)} of {self.model.name}"
             f"{held}. Its predictions for other protocols may be far off: "
-            "group it with another recording, or fix those parameters."
+            "group it with another recording, or fix those parameters.",
         )
 
-    def _warn(self) -> None:
-        if self.unidentified:
-            warnings.warn(self._warning(), IdentifiabilityWarning, stacklevel=3)
+    @cached_property
+    def _faults(self) -> tuple[str, ...]:
+        return tuple(text for r in self.recordings for text in find_faults(r, self.predict(r)))
 
 
 def fit(
@@ -204,16 +212,19 @@ def fit(
     Raises
     ------
     FitError
-        If the search fails.
+        If the search fails, or the current is zero throughout.
 
     Warns
     -----
     IdentifiabilityWarning
         If the data leave a parameter unidentified.
+    UserWarning
+        If the residuals at rest show an offset, a leak or capacitive spikes.
     """
     options: dict[str, Any] = {"fixed": fixed, "start": start, "method": method, "starts": starts}
     result = fit_quietly(model, recording, seed=seed, solver=solver, **options)
-    result._warn()
+    issue(result._unidentified_warning, IdentifiabilityWarning)
+    issue(result._faults)
     return result
 
 
@@ -228,7 +239,7 @@ def fit_quietly(
     starts: int | None = None,
     solver: str = "exact",
 ) -> Fit:
-    """`fit` for workers, whose warnings would not reach the caller."""
+    """`fit` for workers. The warnings stay in the result."""
     recordings, rng = as_recordings(recording), _checks.generator(seed)
     _checks.one_of("method", method, ["auto", "cmaes"])
     _checks.one_of("solver", solver, SOLVERS)
@@ -239,6 +250,12 @@ def fit_quietly(
     objective = Objective(_checked_space(model, fixed, start), recordings)
     if objective.samples <= len(model.parameters):
         raise ValueError(f"{objective.samples} samples are too few to fit {model.name}")
+    if not objective.data_square:
+        names = " + ".join(recording.name for recording in recordings)
+        raise FitError(
+            f"the current of {names} is zero at every sample, so there is nothing to fit; "
+            "check that the right column or sweep was read"
+        )
     point, made, agreeing = search(objective, start, starts, rng, method, solver)
     return Fit(
         model,

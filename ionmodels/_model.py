@@ -18,7 +18,10 @@ FARADAY = 96485.33212  # C / mol
 
 
 def nernst(*, outside: float, inside: float, celsius: float, valence: int = 1) -> float:
-    """The reversal potential in mV, from concentrations in any one unit."""
+    """The reversal potential in mV, from concentrations in any one unit.
+
+    `valence` is the ion's charge: 2 for calcium, and -1 for chloride.
+    """
     ratio = _checks.positive("outside", outside) / _checks.positive("inside", inside)
     if not -10 <= _checks.finite("celsius", celsius) <= 100:
         raise ValueError(f"celsius must be a temperature in °C, not {celsius}")

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ._kernels.generator import fill_steady_state
+from ._libraries import import_myokit
 from ._model import Model
 from ._simulate import gate_rates
 
 
 def model_text(model: Model, values: Mapping[str, float], reversal: float, holding: float) -> str:
-    import myokit
-
+    myokit = import_myokit()
     taken = {"V", "E", "I", *myokit.KEYWORDS}
     parameter = _identifiers(values, taken)
     rate, state = _identifiers(model.rates, taken), _identifiers(model.states, taken)

@@ -71,9 +71,3 @@ def _follow(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def dask_cluster(address: str) -> Iterator[Executor]:
-    with _checks.import_extra("distributed", "dask").Client(address, timeout=15) as client:
-        yield client.get_executor(pure=False)

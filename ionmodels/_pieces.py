@@ -2,9 +2,10 @@
 
 import hashlib
 import json
-import warnings
+import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
@@ -14,6 +15,7 @@ from typing import Any
 
 from ._files import write_atomically
 from ._parallel import completed
+from ._warnings import issue
 
 
 def checksum(content: bytes) -> str:
@@ -55,25 +57,34 @@ class Runner:
         names = [key(function.__name__, task) for task in tasks]
         texts = [self._load(name) for name in names]
         missing = [i for i, text in enumerate(texts) if text is None]
+        is_saving = True
         reused = len(tasks) - len(missing)
         with tqdm(desc=label, total=len(tasks), initial=reused, disable=not self.progress) as bar:
             for i, result in completed(function, [tasks[i] for i in missing], self.executor):
                 texts[missing[i]] = text = json.dumps(result).encode()
-                self._save(names[missing[i]], text)
+                is_saving = is_saving and self._save(names[missing[i]], text)
                 bar.update()
         return [json.loads(text or "") for text in texts]
 
     def _load(self, name: str) -> bytes | None:
-        if self.folder is None or not (path := self.folder / f"{name}.piece").exists():
+        if self.folder is None or not os.path.exists(path := self.folder / f"{name}.piece"):
             return None
-        stated, _, text = path.read_bytes().partition(b"\n")
-        if stated == checksum(name.encode() + text).encode():
-            return text
-        warnings.warn(f"{path} is damaged and will be recomputed", stacklevel=2)
+        with suppress(OSError):
+            stated, _, text = path.read_bytes().partition(b"\n")
+            if stated == checksum(name.encode() + text).encode():
+                return text
+        issue([f"{path} is damaged and will be recomputed"])
         return None
 
-    def _save(self, name: str, text: bytes) -> None:
-        if self.folder is not None:
+    def _save(self, name: str, text: bytes) -> bool:
+        if self.folder is None:
+            return False
+        try:
             self.folder.mkdir(parents=True, exist_ok=True)
             stated = checksum(name.encode() + text).encode()
             write_atomically(self.folder / f"{name}.piece", stated + b"\n" + text)
+        except OSError as error:
+            reason = error.strerror or error
+            issue([f"cannot save progress in {self.folder} ({reason}); going on without"])
+            return False
+        return True

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ._lettering import families_for, plain
 from ._types import Array
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
@@ -13,6 +14,8 @@ _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
 DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
 CALIBRATED_STYLE: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
 BAND_COLOUR = "#F0E442"
+MOST_LABELS = 20  # along one side of a heatmap
+_LONGEST_LEVEL_LABEL = 6  # characters below a column
 
 
 def colours(names: Sequence[str]) -> list[str]:
@@ -20,11 +23,6 @@ def colours(names: Sequence[str]) -> list[str]:
     taken = {_BUILT_IN.get(name) for name in names}
     spare = [colour for colour in _PALETTE if colour not in taken]
     return [_BUILT_IN.get(name) or spare[i % len(spare)] for i, name in enumerate(names)]
-
-
-def plain(text: str) -> str:
-    """Text that Matplotlib shows as it is: no maths, and not hidden from legends."""
-    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
 def axes(ax: Any, **labels: str) -> Any:
@@ -84,18 +82,23 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
         ax=ax,
         norm=LogNorm(low, high),
         cmap="mako_r",
-        annot=True,
+        annot=max(values.shape) <= MOST_LABELS,
         fmt=".3f" if values.min() > 0.005 and values.max() < 10 else ".2g",
         annot_kws={"fontsize": 7},
         cbar=colour_bar,
         cbar_kws={"label": "RMSE (nA)", "ticks": ticks, "format": "%g"},
-        xticklabels=[plain(name) for name in errors.columns],
-        yticklabels=[plain(name) for name in errors.index],
+        xticklabels=False,
+        yticklabels=False,
     )
+    families = families_for([*errors.columns, *errors.index])
+    for axis, names in (ax.xaxis, errors.columns), (ax.yaxis, errors.index):
+        shown = np.arange(0, len(names), -(-len(names) // MOST_LABELS))
+        labels = [plain(names[i], families) for i in shown]
+        is_turned = axis is ax.xaxis and max(map(len, labels)) > _LONGEST_LEVEL_LABEL
+        axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
     if colour_bar:
         ax.collections[0].colorbar.minorticks_off()
     ax.set(xlabel="validation protocol", ylabel="training protocol")
-    ax.tick_params(axis="y", rotation=0)
     return ax
 
 
@@ -109,11 +112,12 @@ def state_diagram(
     from matplotlib.patches import Circle
 
     ax = axes(ax, aspect="equal")
+    families = families_for(states)
     at = positions or dict(zip(states, _layout(states, transitions), strict=True))
     for state in states:
         fill = "#9FDCC6" if state in open_states else "#EEEEEE"
         ax.add_patch(Circle(at[state], 0.2, facecolor=fill, edgecolor="black"))
-        ax.text(*at[state], plain(state), ha="center", va="center")
+        ax.text(*at[state], plain(state, families), family=families, ha="center", va="center")
     for source, target, rate in transitions:
         tail, head = np.asarray(at[source], float), np.asarray(at[target], float)
         along = (head - tail) / np.linalg.norm(head - tail)

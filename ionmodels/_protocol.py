@@ -40,13 +40,13 @@ class Protocol:
     name: str = "protocol"
 
     def __post_init__(self) -> None:
+        _checks.few_enough("segments", self.segments)
         try:
             segments = np.array(self.segments, dtype=float, order="F")
         except (TypeError, ValueError):
             segments = np.empty(0)
         if segments.ndim != 2 or segments.shape[1] != 3 or not len(segments):
             raise ValueError(f"segments must be one or more rows of {', '.join(COLUMNS)}")
-        _checks.within_limit("segments", len(segments), _checks.MAX_SEGMENTS)
         for name, column in zip(COLUMNS, segments.T, strict=True):
             _checks.vector(name, column)
         for i in np.flatnonzero(segments[:, 0] < 10 * TIME_TOLERANCE)[:1]:
@@ -131,7 +131,6 @@ class Protocol:
 
     def _check_times(self, times: ArrayLike) -> Array:
         at = _checks.vector("times", times)
-        _checks.within_limit("samples", len(at), _checks.MAX_SAMPLES)
         if at.min() < -TIME_TOLERANCE or at.max() > self.duration + TIME_TOLERANCE:
             raise ValueError(
                 f"times run from {at.min():.10g} to {at.max():.10g} ms, but protocol "

@@ -40,9 +40,10 @@ def _scores(ensemble: Ensemble) -> dict[str, float]:
     fits = ensemble.fits
     owner = np.repeat(np.arange(len(fits)), [len(member.recordings) for member in fits])
     held_out = owner != np.arange(len(fits))[:, None]
+    widths = [np.ptp([f.predict(r) for f in fits], axis=0).mean() for r in ensemble._recordings]
     return {
         "cross_rmse": ensemble.cross_validate().to_numpy()[held_out].mean(),
-        "width": float(np.mean([ensemble.predict(r).width.mean() for r in ensemble._recordings])),
+        "width": float(np.mean(widths)),
         "training_rmse": float(np.mean([member.rmse for member in fits])),
         "parameters": len(fits[0].standard_errors),
         "unidentified": sum(bool(member.unidentified) for member in fits),

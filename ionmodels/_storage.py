@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _checks
 from ._fit import Fit
 from ._model import Model
 from ._protocol import Protocol
@@ -33,6 +34,7 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                     "reversal": recording.reversal,
                     "protocol": protocol.name,
                     "holding": protocol.holding,
+                    "warnings": recording.warnings,
                 }
             )
         members.append({"name": name, "recordings": described, "fit": member._record()})
@@ -55,6 +57,7 @@ def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
                 f"the file is {stated[0]} version {stated[1]}, and this release reads "
                 f"{_FORMAT} version {_VERSION}; upgrade ionmodels"
             )
+        _check_lengths(archive)
         with foreign("ensemble"):
             model, members = Model(**description["model"]), description["members"]
             fits = [
@@ -62,6 +65,16 @@ def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
                 for i, member in enumerate(members)
             ]
             return fits, [member["name"] for member in members]
+
+
+def _check_lengths(archive: Any) -> None:
+    """From the arrays' headers, before any is loaded."""
+    for name in set(archive.zip.namelist()) - {"description.npy"}:
+        with foreign("ensemble"), archive.zip.open(name) as array:
+            is_first = np.lib.format.read_magic(array) == (1, 0)
+            formats = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
+            shape = formats[not is_first](array)[0]
+        _checks.within_limit("samples", max(shape, default=0), _checks.MAX_SAMPLES)
 
 
 def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[Recording, ...]:
@@ -72,6 +85,7 @@ def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[
             item["reversal"],
             archive[f"times_{i}_{j}"],
             item["name"],
+            item.get("warnings", ()),
         )
         for j, item in enumerate(described)
     )

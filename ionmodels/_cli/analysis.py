@@ -1,6 +1,5 @@
 """The method applied to one cell of a study."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from .._protocol import Protocol
 from .._readers.models import load_model
 from .._readers.traces import load_protocol, read_recording
 from .._recording import Recording
+from .._warnings import collecting
 from .study_file import Cell
 
 Target = Protocol | Recording
@@ -26,6 +26,10 @@ class Prediction(NamedTuple):
     def protocol(self) -> Protocol:
         return self.target.protocol if isinstance(self.target, Recording) else self.target
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.spread.warnings + (self.calibrated.warnings if self.calibrated else ())
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -37,10 +41,11 @@ class Analysis:
     def predict(self, model: str, target: str) -> Prediction:
         ensemble, chosen = self.ensembles[model], self.targets[target]
         can_calibrate = len(ensemble.fits) >= 3
-        calibrated = (
-            ensemble.predict(chosen, coverage=self.cell.coverage) if can_calibrate else None
-        )
-        return Prediction(chosen, ensemble.predict(chosen), calibrated)
+        with collecting():  # the bands carry their warnings
+            calibrated = (
+                ensemble.predict(chosen, coverage=self.cell.coverage) if can_calibrate else None
+            )
+            return Prediction(chosen, ensemble.predict(chosen), calibrated)
 
     def cross_validate(self, model: str) -> Any:
         ensemble = self.ensembles[model]
@@ -49,8 +54,7 @@ class Analysis:
 
 
 def analyse(cell: Cell, threads: int) -> Analysis:
-    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(threads) as pool:
-        warnings.simplefilter("always", UserWarning)
+    with collecting() as warnings, ThreadPoolExecutor(threads) as pool:
         models = [load_model(source) for source in cell.models]
         members, targets = _members(cell), [_read(entry) for entry in cell.predict]
         options = {"seed": cell.seed, "starts": cell.starts, "executor": pool}
@@ -62,12 +66,14 @@ def analyse(cell: Cell, threads: int) -> Analysis:
         cell,
         dict(zip(distinct(model.name for model in models), ensembles, strict=True)),
         dict(zip(distinct(target.name for target in targets), targets, strict=True)),
-        [str(warning.message) for warning in caught if issubclass(warning.category, UserWarning)],
+        warnings,
     )
 
 
 def _read(entry: dict[str, Any]) -> Any:
     options = {key: value for key, value in entry.items() if key != "group"}
+    if "protocol_options" in options:
+        options["protocol"] = load_protocol(options["protocol"], **options.pop("protocol_options"))
     if "file" in options:
         return read_recording(options.pop("file"), **options)
     name = options.pop("name", None)

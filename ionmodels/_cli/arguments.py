@@ -44,15 +44,13 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.fit)
     add("model", help="a built-in name or a TOML file")
     add("recordings", nargs="+", metavar="recording", help="files to fit together")
-    add("--reversal", type=float, metavar="MV", help="the reversal potential")
-    add("--outside", type=float, metavar="MM", help="or the concentration outside,")
-    add("--inside", type=float, metavar="MM", help="the concentration inside")
-    add("--celsius", type=float, help="and the temperature")
+    _add_conditions(add, "the reversal potential")
     add("--protocol", help="a built-in name or a file, if the recording has no voltage")
     _add_reading(add)
     add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
     add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
-    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp")
+    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
+    add("--offset", type=float, metavar="NA", help="subtract this from every current")
     _add_values(add, "--fix", "fixed", "hold a parameter at a value")
     add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
     add("--starts", type=int, metavar="N", help="how many starts")
@@ -63,7 +61,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.simulate)
     add("model", help="a built-in name or a TOML file")
     add("protocol", help="a built-in name or a file")
-    add("--reversal", type=float, default=REVERSAL, metavar="MV", help="default %(default)s")
+    _add_conditions(add, f"the reversal potential (default {REVERSAL})")
     _add_reading(add)
     _add_values(add, "--set", "parameters", "change a parameter")
     add("--every", type=float, default=0.1, metavar="MS", help="the output's interval (0.1)")
@@ -91,6 +89,14 @@ def _add_long_run(add: Callable[..., Any]) -> None:
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     _add_overwrite(add)
+
+
+def _add_conditions(add: Callable[..., Any], about_reversal: str) -> None:
+    add("--reversal", type=float, metavar="MV", help=about_reversal)
+    add("--outside", type=float, metavar="MM", help="or the concentration outside,")
+    add("--inside", type=float, metavar="MM", help="the concentration inside,")
+    add("--celsius", type=float, help="the temperature")
+    add("--valence", type=int, metavar="Z", help="and the ion's charge (default 1)")
 
 
 def _add_reading(add: Callable[..., Any]) -> None:

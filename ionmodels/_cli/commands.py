@@ -7,16 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from .. import _checks, _fit
+from .._dask import dask_cluster
 from .._files import csv_text
-from .._parallel import core_count, dask_cluster, local_processes
+from .._parallel import core_count, local_processes
 from .._pieces import key
 from .._readers.models import load_model
 from .._readers.traces import load_protocol, read_recording
 from .._recording import synthesize
+from .._simulate import REVERSAL
 from ..paper import run_case
 from . import tables
 from .cells import run_cells
-from .messages import say
+from .messages import printable, say
 from .results import Results, write_files
 from .study_file import read_study, resolve_conditions
 
@@ -45,7 +47,7 @@ def paper(out: Path, workers: int | None, scheduler: str, overwrite: bool, **set
                 named = study.tables() | {"estimates": study.estimates, "errors": study.errors}
                 found |= {f"case{case}_{k}.csv": csv_text(t).encode() for k, t in named.items()}
         results.write(found)
-    print(f"The tables are in {out}")
+    print(printable(f"The tables are in {out}"))
 
 
 def fit(
@@ -60,11 +62,14 @@ def fit(
         load_model(model), [read_recording(r, **reading) for r in recordings], **search
     )
     table = tables.frame(tables.estimates(found))
-    print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
-    print(f"RMSE {found.rmse:.5g} nA, reached by {found.starts_at_best} of {found.starts} starts")
-    if out:
-        text = found._mmt() if out.suffix.lower() == ".mmt" else csv_text(table)
-        write_files(out.parent, {out.name: text.encode()}, overwrite)
+    reached = f"{found.starts_at_best} of {found.starts} starts"
+    try:
+        print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
+        print(f"RMSE {found.rmse:.5g} nA, reached by {reached}")
+    finally:  # even if nothing reads the standard output any more
+        if out:
+            text = found._mmt() if out.suffix.lower() == ".mmt" else csv_text(table)
+            write_files(out.parent, {out.name: text.encode()}, overwrite)
 
 
 def simulate(
@@ -72,6 +77,8 @@ def simulate(
 ) -> None:
     """Write a model's current under a protocol."""
     _check_output(out, [".csv"])
+    options = {name: value for name, value in options.items() if value is not None}
+    options = resolve_conditions(options, default=REVERSAL)
     settings = {name: options.pop(name) for name in ("reversal", "noise", "seed")}
     settings["parameters"] = dict(options.pop("parameters"))
     command = load_protocol(protocol, **options)
@@ -86,7 +93,7 @@ def simulate(
 
 
 def _executor(workers: int | None, scheduler: str) -> AbstractContextManager[Executor | None]:
-    return dask_cluster(scheduler) if scheduler else local_processes(workers)
+    return dask_cluster(scheduler, say) if scheduler else local_processes(workers)
 
 
 def _check_output(out: Path | None, endings: list[str]) -> None:

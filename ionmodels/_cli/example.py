@@ -6,6 +6,7 @@ from .._files import csv_text
 from .._readers.models import load_model
 from .._readers.traces import load_protocol
 from .._recording import synthesize
+from .messages import printable
 from .results import write_files
 from .tables import frame
 
@@ -46,4 +47,5 @@ def example(folder: Path, overwrite: bool) -> None:
         columns = {"Time (s)": data.times / 1000, "Current (pA)": (data.current * 1000).round(1)}
         texts[f"{name}.csv"] = csv_text(frame(columns), "%.10g")
     write_files(folder, {name: text.encode() for name, text in texts.items()}, overwrite)
-    print(f"Now run: ionmodels ensemble {folder / 'study.toml'} --out {folder / 'results'}")
+    command = f"ionmodels ensemble {folder / 'study.toml'} --out {folder / 'results'}"
+    print(printable(f"Now run: {command}"))

@@ -3,10 +3,15 @@
 import io
 from typing import Any
 
+import numpy as np
+
 from .. import _plots
 from .._fit import Fit
+from .._lettering import families_for, plain
 from .._recording import Recording
 from .analysis import Prediction
+
+_LONGEST_LEGEND = 10  # members; more would not fit, and would share colours
 
 
 def fit_and_residuals(fit: Fit, recording: Recording, colour: str) -> bytes:
@@ -27,7 +32,10 @@ def bands(prediction: Prediction, coverage: float) -> bytes:
     if isinstance(target, Recording):
         for ax in panels:
             _plots.trace(ax, target.times, target.current, "data", **_plots.DATA_STYLE)
-    spread.plot(panels[0])
+    members = spread.plot(panels[0]).lines[-len(spread.names) :]
+    families = families_for(spread.names)
+    for line, name in zip(members, spread.names, strict=True):
+        line.set_label(plain(name, families) if len(members) <= _LONGEST_LEGEND else "")
     if calibrated:
         label, times = f"calibrated {100 * coverage:g}% band", calibrated.times
         _plots.band(
@@ -38,14 +46,17 @@ def bands(prediction: Prediction, coverage: float) -> bytes:
             label=label,
             **_plots.CALIBRATED_STYLE,
         )
-    return _png(figure, *panels)
+    return _png(figure, *panels, families=families)
 
 
 def heatmap(errors: Any) -> bytes:
     from matplotlib.figure import Figure
 
-    rows, columns = errors.shape
-    figure = Figure(figsize=(3.5 + 0.7 * columns, 2 + 0.45 * rows), layout="constrained")
+    rows, columns = np.minimum(errors.shape, _plots.MOST_LABELS)
+    # Long names need room of their own, and below the axes they are turned.
+    left, below = (0.08 * max(len(plain(name)) for name in names) for names in errors.axes)
+    size = 3 + left + 0.7 * columns, 1.7 + below + 0.45 * rows
+    figure = Figure(figsize=size, layout="constrained")
     _plots.heatmap(figure.subplots(), errors)
     return _png(figure)
 
@@ -57,9 +68,10 @@ def _stacked(heights: list[float], inches: float) -> tuple[Any, Any]:
     return figure, figure.subplots(len(heights), sharex=True, height_ratios=heights)
 
 
-def _png(figure: Any, *with_legends: Any) -> bytes:
+def _png(figure: Any, *with_legends: Any, families: list[str] | None = None) -> bytes:
     for ax in with_legends:
-        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize="small")
+        font = {"size": "small", "family": families}
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, prop=font)
     for ax in figure.axes if with_legends else []:
         ax.label_outer()
     image = io.BytesIO()

@@ -1,7 +1,7 @@
 """One cell's results as a self-contained HTML page."""
 
 from base64 import b64encode
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
 
@@ -28,7 +28,14 @@ _BANDS = (
 )
 
 
-def page(analysis: Analysis, errors: Mapping[str, Any], ranking: Any) -> Iterator[str]:
+def page(
+    analysis: Analysis,
+    warnings: Sequence[str],
+    errors: Mapping[str, Any],
+    ranking: Any,
+    predictions: Mapping[str, Mapping[str, Prediction]],
+) -> Iterator[str]:
+    """Results that could not be computed are absent, and the warnings say why."""
     cell = analysis.cell
     yield (
         '<!doctype html><html lang="en"><meta charset="utf-8">'
@@ -37,9 +44,9 @@ def page(analysis: Analysis, errors: Mapping[str, Any], ranking: Any) -> Iterato
     )
     yield _element("h1", f"Ensemble report: {cell.name}")
     yield _element("p", f"Made by ionmodels {__version__} with seed {cell.seed}.")
-    for warning in analysis.warnings:
+    for warning in warnings:
         yield f'<p class="warning">{escape(warning)}</p>'
-    if len(ranking) > 1:
+    if ranking is not None and len(ranking) > 1:
         yield _element("h2", "Model ranking")
         yield _element(
             "p",
@@ -51,13 +58,14 @@ def page(analysis: Analysis, errors: Mapping[str, Any], ranking: Any) -> Iterato
         yield _display.table("", header, ranking.itertuples())
     for model, ensemble in analysis.ensembles.items():
         yield _element("h2", f"Model: {model}")
-        if analysis.targets:
+        if predictions[model]:
             yield _element("p", _BANDS.format(coverage=100 * cell.coverage))
-        for name in analysis.targets:
-            yield from _prediction(name, analysis.predict(model, name), cell.coverage)
-        yield _element("h3", "Cross-validation")
-        caption = "The RMSE of each member (rows) on each recording (columns)."
-        yield _figure(figures.heatmap(errors[model]), caption)
+        for name, prediction in predictions[model].items():
+            yield from _prediction(name, prediction, cell.coverage)
+        if model in errors:
+            yield _element("h3", "Cross-validation")
+            caption = "The RMSE of each member (rows) on each recording (columns)."
+            yield _figure(figures.heatmap(errors[model]), caption)
         yield from _fits(ensemble)
     yield "</html>\n"
 
@@ -74,7 +82,7 @@ def _prediction(name: str, prediction: Prediction, coverage: float) -> Iterator[
 
 
 def _fits(ensemble: Ensemble) -> Iterator[str]:
-    yield _element("h3", "Parameters") + ensemble._repr_html_()
+    yield _element("h3", "Parameters") + ensemble._html_table()
     colours = _plots.colours(ensemble.names)
     for name, fit, colour in zip(ensemble.names, ensemble.fits, colours, strict=True):
         yield _element("h3", f"Fit: {name}")

@@ -1,18 +1,19 @@
 """Study files: which models to fit to which recordings of which cells."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .. import _checks
+from .._files import encoded, file_name
 from .._model import nernst
+from .._pieces import checksum
 from .._readers.source import check_keys, is_built_in, locate, read_toml, reading
 
 PROTOCOL_OPTIONS = ["time_unit", "voltage_unit", "interval", "sweep", "columns", "holding"]
-_CONDITIONS = ["reversal", "outside", "inside", "celsius"]
-_READING = [*PROTOCOL_OPTIONS, "current_unit", "mask_ms", "leak", *_CONDITIONS]
+_CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
+_READING = [*PROTOCOL_OPTIONS, "current_unit", "mask_ms", "leak", "offset", *_CONDITIONS]
 _CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
 
 
@@ -49,27 +50,32 @@ def read_study(source: Path) -> dict[str, Cell]:
         if "cells" not in study:
             return {"": _cell({"name": path.stem} | study, folder)}
         cells: dict[str, Cell] = {}
+        names, subfolders = set[str](), set[str]()
         for table in _filled_list("cells", study["cells"]):
             check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
             cell = _cell(_inherit(study, table), folder)
-            if file_name(cell.name).lower() in map(str.lower, cells):
-                raise ValueError(f"two cells would share the folder {file_name(cell.name)}")
-            cells[file_name(cell.name)] = cell
+            subfolder = file_name(cell.name)
+            if cell.name.casefold() in names:
+                raise ValueError(f"two cells would share the folder {subfolder}")
+            if subfolder.casefold() in subfolders:  # the names differ where a file's name cannot
+                subfolder += f"_{checksum(encoded(cell.name))[:8]}"
+            cells[subfolder] = cell
+            names.add(cell.name.casefold())
+            subfolders.add(subfolder.casefold())
         return cells
 
 
-def file_name(name: str) -> str:
-    """A name as part of a file's name, on any system."""
-    return re.sub(r"[^\w-]+", "_", name)[:50] or "_"
-
-
-def resolve_conditions(options: Mapping[str, Any]) -> dict[str, Any]:
+def resolve_conditions(options: Mapping[str, Any], default: float | None = None) -> dict[str, Any]:
     """The options with a reversal potential, in place of any concentrations."""
     given = {name: options[name] for name in _CONDITIONS if name in options}
-    if list(given) == _CONDITIONS[1:]:
+    if not given and default is not None:
+        given = {"reversal": default}
+    if given.keys() | {"valence"} == set(_CONDITIONS[1:]):
         given = {"reversal": nernst(**given)}
     if list(given) != ["reversal"]:
-        raise ValueError("give either reversal, or all of outside, inside and celsius")
+        raise ValueError(
+            "give either reversal, or all of outside, inside and celsius (and perhaps valence)"
+        )
     return {name: value for name, value in options.items() if name not in _CONDITIONS} | given
 
 
@@ -111,6 +117,12 @@ def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[
     )
     for name in entry.keys() & {"name", "group"}:
         _checks.instance(name, entry[name], str)
+    if isinstance(table := entry.get("protocol"), dict) and "file" in entry:
+        check_keys(table, "a protocol", ["file"], PROTOCOL_OPTIONS)
+        own = {name: value for name, value in table.items() if name != "file"}
+        entry = entry | {"protocol": table["file"], "protocol_options": own}
+    elif isinstance(table, dict):
+        raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
     paths = {k: _resolve(entry[k], k, folder) for k in ("file", "protocol") if k in entry}
     options = _inherit(shared, entry | paths)
     if "file" in entry:

@@ -1,18 +1,18 @@
 """A table of columns from each format that holds sampled data."""
 
-import csv
-import io
 import struct
-import warnings
+import zipfile
 import zlib
 from pathlib import Path
 
 import numpy as np
 
 from .. import _checks
+from .._libraries import import_myokit
 from .columns import MYOKIT_UNITS, UNITS, Column, Table, choose, unit_named
 from .source import foreign, read_text
 from .text import parse_table
+from .workbook import workbook_text
 
 
 def read_table(path: Path, sweep: int | None = None) -> Table:
@@ -25,33 +25,15 @@ def read_table(path: Path, sweep: int | None = None) -> Table:
 
 def as_text(path: Path) -> str:
     """A text file, or a workbook's one sheet of data as tab-separated lines."""
-    if path.suffix.lower() not in (".xlsx", ".xlsm"):
-        return read_text(path)
-    import pandas as pd
-
-    with foreign("xlsx"), warnings.catch_warnings(action="ignore"):  # about styles
-        sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object)
-    filled = {name: sheet for name, sheet in sheets.items() if sheet.size}
-    numeric = {
-        name: sheet
-        for name, sheet in filled.items()
-        if sheet.apply(pd.to_numeric, errors="coerce").count().sum() > sheet.count().sum() / 2
-    } or filled
-    if len(numeric) != 1:
-        raise ValueError(f"one sheet must hold the data, but {len(numeric)} do: {list(numeric)}")
-    lines = io.StringIO()
-    rows = next(iter(numeric.values())).fillna("").to_numpy()
-    csv.writer(lines, delimiter="\t", lineterminator="\n").writerows(
-        [str(cell).replace("\n", " ") for cell in row] for row in rows
-    )
-    return lines.getvalue()
+    return workbook_text(path) if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
 
 
 def _abf(path: Path, sweep: int | None) -> Table:
-    import myokit
+    myokit = import_myokit()
     from myokit.formats.axon import AbfFile
 
     with foreign("ABF"):
+        _checks.within_limit("samples", _abf_sweep_length(path), _checks.MAX_SAMPLES)
         file = AbfFile(str(path))
         inputs = zip(file.channel_names(), file.channel_units(), strict=True)
         outputs = zip(file.da_names(), file.da_units(), strict=True)
@@ -78,10 +60,25 @@ def _abf(path: Path, sweep: int | None) -> Table:
     return Table([Column("time", times - times[0], "time", "s"), *columns], chosen_sweep=True)
 
 
-def _datalog(path: Path, _: int | None) -> Table:
-    import myokit
+def _abf_sweep_length(path: Path) -> float:
+    """The samples in one sweep of one channel, from the header alone."""
+    with open(path, "rb") as file:
+        head = file.read(256)
+    if head.startswith(b"ABF2"):
+        sweeps, channels, samples = struct.unpack_from("<12xI84xq136xq", head)
+    elif head.startswith(b"ABF "):
+        samples, sweeps, channels = struct.unpack_from("<10xi2xi100xh", head)
+    else:
+        return 0  # Myokit says what is wrong
+    return float(samples / max(sweeps, 1) / max(channels, 1))
 
+
+def _datalog(path: Path, _: int | None) -> Table:
+    myokit = import_myokit()
     with foreign("Myokit DataLog"):
+        with zipfile.ZipFile(path) as archive, archive.open("structure.txt") as structure:
+            samples = int(structure.read(100).splitlines()[1])
+        _checks.within_limit("samples", samples, _checks.MAX_SAMPLES)
         log = myokit.DataLog.load(str(path))
     columns = []
     for name, values in log.items():
@@ -98,11 +95,12 @@ def _datalog(path: Path, _: int | None) -> Table:
 def _mat(path: Path, _: int | None) -> Table:
     from scipy.io import loadmat, whosmat
 
-    if path.read_bytes()[:10] == b"MATLAB 7.3":
-        raise ValueError("MATLAB 7.3 files cannot be read; save it with the option -v7")
+    with open(path, "rb") as file:
+        if file.read(10) == b"MATLAB 7.3":
+            raise ValueError("MATLAB 7.3 files cannot be read; save it with the option -v7")
     with foreign("MATLAB"):
         listed = whosmat(path)
-    _checks.within_limit("unpacked bytes", _unpacked_size(path), _checks.MAX_BYTES)
+        _check_unpacked_size(path)
     for _name, shape, _kind in listed:
         _checks.within_limit("samples", max(shape, default=0), _checks.MAX_SAMPLES)
     with foreign("MATLAB"):
@@ -115,6 +113,7 @@ def _mat(path: Path, _: int | None) -> Table:
         if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and 1 <= value.ndim <= 2
     }
     longest = max((array.shape[1] for array in arrays.values()), default=0)
+    _checks.within_limit("samples", longest, _checks.MAX_SAMPLES)
     arrays = {name: array for name, array in arrays.items() if array.shape[1] == longest}
     columns = [
         Column.labelled(name, row.astype(float)) for name, array in arrays.items() for row in array
@@ -125,18 +124,19 @@ def _mat(path: Path, _: int | None) -> Table:
     return Table(columns)
 
 
-def _unpacked_size(path: Path) -> int:
-    """The sizes that a MATLAB file's compressed variables declare."""
-    raw, total, at = path.read_bytes(), 0, 128
-    order = {b"IM": "<", b"MI": ">"}.get(raw[126:128])
-    with foreign("MATLAB"):
-        while order and at + 8 <= len(raw):
-            kind, size = struct.unpack_from(f"{order}II", raw, at)
+def _check_unpacked_size(path: Path) -> None:
+    """The sizes that the compressed variables declare."""
+    total = 0
+    with open(path, "rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
+        while order and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(f"{order}II", tag)
+            end = file.tell() + size
             if kind == 15:  # miCOMPRESSED
-                head = zlib.decompressobj().decompress(raw[at + 8 : at + 4096], 8)
+                head = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
                 total += struct.unpack(f"{order}II", head)[1]
-            at += 8 + size
-    return total
+            file.seek(end)
+    _checks.within_limit("unpacked bytes", total, _checks.MAX_BYTES)
 
 
 BINARY_READERS = {".abf": _abf, ".mat": _mat, ".zip": _datalog}

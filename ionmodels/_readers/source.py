@@ -1,6 +1,7 @@
 """Finding a file, bounding its size, decoding its text and naming it in errors."""
 
 import codecs
+import re
 import tomllib
 import zipfile
 from collections.abc import Iterator
@@ -10,8 +11,11 @@ from typing import Any
 
 from .. import _checks
 from .._types import FilePath
+from .._warnings import diverted
 
 _DATA = Path(__file__).parent.parent / "data"
+LONGEST_PREAMBLE = 500  # lines above a table
+_STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 
 
 class InputError(ValueError):
@@ -37,8 +41,11 @@ def locate(source: FilePath, kind: str = "") -> Path:
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Refuse a file beyond the limits, and put its name on any complaint."""
+def reading(path: Path) -> Iterator[list[str]]:
+    """Refuse a file beyond the limits, and put its name on any complaint.
+
+    The list takes what Myokit says of parts of the file that it cannot read.
+    """
     try:
         _checks.within_limit("bytes", path.stat().st_size, _checks.MAX_BYTES)
         if not path.stat().st_size:
@@ -47,10 +54,13 @@ def reading(path: Path) -> Iterator[None]:
             with foreign("zip"), zipfile.ZipFile(path) as archive:
                 unpacked = sum(member.file_size for member in archive.infolist())
             _checks.within_limit("unpacked bytes", unpacked, _checks.MAX_BYTES)
-        yield
+        with diverted("myokit") as remarks:
+            yield remarks
     except InputError:
         raise
-    except (ValueError, TypeError) as error:
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read this file") from None
+    except (ValueError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from error
 
 
@@ -59,6 +69,8 @@ def foreign(kind: str) -> Iterator[None]:
     """Other libraries fail on a broken file in every way; make that one way."""
     try:
         yield
+    except (MemoryError, _checks.LimitError):
+        raise
     except Exception as error:
         reason = " ".join(str(error).split()) or type(error).__name__
         raise ValueError(f"not a readable {kind} file ({reason})") from error
@@ -66,29 +78,57 @@ def foreign(kind: str) -> Iterator[None]:
 
 def read_text(path: Path) -> str:
     """The text with plain newlines, whichever common encoding it was saved in."""
+    with open(path, "rb") as file:
+        encoding = _encoding(file.read(200))
+    _check_lines(path, encoding)
     raw = path.read_bytes()
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        text = raw.decode("utf-32")
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16")
-    elif raw[:200].count(0) > len(raw[:200]) / 3:
-        text = raw.decode(
-            "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-        )
-    else:
-        try:
-            text = raw.decode("utf-8")
-        except UnicodeDecodeError:
-            # Only µ matters: it is B5 in Windows and Mac code pages, and E6 in DOS ones.
-            text = raw.replace(b"\xe6", b"\xb5").decode("cp1252", errors="replace")
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise
+        # Only µ matters: it is B5 in Windows and Mac code pages, and E6 in DOS ones.
+        text = raw.replace(b"\xe6", b"\xb5").decode("cp1252", errors="replace")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"line {line} holds binary data, so this is not a text file")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _check_lines(path: Path, encoding: str) -> None:
+    """Count and measure the lines, with little of the file in memory."""
+    count, length = 0, 0
+    with open(path, encoding=encoding, errors="replace") as file:
+        while block := file.read(_checks.MAX_LINE):
+            count += block.count("\n")
+            length += block.find("\n") if "\n" in block else len(block)
+            if length > _checks.MAX_LINE:
+                raise ValueError(f"a line exceeds the limit of {_checks.MAX_LINE:,} characters")
+            length = len(block) - 1 - block.rfind("\n") if "\n" in block else length
+        file.seek(0)
+        head = [file.readline() for _ in range(min(count, LONGEST_PREAMBLE))]
+    titles = sum(not _STARTS_WITH_NUMBER.match(line) for line in head)
+    _checks.within_limit("lines of samples", count + bool(length) - titles, _checks.MAX_SAMPLES)
+
+
+def read_description(path: Path) -> str:
+    """The text of a model, a study or a Myokit protocol."""
+    _checks.within_limit("bytes", path.stat().st_size, _checks.MAX_DESCRIPTION)
+    return read_text(path)
+
+
 def read_toml(path: Path) -> dict[str, Any]:
-    return tomllib.loads(read_text(path))
+    return tomllib.loads(read_description(path))
 
 
 def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:

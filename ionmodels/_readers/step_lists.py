@@ -1,15 +1,18 @@
 """Protocols written as steps: segment tables, Nanion lists and Myokit files."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
+from .._libraries import import_myokit
 from .._protocol import HOLDING, Protocol
+from .._types import Array
 from .columns import MYOKIT_UNITS, Column, Table
-from .source import foreign, read_text
+from .source import foreign, read_description
 from .text import is_number, split_line, tidy
 
 _NANION_HEADER = re.compile(r"^[^\w\n]*type\b.*voltage.*duration.*$", re.I | re.M)
@@ -20,7 +23,7 @@ def from_segment_table(table: Table, name: str) -> Protocol | None:
     if "duration" not in columns:
         return None
 
-    def take(heading: str, quantity: str) -> np.ndarray:
+    def take(heading: str, quantity: str) -> Array:
         if heading not in columns:
             raise ValueError("a segment table needs the columns duration_ms, start_mV and end_mV")
         column = Column(heading, columns[heading].values, quantity, columns[heading].unit)
@@ -80,9 +83,7 @@ def _number(cell: str, where: str) -> float:
 
 
 def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
-    import myokit
-
-    text = read_text(path)
+    myokit, text = import_myokit(), read_description(path)
     section = re.search(r"^\s*\[\[protocol\]\].*?(?=^\s*\[\[|\Z)", text, re.M | re.S)
     if section is None:
         raise ValueError("the file has no [[protocol]] section")
@@ -91,40 +92,45 @@ def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
         events = myokit.parse_protocol(
             "\n" * text.count("\n", 0, section.start()) + section[0] + "\n"
         )
-    count = 0
-    for event in events:
-        if event.period() and not event.multiplier():
-            raise ValueError("an event repeats for ever; give it a multiplier")
-        count += max(event.multiplier(), 1)
-    _checks.within_limit("segments", count, _checks.MAX_SEGMENTS)
-    pulses = sorted(
-        (event.start() + i * event.period(), event.duration(), event.level())
-        for event in events
-        for i in range(max(event.multiplier(), 1))
-    )
-    steps, now = [], 0.0
-    for start, length, level in pulses:
-        if start < now - 1e-7:
-            raise ValueError(f"two events overlap at time {start:g}")
-        if start > now + 1e-7:
-            steps.append((start - now, 0.0))  # Myokit's level between events
-        steps.append((length, level))
-        now = start + length
-    if not steps:
-        raise ValueError("the protocol has no events")
     table, stated = Table([], units=units, fallback=MYOKIT_UNITS), _model_units(text)
-    factors = [table.factor(quantity, stated.get(quantity)) for quantity in ("time", "voltage")]
-    segments = (np.array(steps) * factors)[:, [0, 1, 1]]
-    return Protocol(segments, segments[0, 1], path.stem)
+    to_ms, to_mv = (table.factor(name, stated.get(name)) for name in ("time", "voltage"))
+    durations, levels = _myokit_steps(list(events))
+    durations *= to_ms
+    levels *= to_mv
+    _checks.within_limit("ms", durations.sum(), _checks.MAX_DURATION)
+    _checks.within_limit("mV", np.abs(levels).max(), _checks.MAX_VOLTAGE)
+    return Protocol(np.c_[durations, levels, levels], levels[0], path.stem)
+
+
+def _myokit_steps(events: Sequence[Any]) -> tuple[Array, Array]:
+    """Durations and levels, with Myokit's level of 0 between the events."""
+    if not events:
+        raise ValueError("the protocol has no events")
+    if any(event.period() and not event.multiplier() for event in events):
+        raise ValueError("an event repeats for ever; give it a multiplier")
+    counts = [max(event.multiplier(), 1) for event in events]
+    _checks.within_limit("segments", sum(counts), _checks.MAX_SEGMENTS)
+    starts = np.concatenate(
+        [e.start() + np.arange(count) * e.period() for e, count in zip(events, counts, strict=True)]
+    )
+    which = np.repeat(np.arange(len(events), dtype=np.int32), counts)[starts.argsort(kind="stable")]
+    starts.sort(kind="stable")
+    lengths = np.array([event.duration() for event in events], float)[which]
+    gaps = starts.copy()
+    gaps[1:] -= starts[:-1] + lengths[:-1]
+    for i in np.flatnonzero(gaps < -1e-7)[:1]:
+        raise ValueError(f"two events overlap at time {starts[i]:g}")
+    pauses = np.flatnonzero(gaps > 1e-7)
+    _checks.within_limit("segments", len(starts) + len(pauses), _checks.MAX_SEGMENTS)
+    levels = np.array([event.level() for event in events], float)[which]
+    return np.insert(lengths, pauses, gaps[pauses]), np.insert(levels, pauses, 0.0)
 
 
 def _model_units(text: str) -> dict[str, str]:
     """The units of time and of the paced variable, if the file also holds a model."""
-    import myokit
-
     if not (section := re.search(r"^\[\[model\]\].*?(?=^\[\[|\Z)", text, re.M | re.S)):
         return {}
     with foreign("Myokit"):
-        model = myokit.parse_model(section[0])
+        model = import_myokit().parse_model(section[0])
     bound = {"time": model.binding("time"), "voltage": model.binding("pace")}
     return {q: str(v.unit()).strip("[]") for q, v in bound.items() if v and v.unit() is not None}

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from .. import _checks
 from .._types import Array
 from .columns import Column, Table, unit_named
+from .source import LONGEST_PREAMBLE
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
 _MISSING = [
@@ -27,7 +27,6 @@ _MISSING = [
     "None",
     "-",
 ]
-_LONGEST_PREAMBLE = 500  # lines
 _SHORT_TABLE = 1000  # rows; fewer are parsed in less time than pandas takes to import
 
 
@@ -53,7 +52,6 @@ def is_number(cell: str) -> bool:
 
 def parse_table(text: str) -> Table:
     lines = tidy(text).split("\n")
-    _checks.within_limit("lines", len(lines), _checks.MAX_SAMPLES + _LONGEST_PREAMBLE)
     start, separator = _find_data(lines)
     blank = ' \t"' + separator
     numbers = [i for i in range(start, len(lines)) if _holds_data(lines[i].lstrip(blank))]
@@ -98,7 +96,7 @@ def _find_data(lines: list[str]) -> tuple[int, str]:
     """The first line of numbers, and what separates them."""
     # The second line of an ATF file counts its headers and columns.
     skip = 2 if lines[0].strip().upper().startswith("ATF") else 0
-    for i in range(skip, min(len(lines), _LONGEST_PREAMBLE)):
+    for i in range(skip, min(len(lines), LONGEST_PREAMBLE)):
         for separator in ("\t", ";", "|", ",", " "):
             cells = split_line(lines[i], separator)
             numeric = [is_number(cell) for cell in cells if cell not in _MISSING]
@@ -112,7 +110,7 @@ def _find_data(lines: list[str]) -> tuple[int, str]:
                 _refuse_broken_first_row(lines[skip:i], skip, separator, len(cells))
                 return i, separator
     raise ValueError(
-        f"no line of numbers alone among the first {_LONGEST_PREAMBLE} lines; "
+        f"no line of numbers alone among the first {LONGEST_PREAMBLE} lines; "
         "remove any column of text, and any units from the cells"
     )
 

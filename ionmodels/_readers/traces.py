@@ -1,6 +1,5 @@
 """Protocols and recordings from files."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
+from .._cleaning import mask_spikes, subtract_leak
 from .._protocol import TIME_TOLERANCE, Protocol
-from .._recording import Recording, mask_spikes, subtract_leak
+from .._recording import Recording
 from .._types import Array, FilePath
+from .._warnings import issue
 from .columns import Table, unit_named
 from .formats import BINARY_READERS, as_text, read_table
 from .source import locate, reading
@@ -43,7 +44,9 @@ def load_protocol(
         the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others.
     """
     units = {"time": time_unit, "voltage": voltage_unit}
-    return _load_protocol(source, units, {}, interval, sweep, columns, holding)
+    protocol, warnings = _load_protocol(source, units, {}, interval, sweep, columns, holding)
+    issue(warnings)
+    return protocol
 
 
 def read_recording(
@@ -60,6 +63,7 @@ def read_recording(
     holding: float | None = None,
     mask_ms: float = 0.0,
     leak: bool = False,
+    offset: float = 0.0,
     name: str | None = None,
 ) -> Recording:
     """Read a current from delimited text, xlsx, ABF, ATF, a Myokit DataLog or MATLAB.
@@ -85,24 +89,29 @@ def read_recording(
     mask_ms : float
         Leave out this many ms after each jump in voltage.
     leak : bool
-        Subtract the line in voltage that fits the current on the protocol's leak ramp.
+        Subtract the line in voltage that fits the current on the protocol's leak ramp
+        or step. That removes an offset too.
+    offset : float
+        Subtract this many nA from every current.
     name : str, optional
         The default is the file's name without its ending.
 
     Warns
     -----
     UserWarning
-        If missing currents are left out, or the samples span less than half the protocol.
+        If missing currents are left out, the samples span less than half the protocol, or
+        `mask_ms` finds no jump.
     """
     file = locate(path)
     name = name or file.stem
     units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
+    warnings: list[str] = []
     if isinstance(protocol, Protocol):
         protocol = protocol if holding is None else replace(protocol, holding=holding)
     elif protocol is not None:
         shared = {quantity: unit_named(str(unit)) for quantity, unit in units.items()}
-        protocol = _load_protocol(protocol, {}, shared, interval, sweep, None, holding)
-    with reading(file):
+        protocol, warnings = _load_protocol(protocol, {}, shared, interval, sweep, None, holding)
+    with reading(file) as remarks:
         table = replace(read_table(file, sweep), units=units)
         table.assign(columns, "current")
         current, times = table.take("current", sweep), _times(table, interval, sweep, protocol)
@@ -116,16 +125,20 @@ def read_recording(
         present = ~np.isnan(current)
         if not present.any():
             raise ValueError("every current is missing")
-        recording = Recording(protocol, current[present], reversal, times[present], name)
+        warnings += [f"{file}: {remark}" for remark in remarks]
         if not present.all():
             where, count = table.where(int(np.argmin(present))), np.sum(~present)
-            warnings.warn(f"{file}: left out {count} missing currents, from {where}", stacklevel=2)
+            warnings.append(f"{file}: left out {count} missing currents, from {where}")
         if np.ptp(times) < protocol.duration / 2:
             spans = f"{np.ptp(times):g} ms of a protocol of {protocol.duration:g} ms"
-            warnings.warn(f"{file}: the samples span {spans}; check time_unit", stacklevel=2)
+            warnings.append(f"{file}: the samples span {spans}; check time_unit")
+        current = current[present] - _checks.finite("offset", offset)
+        recording = Recording(protocol, current, reversal, times[present], name, tuple(warnings))
         recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
         _checks.instance("leak", leak, bool)
-        return subtract_leak(recording) if leak else recording
+        recording = subtract_leak(recording) if leak else recording
+    issue(recording.warnings)
+    return recording
 
 
 def _load_protocol(
@@ -136,19 +149,22 @@ def _load_protocol(
     sweep: int | None,
     columns: Sequence[str] | None,
     holding: float | None,
-) -> Protocol:
+) -> tuple[Protocol, list[str]]:
+    """The protocol, and the warnings."""
     path = locate(source, "protocol")
-    with reading(path):
+    with reading(path) as remarks:
         found = _steps_or_table(path, units, sweep, holding)
         if isinstance(found, Table):
             table = replace(found, units=units, fallback=found.fallback or fallback)
             found = from_segment_table(table, path.stem) or table
-        if isinstance(found, Protocol):
-            return found if holding is None else replace(found, holding=holding)
-        found.assign(columns, "voltage")
-        times = _times(found, interval, sweep, None)
-        voltage = found.take("voltage", sweep)
-        return protocol_from_samples(times - times[0], voltage, holding, path.stem)
+        if isinstance(found, Table):
+            found.assign(columns, "voltage")
+            times = _times(found, interval, sweep, None)
+            voltage = found.take("voltage", sweep)
+            found = protocol_from_samples(times - times[0], voltage, holding, path.stem)
+        elif holding is not None:
+            found = replace(found, holding=holding)
+    return found, [f"{path}: {remark}" for remark in remarks]
 
 
 def _steps_or_table(
@@ -166,7 +182,6 @@ def _times(
     table: Table, interval: float | None, sweep: int | None, protocol: Protocol | None
 ) -> Array:
     count = len(table.columns[0].values)
-    _checks.within_limit("samples", count, _checks.MAX_SAMPLES)
     if table.has("time"):
         times = table.take("time", sweep)
         for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
