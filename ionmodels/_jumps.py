@@ -89,12 +89,14 @@ def _blurred_jumps(voltage: Array, window: int) -> tuple[Array, Array]:
         peaks = peaks[(peaks >= margin) & (peaks < margin + len(voltage))]
         nearby = (rises[peaks[:, None] + side * window * _NEIGHBOURS] for side in (-1, 1))
         trend = np.max([np.median(np.abs(side), axis=1) for side in nearby], axis=0)
-        distinct = signed[peaks] > _ABOVE_TREND * trend
+        sudden = signed[peaks] > _ABOVE_TREND * signed[peaks - 2 * window]
+        distinct = sudden & (signed[peaks] > _ABOVE_TREND * trend)
         for peak, slope in zip(peaks[distinct], trend[distinct], strict=True):
             floor = max(2 * noise, 1.5 * slope, 0.02 * signed[peak])
             quiet = np.argmax(np.r_[signed[peak : peak - 6 * window : -1], 0] <= floor)
             # A rise sees one window ahead, and grows as a square while it is under the floor.
-            unseen = round(window * math.sqrt(floor / signed[peak]))
+            # The spike is at its largest there, so err on the early side.
+            unseen = int(window * min(2 * math.sqrt(floor / signed[peak]), 1))
             found.append((min(peak - quiet + window - unseen, peak) - 1, peak))
     first, peaks = np.reshape(found, (-1, 2)).T - margin
     return first, peaks
