@@ -2,13 +2,16 @@ PYTHON ?= python3
 READY := .venv/.installed
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: book test test-release lint lab pair site data bench clean
+.PHONY: book test test-newest test-lowest test-release lint lab pair site data bench clean
 
 book: $(READY)
 	.venv/bin/jupyter-book build . --all -W -n --keep-going
 
 test: $(READY)
 	.venv/bin/pytest
+
+test-newest test-lowest: test-%: $(READY)
+	.venv/bin/python scripts/run_tests_with.py $* --uv .tools/bin/uv
 
 test-release: $(READY)
 	.venv/bin/pytest -m release
@@ -40,6 +43,14 @@ bench: $(READY)
 
 clean:
 	rm -rf _build _site .cache
+
+# Naming another Python than the one in .venv makes it again.
+VERSION := -c 'import sys; print(sys.version)' 2>/dev/null
+ifneq ($(origin PYTHON),file)
+ifneq ($(shell "$(PYTHON)" $(VERSION)),$(shell .venv/bin/python $(VERSION)))
+.PHONY: $(READY)
+endif
+endif
 
 $(READY): pyproject.toml uv.lock
 	@sh scripts/install.sh "$(PYTHON)"

@@ -5,6 +5,7 @@ power of the members' half-width times a power of the size of the predicted curr
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,14 @@ from ._types import Array
 POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
 _AT_REST = 0.1  # the share of a member's samples, with the least current, that count as rest
 _SAMPLES = 20_000  # from each member's data, so that every member has the same weight
+
+
+class _Trial(NamedTuple):
+    """The other members on one member's data. Only their extremes are kept, to save memory."""
+
+    errors: Array
+    extremes: Array
+    errors_at_rest: Array
 
 
 class Calibration:
@@ -37,17 +46,10 @@ class Calibration:
         self.powers = powers if self.has_spread else POWERS[-1:]
         if len(set(labels)) == 1:
             labels = range(len(fits))
-        trials, self._errors_at_rest = zip(
-            *(
-                _leave_out(
-                    fit, [f for f, other in zip(fits, labels, strict=True) if other != label]
-                )
-                for fit, label in zip(fits, labels, strict=True)
-            ),
-            strict=True,
-        )
-        held_out = np.hstack(trials)
-        self._errors, self._extremes = held_out[0], held_out[1:]
+        self._trials = [
+            _leave_out(fit, [f for f, other in zip(fits, labels, strict=True) if other != label])
+            for fit, label in zip(fits, labels, strict=True)
+        ]
         self._chosen: dict[float, tuple[tuple[float, float], float]] = {}
 
     def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
@@ -61,13 +63,16 @@ class Calibration:
     def choose(self, coverage: float) -> tuple[tuple[float, float], float]:
         """The powers with the best held-out interval score, and their kappa."""
         floor = self.noise_radius(coverage)
-        excess = np.sqrt((self._errors**2 - floor**2).clip(0))
         candidates = []
         for powers in self.powers:
-            scale = _scale(self._extremes, powers)
-            kappa = float(np.quantile(excess / scale, coverage))
-            radius = np.hypot(kappa * scale, floor)
-            score = interval_score(-radius, radius, self._errors, coverage)
+            scaled = [(trial.errors, _scale(trial.extremes, powers)) for trial in self._trials]
+            ratios = np.empty((len(scaled), _SAMPLES))
+            for row, (errors, scale) in zip(ratios, scaled, strict=True):
+                row[:] = np.sqrt((errors**2 - floor**2).clip(0)) / scale
+            kappa, score = float(np.quantile(ratios, coverage, overwrite_input=True)), 0.0
+            for errors, scale in scaled:
+                radius = np.hypot(kappa * scale, floor)
+                score += interval_score(-radius, radius, errors, coverage)
             candidates.append((score, powers, kappa))
         return min(candidates)[1:]
 
@@ -76,7 +81,7 @@ class Calibration:
 
         The noisiest member sets it: kappa could cover an offset at rest only by being huge.
         """
-        return float(max(np.quantile(errors, coverage) for errors in self._errors_at_rest))
+        return float(max(np.quantile(trial.errors_at_rest, coverage) for trial in self._trials))
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:
@@ -85,8 +90,7 @@ def interval_score(lower: Array, upper: Array, observed: Array, coverage: float)
     return float(np.mean(upper - lower + 2 / (1 - coverage) * missed))
 
 
-def _leave_out(member: Fit, others: Sequence[Fit]) -> tuple[Array, Array]:
-    """The others' errors on a member's data above their two extremes, and the errors at rest."""
+def _leave_out(member: Fit, others: Sequence[Fit]) -> _Trial:
     observed = np.concatenate([recording.current for recording in member.recordings])
     lowest, highest = extremes = np.outer([np.inf, -np.inf], np.ones(len(observed)))
     for other in others:
@@ -98,7 +102,7 @@ def _leave_out(member: Fit, others: Sequence[Fit]) -> tuple[Array, Array]:
     # Every quiet sample counts: the largest of several rough quantiles would be too large.
     activity = np.abs(extremes).max(axis=0)
     at_rest = activity <= np.quantile(activity, _AT_REST)
-    return np.vstack([errors[chosen], extremes[:, chosen]]), errors[at_rest]
+    return _Trial(errors[chosen], extremes[:, chosen], errors[at_rest])
 
 
 def _midpoint(predictions: Array) -> Array:

@@ -69,10 +69,11 @@ def _baseline(
     seen = f"an offset or a leak of {level} nA at the holding potential"
     if has_leak:
         seen = f"a leak, of {first[0]:.2g} nA at the holding potential and {low[0]:.2g} nA below it"
-    remedy = "Set the option leak to subtract it."
-    if leak_samples(recording) is None:
-        remedy = "The option leak needs a leak ramp or step, which this protocol lacks"
-        remedy += "." if has_leak else f", but offset={level} subtracts a constant."
+    # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
+    constant = "" if has_leak else f"The option offset={level} subtracts a constant. "
+    remedy = constant + "The option leak subtracts a line in voltage"
+    lacking = ", but needs a leak ramp or step, which this protocol lacks."
+    remedy += lacking if leak_samples(recording) is None else "."
     yield f"{recording.name}: the current at rest shows {seen}, which biases the fit. {remedy}"
 
 

@@ -1,8 +1,10 @@
 import os
+import shutil
 from pathlib import Path
 
 import matplotlib
 import pytest
+from commands import run
 
 import ionmodels as im
 
@@ -23,6 +25,25 @@ def samples():
 @pytest.fixture(scope="session")
 def cell_data():
     return _folder("IONMODELS_DATA")
+
+
+@pytest.fixture(scope="session")
+def kemp_data():
+    return _folder("IONMODELS_KEMP")
+
+
+@pytest.fixture(scope="session")
+def example(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    assert run("example", folder) == 0
+    return folder
+
+
+@pytest.fixture
+def folder(example, tmp_path, monkeypatch):
+    """A copy of the example study, as the working folder."""
+    monkeypatch.chdir(shutil.copytree(example, tmp_path / "study"))
+    return Path.cwd()
 
 
 @pytest.fixture(scope="session")

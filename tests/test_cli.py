@@ -1,36 +1,20 @@
 import shutil
 from pathlib import Path
 
+import kemp
 import myokit
 import numpy as np
 import pandas as pd
 import pytest
+from commands import SHARED, TRAIN, run
 from numpy.testing import assert_allclose
 
 import ionmodels as im
 from ionmodels._cli import main
+from ionmodels._cli.study_file import read_study
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
 FIXTURES = Path(__file__).parent / "fixtures"
-SHARED = 'model = "beattie"\nreversal = -81.61\nstarts = 2\n'
-TRAIN = 'train = [{file = "d2.csv", protocol = "d2"}, {file = "d4.csv", protocol = "d4"}]\n'
-
-
-def run(*arguments):
-    return main([str(argument) for argument in arguments])
-
-
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("example")
-    assert run("example", folder) == 0
-    return folder
-
-
-@pytest.fixture
-def folder(example, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(example, tmp_path / "study"))
-    return Path.cwd()
 
 
 def test_example_runs_as_it_is(folder):
@@ -45,7 +29,7 @@ def test_example_runs_as_it_is(folder):
     assert_allclose(
         pd.read_csv("out/band_beattie_tail.csv")["calibrated_upper_nA"], band.upper, rtol=1e-8
     )
-    report = Path("out/report.html").read_text()
+    report = Path("out/report.html").read_text("utf-8")
     assert "Model ranking" in report and "calibrated" in report
     assert report.count("<img") == report.count('src="data:image/png') == 2 * (2 + 1 + 3)
 
@@ -103,7 +87,7 @@ def test_names_stay_text_and_warnings_reach_the_report(folder):
     Path("s.toml").write_text(f'{SHARED}[[cells]]\nname = "../{name}"\n{train}')
     assert run("ensemble", "s.toml", "--out", "out") == 0
     (cell,) = Path("out").iterdir()
-    report = (cell / "report.html").read_text()
+    report = (cell / "report.html").read_text("utf-8")
     assert "<script>" not in report and "x does not identify" in report
     assert pd.read_csv(cell / "parameters.csv")["training"][0] == f"'{name}"
 
@@ -123,6 +107,7 @@ def test_version_1_study_and_model_files_run(folder):
     [
         (TRAIN + 'model = "beattie"', "reversal"),
         (SHARED + TRAIN + "celsius = 20", "either reversal"),
+        (SHARED + TRAIN + "valence = 2", "either reversal"),
         (SHARED + TRAIN + "mask = 5", "'mask'"),
         (SHARED + TRAIN + 'mask_ms = "5"', "mask_ms must be a number"),
         (SHARED + TRAIN + "fixed = {q1 = 1}", "q1"),
@@ -172,6 +157,33 @@ def test_simulate_then_fit(folder, capsys):
     assert_allclose(
         printed[:, 2], im.simulate(im.load_model("wang"), im.load_protocol("tail.csv")), rtol=1e-9
     )
+
+
+CALCIUM = {"outside": 2, "inside": 1e-4, "celsius": 22, "valence": 2}
+
+
+def test_valence_on_the_command_line(folder):
+    flags = [word for name, value in CALCIUM.items() for word in (f"--{name}", value)]
+    assert run("simulate", "beattie", "d3", *flags, "--every", 1, "--out", "a.csv") == 0
+    assert run("fit", "beattie", "a.csv", *flags, "--starts", 2, "--out", "a.mmt") == 0
+    channel = myokit.load_model("a.mmt").get("channel")
+    assert channel.get("E").eval() == pytest.approx(125.9, abs=0.05)
+    assert channel.get("g").eval() == pytest.approx(0.1524, rel=1e-3)
+
+
+def test_valence_in_a_study_is_inherited_and_overridden(folder):
+    shared = "".join(f"{name} = {value}\n" for name, value in CALCIUM.items())
+    cells = {"calcium": "", "anion": "valence = -1", "stated": "reversal = 60"}
+    tables = "".join(f'[[cells]]\nname = "{name}"\n{own}\n' for name, own in cells.items())
+    Path("s.toml").write_text(f'model = "beattie"\n{shared}{TRAIN}{tables}')
+    reversals = [cell.train[0]["reversal"] for cell in read_study(Path("s.toml")).values()]
+    assert reversals == pytest.approx([125.9, -251.9, 60], abs=0.05)
+
+
+def test_real_cell_runs_through_to_its_report(kemp_data, cell_data, tmp_path):
+    kemp.write_study(tmp_path, kemp_data, cell_data)
+    assert run("ensemble", tmp_path / "study.toml", "--out", tmp_path / "out") == 0
+    kemp.check_results(tmp_path / "out")
 
 
 @pytest.mark.parametrize("arguments", [[], ["paper"], ["simulate", "wang", "d0", "--set", "g"]])

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pytest
 import reference
@@ -5,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import MIXED, random_model, steps
 
 import ionmodels as im
+from ionmodels import _lsoda
 from ionmodels._space import Space
 
-SOLVERS = pytest.mark.parametrize("solver", ["exact", "lsoda"])
 TWO_STATES = im.Model(
     "two",
     ["O"],
@@ -25,20 +27,30 @@ def relaxation(times, holding, voltage):
     return (last + (first - last) * np.exp(-sum(rates(voltage)) * times)) * (voltage + 81.61)
 
 
-@SOLVERS
+@pytest.fixture(params=["exact", "numbalsoda", "scipy"])
+def solver(request, monkeypatch):
+    if request.param == "numbalsoda":
+        pytest.importorskip("numbalsoda")
+    if request.param == "scipy":
+        monkeypatch.setitem(sys.modules, "ionmodels._numbalsoda", None)  # as if it were absent
+    _lsoda._integrator.cache_clear()
+    if request.param != "exact":
+        assert (_lsoda._integrator() is _lsoda._integrate_with_scipy) == (request.param == "scipy")
+    yield "exact" if request.param == "exact" else "lsoda"
+    _lsoda._integrator.cache_clear()
+
+
 def test_jump_at_time_zero_starts_from_the_holding_state(solver):
     protocol = steps((100, 20))
     expected = relaxation(protocol.times(), -80, 20)
     assert_allclose(im.simulate(TWO_STATES, protocol, solver=solver), expected, atol=1e-5)
 
 
-@SOLVERS
 def test_sample_on_a_jump_has_the_new_voltage_and_the_old_state(solver):
     current = im.simulate(TWO_STATES, steps((0.3, -80), (10, 20)), solver=solver)
     assert_allclose(current[2:4], [relaxation(0, -80, -80), relaxation(0, -80, 20)], rtol=1e-6)
 
 
-@SOLVERS
 def test_durations_whose_sum_rounds(solver):
     protocol = steps((22159.6, -80), (1340.6, -80), (10, 20))
     current = im.simulate(TWO_STATES, protocol, solver=solver)
@@ -47,7 +59,6 @@ def test_durations_whose_sum_rounds(solver):
     assert_allclose(current[235_002:], relaxation(np.arange(100) / 10, -80, 20), atol=1e-5)
 
 
-@SOLVERS
 @pytest.mark.parametrize("times", [np.arange(9999, 10_020, 0.5), np.array([10_005.0])])
 def test_short_pulse_after_a_long_hold(wang, solver, times):
     protocol = steps((10_000, -80), (1, 60), (20, -40))
@@ -70,13 +81,11 @@ def test_steady_state_of_a_chain_follows_detailed_balance(wang):
     assert_allclose(current[0], 0.1524 * 1.61 * weights[3] / weights.sum(), rtol=1e-9)
 
 
-@SOLVERS
 def test_rates_that_overflow_are_named(beattie, solver):
     with pytest.raises(im.SolverError, match="k1 .* overflows"):
         im.simulate(beattie, MIXED, parameters={"p2": 50}, solver=solver)
 
 
-@SOLVERS
 def test_changing_a_parameter_leaves_nothing_behind(beattie, solver):
     first = im.simulate(beattie, MIXED, solver=solver)
     changed = im.simulate(beattie, MIXED, parameters={"p1": 1e-2}, solver=solver)
@@ -131,7 +140,6 @@ def test_complex_and_repeated_eigenvalues(multipliers, kind):
     assert_allclose(im.simulate(model, protocol), expected, atol=1e-7)
 
 
-@SOLVERS
 def test_times_may_be_uneven_unsorted_repeated_and_strided(wang, solver):
     times = np.sort(np.random.default_rng(0).uniform(0, MIXED.duration, 200))
     expected = reference.current(wang, MIXED, times)

@@ -14,6 +14,8 @@ from .source import foreign, read_text
 from .text import parse_table
 from .workbook import workbook_text
 
+_GAP_FREE = 3  # an ABF file's mode, in which all its samples are one sweep
+
 
 def read_table(path: Path, sweep: int | None = None) -> Table:
     reader = BINARY_READERS.get(path.suffix.lower())
@@ -64,13 +66,16 @@ def _abf_sweep_length(path: Path) -> float:
     """The samples in one sweep of one channel, from the header alone."""
     with open(path, "rb") as file:
         head = file.read(256)
-    if head.startswith(b"ABF2"):
-        sweeps, channels, samples = struct.unpack_from("<12xI84xq136xq", head)
-    elif head.startswith(b"ABF "):
-        samples, sweeps, channels = struct.unpack_from("<10xi2xi100xh", head)
-    else:
-        return 0  # Myokit says what is wrong
-    return float(samples / max(sweeps, 1) / max(channels, 1))
+        if head.startswith(b"ABF2"):
+            sweeps, block, channels, samples = struct.unpack_from("<12xI60xI20xq136xq", head)
+            file.seek(512 * block)
+            (mode,) = struct.unpack("<h", file.read(2))
+        elif head.startswith(b"ABF "):
+            mode, samples, sweeps, channels, each = struct.unpack_from("<8xhi2xi100xh16xi", head)
+            samples = max(samples, each * sweeps)
+        else:
+            return 0  # Myokit says what is wrong
+    return float(samples / (1 if mode == _GAP_FREE else max(sweeps, 1)) / max(channels, 1))
 
 
 def _datalog(path: Path, _: int | None) -> Table:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import zipfile
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,15 @@ from .source import foreign
 from .text import is_number
 
 Rows = list[list[str]]
+_BLOCK = 2**22  # bytes
 
 
 def workbook_text(path: Path) -> str:
     """The one sheet of data as tab-separated lines."""
     from openpyxl import load_workbook
 
+    with foreign("xlsx"):
+        _check_size(path)
     with (
         foreign("xlsx"),
         diverted("openpyxl"),  # its warnings are about styles
@@ -33,6 +37,22 @@ def workbook_text(path: Path) -> str:
     writer = csv.writer(lines, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (width - len(row)) for row in rows)
     return lines.getvalue()
+
+
+def _check_size(path: Path) -> None:
+    """Count the sheets' tags, which takes a hundredth of the time that parsing them does."""
+    cells = 0
+    with zipfile.ZipFile(path) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            rows, tail = 0, b""
+            with archive.open(name) as sheet:
+                while block := sheet.read(_BLOCK):
+                    # A tag may lie across two blocks.
+                    rows += (tail[-5:] + block).count(b"</row>")
+                    cells += (tail[-3:] + block).count(b"</c>")
+                    tail = block[-5:]
+            _checks.within_limit("rows", rows, _checks.MAX_SAMPLES)
+    _checks.within_limit("cells", cells, _checks.MAX_CELLS)
 
 
 def _rows(sheet: Any) -> Rows:
