@@ -18,8 +18,10 @@ _FEWEST, _CERTAIN = 20, 6.0  # samples, and standard errors
 _NEAR_HOLDING, _WELL_BELOW = 5.0, 10.0  # mV
 # As shares of the recording's RMS current.
 _LEAST_OFFSET, _LEAST_SPIKE, _QUIET = 0.04, 0.25, 0.5
-_UNEXPLAINED = 0.25  # the least share of the current; where channels are open, most is theirs
+# The least shares of the current that are residual. Channels open at rest give a slope too.
+_UNEXPLAINED, _UNEXPLAINED_SLOPE = 0.25, 0.75
 _SPIKE = 1.0  # ms in which a spike peaks
+_ABOVE_MODEL = 4.0  # a lower peak may be the channels' own, of which the model has too little
 _JUMPS = 200  # enough to judge by
 
 
@@ -60,7 +62,7 @@ def _baseline(
     has_offset = _all_beyond(offsets, least)
     low, low_error = shift(quiet & early & (above <= -_WELL_BELOW))
     least = max(_CERTAIN * np.hypot(low_error, first_error), _LEAST_OFFSET * size)
-    least = max(least, _UNEXPLAINED * abs(low[0] - first[0]))
+    least = max(least, _UNEXPLAINED_SLOPE * abs(low[0] - first[0]))
     has_leak = _all_beyond(low - first, least) and _all_beyond(low, least / 2)
     if not (has_offset or has_leak):
         return
@@ -84,7 +86,8 @@ def _all_beyond(values: Array, least: float) -> bool:
 def _spikes(
     recording: Recording, predicted: Array, jumps: Jumps, noise: float, size: float
 ) -> Iterator[str]:
-    times, current, heights = recording.times, recording.current, []
+    times, current, spiked = recording.times, recording.current, []
+    least = max(_CERTAIN * noise, _LEAST_SPIKE * size)
     # From the first sample that is left, so that a mask that is too short is noticed.
     for first in np.searchsorted(times, jumps.onsets[:_JUMPS] - 1e-6):
         if first == len(times):
@@ -93,15 +96,17 @@ def _spikes(
             times, times[first] + np.array([_SPIKE, SETTLING, 2 * SETTLING])
         )
         later = slice(settled, max(end, settled + 3))
-        if later.stop <= len(times) and np.abs(predicted[first:end]).max() <= _QUIET * size:
+        carried = np.abs(predicted[first:end]).max()
+        if later.stop <= len(times) and carried <= _QUIET * size:
             residual = current[first:peak] - predicted[first:peak]
             pair = (
                 current[first:peak] - np.median(current[later]),
                 residual - np.median(current[later] - predicted[later]),
             )
-            heights.append(np.abs(pair).min(axis=0).max())
-    spikes = [h for h in heights if h > max(_CERTAIN * noise, _LEAST_SPIKE * size)]
-    if len(spikes) > len(heights) / 3:
+            height = np.abs(pair).min(axis=0).max()
+            if not least < height < _ABOVE_MODEL * carried:
+                spiked.append(height > least)
+    if sum(spiked) > len(spiked) / 3:
         yield (
             f"{recording.name}: the current at rest shows capacitive spikes after the voltage "
             "jumps, which bias the fit. Set the option mask_ms, or raise it, to leave them out."

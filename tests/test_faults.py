@@ -61,6 +61,13 @@ def test_wrong_model_is_not_taken_for_a_fault(discrepant):
     assert discrepant.warnings == ()
 
 
+@pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
+@pytest.mark.parametrize("scale", [0.25, 4])
+def test_wrong_conductance_is_not_taken_for_a_fault(beattie, wang_data, scale):
+    fit = im.fit(beattie, wang_data[3], fixed={"g": 0.1524 * scale}, starts=4)
+    assert not any("at rest" in text for text in fit.warnings)
+
+
 @pytest.mark.parametrize("fixed", [None, {"g": 0.15}])
 def test_zero_current_is_named(beattie, beattie_data, fixed):
     flat = replace(beattie_data[3], current=0 * beattie_data[3].current, name="flat")

@@ -171,6 +171,8 @@ def _find_labels(above: list[str], separator: str, width: int) -> list[str]:
 def _parse_quickly(body: str, separator: str, decimal: str) -> Array | None:
     import pandas as pd
 
+    # Before 3.1 the default drops digits, and all of them after 17 leading zeros.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     try:
         frame = pd.read_csv(
             io.BytesIO(body.encode()),
@@ -181,6 +183,7 @@ def _parse_quickly(body: str, separator: str, decimal: str) -> Array | None:
             na_values=_MISSING,
             skipinitialspace=True,
             skip_blank_lines=False,
+            **({"float_precision": "round_trip"} if is_old else {}),
         )
     except ValueError:
         return None
