@@ -4,13 +4,10 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 from ionmodels._cli import main
 
 SHARED = 'model = "beattie"\nreversal = -81.61\nstarts = 2\n'
 TRAIN = 'train = [{file = "d2.csv", protocol = "d2"}, {file = "d4.csv", protocol = "d4"}]\n'
-needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or limits")
 
 
 def run(*arguments):

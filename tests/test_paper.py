@@ -51,6 +51,7 @@ def test_full_study_agrees_with_the_published_tables(tmp_path):
     assert comparison["agrees"].sum() >= 372
 
 
+@pytest.mark.skipif(os.name != "posix", reason="needs process groups and their signals")
 @pytest.mark.parametrize("mishap", ["ctrl-c", "killed", "worker killed"])
 def test_same_command_continues_to_the_same_results(tmp_path, undisturbed, mishap):
     command = [*SLICE, tmp_path, "--workers", "2"]

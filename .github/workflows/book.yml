@@ -32,6 +32,30 @@ jobs:
         with:
           path: _site
 
+  package:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-24.04, macos-15, windows-2025]
+        versions:
+          - { end: newest, python: "3.x" }
+          - { end: lowest, python: "3.11" }
+    runs-on: ${{ matrix.os }}
+    permissions:
+      contents: read
+    steps:
+      - uses: actions/checkout@11bd71901bbe5b1630ceea73d27597364c9af683 # v4.2.2
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@a26af69be951a213d495a4c3e4e4022e16d87065 # v5.6.0
+        with:
+          python-version: ${{ matrix.versions.python }}
+      - run: python -m pip install uv==0.13.15
+      - run: python scripts/run_tests_with.py "$END" --python python
+        shell: bash
+        env:
+          END: ${{ matrix.versions.end }}
+
   publish:
     if: github.event_name == 'push'
     needs: build

@@ -1,12 +1,14 @@
-"""pip installs the package with no compiler, and it runs far from the checkout."""
+"""pip installs the package on the newest Python with no compiler, and it runs far from here."""
 
 import os
 import shutil
 import subprocess
-import sys
 
+import kemp
 import pandas as pd
 import pytest
+
+from scripts.pythons import installed_pythons
 
 pytestmark = pytest.mark.release
 
@@ -14,9 +16,14 @@ pytestmark = pytest.mark.release
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     folder = tmp_path_factory.mktemp("environment")
-    subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-    yield folder
-    subprocess.run(["chmod", "-R", "u+w", folder], check=True)
+    subprocess.run([installed_pythons()[-1], "-m", "venv", folder], check=True)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def writable_again(environment):
+    yield
+    subprocess.run(["chmod", "-R", "u+w", environment], check=True)
 
 
 def pip(environment, *arguments):
@@ -60,10 +67,24 @@ def test_installed_package_runs(clone, environment, tmp_path, source):
     assert band.loc[("beattie", "width"), "mean"] == pytest.approx(0.075, abs=0.002)
     assert any(environment.rglob("*.nbi")) == (source == "git")
 
-    for options, extra in [
-        ("--literal --solver lsoda", "lsoda"),
-        ("--scheduler inproc://unused", "dask"),
-    ]:
-        done = ionmodels(environment, tmp_path, f"paper --out {extra} {options}")
-        assert done.returncode == 1
-        assert f"[{extra}]" in done.stderr.splitlines()[-1]
+    done = ionmodels(environment, tmp_path, "paper --out dask --scheduler inproc://unused")
+    assert done.returncode == 1 and "[dask]" in done.stderr.splitlines()[-1]
+
+
+def test_real_cell_runs_from_a_new_environment(clone, environment, tmp_path, kemp_data, cell_data):
+    pip(environment, "install", clone.path)
+    kemp.write_study(tmp_path, kemp_data, cell_data)
+    done = ionmodels(environment, tmp_path, "ensemble study.toml --out results")
+    assert done.returncode == 0, done.stderr
+    kemp.check_results(tmp_path / "results")
+
+
+def test_book_installs_and_runs_its_lsoda_checks_with_no_compiler(clone, environment, tmp_path):
+    pip(environment, "install", f"{clone.path}[book,dask]")
+    assert not list(environment.glob("lib/*/site-packages/numbalsoda*"))
+    chapters = (
+        "import runpy; [runpy.run_path(f'{n}.py') for n in ('appendix_checks', 'provenance')]"
+    )
+    settings = os.environ | {"MPLBACKEND": "Agg", "IONMODELS_CACHE": str(tmp_path)}
+    command = [environment / "bin/python", "-c", chapters]
+    subprocess.run(command, cwd=clone.path / "book", env=settings, check=True)
