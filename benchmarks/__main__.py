@@ -15,6 +15,7 @@ SECTIONS = {
     "start_up": "commands.start_up",
     "paper": "commands.paper",
     "scaling": "commands.scaling",
+    "growth": "growth.measure",
     "staircase": "staircase.measure",
     "dependability": "fits.dependability",
     "fits": "fits.speed",
@@ -36,6 +37,12 @@ def main(names: list[str]) -> None:
     # NumPy reads these when it is first imported.
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
     import pandas as pd
+
+    try:
+        import_module("ionmodels._numbalsoda")
+    except (ImportError, OSError) as error:
+        # SciPy's LSODA would take its place, and a slower baseline would flatter us.
+        sys.exit(f"the benchmarks need numbalsoda ({error}); see book/contributing.md")
 
     for name in names or SECTIONS:
         module, function = SECTIONS[name].split(".")
