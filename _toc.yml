@@ -34,4 +34,5 @@ parts:
       - file: book/api
       - file: book/command_line
       - file: book/file_formats
+      - file: book/warnings
       - file: book/contributing

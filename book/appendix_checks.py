@@ -38,7 +38,7 @@ same = searches["CMA-ES excess"].abs() < 1e-6
 # %% [markdown]
 # ## The solver against LSODA
 #
-# With `solver="lsoda"`, numbalsoda integrates one segment at a time, with tolerances of
+# With `solver="lsoda"`, LSODA (from numbalsoda if that is installed, or else from SciPy) integrates one segment at a time, with tolerances of
 # 10⁻⁸ and one state eliminated. It shares no numerical method with the default solver. The
 # table gives the largest difference between the two over a whole 10 kHz trace, in nA: at
 # the default parameters, and over {eval}`draws` random sets that reach the bounds on the rates.

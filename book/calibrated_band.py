@@ -29,6 +29,9 @@ level = 0.9  # the coverage asked for
 unseen = 20  # random test protocols
 
 # %% tags=["hide-cell"]
+import textwrap
+import warnings
+
 from support import beyond_figures, cache, scoring
 from support.text import pct, show, sig, span
 
@@ -142,15 +145,20 @@ show(case_1.groupby(["test", "band"], sort=False).mean(), percent=["coverage", "
 # %%
 wang, d4 = im.load_model("wang"), im.load_protocol("d4")
 alike = {f"d4, take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)}
-narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
+with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
+    narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
+    doubtful = narrow.predict(data, coverage=level)
+print(*map(textwrap.fill, doubtful.warnings), sep="\n\n")
 
 # %% tags=["hide-input"]
-failure = scoring.score(
-    scoring.rivals(narrow, level), narrow, data, level, im.simulate(wang, data.protocol)
-)[-1]
+large = abs(im.simulate(wang, data.protocol)) > scoring.LARGE
+inside = (doubtful.lower <= data.current) & (data.current <= doubtful.upper)
 
 # %% [markdown]
 # Each member predicts the others' data as well as its own, so the rehearsal never meets a
-# new protocol. On d0 the band that claims {eval}`pct(level)` holds {eval}`pct(failure["coverage"])` of the
-# observations, and {eval}`pct(failure["where large"])` where the current is large. Calibration
+# new protocol. Their spread is only noise, and $\kappa$ would magnify it. So members that repeat
+# one protocol, or differ only by rounding, are left out together. If fewer than three distinct ones remain, $\alpha$ is 0.
+#
+# On d0 the band that claims {eval}`pct(level)` then holds {eval}`pct(inside.mean())` of the
+# observations, and {eval}`pct(inside[large].mean())` where the current is large. Calibration
 # cannot make up for training protocols that are too much alike.

@@ -38,7 +38,9 @@ for command in commands:
 # ## Errors and exit status
 #
 # A mistake gives one line that names its cause. The status is 0 for success, 1 for an error or a failed cell, 2 for
-# a mistake in the arguments, and 130 after Ctrl-C.
+# a mistake in the arguments, and 130 after Ctrl-C. [Warnings](warnings.md) do not change it.
+#
+# If one output cannot be made or written, the others still are. The status is then 1, and the same command tries again.
 #
 # ## Long runs
 #
@@ -46,6 +48,9 @@ for command in commands:
 # the same command continues and ends with the same results. A piece is reused only for the same inputs, settings and
 # package. A damaged one is computed again, with a warning. Results of a different run in the same folder are replaced
 # only with `--overwrite`.
+#
+# No cache can stop a run. Compiled code is kept beside the package, or in the folder that `NUMBA_CACHE_DIR` names, and is compiled
+# again if it is damaged or could not be saved. Progress that cannot be saved gives a warning. The home folder can be read-only.
 #
 # ## On a cluster
 #
@@ -57,4 +62,5 @@ for command in commands:
 # ```
 #
 # The results are identical. The workers need the same version of `ionmodels`. For `ensemble` they also need to see the
-# study's files under the same paths. From Python, pass any `concurrent.futures` executor as `executor=`.
+# study's files under the same paths. While the scheduler has no workers, the command says so and waits. If the scheduler
+# is lost, it stops with one line, and can be run again to continue. From Python, pass any `concurrent.futures` executor as `executor=`.

@@ -40,7 +40,8 @@ paper = tables["paper"].iloc[0]
 # %% [markdown]
 # The record is from {eval}`listed(sorted({section["date"] for section in record.values()}))`, on
 # {eval}`listed(sorted({section["machine"] for section in record.values()}))`. The *baseline* is the paper's method,
-# written with care: LSODA in compiled code (`solver="lsoda"`) under the CMA-ES of PINTS. `make bench` needs the
+# written with care: LSODA in compiled code (`solver="lsoda"`) under the CMA-ES of PINTS. `make bench` insists on
+# numbalsoda, since SciPy's LSODA would make a slower baseline. It also needs the
 # SUNDIALS library for Myokit (on Debian, `libsundials-dev`), and takes about an hour. Name sections to run fewer,
 # as in `make bench ARGS=kernels`.
 #
@@ -138,6 +139,29 @@ show(tables["literal"][["case", "fits", "starts", *names]].rename(columns=names)
 show(tables["start_up"])
 
 # %% [markdown]
+# ## How cost grows
+#
+# Each row multiplies one quantity by ten and holds the rest. Linear growth would cost 10 times as much, quadratic growth
+# 100 times and cubic growth 1,000 times. The seconds and megabytes are for the larger size, and memory is the peak that the work adds.
+# A step of a fit is one objective with its Jacobian. The samples are those of d3, each added step lasts 100 ms, and the states
+# form one chain under d3.
+
+# %% tags=["hide-input"]
+growth = tables["growth"].set_index(["quantity", "work"])
+sizes = growth["from"].map(lambda size: f"{size:,} to {10 * size:,}")
+names = {"time_ratio": "time ×", "memory_ratio": "memory ×", "seconds": "s", "megabytes": "MB"}
+show(growth[list(names)].rename(columns=names).assign(size=sizes)[["size", *names.values()]])
+
+# %% [markdown]
+# - **Samples, steps, parameters and cells** cost in proportion, or less. A trace's
+#   factor for samples, {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])`, is higher, though it does the same arithmetic for each:
+#   the longer arrays are slower to allocate and to reach.
+# - **States** cost between the square and the cube, because the solver multiplies dense matrices. Ten times as many make a
+#   trace {eval}`sig(growth.loc[("states", "a trace"), "time_ratio"])` times slower, and a step of a fit
+#   {eval}`sig(growth.loc[("states", "a step of a fit"), "time_ratio"])` times. A model that splits into independent gates pays only for the states of each gate.
+# - **Members** cost the square in time wherever each predicts every other's data, which is in cross-validation, ranking and
+#   calibration. Calibration also has a large linear part, which hides the square in small ensembles. Its memory is linear.
+#
 # ## Long recordings
 #
 # `ionmodels fit` reads a CSV file of time, voltage and current, and fits the Beattie model to it.

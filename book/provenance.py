@@ -18,7 +18,7 @@
 # # Versions and seeds
 #
 # This page records what computed the numbers in this copy of the book. The version and the commit are at the foot
-# of every page, and `uv.lock` at that commit pins every package.
+# of every page, and `uv.lock` at that commit pins every package. Where numbalsoda is absent, SciPy's LSODA stands in for it.
 
 # %%
 packages = ["ionmodels", "numpy", "scipy", "numba", "numbalsoda", "pints", "cma", "pandas"]
@@ -26,14 +26,16 @@ packages += ["myokit", "matplotlib", "seaborn", "jupyter-book", "myst-nb", "jupy
 
 # %% tags=["hide-input"]
 import platform
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 import jupytext
 import pandas as pd
 from support.text import show
 
-versions = [("Python", platform.python_version()), *((name, version(name)) for name in packages)]
+versions = [("Python", platform.python_version())]
+for name in packages:
+    versions += [(name, next((found.version for found in distributions(name=name)), "absent"))]
 show(pd.DataFrame(versions, columns=["package", "version"]))
 
 

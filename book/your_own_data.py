@@ -71,7 +71,7 @@ print((folder / "demo/study.toml").read_text())
 # %% [markdown]
 # Each entry of `train` becomes one member of the ensemble. Give at least three, so that the band can be
 # [calibrated](calibrated_band.md), and make them as different as you can. The reversal potential has no
-# default: give it, or give the concentrations and the temperature.
+# default: give it, or give the concentrations, the temperature and, unless it is 1, the ion's `valence`.
 #
 # ## 3. Run it
 
@@ -92,7 +92,8 @@ print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep=
 # cross-validation and the bands. Read it in this order.
 #
 # **Are there warnings?** A member with [unidentified parameters](identifiability.md) makes the band
-# meaningless. Deal with that first.
+# meaningless, and an offset, a leak or a capacitive spike biases every parameter. Deal with those first. Each
+# [warning](warnings.md) names the option that helps.
 #
 # **Does the model carry over from one protocol to another?** Compare the cross-protocol RMSE with the
 # training RMSE, both in nA. This is `ranking.csv`:
