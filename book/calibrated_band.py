@@ -144,7 +144,7 @@ show(case_1.groupby(["test", "band"], sort=False).mean(), percent=["coverage", "
 
 # %%
 wang, d4 = im.load_model("wang"), im.load_protocol("d4")
-alike = {f"d4, take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)}
+alike = {f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)}
 with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
     narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
     doubtful = narrow.predict(data, coverage=level)

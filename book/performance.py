@@ -153,9 +153,9 @@ names = {"time_ratio": "time ×", "memory_ratio": "memory ×", "seconds": "s", "
 show(growth[list(names)].rename(columns=names).assign(size=sizes)[["size", *names.values()]])
 
 # %% [markdown]
-# - **Samples, steps, parameters and cells** cost in proportion, or less. A trace's
-#   factor for samples, {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])`, is higher, though it does the same arithmetic for each:
-#   the longer arrays are slower to allocate and to reach.
+# - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is a trace's
+#   factor for samples, {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])`. It does the same arithmetic for each
+#   sample, so the likely cause is that longer arrays are slower to allocate and to reach.
 # - **States** cost between the square and the cube, because the solver multiplies dense matrices. Ten times as many make a
 #   trace {eval}`sig(growth.loc[("states", "a trace"), "time_ratio"])` times slower, and a step of a fit
 #   {eval}`sig(growth.loc[("states", "a step of a fit"), "time_ratio"])` times. A model that splits into independent gates pays only for the states of each gate.

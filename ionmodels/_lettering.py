@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from unicodedata import east_asian_width
 
-_LONGEST = 36  # characters; a longer label would crowd out the axes
+_LONGEST = 36  # letters; a longer label would crowd out the axes
 
 
 def plain(text: str, families: Sequence[str] | None = None) -> str:
@@ -17,9 +18,14 @@ def plain(text: str, families: Sequence[str] | None = None) -> str:
         " " if c.isspace() else c if c.isprintable() and _drawable(c, fonts) else f"\\u{ord(c):04x}"
         for c in text
     ]
-    if sum(map(len, pieces)) > _LONGEST:
+    if width("".join(pieces)) > _LONGEST:
         pieces = [*_fitting(pieces), "...", *reversed(_fitting(pieces[::-1]))]
     return (" " if text.startswith("_") else "") + "".join(pieces).replace("$", r"\$")
+
+
+def width(text: str) -> int:
+    """In Latin letters, of which a Chinese character takes the room of two."""
+    return sum(1 + (east_asian_width(c) in "WF") for c in text)
 
 
 def families_for(names: Iterable[str]) -> list[str]:
@@ -66,6 +72,6 @@ def _characters(font: str) -> frozenset[int]:
 def _fitting(pieces: list[str]) -> list[str]:
     """The leading pieces that fill half a label."""
     kept: list[str] = []
-    while sum(map(len, pieces[: len(kept) + 1])) <= _LONGEST // 2:
+    while width("".join(pieces[: len(kept) + 1])) <= _LONGEST // 2:
         kept.append(pieces[len(kept)])
     return kept

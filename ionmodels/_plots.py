@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._lettering import families_for, plain
+from ._lettering import families_for, plain, width
 from ._types import Array
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
@@ -94,7 +94,7 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
     for axis, names in (ax.xaxis, errors.columns), (ax.yaxis, errors.index):
         shown = np.arange(0, len(names), -(-len(names) // MOST_LABELS))
         labels = [plain(names[i], families) for i in shown]
-        is_turned = axis is ax.xaxis and max(map(len, labels)) > _LONGEST_LEVEL_LABEL
+        is_turned = axis is ax.xaxis and max(map(width, labels)) > _LONGEST_LEVEL_LABEL
         axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
     if colour_bar:
         ax.collections[0].colorbar.minorticks_off()

@@ -67,7 +67,7 @@ def _baseline(
     if not (has_offset or has_leak):
         return
 
-    level = f"{throughout[0]:.2g}"
+    level = f"{(first if np.isfinite(first_error) else throughout)[0]:.2g}"
     seen = f"an offset or a leak of {level} nA at the holding potential"
     if has_leak:
         seen = f"a leak, of {first[0]:.2g} nA at the holding potential and {low[0]:.2g} nA below it"

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import _plots
 from .._fit import Fit
-from .._lettering import families_for, plain
+from .._lettering import families_for, plain, width
 from .._recording import Recording
 from .analysis import Prediction
 
@@ -54,7 +54,8 @@ def heatmap(errors: Any) -> bytes:
 
     rows, columns = np.minimum(errors.shape, _plots.MOST_LABELS)
     # Long names need room of their own, and below the axes they are turned.
-    left, below = (0.08 * max(len(plain(name)) for name in names) for names in errors.axes)
+    families = families_for([*errors.index, *errors.columns])
+    left, below = (0.08 * max(width(plain(n, families)) for n in names) for names in errors.axes)
     size = 3 + left + 0.7 * columns, 1.7 + below + 0.45 * rows
     figure = Figure(figsize=size, layout="constrained")
     _plots.heatmap(figure.subplots(), errors)
