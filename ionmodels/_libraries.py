@@ -5,12 +5,14 @@ import os
 import sys
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 from ._warnings import diverted
 
 _HOME = "USERPROFILE" if os.name == "nt" else "HOME"
-_IMPORTING = threading.Lock()
+_ONE_AT_A_TIME = threading.RLock()
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
@@ -23,12 +25,19 @@ def import_extra(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def import_myokit() -> ModuleType:
+@contextmanager
+def using_myokit() -> Iterator[ModuleType]:
+    """Myokit, for one thread at a time: printing a unit changes a table that all threads read."""
+    with _ONE_AT_A_TIME:
+        yield _import_myokit()
+
+
+def _import_myokit() -> ModuleType:
     """Myokit fails to import if its settings in the home folder are damaged or cannot be made.
 
     We need none of them, so it then gets a scratch home for as long as the import takes.
     """
-    with _IMPORTING, diverted("myokit"):
+    with diverted("myokit"):
         try:
             return importlib.import_module("myokit")
         except Exception:  # it raises plain ones

@@ -6,14 +6,20 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from ._kernels.generator import fill_steady_state
-from ._libraries import import_myokit
+from ._libraries import using_myokit
 from ._model import Model
 from ._simulate import gate_rates
 
 
 def model_text(model: Model, values: Mapping[str, float], reversal: float, holding: float) -> str:
-    myokit = import_myokit()
-    taken = {"V", "E", "I", *myokit.KEYWORDS}
+    with using_myokit() as myokit:
+        source = _source(model, values, reversal, holding, {"V", "E", "I", *myokit.KEYWORDS})
+        return str(myokit.parse_model(source).code())
+
+
+def _source(
+    model: Model, values: Mapping[str, float], reversal: float, holding: float, taken: set[str]
+) -> str:
     parameter = _identifiers(values, taken)
     rate, state = _identifiers(model.rates, taken), _identifiers(model.states, taken)
     lines = ["[[model]]", f"name: {_identifiers([model.name], set())[model.name]}"]
@@ -39,7 +45,7 @@ def model_text(model: Model, values: Mapping[str, float], reversal: float, holdi
             if i in (source, target)
         ]
         lines.append(f"dot({state[name]}) = {' '.join(fluxes).removeprefix('+ ')} in [1]")
-    return str(myokit.parse_model("\n".join(lines) + "\n").code())
+    return "\n".join(lines) + "\n"
 
 
 def _identifiers(names: Iterable[str], taken: set[str]) -> dict[str, str]:

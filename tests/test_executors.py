@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -66,6 +67,23 @@ def test_library_warnings_go_to_the_thread_that_caused_them():
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(read, "abc")) == [["a"], ["b"], ["c"]]
     assert warnings.filters == before
+
+
+def test_threads_can_export_models_side_by_side(beattie, beattie_data, tmp_path, monkeypatch):
+    import myokit
+
+    fit, close = im.fit(beattie, beattie_data[3], starts=1), myokit.Unit.close
+
+    def slow_close(*units):
+        time.sleep(1e-4)  # lets another thread in while Myokit goes through its table of units
+        return close(*units)
+
+    monkeypatch.setattr(myokit.Unit, "close", slow_close)
+    monkeypatch.setattr(myokit.Unit, "_preferred_representations", {myokit.units.mV: "mV"})
+    paths = [tmp_path / f"{i}.mmt" for i in range(4)]
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(fit.export, paths))
+    assert len({path.read_text() for path in paths}) == 1
 
 
 def test_scheduler_without_workers_and_then_lost(folder):

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _checks
-from .._libraries import import_myokit
+from .._libraries import using_myokit
 from .columns import MYOKIT_UNITS, UNITS, Column, Table, choose, unit_named
 from .source import foreign, read_text
 from .text import parse_table
@@ -31,10 +31,10 @@ def as_text(path: Path) -> str:
 
 
 def _abf(path: Path, sweep: int | None) -> Table:
-    myokit = import_myokit()
-    from myokit.formats.axon import AbfFile
+    with using_myokit() as myokit, foreign("ABF"):
+        from myokit.formats.axon import AbfFile
 
-    with foreign("ABF"):
+        units = {name: myokit.parse_unit(name) for name in (*UNITS["voltage"], *UNITS["current"])}
         _checks.within_limit("samples", _abf_sweep_length(path), _checks.MAX_SAMPLES)
         file = AbfFile(str(path))
         inputs = zip(file.channel_names(), file.channel_units(), strict=True)
@@ -51,7 +51,7 @@ def _abf(path: Path, sweep: int | None) -> Table:
                 is_spare_voltage = quantity == "voltage" and any(
                     c.quantity == quantity for c in columns
                 )
-                if unit == myokit.parse_unit(spelling) and not is_spare_voltage:
+                if unit == units[spelling] and not is_spare_voltage:
                     columns.append(Column(name, np.array(sweeps[sweep], float), quantity, spelling))
     if not columns:
         raise ValueError("no channel is in a unit of current or voltage")
@@ -79,8 +79,7 @@ def _abf_sweep_length(path: Path) -> float:
 
 
 def _datalog(path: Path, _: int | None) -> Table:
-    myokit = import_myokit()
-    with foreign("Myokit DataLog"):
+    with using_myokit() as myokit, foreign("Myokit DataLog"):
         with zipfile.ZipFile(path) as archive, archive.open("structure.txt") as structure:
             samples = int(structure.read(100).splitlines()[1])
         _checks.within_limit("samples", samples, _checks.MAX_SAMPLES)

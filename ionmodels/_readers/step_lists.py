@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._libraries import import_myokit
+from .._libraries import using_myokit
 from .._protocol import HOLDING, Protocol
 from .._types import Array
 from .columns import MYOKIT_UNITS, Column, Table
@@ -83,11 +83,11 @@ def _number(cell: str, where: str) -> float:
 
 
 def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
-    myokit, text = import_myokit(), read_description(path)
+    text = read_description(path)
     section = re.search(r"^\s*\[\[protocol\]\].*?(?=^\s*\[\[|\Z)", text, re.M | re.S)
     if section is None:
         raise ValueError("the file has no [[protocol]] section")
-    with foreign("Myokit"):
+    with using_myokit() as myokit, foreign("Myokit"):
         # Blank lines in front keep the line numbers of Myokit's messages true.
         events = myokit.parse_protocol(
             "\n" * text.count("\n", 0, section.start()) + section[0] + "\n"
@@ -130,7 +130,8 @@ def _model_units(text: str) -> dict[str, str]:
     """The units of time and of the paced variable, if the file also holds a model."""
     if not (section := re.search(r"^\[\[model\]\].*?(?=^\[\[|\Z)", text, re.M | re.S)):
         return {}
-    with foreign("Myokit"):
-        model = import_myokit().parse_model(section[0])
-    bound = {"time": model.binding("time"), "voltage": model.binding("pace")}
-    return {q: str(v.unit()).strip("[]") for q, v in bound.items() if v and v.unit() is not None}
+    with using_myokit() as myokit, foreign("Myokit"):
+        model = myokit.parse_model(section[0])
+        bound = {"time": model.binding("time"), "voltage": model.binding("pace")}
+        units = {quantity: variable.unit() for quantity, variable in bound.items() if variable}
+        return {q: str(unit).strip("[]") for q, unit in units.items() if unit is not None}
