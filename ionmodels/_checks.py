@@ -1,6 +1,7 @@
 """Checks on arguments, with messages that name the cause."""
 
 import math
+import sys
 from collections.abc import Iterable, Sized
 from numbers import Integral, Real
 from typing import Any
@@ -27,6 +28,8 @@ class LimitError(ValueError):
 def finite(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{name} must be a number, not {value!r}")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{name} is too large")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite, not {_spelled(float(value))}")
     return float(value)

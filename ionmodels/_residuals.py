@@ -72,8 +72,8 @@ def _baseline(
     if has_leak:
         seen = f"a leak, of {first[0]:.2g} nA at the holding potential and {low[0]:.2g} nA below it"
     # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
-    constant = "" if has_leak else f"The option offset={level} subtracts a constant. "
-    remedy = constant + "The option leak subtracts a line in voltage"
+    constant = f"The option offset={level}, added to any already set, subtracts a constant. "
+    remedy = ("" if has_leak else constant) + "The option leak subtracts a line in voltage"
     lacking = ", but needs a leak ramp or step, which this protocol lacks."
     remedy += lacking if leak_samples(recording) is None else "."
     yield f"{recording.name}: the current at rest shows {seen}, which biases the fit. {remedy}"

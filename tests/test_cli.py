@@ -109,6 +109,7 @@ def test_version_1_study_and_model_files_run(folder):
         (SHARED + TRAIN + "celsius = 20", "either reversal"),
         (SHARED + TRAIN + "valence = 2", "either reversal"),
         (SHARED + TRAIN + "mask = 5", "'mask'"),
+        (SHARED + TRAIN + f"mask_ms = {10**400}", "mask_ms is too large"),
         (SHARED + TRAIN + 'mask_ms = "5"', "mask_ms must be a number"),
         (SHARED + TRAIN + "fixed = {q1 = 1}", "q1"),
         (SHARED + TRAIN.replace('"d4"', '"d9"'), "d9 is not a file"),

@@ -91,6 +91,9 @@ def test_headerless_files(tmp_path):
     assert_is_clean(read(tmp_path / "a.csv", rows(), columns=named, **UNITS))
     with pytest.raises(ValueError, match="option columns"):
         read(tmp_path / "a.csv", **UNITS)
+    np.savetxt(tmp_path / "wide.txt", np.random.default_rng(0).normal(size=(5, 1020)))
+    with pytest.raises(ValueError, match="and 1,000 more; name each"):
+        read(tmp_path / "wide.txt", **UNITS)
     for table in (np.c_[times, current], np.c_[np.arange(len(times)), times, current]):
         np.savetxt(tmp_path / "b.txt", table)
         assert_is_clean(read(tmp_path / "b.txt", protocol=PROTOCOL, **UNITS))

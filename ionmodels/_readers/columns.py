@@ -29,6 +29,7 @@ _WORDS = {
     "voltage": {"voltage", "voltages", "v", "vm", "potential", "command", "cmd", "vcmd", "pace"},
     "current": {"current", "currents", "i", "im", "ikr", "imon"},
 }
+_LISTED = 20  # columns named in a message
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$|\s/\s*(\S+)\s*$")
 
 
@@ -97,7 +98,9 @@ class Table:
         if len(unknown) == 1 and not self.has(main):
             unknown[0].quantity = main
         if not self.has(main):
-            found = ", ".join(repr(column.label or "unnamed") for column in self.columns)
+            found = ", ".join(repr(column.label or "unnamed") for column in self.columns[:_LISTED])
+            if len(self.columns) > _LISTED:
+                found += f" and {len(self.columns) - _LISTED:,} more"
             raise ValueError(
                 f"cannot tell which column is the {main} among {found}; "
                 'name each with the option columns, such as ["time", "voltage", "current"]'
