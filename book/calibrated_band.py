@@ -148,7 +148,8 @@ alike = {f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i
 with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
     narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
     doubtful = narrow.predict(data, coverage=level)
-print(*map(textwrap.fill, doubtful.warnings), sep="\n\n")
+for warning in doubtful.warnings:
+    print(textwrap.fill(warning, subsequent_indent="  "))
 
 # %% tags=["hide-input"]
 large = abs(im.simulate(wang, data.protocol)) > scoring.LARGE

@@ -72,7 +72,8 @@ def check_pages(page, address, folder):
         assert re.match(r"Version .+, commit \w+", page.inner_text("#built-from"))
         assert page.evaluate("() => [...document.images].every(i => i.naturalWidth && i.alt)"), name
         assert page.locator("mjx-merror, .stderr, .traceback").count() == 0, name
-        leftovers = r"\\[a-zA-Z(\[]|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
+        latex = r"\\(?![xu][0-9a-f]{2})[a-zA-Z(\[]"  # the manual shows escapes such as \x01
+        leftovers = latex + r"|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
         assert not re.findall(leftovers, page.inner_text("article")), name
         sizes = "() => performance.getEntries().map(entry => entry.decodedBodySize || 0)"
         assert sum(page.evaluate(sizes)) <= 5e6, name
