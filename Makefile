@@ -1,5 +1,6 @@
 PYTHON ?= python3
 READY := .venv/.installed
+IN_PARALLEL := --numprocesses 2 --dist loadfile
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
 .PHONY: book test test-newest test-lowest test-release lint lab pair site data bench clean
@@ -8,10 +9,10 @@ book: $(READY)
 	.venv/bin/jupyter-book build . --all -W -n --keep-going
 
 test: $(READY)
-	.venv/bin/pytest
+	.venv/bin/pytest $(IN_PARALLEL)
 
 test-newest test-lowest: test-%: $(READY)
-	.venv/bin/python scripts/run_tests_with.py $* --uv .tools/bin/uv
+	.venv/bin/python scripts/run_tests_with.py $* --uv .tools/bin/uv $(IN_PARALLEL)
 
 test-release: $(READY)
 	.venv/bin/pytest -m release
