@@ -72,9 +72,11 @@ def check_pages(page, address, folder):
         assert re.match(r"Version .+, commit \w+", page.inner_text("#built-from"))
         assert page.evaluate("() => [...document.images].every(i => i.naturalWidth && i.alt)"), name
         assert page.locator("mjx-merror, .stderr, .traceback").count() == 0, name
-        latex = r"\\(?![xu][0-9a-f]{2})[a-zA-Z(\[]"  # the manual shows escapes such as \x01
-        leftovers = latex + r"|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
-        assert not re.findall(leftovers, page.inner_text("article")), name
+        text = page.inner_text("article")
+        if name == "book/file_formats.html":  # it shows these two escapes on purpose
+            text = text.replace(r"\x01", "").replace(r"\u7ec6", "")
+        leftovers = r"\\[a-zA-Z(\[]|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
+        assert not re.findall(leftovers, text), name
         sizes = "() => performance.getEntries().map(entry => entry.decodedBodySize || 0)"
         assert sum(page.evaluate(sizes)) <= 5e6, name
         links |= set(page.evaluate("() => [...document.links].map(link => link.href)"))
