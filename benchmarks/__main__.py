@@ -39,7 +39,7 @@ def main(names: list[str]) -> None:
     import pandas as pd
 
     try:
-        import_module("ionmodels._numbalsoda")
+        import_module("ionmodels._solver.numbalsoda")
     except (ImportError, OSError) as error:
         # SciPy's LSODA would take its place, and a slower baseline would flatter us.
         sys.exit(f"the benchmarks need numbalsoda ({error}); see book/contributing.md")

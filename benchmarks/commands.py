@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 import ionmodels as im
-from ionmodels._cmaes import evolve
-from ionmodels._objective import Objective
-from ionmodels._space import Space
+from ionmodels._fitting.cmaes import evolve
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.space import Space
 
 from .timing import command
 

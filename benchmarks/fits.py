@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 import ionmodels as im
-from ionmodels._cmaes import evolve
-from ionmodels._fit import fit_quietly
-from ionmodels._objective import Objective
-from ionmodels._parallel import completed, local_processes
-from ionmodels._space import Space
+from ionmodels._base.parallel import completed, local_processes
+from ionmodels._fitting.cmaes import evolve
+from ionmodels._fitting.estimate import fit_quietly
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.space import Space
 
 PROTOCOLS = [f"d{i}" for i in range(1, 6)]
 # The model that makes the data, the one that is fitted, and whether g is fixed wrongly.

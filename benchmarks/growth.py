@@ -13,8 +13,8 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._cli import main
-from ionmodels._objective import Objective
-from ionmodels._space import Space
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.space import Space
 
 from .timing import seconds
 

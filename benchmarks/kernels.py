@@ -3,8 +3,8 @@
 import numpy as np
 
 import ionmodels as im
-from ionmodels._objective import Objective
-from ionmodels._space import Space
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.space import Space
 
 from . import peers
 from .timing import seconds

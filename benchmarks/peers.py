@@ -7,8 +7,8 @@ import myokit.lib.markov
 import numpy as np
 
 import ionmodels as im
-from ionmodels._myokit import model_text
-from ionmodels._simulate import REVERSAL
+from ionmodels._fitting.export import model_text
+from ionmodels._solver.currents import REVERSAL
 
 Simulation = Callable[[], np.ndarray]
 

@@ -8,9 +8,9 @@ import ionbench
 import numpy as np
 
 import ionmodels as im
-from ionmodels._objective import Objective
-from ionmodels._search import search
-from ionmodels._space import Space
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.search import search
+from ionmodels._fitting.space import Space
 
 _STARTS = 200
 _MARKOV_RATES = {

@@ -6,19 +6,19 @@ Units are ms, mV, nA and µS. The names below and `ionmodels.paper` are public.
 from importlib.metadata import version as _version
 
 from . import paper
-from ._band import Band
-from ._design import design_protocol, random_protocol
-from ._ensemble import Ensemble, fit_ensemble, load_ensemble
-from ._fit import Fit, fit
-from ._model import Model, nernst
-from ._protocol import Protocol
-from ._ranking import rank_models
-from ._readers.models import load_model
-from ._readers.traces import load_protocol, read_recording
-from ._recording import Recording, synthesize
-from ._search import FitError
-from ._simulate import SolverError, simulate
-from ._uncertainty import IdentifiabilityWarning
+from ._ensemble.band import Band
+from ._ensemble.design import design_protocol, random_protocol
+from ._ensemble.ensemble import Ensemble, fit_ensemble, load_ensemble
+from ._ensemble.ranking import rank_models
+from ._fitting.estimate import Fit, fit
+from ._fitting.search import FitError
+from ._fitting.uncertainty import IdentifiabilityWarning
+from ._io.models import load_model
+from ._io.traces import load_protocol, read_recording
+from ._model.model import Model, nernst
+from ._model.protocol import Protocol
+from ._model.recording import Recording, synthesize
+from ._solver.currents import SolverError, simulate
 
 __version__ = _version("ionmodels")
 __all__ = [

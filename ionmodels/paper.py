@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import _cases, _checks
-from ._ensemble import Ensemble
-from ._parallel import local_processes
-from ._pieces import Runner
-from ._recording import Recording
-from ._simulate import SOLVERS
-from ._types import FilePath
+from ._base import checks
+from ._base.parallel import local_processes
+from ._base.values import FilePath
+from ._ensemble.ensemble import Ensemble
+from ._model.recording import Recording
+from ._solver.currents import SOLVERS
+from ._study import cases as _cases
+from ._study.pieces import Runner
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,15 +71,15 @@ class Study:
 
     def recording(self, protocol: str, repeat: int = 0) -> Recording:
         """The synthetic data for one of "d0" to "d5"."""
-        _checks.one_of("protocol", protocol, [_cases.VALIDATION, *_cases.TRAINING])
-        if _checks.whole("repeat", repeat) >= len(self._chains):
+        checks.one_of("protocol", protocol, [_cases.VALIDATION, *_cases.TRAINING])
+        if checks.whole("repeat", repeat) >= len(self._chains):
             raise ValueError(f"repeat must be below {len(self._chains)}, not {repeat}")
         return _cases.recording(self._setting, protocol, repeat)
 
     def ensemble(self, variant: float | str, repeat: int = 0) -> Ensemble:
         """The ensemble for a model's name, or for a value of λ to two decimals."""
         labels = [_label(known) for known in _cases.VARIANTS[self._setting.case]]
-        _checks.one_of(self._variant_name, _label(variant), labels)
+        checks.one_of(self._variant_name, _label(variant), labels)
         v = labels.index(_label(variant))
         data = {name: self.recording(name, repeat) for name in self._chains[0]}
         chains = self._chains[repeat]
@@ -163,17 +164,17 @@ def run_case(
     progress : bool
         Show progress bars.
     """
-    _checks.one_of("case", str(case), ["1", "2"])
-    _checks.one_of("solver", solver, SOLVERS)
+    checks.one_of("case", str(case), ["1", "2"])
+    checks.one_of("solver", solver, SOLVERS)
     if solver == "lsoda" and not literal:
         raise ValueError("the lsoda solver gives no derivatives, so it needs literal")
     for name in protocols:
-        _checks.one_of("training protocol", name, _cases.TRAINING)
+        checks.one_of("training protocol", name, _cases.TRAINING)
     if not len(set(protocols)) == len(protocols) > 1:
         raise ValueError(f"protocols must be two or more different ones, not {list(protocols)}")
-    seed, noise = _checks.whole("seed", seed), _checks.not_negative("noise", noise)
+    seed, noise = checks.whole("seed", seed), checks.not_negative("noise", noise)
     setting = _cases.Setting(int(case), seed, noise, bool(literal), solver)
-    repeats = _checks.whole("repeats", repeats, least=1)
+    repeats = checks.whole("repeats", repeats, least=1)
     with nullcontext(executor) if executor else local_processes(workers) as pool:
         runner = Runner(pool, None if cache is None else Path(cache), progress)
         return _run(setting, repeats, list(protocols), runner)

@@ -15,7 +15,7 @@ import pytest
 from support import published
 
 import ionmodels as im
-from ionmodels._parallel import local_processes
+from ionmodels._base.parallel import local_processes
 
 PAPER = [sys.executable, "-m", "ionmodels", "paper"]
 SLICE = [*PAPER, "--repeats", "3", "--protocols", "d2", "d4", "--out"]
@@ -151,7 +151,7 @@ def test_workers_use_one_thread_each():
 
 
 def test_literal_run_asks_for_the_papers_7750_starts(monkeypatch):
-    from ionmodels import _cases
+    from ionmodels._study import cases as _cases
 
     asked, fit = [], _cases.fit_quietly
 

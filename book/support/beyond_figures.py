@@ -5,7 +5,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ionmodels import _plots
+from ionmodels._base import plots as _plots
 
 from . import style
 from .case_figures import ZOOM, close_ups

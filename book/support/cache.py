@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 import ionmodels as im
-from ionmodels._parallel import local_processes
-from ionmodels._pieces import Runner, file_checksum, key
+from ionmodels._base.parallel import local_processes
+from ionmodels._study.pieces import Runner, file_checksum, key
 
 _HERE = Path(__file__).parent
 FOLDER = Path(os.environ.get("IONMODELS_CACHE") or _HERE.parents[1] / ".cache" / "book")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.patches import Rectangle
 
 import ionmodels as im
-from ionmodels import _plots
+from ionmodels._base import plots as _plots
 
 from . import style
 from .models import POSITIONS

@@ -3,8 +3,8 @@
 import numpy as np
 
 import ionmodels as im
-from ionmodels._fit import fit_quietly
-from ionmodels._space import Space
+from ionmodels._fitting.estimate import fit_quietly
+from ionmodels._fitting.space import Space
 
 from . import cache
 

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import ionmodels as im
-from ionmodels._calibration import interval_score
-from ionmodels._fit import fit_quietly
+from ionmodels._ensemble.calibration import interval_score
+from ionmodels._fitting.estimate import fit_quietly
 
 from . import cache
 

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 import ionmodels as im
-from ionmodels._calibration import Calibration, interval_score
+from ionmodels._ensemble.calibration import Calibration, interval_score
 
 from . import cache
 from .experiments import random_tests

@@ -5,7 +5,7 @@ from string import ascii_lowercase
 import matplotlib.pyplot as plt
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ionmodels import _plots
+from ionmodels._base import plots as _plots
 
 WIDTH = 8.0  # inches
 # For series that are not protocols, so that a protocol's colour means one thing only.

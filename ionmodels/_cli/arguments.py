@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._cases import TRAINING
-from .._simulate import REVERSAL, SOLVERS
+from .._solver.currents import REVERSAL, SOLVERS
+from .._study.cases import TRAINING
 from . import commands, example
 
 

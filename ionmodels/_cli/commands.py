@@ -6,27 +6,28 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-from .. import _checks, _fit
-from .._dask import dask_cluster
-from .._files import csv_text
-from .._parallel import core_count, local_processes
-from .._pieces import key
-from .._readers.models import load_model
-from .._readers.traces import load_protocol, read_recording
-from .._recording import synthesize
-from .._simulate import REVERSAL
+from .._base import checks
+from .._base.files import csv_text
+from .._base.parallel import core_count, local_processes
+from .._fitting import estimate as _fit
+from .._io.models import load_model
+from .._io.traces import load_protocol, read_recording
+from .._model.recording import synthesize
+from .._solver.currents import REVERSAL
+from .._study import tables
+from .._study.pieces import key
+from .._study.results import Results, write_files
+from .._study.run import run_cells
+from .._study.study_file import read_study, resolve_conditions
 from ..paper import run_case
-from . import tables
-from .cells import run_cells
+from .cluster import dask_cluster
 from .messages import printable, say
-from .results import Results, write_files
-from .study_file import read_study, resolve_conditions
 
 
 def ensemble(study: Path, out: Path, workers: int | None, scheduler: str, overwrite: bool) -> int:
     """Fit an ensemble to each cell of a study, and write its tables and report."""
     cells = read_study(study)
-    cores = core_count() if workers is None else _checks.whole("workers", workers, least=1)
+    cores = core_count() if workers is None else checks.whole("workers", workers, least=1)
     processes = min(cores, len(cells))
     with _executor(processes, scheduler) as pool:
         failed = run_cells(cells, out, overwrite, pool, 1 if scheduler else cores // processes)
@@ -82,7 +83,7 @@ def simulate(
     settings = {name: options.pop(name) for name in ("reversal", "noise", "seed")}
     settings["parameters"] = dict(options.pop("parameters"))
     command = load_protocol(protocol, **options)
-    times = command.times(_checks.positive("--every", every))
+    times = command.times(checks.positive("--every", every))
     current = synthesize(load_model(model), command, times=times, **settings).current
     columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": current}
     text = csv_text(tables.frame(columns), "%.10g")
@@ -98,4 +99,4 @@ def _executor(workers: int | None, scheduler: str) -> AbstractContextManager[Exe
 
 def _check_output(out: Path | None, endings: list[str]) -> None:
     if out:
-        _checks.one_of("ending for --out:", out.suffix.lower(), endings)
+        checks.one_of("ending for --out:", out.suffix.lower(), endings)

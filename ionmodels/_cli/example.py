@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from .._files import csv_text
-from .._readers.models import load_model
-from .._readers.traces import load_protocol
-from .._recording import synthesize
+from .._base.files import csv_text
+from .._io.models import load_model
+from .._io.traces import load_protocol
+from .._model.recording import synthesize
+from .._study.results import write_files
+from .._study.tables import frame
 from .messages import printable
-from .results import write_files
-from .tables import frame
 
 _STUDY = """\
 # The recordings are synthetic: the Wang model plus noise, sampled at 2 kHz.

@@ -1,0 +1,1 @@
+"""What every layer uses: checks of arguments, files, warnings, processes and drawing."""

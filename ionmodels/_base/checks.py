@@ -1,0 +1,106 @@
+"""Checks on arguments, with messages that name the cause."""
+
+import math
+import sys
+from collections.abc import Iterable, Sized
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .values import Array
+
+MAX_SAMPLES = 20_000_000
+MAX_SEGMENTS = MAX_SAMPLES  # a waveform has one segment per sample
+MAX_STATES = 64
+MAX_BYTES = 2**30
+MAX_DESCRIPTION = 2**23  # bytes of a model, study or Myokit file, whose parsers are slow
+MAX_LINE = 1_000_000  # characters
+MAX_CELLS = 50_000_000  # in a workbook
+MAX_DURATION = 1e8  # ms
+MAX_VOLTAGE = 500.0  # mV
+
+
+class LimitError(ValueError):
+    """Input is beyond one of the limits above."""
+
+
+def finite(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"{name} must be a number, not {value!r}")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise ValueError(f"{name} is too large")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {_spelled(float(value))}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def not_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}")
+    return float(value)
+
+
+def fraction(name: str, value: Any) -> float:
+    if not 0 < finite(name, value) < 1:
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.9, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> None:
+    if value not in list(choices):
+        raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+
+
+def generator(seed: Any) -> np.random.Generator:
+    """A PCG-64 generator, from a whole number or a sequence of them."""
+    parts = seed if isinstance(seed, list | tuple) and seed else [seed]
+    return np.random.Generator(np.random.PCG64([whole("seed", part) for part in parts]))
+
+
+def within_limit(what: str, count: float, limit: float) -> None:
+    if count > limit:
+        raise LimitError(f"{count:,.0f} {what} exceed the limit of {limit:,.0f}")
+
+
+def few_enough(what: str, values: Any) -> None:
+    """Check the length of a sequence before it is copied."""
+    if isinstance(values, Sized) and getattr(values, "ndim", None) != 0:
+        within_limit(what, len(values), MAX_SAMPLES)
+
+
+def vector(name: str, values: Any) -> Array:
+    """A read-only copy of a non-empty sequence of finite numbers."""
+    few_enough("samples", values)
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a sequence of numbers") from None
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"{name} must be 1-D and not empty, but has shape {array.shape}")
+    if not np.isfinite(array).all():
+        i = np.argmin(np.isfinite(array))
+        raise ValueError(f"{name} has {_spelled(array[i])} at index {i}")
+    array.flags.writeable = False
+    return array
+
+
+def _spelled(value: float) -> str:
+    return "NaN" if math.isnan(value) else str(value)

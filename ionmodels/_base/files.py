@@ -1,0 +1,65 @@
+"""Writing files whole or not at all, with users' names kept as text."""
+
+import os
+import re
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from .values import FilePath
+
+_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)  # names that Windows reserves
+_FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
+# Programs end a text or a row at these, even between quotes.
+_UNREADABLE = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+def write_atomically(path: FilePath, content: bytes | str, overwrite: bool = True) -> None:
+    path = Path(path)
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "wb") as file:
+            file.write(encoded(content))
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, path)
+    except OSError as error:
+        raise type(error)(error.errno, error.strerror, str(path)) from None  # not the partial one
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def encoded(content: bytes | str) -> bytes:
+    # A name from a file's name can hold bytes that are no characters.
+    return content.encode(errors="backslashreplace") if isinstance(content, str) else content
+
+
+def file_name(name: str, most_bytes: int = 200) -> str:
+    """A name as part of a file's name, on any system."""
+    shortened = re.sub(r"[^\w-]+", "_", name)[:50].encode()[:most_bytes].decode(errors="ignore")
+    return shortened + "_" * (not shortened or bool(_DEVICE.fullmatch(shortened)))
+
+
+def csv_text(table: Any, float_format: str | None = None) -> str:
+    """A DataFrame as CSV, with each text one cell that no spreadsheet runs as a formula."""
+    # Before Python 3.13 a carriage return is not quoted. A cell with this mark in it always is.
+    mark = f"\n{uuid.uuid4().hex}"
+
+    def inert(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = _UNREADABLE.sub(lambda match: ascii(match[0])[1:-1], value)
+        text = "'" * bool(_FORMULA.match(text)) + text
+        return text + mark * any(separator in text for separator in "\r\t;")
+
+    table = table.rename(columns=inert)
+    for column in table.select_dtypes(exclude="number"):
+        table[column] = table[column].map(inert)
+    text = table.to_csv(index=False, lineterminator="\n", float_format=float_format)
+    return str(text).replace(mark, "")

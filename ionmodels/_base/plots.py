@@ -1,0 +1,152 @@
+"""Drawing, from plain arrays. Matplotlib is imported on first use."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .lettering import families_for, plain, width
+from .values import Array
+
+# Okabe and Ito's palette, which readers with any common colour blindness tell apart.
+_PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
+_BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
+DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
+CALIBRATED_STYLE: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
+BAND_COLOUR = "#F0E442"
+MOST_LABELS = 20  # along one side of a heatmap
+_LONGEST_LEVEL_LABEL = 6  # characters below a column
+
+
+def colours(names: Sequence[str]) -> list[str]:
+    """A colour for each protocol. The built-in ones keep theirs everywhere."""
+    taken = {_BUILT_IN.get(name) for name in names}
+    spare = [colour for colour in _PALETTE if colour not in taken]
+    return [_BUILT_IN.get(name) or spare[i % len(spare)] for i, name in enumerate(names)]
+
+
+def axes(ax: Any, **labels: str) -> Any:
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, 3), layout="constrained")[1]
+    ax.set(**labels)
+    return ax
+
+
+def thin(times: Array, values: Array, bins: int = 1200) -> Array:
+    """Indices of the first, last, lowest and highest point in each stretch of time.
+
+    The extremes keep the spikes, and the ends keep the shape where times are uneven.
+    """
+    order = np.argsort(times, kind="stable")
+    cuts = np.searchsorted(times[order], np.linspace(times.min(), times.max(), bins + 1)[1:-1])
+    kept: list[int] = []
+    for part in filter(len, np.split(order, cuts)):
+        kept.extend(
+            part[np.unique([0, len(part) - 1, values[part].argmin(), values[part].argmax()])]
+        )
+    return np.array(kept)
+
+
+def trace(ax: Any, times: Array, values: Array, label: str = "", **style: Any) -> Any:
+    ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
+    kept = thin(times, values)
+    ax.plot(
+        times[kept], values[kept], label=plain(label), **{"linewidth": 0.8, "zorder": 3} | style
+    )
+    return ax
+
+
+def band(ax: Any, times: Array, lower: Array, upper: Array, **style: Any) -> Any:
+    ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
+    kept = np.union1d(thin(times, lower), thin(times, upper))
+    kept = kept[times[kept].argsort(kind="stable")]
+    style = {"color": BAND_COLOUR, "linewidth": 0.3, "zorder": 2, **style}
+    ax.fill_between(times[kept], lower[kept], upper[kept], **style)
+    return ax
+
+
+def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -> Any:
+    """A training by validation table of RMSEs, on a logarithmic colour scale."""
+    import seaborn
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator
+
+    ax = axes(ax)
+    values = np.maximum(errors.to_numpy(), 1e-12)
+    low, high = limits or (values.min(), max(values.max(), 2 * values.min()))
+    ticks = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
+    seaborn.heatmap(
+        values,
+        ax=ax,
+        norm=LogNorm(low, high),
+        cmap="mako_r",
+        annot=max(values.shape) <= MOST_LABELS,
+        fmt=".3f" if values.min() > 0.005 and values.max() < 10 else ".2g",
+        annot_kws={"fontsize": 7},
+        cbar=colour_bar,
+        cbar_kws={"label": "RMSE (nA)", "ticks": ticks, "format": "%g"},
+        xticklabels=False,
+        yticklabels=False,
+    )
+    families = families_for([*errors.columns, *errors.index])
+    for axis, names in (ax.xaxis, errors.columns), (ax.yaxis, errors.index):
+        shown = np.arange(0, len(names), -(-len(names) // MOST_LABELS))
+        labels = [plain(names[i], families) for i in shown]
+        is_turned = axis is ax.xaxis and max(map(width, labels)) > _LONGEST_LEVEL_LABEL
+        axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
+    if colour_bar:
+        ax.collections[0].colorbar.minorticks_off()
+    ax.set(xlabel="validation protocol", ylabel="training protocol")
+    return ax
+
+
+def state_diagram(
+    ax: Any,
+    states: Sequence[str],
+    open_states: Sequence[str],
+    transitions: Sequence[Sequence[str]],
+    positions: Mapping[str, Any] | None,
+) -> Any:
+    from matplotlib.patches import Circle
+
+    ax = axes(ax, aspect="equal")
+    families = families_for(states)
+    at = positions or dict(zip(states, _layout(states, transitions), strict=True))
+    for state in states:
+        fill = "#9FDCC6" if state in open_states else "#EEEEEE"
+        ax.add_patch(Circle(at[state], 0.2, facecolor=fill, edgecolor="black"))
+        ax.text(*at[state], plain(state, families), family=families, ha="center", va="center")
+    for source, target, rate in transitions:
+        tail, head = np.asarray(at[source], float), np.asarray(at[target], float)
+        along = (head - tail) / np.linalg.norm(head - tail)
+        left = np.array([-along[1], along[0]])
+        ends = head - 0.21 * along + 0.04 * left, tail + 0.21 * along + 0.04 * left
+        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "black"})
+        side = "left" if left[0] > 0.7 else "right" if left[0] < -0.7 else "center"
+        where = (head + tail) / 2 + (0.14 if side == "center" else 0.09) * left
+        ax.text(*where, plain(rate), ha=side, va="center", fontsize="small")
+    corners = np.array([at[state] for state in states])
+    low, high = corners.min(0) - 0.35, corners.max(0) + 0.35
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    ax.set_axis_off()
+    return ax
+
+
+def _layout(states: Sequence[str], transitions: Sequence[Sequence[str]]) -> Array:
+    """Classical scaling of the graph's distances, with neighbours one unit apart."""
+    from scipy.sparse.csgraph import shortest_path
+
+    adjacent = np.zeros((len(states),) * 2)
+    for source, target, _ in transitions:
+        adjacent[states.index(source), states.index(target)] = 1
+    centre = np.eye(len(states)) - 1 / len(states)
+    squared = shortest_path(adjacent, directed=False) ** 2
+    values, vectors = np.linalg.eigh(-centre @ squared @ centre)
+    points = (vectors * np.sqrt(values.clip(0)))[:, :-3:-1]
+    gaps = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(states)) * 1e9
+    if gaps.min() < 0.5:  # two states would overlap: use a circle
+        angles = np.linspace(0, 2 * np.pi, len(states), endpoint=False)
+        return np.c_[np.cos(angles), np.sin(angles)] / (2 * np.sin(angles[1] / 2))
+    return np.asarray(points / gaps.min())

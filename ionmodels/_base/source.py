@@ -1,0 +1,141 @@
+"""Finding a file, bounding its size, decoding its text and naming it in errors."""
+
+import codecs
+import re
+import tomllib
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from . import checks
+from .values import FilePath
+from .warnings import diverted
+
+_DATA = Path(__file__).parent.parent / "data"
+LONGEST_PREAMBLE = 500  # lines above a table
+_STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
+
+
+class InputError(ValueError):
+    """A problem that already names its file."""
+
+
+def is_built_in(source: FilePath, kind: str) -> bool:
+    return isinstance(source, str) and source.lower() in _built_in(kind)
+
+
+def _built_in(kind: str) -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_DATA.glob(f"{kind}s/*"))}
+
+
+def locate(source: FilePath, kind: str = "") -> Path:
+    """A file, or a built-in model or protocol if ``kind`` says which."""
+    built_in = _built_in(kind)
+    path = built_in[str(source).lower()] if is_built_in(source, kind) else Path(source).expanduser()
+    if not path.is_file():
+        choices = f", nor a built-in {kind} ({', '.join(built_in)})" if kind else ""
+        raise FileNotFoundError(f"{source} is not a file{choices}")
+    return path
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[list[str]]:
+    """Refuse a file beyond the limits, and put its name on any complaint.
+
+    The list takes what Myokit says of parts of the file that it cannot read.
+    """
+    try:
+        checks.within_limit("bytes", path.stat().st_size, checks.MAX_BYTES)
+        if not path.stat().st_size:
+            raise ValueError("the file is empty")
+        if zipfile.is_zipfile(path):
+            with foreign("zip"), zipfile.ZipFile(path) as archive:
+                unpacked = sum(member.file_size for member in archive.infolist())
+            checks.within_limit("unpacked bytes", unpacked, checks.MAX_BYTES)
+        with diverted("myokit") as remarks:
+            yield remarks
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read this file") from None
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+@contextmanager
+def foreign(kind: str) -> Iterator[None]:
+    """Other libraries fail on a broken file in every way; make that one way."""
+    try:
+        yield
+    except (MemoryError, checks.LimitError):
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise ValueError(f"not a readable {kind} file ({reason})") from error
+
+
+def read_text(path: Path) -> str:
+    """The text with plain newlines, whichever common encoding it was saved in."""
+    with open(path, "rb") as file:
+        encoding = _encoding(file.read(200))
+    _check_lines(path, encoding)
+    raw = path.read_bytes()
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise
+        # Only µ matters: it is B5 in Windows and Mac code pages, and E6 in DOS ones.
+        text = raw.replace(b"\xe6", b"\xb5").decode("cp1252", errors="replace")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(f"line {line} holds binary data, so this is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def _check_lines(path: Path, encoding: str) -> None:
+    """Count and measure the lines, with little of the file in memory."""
+    count, length = 0, 0
+    with open(path, encoding=encoding, errors="replace") as file:
+        while block := file.read(checks.MAX_LINE):
+            count += block.count("\n")
+            length += block.find("\n") if "\n" in block else len(block)
+            if length > checks.MAX_LINE:
+                raise ValueError(f"a line exceeds the limit of {checks.MAX_LINE:,} characters")
+            length = len(block) - 1 - block.rfind("\n") if "\n" in block else length
+        file.seek(0)
+        head = [file.readline() for _ in range(min(count, LONGEST_PREAMBLE))]
+    titles = sum(not _STARTS_WITH_NUMBER.match(line) for line in head)
+    checks.within_limit("lines of samples", count + bool(length) - titles, checks.MAX_SAMPLES)
+
+
+def read_description(path: Path) -> str:
+    """The text of a model, a study or a Myokit protocol."""
+    checks.within_limit("bytes", path.stat().st_size, checks.MAX_DESCRIPTION)
+    return read_text(path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    return tomllib.loads(read_description(path))
+
+
+def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table, not {table!r}")
+    for name in table:
+        checks.one_of(f"key in {where}:", name, dict.fromkeys(required + optional))
+    for name in required:
+        if name not in table:
+            raise ValueError(f"{where} has no {name}")

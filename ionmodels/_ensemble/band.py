@@ -1,0 +1,116 @@
+"""A band of predictions."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks, display, plots
+from .._base.values import Array
+from .._model.recording import Recording
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band:
+    """The result of `Ensemble.predict`. Currents are in nA.
+
+    Attributes
+    ----------
+    times : array, shape (n,)
+        In ms.
+    lower, upper : array, shape (n,)
+    predictions : array, shape (members, n)
+    names : tuple of str
+        The members' names.
+    warnings : tuple of str
+        What `Ensemble.predict` warned of.
+    """
+
+    times: Array
+    lower: Array
+    upper: Array
+    predictions: Array
+    names: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for array in (self.times, self.lower, self.upper, self.predictions):
+            array.flags.writeable = False
+
+    @property
+    def midpoint(self) -> Array:
+        """Halfway between the edges."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def width(self) -> Array:
+        """The distance between the edges."""
+        return self.upper - self.lower
+
+    @property
+    def median(self) -> Array:
+        """The median of the members' predictions."""
+        return np.asarray(np.median(self.predictions, axis=0))
+
+    def summary(
+        self, data: Recording | ArrayLike, *, truth: ArrayLike | None = None
+    ) -> dict[str, float]:
+        """The mean ``width``, the ``coverage`` and the ``midpoint_rmse`` against the data.
+
+        Coverage is the fraction of samples at which the band holds `truth`, a noise-free
+        current, or the data if there is none.
+        """
+        observed = self._aligned("data", data)
+        held = observed if truth is None else self._aligned("truth", truth)
+        return {
+            "width": float(self.width.mean()),
+            "coverage": float(np.mean((self.lower <= held) & (held <= self.upper))),
+            "midpoint_rmse": float(np.sqrt(np.mean((self.midpoint - observed) ** 2))),
+        }
+
+    def plot(self, ax: Any = None, *, members: bool = True) -> Any:
+        """Draw the band, and unless ``members=False`` each member's prediction."""
+        ax = plots.band(ax, self.times, self.lower, self.upper, label="band")
+        if members:
+            colours = plots.colours(self.names)
+            for name, colour, current in zip(self.names, colours, self.predictions, strict=True):
+                plots.trace(ax, self.times, current, name, color=colour)
+        return ax
+
+    def __repr__(self) -> str:
+        return f"<Band of {len(self.names)} members: mean width {self.width.mean():.3g} nA>"
+
+    def _repr_html_(self) -> str:
+        header = ["samples", "mean width (nA)", "largest width (nA)"]
+        row = len(self.times), self.width.mean(), self.width.max()
+        caption = " ".join([f"Band from {', '.join(self.names)}.", *self.warnings])
+        return display.table(caption, header, [row])
+
+    def _aligned(self, name: str, values: Recording | ArrayLike) -> Array:
+        current = values.current if isinstance(values, Recording) else checks.vector(name, values)
+        if len(current) != len(self.times):
+            raise ValueError(
+                f"{name} has the wrong length: {len(current)} samples for a band of "
+                f"{len(self.times)}; predict(recording) gives a band at a recording's samples"
+            )
+        if isinstance(values, Recording) and not np.allclose(values.times, self.times, 0, 1e-6):
+            raise ValueError(f"{name} was sampled at other times than the band")
+        return current
+
+
+def pooled_interval(means: Array, errors: Array, probability: float) -> tuple[Array, Array]:
+    """The central interval of an equal mixture of normal distributions, by bisection."""
+    from scipy.special import ndtr, ndtri
+
+    errors, tail = errors.clip(1e-100), (1 - probability) / 2
+    edges = []
+    for level in (tail, 1 - tail):
+        quantiles = means + ndtri(level) * errors
+        low, high = quantiles.min(axis=0), quantiles.max(axis=0)
+        for _ in range(24):
+            middle = (low + high) / 2
+            below = ndtr((middle - means) / errors).mean(axis=0) < level
+            low, high = np.where(below, middle, low), np.where(below, high, middle)
+        edges.append(low if level == tail else high)
+    return edges[0], edges[1]

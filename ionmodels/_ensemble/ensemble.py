@@ -1,0 +1,278 @@
+"""One fit per protocol, and the spread of their predictions."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks, display, plots
+from .._base.files import write_atomically
+from .._base.parallel import completed, core_count
+from .._base.values import Array, FilePath, set_fields
+from .._base.warnings import issue
+from .._fitting.estimate import Fit, Training, as_recordings, fit_quietly
+from .._fitting.search import FitError
+from .._fitting.uncertainty import IdentifiabilityWarning
+from .._model.model import Model
+from .._model.protocol import Protocol
+from .._model.recording import Recording
+from . import storage as _storage
+from .band import Band, pooled_interval
+from .calibration import Calibration
+from .repeats import Repeats, find_repeats, only_rounding
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NO_SPREAD = (
+    "The members' predictions differ only by rounding, so this band carries no spread and says "
+    "nothing of the model's error."
+)
+_TOO_ALIKE = (
+    "Fewer than three of the members differ, so the calibrated band ignores their spread and "
+    "follows only the size of the current. On other protocols it may be far too narrow."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ensemble:
+    """Fits of one model to different protocols. Usually from `fit_ensemble`.
+
+    Attributes
+    ----------
+    fits : sequence of Fit
+        The members; at least two.
+    names : sequence of str
+        The default is the names of each member's recordings.
+    """
+
+    fits: Sequence[Fit]
+    names: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        fits = tuple(self.fits)
+        _check_size(len(fits))
+        for member in fits:
+            checks.instance("each member", member, Fit)
+            if member.model != fits[0].model:
+                raise ValueError("every member must be a fit of the same model")
+        names = distinct(self.names or [member.name for member in fits])
+        if len(names) != len(fits):
+            raise ValueError(f"there are {len(names)} names for {len(fits)} members")
+        set_fields(self, fits=fits, names=names)
+
+    @property
+    def model(self) -> Model:
+        """The model that every member fits."""
+        return self.fits[0].model
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """The estimates, with a row for each member."""
+        return self._table([dict(member.parameters) for member in self.fits])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What `fit_ensemble` warned of: each member's warnings, and members that are alike."""
+        own = [text for member in self.fits for text in member.warnings]
+        return tuple(dict.fromkeys(own + self._repeats.warnings))
+
+    def predict(
+        self,
+        protocol: Protocol | Recording,
+        *,
+        times: ArrayLike | None = None,
+        coverage: float | None = None,
+        percentiles: tuple[float, float] | None = None,
+        posterior: float | None = None,
+    ) -> Band:
+        """A band from the lowest to the highest member, or one of three other kinds.
+
+        Parameters
+        ----------
+        protocol : Protocol or Recording
+            A recording lends its protocol, times and reversal potential, never its current.
+        times : array, shape (n,), optional
+            As in `simulate`.
+        coverage : float, optional
+            Aim to hold this fraction of noisy observations, as calibrated by leaving out
+            one member at a time. It needs three members, and is no guarantee.
+        percentiles : (float, float), optional
+            Run between these percentiles of the members, such as (25, 75).
+        posterior : float, optional
+            Hold this central probability of the members' pooled posteriors for the
+            noise-free current, each under a Laplace approximation.
+
+        Warns
+        -----
+        UserWarning
+            If the spread is only rounding, or a calibrated band has members that are alike.
+        """
+        if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
+            raise ValueError("give only one of coverage, percentiles and posterior")
+        currents = (member.predict(protocol, times=times) for member in self.fits)
+        first = next(currents)
+        row = np.dtype((float, first.shape))  # filled in turn, so that there is only one copy
+        predictions = np.fromiter(chain([first], currents), row, len(self.fits))
+        lowest, highest = predictions.min(axis=0), predictions.max(axis=0)
+        warnings = [_NO_SPREAD] * (posterior is None and only_rounding(highest - lowest, first))
+        if isinstance(protocol, Recording):
+            at = protocol.times
+        else:
+            at = protocol.times() if times is None else protocol._check_times(times)
+        if coverage is not None:
+            edges = self._calibration.edges(predictions, checks.fraction("coverage", coverage))
+            warnings = self._repeats.warnings + [_TOO_ALIKE] * (not self._calibration.has_spread)
+        elif percentiles is not None:
+            edges = _percentile_edges(predictions, percentiles)
+        elif posterior is not None:
+            errors = np.array([member._prediction_error(protocol, times) for member in self.fits])
+            edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
+        else:
+            edges = lowest, highest
+        issue(warnings)
+        return Band(at, *edges, predictions, tuple(self.names), tuple(warnings))
+
+    def cross_validate(self, recordings: Training | None = None) -> "pd.DataFrame":
+        """The RMSE in nA of each member (rows) on each recording (columns).
+
+        The default is the training recordings.
+        """
+        given = self._recordings if recordings is None else as_recordings(recordings)
+        errors = [[r._rmse(member.predict(r)) for r in given] for member in self.fits]
+        return self._table(errors, distinct(r.name for r in given)).rename_axis(
+            columns="validation"
+        )
+
+    def plot(self, ax: Any = None, recordings: Training | None = None) -> Any:
+        """Draw `cross_validate` as a heatmap."""
+        return plots.heatmap(ax, self.cross_validate(recordings))
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write an ``.npz`` file for `load_ensemble`, with the model and the training data."""
+        write_atomically(path, _storage.pack(self.fits, self.names), overwrite)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble of {self.model.name!r}: {', '.join(self.names)}>"
+
+    def _repr_html_(self) -> str:
+        return self._html_table(*self.warnings)
+
+    def _html_table(self, *remarks: str) -> str:
+        rows = [
+            (name, *(member.parameters[name] for member in self.fits))
+            for name in self.model.parameters
+        ]
+        rows.append(("RMSE (nA)", *(member.rmse for member in self.fits)))
+        caption = " ".join([f"Ensemble of {self.model.name}.", *remarks])
+        return display.table(caption, ["", *self.names], rows)
+
+    @property
+    def _recordings(self) -> tuple[Recording, ...]:
+        return tuple(recording for member in self.fits for recording in member.recordings)
+
+    @cached_property
+    def _calibration(self) -> Calibration:
+        return Calibration(self.fits, labels=self._repeats.labels)
+
+    @cached_property
+    def _repeats(self) -> Repeats:
+        return find_repeats(self.fits, self.names)
+
+    def _table(self, rows: Any, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(rows, pd.Index(self.names, name="training"), columns)
+
+
+def fit_ensemble(
+    model: Model,
+    recordings: Sequence[Training] | Mapping[str, Training],
+    *,
+    seed: Any = 0,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Ensemble:
+    """Fit the model once to each recording.
+
+    Parameters
+    ----------
+    model : Model
+    recordings : sequence or mapping
+        One item for each member: a Recording, or a list of them to fit together.
+        A mapping also names the members.
+    seed : int or sequence of int
+        The result does not depend on the executor.
+    executor : concurrent.futures.Executor, optional
+        The default is a thread for each core.
+    **options
+        Passed to `fit`: ``fixed``, ``start``, ``method``, ``starts`` and ``solver``.
+
+    Warns
+    -----
+    UserWarning
+        As `fit` does, and if members repeat one protocol or differ only by rounding.
+    """
+    names = list(recordings) if isinstance(recordings, Mapping) else []
+    items = recordings.values() if isinstance(recordings, Mapping) else recordings
+    groups = [as_recordings(item) for item in ([items] if isinstance(items, Recording) else items)]
+    _check_size(len(groups))
+    seeds = checks.generator(seed).integers(2**63, size=len(groups)).tolist()
+    tasks = [
+        {"model": model, "recording": group, "seed": member_seed, **options}
+        for group, member_seed in zip(groups, seeds, strict=True)
+    ]
+    with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as pool:
+        found = dict(completed(_fit_member, tasks, pool))
+    fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
+    ensemble = Ensemble(fits, names)
+    for member in fits:
+        issue(member._unidentified_warning, IdentifiabilityWarning)
+        issue(member._faults)
+    issue(ensemble._repeats.warnings)
+    return ensemble
+
+
+def load_ensemble(path: FilePath) -> Ensemble:
+    """Read a file written by `Ensemble.save`."""
+    return Ensemble(*_storage.unpack(path))
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    """The names, with a count after any that is repeated."""
+    chosen: list[str] = []
+    for name in map(str, names):
+        candidate, count = name, 1
+        while candidate in chosen:
+            count += 1
+            candidate = f"{name} ({count})"
+        chosen.append(candidate)
+    return tuple(chosen)
+
+
+def _fit_member(**task: Any) -> Fit:
+    try:
+        # The caller has the data; they need not travel back from a worker.
+        return replace(fit_quietly(**task), recordings=())
+    except FitError as error:
+        trained = " + ".join(recording.name for recording in task["recording"])
+        raise FitError(f"{task['model'].name} on {trained}: {error}") from error
+
+
+def _check_size(members: int) -> None:
+    if members < 2:
+        raise ValueError(f"an ensemble needs at least two members, not {members}")
+
+
+def _percentile_edges(predictions: Array, percentiles: ArrayLike) -> tuple[Array, Array]:
+    levels = checks.vector("percentiles", percentiles)
+    if len(levels) != 2 or not 0 <= levels[0] <= levels[1] <= 100:
+        raise ValueError(f"percentiles must be two rising numbers from 0 to 100, not {levels}")
+    lower, upper = np.percentile(predictions, levels, axis=0)
+    return lower, upper

@@ -1,0 +1,91 @@
+"""The saved-ensemble format: a NumPy archive of arrays and a JSON description."""
+
+import io
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base import checks
+from .._base.source import foreign, locate, reading
+from .._base.values import FilePath
+from .._fitting.estimate import Fit
+from .._model.model import Model
+from .._model.protocol import Protocol
+from .._model.recording import Recording
+
+_FORMAT, _VERSION = "ionmodels ensemble", 1
+
+
+def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
+    arrays: dict[str, Any] = {}
+    members = []
+    for i, (name, member) in enumerate(zip(names, fits, strict=True)):
+        described = []
+        for j, recording in enumerate(member.recordings):
+            protocol = recording.protocol
+            arrays[f"segments_{i}_{j}"] = protocol.segments
+            arrays[f"times_{i}_{j}"] = recording.times
+            arrays[f"current_{i}_{j}"] = recording.current
+            described.append(
+                {
+                    "name": recording.name,
+                    "reversal": recording.reversal,
+                    "protocol": protocol.name,
+                    "holding": protocol.holding,
+                    "warnings": recording.warnings,
+                }
+            )
+        members.append({"name": name, "recordings": described, "fit": member._record()})
+    model = fits[0].model._definition()
+    description = {"format": _FORMAT, "version": _VERSION, "model": model, "members": members}
+    archive = io.BytesIO()
+    np.savez(archive, description=np.frombuffer(json.dumps(description).encode(), "u1"), **arrays)
+    return archive.getvalue()
+
+
+def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
+    path = locate(source)
+    with reading(path), open(path, "rb") as file:
+        with foreign("ensemble"):
+            archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
+            description = json.loads(archive["description"].tobytes())
+            stated = description["format"], description["version"]
+        if stated != (_FORMAT, _VERSION):
+            raise ValueError(
+                f"the file is {stated[0]} version {stated[1]}, and this release reads "
+                f"{_FORMAT} version {_VERSION}; upgrade ionmodels"
+            )
+        _check_lengths(archive)
+        with foreign("ensemble"):
+            model, members = Model(**description["model"]), description["members"]
+            fits = [
+                Fit._restore(model, _recordings(archive, i, member["recordings"]), member["fit"])
+                for i, member in enumerate(members)
+            ]
+            return fits, [member["name"] for member in members]
+
+
+def _check_lengths(archive: Any) -> None:
+    """From the arrays' headers, before any is loaded."""
+    for name in set(archive.zip.namelist()) - {"description.npy"}:
+        with foreign("ensemble"), archive.zip.open(name) as array:
+            is_first = np.lib.format.read_magic(array) == (1, 0)
+            formats = np.lib.format.read_array_header_1_0, np.lib.format.read_array_header_2_0
+            shape = formats[not is_first](array)[0]
+        checks.within_limit("samples", max(shape, default=0), checks.MAX_SAMPLES)
+
+
+def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[Recording, ...]:
+    return tuple(
+        Recording(
+            Protocol(archive[f"segments_{i}_{j}"], item["holding"], item["protocol"]),
+            archive[f"current_{i}_{j}"],
+            item["reversal"],
+            archive[f"times_{i}_{j}"],
+            item["name"],
+            item.get("warnings", ()),
+        )
+        for j, item in enumerate(described)
+    )

@@ -1,0 +1,1 @@
+"""From recordings to one estimate of the parameters, with its standard errors."""

@@ -1,0 +1,81 @@
+"""CMA-ES through PINTS, with the conductance searched for like any other parameter."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pints
+
+from .._base.values import Array
+from .._solver.currents import SolverError
+from .least_squares import Outcome
+from .objective import Objective, Point
+
+_SPREAD = 0.5  # of the first generation, in x
+_UNCHANGED, _SIGNIFICANT = 200, 1e-11  # PINTS' default rule for stopping, on the RMSE
+_GENERATIONS = 20_000
+# Finite, and larger further out of bounds, so that a generation with no valid point has a way back.
+_REFUSED = 1e30
+_GLOBAL_RANDOM = threading.Lock()
+
+
+@contextmanager
+def _borrowed_global_random(rng: np.random.Generator) -> Iterator[None]:
+    """PINTS draws from NumPy's global generator: seed it, then put it back."""
+    with _GLOBAL_RANDOM:
+        state = np.random.get_state()
+        np.random.seed(rng.integers(2**32))
+        try:
+            yield
+        finally:
+            np.random.set_state(state)
+
+
+def evolve(
+    objective: Objective,
+    x: Array,
+    conductance: float,
+    rng: np.random.Generator,
+    solver: str = "exact",
+    good_enough: float = 0.0,
+) -> Outcome:
+    """One run from one start. It also stops at a sum of squares of ``good_enough``."""
+    space = objective.space
+    best = Point(x, math.inf, conductance)
+
+    def rmse(trial: Array) -> float:
+        nonlocal best
+        x, g = np.array(trial[: len(space.names)]), space.fixed.get("g")
+        if g is None:
+            g = math.exp(min(trial[len(x)], 100))
+        if space.violated(x):
+            return _REFUSED * (1 - space.slack(x).clip(None, 0).sum())
+        if solver == "exact":
+            sse = objective.value(x, g).sse
+        else:
+            objective.values += 1
+            try:
+                sse = objective.full_sse(x, g, solver)
+            except SolverError:
+                return _REFUSED
+        if sse < best.sse:
+            best = Point(x, sse, g)
+        return math.sqrt(sse / objective.samples) if math.isfinite(sse) else _REFUSED
+
+    start = x if "g" in space.fixed else np.append(x, math.log(conductance))
+    # PINTS needs two dimensions; a spare one is held near zero by a penalty.
+    spare = len(start) == 1
+    with _borrowed_global_random(rng):
+        search = pints.CMAES(np.append(start, [0.0] * spare), _SPREAD)
+        reference, unchanged = rmse(start), 0
+        for _ in range(_GENERATIONS):
+            search.tell([rmse(t) * (1 + spare * 1e-3 * t[-1] ** 2) for t in search.ask()])
+            reached = math.sqrt(best.sse / objective.samples)
+            unchanged += 1
+            if reference - reached > _SIGNIFICANT:
+                reference, unchanged = reached, 0
+            if unchanged >= _UNCHANGED or search.stop() or best.sse <= good_enough:
+                return Outcome(best, math.isfinite(best.sse))
+    return Outcome(best, False)

@@ -1,0 +1,119 @@
+"""The coordinates in which parameters are searched for, and their bounds."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._base.values import Array
+from .._model.model import Model
+
+SLOWEST, FASTEST = 1.67e-5, 1e3  # 1/ms: bounds on a rate's maximum over VOLTAGES
+VOLTAGES = {-1: -120.0, 0: 0.0, 1: 60.0}  # where a rate with that sign is largest
+FLATTEST, STEEPEST = 1e-7, 0.4  # 1/mV, as in Clerx et al. (2019)
+SLOPE_SCALE = 50.0  # mV; a unit step in any coordinate then changes a rate about e-fold
+_ON_BOUND = 1e-6
+
+
+class Space:
+    """The free kinetic parameters as x: log prefactors and scaled slopes.
+
+    Every bound is linear in x, and together they read ``normals @ x >= limits``.
+    """
+
+    def __init__(self, model: Model, fixed: Mapping[str, float]) -> None:
+        self.model, self.fixed = model, dict(fixed)
+        self.names = [name for name in model.parameters if name not in {"g", *fixed}]
+        self.is_slope = np.array([name in model._slopes for name in self.names], bool)
+        bounds = self._list_bounds()
+        self.labels = [label for label, _, _ in bounds]
+        self.normals = np.reshape(
+            [normal for _, normal, _ in bounds], (len(bounds), len(self.names))
+        )
+        self.limits = np.array([limit for _, _, limit in bounds])
+
+    def axis(self, name: str) -> Array:
+        """The unit vector of a parameter, or zero if it is not free."""
+        return np.array([name == other for other in self.names], float)
+
+    def encode(self, values: Mapping[str, float]) -> Array:
+        x = np.array([values[name] for name in self.names], float)
+        return np.where(self.is_slope, x * SLOPE_SCALE, np.log(np.maximum(x, 1e-300)))
+
+    def decode(self, x: Array, conductance: float) -> dict[str, float]:
+        free = np.where(self.is_slope, x / SLOPE_SCALE, np.exp(x)).tolist()
+        named = dict(zip(self.names, free, strict=True))
+        return {**self.model.parameters, **named, "g": conductance, **self.fixed}
+
+    def slack(self, x: Array) -> Array:
+        return np.asarray(self.normals @ x - self.limits)
+
+    def violated(self, x: Array) -> list[str]:
+        return [self.labels[i] for i in np.flatnonzero(self.slack(x) < -_ON_BOUND / 1000)]
+
+    def active(self, x: Array) -> dict[str, list[str]]:
+        """The bounds that x sits on, each with the parameters it holds back."""
+        return {
+            self.labels[i]: [self.names[j] for j in np.flatnonzero(self.normals[i])]
+            for i in np.flatnonzero(self.slack(x) < _ON_BOUND)
+        }
+
+    def nearest(self, x: Array) -> Array:
+        """The closest point inside the bounds."""
+        return x + self.step(x, np.eye(len(x)), np.zeros(len(x)))
+
+    def step(self, x: Array, hessian: Array, gradient: Array) -> Array:
+        """The step that minimises a convex quadratic and ends inside the bounds."""
+        step, slack = np.linalg.solve(hessian, -gradient), self.slack(x)
+        shortfall = -slack - self.normals @ step
+        if shortfall.max(initial=0) <= 0:
+            return step
+        from scipy.optimize import nnls
+
+        # Least-distance programming: Lawson and Hanson, Solving Least Squares Problems.
+        curvatures, axes = np.linalg.eigh(hessian)
+        root = axes / np.sqrt(curvatures.clip(1e-14 * curvatures[-1]))
+        system = np.vstack([(self.normals @ root).T, shortfall])
+        system /= np.linalg.norm(system[:-1], axis=0)
+        system[-1] /= (scale := system[-1].max())
+        target = np.eye(len(system))[-1]
+        residual = system @ nnls(system, target, maxiter=50 * len(slack))[0] - target
+        if abs(residual[-1]) < 1e-13:
+            raise ValueError("no values of the free parameters keep every rate within its bounds")
+        return np.asarray(step - scale * root @ residual[:-1] / residual[-1])
+
+    def random_start(self, rng: np.random.Generator) -> Array:
+        """Each parameter log-uniform on [1e-7, 0.1], as in Shuttleworth et al."""
+        x = np.zeros(len(self.names))
+        redraw = np.ones(len(x), bool)
+        for _ in range(200):
+            drawn = self.encode(
+                dict(zip(self.names, 10 ** rng.uniform(-7, -1, len(x)), strict=True))
+            )
+            x = np.where(redraw, drawn, x)
+            # Redrawing only the offending rates scales to large models.
+            redraw = np.any(self.normals[self.slack(x) < 0], axis=0)
+            if not redraw.any():
+                break
+        return self.nearest(x)
+
+    def plausible_start(self, rng: np.random.Generator) -> Array:
+        """Time constants of 3 ms to 3 s at 0 mV, and slopes of up to 0.06 per mV."""
+        slopes = rng.uniform(0, 0.06, len(self.names)) * SLOPE_SCALE
+        prefactors = rng.uniform(-3.5, -0.5, len(self.names)) * np.log(10)
+        return self.nearest(np.where(self.is_slope, slopes, prefactors))
+
+    def _list_bounds(self) -> list[tuple[str, Array, float]]:
+        bounds = []
+        for name in np.array(self.names)[self.is_slope]:
+            axis = self.axis(name)
+            bounds.append((f"{name} at its lower bound", axis, FLATTEST * SLOPE_SCALE))
+            bounds.append((f"{name} at its upper bound", -axis, -STEEPEST * SLOPE_SCALE))
+        for name, (multiplier, prefactor, slope, sign) in self.model._formulas.items():
+            reach = sign * VOLTAGES[sign]
+            normal = self.axis(prefactor) + self.axis(slope) * reach / SLOPE_SCALE
+            scale = multiplier * self.fixed.get(prefactor, 1.0)
+            if normal.any() and scale:
+                offset = np.log(scale) + self.fixed.get(slope, 0.0) * reach
+                bounds.append((f"{name} at its lower bound", normal, np.log(SLOWEST) - offset))
+                bounds.append((f"{name} at its upper bound", -normal, offset - np.log(FASTEST)))
+        return bounds

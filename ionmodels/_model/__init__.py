@@ -1,0 +1,1 @@
+"""What an experiment is: a model, a protocol and a recording."""

@@ -1,0 +1,168 @@
+"""Voltage protocols: a sequence of steps and linear ramps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import checks, display, plots
+from .._base.files import write_atomically
+from .._base.values import Array, FilePath, set_fields
+
+HOLDING = -80.0  # mV
+INTERVAL = 0.1  # ms
+TIME_TOLERANCE = 1e-6  # ms; a sample this close before a jump counts as on it
+TICKS_PER_MS = 1e10  # durations are added as whole ticks, so sums do not drift
+COLUMNS = ("duration_ms", "start_mV", "end_mV")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Protocol:
+    """A command voltage. Usually from `load_protocol`.
+
+    A sample on a jump belongs to the new segment. A waveform is many short ramps.
+
+    Attributes
+    ----------
+    segments : array, shape (n, 3)
+        Each row is a duration (ms), and the voltage (mV) at its start and its end.
+    holding : float
+        The channels start in their steady state at this voltage (mV).
+    name : str
+    """
+
+    segments: Array
+    holding: float = HOLDING
+    name: str = "protocol"
+
+    def __post_init__(self) -> None:
+        checks.few_enough("segments", self.segments)
+        try:
+            segments = np.array(self.segments, dtype=float, order="F")
+        except (TypeError, ValueError):
+            segments = np.empty(0)
+        if segments.ndim != 2 or segments.shape[1] != 3 or not len(segments):
+            raise ValueError(f"segments must be one or more rows of {', '.join(COLUMNS)}")
+        for name, column in zip(COLUMNS, segments.T, strict=True):
+            checks.vector(name, column)
+        for i in np.flatnonzero(segments[:, 0] < 10 * TIME_TOLERANCE)[:1]:
+            raise ValueError(
+                f"segment {i + 1} has duration {segments[i, 0]:g} ms; a duration "
+                f"must not be negative, zero or below {10 * TIME_TOLERANCE:g} ms"
+            )
+        holding = checks.finite("holding", self.holding)
+        largest = max(np.abs(segments[:, 1:]).max(), abs(holding))
+        checks.within_limit("mV", largest, checks.MAX_VOLTAGE)
+        checks.within_limit("ms", segments[:, 0].sum(), checks.MAX_DURATION)
+        segments.flags.writeable = False
+        set_fields(self, segments=segments, holding=holding, name=str(self.name))
+
+    @property
+    def duration(self) -> float:
+        """The total length in ms."""
+        return float(self._edges[-1])
+
+    def times(self, interval: float = INTERVAL) -> Array:
+        """Sample times in ms, from 0 up to but not including the end."""
+        return np.arange(self._sample_count(interval)) * float(interval)
+
+    def voltage(self, times: ArrayLike | None = None) -> Array:
+        """The voltage in mV at the given times, or at `times()`."""
+        at = self.times() if times is None else self._check_times(times)
+        return self._voltage_in(self._segment_at(at), at)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the voltage against time."""
+        corners = np.repeat(self._edges, 2)[1:-1], self.segments[:, 1:].ravel()
+        ax = plots.trace(ax, *corners, self.name, color=plots.colours([self.name])[0])
+        return plots.axes(ax, ylabel="voltage (mV)")
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a segment table (``.csv``) or, for steps only, a Myokit ``.mmt`` file."""
+        suffix = Path(path).suffix.lower()
+        checks.one_of("protocol file ending", suffix, [".csv", ".mmt"])
+        write_atomically(path, self._table() if suffix == ".csv" else self._mmt(), overwrite)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Protocol)
+            and self.holding == other.holding
+            and np.array_equal(self.segments, other.segments)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.holding, self.duration))
+
+    def __reduce__(self) -> tuple:
+        return Protocol, (self.segments, self.holding, self.name)
+
+    def __repr__(self) -> str:
+        return f"<Protocol {self.name!r}: {len(self.segments)} segments, {self.duration:g} ms>"
+
+    def _repr_html_(self) -> str:
+        steps = int(np.sum(self.segments[:, 1] == self.segments[:, 2]))
+        header = ["length (ms)", "steps", "ramps", "holding (mV)", "lowest", "highest"]
+        row = f"{self.duration:.10g}", steps, len(self.segments) - steps, self.holding
+        return display.table(self.name, header, [(*row, *self._voltage_range)])
+
+    @cached_property
+    def _edges(self) -> Array:
+        ticks = np.rint(self.segments[:, 0] * TICKS_PER_MS).astype(np.int64)
+        return np.concatenate([[0], ticks.cumsum()]) / TICKS_PER_MS
+
+    @cached_property
+    def _arrays(self) -> tuple[Array, Array, Array, float]:
+        """What the kernels read: edges, start and end voltages, holding potential."""
+        return self._edges, self.segments[:, 1].copy(), self.segments[:, 2].copy(), self.holding
+
+    @cached_property
+    def _voltage_range(self) -> tuple[float, float]:
+        voltages = self.segments[:, 1:]
+        return float(voltages.min(initial=self.holding)), float(voltages.max(initial=self.holding))
+
+    def _sample_count(self, interval: float) -> int:
+        count = (self.duration - TIME_TOLERANCE) / checks.positive("interval", interval)
+        checks.within_limit("samples", count, checks.MAX_SAMPLES)
+        return math.ceil(count)
+
+    def _check_times(self, times: ArrayLike) -> Array:
+        at = checks.vector("times", times)
+        if at.min() < -TIME_TOLERANCE or at.max() > self.duration + TIME_TOLERANCE:
+            raise ValueError(
+                f"times run from {at.min():.10g} to {at.max():.10g} ms, but protocol "
+                f"{self.name} runs from 0 to {self.duration:.10g} ms"
+            )
+        return at
+
+    def _segment_at(self, times: Array) -> Array:
+        return np.searchsorted(self._edges[1:-1], times + TIME_TOLERANCE, side="right")
+
+    def _voltage_in(self, segment: Array, times: Array) -> Array:
+        durations, starts, ends = self.segments.T
+        slopes = (ends - starts) / durations
+        return np.asarray(starts[segment] + slopes[segment] * (times - self._edges[segment]))
+
+    def _table(self) -> str:
+        header, rows = COLUMNS, self.segments.tolist()
+        if self.holding != HOLDING:
+            header += ("holding_mV",)  # type: ignore[assignment]
+            rows = [[*row, self.holding] for row in rows]
+        return "".join(",".join(map(str, row)) + "\n" for row in [header, *rows])
+
+    def _mmt(self) -> str:
+        durations, starts, ends = self.segments.T
+        if (starts != ends).any():
+            raise ValueError(f"protocol {self.name} has ramps, which .mmt cannot hold; use .csv")
+        if starts[0] != self.holding:
+            raise ValueError(
+                f"an .mmt file has no holding potential, so protocol {self.name} "
+                f"must begin with a step at {self.holding:g} mV; or use .csv"
+            )
+        lines = ["[[protocol]]", "# Level (mV)  Start (ms)  Length (ms)  Period  Multiplier"]
+        for i, (level, length) in enumerate(zip(starts, durations, strict=True)):
+            lines.append(f"{level} {'next' if i else 0} {length} 0 0")
+        return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""From a study to a folder of results, in parallel runs that can be resumed."""

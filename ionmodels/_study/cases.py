@@ -1,0 +1,91 @@
+"""The pieces of work in the study of Shuttleworth et al. They take and give plain data."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+from .._ensemble.ensemble import Ensemble
+from .._fitting.estimate import Fit, fit_quietly
+from .._io.models import load_model
+from .._io.traces import load_protocol
+from .._model.recording import Recording, synthesize
+from .._solver.currents import simulate
+
+VALIDATION = "d0"
+TRAINING = ("d1", "d2", "d3", "d4", "d5")
+LAMBDAS = tuple(4 ** (k / 8) for k in range(-8, 9))
+VARIANTS: dict[int, tuple] = {1: LAMBDAS, 2: ("beattie", "wang")}
+_TRUTH = {1: "beattie", 2: "wang"}
+_PILOT_STARTS = 6  # at each λ but 1: the neighbour's optimum, and five random ones
+_LITERAL_STARTS, _LITERAL_WARM_STARTS = 25, 5
+
+_model, _protocol = cache(load_model), cache(load_protocol)
+Record = dict[str, Any]
+
+
+class Setting(NamedTuple):
+    case: int
+    seed: int
+    noise: float
+    literal: bool
+    solver: str
+
+
+def recording(setting: Setting, protocol: str, repeat: int) -> Recording:
+    seed = setting.seed, setting.case, int(protocol[1]), repeat
+    truth = _model(_TRUTH[setting.case])
+    return synthesize(truth, _protocol(protocol), noise=setting.noise, seed=seed)
+
+
+def restore(setting: Setting, variant: int, data: Recording, record: Record) -> Fit:
+    return Fit._restore(_problem(setting.case, variant)[0], (data,), record)
+
+
+def fit_chain(
+    setting: Setting, protocol: str, repeat: int, pilot: Sequence[Record] | None
+) -> list[Record]:
+    """Fit every variant to one recording: globally, or from the pilot's optima."""
+    data, case = recording(setting, protocol, repeat), setting.case
+    variants, centre = range(len(VARIANTS[case])), LAMBDAS.index(1)
+    records: dict[int, Record] = {}
+    for variant in sorted(variants, key=lambda v: abs(v - centre)):
+        model, fixed = _problem(case, variant)
+        start, starts = None, _LITERAL_STARTS if setting.literal else None
+        if pilot:
+            start = pilot[variant]["parameters"]
+        elif case == 1 and variant != centre:
+            start = records[variant + (1 if variant < centre else -1)]["parameters"]
+            starts = _LITERAL_WARM_STARTS if setting.literal else _PILOT_STARTS
+        records[variant] = fit_quietly(
+            model,
+            data,
+            seed=(setting.seed, case, int(protocol[1]), repeat, 1 + variant),
+            fixed=fixed,
+            start=start,
+            starts=starts,
+            method="cmaes" if setting.literal else "auto",
+            solver=setting.solver,
+        )._record()
+    return [records[variant] for variant in variants]
+
+
+def validate(setting: Setting, repeat: int, chains: dict[str, list[Record]]) -> list[Record]:
+    """For each variant of one repeat, the band's summary and the cross-validation errors."""
+    data = {name: recording(setting, name, repeat) for name in (VALIDATION, *chains)}
+    unseen = data[VALIDATION]
+    truth = simulate(_model(_TRUTH[setting.case]), unseen.protocol)
+    results = []
+    for v in range(len(VARIANTS[setting.case])):
+        ensemble = Ensemble([restore(setting, v, data[p], chain[v]) for p, chain in chains.items()])
+        errors = ensemble.cross_validate(list(data.values()))
+        band = ensemble.predict(unseen).summary(unseen, truth=truth)
+        results.append({"band": band, "errors": errors.to_dict("index")})
+    return results
+
+
+def _problem(case: int, variant: int) -> tuple[Any, dict[str, float]]:
+    """The model to fit, and its fixed parameters."""
+    if case == 2:
+        return _model(VARIANTS[2][variant]), {}
+    model = _model("beattie")
+    return model, {"g": LAMBDAS[variant] * model.parameters["g"]}

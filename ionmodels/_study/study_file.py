@@ -1,0 +1,143 @@
+"""Study files: which models to fit to which recordings of which cells."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .._base import checks
+from .._base.files import encoded, file_name
+from .._base.source import check_keys, is_built_in, locate, read_toml, reading
+from .._model.model import nernst
+from .pieces import checksum
+
+PROTOCOL_OPTIONS = ["time_unit", "voltage_unit", "interval", "sweep", "columns", "holding"]
+_CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
+_READING = [*PROTOCOL_OPTIONS, "current_unit", "mask_ms", "leak", "offset", *_CONDITIONS]
+_CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Plain data, with absolute paths. Each entry holds all the options that apply to it."""
+
+    name: str
+    models: list[str]
+    train: list[dict[str, Any]]
+    predict: list[dict[str, Any]]
+    fixed: dict[str, float]
+    starts: int | None
+    seed: int
+    coverage: float
+
+    def sources(self) -> list[Path]:
+        entries = self.train + self.predict
+        return [
+            *(locate(model, "model") for model in self.models),
+            *(locate(entry["file"]) for entry in entries if "file" in entry),
+            *(locate(entry["protocol"], "protocol") for entry in entries if "protocol" in entry),
+        ]
+
+
+def read_study(source: Path) -> dict[str, Cell]:
+    """The cells, by the subfolder of their results. A study with no list of cells has none."""
+    path = locate(source)
+    with reading(path):
+        study, folder = read_toml(path), path.resolve().parent
+        check_keys(study, "the study", [], ["version", "name", "cells", *_CELL, *_READING])
+        if study.get("version", 1) != 1:
+            raise ValueError("this release reads study files of version 1 only")
+        if "cells" not in study:
+            return {"": _cell({"name": path.stem} | study, folder)}
+        cells: dict[str, Cell] = {}
+        names, subfolders = set[str](), set[str]()
+        for table in _filled_list("cells", study["cells"]):
+            check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
+            cell = _cell(_inherit(study, table), folder)
+            subfolder = file_name(cell.name)
+            if cell.name.casefold() in names:
+                raise ValueError(f"two cells would share the folder {subfolder}")
+            if subfolder.casefold() in subfolders:  # the names differ where a file's name cannot
+                subfolder += f"_{checksum(encoded(cell.name))[:8]}"
+            cells[subfolder] = cell
+            names.add(cell.name.casefold())
+            subfolders.add(subfolder.casefold())
+        return cells
+
+
+def resolve_conditions(options: Mapping[str, Any], default: float | None = None) -> dict[str, Any]:
+    """The options with a reversal potential, in place of any concentrations."""
+    given = {name: options[name] for name in _CONDITIONS if name in options}
+    if not given and default is not None:
+        given = {"reversal": default}
+    if given.keys() | {"valence"} == set(_CONDITIONS[1:]):
+        given = {"reversal": nernst(**given)}
+    if list(given) != ["reversal"]:
+        raise ValueError(
+            "give either reversal, or all of outside, inside and celsius (and perhaps valence)"
+        )
+    return {name: value for name, value in options.items() if name not in _CONDITIONS} | given
+
+
+def _inherit(outer: Mapping[str, Any], inner: Mapping[str, Any]) -> dict[str, Any]:
+    """The inner table's keys win, also over another way of saying the same."""
+    replaced = []
+    for one, other in (["model"], ["models"]), (_CONDITIONS[:1], _CONDITIONS[1:]):
+        replaced += other * bool(inner.keys() & one) + one * bool(inner.keys() & other)
+    return {name: value for name, value in outer.items() if name not in replaced} | dict(inner)
+
+
+def _cell(table: dict[str, Any], folder: Path) -> Cell:
+    checks.instance("a cell's name", table["name"], str)
+    if ("model" in table) == ("models" in table):
+        raise ValueError('give either model = "beattie" or models = ["beattie", "wang"]')
+    models = [table["model"]] if "model" in table else _filled_list("models", table["models"])
+    shared = {name: table[name] for name in _READING if name in table}
+    train = _filled_list(f"train of {table['name']}", table.get("train"))
+    predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
+    checks.instance("fixed", table.get("fixed", {}), dict)
+    return Cell(
+        table["name"],
+        [_resolve(model, "model", folder) for model in models],
+        [_entry(entry, "train", shared, folder) for entry in train],
+        [_entry(entry, "predict", shared, folder) for entry in predict],
+        {name: checks.finite(name, value) for name, value in table.get("fixed", {}).items()},
+        checks.whole("starts", table["starts"], 1) if "starts" in table else None,
+        checks.whole("seed", table.get("seed", 0)),
+        checks.fraction("coverage", table.get("coverage", 0.9)),
+    )
+
+
+def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[str, Any]:
+    needed, other = ("file", "group") if role == "train" else ("protocol", "file")
+    entry = {needed: entry} if isinstance(entry, str) else entry
+    required = [] if isinstance(entry, dict) and "file" in entry else [needed]
+    check_keys(
+        entry, f"an entry of {role}", required, ["file", "protocol", "name", other, *_READING]
+    )
+    for name in entry.keys() & {"name", "group"}:
+        checks.instance(name, entry[name], str)
+    if isinstance(table := entry.get("protocol"), dict) and "file" in entry:
+        check_keys(table, "a protocol", ["file"], PROTOCOL_OPTIONS)
+        own = {name: value for name, value in table.items() if name != "file"}
+        entry = entry | {"protocol": table["file"], "protocol_options": own}
+    elif isinstance(table, dict):
+        raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
+    paths = {k: _resolve(entry[k], k, folder) for k in ("file", "protocol") if k in entry}
+    options = _inherit(shared, entry | paths)
+    if "file" in entry:
+        return resolve_conditions(options)
+    # The shared options describe the recordings, so a bare protocol takes only its own.
+    check_keys(entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS])
+    return dict(entry | paths)
+
+
+def _resolve(source: Any, kind: str, folder: Path) -> str:
+    checks.instance(kind, source, str)
+    return str(source if is_built_in(source, kind) else folder / Path(source).expanduser())
+
+
+def _filled_list(name: str, value: Any) -> list:
+    if not isinstance(value, list) or not value:
+        raise ValueError(f"{name} must be a list with at least one item")
+    return value

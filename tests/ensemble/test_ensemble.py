@@ -1,0 +1,154 @@
+import json
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import MIXED
+
+import ionmodels as im
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def test_band_is_the_envelope_of_the_members(discrepant, beattie):
+    currents = [im.simulate(beattie, MIXED, parameters=f.parameters) for f in discrepant.fits]
+    band = discrepant.predict(MIXED)
+    assert_array_equal(band.lower, np.min(currents, axis=0))
+    assert_array_equal(band.upper, np.max(currents, axis=0))
+    assert_allclose(band.midpoint - band.width / 2, band.lower, atol=1e-15)
+    ordered = np.sort(currents, axis=0)
+    quartiles = discrepant.predict(MIXED, percentiles=(25, 75))
+    assert_allclose([quartiles.lower, band.median, quartiles.upper], ordered[1:4])
+
+
+def test_summary_matches_the_published_case(discrepant, wang, wang_data):
+    truth = im.simulate(wang, wang_data[0].protocol)
+    summary = discrepant.predict(wang_data[0]).summary(wang_data[0], truth=truth)
+    assert summary == pytest.approx(
+        {"width": 0.075, "coverage": 0.34, "midpoint_rmse": 0.11}, rel=0.05
+    )
+
+
+def test_cross_validation_has_training_rows(discrepant, wang_data):
+    errors = discrepant.cross_validate(wang_data)
+    assert list(errors.index) == list(errors.columns[1:]) == ["d1", "d2", "d3", "d4", "d5"]
+    for name, fit in zip(discrepant.names, discrepant.fits, strict=True):
+        assert errors.loc[name, name] == pytest.approx(fit.rmse) == errors[name].min()
+
+
+@pytest.mark.parametrize(
+    "pool",
+    [
+        lambda: ThreadPoolExecutor(1),
+        lambda: ProcessPoolExecutor(2, multiprocessing.get_context("spawn")),
+    ],
+)
+def test_result_does_not_depend_on_the_executor(discrepant, beattie, wang_data, pool):
+    with pool() as executor:
+        again = im.fit_ensemble(beattie, wang_data[1:], seed=0, executor=executor)
+    assert again.parameters.equals(discrepant.parameters)
+
+
+def test_groups_names_and_repeats(beattie, wang_data):
+    named = im.fit_ensemble(beattie, {"pair": wang_data[2:4], "one": wang_data[4]}, starts=1)
+    assert named.cross_validate().shape == (2, 3)
+    assert named.names == ("pair", "one")
+    assert im.Ensemble([named.fits[1]] * 2).names == ("d4", "d4 (2)")
+
+
+@pytest.mark.parametrize(
+    "call, named",
+    [
+        (lambda e: im.fit_ensemble(e.model, e.fits[0].recordings), "at least two"),
+        (lambda e: im.Ensemble(e.fits[:2]).predict(MIXED, coverage=0.9), "at least three"),
+        (lambda e: e.predict(MIXED, coverage=90), "between 0 and 1"),
+        (lambda e: e.predict(MIXED, coverage=0.9, posterior=0.9), "only one"),
+        (lambda e: e.predict(MIXED, percentiles=(75, 25)), "rising"),
+        (lambda e: e.predict(MIXED).summary(np.zeros(3)), "wrong length"),
+    ],
+)
+def test_bad_requests_are_named(discrepant, call, named):
+    with pytest.raises(ValueError, match=named):
+        call(discrepant)
+
+
+def test_saved_ensemble_predicts_the_same(discrepant, tmp_path):
+    discrepant.save(tmp_path / "saved.npz")
+    loaded = im.load_ensemble(tmp_path / "saved.npz")
+    for options in ({}, {"coverage": 0.9}, {"posterior": 0.9}):
+        assert_array_equal(
+            loaded.predict(MIXED, **options).upper, discrepant.predict(MIXED, **options).upper
+        )
+    with pytest.raises(FileExistsError):
+        discrepant.save(tmp_path / "saved.npz")
+
+
+def test_version_1_file_opens_whole():
+    ensemble = im.load_ensemble(FIXTURES / "ensemble-v1.npz")
+    assert ensemble.names == ("first", "second", "pair")
+    assert [len(fit.recordings) for fit in ensemble.fits] == [1, 1, 2]
+    for fit in ensemble.fits:
+        residuals = np.concatenate([fit.predict(r) - r.current for r in fit.recordings])
+        assert np.sqrt(np.mean(residuals**2)) == pytest.approx(fit.rmse, rel=1e-6)
+        assert fit.parameters["g"] == pytest.approx(0.1524, abs=4 * fit.standard_errors["g"])
+    assert ensemble.predict(MIXED, posterior=0.9).width.mean() > 0
+
+
+def test_newer_and_damaged_files_are_refused(tmp_path):
+    arrays = dict(np.load(FIXTURES / "ensemble-v1.npz"))
+    description = json.loads(arrays["description"].tobytes()) | {"version": 2}
+    arrays["description"] = np.frombuffer(json.dumps(description).encode(), "u1")
+    np.savez(tmp_path / "newer.npz", **arrays)
+    with pytest.raises(ValueError, match="version 2.*upgrade"):
+        im.load_ensemble(tmp_path / "newer.npz")
+    (tmp_path / "cut.npz").write_bytes((FIXTURES / "ensemble-v1.npz").read_bytes()[:5000])
+    with pytest.raises(ValueError, match="cut.npz: not a readable ensemble"):
+        im.load_ensemble(tmp_path / "cut.npz")
+
+
+def test_everything_displays_and_plots_with_names_kept_as_text(discrepant):
+    name = r"<b>$\bad{$"
+    recording = replace(discrepant.fits[0].recordings[0], name=name)
+    model = replace(discrepant.model, name=name)
+    fits = [replace(fit, model=model, recordings=(recording,)) for fit in discrepant.fits]
+    ensemble = im.Ensemble(fits)
+    for shown in (
+        model,
+        replace(MIXED, name=name),
+        recording,
+        fits[0],
+        ensemble,
+        ensemble.predict(MIXED),
+    ):
+        assert "&lt;b&gt;" in shown._repr_html_() and "<b>" not in shown._repr_html_()
+        figure, ax = plt.subplots()
+        assert shown.plot(ax) is ax
+        if ax.lines:
+            ax.legend()
+        figure.canvas.draw()
+        plt.close(figure)
+
+
+def test_thinning_keeps_spikes():
+    current = np.zeros(1_000_000)
+    current[[123_457, 900_001]] = 5, -3
+    ax = im.Recording(im.Protocol([(100_000, 0, 0)]), current, -80).plot()
+    drawn = ax.lines[0].get_ydata()
+    plt.close(ax.figure)
+    assert (drawn.max(), drawn.min()) == (5, -3) and len(drawn) < 5000
+
+
+def test_thinning_keeps_long_steps_beside_a_dense_waveform():
+    wave = -30 + 50 * np.sin(np.arange(30_001) / 300)
+    dense = np.c_[np.full(30_000, 0.1), wave[:-1], wave[1:]]
+    protocol = im.Protocol([(500, -80, -80), (1000, 40, 40), (500, -120, -120), *dense])
+    ax = protocol.plot()
+    plt.close(ax.figure)
+    times = np.array([100.0, 400, 600, 1400, 1900, 3000])
+    drawn = np.interp(times, *ax.lines[0].get_data())
+    assert drawn == pytest.approx(protocol.voltage(times), abs=0.1)

@@ -1,0 +1,194 @@
+from dataclasses import replace
+
+import myokit
+import myokit.lib.markov
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from reference import MIXED, random_model, steps
+from scipy.optimize import least_squares
+
+import ionmodels as im
+from benchmarks.fits import distant_truth
+from ionmodels._fitting.cmaes import evolve
+from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.space import Space
+
+
+def all_but(model, *free):
+    return {name: value for name, value in model.parameters.items() if name not in free}
+
+
+def values(fit):
+    return np.array(list(fit.parameters.values()))
+
+
+MODELS = [
+    im.load_model("beattie"),
+    im.load_model("wang"),
+    im.load_model("kemp"),
+    random_model(9, 0),
+]
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_compressed_objective_and_its_gradient(model, protocols):
+    rng = np.random.default_rng(0)
+    times = np.sort(rng.uniform(0, protocols[0].duration, 20_000))
+    data = im.synthesize(model, protocols[0], noise=0.03, seed=0, times=times)
+    space = Space(model, {})
+    objective = Objective(space, [data])
+    x = space.encode(model.parameters) + rng.normal(0, 0.05, len(space.names))
+    point = objective.derivatives(x)
+    assert point.sse == pytest.approx(objective.full_sse(x, point.conductance), rel=1e-4)
+    slopes = [
+        (objective.value(x + h).sse - objective.value(x - h).sse) / 4e-5
+        for h in 1e-5 * np.eye(len(x))
+    ]
+    assert_allclose(point.gradient[:-1], slopes, atol=1e-5 * np.abs(slopes).max())
+
+
+def test_estimate_and_standard_errors_match_scipy(beattie, wang):
+    protocol = im.load_protocol("d4")
+    data = im.synthesize(wang, protocol, noise=0.03, seed=0, times=protocol.times(1.0))
+    fit = im.fit(beattie, data, seed=0)
+
+    def residuals(relative):
+        trial = dict(zip(fit.parameters, relative * values(fit), strict=True))
+        return im.simulate(beattie, protocol, parameters=trial, times=data.times) - data.current
+
+    found = least_squares(residuals, np.full(9, 1.02), xtol=1e-12, ftol=1e-14)
+    assert_allclose(found.x, 1, atol=1e-3)
+    assert fit.rmse == pytest.approx(np.sqrt(np.mean(residuals(1) ** 2)), rel=1e-12)
+    errors = np.sqrt(np.linalg.inv(found.jac.T @ found.jac).diagonal()) * fit.rmse * values(fit)
+    assert_allclose(list(fit.standard_errors.values()), errors, rtol=0.01)
+    assert 3 <= fit.starts_at_best <= fit.starts
+
+
+@pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
+@pytest.mark.parametrize("name", ["beattie", "wang"])
+@pytest.mark.parametrize("i", range(1, 6))
+def test_search_finds_a_distant_truth(name, i, protocols):
+    model = im.load_model(name)
+    truth = distant_truth(model, np.random.default_rng(i))
+    data = im.synthesize(model, protocols[i], noise=0.03, seed=i, parameters=truth)
+    assert im.fit(model, data, seed=0).rmse <= im.fit(model, data, start=truth).rmse * (1 + 1e-6)
+
+
+def test_noise_free_data_give_the_truth(wang, protocols):
+    truth = distant_truth(wang, np.random.default_rng(0))
+    fit = im.fit(wang, im.synthesize(wang, protocols[3], noise=0, seed=0, parameters=truth))
+    assert_allclose(values(fit), list(truth.values()), rtol=1e-3)
+
+
+def test_twenty_states_can_be_fitted():
+    model = random_model(20, seed=1)
+    data = im.synthesize(model, im.random_protocol(seed=0, duration=3000), noise=0.001, seed=0)
+    fit = im.fit(model, data, start={"a0": 2 * model.parameters["a0"], "b1": 0.02})
+    assert_allclose(values(fit), list(model.parameters.values()), rtol=0.02)
+
+
+def test_cmaes_reaches_the_same_optimum_and_leaves_global_state_alone(beattie, wang_data):
+    before = np.random.get_state()[1].copy()
+    slow, fast = (im.fit(beattie, wang_data[4], method=m, starts=3) for m in ("cmaes", "auto"))
+    assert slow.rmse == pytest.approx(fast.rmse, rel=1e-7)
+    assert_allclose(values(slow), values(fast), rtol=2e-3)
+    assert_array_equal(np.random.get_state()[1], before)
+
+
+@pytest.mark.parametrize("free", ["g", "p1", "p4"])
+@pytest.mark.parametrize(
+    "method, solver", [("auto", "exact"), ("cmaes", "exact"), ("cmaes", "lsoda")]
+)
+def test_one_free_parameter(beattie, free, method, solver):
+    data = im.synthesize(beattie, MIXED, noise=1e-4, seed=0)
+    options = {"fixed": all_but(beattie, free), "start": {free: 1.5 * beattie.parameters[free]}}
+    fit = im.fit(beattie, data, method=method, solver=solver, **options)
+    assert_allclose(values(fit), list(beattie.parameters.values()), rtol=0.01)
+    assert list(fit.standard_errors) == [free]
+
+
+@pytest.mark.parametrize("method", ["auto", "cmaes"])
+@pytest.mark.parametrize("limit", [1.67e-5, 1e3])
+def test_start_on_a_bound(beattie, beattie_data, method, limit):
+    start = {"p1": limit * np.exp(-60 * beattie.parameters["p2"])}
+    fit = im.fit(
+        beattie, beattie_data[4], start=start, method=method, fixed=all_but(beattie, "p1", "p3")
+    )
+    assert fit.parameters["p1"] == pytest.approx(2.26e-4, rel=0.01)
+    assert not fit.bounds
+
+
+def test_cmaes_leaves_a_corner_where_whole_generations_are_out_of_bounds(wang):
+    objective = Objective(Space(wang, {}), [im.synthesize(wang, MIXED, noise=0.03, seed=0)])
+    corner = objective.space.nearest(np.where(objective.space.is_slope, -100.0, 100.0))
+    assert len(objective.space.active(corner)) >= 14
+    half = objective.value(corner, 0.15).sse / 2
+    outcome = evolve(objective, corner, 0.15, np.random.default_rng(0), good_enough=half)
+    assert outcome.point.sse <= half
+
+
+def test_estimate_on_a_bound_is_reported(beattie, protocols):
+    data = im.synthesize(beattie, protocols[4], noise=0.001, seed=0, parameters={"p3": 1e-12})
+    with pytest.warns(im.IdentifiabilityWarning, match="d4 does not identify p3"):
+        fit = im.fit(beattie, data, fixed=all_but(beattie, "p3"))
+    assert fit.bounds == ("k2 at its lower bound",)
+    assert fit.parameters["p3"] * np.exp(120 * 0.0546) == pytest.approx(1.67e-5)
+
+
+def test_one_step_does_not_identify_the_model(beattie):
+    data = im.synthesize(beattie, steps((1000, 0), name="step"), noise=0.01, seed=0)
+    with pytest.warns(im.IdentifiabilityWarning, match="step does not identify .*p2"):
+        im.fit(beattie, data)
+
+
+def test_grouped_recordings_share_one_rmse(beattie, wang_data):
+    group = wang_data[3:5]
+    fit = im.fit(beattie, group)
+    residuals = np.concatenate([fit.predict(r) - r.current for r in group])
+    assert fit.rmse == pytest.approx(np.sqrt(np.mean(residuals**2)))
+    assert fit.name == "d3 + d4"
+
+
+def test_a_failed_fit_is_an_error(beattie):
+    with pytest.raises(im.FitError, match="no positive conductance"):
+        im.fit(beattie, im.Recording(steps((100, 20)), -np.ones(1000), -80))
+
+
+@pytest.mark.parametrize(
+    "options, named",
+    [
+        ({"fixed": {"gg": 1}}, "gg"),
+        ({"start": {"p1": np.nan}}, "p1"),
+        ({"start": {"p1": 1e6}}, "k1 is beyond its upper bound"),
+        ({"method": "newton"}, "newton"),
+        ({"starts": 0}, "starts"),
+        ({"solver": "lsoda"}, "cmaes"),
+    ],
+)
+def test_bad_options_are_named(beattie, beattie_data, options, named):
+    with pytest.raises(ValueError, match=named):
+        im.fit(beattie, beattie_data[4], **options)
+
+
+@pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+def test_myokit_simulates_an_export_to_the_same_current(model, tmp_path):
+    # Myokit's analytical solver takes only transitions that go both ways.
+    forward = {(a, b) for a, b, _ in model.transitions}
+    back = [(b, a, rate) for a, b, rate in model.transitions if (b, a) not in forward]
+    model = replace(model, transitions=[*model.transitions, *back])
+    protocol = steps((20, -80), (300, 30), (50, -110), (100, -40))
+    data = im.synthesize(model, protocol, noise=0.01, seed=0, reversal=-88)
+    fit = im.fit(replace(model, name="my model"), data, fixed=all_but(model, "g"))
+    fit.export(tmp_path / "fit.mmt")
+    protocol.save(tmp_path / "steps.mmt")
+    cell = myokit.load_model(str(tmp_path / "fit.mmt"))
+    cell.check_units(myokit.UNIT_STRICT)
+    linear = myokit.lib.markov.LinearModel.from_component(cell.get("channel"), current="channel.I")
+    pacing = myokit.load_protocol(str(tmp_path / "steps.mmt"))
+    times = protocol.times(1.0) + 0.5
+    log = myokit.lib.markov.AnalyticalSimulation(linear, pacing).run(470, log_times=times)
+    assert_allclose(np.real(log["channel.I"]), fit.predict(protocol, times=times), atol=1e-6)
+    with pytest.raises(FileExistsError):
+        fit.export(tmp_path / "fit.mmt")
