@@ -38,11 +38,11 @@ def main(names: list[str]) -> None:
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")})
     import pandas as pd
 
-    try:
-        import_module("ionmodels._solver.numbalsoda")
-    except (ImportError, OSError) as error:
+    from ionmodels._solver.lsoda import integrator
+
+    if integrator()[1] is None:
         # SciPy's LSODA would take its place, and a slower baseline would flatter us.
-        sys.exit(f"the benchmarks need numbalsoda ({error}); see book/contributing.md")
+        sys.exit("the benchmarks need numbalsoda; see book/contributing.md")
 
     for name in names or SECTIONS:
         module, function = SECTIONS[name].split(".")

@@ -91,4 +91,4 @@ def _baseline_start() -> float:
     im.simulate(model, protocol, solver="lsoda")
     rng, begun = np.random.default_rng(0), time.perf_counter()
     evolve(objective, objective.space.random_start(rng), model.parameters["g"], rng, "lsoda")
-    return (time.perf_counter() - begun) * _BASELINE_EVALUATIONS / objective.values
+    return (time.perf_counter() - begun) * _BASELINE_EVALUATIONS / objective.evaluations

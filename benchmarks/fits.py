@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 import ionmodels as im
-from ionmodels._base.parallel import completed, local_processes
+from ionmodels._base.parallel import completed, processes
 from ionmodels._fitting.cmaes import evolve
 from ionmodels._fitting.estimate import fit_quietly
 from ionmodels._fitting.objective import Objective
@@ -30,7 +30,7 @@ def distant_truth(model: im.Model, rng: np.random.Generator) -> dict[str, float]
     while True:
         truth = {
             name: value
-            * (rng.uniform(0.85, 1.15) if name in model._slopes else 5 ** rng.uniform(-1, 1))
+            * (rng.uniform(0.85, 1.15) if model.units[name] == "1/mV" else 5 ** rng.uniform(-1, 1))
             for name, value in model.parameters.items()
         }
         if not space.violated(space.encode(truth)):
@@ -48,7 +48,7 @@ def dependability() -> list[dict]:
         for protocol in PROTOCOLS
         for trial in range(_TRIALS)
     ]
-    with local_processes(None) as pool:
+    with processes(None) as pool:
         found = dict(completed(_trial, tasks, pool))
     groups = [[found[i + j] for j in range(_TRIALS)] for i in range(0, len(tasks), _TRIALS)]
     return [

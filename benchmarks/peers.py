@@ -18,7 +18,7 @@ def cvodes(model: im.Model, protocol: im.Protocol, text: str = "") -> Simulation
     cell = myokit.parse_model(text or model_text(model, model.parameters, REVERSAL, -80.0))
     durations, starts, ends = protocol.segments.T
     slopes = (ends - starts) / durations
-    levels = {"offset": starts - slopes * protocol._edges[:-1], "slope": slopes}
+    levels = {"offset": starts - slopes * protocol.edges[:-1], "slope": slopes}
     voltage = cell.get("membrane.V")
     voltage.set_binding(None)
     for name in levels:

@@ -53,11 +53,11 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
         begun, objective = time.process_time(), Objective(space, [data])
         try:
             named = dict(zip(model.parameters, start, strict=True))
-            point = search(objective, named, 1, np.random.default_rng(0), "auto", "exact").point
+            point = search(objective, named, 1, np.random.default_rng(0), "auto", "exact")[0]
         except im.FitError:
             point = None
         seconds += time.process_time() - begun
-        evaluations += objective.values + 1 + gradient_cost * objective.jacobians
+        evaluations += objective.evaluations + 1 + (gradient_cost - 1) * objective.jacobians
         if point:
             found = np.array(list(space.decode(point.x, point.conductance).values()))
             successes += bool(_cost(problem, found) < problem.COST_THRESHOLD)
@@ -69,6 +69,7 @@ def _cost(problem: object, parameters: np.ndarray) -> float:
     """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
     problem.sim.reset()
     problem.set_params(parameters)
-    problem.sim.set_state(problem._ANALYTICAL_MODEL.steady_state(-80, parameters))
+    linear = problem._ANALYTICAL_MODEL  # noqa: SLF001 (ionBench has no public name for it)
+    problem.sim.set_state(linear.steady_state(-80, parameters))
     current = problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP))
     return problem.rmse(np.array(current), problem.DATA)

@@ -6,23 +6,19 @@ Units are ms, mV, nA and µS. The names below and `ionmodels.paper` are public.
 from importlib.metadata import version as _version
 
 from . import paper
-from ._ensemble.band import Band
+from ._ensemble import Band, Ensemble, fit_ensemble, load_ensemble, rank_models
 from ._ensemble.design import design_protocol, random_protocol
-from ._ensemble.ensemble import Ensemble, fit_ensemble, load_ensemble
-from ._ensemble.ranking import rank_models
-from ._fitting.estimate import Fit, fit
-from ._fitting.search import FitError
-from ._fitting.uncertainty import IdentifiabilityWarning
-from ._io.models import load_model
-from ._io.traces import load_protocol, read_recording
-from ._model.model import Model, nernst
-from ._model.protocol import Protocol
-from ._model.recording import Recording, synthesize
-from ._solver.currents import SolverError, simulate
+from ._fitting import Fit, FitError, IdentifiabilityWarning, fit
+from ._io import load_model, load_protocol, read_recording
+from ._model import Model, Protocol, Recording, nernst
+from ._model.scheme import SolverError
+from ._solver import occupancies, simulate, synthesize
+from ._study.run import CellResult, StudyError, run_study
 
 __version__ = _version("ionmodels")
 __all__ = [
     "Band",
+    "CellResult",
     "Ensemble",
     "Fit",
     "FitError",
@@ -31,6 +27,7 @@ __all__ = [
     "Protocol",
     "Recording",
     "SolverError",
+    "StudyError",
     "design_protocol",
     "fit",
     "fit_ensemble",
@@ -38,10 +35,12 @@ __all__ = [
     "load_model",
     "load_protocol",
     "nernst",
+    "occupancies",
     "paper",
     "random_protocol",
     "rank_models",
     "read_recording",
+    "run_study",
     "simulate",
     "synthesize",
 ]

@@ -2,22 +2,17 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ._base import checks
-from ._base.parallel import local_processes
-from ._base.values import FilePath
-from ._ensemble.ensemble import Ensemble
-from ._model.recording import Recording
-from ._solver.currents import SOLVERS
-from ._study import cases as _cases
+from ._base import DataFrame, FilePath, checks, frame
+from ._base.parallel import processes
+from ._ensemble import Ensemble
+from ._model import Recording
+from ._solver import SOLVERS
+from ._study import cases
 from ._study.pieces import Runner
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 __all__ = ["Study", "run_case"]
 
@@ -29,28 +24,23 @@ class Study:
     The first column of each table is the variant: ``lambda`` in Case I, ``model`` in Case II.
     """
 
-    _setting: _cases.Setting
-    _chains: list[dict[str, list[_cases.Record]]]  # by repeat, protocol and variant
-    _validation: list[list[_cases.Record]]  # by repeat and variant
+    _setting: cases.Setting
+    _chains: list[dict[str, list[cases.Record]]]  # by repeat, protocol and variant
+    _validation: list[list[cases.Record]]  # by repeat and variant
 
     @property
-    def estimates(self) -> "pd.DataFrame":
+    def estimates(self) -> DataFrame:
         """A row for each fit, with its protocol, repeat, rmse, starts and parameters."""
         kept = "rmse", "starts", "starts_at_best", "evaluations"
         return self._table(
-            (
-                v,
-                {"protocol": name, "repeat": repeat}
-                | {k: fit[k] for k in kept}
-                | fit["parameters"],
-            )
-            for repeat, chains in enumerate(self._chains)
+            (v, {"protocol": name, "repeat": i} | {k: fit[k] for k in kept} | fit["parameters"])
+            for i, chains in enumerate(self._chains)
             for name, chain in chains.items()
             for v, fit in enumerate(chain)
         )
 
     @property
-    def bands(self) -> "pd.DataFrame":
+    def bands(self) -> DataFrame:
         """A row for each ``repeat``, with `Band.summary` on d0 against the noise-free truth."""
         return self._table(
             (v, {"repeat": repeat} | result["band"])
@@ -59,7 +49,7 @@ class Study:
         )
 
     @property
-    def errors(self) -> "pd.DataFrame":
+    def errors(self) -> DataFrame:
         """The ``rmse`` for each ``repeat``, ``training`` and ``validation`` protocol."""
         return self._table(
             (v, {"repeat": repeat, "training": training, "validation": validation, "rmse": rmse})
@@ -71,21 +61,21 @@ class Study:
 
     def recording(self, protocol: str, repeat: int = 0) -> Recording:
         """The synthetic data for one of "d0" to "d5"."""
-        checks.one_of("protocol", protocol, [_cases.VALIDATION, *_cases.TRAINING])
+        checks.one_of("protocol", protocol, [cases.VALIDATION, *cases.TRAINING])
         if checks.whole("repeat", repeat) >= len(self._chains):
             raise ValueError(f"repeat must be below {len(self._chains)}, not {repeat}")
-        return _cases.recording(self._setting, protocol, repeat)
+        return cases.recording(self._setting, protocol, repeat)
 
     def ensemble(self, variant: float | str, repeat: int = 0) -> Ensemble:
         """The ensemble for a model's name, or for a value of λ to two decimals."""
-        labels = [_label(known) for known in _cases.VARIANTS[self._setting.case]]
+        labels = [_label(known) for known in cases.VARIANTS[self._setting.case]]
         checks.one_of(self._variant_name, _label(variant), labels)
         v = labels.index(_label(variant))
         data = {name: self.recording(name, repeat) for name in self._chains[0]}
         chains = self._chains[repeat]
-        return Ensemble([_cases.restore(self._setting, v, data[p], chains[p][v]) for p in data])
+        return Ensemble([cases.restore(self._setting, v, data[p], chains[p][v]) for p in data])
 
-    def tables(self) -> dict[str, "pd.DataFrame"]:
+    def tables(self) -> dict[str, DataFrame]:
         """The mean and sd over repeats, as "parameters" and "band", laid out as published.
 
         So λ is rounded to two decimals, coverage is in percent, and the parameters of
@@ -94,7 +84,7 @@ class Study:
         variant, estimates = self._variant_name, self.estimates
         names = list(estimates.loc[:, "evaluations":].columns[1:])
         if self._setting.case == 1:
-            estimates = estimates[estimates[variant].isin(_cases.LAMBDAS[::4])]
+            estimates = estimates[estimates[variant].isin(cases.LAMBDAS[::4])]
             names.remove("g")
         bands = self.bands.drop(columns="repeat").eval("coverage = 100 * coverage")
         long = {
@@ -104,20 +94,16 @@ class Study:
         return {name: _over_repeats(table) for name, table in long.items()}
 
     def __repr__(self) -> str:
-        protocols = ", ".join(self._chains[0])
-        return (
-            f"<Study of Case {'I' * self._setting.case}: {protocols}; {len(self._chains)} repeats>"
-        )
+        case, protocols = "I" * self._setting.case, ", ".join(self._chains[0])
+        return f"<Study of Case {case}: {protocols}; {len(self._chains)} repeats>"
 
     @property
     def _variant_name(self) -> str:
         return "lambda" if self._setting.case == 1 else "model"
 
-    def _table(self, rows: Any) -> "pd.DataFrame":
-        import pandas as pd
-
-        variants, name = _cases.VARIANTS[self._setting.case], self._variant_name
-        table = pd.DataFrame({name: variants[v]} | row for v, row in rows)
+    def _table(self, rows: Any) -> DataFrame:
+        variants, name = cases.VARIANTS[self._setting.case], self._variant_name
+        table = frame({name: variants[v]} | row for v, row in rows)
         return table.sort_values(name, kind="stable", ignore_index=True)
 
 
@@ -126,7 +112,7 @@ def run_case(
     *,
     seed: int = 0,
     repeats: int = 10,
-    protocols: Sequence[str] = _cases.TRAINING,
+    protocols: Sequence[str] = cases.TRAINING,
     noise: float = 0.03,
     literal: bool = False,
     solver: str = "exact",
@@ -169,18 +155,18 @@ def run_case(
     if solver == "lsoda" and not literal:
         raise ValueError("the lsoda solver gives no derivatives, so it needs literal")
     for name in protocols:
-        checks.one_of("training protocol", name, _cases.TRAINING)
+        checks.one_of("training protocol", name, cases.TRAINING)
     if not len(set(protocols)) == len(protocols) > 1:
         raise ValueError(f"protocols must be two or more different ones, not {list(protocols)}")
     seed, noise = checks.whole("seed", seed), checks.not_negative("noise", noise)
-    setting = _cases.Setting(int(case), seed, noise, bool(literal), solver)
+    setting = cases.Setting(int(case), seed, noise, bool(literal), solver)
     repeats = checks.whole("repeats", repeats, least=1)
-    with nullcontext(executor) if executor else local_processes(workers) as pool:
+    with processes(workers, executor) as pool:
         runner = Runner(pool, None if cache is None else Path(cache), progress)
         return _run(setting, repeats, list(protocols), runner)
 
 
-def _run(setting: _cases.Setting, repeats: int, protocols: list[str], runner: Runner) -> Study:
+def _run(setting: cases.Setting, repeats: int, protocols: list[str], runner: Runner) -> Study:
     title = f"Case {'I' * setting.case}"
 
     def fit_repeats(which: range, pilot: dict[str, Any], label: str) -> list[dict[str, Any]]:
@@ -189,20 +175,20 @@ def _run(setting: _cases.Setting, repeats: int, protocols: list[str], runner: Ru
             for repeat in which
             for name in protocols
         ]
-        found = iter(runner.run(_cases.fit_chain, tasks, f"{title} {label}") if tasks else [])
+        found = iter(runner.run(cases.fit_chain, tasks, f"{title} {label}") if tasks else [])
         return [{name: next(found) for name in protocols} for _ in which]
 
     chains = fit_repeats(range(repeats if setting.literal else 1), {}, "search")
     chains += fit_repeats(range(len(chains), repeats), chains[0], "repeats")
     tasks = [{"setting": setting, "repeat": i, "chains": chain} for i, chain in enumerate(chains)]
-    return Study(setting, chains, runner.run(_cases.validate, tasks, f"{title} validation"))
+    return Study(setting, chains, runner.run(cases.validate, tasks, f"{title} validation"))
 
 
 def _label(variant: float | str) -> str:
     return variant if isinstance(variant, str) else f"{round(variant, 2):g}"
 
 
-def _over_repeats(long: "pd.DataFrame") -> "pd.DataFrame":
+def _over_repeats(long: DataFrame) -> DataFrame:
     keys = list(long.columns[:-1])
     table = long.groupby(keys, sort=False)["value"].agg(mean="mean", sd="std").reset_index()
     return table.sort_values(keys[0], kind="stable", ignore_index=True).round({"lambda": 2})

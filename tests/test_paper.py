@@ -15,7 +15,7 @@ import pytest
 from support import published
 
 import ionmodels as im
-from ionmodels._base.parallel import local_processes
+from ionmodels._base.parallel import processes
 
 PAPER = [sys.executable, "-m", "ionmodels", "paper"]
 SLICE = [*PAPER, "--repeats", "3", "--protocols", "d2", "d4", "--out"]
@@ -146,7 +146,7 @@ def test_script_needs_no_main_guard_under_spawn(tmp_path, undisturbed):
 
 
 def test_workers_use_one_thread_each():
-    with local_processes(2) as pool:
+    with processes(2) as pool:
         assert pool.submit(os.getenv, "OPENBLAS_NUM_THREADS").result() == "1"
 
 

@@ -1,18 +1,25 @@
-"""HTML tables, in which users' text stays text."""
+"""Text from the templates in ``data/templates``. In HTML, users' text stays text."""
 
-from collections.abc import Iterable, Sequence
-from html import escape
+from collections.abc import Callable
+from typing import Any
+
+import jinja2
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("ionmodels", "data/templates"),
+    autoescape=jinja2.select_autoescape(["html"]),
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    keep_trailing_newline=True,
+)
+_TEMPLATES.globals["zip"] = zip
 
 
-def table(caption: str, header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
-    def cells(tag: str, row: Sequence[object]) -> str:
-        texts = (f"{value:.4g}" if isinstance(value, float) else str(value) for value in row)
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+def render(template: str, **context: Any) -> str:
+    return _TEMPLATES.get_template(template).render(context)
 
-    body = "".join(cells("td", row) for row in rows)
-    # The last two classes stop MathJax from reading a name's dollar signs as maths.
-    return (
-        '<table class="dataframe tex2jax_ignore mathjax_ignore">'
-        f'<caption style="caption-side: top">{escape(caption)}</caption>'
-        f"<thead>{cells('th', header)}</thead><tbody>{body}</tbody></table>"
-    )
+
+def notebook_view(macro: str) -> Callable[[Any], str]:
+    """A ``_repr_html_`` method, from a macro in ``views.html``."""
+    return lambda self: str(getattr(_TEMPLATES.get_template("views.html").module, macro)(self))

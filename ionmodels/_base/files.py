@@ -1,13 +1,16 @@
 """Writing files whole or not at all, with users' names kept as text."""
 
+import hashlib
+import itertools
 import os
 import re
 import uuid
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .values import FilePath
+from .values import FilePath, frame
 
 _DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)  # names that Windows reserves
 _FORMULA = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
@@ -40,14 +43,31 @@ def encoded(content: bytes | str) -> bytes:
     return content.encode(errors="backslashreplace") if isinstance(content, str) else content
 
 
+def checksum(content: bytes | str) -> str:
+    return hashlib.sha256(encoded(content)).hexdigest()
+
+
+def unused(name: str, is_taken: Callable[[str], bool]) -> str:
+    """The name, with a count after it if it is taken."""
+    numbered = (f"{name} ({n})" if n > 1 else name for n in itertools.count(1))
+    return next(candidate for candidate in numbered if not is_taken(candidate))
+
+
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
+    chosen: list[str] = []
+    for name in names:
+        chosen.append(unused(str(name), chosen.__contains__))
+    return tuple(chosen)
+
+
 def file_name(name: str, most_bytes: int = 200) -> str:
     """A name as part of a file's name, on any system."""
     shortened = re.sub(r"[^\w-]+", "_", name)[:50].encode()[:most_bytes].decode(errors="ignore")
     return shortened + "_" * (not shortened or bool(_DEVICE.fullmatch(shortened)))
 
 
-def csv_text(table: Any, float_format: str | None = None) -> str:
-    """A DataFrame as CSV, with each text one cell that no spreadsheet runs as a formula."""
+def csv_text(data: Any, float_format: str | None = None) -> str:
+    """Rows or columns as CSV, with each text one cell that no spreadsheet runs as a formula."""
     # Before Python 3.13 a carriage return is not quoted. A cell with this mark in it always is.
     mark = f"\n{uuid.uuid4().hex}"
 
@@ -58,7 +78,7 @@ def csv_text(table: Any, float_format: str | None = None) -> str:
         text = "'" * bool(_FORMULA.match(text)) + text
         return text + mark * any(separator in text for separator in "\r\t;")
 
-    table = table.rename(columns=inert)
+    table = frame(data).rename(columns=inert)
     for column in table.select_dtypes(exclude="number"):
         table[column] = table[column].map(inert)
     text = table.to_csv(index=False, lineterminator="\n", float_format=float_format)

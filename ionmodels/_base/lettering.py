@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
+from itertools import accumulate
 from unicodedata import east_asian_width
 
 _LONGEST = 36  # letters; a longer label would crowd out the axes
@@ -13,13 +14,14 @@ def plain(text: str, families: Sequence[str] | None = None) -> str:
     A character that none of the font families has is spelled as its code point. The default
     families are Matplotlib's.
     """
-    fonts = _font_files(families)
-    pieces = [
-        " " if c.isspace() else c if c.isprintable() and _drawable(c, fonts) else f"\\u{ord(c):04x}"
-        for c in text
-    ]
+    spelled = _lacking(text, families) | {c for c in text if not c.isprintable()}
+    pieces = [" " if c.isspace() else f"\\u{ord(c):04x}" if c in spelled else c for c in text]
     if width("".join(pieces)) > _LONGEST:
-        pieces = [*_fitting(pieces), "...", *reversed(_fitting(pieces[::-1]))]
+        head, tail = (
+            sum(used <= _LONGEST // 2 for used in accumulate(map(width, order)))
+            for order in (pieces, pieces[::-1])
+        )
+        pieces[head:-tail] = ["..."]
     return (" " if text.startswith("_") else "") + "".join(pieces).replace("$", r"\$")
 
 
@@ -33,45 +35,29 @@ def families_for(names: Iterable[str]) -> list[str]:
     from matplotlib import font_manager, rcParams
 
     families = list(rcParams["font.family"])
-    fonts = _font_files(families)
-    missing = {c for name in names for c in name if c.isprintable() and not _drawable(c, fonts)}
+    missing = _lacking(filter(str.isprintable, "".join(names)), families)
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
         # The Last Resort font has only a placeholder for each script.
         is_upright = (font.style, font.weight) == ("normal", 400)
-        if missing and is_upright and not font.name.replace(" ", "").count("LastResort"):
-            files = _font_files([font.name])
-            if found := {c for c in missing if _drawable(c, files)}:
-                families.append(font.name)
-                missing -= found
+        is_usable = is_upright and "LastResort" not in font.name.replace(" ", "")
+        if missing and is_usable and (left := _lacking(missing, [font.name])) < missing:
+            families, missing = [*families, font.name], left
     return families
 
 
-def _font_files(families: Sequence[str] | None) -> list[str]:
+def _lacking(characters: Iterable[str], families: Sequence[str] | None) -> set[str]:
     from matplotlib import font_manager, rcParams
 
-    return [
-        font_manager.findfont(font_manager.FontProperties(family=[family]))
-        for family in families or rcParams["font.family"]
-    ]
-
-
-def _drawable(character: str, fonts: list[str]) -> bool:
-    return any(ord(character) in _characters(font) for font in fonts)
+    wanted = (font_manager.FontProperties(family=[f]) for f in families or rcParams["font.family"])
+    fonts = [_code_points(font_manager.findfont(font)) for font in wanted]
+    return {c for c in characters if not any(ord(c) in font for font in fonts)}
 
 
 @cache
-def _characters(font: str) -> frozenset[int]:
+def _code_points(font: str) -> frozenset[int]:
     from matplotlib.font_manager import get_font
 
     try:
         return frozenset(get_font(font).get_charmap())
     except (OSError, RuntimeError):  # a damaged font
         return frozenset()
-
-
-def _fitting(pieces: list[str]) -> list[str]:
-    """The leading pieces that fill half a label."""
-    kept: list[str] = []
-    while width("".join(pieces[: len(kept) + 1])) <= _LONGEST // 2:
-        kept.append(pieces[len(kept)])
-    return kept

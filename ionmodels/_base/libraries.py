@@ -1,4 +1,4 @@
-"""Importing libraries that may be absent, or that may not start."""
+"""Myokit, which is not safe for threads and may not start."""
 
 import importlib
 import os
@@ -13,16 +13,6 @@ from .warnings import diverted
 
 _HOME = "USERPROFILE" if os.name == "nt" else "HOME"
 _ONE_AT_A_TIME = threading.RLock()
-
-
-def import_extra(module: str, extra: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"{module} is not available ({error}); "
-            f'in a clone of ionmodels, run: pip install ".[{extra}]"'
-        ) from error
 
 
 @contextmanager

@@ -9,15 +9,16 @@ from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
 from typing import Any
 
+import loky
+
 from . import checks
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
-def core_count() -> int:
-    from loky import cpu_count  # respects affinity and container quotas
-
-    return int(cpu_count())
+def core_count(workers: int | None = None) -> int:
+    """The cores asked for, or all that affinity and container quotas allow."""
+    return int(loky.cpu_count()) if workers is None else checks.whole("workers", workers, least=1)
 
 
 def completed(
@@ -32,32 +33,25 @@ def completed(
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
-        if not isinstance(executor, _local_pools()):
+        # Loky stumbles over cancelled futures when it kills its workers.
+        if not isinstance(executor, loky.ProcessPoolExecutor):
             for future in futures:
                 future.cancel()
 
 
-def _local_pools() -> type:
-    # Loky stumbles over cancelled futures when it kills its workers.
-    from loky import ProcessPoolExecutor
-
-    return ProcessPoolExecutor
-
-
 @contextmanager
-def local_processes(workers: int | None) -> Iterator[Executor | None]:
-    """Fresh worker processes. Loky's need no ``__main__`` guard, unlike the standard ones."""
-    workers = core_count() if workers is None else checks.whole("workers", workers, least=1)
-    if workers == 1:
-        yield None
+def processes(workers: int | None, executor: Executor | None = None) -> Iterator[Executor | None]:
+    """The caller's executor, or else fresh processes, which need no ``__main__`` guard."""
+    if executor or (workers := core_count(workers)) == 1:
+        yield executor
         return
-    pool = _local_pools()(workers, env=_ONE_THREAD, initializer=_follow, initargs=(os.getpid(),))
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(kill_workers=True)
-        raise
-    pool.shutdown()
+    start = {"env": _ONE_THREAD, "initializer": _follow, "initargs": (os.getpid(),)}
+    with loky.ProcessPoolExecutor(workers, **start) as pool:
+        try:
+            yield pool
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
 
 
 def _follow(parent: int) -> None:

@@ -1,4 +1,4 @@
-"""Drawing, from plain arrays. Matplotlib is imported on first use."""
+"""Drawing. Matplotlib is imported on first use."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,8 +12,6 @@ from .values import Array
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
 _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
 DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
-CALIBRATED_STYLE: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
-BAND_COLOUR = "#F0E442"
 MOST_LABELS = 20  # along one side of a heatmap
 _LONGEST_LEVEL_LABEL = 6  # characters below a column
 
@@ -41,20 +39,16 @@ def thin(times: Array, values: Array, bins: int = 1200) -> Array:
     """
     order = np.argsort(times, kind="stable")
     cuts = np.searchsorted(times[order], np.linspace(times.min(), times.max(), bins + 1)[1:-1])
-    kept: list[int] = []
-    for part in filter(len, np.split(order, cuts)):
-        kept.extend(
-            part[np.unique([0, len(part) - 1, values[part].argmin(), values[part].argmax()])]
-        )
-    return np.array(kept)
+    parts = filter(len, np.split(order, cuts))
+    kept = [p[np.unique([0, len(p) - 1, values[p].argmin(), values[p].argmax()])] for p in parts]
+    return np.concatenate(kept)
 
 
 def trace(ax: Any, times: Array, values: Array, label: str = "", **style: Any) -> Any:
     ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
     kept = thin(times, values)
-    ax.plot(
-        times[kept], values[kept], label=plain(label), **{"linewidth": 0.8, "zorder": 3} | style
-    )
+    style = {"linewidth": 0.8, "zorder": 3, **style}
+    ax.plot(times[kept], values[kept], label=plain(label), **style)
     return ax
 
 
@@ -62,12 +56,12 @@ def band(ax: Any, times: Array, lower: Array, upper: Array, **style: Any) -> Any
     ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
     kept = np.union1d(thin(times, lower), thin(times, upper))
     kept = kept[times[kept].argsort(kind="stable")]
-    style = {"color": BAND_COLOUR, "linewidth": 0.3, "zorder": 2, **style}
+    style = {"color": "#F0E442", "linewidth": 0.3, "zorder": 2, **style}
     ax.fill_between(times[kept], lower[kept], upper[kept], **style)
     return ax
 
 
-def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -> Any:
+def heatmap(ax: Any, errors: Any) -> Any:
     """A training by validation table of RMSEs, on a logarithmic colour scale."""
     import seaborn
     from matplotlib.colors import LogNorm
@@ -75,7 +69,7 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
 
     ax = axes(ax)
     values = np.maximum(errors.to_numpy(), 1e-12)
-    low, high = limits or (values.min(), max(values.max(), 2 * values.min()))
+    low, high = values.min(), max(values.max(), 2 * values.min())
     ticks = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
     seaborn.heatmap(
         values,
@@ -85,7 +79,6 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
         annot=max(values.shape) <= MOST_LABELS,
         fmt=".3f" if values.min() > 0.005 and values.max() < 10 else ".2g",
         annot_kws={"fontsize": 7},
-        cbar=colour_bar,
         cbar_kws={"label": "RMSE (nA)", "ticks": ticks, "format": "%g"},
         xticklabels=False,
         yticklabels=False,
@@ -96,26 +89,18 @@ def heatmap(ax: Any, errors: Any, limits: Any = None, colour_bar: bool = True) -
         labels = [plain(names[i], families) for i in shown]
         is_turned = axis is ax.xaxis and max(map(width, labels)) > _LONGEST_LEVEL_LABEL
         axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
-    if colour_bar:
-        ax.collections[0].colorbar.minorticks_off()
-    ax.set(xlabel="validation protocol", ylabel="training protocol")
-    return ax
+    ax.collections[0].colorbar.minorticks_off()
+    return axes(ax, xlabel="validation protocol", ylabel="training protocol")
 
 
-def state_diagram(
-    ax: Any,
-    states: Sequence[str],
-    open_states: Sequence[str],
-    transitions: Sequence[Sequence[str]],
-    positions: Mapping[str, Any] | None,
-) -> Any:
+def state_diagram(ax: Any, model: Any, positions: Mapping[str, Any] | None) -> Any:
     from matplotlib.patches import Circle
 
-    ax = axes(ax, aspect="equal")
+    ax, states, transitions = axes(ax, aspect="equal"), model.states, model.transitions
     families = families_for(states)
     at = positions or dict(zip(states, _layout(states, transitions), strict=True))
     for state in states:
-        fill = "#9FDCC6" if state in open_states else "#EEEEEE"
+        fill = "#9FDCC6" if state in model.open else "#EEEEEE"
         ax.add_patch(Circle(at[state], 0.2, facecolor=fill, edgecolor="black"))
         ax.text(*at[state], plain(state, families), family=families, ha="center", va="center")
     for source, target, rate in transitions:

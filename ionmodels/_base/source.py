@@ -13,7 +13,7 @@ from . import checks
 from .values import FilePath
 from .warnings import diverted
 
-_DATA = Path(__file__).parent.parent / "data"
+DATA = Path(__file__).parent.parent / "data"
 LONGEST_PREAMBLE = 500  # lines above a table
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 
@@ -27,7 +27,7 @@ def is_built_in(source: FilePath, kind: str) -> bool:
 
 
 def _built_in(kind: str) -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_DATA.glob(f"{kind}s/*"))}
+    return {path.stem: path for path in sorted(DATA.glob(f"{kind}s/*"))}
 
 
 def locate(source: FilePath, kind: str = "") -> Path:

@@ -2,33 +2,33 @@
 
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import SimpleNamespace
 from typing import Any
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_Receiver = Callable[[Iterable[Any]], object]
+_receiver: ContextVar[_Receiver | None] = ContextVar("receiver", default=None)
 
 
-def issue(messages: Iterable[str], category: type[Warning] = UserWarning) -> None:
-    """Warn the caller of the function that calls this, unless this thread is collecting."""
-    if (collected := _collected.get()) is not None:
-        collected.extend(messages)
+def issue(messages: Iterable[str | Warning]) -> None:
+    """Warn the caller of the function that calls this, unless this thread is redirected."""
+    if receiver := _receiver.get():
+        receiver(messages)
         return
     for message in messages:
-        warnings.warn(message, category, stacklevel=3)
+        warnings.warn(message, stacklevel=3)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
-    """A list that takes what this thread issues."""
-    messages: list[str] = []
-    token = _collected.set(messages)
+def redirected(receiver: _Receiver = lambda _: None) -> Iterator[None]:
+    """Hand over what this thread issues. By default it is dropped, and so never computed."""
+    token = _receiver.set(receiver)
     try:
-        yield messages
+        yield
     finally:
-        _collected.reset(token)
+        _receiver.reset(token)
 
 
 @contextmanager

@@ -1,11 +1,12 @@
-"""The ``ionmodels`` command."""
+"""The ``ionmodels`` command: it parses flags, calls the package and prints the outcome."""
 
 import sys
 import warnings
 from collections.abc import Sequence
 
+from .._study.outputs import describe
 from .arguments import build_parser
-from .messages import describe, say
+from .commands import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

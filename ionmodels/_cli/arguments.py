@@ -2,13 +2,13 @@
 
 import argparse
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import __version__
-from .._solver.currents import REVERSAL, SOLVERS
+from .._solver import REVERSAL, SOLVERS
 from .._study.cases import TRAINING
-from . import commands, example
+from . import commands
 
 
 class _Parser(argparse.ArgumentParser):
@@ -23,19 +23,18 @@ class _Parser(argparse.ArgumentParser):
 def build_parser() -> argparse.ArgumentParser:
     about = "Predictive uncertainty of ion channel models. Units are ms, mV, nA and µS."
     parser = _Parser(prog="ionmodels", description=about)
-    parser.add_argument("--version", action="version", version=__version__)
+    parser.add_argument("--version", action="version", version=version("ionmodels"))
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(function: Callable[..., Any]) -> Callable[..., Any]:
-        chosen = subparsers.add_parser(
-            function.__name__, help=function.__doc__, description=function.__doc__
-        )
+        summary = function.__doc__
+        chosen = subparsers.add_parser(function.__name__, help=summary, description=summary)
         chosen.set_defaults(command=function)
+        chosen.add_argument("--overwrite", action="store_true", help="replace earlier results")
         return chosen.add_argument
 
-    add = command(example.example)
+    add = command(commands.example)
     add("folder", type=Path, help="where to write it")
-    _add_overwrite(add)
 
     add = command(commands.ensemble)
     add("study", type=Path, help="a TOML study file")
@@ -56,7 +55,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--starts", type=int, metavar="N", help="how many starts")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")
     add("--out", type=Path, metavar="FILE", help="a .csv table, or a Myokit .mmt model")
-    _add_overwrite(add)
 
     add = command(commands.simulate)
     add("model", help="a built-in name or a TOML file")
@@ -68,7 +66,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--noise", type=float, default=0.0, metavar="NA", help="add noise of this sd")
     add("--seed", type=int, default=0, help="seeds the noise (default 0)")
     add("--out", type=Path, metavar="FILE", help="a .csv file; the default is standard output")
-    _add_overwrite(add)
 
     add = command(commands.paper)
     _add_long_run(add)
@@ -80,15 +77,10 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_overwrite(add: Callable[..., Any]) -> None:
-    add("--overwrite", action="store_true", help="replace earlier results")
-
-
 def _add_long_run(add: Callable[..., Any]) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
-    _add_overwrite(add)
 
 
 def _add_conditions(add: Callable[..., Any], about_reversal: str) -> None:

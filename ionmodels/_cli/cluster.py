@@ -4,19 +4,24 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from .._base.libraries import import_extra
-
 _TIMEOUT, _POLL = 15, 1.0  # s
+_AGAIN = "the same command continues from what has finished"
 
 
 @contextmanager
 def dask_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]:
-    """For the command line: it silences Dask's log, which has a traceback for each lost task."""
-    distributed = import_extra("distributed", "dask")
-    with _silenced("distributed", "tornado", "asyncio"):
+    try:
+        import distributed
+    except ImportError as error:
+        advice = 'in a clone of ionmodels, run: pip install ".[dask]"'
+        raise ImportError(f"distributed is not available ({error}); {advice}") from error
+    with ExitStack() as stack:
+        # Dask logs a traceback for each lost task.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable()
         try:
             client = distributed.Client(address, timeout=_TIMEOUT)
         except OSError as error:
@@ -26,17 +31,12 @@ def dask_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]
         try:
             yield client.get_executor(pure=False)
         except distributed.KilledWorker as error:
-            raise RuntimeError(
-                "Dask workers died repeatedly on one task, perhaps for lack of memory; "
-                "the same command continues from what has finished"
-            ) from error
+            reason = "Dask workers died repeatedly on one task, perhaps for lack of memory"
+            raise RuntimeError(f"{reason}; {_AGAIN}") from error
         except Exception as error:
             if client.status == "running" and not isinstance(error, CancelledError):
                 raise
-            raise ConnectionError(
-                f"lost the Dask scheduler at {address}; "
-                "the same command continues from what has finished"
-            ) from error
+            raise ConnectionError(f"lost the Dask scheduler at {address}; {_AGAIN}") from error
         finally:
             done.set()
             with suppress(Exception):  # the connection may be gone
@@ -53,19 +53,3 @@ def _watch(client: Any, address: str, say: Callable[[str], None], done: threadin
                 say(f"the scheduler has no workers; waiting for one: dask worker {address}")
             had_workers = has_workers
         done.wait(_POLL)
-
-
-@contextmanager
-def _silenced(*names: str) -> Iterator[None]:
-    levels = {logging.getLogger(name): logging.getLogger(name).level for name in names}
-    # Dask gives some of its loggers a level of their own.
-    for name, logger in list(logging.root.manager.loggerDict.items()):
-        if name.partition(".")[0] in names and isinstance(logger, logging.Logger):
-            levels[logger] = logger.level
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)

@@ -2,101 +2,122 @@
 
 import sys
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from .._base import checks
+from .. import _fitting
+from .._base import checks, frame
 from .._base.files import csv_text
-from .._base.parallel import core_count, local_processes
-from .._fitting import estimate as _fit
-from .._io.models import load_model
-from .._io.traces import load_protocol, read_recording
-from .._model.recording import synthesize
-from .._solver.currents import REVERSAL
-from .._study import tables
+from .._base.parallel import processes
+from .._base.source import DATA
+from .._fitting.result import exported
+from .._io import load_model, load_protocol, read_recording
+from .._solver import REVERSAL, synthesize
+from .._study.outputs import estimates
 from .._study.pieces import key
 from .._study.results import Results, write_files
-from .._study.run import run_cells
-from .._study.study_file import read_study, resolve_conditions
+from .._study.run import CellResult, StudyError, run_study
+from .._study.study_file import resolve_conditions
 from ..paper import run_case
 from .cluster import dask_cluster
-from .messages import printable, say
 
 
-def ensemble(study: Path, out: Path, workers: int | None, scheduler: str, overwrite: bool) -> int:
+def example(folder: Path, overwrite: bool) -> None:
+    """Write a small study that runs as it is."""
+    texts = {path.name: path.read_text("utf-8") for path in (DATA / "example").iterdir()}
+    for seed, protocol in enumerate(map(load_protocol, ["d0", "d2", "d3", "d4"])):
+        times = protocol.times(0.5)
+        data = synthesize(load_model("wang"), protocol, noise=0.03, seed=seed, times=times)
+        columns = {"Time (s)": times / 1000, "Current (pA)": (data.current * 1000).round(1)}
+        texts[f"{protocol.name}.csv"] = csv_text(columns, "%.10g")
+    write_files(folder, texts, overwrite)
+    _tell(f"Now run: ionmodels ensemble {folder / 'study.toml'} --out {folder / 'results'}")
+
+
+def ensemble(scheduler: str, **options: Any) -> int:
     """Fit an ensemble to each cell of a study, and write its tables and report."""
-    cells = read_study(study)
-    cores = core_count() if workers is None else checks.whole("workers", workers, least=1)
-    processes = min(cores, len(cells))
-    with _executor(processes, scheduler) as pool:
-        failed = run_cells(cells, out, overwrite, pool, 1 if scheduler else cores // processes)
-    if failed and len(cells) > 1:
-        say(f"{len(failed)} of {len(cells)} cells failed: {', '.join(failed)}")
-    return 1 if failed else 0
+
+    def announce(cell: CellResult) -> None:
+        for reason in cell.errors:
+            say(f"error: {cell.name}: {reason}")
+        if not cell.errors:
+            _tell(f"{cell.name}: {'already finished, ' * cell.reused}see {cell.report}")
+
+    try:
+        with _cluster(scheduler) as executor:
+            run_study(**options, executor=executor, on_cell=announce)
+    except StudyError as error:
+        if len(error.results) > 1:
+            failed = [cell.name for cell in error.results if cell.errors]
+            say(f"{len(failed)} of {len(error.results)} cells failed: {', '.join(failed)}")
+        return 1
+    return 0
 
 
 def paper(out: Path, workers: int | None, scheduler: str, overwrite: bool, **settings: Any) -> None:
     """Run Case I and Case II of Shuttleworth et al., and write their tables."""
     results = Results(out, key(settings), overwrite)
     if not results.finished():
-        found: dict[str, bytes] = {}
-        with _executor(workers, scheduler) as pool:
+        found: dict[str, str] = {}
+        with _cluster(scheduler) as executor, processes(workers, executor) as pool:
             for case in (1, 2):
-                where = {"executor": pool, "workers": 1, "cache": out / "pieces"}
-                study = run_case(case, **where, **settings)  # type: ignore[arg-type]
+                study = run_case(case, executor=pool, workers=1, cache=out / "pieces", **settings)
                 named = study.tables() | {"estimates": study.estimates, "errors": study.errors}
-                found |= {f"case{case}_{k}.csv": csv_text(t).encode() for k, t in named.items()}
+                found |= {f"case{case}_{name}.csv": csv_text(t) for name, t in named.items()}
         results.write(found)
-    print(printable(f"The tables are in {out}"))
+    _tell(f"The tables are in {out}")
 
 
-def fit(
-    model: str, recordings: list[str], out: Path | None, overwrite: bool, **options: Any
-) -> None:
+def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options: Any) -> None:
     """Fit one parameter set to one or more recordings."""
-    _check_output(out, [".csv", ".mmt"])
+    ending = _ending(out, [".csv", ".mmt"])
     search = {name: options.pop(name) for name in ("method", "starts", "seed")}
     search["fixed"] = dict(options.pop("fixed"))
-    reading = resolve_conditions({k: v for k, v in options.items() if v is not None})
-    found = _fit.fit(
-        load_model(model), [read_recording(r, **reading) for r in recordings], **search
-    )
-    table = tables.frame(tables.estimates(found))
+    reading, chosen = resolve_conditions(options), load_model(model)
+    found = _fitting.fit(chosen, [read_recording(path, **reading) for path in recordings], **search)
+    table = frame(estimates(found))
     reached = f"{found.starts_at_best} of {found.starts} starts"
     try:
         print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
         print(f"RMSE {found.rmse:.5g} nA, reached by {reached}")
     finally:  # even if nothing reads the standard output any more
-        if out:
-            text = found._mmt() if out.suffix.lower() == ".mmt" else csv_text(table)
-            write_files(out.parent, {out.name: text.encode()}, overwrite)
+        if ending:
+            text = exported(found) if ending == ".mmt" else csv_text(table)
+            write_files(out.parent, {out.name: text}, overwrite)
 
 
-def simulate(
-    model: str, protocol: str, every: float, out: Path | None, overwrite: bool, **options: Any
-) -> None:
+def simulate(model: str, protocol: str, out: Path, overwrite: bool, **options: Any) -> None:
     """Write a model's current under a protocol."""
-    _check_output(out, [".csv"])
-    options = {name: value for name, value in options.items() if value is not None}
-    options = resolve_conditions(options, default=REVERSAL)
+    ending, options = _ending(out, [".csv"]), resolve_conditions(options, default=REVERSAL)
     settings = {name: options.pop(name) for name in ("reversal", "noise", "seed")}
-    settings["parameters"] = dict(options.pop("parameters"))
+    settings["parameters"], every = dict(options.pop("parameters")), options.pop("every")
     command = load_protocol(protocol, **options)
     times = command.times(checks.positive("--every", every))
     current = synthesize(load_model(model), command, times=times, **settings).current
     columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": current}
-    text = csv_text(tables.frame(columns), "%.10g")
-    if out:
-        write_files(out.parent, {out.name: text.encode()}, overwrite)
+    if ending:
+        write_files(out.parent, {out.name: csv_text(columns, "%.10g")}, overwrite)
     else:
-        sys.stdout.write(text)
+        sys.stdout.write(csv_text(columns, "%.10g"))
 
 
-def _executor(workers: int | None, scheduler: str) -> AbstractContextManager[Executor | None]:
-    return dask_cluster(scheduler, say) if scheduler else local_processes(workers)
+def say(message: str) -> None:
+    _tell(f"ionmodels: {message}", sys.stderr)
 
 
-def _check_output(out: Path | None, endings: list[str]) -> None:
+def _tell(message: str, stream: Any = None) -> None:
+    """Print one line, in characters that standard output can encode."""
+    line = "".join(c if c.isprintable() else " " for c in message)
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _cluster(scheduler: str) -> AbstractContextManager[Executor | None]:
+    return dask_cluster(scheduler, say) if scheduler else nullcontext()
+
+
+def _ending(out: Path | None, allowed: list[str]) -> str | None:
     if out:
-        checks.one_of("ending for --out:", out.suffix.lower(), endings)
+        checks.one_of("ending for --out:", out.suffix.lower(), allowed)
+    return out.suffix.lower() if out else None

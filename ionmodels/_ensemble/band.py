@@ -1,14 +1,15 @@
 """A band of predictions."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks, display, plots
-from .._base.values import Array
-from .._model.recording import Recording
+from .._base import Array, checks, display, plots
+from .._model import Recording
+from .calibration import interval_score
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,6 +26,11 @@ class Band:
         The members' names.
     warnings : tuple of str
         What `Ensemble.predict` warned of.
+    calibration : mapping or None
+        For a calibrated band, the ``coverage`` asked for and the ``kappa``, ``alpha``, ``beta``
+        and ``floor`` (nA) that were chosen. The band reaches
+        ``hypot(kappa * h**alpha * abs(m)**beta, floor)`` to each side of m, where m and h are
+        the midpoint and the half-width of the members' spread.
     """
 
     times: Array
@@ -33,6 +39,7 @@ class Band:
     predictions: Array
     names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
+    calibration: Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lower, self.upper, self.predictions):
@@ -69,6 +76,20 @@ class Band:
             "midpoint_rmse": float(np.sqrt(np.mean((self.midpoint - observed) ** 2))),
         }
 
+    def interval_score(
+        self, data: Recording | ArrayLike, *, coverage: float | None = None
+    ) -> float:
+        """The mean width, plus 2 / (1 - coverage) times the mean distance by which data miss.
+
+        This is the score of Gneiting and Raftery (2007), in nA. Lower is better. `coverage` is
+        the share that the band should hold; for a calibrated band the default is its own.
+        """
+        if coverage is None and self.calibration is None:
+            raise ValueError("this band is not calibrated, so give the coverage to score it at")
+        level = (self.calibration or {})["coverage"] if coverage is None else coverage
+        observed = self._aligned("data", data)
+        return interval_score(self.lower, self.upper, observed, checks.fraction("coverage", level))
+
     def plot(self, ax: Any = None, *, members: bool = True) -> Any:
         """Draw the band, and unless ``members=False`` each member's prediction."""
         ax = plots.band(ax, self.times, self.lower, self.upper, label="band")
@@ -81,11 +102,7 @@ class Band:
     def __repr__(self) -> str:
         return f"<Band of {len(self.names)} members: mean width {self.width.mean():.3g} nA>"
 
-    def _repr_html_(self) -> str:
-        header = ["samples", "mean width (nA)", "largest width (nA)"]
-        row = len(self.times), self.width.mean(), self.width.max()
-        caption = " ".join([f"Band from {', '.join(self.names)}.", *self.warnings])
-        return display.table(caption, header, [row])
+    _repr_html_ = display.notebook_view("band")
 
     def _aligned(self, name: str, values: Recording | ArrayLike) -> Array:
         current = values.current if isinstance(values, Recording) else checks.vector(name, values)

@@ -4,13 +4,14 @@ The band is midpoint ± sqrt((kappa * scale)^2 + noise_radius^2), where the scal
 power of the members' half-width times a power of the size of the predicted current.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
-from .._fitting.estimate import Fit
+from .._base import Array, remembered
+from .._base.values import FrozenDict
+from .._fitting import Fit
 
 # The two powers add up to less than 1 because errors grow more slowly than either.
 POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
@@ -29,59 +30,47 @@ class _Trial(NamedTuple):
 class Calibration:
     """Members with the same label are alike. They are left out together, and count as one."""
 
-    def __init__(
-        self,
-        fits: Sequence[Fit],
-        powers: Sequence[tuple[float, float]] = POWERS,
-        labels: Sequence[int] | None = None,
-    ) -> None:
+    def __init__(self, fits: Sequence[Fit], labels: Sequence[int]) -> None:
         if len(fits) < 3:
             raise ValueError(
                 "a calibrated band leaves out one member at a time, so it needs "
                 f"at least three members, not {len(fits)}"
             )
-        labels = labels or range(len(fits))
         # With fewer, those that are left in differ by noise or rounding, which kappa would magnify.
         self.has_spread = len(set(labels)) >= 3
-        self.powers = powers if self.has_spread else POWERS[-1:]
         if len(set(labels)) == 1:
             labels = range(len(fits))
-        self._trials = [
+        self.trials = [
             _leave_out(fit, [f for f, other in zip(fits, labels, strict=True) if other != label])
             for fit, label in zip(fits, labels, strict=True)
         ]
-        self._chosen: dict[float, tuple[tuple[float, float], float]] = {}
 
-    def edges(self, predictions: Array, coverage: float) -> tuple[Array, Array]:
-        if coverage not in self._chosen:
-            self._chosen[coverage] = self.choose(coverage)
-        powers, kappa = self._chosen[coverage]
-        radius = np.hypot(kappa * _scale(predictions, powers), self.noise_radius(coverage))
-        midpoint = _midpoint(predictions)
-        return midpoint - radius, midpoint + radius
 
-    def choose(self, coverage: float) -> tuple[tuple[float, float], float]:
-        """The powers with the best held-out interval score, and their kappa."""
-        floor = self.noise_radius(coverage)
-        candidates = []
-        for powers in self.powers:
-            scaled = [(trial.errors, _scale(trial.extremes, powers)) for trial in self._trials]
-            ratios = np.empty((len(scaled), _SAMPLES))
-            for row, (errors, scale) in zip(ratios, scaled, strict=True):
-                row[:] = np.sqrt((errors**2 - floor**2).clip(0)) / scale
-            kappa, score = float(np.quantile(ratios, coverage, overwrite_input=True)), 0.0
-            for errors, scale in scaled:
-                radius = np.hypot(kappa * scale, floor)
-                score += interval_score(-radius, radius, errors, coverage)
-            candidates.append((score, powers, kappa))
-        return min(candidates)[1:]
+@remembered
+def choose(calibration: Calibration, coverage: float, powers: tuple | None) -> Mapping[str, float]:
+    """The powers with the best held-out interval score, unless they are given, and their kappa."""
+    trials, candidates = calibration.trials, []
+    # z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline. The
+    # noisiest member sets it: kappa could cover an offset at rest only by being huge.
+    floor = float(max(np.quantile(trial.errors_at_rest, coverage) for trial in trials))
+    for alpha, beta in [powers] if powers else POWERS if calibration.has_spread else POWERS[-1:]:
+        scaled = [(trial.errors, _scale(trial.extremes, alpha, beta)) for trial in trials]
+        ratios = np.empty((len(scaled), _SAMPLES))
+        for row, (errors, scale) in zip(ratios, scaled, strict=True):
+            row[:] = np.sqrt((errors**2 - floor**2).clip(0)) / scale
+        kappa, score = float(np.quantile(ratios, coverage, overwrite_input=True)), 0.0
+        for errors, scale in scaled:
+            radius = np.hypot(kappa * scale, floor)
+            score += interval_score(-radius, radius, errors, coverage)
+        candidates.append((score, alpha, beta, kappa))
+    _, alpha, beta, kappa = min(candidates)
+    return FrozenDict(coverage=coverage, kappa=kappa, alpha=alpha, beta=beta, floor=floor)
 
-    def noise_radius(self, coverage: float) -> float:
-        """z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline.
 
-        The noisiest member sets it: kappa could cover an offset at rest only by being huge.
-        """
-        return float(max(np.quantile(trial.errors_at_rest, coverage) for trial in self._trials))
+def calibrated_edges(predictions: Array, chosen: Mapping[str, float]) -> tuple[Array, Array]:
+    scale, midpoint = _scale(predictions, chosen["alpha"], chosen["beta"]), _midpoint(predictions)
+    radius = np.hypot(chosen["kappa"] * scale, chosen["floor"])
+    return midpoint - radius, midpoint + radius
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:
@@ -109,6 +98,6 @@ def _midpoint(predictions: Array) -> Array:
     return np.asarray((predictions.min(axis=0) + predictions.max(axis=0)) / 2)
 
 
-def _scale(predictions: Array, powers: tuple[float, float]) -> Array:
+def _scale(predictions: Array, alpha: float, beta: float) -> Array:
     half_width, size = np.ptp(predictions, axis=0) / 2, np.abs(_midpoint(predictions))
-    return np.asarray((half_width ** powers[0] * size ** powers[1]).clip(1e-12))
+    return np.asarray((half_width**alpha * size**beta).clip(1e-12))

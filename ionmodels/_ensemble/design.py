@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import checks
-from .._base.values import Array
+from .._base import Array, checks
 from .._model.protocol import HOLDING, Protocol
 from .ensemble import Ensemble
 
@@ -100,7 +99,7 @@ def design_protocol(
     first training recording. The search is a seeded hill climb from three random designs.
     """
     checks.instance("ensemble", ensemble, Ensemble)
-    holding = ensemble._recordings[0].protocol.holding
+    holding = ensemble.recordings[0].protocol.holding
     limits, rng = _Limits(voltages, shortest, steps, duration, holding), checks.generator(seed)
     times = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES
 

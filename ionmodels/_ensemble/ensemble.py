@@ -1,34 +1,27 @@
 """One fit per protocol, and the spread of their predictions."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks, display, plots
-from .._base.files import write_atomically
+from .._base import DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
+from .._base.files import distinct, write_atomically
 from .._base.parallel import completed, core_count
-from .._base.values import Array, FilePath, set_fields
-from .._base.warnings import issue
-from .._fitting.estimate import Fit, Training, as_recordings, fit_quietly
-from .._fitting.search import FitError
-from .._fitting.uncertainty import IdentifiabilityWarning
-from .._model.model import Model
-from .._model.protocol import Protocol
-from .._model.recording import Recording
-from . import storage as _storage
+from .._fitting import Fit, FitError, fit_quietly
+from .._fitting.result import Training, as_recordings, warnings_to_issue
+from .._model import Model, Protocol, Recording
+from .._model.protocol import sample_times
+from . import storage
 from .band import Band, pooled_interval
-from .calibration import Calibration
+from .calibration import Calibration, calibrated_edges, choose
 from .repeats import Repeats, find_repeats, only_rounding
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NO_SPREAD = (
     "The members' predictions differ only by rounding, so this band carries no spread and says "
@@ -73,9 +66,15 @@ class Ensemble:
         return self.fits[0].model
 
     @property
-    def parameters(self) -> "pd.DataFrame":
+    def recordings(self) -> tuple[Recording, ...]:
+        """The training data of every member."""
+        return tuple(recording for member in self.fits for recording in member.recordings)
+
+    @property
+    def parameters(self) -> DataFrame:
         """The estimates, with a row for each member."""
-        return self._table([dict(member.parameters) for member in self.fits])
+        rows = [dict(member.parameters) for member in self.fits]
+        return frame(rows, list(self.names)).rename_axis("training")
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -91,6 +90,7 @@ class Ensemble:
         coverage: float | None = None,
         percentiles: tuple[float, float] | None = None,
         posterior: float | None = None,
+        powers: tuple[float, float] | None = None,
     ) -> Band:
         """A band from the lowest to the highest member, or one of three other kinds.
 
@@ -108,6 +108,9 @@ class Ensemble:
         posterior : float, optional
             Hold this central probability of the members' pooled posteriors for the
             noise-free current, each under a Laplace approximation.
+        powers : (float, float), optional
+            With `coverage`, hold ``alpha`` and ``beta`` of `Band.calibration` at these values.
+            (0, 0) gives a band of constant width.
 
         Warns
         -----
@@ -116,39 +119,42 @@ class Ensemble:
         """
         if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
             raise ValueError("give only one of coverage, percentiles and posterior")
+        if powers is not None:
+            powers = _pair("powers", powers)
+            if coverage is None or not 0 <= min(powers) <= max(powers) <= 2:
+                raise ValueError("powers must be two numbers from 0 to 2, and need a coverage")
         currents = (member.predict(protocol, times=times) for member in self.fits)
         first = next(currents)
         row = np.dtype((float, first.shape))  # filled in turn, so that there is only one copy
         predictions = np.fromiter(chain([first], currents), row, len(self.fits))
-        lowest, highest = predictions.min(axis=0), predictions.max(axis=0)
-        warnings = [_NO_SPREAD] * (posterior is None and only_rounding(highest - lowest, first))
-        if isinstance(protocol, Recording):
-            at = protocol.times
-        else:
-            at = protocol.times() if times is None else protocol._check_times(times)
+        edges: Any = predictions.min(axis=0), predictions.max(axis=0)
+        warnings = [_NO_SPREAD] * (posterior is None and only_rounding(edges[1] - edges[0], first))
+        at = protocol.times if isinstance(protocol, Recording) else sample_times(protocol, times)
+        chosen = None
         if coverage is not None:
-            edges = self._calibration.edges(predictions, checks.fraction("coverage", coverage))
+            chosen = choose(self._calibration, checks.fraction("coverage", coverage), powers)
+            edges = calibrated_edges(predictions, chosen)
             warnings = self._repeats.warnings + [_TOO_ALIKE] * (not self._calibration.has_spread)
         elif percentiles is not None:
-            edges = _percentile_edges(predictions, percentiles)
+            low, high = _pair("percentiles", percentiles)
+            if not 0 <= low <= high <= 100:
+                raise ValueError(f"percentiles must be rising, from 0 to 100, not {percentiles}")
+            edges = np.percentile(predictions, [low, high], axis=0)
         elif posterior is not None:
-            errors = np.array([member._prediction_error(protocol, times) for member in self.fits])
+            errors = np.array([fit.prediction_error(protocol, times=times) for fit in self.fits])
             edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
-        else:
-            edges = lowest, highest
         issue(warnings)
-        return Band(at, *edges, predictions, tuple(self.names), tuple(warnings))
+        return Band(at, edges[0], edges[1], predictions, tuple(self.names), tuple(warnings), chosen)
 
-    def cross_validate(self, recordings: Training | None = None) -> "pd.DataFrame":
+    def cross_validate(self, recordings: Training | None = None) -> DataFrame:
         """The RMSE in nA of each member (rows) on each recording (columns).
 
         The default is the training recordings.
         """
-        given = self._recordings if recordings is None else as_recordings(recordings)
-        errors = [[r._rmse(member.predict(r)) for r in given] for member in self.fits]
-        return self._table(errors, distinct(r.name for r in given)).rename_axis(
-            columns="validation"
-        )
+        given = self.recordings if recordings is None else as_recordings(recordings)
+        errors = [[member.rmse_on(r) for r in given] for member in self.fits]
+        table = frame(errors, list(self.names), list(distinct(r.name for r in given)))
+        return table.rename_axis(index="training", columns="validation")
 
     def plot(self, ax: Any = None, recordings: Training | None = None) -> Any:
         """Draw `cross_validate` as a heatmap."""
@@ -156,39 +162,20 @@ class Ensemble:
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write an ``.npz`` file for `load_ensemble`, with the model and the training data."""
-        write_atomically(path, _storage.pack(self.fits, self.names), overwrite)
+        write_atomically(path, storage.pack(self.fits, self.names), overwrite)
 
     def __repr__(self) -> str:
         return f"<Ensemble of {self.model.name!r}: {', '.join(self.names)}>"
 
-    def _repr_html_(self) -> str:
-        return self._html_table(*self.warnings)
-
-    def _html_table(self, *remarks: str) -> str:
-        rows = [
-            (name, *(member.parameters[name] for member in self.fits))
-            for name in self.model.parameters
-        ]
-        rows.append(("RMSE (nA)", *(member.rmse for member in self.fits)))
-        caption = " ".join([f"Ensemble of {self.model.name}.", *remarks])
-        return display.table(caption, ["", *self.names], rows)
-
-    @property
-    def _recordings(self) -> tuple[Recording, ...]:
-        return tuple(recording for member in self.fits for recording in member.recordings)
+    _repr_html_ = display.notebook_view("ensemble")
 
     @cached_property
     def _calibration(self) -> Calibration:
-        return Calibration(self.fits, labels=self._repeats.labels)
+        return Calibration(self.fits, self._repeats.labels)
 
     @cached_property
     def _repeats(self) -> Repeats:
         return find_repeats(self.fits, self.names)
-
-    def _table(self, rows: Any, columns: Sequence[str] | None = None) -> "pd.DataFrame":
-        import pandas as pd
-
-        return pd.DataFrame(rows, pd.Index(self.names, name="training"), columns)
 
 
 def fit_ensemble(
@@ -232,28 +219,14 @@ def fit_ensemble(
         found = dict(completed(_fit_member, tasks, pool))
     fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
     ensemble = Ensemble(fits, names)
-    for member in fits:
-        issue(member._unidentified_warning, IdentifiabilityWarning)
-        issue(member._faults)
-    issue(ensemble._repeats.warnings)
+    own = {text for member in fits for text in member.warnings}
+    issue([*warnings_to_issue(*fits), *(text for text in ensemble.warnings if text not in own)])
     return ensemble
 
 
 def load_ensemble(path: FilePath) -> Ensemble:
     """Read a file written by `Ensemble.save`."""
-    return Ensemble(*_storage.unpack(path))
-
-
-def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    """The names, with a count after any that is repeated."""
-    chosen: list[str] = []
-    for name in map(str, names):
-        candidate, count = name, 1
-        while candidate in chosen:
-            count += 1
-            candidate = f"{name} ({count})"
-        chosen.append(candidate)
-    return tuple(chosen)
+    return Ensemble(*storage.unpack(path))
 
 
 def _fit_member(**task: Any) -> Fit:
@@ -270,9 +243,7 @@ def _check_size(members: int) -> None:
         raise ValueError(f"an ensemble needs at least two members, not {members}")
 
 
-def _percentile_edges(predictions: Array, percentiles: ArrayLike) -> tuple[Array, Array]:
-    levels = checks.vector("percentiles", percentiles)
-    if len(levels) != 2 or not 0 <= levels[0] <= levels[1] <= 100:
-        raise ValueError(f"percentiles must be two rising numbers from 0 to 100, not {levels}")
-    lower, upper = np.percentile(predictions, levels, axis=0)
-    return lower, upper
+def _pair(name: str, values: ArrayLike) -> tuple[float, float]:
+    if len(numbers := checks.vector(name, values).tolist()) != 2:
+        raise ValueError(f"{name} must be two numbers, not {len(numbers)}")
+    return numbers[0], numbers[1]

@@ -1,18 +1,15 @@
 """Choose between models by how well they carry over between protocols."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base import checks
-from .ensemble import Ensemble, distinct
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .._base import DataFrame, checks, frame
+from .._base.files import distinct
+from .ensemble import Ensemble
 
 
-def rank_models(ensembles: Sequence[Ensemble]) -> "pd.DataFrame":
+def rank_models(ensembles: Sequence[Ensemble]) -> DataFrame:
     """Rank ensembles of different models that were trained on the same recordings.
 
     Returns
@@ -23,16 +20,14 @@ def rank_models(ensembles: Sequence[Ensemble]) -> "pd.DataFrame":
         training protocols. Both are in nA, as is ``training_rmse``. ``parameters`` counts
         the free parameters, and ``unidentified`` the members with an unidentified one.
     """
-    import pandas as pd
-
     if not ensembles:
         raise ValueError("there must be at least one ensemble to rank")
     for ensemble in ensembles:
         checks.instance("each item", ensemble, Ensemble)
         if not _same_training(ensemble, ensembles[0]):
             raise ValueError("the ensembles must be trained on the same recordings, in one order")
-    index = pd.Index(distinct(ensemble.model.name for ensemble in ensembles), name="model")
-    table = pd.DataFrame([_scores(ensemble) for ensemble in ensembles], index)
+    index = distinct(ensemble.model.name for ensemble in ensembles)
+    table = frame([_scores(ensemble) for ensemble in ensembles], list(index)).rename_axis("model")
     return table.sort_values(["cross_rmse", "width"], kind="stable")
 
 
@@ -40,7 +35,7 @@ def _scores(ensemble: Ensemble) -> dict[str, float]:
     fits = ensemble.fits
     owner = np.repeat(np.arange(len(fits)), [len(member.recordings) for member in fits])
     held_out = owner != np.arange(len(fits))[:, None]
-    widths = [np.ptp([f.predict(r) for f in fits], axis=0).mean() for r in ensemble._recordings]
+    widths = [np.ptp([f.predict(r) for f in fits], axis=0).mean() for r in ensemble.recordings]
     return {
         "cross_rmse": ensemble.cross_validate().to_numpy()[held_out].mean(),
         "width": float(np.mean(widths)),
@@ -54,5 +49,5 @@ def _same_training(one: Ensemble, other: Ensemble) -> bool:
     sizes = [[len(member.recordings) for member in ensemble.fits] for ensemble in (one, other)]
     return sizes[0] == sizes[1] and all(
         a.protocol == b.protocol and np.array_equal(a.current, b.current)
-        for a, b in zip(one._recordings, other._recordings, strict=True)
+        for a, b in zip(one.recordings, other.recordings, strict=True)
     )

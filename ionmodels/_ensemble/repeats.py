@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
-from .._fitting.estimate import Fit
-from .._model.recording import Recording
+from .._base import Array
+from .._fitting import Fit
+from .._model import Recording
+from .._model.protocol import segment_at, voltage_in
 
 # Of the RMS current. Searches that find one optimum agree more closely than this.
 _ROUNDING = 1e-5
@@ -74,10 +75,10 @@ def _outline(recording: Recording) -> _Outline:
     protocol = recording.protocol
     durations, starts, ends = protocol.segments.T
     bounds = np.linspace(0, protocol.duration, _STRETCHES + 1)
-    segment = protocol._segment_at(bounds)
+    segment = segment_at(protocol, bounds)
     whole = np.r_[0, np.cumsum(durations * (starts + ends) / 2)][segment]
-    mean = (starts[segment] + protocol._voltage_in(segment, bounds)) / 2
-    areas = whole + mean * (bounds - protocol._edges[segment])
+    mean = (starts[segment] + voltage_in(protocol, segment, bounds)) / 2
+    areas = whole + mean * (bounds - protocol.edges[segment])
     span = np.r_[recording.times[[0, -1]], protocol.duration]
     return _Outline(span, np.r_[protocol.holding, np.diff(areas) / np.diff(bounds)])
 

@@ -3,17 +3,16 @@
 import io
 import json
 from collections.abc import Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from .._base import checks
+from .._base import FilePath, checks
 from .._base.source import foreign, locate, reading
-from .._base.values import FilePath
-from .._fitting.estimate import Fit
-from .._model.model import Model
-from .._model.protocol import Protocol
-from .._model.recording import Recording
+from .._fitting import Fit
+from .._fitting.result import from_record, to_record
+from .._model import Model, Protocol, Recording
 
 _FORMAT, _VERSION = "ionmodels ensemble", 1
 
@@ -37,8 +36,8 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                     "warnings": recording.warnings,
                 }
             )
-        members.append({"name": name, "recordings": described, "fit": member._record()})
-    model = fits[0].model._definition()
+        members.append({"name": name, "recordings": described, "fit": to_record(member)})
+    model = {field.name: getattr(fits[0].model, field.name) for field in fields(Model)}
     description = {"format": _FORMAT, "version": _VERSION, "model": model, "members": members}
     archive = io.BytesIO()
     np.savez(archive, description=np.frombuffer(json.dumps(description).encode(), "u1"), **arrays)
@@ -61,7 +60,7 @@ def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
         with foreign("ensemble"):
             model, members = Model(**description["model"]), description["members"]
             fits = [
-                Fit._restore(model, _recordings(archive, i, member["recordings"]), member["fit"])
+                from_record(model, _recordings(archive, i, member["recordings"]), member["fit"])
                 for i, member in enumerate(members)
             ]
             return fits, [member["name"] for member in members]

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 import pints
 
-from .._base.values import Array
-from .._solver.currents import SolverError
+from .._base import Array
+from .._model.scheme import SolverError
 from .least_squares import Outcome
 from .objective import Objective, Point
 
@@ -55,7 +55,7 @@ def evolve(
         if solver == "exact":
             sse = objective.value(x, g).sse
         else:
-            objective.values += 1
+            objective.evaluations += 1
             try:
                 sse = objective.full_sse(x, g, solver)
             except SolverError:

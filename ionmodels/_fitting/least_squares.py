@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
 from .objective import Objective, Point
 
 _LONGEST_STEP = 2.0  # in x; longer ones strand a rate where the data cannot see it
@@ -75,7 +75,6 @@ def _downhill(
 
 def _kinetic_part(objective: Objective, point: Point) -> tuple[Array, Array]:
     """The Hessian and gradient by x, with a free conductance following its optimum."""
-    assert point.hessian is not None and point.gradient is not None
     hessian, coupling = point.hessian[:-1, :-1], point.hessian[-1]
     if "g" not in objective.space.fixed and coupling[-1] > 0:
         hessian = hessian - np.outer(coupling[:-1], coupling[:-1] / coupling[-1])

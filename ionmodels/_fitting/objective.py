@@ -1,16 +1,15 @@
 """The sum of squared errors and its exact derivatives, on compressed data."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array, remembered
+from .._model import Model, Recording, scheme_of
 from .._model.gates import Gate
-from .._model.recording import Recording
-from .._solver.currents import gate_rates
+from .._solver import current_at
 from .._solver.kernels.lanes import LANES, padded
 from .._solver.kernels.panels import add_products, multiply_nodes_by_gate, project
 from .._solver.kernels.ramps import DEGREE, LONG_RULE
@@ -18,12 +17,7 @@ from .._solver.mesh import build_mesh
 from .._solver.sampling import first_samples
 from .space import SLOPE_SCALE, Space
 
-
-class Panels(NamedTuple):
-    mesh: tuple
-    gram: Array
-    moments: Array
-    data_square: float
+_FINEST_LEVEL = 4
 
 
 class Point(NamedTuple):
@@ -32,55 +26,74 @@ class Point(NamedTuple):
     x: Array
     sse: float
     conductance: float
-    gradient: Array | None = None
-    hessian: Array | None = None  # Gauss-Newton
+    gradient: Any = None
+    hessian: Any = None  # Gauss-Newton
 
 
-_compressed: WeakKeyDictionary[Recording, dict[int, Panels]] = WeakKeyDictionary()
+def squared_error(
+    recordings: Sequence[Recording], model: Model, values: Mapping, solver: str = "exact"
+) -> float:
+    """The sum over every sample."""
+    residuals = (current_at(r, model, values, solver) - r.current for r in recordings)
+    # Not a BLAS dot product, whose rounding depends on the number of threads.
+    return sum(float(np.einsum("i,i", errors, errors)) for errors in residuals)
 
 
-def compress(recording: Recording, level: int) -> Panels:
+@remembered
+def _compress(recording: Recording, level: int) -> tuple[tuple, Array, Array, float]:
     """Project a recording onto its protocol's panels, once for all fits."""
-    levels = _compressed.setdefault(recording, {})
-    if level not in levels:
-        protocol, times = recording.protocol, recording.times
-        bounds, kinds, lengths, nodes, voltages = build_mesh(protocol, level)
-        gram, moments = np.zeros((len(kinds), DEGREE + 1, LANES)), np.zeros((len(kinds), LANES))
-        samples = times, protocol.voltage(times) - recording.reversal, recording.current
-        project(gram, moments, bounds, first_samples(bounds, times), nodes, samples)
-        mesh = kinds, lengths, voltages, protocol.holding, LONG_RULE.slopes
-        levels[level] = Panels(mesh, gram, moments, float(np.sum(recording.current**2)))
-    return levels[level]
+    protocol, times = recording.protocol, recording.times
+    bounds, kinds, lengths, nodes, voltages = build_mesh(protocol, level)
+    gram, moments = np.zeros((len(kinds), DEGREE + 1, LANES)), np.zeros((len(kinds), LANES))
+    samples = times, protocol.voltage(times) - recording.reversal, recording.current
+    project(gram, moments, bounds, first_samples(bounds, times), nodes, samples)
+    mesh = kinds, lengths, voltages, protocol.holding, LONG_RULE.slopes
+    return mesh, gram, moments, float(np.sum(recording.current**2))
 
 
 class Objective:
     """Counts its evaluations. A free conductance is solved for, since it is linear."""
 
-    def __init__(self, space: Space, recordings: Sequence[Recording], level: int = 0) -> None:
+    def __init__(self, space: Space, recordings: Sequence[Recording]) -> None:
         self.space, self.recordings = space, recordings
         self.samples = sum(len(recording.times) for recording in recordings)
-        self.values = self.jacobians = 0
-        self._gates = [(gate, *self._linear_rates(gate)) for gate in space.model._gates]
-        self.refine(level)
+        self.evaluations = self.jacobians = self.level = 0
+        self._gates = [(gate, *self._linear_rates(gate)) for gate in scheme_of(space.model).gates]
+        self._panels = [_compress(recording, 0) for recording in recordings]
+        self.data_square = sum(square for *_, square in self._panels)
 
-    def refine(self, level: int) -> None:
-        self._panels = [compress(recording, level) for recording in self.recordings]
-        self.data_square = sum(panels.data_square for panels in self._panels)
+    def refine(self) -> bool:
+        """Halve the panels. False if they are as fine as they get."""
+        if self.level == _FINEST_LEVEL:
+            return False
+        self.level += 1
+        self._panels = [_compress(recording, self.level) for recording in self.recordings]
+        return True
+
+    def is_faithful(self, compressed: float, full: float) -> bool:
+        """Whether the panels give the same sum of squares as the full trace."""
+        tolerance = 1e-5 if self.level < _FINEST_LEVEL else 1e-3
+        return abs(full - compressed) <= tolerance * full + 1e-10 * self.data_square
+
+    def refine_for(self, values: Mapping[str, float]) -> None:
+        """Refine until the panels are faithful at these values."""
+        x, g = self.space.encode(values), values["g"]
+        if not self.is_faithful(self.value(x, g).sse, self.full_sse(x, g)) and self.refine():
+            self.refine_for(values)
 
     def resolution(self, sse: float) -> float:
         """A change in the sum of squares that matters: the noise's variance, or rounding."""
         return sse / self.samples + 1e-13 * self.data_square
 
     def value(self, x: Array, conductance: float | None = None) -> Point:
-        self.values += 1
         square, cross, _ = self._products(x, 0)
         return self._point(x, square, cross, conductance)
 
-    def derivatives(self, x: Array) -> Point:
+    def derivatives(self, x: Array, conductance: float | None = None) -> Point:
         self.jacobians += 1
         n = len(x)
         square, cross, products = self._products(x, padded(n))
-        point = self._point(x, square, cross, None)
+        point = self._point(x, square, cross, conductance)
         g = point.conductance
         hessian = np.empty((n + 1, n + 1))
         hessian[:n, :n] = products[:n, :n]
@@ -91,9 +104,8 @@ class Objective:
         return Point(x, point.sse, g, gradient, hessian)
 
     def full_sse(self, x: Array, conductance: float, solver: str = "exact") -> float:
-        """The sum over every sample."""
-        model, values = self.space.model, self.space.decode(x, conductance)
-        return sum(r._squared_error(r._predict(model, values, solver)) for r in self.recordings)
+        values = self.space.decode(x, conductance)
+        return squared_error(self.recordings, self.space.model, values, solver)
 
     def _point(self, x: Array, square: float, cross: float, g: float | None) -> Point:
         if g is None:
@@ -102,6 +114,7 @@ class Objective:
         return Point(x, max(sse, 0.0) if math.isfinite(sse) else math.inf, g)
 
     def _products(self, x: Array, width: int) -> tuple[float, float, Array]:
+        self.evaluations += 1
         products, square, cross = np.zeros((width + 2, width)), 0.0, 0.0
         for mesh, gram, moments, _ in self._panels:
             size = DEGREE * len(gram) + LANES
@@ -116,12 +129,7 @@ class Objective:
     def _linear_rates(self, gate: Gate) -> tuple[Array, Array, Array]:
         """The kernels' rates are ``offset + matrix @ x``. Also the matrix, padded."""
         space, size = self.space, len(self.space.names)
-        formulas = [space.model._bare_formulas[i] for i in gate.formulas]
-        matrix = np.array(
-            [
-                (space.axis(f.prefactor), space.axis(f.slope) * f.sign / SLOPE_SCALE)
-                for f in formulas
-            ]
-        )
-        offset = gate_rates(space.model, gate, space.decode(np.zeros(size), 1.0))
+        slopes = [space.axis(f.slope) * f.sign / SLOPE_SCALE for f in gate.formulas]
+        matrix = np.stack([[space.axis(f.prefactor) for f in gate.formulas], slopes], axis=1)
+        offset = gate.rates(space.decode(np.zeros(size), 1.0))
         return offset, matrix, np.pad(matrix, [(0, 0), (0, 0), (0, padded(size) - size)])

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
+from .._model import Recording
 from .._model.cleaning import SETTLING, leak_samples
 from .._model.jumps import Jumps, find_jumps
-from .._model.recording import Recording
 
 _SAMPLES = 20_000  # enough for the medians
 _FEWEST, _CERTAIN = 20, 6.0  # samples, and standard errors

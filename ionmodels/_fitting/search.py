@@ -2,17 +2,15 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
 from .least_squares import Outcome, descend
 from .objective import Objective, Point
 
 _AGREEING_STARTS = 3
 _CMAES_STARTS = 5
-_FINEST_LEVEL = 4
 # Tolerances in noise variances, and iterations. The looser ones end a crawl along a
 # valley that is too flat for the data to tell its points apart.
 _POLISH = (1e-5, 300), (1e-3, 700), (1e-1, 3000)
@@ -22,12 +20,6 @@ class FitError(RuntimeError):
     """A fit found no result that can be trusted."""
 
 
-class Optimum(NamedTuple):
-    point: Point  # with the sum of squares over every sample
-    starts: int
-    starts_at_best: int
-
-
 def search(
     objective: Objective,
     start: Mapping[str, float] | None,
@@ -35,7 +27,8 @@ def search(
     rng: np.random.Generator,
     method: str,
     solver: str,
-) -> Optimum:
+) -> tuple[Point, int, int]:
+    """The best point, how many starts were made, and how many of them reached it."""
     space = objective.space
     first = {**space.model.parameters, **(start or {})}
     polish: Callable[[Point], Outcome]
@@ -63,7 +56,7 @@ def search(
         outcomes = _explore(objective, space.nearest(space.encode(first)), count, rng)
         best = polish(min((outcome.point for outcome in outcomes), key=lambda p: p.sse))
     agreeing = _agreeing(objective, outcomes)
-    return Optimum(_verify(objective, best, polish, solver), len(outcomes), agreeing)
+    return _verify(objective, best, polish, solver), len(outcomes), agreeing
 
 
 def _explore(
@@ -99,7 +92,7 @@ def _verify(
     objective: Objective, best: Outcome, polish: Callable[[Point], Outcome], solver: str
 ) -> Point:
     """Refine the panels until they give the same sum of squares as the full trace."""
-    for level in range(1, _FINEST_LEVEL + 2):
+    while True:
         point = best.point
         if not best.converged:
             raise FitError("the search did not converge; try more starts, or fix a parameter")
@@ -109,10 +102,8 @@ def _verify(
                 "check the current's sign and the reversal potential"
             )
         full = objective.full_sse(point.x, point.conductance, solver)
-        tolerance = 1e-5 if level <= _FINEST_LEVEL else 1e-3
-        if abs(full - point.sse) <= tolerance * full + 1e-10 * objective.data_square:
+        if objective.is_faithful(point.sse, full):
             return point._replace(sse=full)
-        if level <= _FINEST_LEVEL:
-            objective.refine(level)
-            best = polish(point)
-    raise FitError("the best fit changes too fast to resolve; mask the capacitive spikes")
+        if not objective.refine():
+            raise FitError("the best fit changes too fast to resolve; mask the capacitive spikes")
+        best = polish(point)

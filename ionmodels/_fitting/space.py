@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .._base.values import Array
-from .._model.model import Model
+from .._base import Array
+from .._model import Model, scheme_of
 
 SLOWEST, FASTEST = 1.67e-5, 1e3  # 1/ms: bounds on a rate's maximum over VOLTAGES
 VOLTAGES = {-1: -120.0, 0: 0.0, 1: 60.0}  # where a rate with that sign is largest
@@ -23,12 +23,11 @@ class Space:
     def __init__(self, model: Model, fixed: Mapping[str, float]) -> None:
         self.model, self.fixed = model, dict(fixed)
         self.names = [name for name in model.parameters if name not in {"g", *fixed}]
-        self.is_slope = np.array([name in model._slopes for name in self.names], bool)
+        self.free = self.names + ["g"] * ("g" not in fixed)  # log g follows x, where it is needed
+        self.is_slope = np.array([name in scheme_of(model).slopes for name in self.names], bool)
         bounds = self._list_bounds()
         self.labels = [label for label, _, _ in bounds]
-        self.normals = np.reshape(
-            [normal for _, normal, _ in bounds], (len(bounds), len(self.names))
-        )
+        self.normals = np.reshape([row for _, row, _ in bounds], (len(bounds), len(self.names)))
         self.limits = np.array([limit for _, _, limit in bounds])
 
     def axis(self, name: str) -> Array:
@@ -43,6 +42,10 @@ class Space:
         free = np.where(self.is_slope, x / SLOPE_SCALE, np.exp(x)).tolist()
         named = dict(zip(self.names, free, strict=True))
         return {**self.model.parameters, **named, "g": conductance, **self.fixed}
+
+    def stretch(self, name: str, values: Mapping[str, float]) -> float:
+        """The derivative of a free parameter by its coordinate."""
+        return 1 / SLOPE_SCALE if name in scheme_of(self.model).slopes else values[name]
 
     def slack(self, x: Array) -> Array:
         return np.asarray(self.normals @ x - self.limits)
@@ -86,10 +89,8 @@ class Space:
         x = np.zeros(len(self.names))
         redraw = np.ones(len(x), bool)
         for _ in range(200):
-            drawn = self.encode(
-                dict(zip(self.names, 10 ** rng.uniform(-7, -1, len(x)), strict=True))
-            )
-            x = np.where(redraw, drawn, x)
+            drawn = dict(zip(self.names, 10 ** rng.uniform(-7, -1, len(x)), strict=True))
+            x = np.where(redraw, self.encode(drawn), x)
             # Redrawing only the offending rates scales to large models.
             redraw = np.any(self.normals[self.slack(x) < 0], axis=0)
             if not redraw.any():
@@ -108,7 +109,7 @@ class Space:
             axis = self.axis(name)
             bounds.append((f"{name} at its lower bound", axis, FLATTEST * SLOPE_SCALE))
             bounds.append((f"{name} at its upper bound", -axis, -STEEPEST * SLOPE_SCALE))
-        for name, (multiplier, prefactor, slope, sign) in self.model._formulas.items():
+        for name, (multiplier, prefactor, slope, sign) in scheme_of(self.model).formulas.items():
             reach = sign * VOLTAGES[sign]
             normal = self.axis(prefactor) + self.axis(slope) * reach / SLOPE_SCALE
             scale = multiplier * self.fixed.get(prefactor, 1.0)

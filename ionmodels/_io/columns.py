@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base import checks
-from .._base.values import Array
+from .._base import Array, checks
 
 # Factors to ms, mV and nA.
 UNITS = {
@@ -15,8 +14,6 @@ UNITS = {
     "voltage": {"V": 1e3, "mV": 1.0, "uV": 1e-3},
     "current": {"A": 1e9, "mA": 1e6, "uA": 1e3, "nA": 1.0, "pA": 1e-3},
 }
-# Myokit files seldom record units; these are the ones its ion channel models use.
-MYOKIT_UNITS = {"time": "ms", "voltage": "mV", "current": "nA"}
 _UNIT_SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} | {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
@@ -152,6 +149,5 @@ def choose(option: str, chosen: int | None, count: int, things: str) -> int:
 
 def _rises(column: Column) -> bool:
     # Most of the time, so that a broken time column is still named as one.
-    return column.quantity is None and bool(
-        np.mean(np.diff(column.values, prepend=-np.inf) > 0) > 0.9
-    )
+    rises = np.diff(column.values, prepend=-np.inf) > 0
+    return column.quantity is None and bool(rises.mean() > 0.9)

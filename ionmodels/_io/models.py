@@ -1,8 +1,8 @@
 """Model files."""
 
+from .._base import FilePath
 from .._base.source import check_keys, locate, read_toml, reading
-from .._base.values import FilePath
-from .._model.model import Model
+from .._model import Model
 
 
 def load_model(source: FilePath) -> Model:

@@ -6,27 +6,13 @@ import re
 
 import numpy as np
 
+from .._base import Array
 from .._base.source import LONGEST_PREAMBLE
-from .._base.values import Array
 from .columns import Column, Table, unit_named
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
-_MISSING = [
-    "",
-    "nan",
-    "NaN",
-    "NAN",
-    "-nan",
-    "NA",
-    "na",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "null",
-    "NULL",
-    "None",
-    "-",
-]
+_NOT_A_NUMBER = ["nan", "NaN", "NAN", "-nan"]
+_MISSING = ["", "-", *_NOT_A_NUMBER, "NA", "na", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
 _SHORT_TABLE = 1000  # rows; fewer are parsed in less time than pandas takes to import
 
 
@@ -130,9 +116,7 @@ def _is_one_column(lines: list[str], start: int) -> bool:
     above = [line for line in lines[:start] if line.strip()]
     if above:
         return len(split_line(above[-1], ",")) == 1
-    wholes = [
-        int(line.split(",")[0].strip("+-") or 0) for line in sample if "e" not in line.lower()
-    ]
+    wholes = [int(row.split(",")[0].strip("+-") or 0) for row in sample if "e" not in row.lower()]
     return not np.all(np.diff(wholes) > 0)  # a first column of its own would be time
 
 
@@ -154,15 +138,10 @@ def _find_labels(above: list[str], separator: str, width: int) -> list[str]:
     if not rows:
         return []
     labels = rows[-1]
-    if (
-        len(rows) == 2
-        and len(rows[0]) == len(labels)
-        and all(unit_named(c) or not c for c in labels)
-    ):
-        return [
-            f"{name} ({unit.strip('()[]')})" if unit else name
-            for name, unit in zip(*rows, strict=True)
-        ]
+    are_units = all(unit_named(cell) or not cell for cell in labels)
+    if are_units and len(rows) == 2 and len(rows[0]) == len(labels):
+        pairs = zip(*rows, strict=True)
+        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
     if len(labels) == width - 1 > 1:
         return ["", *labels]  # R leaves its row names without a heading
     return labels if len(labels) >= width - 1 and (len(labels) > 1 or width <= 2) else []

@@ -6,18 +6,22 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base import checks
-from .._base.source import locate, reading
-from .._base.values import Array, FilePath
-from .._base.warnings import issue
+from .._base import Array, FilePath, checks, issue
+from .._base.source import locate, read_text, reading
 from .._model.cleaning import mask_spikes, subtract_leak
 from .._model.protocol import TIME_TOLERANCE, Protocol
 from .._model.recording import Recording
+from .abf import read_abf
 from .columns import Table, unit_named
-from .formats import BINARY_READERS, as_text, read_table
-from .step_lists import from_myokit, from_nanion, from_segment_table
+from .matlab import read_matlab
+from .myokit_files import from_myokit, read_datalog
+from .nanion import from_nanion
+from .segments import from_segment_table
 from .text import parse_table
 from .waveform import protocol_from_samples, regularise
+from .workbook import workbook_text
+
+_BINARY_READERS = {".abf": read_abf, ".mat": read_matlab, ".zip": read_datalog}
 
 
 def load_protocol(
@@ -112,14 +116,12 @@ def read_recording(
         shared = {quantity: unit_named(str(unit)) for quantity, unit in units.items()}
         protocol, warnings = _load_protocol(protocol, {}, shared, interval, sweep, None, holding)
     with reading(file) as remarks:
-        table = replace(read_table(file, sweep), units=units)
+        table = replace(_read_table(file, sweep), units=units)
         table.assign(columns, "current")
         current, times = table.take("current", sweep), _times(table, interval, sweep, protocol)
         if protocol is None:
             if not table.has("voltage"):
-                raise ValueError(
-                    "the file has no voltage; give its protocol with the option protocol"
-                )
+                raise ValueError("the file has no voltage; give it with the option protocol")
             times = times - times[0]
             protocol = protocol_from_samples(times, table.take("voltage", sweep), holding, name)
         present = ~np.isnan(current)
@@ -172,10 +174,23 @@ def _steps_or_table(
 ) -> Protocol | Table:
     if path.suffix.lower() == ".mmt":
         return from_myokit(path, units)
-    if path.suffix.lower() in BINARY_READERS:
-        return read_table(path, sweep)
-    text = as_text(path)
+    if path.suffix.lower() in _BINARY_READERS:
+        return _read_table(path, sweep)
+    text = _as_text(path)
     return from_nanion(text, path.stem, sweep, holding) or parse_table(text)
+
+
+def _read_table(path: Path, sweep: int | None) -> Table:
+    reader = _BINARY_READERS.get(path.suffix.lower())
+    table = reader(path, sweep) if reader else parse_table(_as_text(path))
+    if not table.columns or not len(table.columns[0].values):
+        raise ValueError("the file holds no samples")
+    return table
+
+
+def _as_text(path: Path) -> str:
+    """A text file, or a workbook's one sheet of data as tab-separated lines."""
+    return workbook_text(path) if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
 
 
 def _times(

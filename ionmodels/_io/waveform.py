@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
 from .._model.protocol import TICKS_PER_MS, Protocol
 
 _SMALLEST_JUMP = 0.5  # mV; smaller changes between samples may be a rounded ramp

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import checks
-from .._base.values import Array
+from .._base import Array, checks
 from .jumps import find_jumps
+from .protocol import segment_at
 from .recording import Recording
 
 _SHUT, _DEPOLARISED = -75.0, -60.0  # mV; hERG is shut below the first until it sees the second
@@ -47,7 +47,7 @@ def leak_samples(recording: Recording) -> Array | None:
     """Which samples show the leak alone, if enough of them do."""
     protocol, times = recording.protocol, recording.times
     durations, starts, ends = protocol.segments.T
-    highest, segment = np.maximum(starts, ends), protocol._segment_at(times)
+    highest, segment = np.maximum(starts, ends), segment_at(protocol, times)
     # Later segments may carry a tail current.
     is_shut = (highest <= _SHUT) & (np.maximum.accumulate(highest) <= _DEPOLARISED)
     is_ramp = is_shut & (np.abs(ends - starts) >= _LEAK_SPAN) & (durations >= _LEAK_DURATION)

@@ -1,17 +1,70 @@
-"""Split a Markov model into independent gates, from its structure alone."""
+"""The chains that the solver takes: a model's whole graph, or its independent gates."""
 
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
+
+# Logarithms that stand for a rate of zero. States that are cut off drain at the
+# larger one, so they are empty in the steady state.
+LOG_ZERO, _LOG_DRAIN = -300.0, -150.0
+
+
+class Formula(NamedTuple):
+    """multiplier * prefactor * exp(sign * slope * V); a constant has sign 0."""
+
+    multiplier: float
+    prefactor: str
+    slope: str
+    sign: int
 
 
 class Gate(NamedTuple):
     links: Array  # (transitions, 2): source and target state
-    formulas: Array  # (transitions,)
-    multipliers: Array  # (transitions,)
+    formulas: list[Formula]  # one for each transition
     output: Array  # open probability = output . (x_1, ..., x_n, 1)
+    states: Array  # the graph's index of each state; the open ones come first
+
+    def rates(self, values: Mapping[str, float]) -> Array:
+        """Each transition's log rate at 0 mV and its signed slope."""
+        scales = [values[f.prefactor] * f.multiplier for f in self.formulas]
+        rates = np.array(
+            [
+                (math.log(scale), f.sign * values.get(f.slope, 0.0)) if scale else (0.0, 0.0)
+                for f, scale in zip(self.formulas, scales, strict=True)
+            ]
+        )
+        if not all(scales):
+            zero = np.equal(scales, 0)
+            rates[zero, 0] = np.where(self._joined(zero)[self.links[zero, 0]], LOG_ZERO, _LOG_DRAIN)
+        return rates
+
+    def steady_state(self, rates: Array, voltage: Array) -> Array:
+        """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
+        flow = np.zeros((len(self.states), len(self.states), voltage.size))
+        exponents = rates[:, :1] + rates[:, 1:] * voltage.ravel()
+        flow[tuple(self.links.T)] = np.exp(exponents.clip(LOG_ZERO))
+        for k in range(len(flow) - 1, 0, -1):
+            flow[:k, k] /= flow[k, :k].sum(axis=0)
+            flow[:k, :k] += flow[:k, k, None] * flow[k, :k]
+        shares = np.ones(flow.shape[1:])
+        for k in range(1, len(flow)):
+            shares[k] = np.sum(shares[:k] * flow[:k, k], axis=0)
+            shares[: k + 1] /= 1 + shares[k]
+        return shares.T.reshape(*voltage.shape, len(flow))
+
+    def _joined(self, zero: Array) -> Array:
+        """The states that rates of zero have not separated from every open state."""
+        adjacent = np.zeros((len(self.output),) * 2, bool)
+        adjacent[tuple(self.links[~zero].T)] = True
+        is_open = np.append(self.output[:-1] + self.output[-1], self.output[-1]) > 0
+        joined = reachable(adjacent | adjacent.T)[is_open].any(axis=0)
+        if not reachable(adjacent)[joined].all(axis=0).any():
+            raise ValueError("with these rates at zero, the model has more than one steady state")
+        return np.asarray(joined)
 
 
 def reachable(adjacent: Array) -> Array:
@@ -22,8 +75,8 @@ def reachable(adjacent: Array) -> Array:
     return paths
 
 
-def split_gates(flows: Array, is_open: Array) -> list[Gate] | None:
-    """Gates whose open probabilities multiply to the model's, if there are such.
+def split_gates(formulas: Sequence[Formula], flows: Array, is_open: Array) -> list[Gate] | None:
+    """Gates whose open probabilities multiply to the model's, if its structure has such.
 
     ``flows[f, i, j]`` is the multiplier of formula f on the transition from i to j.
     """
@@ -43,7 +96,7 @@ def split_gates(flows: Array, is_open: Array) -> list[Gate] | None:
         if len(members) < 2 or not np.array_equal(lumped, own[:, label]):
             return None
         gate_open = (members & is_open).any(axis=1)
-        gates.append(make_gate(own, gate_open))
+        gates.append(make_gate(formulas, own, gate_open))
         labels.append(label)
         opened &= gate_open[label]
     combinations = np.prod([len(gate.output) for gate in gates])
@@ -51,11 +104,11 @@ def split_gates(flows: Array, is_open: Array) -> list[Gate] | None:
     return gates if is_product and np.array_equal(opened, is_open) else None
 
 
-def make_gate(flows: Array, is_open: Array) -> Gate:
+def make_gate(formulas: Sequence[Formula], flows: Array, is_open: Array) -> Gate:
     # Eliminate a closed state, so that a small open probability keeps its digits.
     order = np.argsort(~is_open, kind="stable")
     flows, output = flows[:, order][:, :, order], is_open[order].astype(float)
     output[:-1] -= output[-1]
-    formulas, sources, targets = np.nonzero(flows)
-    links = np.column_stack([sources, targets])
-    return Gate(np.ascontiguousarray(links), formulas, flows[formulas, sources, targets], output)
+    used = np.argwhere(flows)
+    scaled = [formulas[f]._replace(multiplier=float(flows[f, i, j])) for f, i, j in used]
+    return Gate(np.ascontiguousarray(used[:, 1:]), scaled, output, order)

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import checks
-from .._base.values import Array
+from .._base import Array, checks
 from .protocol import TIME_TOLERANCE, Protocol
 
 _SMALLEST_JUMP = 2.0  # mV
@@ -34,7 +33,7 @@ class Jumps(NamedTuple):
 
 def find_jumps(protocol: Protocol) -> Jumps:
     durations, starts, ends = protocol.segments.T
-    begins = protocol._edges[:-1]
+    begins = protocol.edges[:-1]
     sharp = np.abs(starts - np.r_[protocol.holding, ends[:-1]]) >= _SMALLEST_JUMP
     is_level = (starts == ends) & (durations >= _LEVEL)
     between_levels = sharp & is_level & np.r_[False, is_level[:-1]]
@@ -63,7 +62,7 @@ def find_jumps(protocol: Protocol) -> Jumps:
 
 def _upstrokes(protocol: Protocol) -> Array:
     durations, starts, ends = protocol.segments.T
-    earlier = protocol.voltage((protocol._edges[1:] - _UPSTROKE_TIME).clip(0))
+    earlier = protocol.voltage((protocol.edges[1:] - _UPSTROKE_TIME).clip(0))
     rises = ends - np.where(durations < _UPSTROKE_TIME - TIME_TOLERANCE, earlier, starts)
     return np.asarray((np.abs(rises) > _UPSTROKE) & (durations <= _SHORT_PIECE) & (starts != ends))
 

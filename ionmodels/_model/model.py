@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._base import checks, display, plots
-from .._base.values import Array, FrozenDict, set_fields
-from .gates import Gate, make_gate, reachable, split_gates
-from .scheme import Formula, parse_formula
+from .._base import Array, checks, display, plots, remembered, set_fields
+from .._base.values import FrozenDict
+from .scheme import Scheme
 
 GAS_CONSTANT = 8.314462618  # J / (mol K)
 FARADAY = 96485.33212  # C / mol
+Values = Mapping[str, float]
 
 
 def nernst(*, outside: float, inside: float, celsius: float, valence: int = 1) -> float:
@@ -62,88 +63,83 @@ class Model:
             rates=FrozenDict(self.rates),
         )
         checks.within_limit("states", len(self.states), checks.MAX_STATES)
-        self._check_graph()
-        self._check_names()
-        set_fields(self, parameters=FrozenDict(self._values(self.parameters)))
+        scheme_of(self)
+        set_fields(self, parameters=FrozenDict(parameter_values(self, self.parameters)))
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         """The states, in order of first mention."""
         return tuple(dict.fromkeys(s for row in self.transitions for s in row[:2]))
 
+    @cached_property
+    def units(self) -> Mapping[str, str]:
+        """The unit of each parameter."""
+        special = dict.fromkeys(scheme_of(self).slopes, "1/mV") | {"g": "µS"}
+        return FrozenDict({name: special.get(name, "1/ms") for name in self.parameters})
+
+    def transition_matrix(self, voltage: ArrayLike, *, parameters: Values | None = None) -> Array:
+        """The matrix Q in 1/ms, such that a row of occupancies x changes at ``x @ Q``.
+
+        Parameters
+        ----------
+        voltage : float or array, shape (n,)
+            In mV.
+        parameters : mapping, optional
+            Values that replace the defaults, such as those of a `Fit`.
+
+        Returns
+        -------
+        array, shape (states, states) or (n, states, states)
+            Entry (i, j) is the rate from ``states[i]`` to ``states[j]``. Rows add up to 0.
+        """
+        at, values = self._conditions(voltage, parameters)
+        matrix = np.zeros((*at.shape, len(self.states), len(self.states)))
+        for source, target, rate, multiplier in scheme_of(self).links:
+            _, prefactor, slope, sign = scheme_of(self).formulas[rate]
+            if scale := multiplier * values[prefactor]:
+                matrix[..., source, target] = scale * np.exp(sign * values.get(slope, 0.0) * at)
+        return matrix - matrix.sum(axis=-1, keepdims=True) * np.eye(len(self.states))
+
+    def steady_state(self, voltage: ArrayLike, *, parameters: Values | None = None) -> Array:
+        """The share of channels in each of `states`, after a long time at a voltage.
+
+        The arguments are those of `transition_matrix`. For n voltages the shape is
+        (n, states), and each column is a steady-state curve.
+        """
+        at, values = self._conditions(voltage, parameters)
+        chain = scheme_of(self).whole_chain
+        return chain.steady_state(chain.rates(values), at)[..., chain.states.argsort()]
+
+    def time_constants(self, voltage: ArrayLike, *, parameters: Values | None = None) -> Array:
+        """The times in ms over which the occupancies relax at a voltage, slowest first.
+
+        They are -1 over the real parts of the eigenvalues of `transition_matrix`, without the
+        one that is 0. For n voltages the shape is (n, states - 1), and each column is a curve.
+        """
+        matrix = self.transition_matrix(voltage, parameters=parameters)
+        speeds = np.abs(np.linalg.eigvals(matrix[..., :-1, :-1] - matrix[..., -1:, :-1]).real)
+        with np.errstate(divide="ignore"):
+            return np.asarray(1 / np.sort(speeds))
+
     def plot(self, ax: Any = None, positions: Mapping[str, Any] | None = None) -> Any:
         """Draw the state diagram, optionally with an (x, y) position for each state."""
-        return plots.state_diagram(ax, self.states, self.open, self.transitions, positions)
+        return plots.state_diagram(ax, self, positions)
 
     def __hash__(self) -> int:
         return hash((self.name, self.transitions))
 
     def __repr__(self) -> str:
-        return (
-            f"<Model {self.name!r}: {len(self.states)} states, {len(self.parameters)} parameters>"
-        )
+        sizes = f"{len(self.states)} states, {len(self.parameters)} parameters"
+        return f"<Model {self.name!r}: {sizes}>"
 
-    def _repr_html_(self) -> str:
-        rows = [(name, value, self._unit(name)) for name, value in self.parameters.items()]
-        title = f"{self.name}: states {', '.join(self.states)}; open {', '.join(self.open)}"
-        return display.table(title, ["parameter", "default", "unit"], rows)
+    _repr_html_ = display.notebook_view("model")
 
-    def _definition(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def _unit(self, name: str) -> str:
-        return "µS" if name == "g" else "1/mV" if name in self._slopes else "1/ms"
-
-    def _values(self, overrides: Mapping[str, float] | None) -> dict[str, float]:
-        values = dict(self.parameters)
-        if not isinstance(overrides, Mapping | None):
-            raise ValueError("parameters must be given as a mapping of names to values")
-        for name, value in (overrides or {}).items():
-            checks.one_of(f"{self.name} parameter", name, self.parameters)
-            values[name] = checks.not_negative(f"parameter {name}", value)
-        return values
-
-    @cached_property
-    def _formulas(self) -> dict[str, Formula]:
-        return {name: parse_formula(text, f"rate {name}") for name, text in self.rates.items()}
-
-    @cached_property
-    def _slopes(self) -> set[str]:
-        return {formula.slope for formula in self._formulas.values() if formula.sign}
-
-    @cached_property
-    def _links(self) -> list[tuple[int, int, str, float]]:
-        """Each transition as source index, target index, rate name and multiplier."""
-        links = []
-        for source, target, text in self.transitions:
-            where = f"the rate of transition {source} -> {target}"
-            scaled = Formula(1.0, text, "", 0) if text in self.rates else parse_formula(text, where)
-            checks.one_of("rate", text if scaled.sign else scaled.prefactor, self.rates)
-            multiplier = scaled.multiplier * self._formulas[scaled.prefactor].multiplier
-            ends = self.states.index(source), self.states.index(target)
-            links.append((*ends, scaled.prefactor, multiplier))
-        return links
-
-    @cached_property
-    def _bare_formulas(self) -> list[Formula]:
-        """The distinct formulas, multipliers aside, in the order gates refer to them."""
-        return list(dict.fromkeys(f._replace(multiplier=1.0) for f in self._formulas.values()))
-
-    @cached_property
-    def _gates(self) -> list[Gate]:
-        return split_gates(*self._flows()) or [self._whole_chain]
-
-    @cached_property
-    def _whole_chain(self) -> Gate:
-        return make_gate(*self._flows())
-
-    def _flows(self) -> tuple[Array, Array]:
-        """Multipliers by formula, source and target; and which states are open."""
-        flows = np.zeros((len(self._bare_formulas), len(self.states), len(self.states)))
-        for source, target, rate, multiplier in self._links:
-            formula = self._bare_formulas.index(self._formulas[rate]._replace(multiplier=1.0))
-            flows[formula, source, target] = multiplier
-        return flows, np.isin(self.states, self.open)
+    def _conditions(self, voltage: ArrayLike, parameters: Values | None) -> tuple[Array, Values]:
+        at = checks.vector("voltage", np.atleast_1d(voltage))
+        checks.within_limit("mV", np.abs(at).max(), checks.MAX_VOLTAGE)
+        values = parameter_values(self, parameters)
+        scheme_of(self).check_speed(values, at.min(), at.max())
+        return at.reshape(np.shape(voltage)), values
 
     def _check_shapes(self) -> None:
         def is_names(row: object) -> bool:
@@ -162,31 +158,16 @@ class Model:
             if not isinstance(getattr(self, name), Mapping):
                 raise ValueError(f"{name} must be a table of names and values")
 
-    def _check_graph(self) -> None:
-        for state in self.open:
-            checks.one_of("open state", state, self.states)
-        adjacent: Array = np.zeros((len(self.states),) * 2, bool)
-        for source, target, _, _ in self._links:
-            if adjacent[source, target]:
-                pair = f"{self.states[source]} -> {self.states[target]}"
-                raise ValueError(f"transition {pair} is listed twice")
-            adjacent[source, target] = True
-        for source, target in np.argwhere(~reachable(adjacent))[:1]:
-            raise ValueError(
-                f"the states are disconnected: no path leads from "
-                f"{self.states[source]} to {self.states[target]}"
-            )
 
-    def _check_names(self) -> None:
-        prefactors = {formula.prefactor for formula in self._formulas.values()}
-        used = prefactors | self._slopes
-        problems = {
-            "rates that no transition uses": set(self.rates) - {link[2] for link in self._links},
-            "names that cannot be a prefactor or a slope": used & {"g", "V"},
-            "parameters with no value": (used | {"g"}) - set(self.parameters),
-            "parameters that no rate uses": set(self.parameters) - used - {"g"},
-            "parameters used both as a prefactor and as a slope": prefactors & self._slopes,
-        }
-        for problem, names in problems.items():
-            if names:
-                raise ValueError(f"{problem}: {', '.join(sorted(names))}")
+scheme_of = remembered(Scheme)
+
+
+def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]:
+    """The model's defaults, with checked values in place of some."""
+    values = dict(model.parameters)
+    if not isinstance(overrides, Mapping | None):
+        raise ValueError("parameters must be given as a mapping of names to values")
+    for name, value in (overrides or {}).items():
+        checks.one_of(f"{model.name} parameter", name, model.parameters)
+        values[name] = checks.not_negative(f"parameter {name}", value)
+    return values

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks, display, plots
+from .._base import Array, FilePath, checks, display, plots, set_fields
 from .._base.files import write_atomically
-from .._base.values import Array, FilePath, set_fields
 
 HOLDING = -80.0  # mV
 INTERVAL = 0.1  # ms
@@ -61,23 +60,37 @@ class Protocol:
         segments.flags.writeable = False
         set_fields(self, segments=segments, holding=holding, name=str(self.name))
 
+    @cached_property
+    def edges(self) -> Array:
+        """The time in ms at which each segment starts, and then the end of the last."""
+        ticks = np.rint(self.segments[:, 0] * TICKS_PER_MS).astype(np.int64)
+        edges = np.concatenate([[0], ticks.cumsum()]) / TICKS_PER_MS
+        edges.flags.writeable = False
+        return edges
+
     @property
     def duration(self) -> float:
         """The total length in ms."""
-        return float(self._edges[-1])
+        return float(self.edges[-1])
+
+    @cached_property
+    def voltage_range(self) -> tuple[float, float]:
+        """The lowest and the highest voltage in mV, the holding potential included."""
+        voltages = self.segments[:, 1:]
+        return float(voltages.min(initial=self.holding)), float(voltages.max(initial=self.holding))
 
     def times(self, interval: float = INTERVAL) -> Array:
         """Sample times in ms, from 0 up to but not including the end."""
-        return np.arange(self._sample_count(interval)) * float(interval)
+        return np.arange(sample_count(self, interval)) * float(interval)
 
     def voltage(self, times: ArrayLike | None = None) -> Array:
         """The voltage in mV at the given times, or at `times()`."""
-        at = self.times() if times is None else self._check_times(times)
-        return self._voltage_in(self._segment_at(at), at)
+        at = sample_times(self, times)
+        return voltage_in(self, segment_at(self, at), at)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the voltage against time."""
-        corners = np.repeat(self._edges, 2)[1:-1], self.segments[:, 1:].ravel()
+        corners = np.repeat(self.edges, 2)[1:-1], self.segments[:, 1:].ravel()
         ax = plots.trace(ax, *corners, self.name, color=plots.colours([self.name])[0])
         return plots.axes(ax, ylabel="voltage (mV)")
 
@@ -103,48 +116,7 @@ class Protocol:
     def __repr__(self) -> str:
         return f"<Protocol {self.name!r}: {len(self.segments)} segments, {self.duration:g} ms>"
 
-    def _repr_html_(self) -> str:
-        steps = int(np.sum(self.segments[:, 1] == self.segments[:, 2]))
-        header = ["length (ms)", "steps", "ramps", "holding (mV)", "lowest", "highest"]
-        row = f"{self.duration:.10g}", steps, len(self.segments) - steps, self.holding
-        return display.table(self.name, header, [(*row, *self._voltage_range)])
-
-    @cached_property
-    def _edges(self) -> Array:
-        ticks = np.rint(self.segments[:, 0] * TICKS_PER_MS).astype(np.int64)
-        return np.concatenate([[0], ticks.cumsum()]) / TICKS_PER_MS
-
-    @cached_property
-    def _arrays(self) -> tuple[Array, Array, Array, float]:
-        """What the kernels read: edges, start and end voltages, holding potential."""
-        return self._edges, self.segments[:, 1].copy(), self.segments[:, 2].copy(), self.holding
-
-    @cached_property
-    def _voltage_range(self) -> tuple[float, float]:
-        voltages = self.segments[:, 1:]
-        return float(voltages.min(initial=self.holding)), float(voltages.max(initial=self.holding))
-
-    def _sample_count(self, interval: float) -> int:
-        count = (self.duration - TIME_TOLERANCE) / checks.positive("interval", interval)
-        checks.within_limit("samples", count, checks.MAX_SAMPLES)
-        return math.ceil(count)
-
-    def _check_times(self, times: ArrayLike) -> Array:
-        at = checks.vector("times", times)
-        if at.min() < -TIME_TOLERANCE or at.max() > self.duration + TIME_TOLERANCE:
-            raise ValueError(
-                f"times run from {at.min():.10g} to {at.max():.10g} ms, but protocol "
-                f"{self.name} runs from 0 to {self.duration:.10g} ms"
-            )
-        return at
-
-    def _segment_at(self, times: Array) -> Array:
-        return np.searchsorted(self._edges[1:-1], times + TIME_TOLERANCE, side="right")
-
-    def _voltage_in(self, segment: Array, times: Array) -> Array:
-        durations, starts, ends = self.segments.T
-        slopes = (ends - starts) / durations
-        return np.asarray(starts[segment] + slopes[segment] * (times - self._edges[segment]))
+    _repr_html_ = display.notebook_view("protocol")
 
     def _table(self) -> str:
         header, rows = COLUMNS, self.segments.tolist()
@@ -166,3 +138,30 @@ class Protocol:
         for i, (level, length) in enumerate(zip(starts, durations, strict=True)):
             lines.append(f"{level} {'next' if i else 0} {length} 0 0")
         return "\n".join(lines) + "\n"
+
+
+def sample_count(protocol: Protocol, interval: float) -> int:
+    count = (protocol.duration - TIME_TOLERANCE) / checks.positive("interval", interval)
+    checks.within_limit("samples", count, checks.MAX_SAMPLES)
+    return math.ceil(count)
+
+
+def sample_times(protocol: Protocol, times: ArrayLike | None) -> Array:
+    """The given times, checked against the protocol, or else its default ones."""
+    at = checks.vector("times", protocol.times() if times is None else times)
+    if at.min() < -TIME_TOLERANCE or at.max() > protocol.duration + TIME_TOLERANCE:
+        raise ValueError(
+            f"times run from {at.min():.10g} to {at.max():.10g} ms, but protocol "
+            f"{protocol.name} runs from 0 to {protocol.duration:.10g} ms"
+        )
+    return at
+
+
+def segment_at(protocol: Protocol, times: Array) -> Array:
+    return np.searchsorted(protocol.edges[1:-1], times + TIME_TOLERANCE, side="right")
+
+
+def voltage_in(protocol: Protocol, segment: Array, times: Array) -> Array:
+    durations, starts, ends = protocol.segments.T
+    slopes = (ends - starts) / durations
+    return np.asarray(starts[segment] + slopes[segment] * (times - protocol.edges[segment]))

@@ -1,19 +1,12 @@
 """A current recorded under a protocol."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base import checks, display, plots
-from .._base.values import Array, set_fields
-from .._solver.currents import REVERSAL, simulate, solve
-from .._solver.sampling import Sampling, plan_sampling
-from .model import Model
-from .protocol import Protocol
+from .._base import Array, checks, display, plots, set_fields
+from .protocol import Protocol, sample_times
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,8 +38,7 @@ class Recording:
     def __post_init__(self) -> None:
         checks.instance("protocol", self.protocol, Protocol)
         current = checks.vector("current", self.current)
-        given = self.protocol.times() if self.times is None else self.times
-        times = self.protocol._check_times(given)
+        times = sample_times(self.protocol, self.times)
         if len(current) != len(times):
             raise ValueError(
                 f"current has the wrong length: {len(current)} samples for "
@@ -68,48 +60,4 @@ class Recording:
     def __repr__(self) -> str:
         return f"<Recording {self.name!r}: {len(self.times)} samples>"
 
-    def _repr_html_(self) -> str:
-        header = ["protocol", "samples", "reversal (mV)", "lowest (nA)", "highest (nA)"]
-        row = self.protocol.name, len(self.times), self.reversal
-        return display.table(self.name, header, [(*row, self.current.min(), self.current.max())])
-
-    @cached_property
-    def _sampling(self) -> Sampling:
-        return plan_sampling(self.protocol, self.times)
-
-    def _predict(self, model: Model, values: Mapping[str, float], solver: str = "exact") -> Array:
-        return solve(model, values, self.protocol, self._sampling, self.reversal, solver)
-
-    def _squared_error(self, prediction: Array) -> float:
-        residuals = prediction - self.current
-        # Not a BLAS dot product, whose rounding depends on the number of threads.
-        return float(np.einsum("i,i", residuals, residuals))
-
-    def _rmse(self, prediction: Array) -> float:
-        return float(np.sqrt(self._squared_error(prediction) / len(prediction)))
-
-
-def synthesize(
-    model: Model,
-    protocol: Protocol,
-    *,
-    noise: float,
-    seed: Any,
-    parameters: Mapping[str, float] | None = None,
-    times: ArrayLike | None = None,
-    reversal: float = REVERSAL,
-) -> Recording:
-    """A simulated recording with independent Gaussian noise.
-
-    Parameters
-    ----------
-    noise : float
-        The standard deviation in nA.
-    seed : int or sequence of int
-        Seeds a PCG-64 generator.
-    model, protocol, parameters, times, reversal
-        As in `simulate`.
-    """
-    current = simulate(model, protocol, parameters=parameters, times=times, reversal=reversal)
-    current += checks.generator(seed).normal(0, checks.not_negative("noise", noise), len(current))
-    return Recording(protocol, current, reversal, times)  # type: ignore[arg-type]
+    _repr_html_ = display.notebook_view("recording")

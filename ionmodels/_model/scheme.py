@@ -1,8 +1,14 @@
-"""Parse rate formulas. They are never evaluated as code."""
+"""A model's rates and graph, parsed and checked. Rates are never evaluated as code."""
 
 import math
 import re
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import checks
+from .gates import Formula, make_gate, reachable, split_gates
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -12,18 +18,88 @@ _FORMULA = re.compile(
     (?: \s*\*\s* (?P<after>{_NUMBER}) )? \s*""",
     re.VERBOSE,
 )
+_FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
 
 
-class Formula(NamedTuple):
-    """multiplier * prefactor * exp(sign * slope * V); a constant has sign 0."""
-
-    multiplier: float
-    prefactor: str
-    slope: str
-    sign: int
+class SolverError(RuntimeError):
+    """A simulation failed."""
 
 
-def parse_formula(text: object, where: str) -> Formula:
+class Link(NamedTuple):
+    source: int
+    target: int
+    rate: str
+    multiplier: float  # the transition's own, times that in the rate's formula
+
+
+class Scheme:
+    """What the other layers read of a `Model`: `formulas`, `links`, `slopes` and the chains."""
+
+    def __init__(self, model: Any) -> None:
+        self._texts = model.rates
+        self.formulas = {name: _parse(text, f"rate {name}") for name, text in model.rates.items()}
+        self.slopes = {formula.slope for formula in self.formulas.values() if formula.sign}
+        self.links = [self._link(model.states, *row) for row in model.transitions]
+        self._check_graph(model.states, model.open)
+        self._check_names(set(model.parameters))
+
+        bare = {name: formula._replace(multiplier=1.0) for name, formula in self.formulas.items()}
+        distinct = list(dict.fromkeys(bare.values()))
+        flows = np.zeros((len(distinct), len(model.states), len(model.states)))
+        for source, target, rate, multiplier in self.links:
+            flows[distinct.index(bare[rate]), source, target] = multiplier
+        is_open = np.isin(model.states, model.open)
+        self.whole_chain = make_gate(distinct, flows, is_open)
+        self.gates = split_gates(distinct, flows, is_open) or [self.whole_chain]
+
+    def check_speed(self, values: Mapping[str, float], lowest: float, highest: float) -> None:
+        """Refuse a rate that is too fast anywhere between two voltages."""
+        for _, _, name, multiplier in self.links:
+            _, prefactor, slope, sign = self.formulas[name]
+            voltage, scale = lowest if sign < 0 else highest, multiplier * values[prefactor]
+            exponent = sign * values.get(slope, 0.0) * voltage
+            if scale and math.log(scale) + exponent > math.log(_FASTEST):
+                raise SolverError(
+                    f"rate {name} = {self._texts[name]} overflows: it exceeds "
+                    f"{_FASTEST:g} per ms at {voltage:g} mV"
+                )
+
+    def _link(self, states: Sequence[str], source: str, target: str, text: str) -> Link:
+        where = f"the rate of transition {source} -> {target}"
+        scaled = Formula(1.0, text, "", 0) if text in self.formulas else _parse(text, where)
+        checks.one_of("rate", text if scaled.sign else scaled.prefactor, self.formulas)
+        multiplier = scaled.multiplier * self.formulas[scaled.prefactor].multiplier
+        return Link(states.index(source), states.index(target), scaled.prefactor, multiplier)
+
+    def _check_graph(self, states: Sequence[str], open_states: Sequence[str]) -> None:
+        for state in open_states:
+            checks.one_of("open state", state, states)
+        adjacent: Any = np.zeros((len(states),) * 2, bool)
+        for source, target, _, _ in self.links:
+            if adjacent[source, target]:
+                raise ValueError(f"transition {states[source]} -> {states[target]} is listed twice")
+            adjacent[source, target] = True
+        for i, j in np.argwhere(~reachable(adjacent))[:1]:
+            raise ValueError(
+                f"the states are disconnected: no path leads from {states[i]} to {states[j]}"
+            )
+
+    def _check_names(self, parameters: set[str]) -> None:
+        prefactors = {formula.prefactor for formula in self.formulas.values()}
+        used = prefactors | self.slopes
+        problems = {
+            "rates that no transition uses": set(self.formulas) - {k.rate for k in self.links},
+            "names that cannot be a prefactor or a slope": used & {"g", "V"},
+            "parameters with no value": (used | {"g"}) - parameters,
+            "parameters that no rate uses": parameters - used - {"g"},
+            "parameters used both as a prefactor and as a slope": prefactors & self.slopes,
+        }
+        for problem, names in problems.items():
+            if names:
+                raise ValueError(f"{problem}: {', '.join(sorted(names))}")
+
+
+def _parse(text: object, where: str) -> Formula:
     match = _FORMULA.fullmatch(text) if isinstance(text, str) else None
     if match is None:
         raise ValueError(

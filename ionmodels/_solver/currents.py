@@ -1,30 +1,23 @@
 """The current of a model under a protocol."""
 
-import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import checks
-from .._base.values import Array
-from .._model.gates import Gate, reachable
-from .._model.model import Model
-from .._model.protocol import Protocol
+from .._base import Array, checks, remembered
+from .._model import Model, Protocol, Recording, parameter_values, scheme_of
+from .._model.protocol import sample_times
+from .._model.scheme import SolverError
 from .kernels.ramps import LONG_RULE, SHORT_RULE
 from .kernels.trace import fill_driving_current, multiply_by_gate
+from .lsoda import multiply_by_chain
 from .sampling import Sampling, plan_sampling
 
 REVERSAL = -81.61  # mV: 5 mM potassium outside and 120 mM inside, at 298 K
 SOLVERS = ("exact", "lsoda")
-_FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
-# Logarithms that stand for a rate of zero. States that are cut off drain at the
-# larger one, so they are empty in the steady state.
-_LOG_ZERO, _LOG_DRAIN = -300.0, -150.0
-
-
-class SolverError(RuntimeError):
-    """A simulation failed."""
+_RULES = LONG_RULE, SHORT_RULE
 
 
 def simulate(
@@ -61,89 +54,107 @@ def simulate(
     SolverError
         If a rate exceeds 1e8 per ms, or the solver cannot reach its tolerance.
     """
+    values, sampling = _checked(model, protocol, parameters, times)
+    checks.one_of("solver", solver, SOLVERS)
+    return _current(model, values, protocol, sampling, checks.finite("reversal", reversal), solver)
+
+
+def synthesize(
+    model: Model,
+    protocol: Protocol,
+    *,
+    noise: float,
+    seed: Any,
+    parameters: Mapping[str, float] | None = None,
+    times: ArrayLike | None = None,
+    reversal: float = REVERSAL,
+) -> Recording:
+    """A simulated recording with independent Gaussian noise.
+
+    Parameters
+    ----------
+    noise : float
+        The standard deviation in nA.
+    seed : int or sequence of int
+        Seeds a PCG-64 generator.
+    model, protocol, parameters, times, reversal
+        As in `simulate`.
+    """
+    current = simulate(model, protocol, parameters=parameters, times=times, reversal=reversal)
+    current += checks.generator(seed).normal(0, checks.not_negative("noise", noise), len(current))
+    return Recording(protocol, current, reversal, times)  # type: ignore[arg-type]
+
+
+def occupancies(
+    model: Model,
+    protocol: Protocol,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    times: ArrayLike | None = None,
+) -> Array:
+    """The share of channels in each state. The arguments are those of `simulate`.
+
+    Returns
+    -------
+    array, shape (n, states)
+        The columns are in the order of ``model.states``.
+    """
+    values, (clock, chosen) = _checked(model, protocol, parameters, times)
+    scheme_of(model).check_speed(values, *protocol.voltage_range)
+    chain = scheme_of(model).whole_chain
+    links, rates, arrays = chain.links, chain.rates(values), _arrays(protocol)
+    shares, outputs = np.ones((len(chain.states), clock.first[-1])), np.eye(len(chain.states))
+    outputs[-1, :-1] = -1  # the last state holds what the others do not
+    for state, output in zip(chain.states, outputs, strict=True):
+        if not multiply_by_gate(shares[state], links, rates, output, arrays, clock, _RULES):
+            raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
+    return shares.T[chosen].clip(0, 1)
+
+
+def current_at(
+    recording: Recording, model: Model, values: Mapping[str, float], solver: str = "exact"
+) -> Array:
+    """The current at a recording's samples, for values that are already checked."""
+    protocol, reversal = recording.protocol, recording.reversal
+    return _current(model, values, protocol, _sampling_of(recording), reversal, solver)
+
+
+@remembered
+def _sampling_of(recording: Recording) -> Sampling:
+    return plan_sampling(recording.protocol, recording.times)
+
+
+def _checked(model: Model, protocol: Protocol, parameters: Any, times: Any) -> tuple[Any, Sampling]:
     checks.instance("model", model, Model)
     checks.instance("protocol", protocol, Protocol)
-    checks.one_of("solver", solver, SOLVERS)
-    sampling = plan_sampling(protocol, None if times is None else protocol._check_times(times))
-    reversal = checks.finite("reversal", reversal)
-    return solve(model, model._values(parameters), protocol, sampling, reversal, solver)
+    sampling = plan_sampling(protocol, None if times is None else sample_times(protocol, times))
+    return parameter_values(model, parameters), sampling
 
 
-def solve(
+def _arrays(protocol: Protocol) -> tuple[Array, Array, Array, float]:
+    """What the kernels read: edges, start and end voltages, holding potential."""
+    return protocol.edges, protocol.segments[:, 1], protocol.segments[:, 2], protocol.holding
+
+
+def _current(
     model: Model,
     values: Mapping[str, float],
     protocol: Protocol,
     sampling: Sampling,
     reversal: float,
-    solver: str = "exact",
+    solver: str,
 ) -> Array:
-    clock, arrays = sampling.clock, protocol._arrays
-    _check_speed(model, values, protocol)
+    scheme, clock, arrays = scheme_of(model), sampling.clock, _arrays(protocol)
+    scheme.check_speed(values, *protocol.voltage_range)
     current = np.empty(clock.first[-1])
     fill_driving_current(current, arrays, clock, values["g"], reversal)
     if solver == "lsoda":
-        from .lsoda import multiply_by_chain
-
-        gate = model._whole_chain
-        rates = gate_rates(model, gate, values)
-        solved = multiply_by_chain(current, gate, rates, arrays, clock)
+        solved = multiply_by_chain(current, scheme.whole_chain, values, arrays, clock)
     else:
-        rules = LONG_RULE, SHORT_RULE
         solved = all(
-            multiply_by_gate(
-                current,
-                gate.links,
-                gate_rates(model, gate, values),
-                gate.output,
-                arrays,
-                clock,
-                rules,
-            )
-            for gate in model._gates
+            multiply_by_gate(current, g.links, g.rates(values), g.output, arrays, clock, _RULES)
+            for g in scheme.gates
         )
     if not solved:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
-    return current if sampling.chosen is None else current[sampling.chosen]
-
-
-def gate_rates(model: Model, gate: Gate, values: Mapping[str, float]) -> Array:
-    """Each transition's log rate at 0 mV and its signed slope."""
-    formulas = [model._bare_formulas[i] for i in gate.formulas.tolist()]
-    scales = [
-        values[f.prefactor] * m for f, m in zip(formulas, gate.multipliers.tolist(), strict=True)
-    ]
-    rates = np.array(
-        [
-            (math.log(scale), f.sign * values.get(f.slope, 0.0)) if scale else (0.0, 0.0)
-            for f, scale in zip(formulas, scales, strict=True)
-        ]
-    )
-    if not all(scales):
-        zero = np.equal(scales, 0)
-        rates[zero, 0] = np.where(_cut_off(gate, zero)[gate.links[zero, 0]], _LOG_DRAIN, _LOG_ZERO)
-    return rates
-
-
-def _cut_off(gate: Gate, zero: Array) -> Array:
-    """The states that rates of zero have separated from every open state."""
-    adjacent = np.zeros((len(gate.output),) * 2, bool)
-    adjacent[tuple(gate.links[~zero].T)] = True
-    is_open = np.append(gate.output[:-1] + gate.output[-1], gate.output[-1]) > 0
-    joined = reachable(adjacent | adjacent.T)[is_open].any(axis=0)
-    if not reachable(adjacent)[joined].all(axis=0).any():
-        raise ValueError("with these rates at zero, the model has more than one steady state")
-    return np.asarray(~joined)
-
-
-def _check_speed(model: Model, values: Mapping[str, float], protocol: Protocol) -> None:
-    low, high = protocol._voltage_range
-    for _, _, name, multiplier in model._links:
-        _, prefactor, slope, sign = model._formulas[name]
-        voltage = low if sign < 0 else high
-        exponent = sign * values.get(slope, 0.0) * voltage
-        scale = multiplier * values[prefactor]
-        if scale and math.log(scale) + exponent > math.log(_FASTEST):
-            raise SolverError(
-                f"rate {name} = {model.rates[name]} overflows: it exceeds "
-                f"{_FASTEST:g} per ms at {voltage:g} mV"
-            )
+    return current[sampling.chosen]

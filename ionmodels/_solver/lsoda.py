@@ -2,60 +2,54 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
 
-from .._base.values import Array
+from .._base import Array
 from .._model.gates import Gate
-from .kernels.generator import fill_steady_state
-from .kernels.trace import Clock
+from .kernels.trace import Clock, sample_time
 
-TOLERANCE = 1e-8
-HEADER = 4  # states, transitions, starting voltage, voltage slope; then four for each transition
-SAME_TIME = 1e-9  # ms; LSODA refuses an output closer than rounding to its start
-_MOST_STEPS = 100_000  # between two outputs
+_TOLERANCE = 1e-8
+_HEADER = 3  # states, transitions and the voltage's slope; then four for each transition
+_SAME_TIME = 1e-9  # ms; LSODA refuses an output closer than rounding to its start
+_LONGEST_GAP = 0.25  # ms; numbalsoda gives up after 500 steps between two outputs
 _ONE_AT_A_TIME = threading.Lock()  # older SciPy keeps LSODA's state in globals
 
 
-def multiply_by_chain(out: Array, gate: Gate, rates: Array, protocol: tuple, clock: Clock) -> bool:
+def multiply_by_chain(
+    out: Array, gate: Gate, values: Mapping[str, float], protocol: tuple, clock: Clock
+) -> bool:
     """Multiply ``out`` by the open probability. False if LSODA fails."""
-    n = len(gate.output) - 1
-    z = np.ones(n + 1)
-    nothing = np.zeros((n, 0)), np.zeros((len(rates), 2, 0))
-    fill_steady_state(z, nothing[0], gate.links, rates, nothing[1], protocol[3])
-    data = np.r_[n, len(rates), 0, 0, np.c_[gate.links, rates].ravel()]
-    return bool(_integrator()(out, z[:-1], data, rates, gate.output, protocol, clock))
+    (lsoda, derivative), rates = integrator(), gate.rates(values)
+    x = gate.steady_state(rates, np.array(protocol[3]))[:-1].copy()
+    data = np.r_[len(x), len(rates), 0, np.c_[gate.links, rates].ravel()]
+    address = derivative.address if derivative else 0
+    return bool(_integrate(lsoda, address, out, (x, data, rates, gate.output), protocol, clock))
 
 
 @cache
-def _integrator() -> Callable[..., bool]:
+def integrator() -> tuple[Any, Any]:
+    """The LSODA of numbalsoda with the right-hand side that it calls, or SciPy's with none."""
     try:
-        from .numbalsoda import integrate
+        from numbalsoda import lsoda, lsoda_sig
     except (ImportError, OSError):  # not installed, or its library does not load
-        return _integrate_with_scipy
-    return integrate
+        return _scipy_lsoda, None
+    return lsoda, numba.cfunc(lsoda_sig)(_fill_derivative.py_func)
 
 
 @numba.njit
-def begin_segment(data: Array, rates: Array, voltage: float, slope: float) -> None:
-    data[2], data[3] = voltage, slope
-    for t in range(len(rates)):
-        data[HEADER + 4 * t + 2] = math.exp(rates[t, 0] + rates[t, 1] * voltage)
-
-
-def fill_derivative(time: float, x: Any, dx: Any, data: Any) -> None:
-    """Each integrator compiles this in its own way."""
-    n, slope = int(data[0]), data[3]
+def _fill_derivative(time: float, x: Any, dx: Any, data: Any) -> None:
+    n, slope = int(data[0]), data[2]
     last = 1.0
     for i in range(n):
         last -= x[i]
         dx[i] = 0.0
     for t in range(int(data[1])):
-        at = HEADER + 4 * t
+        at = _HEADER + 4 * t
         source, target, rate = int(data[at]), int(data[at + 1]), data[at + 2]
         if slope != 0:
             rate *= math.exp(data[at + 3] * slope * time)
@@ -66,34 +60,55 @@ def fill_derivative(time: float, x: Any, dx: Any, data: Any) -> None:
             dx[target] += flux
 
 
-_fill_derivative = numba.njit(fill_derivative)
-
-
-def _integrate_with_scipy(
-    out: Array, x: Array, data: Array, rates: Array, output: Array, protocol: tuple, clock: Clock
+@numba.njit(nogil=True)
+def _integrate(
+    lsoda: Any, address: int, out: Array, chain: tuple, protocol: tuple, clock: Clock
 ) -> bool:
+    (x, data, rates, output), (edges, starts, ends, _) = chain, protocol
+    for segment in range(len(starts)):
+        first, last = clock.first[segment], clock.first[segment + 1]
+        duration = edges[segment + 1] - edges[segment]
+        data[2] = (ends[segment] - starts[segment]) / duration
+        for t in range(len(rates)):
+            data[_HEADER + 4 * t + 2] = math.exp(rates[t, 0] + rates[t, 1] * starts[segment])
+
+        times = np.zeros(last - first + int(duration / _LONGEST_GAP) + 3)
+        rows, row = np.empty(last - first + 1, np.int64), 0
+        for i in range(first, last + 1):
+            time = min(sample_time(clock, i) - edges[segment], duration) if i < last else duration
+            while time - times[row] > _SAME_TIME:
+                times[row + 1] = min(time, times[row] + _LONGEST_GAP)
+                row += 1
+            rows[i - first] = row
+
+        states, solved = lsoda(address, x, times[: row + 1], data, _TOLERANCE, _TOLERANCE)
+        for i in range(first, last):
+            value = output[-1]
+            for k in range(len(x)):
+                value += output[k] * states[rows[i - first], k]
+            out[i] *= value
+        x = states[row].copy()
+        if not (solved and math.isfinite(x.sum())):
+            return False
+    return True
+
+
+@numba.njit
+def _scipy_lsoda(_: int, x: Array, times: Array, data: Array, rtol: float, atol: float) -> tuple:
+    with numba.objmode(states="float64[:, ::1]", solved="boolean"):
+        states, solved = _odeint(x, times, data, rtol, atol)
+    return states, solved
+
+
+def _odeint(x: Array, times: Array, data: Array, rtol: float, atol: float) -> tuple[Array, bool]:
     from scipy.integrate import odeint
 
     def derivative(state: Array, time: float) -> Array:
-        dx = np.empty(len(state))
-        _fill_derivative(time, state, dx, data)
+        _fill_derivative(time, state, dx := np.empty(len(state)), data)
         return dx
 
-    edges, starts, ends, _ = protocol
-    sampled = (
-        clock.times if len(clock.times) else clock.start + np.arange(len(out)) * clock.interval
-    )
-    options = {"rtol": TOLERANCE, "atol": TOLERANCE, "mxstep": _MOST_STEPS, "full_output": True}
-    for segment, duration in enumerate(np.diff(edges)):
-        begin_segment(data, rates, starts[segment], (ends[segment] - starts[segment]) / duration)
-        inside = slice(*clock.first[segment : segment + 2])
-        times = np.r_[0, np.minimum(sampled[inside] - edges[segment], duration), duration]
-        times[times < SAME_TIME] = 0
-        with _ONE_AT_A_TIME:
-            # Without tcrit it would step past a ramp's end, where the rates may overflow.
-            states, report = odeint(derivative, x, times, tcrit=[duration], **options)
-        if report["message"] != "Integration successful." or not np.isfinite(states).all():
-            return False
-        out[inside] *= states[1:-1] @ output[:-1] + output[-1]
-        x = states[-1]
-    return True
+    options = {"rtol": rtol, "atol": atol, "mxstep": 100_000, "full_output": True}
+    with _ONE_AT_A_TIME:
+        # Without tcrit it would step past a ramp's end, where the rates may overflow.
+        states, report = odeint(derivative, x, times, tcrit=times[-1:], **options)
+    return states, report["message"] == "Integration successful."

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.values import Array
-from .._model.protocol import TIME_TOLERANCE, Protocol
+from .._base import Array
+from .._model.protocol import TIME_TOLERANCE, Protocol, segment_at, voltage_in
 from .kernels.panels import NEW_STEP, RAMP, SAME_LENGTH, TWICE_LENGTH
 from .kernels.ramps import DEGREE, LONG_RULE
 
@@ -26,7 +26,7 @@ class Mesh(NamedTuple):
 
 
 def build_mesh(protocol: Protocol, level: int) -> Mesh:
-    edges = protocol._edges
+    edges = protocol.edges
     durations, starts, ends = protocol.segments.T
     short = durations <= _WAVEFORM_PIECE + TIME_TOLERANCE
     joined = short[:-1] & short[1:] & (np.abs(starts[1:] - ends[:-1]) < 1e-9)
@@ -49,13 +49,13 @@ def build_mesh(protocol: Protocol, level: int) -> Mesh:
 
 def _segments(protocol: Protocol, begin: Array, end: Array) -> tuple[Array, Array]:
     """The first and the last segment that each panel touches."""
-    return protocol._segment_at(begin), protocol._segment_at(end - 2 * TIME_TOLERANCE)
+    return segment_at(protocol, begin), segment_at(protocol, end - 2 * TIME_TOLERANCE)
 
 
 def _node_voltages(protocol: Protocol, begin: Array, end: Array) -> Array:
     times = begin[:, None] + (end - begin)[:, None] * LONG_RULE.nodes
     last = _segments(protocol, begin, end)[1]
-    return protocol._voltage_in(np.minimum(protocol._segment_at(times), last[:, None]), times)
+    return voltage_in(protocol, np.minimum(segment_at(protocol, times), last[:, None]), times)
 
 
 def _variation(protocol: Protocol, begin: Array, end: Array) -> tuple[Array, Array]:
@@ -65,7 +65,7 @@ def _variation(protocol: Protocol, begin: Array, end: Array) -> tuple[Array, Arr
     counts = last - first
     panel = np.repeat(np.arange(len(begin)), counts)
     inner = np.arange(len(panel)) + (first + 1 + counts - counts.cumsum())[panel]
-    fraction = (protocol._edges[inner] - begin[panel]) / (end - begin)[panel]
+    fraction = (protocol.edges[inner] - begin[panel]) / (end - begin)[panel]
     polynomial = np.zeros(len(panel))
     for coefficient in (LONG_RULE.to_powers @ voltages.T)[::-1]:
         polynomial = polynomial * fraction + coefficient[panel]

@@ -1,73 +1,74 @@
 """The method applied to one cell of a study."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from .._base.warnings import collecting
-from .._ensemble.band import Band
-from .._ensemble.ensemble import Ensemble, distinct, fit_ensemble
-from .._io.models import load_model
-from .._io.traces import load_protocol, read_recording
-from .._model.model import Model
-from .._model.protocol import Protocol
-from .._model.recording import Recording
+from .._base.files import distinct
+from .._ensemble import Band, Ensemble, fit_ensemble
+from .._io import load_model, load_protocol, read_recording
+from .._model import Protocol, Recording
 from .study_file import Cell
-
-Target = Protocol | Recording
 
 
 class Prediction(NamedTuple):
-    target: Target
-    spread: Band
-    calibrated: Band | None  # needs three members
+    model: str
+    name: str
+    protocol: Protocol
+    data: Recording | None
+    bands: dict[str, Band]  # "spread", and given three members, "calibrated"
 
-    @property
-    def protocol(self) -> Protocol:
-        return self.target.protocol if isinstance(self.target, Recording) else self.target
+    def columns(self) -> dict[str, Any]:
+        band = self.bands["spread"]
+        columns = {"time_ms": band.times, "voltage_mV": self.protocol.voltage(band.times)}
+        columns |= {"lower_nA": band.lower, "midpoint_nA": band.midpoint, "upper_nA": band.upper}
+        if wider := self.bands.get("calibrated"):
+            columns |= {"calibrated_lower_nA": wider.lower, "calibrated_upper_nA": wider.upper}
+        return columns | ({"observed_nA": self.data.current} if self.data else {})
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return self.spread.warnings + (self.calibrated.warnings if self.calibrated else ())
-
-
-@dataclass(frozen=True)
-class Analysis:
-    cell: Cell
-    ensembles: dict[str, Ensemble]  # by model
-    targets: dict[str, Target]
-    warnings: list[str]
-
-    def predict(self, model: str, target: str) -> Prediction:
-        ensemble, chosen = self.ensembles[model], self.targets[target]
-        can_calibrate = len(ensemble.fits) >= 3
-        with collecting():  # the bands carry their warnings
-            calibrated = (
-                ensemble.predict(chosen, coverage=self.cell.coverage) if can_calibrate else None
-            )
-            return Prediction(chosen, ensemble.predict(chosen), calibrated)
-
-    def cross_validate(self, model: str) -> Any:
-        ensemble = self.ensembles[model]
-        unseen = [target for target in self.targets.values() if isinstance(target, Recording)]
-        return ensemble.cross_validate([*ensemble._recordings, *unseen])
+    def summaries(self) -> list[dict[str, Any]]:
+        """A row for each band. Without data, only the width is known."""
+        rows = []
+        for kind, band in self.bands.items():
+            row: dict[str, Any] = {"model": self.model, "protocol": self.name, "band": kind}
+            row["width_nA"] = float(band.width.mean())
+            if found := self.data and band.summary(self.data):
+                row |= {"coverage": found["coverage"], "midpoint_rmse_nA": found["midpoint_rmse"]}
+            rows.append(row)
+        return rows
 
 
-def analyse(cell: Cell, threads: int) -> Analysis:
-    with collecting() as warnings, ThreadPoolExecutor(threads) as pool:
-        models = [load_model(source) for source in cell.models]
-        members, targets = _members(cell), [_read(entry) for entry in cell.predict]
-        options = {"seed": cell.seed, "starts": cell.starts, "executor": pool}
-        ensembles = [
-            fit_ensemble(model, members, fixed=fixed, **options)  # type: ignore[arg-type]
-            for model, fixed in zip(models, _share_out(cell.fixed, models), strict=True)
-        ]
-    return Analysis(
-        cell,
-        dict(zip(distinct(model.name for model in models), ensembles, strict=True)),
-        dict(zip(distinct(target.name for target in targets), targets, strict=True)),
-        warnings,
-    )
+def fit_cell(cell: Cell, threads: int) -> tuple[dict[str, Ensemble], dict[str, Any]]:
+    """Each model's ensemble, and the protocols and recordings to predict, by their names."""
+    models = [load_model(source) for source in cell.models]
+    groups: dict[str | int, list[Recording]] = {}
+    for i, entry in enumerate(cell.train):
+        groups.setdefault(entry.get("group", i), []).append(_read(entry))
+    names = distinct(k if isinstance(k, str) else group[0].name for k, group in groups.items())
+    members = dict(zip(names, groups.values(), strict=True))
+    targets = [_read(entry) for entry in cell.predict]
+    for name in cell.fixed:
+        if not any(name in model.parameters for model in models):
+            raise ValueError(f"unknown parameter {name!r} in fixed: no model has it")
+    ensembles = {}
+    with ThreadPoolExecutor(threads) as pool:
+        for name, model in _by_name(models).items():
+            fixed = {k: value for k, value in cell.fixed.items() if k in model.parameters}
+            options: dict[str, Any] = {"seed": cell.seed, "starts": cell.starts, "fixed": fixed}
+            ensembles[name] = fit_ensemble(model, members, executor=pool, **options)
+    return ensembles, _by_name(targets)
+
+
+def predict(ensemble: Ensemble, target: Any, coverage: float, model: str, name: str) -> Prediction:
+    bands = {"spread": ensemble.predict(target)}
+    if len(ensemble.fits) >= 3:
+        bands["calibrated"] = ensemble.predict(target, coverage=coverage)
+    data = target if isinstance(target, Recording) else None
+    return Prediction(model, name, data.protocol if data else target, data, bands)
+
+
+def _by_name(items: list) -> dict[str, Any]:
+    return dict(zip(distinct(item.name for item in items), items, strict=True))
 
 
 def _read(entry: dict[str, Any]) -> Any:
@@ -79,21 +80,3 @@ def _read(entry: dict[str, Any]) -> Any:
     name = options.pop("name", None)
     protocol = load_protocol(options.pop("protocol"), **options)
     return replace(protocol, name=name or protocol.name)
-
-
-def _members(cell: Cell) -> dict[str, list[Recording]]:
-    groups: dict[str | int, list[Recording]] = {}
-    for i, entry in enumerate(cell.train):
-        groups.setdefault(entry.get("group", i), []).append(_read(entry))
-    names = distinct(
-        key if isinstance(key, str) else group[0].name for key, group in groups.items()
-    )
-    return dict(zip(names, groups.values(), strict=True))
-
-
-def _share_out(fixed: dict[str, float], models: list[Model]) -> list[dict[str, float]]:
-    """Each model's part of the fixed parameters."""
-    for name in fixed:
-        if not any(name in model.parameters for model in models):
-            raise ValueError(f"unknown parameter {name!r} in fixed: no model has it")
-    return [{k: v for k, v in fixed.items() if k in model.parameters} for model in models]

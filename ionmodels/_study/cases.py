@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
-from .._ensemble.ensemble import Ensemble
-from .._fitting.estimate import Fit, fit_quietly
-from .._io.models import load_model
-from .._io.traces import load_protocol
-from .._model.recording import Recording, synthesize
-from .._solver.currents import simulate
+from .._ensemble import Ensemble
+from .._fitting import Fit, fit_quietly
+from .._fitting.result import from_record, to_record
+from .._io import load_model, load_protocol
+from .._model import Recording
+from .._solver import simulate, synthesize
 
 VALIDATION = "d0"
 TRAINING = ("d1", "d2", "d3", "d4", "d5")
@@ -38,7 +38,7 @@ def recording(setting: Setting, protocol: str, repeat: int) -> Recording:
 
 
 def restore(setting: Setting, variant: int, data: Recording, record: Record) -> Fit:
-    return Fit._restore(_problem(setting.case, variant)[0], (data,), record)
+    return from_record(_problem(setting.case, variant)[0], (data,), record)
 
 
 def fit_chain(
@@ -56,7 +56,7 @@ def fit_chain(
         elif case == 1 and variant != centre:
             start = records[variant + (1 if variant < centre else -1)]["parameters"]
             starts = _LITERAL_WARM_STARTS if setting.literal else _PILOT_STARTS
-        records[variant] = fit_quietly(
+        found = fit_quietly(
             model,
             data,
             seed=(setting.seed, case, int(protocol[1]), repeat, 1 + variant),
@@ -65,7 +65,8 @@ def fit_chain(
             starts=starts,
             method="cmaes" if setting.literal else "auto",
             solver=setting.solver,
-        )._record()
+        )
+        records[variant] = to_record(found)
     return [records[variant] for variant in variants]
 
 

@@ -1,83 +1,121 @@
 """The files that hold one cell's results. One that cannot be made leaves the others alone."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib.metadata import version
 from itertools import product
 from typing import Any
 
-from .._base.files import csv_text, encoded, file_name
-from .._cli.messages import describe
-from .._ensemble import storage as _storage
-from .._ensemble.ranking import rank_models
-from . import report, tables
-from .analysis import Analysis, Prediction
+from .._base import display, plots
+from .._base.files import csv_text, file_name, unused
+from .._base.warnings import redirected
+from .._ensemble import Ensemble, rank_models, storage
+from .._fitting.result import Fit, exported
+from .._model import Recording
+from . import figures
+from .analysis import fit_cell, predict
+from .study_file import Cell
 
 _PART = 100  # bytes of each name in a file's name, which may have 255
 
 
 @dataclass
 class Outputs:
-    files: dict[str, bytes] = field(default_factory=dict)
+    files: dict[str, bytes | str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
+    def note(self, messages: Any) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *map(str, messages)]))
+
     @contextmanager
-    def attempt(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:
-            self.errors.append(f"cannot make {what}: {describe(error)}")
-
-    def add(self, name: str, make: Callable[..., bytes | str], *arguments: Any) -> None:
-        with self.attempt(name):
-            self.files[name] = encoded(make(*arguments))
-
-    def unused_name(self, suffix: str, *parts: str) -> str:
+    def making(self, suffix: str, *parts: str) -> Iterator[str]:
+        """A file's name that is free. An error in the block is noted, and goes no further."""
         taken = {name.casefold() for name in self.files}
         stem = "_".join(file_name(part, _PART) for part in parts)
-        name, count = stem + suffix, 1
-        while name.casefold() in taken:
-            count += 1
-            name = f"{stem} ({count}){suffix}"
-        return name
+        name = unused(stem, lambda candidate: (candidate + suffix).casefold() in taken) + suffix
+        try:
+            yield name
+        except Exception as error:
+            self.errors.append(f"cannot make {name}: {describe(error)}")
 
 
-def make_outputs(analysis: Analysis) -> Outputs:
-    made, ensembles = Outputs(warnings=list(analysis.warnings)), analysis.ensembles
-    made.add("parameters.csv", csv_text, tables.parameters(ensembles))
-    for model, ensemble in ensembles.items():
-        saved = made.unused_name(".npz", "ensemble", model)
-        made.add(saved, _storage.pack, ensemble.fits, ensemble.names)
-        for name, fit in zip(ensemble.names, ensemble.fits, strict=True):
-            made.add(made.unused_name(".mmt", model, name), fit._mmt)
-
-    errors, ranking = {}, None
-    with made.attempt("cross_validation.csv"):
-        errors = {model: analysis.cross_validate(model) for model in ensembles}
-        made.add("cross_validation.csv", csv_text, tables.cross_validation(errors))
-    with made.attempt("ranking.csv"):
-        ranking = rank_models(list(ensembles.values()))
-        made.add("ranking.csv", csv_text, ranking.reset_index())
-    predictions = _add_bands(made, analysis)
-    made.warnings = list(dict.fromkeys(made.warnings))
-    notices = made.errors + made.warnings
-    made.add("report.html", "\n".join, report.page(analysis, notices, errors, ranking, predictions))
+def make_outputs(cell: Cell, threads: int) -> Outputs:
+    made = Outputs()
+    try:
+        with redirected(made.note):
+            _add_files(made, cell, *fit_cell(cell, threads))
+    except Exception as error:
+        return Outputs(errors=[describe(error)])
     return made
 
 
-def _add_bands(made: Outputs, analysis: Analysis) -> dict[str, dict[str, Prediction]]:
-    """Returns the predictions, by model and target."""
-    predictions: dict[str, dict[str, Prediction]] = {model: {} for model in analysis.ensembles}
-    summaries = []
-    for model, target in product(analysis.ensembles, analysis.targets):
-        name = made.unused_name(".csv", "band", model, target)
-        with made.attempt(name):
-            predictions[model][target] = prediction = analysis.predict(model, target)
-            made.warnings += prediction.warnings
-            made.add(name, csv_text, tables.band(prediction), "%.10g")
-            rows = tables.band_summary(prediction)
-            summaries += [{"model": model, "protocol": target} | row for row in rows]
-    if summaries:
-        made.add("bands.csv", csv_text, tables.frame(summaries))
-    return predictions
+def estimates(fit: Fit) -> list[dict[str, Any]]:
+    return [
+        {
+            "parameter": name,
+            "estimate": value,
+            "standard_error": fit.standard_errors.get(name, float("nan")),
+            "unit": fit.model.units[name].replace("µ", "u"),
+            "unidentified": name in fit.unidentified,
+        }
+        for name, value in fit.parameters.items()
+    ]
+
+
+def describe(error: Exception) -> str:
+    """An error in one line."""
+    if isinstance(error, BrokenExecutor):
+        return "a worker was killed; the same command continues from what has finished"
+    if isinstance(error, MemoryError):
+        return "there is not enough memory for this run"
+    expected = isinstance(error, ValueError | TypeError | OSError | RuntimeError | ImportError)
+    text = " ".join(str(error).split())
+    return text if expected and text else f"{type(error).__name__}: {text}"
+
+
+def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], targets: dict) -> None:
+    files, rows, errors, ranking, predictions = made.files, [], {}, (), []
+    for model, ensemble in ensembles.items():
+        with made.making(".npz", "ensemble", model) as name:
+            files[name] = storage.pack(ensemble.fits, ensemble.names)
+        for member, fit in zip(ensemble.names, ensemble.fits, strict=True):
+            rows += [{"model": model, "training": member} | row for row in estimates(fit)]
+            with made.making(".mmt", model, member) as name:
+                files[name] = exported(fit)
+    with made.making(".csv", "parameters") as name:
+        files[name] = csv_text(rows)
+    with made.making(".csv", "cross_validation") as name:
+        unseen = [target for target in targets.values() if isinstance(target, Recording)]
+        errors = {m: e.cross_validate([*e.recordings, *unseen]) for m, e in ensembles.items()}
+        files[name] = csv_text(
+            {"model": model, "training": training, "validation": validation, "rmse_nA": rmse}
+            for model, table in errors.items()
+            for (training, validation), rmse in table.stack().items()
+        )
+    with made.making(".csv", "ranking") as name:
+        ranking = rank_models(list(ensembles.values()))
+        files[name] = csv_text(ranking.reset_index())
+    for model, target in product(ensembles, targets):
+        with made.making(".csv", "band", model, target) as name:
+            found = predict(ensembles[model], targets[target], cell.coverage, model, target)
+            predictions.append(found)
+            files[name] = csv_text(found.columns(), "%.10g")
+    if predictions:
+        with made.making(".csv", "bands") as name:
+            files[name] = csv_text(row for found in predictions for row in found.summaries())
+    with made.making(".html", "report") as name:
+        files[name] = display.render(
+            "report.html",
+            cell=cell,
+            version=version("ionmodels"),
+            notices=made.errors + made.warnings,
+            ensembles=ensembles,
+            ranking=ranking,
+            errors=errors,
+            predictions=predictions,
+            figures=figures,
+            colours=plots.colours,
+        )

@@ -1,74 +1,89 @@
-"""A folder of results that knows what made them, and never replaces one unasked."""
+"""A folder of results that knows what made them, and never destroys one unasked."""
 
 import json
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
-from .._base.files import write_atomically
-from .._base.warnings import issue
-from .pieces import checksum
+from .._base import issue
+from .._base.files import checksum, encoded, unused, write_atomically
+from .pieces import package_digest
 
 _MANIFEST, _VERSION = ".ionmodels.json", 1
+_ADVICE = "pass --overwrite (in Python, overwrite=True)"
+Files = Mapping[str, bytes | str]
 
 
-@dataclass
 class Results:
-    folder: Path
-    key: str  # names the inputs, the settings and the package
-    overwrite: bool
+    """The ``key`` names the inputs, the settings and the package."""
 
-    def __post_init__(self) -> None:
-        self._made_by, self._listed, self._whole = None, {}, False
-        if self.folder.exists() and not self.folder.is_dir():
-            raise NotADirectoryError(f"{self.folder} is not a folder")
-        if os.path.exists(path := self.folder / _MANIFEST):
+    def __init__(self, folder: Path, key: str, overwrite: bool) -> None:
+        self.folder, self.key, self.overwrite = folder, key, overwrite
+        self._manifest, self._listed = {}, {}
+        if folder.exists() and not folder.is_dir():
+            raise NotADirectoryError(f"{folder} is not a folder")
+        if os.path.exists(path := folder / _MANIFEST):
             try:
                 manifest = json.loads(path.read_bytes())
-                self._made_by, self._listed = manifest["key"], dict(manifest["files"])
-                self._whole = manifest.get("whole", True)
-            except (OSError, ValueError, KeyError, TypeError):
+                self._listed = {k: v for k, v in manifest["files"].items() if Path(k).name == k}
+                self._manifest = manifest
+            except (OSError, ValueError, LookupError, TypeError, AttributeError):
                 issue([f"{path} is damaged, so its results are recomputed"])
+        self._is_ours = self._manifest.get("package") == package_digest()
 
     def finished(self) -> bool:
         """Whether this run's results are all there. Refuses, early, those of another run."""
-        if self._made_by == self.key:
-            return self._whole and all(map(self._intact, self._listed))
-        if not self.overwrite and any((self.folder / name).exists() for name in self._listed):
+        if self._manifest.get("key") == self.key:
+            return bool(self._manifest.get("whole", True)) and all(map(self._intact, self._listed))
+        if self._is_ours and not self.overwrite and self._present():
             raise FileExistsError(
-                f"{self.folder} holds results of other inputs, settings or another version; "
-                "pass --overwrite, or choose another --out"
+                f"{self.folder} holds results of other inputs or settings; "
+                f"{_ADVICE}, or choose another folder"
             )
         return False
 
-    def write(self, files: Mapping[str, bytes], whole: bool = True) -> None:
+    def write(self, files: Files, whole: bool = True) -> None:
         """If the files are not ``whole``, or one cannot be written, the next run tries again."""
-        _refuse_to_replace(self.folder, files, self.overwrite)
-        for name in self._listed.keys() - files.keys():
-            with suppress(OSError):
-                if self.overwrite and self._intact(name):
+        if self.overwrite:
+            for name in filter(self._intact, self._listed.keys() - files.keys()):
+                with suppress(OSError):
                     (self.folder / name).unlink()
+        elif not self._is_ours:
+            self._set_aside(files)
+        _refuse_to_replace(self.folder, files, self.overwrite)
         listed = {name: checksum(content) for name, content in files.items()}
-        manifest = {"version": _VERSION, "key": self.key, "files": listed, "whole": whole}
+        made_by = {"version": _VERSION, "key": self.key, "package": package_digest()}
         self.folder.mkdir(parents=True, exist_ok=True)
-        try:
-            write_files(self.folder, files, overwrite=True)
-        finally:
-            try:
-                write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=1))
-            except OSError as error:
-                issue([f"cannot note that {self.folder} is finished ({error.strerror})"])
+        try:  # first, so that a run that is cut short leaves no file of unknown origin
+            manifest = json.dumps(made_by | {"files": listed, "whole": whole}, indent=1)
+            write_atomically(self.folder / _MANIFEST, manifest)
+        except OSError as error:
+            issue([f"cannot note that {self.folder} is finished ({error.strerror})"])
+        write_files(self.folder, files, overwrite=True)
+
+    def _set_aside(self, files: Files) -> None:
+        """Keep what another version wrote, since its key does not tell whether the inputs match."""
+        earlier, same = self._present(), _compare(self.folder, files)
+        if not self._manifest and any(same.values()):  # this very run, cut short
+            earlier = list(same)
+        if not all(same.get(name) for name in earlier):
+            kept = self.folder / unused("earlier", lambda name: os.path.lexists(self.folder / name))
+            kept.mkdir()
+            for name in earlier:
+                (self.folder / name).rename(kept / name)
+            issue([f"the results of another version are recomputed; they are kept in {kept}"])
+
+    def _present(self) -> list[str]:
+        return [name for name in self._listed if os.path.isfile(self.folder / name)]
 
     def _intact(self, name: str) -> bool:
-        path = self.folder / Path(name).name
         with suppress(OSError):
-            return path.name == name and checksum(path.read_bytes()) == self._listed[name]
+            return bool(checksum((self.folder / name).read_bytes()) == self._listed[name])
         return False
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> None:
+def write_files(folder: Path, files: Files, overwrite: bool) -> None:
     """Write every file that can be written, or none if one would replace different content."""
     _refuse_to_replace(folder, files, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
@@ -84,10 +99,13 @@ def write_files(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> No
         raise OSError(f"in {folder}, cannot write {causes}{rest}")
 
 
-def _refuse_to_replace(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> None:
-    for name, content in files.items():
-        path = folder / name
-        if not overwrite and os.path.isfile(path) and path.read_bytes() != content:
-            raise FileExistsError(
-                f"{path} exists with other content; pass --overwrite to replace it"
-            )
+def _compare(folder: Path, files: Files) -> dict[str, bool]:
+    """For each file that exists, whether it has this content already."""
+    present = [name for name in files if os.path.isfile(folder / name)]
+    return {name: (folder / name).read_bytes() == encoded(files[name]) for name in present}
+
+
+def _refuse_to_replace(folder: Path, files: Files, overwrite: bool) -> None:
+    for name, is_same in _compare(folder, {} if overwrite else files).items():
+        if not is_same:
+            raise FileExistsError(f"{folder / name} exists with other content; {_ADVICE}")

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._base import checks
-from .._base.files import encoded, file_name
+from .._base import FilePath, checks
+from .._base.files import checksum, file_name
 from .._base.source import check_keys, is_built_in, locate, read_toml, reading
-from .._model.model import nernst
-from .pieces import checksum
+from .._model import nernst
 
 PROTOCOL_OPTIONS = ["time_unit", "voltage_unit", "interval", "sweep", "columns", "holding"]
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
@@ -39,7 +38,7 @@ class Cell:
         ]
 
 
-def read_study(source: Path) -> dict[str, Cell]:
+def read_study(source: FilePath) -> dict[str, Cell]:
     """The cells, by the subfolder of their results. A study with no list of cells has none."""
     path = locate(source)
     with reading(path):
@@ -49,8 +48,7 @@ def read_study(source: Path) -> dict[str, Cell]:
             raise ValueError("this release reads study files of version 1 only")
         if "cells" not in study:
             return {"": _cell({"name": path.stem} | study, folder)}
-        cells: dict[str, Cell] = {}
-        names, subfolders = set[str](), set[str]()
+        cells, names, subfolders = {}, set[str](), set[str]()
         for table in _filled_list("cells", study["cells"]):
             check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
             cell = _cell(_inherit(study, table), folder)
@@ -58,7 +56,7 @@ def read_study(source: Path) -> dict[str, Cell]:
             if cell.name.casefold() in names:
                 raise ValueError(f"two cells would share the folder {subfolder}")
             if subfolder.casefold() in subfolders:  # the names differ where a file's name cannot
-                subfolder += f"_{checksum(encoded(cell.name))[:8]}"
+                subfolder += f"_{checksum(cell.name)[:8]}"
             cells[subfolder] = cell
             names.add(cell.name.casefold())
             subfolders.add(subfolder.casefold())
@@ -67,6 +65,7 @@ def read_study(source: Path) -> dict[str, Cell]:
 
 def resolve_conditions(options: Mapping[str, Any], default: float | None = None) -> dict[str, Any]:
     """The options with a reversal potential, in place of any concentrations."""
+    options = {name: value for name, value in options.items() if value is not None}
     given = {name: options[name] for name in _CONDITIONS if name in options}
     if not given and default is not None:
         given = {"reversal": default}
@@ -112,9 +111,8 @@ def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[
     needed, other = ("file", "group") if role == "train" else ("protocol", "file")
     entry = {needed: entry} if isinstance(entry, str) else entry
     required = [] if isinstance(entry, dict) and "file" in entry else [needed]
-    check_keys(
-        entry, f"an entry of {role}", required, ["file", "protocol", "name", other, *_READING]
-    )
+    allowed = ["file", "protocol", "name", other, *_READING]
+    check_keys(entry, f"an entry of {role}", required, allowed)
     for name in entry.keys() & {"name", "group"}:
         checks.instance(name, entry[name], str)
     if isinstance(table := entry.get("protocol"), dict) and "file" in entry:

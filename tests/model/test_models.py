@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from reference import MIXED
 
 import ionmodels as im
+from ionmodels._model import scheme_of
 
 TEXT = (Path(im.__file__).parent / "data/models/beattie.toml").read_text()
 
@@ -21,7 +22,7 @@ def test_built_in_models_match_scipy(name):
 
 def test_independent_gates_are_found_from_structure(beattie, wang):
     def sizes(model):
-        return sorted(len(gate.output) for gate in model._gates)
+        return sorted(len(gate.output) for gate in scheme_of(model).gates)
 
     assert sizes(replace(beattie, name="other")) == [2, 2]
     assert sizes(im.load_model("kemp")) == [2, 3]

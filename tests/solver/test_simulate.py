@@ -8,7 +8,7 @@ from reference import MIXED, random_model, steps
 
 import ionmodels as im
 from ionmodels._fitting.space import Space
-from ionmodels._solver import lsoda as _lsoda
+from ionmodels._solver.lsoda import integrator
 
 TWO_STATES = im.Model(
     "two",
@@ -32,14 +32,12 @@ def solver(request, monkeypatch):
     if request.param == "numbalsoda":
         pytest.importorskip("numbalsoda")
     if request.param == "scipy":
-        monkeypatch.setitem(
-            sys.modules, "ionmodels._solver.numbalsoda", None
-        )  # as if absent
-    _lsoda._integrator.cache_clear()
+        monkeypatch.setitem(sys.modules, "numbalsoda", None)  # as if it were absent
+    integrator.cache_clear()
     if request.param != "exact":
-        assert (_lsoda._integrator() is _lsoda._integrate_with_scipy) == (request.param == "scipy")
+        assert (integrator()[1] is None) == (request.param == "scipy")
     yield "exact" if request.param == "exact" else "lsoda"
-    _lsoda._integrator.cache_clear()
+    integrator.cache_clear()
 
 
 def test_jump_at_time_zero_starts_from_the_holding_state(solver):

@@ -27,7 +27,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     function.__qualname__ += f"_{_DIGEST}"
     compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no writable folder: compile in every process
-        compiled._cache = ForgivingCache(function)
+        compiled._cache = ForgivingCache(function)  # noqa: SLF001 (Numba has no public way in)
     return compiled
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper, kernel
 from .lanes import LANES, load, spread, store
 

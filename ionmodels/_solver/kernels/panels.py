@@ -8,7 +8,7 @@ depend on the data alone.
 
 import numpy as np
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper, kernel
 from .generator import fill_generator, fill_steady_state
 from .lanes import LANES, load, padded, spread, store

@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import register_jitable
 from numpy.polynomial import Legendre
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper
 from .lanes import LANES, load, padded, store
 

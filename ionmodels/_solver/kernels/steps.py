@@ -5,7 +5,7 @@ hold increments exp(A t) - I, which keep the digits of slow modes. Nothing here
 uses eigenvalues, so complex and repeated ones need no care.
 """
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper
 from .lanes import LANES, load, store
 

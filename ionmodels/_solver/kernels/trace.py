@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper, inlined, kernel
 from .generator import fill_generator, fill_steady_state
 from .lanes import LANES, load, padded, spread, store
@@ -29,7 +29,7 @@ class Clock(NamedTuple):
 
 
 @inlined
-def _time(clock: Clock, i: int) -> float:
+def sample_time(clock: Clock, i: int) -> float:
     return clock.times[i] if len(clock.times) else clock.start + i * clock.interval
 
 
@@ -113,8 +113,8 @@ def _step(
         double(m, dm, top + 1, top)
         top, top_time = top + 1, 2 * top_time
     for i in range(first, last):
-        _advance(z, m, top, top_time, _time(clock, i) - now)
-        now = max(now, _time(clock, i))
+        _advance(z, m, top, top_time, sample_time(clock, i) - now)
+        now = max(now, sample_time(clock, i))
         if even:
             passed = _read_evenly(out[first:last], z, m, 1 + halvings, output, rows)
             now += passed * clock.interval
@@ -148,7 +148,7 @@ def _fit_polynomial(powers: Array, z: Array, output: Array, rule: Rule) -> float
 def _first_after(clock: Clock, low: int, high: int, time: float) -> int:
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if _time(clock, middle) <= time else (low, middle)
+        low, high = (middle + 1, high) if sample_time(clock, middle) <= time else (low, middle)
     return low
 
 
@@ -158,7 +158,7 @@ def _read_polynomial(
 ) -> None:
     scale = 1 / length
     for i in range(len(out)):
-        fraction, value = max(_time(clock, first + i) - begin, 0.0) * scale, 0.0
+        fraction, value = max(sample_time(clock, first + i) - begin, 0.0) * scale, 0.0
         for power in range(DEGREE + 1):
             value = value * fraction + powers[DEGREE - power]
         out[i] *= value
@@ -238,4 +238,4 @@ def fill_driving_current(
             continue
         slope = rise / (edges[segment + 1] - edges[segment])
         for i in range(first, last):
-            out[i] = initial + slope * (_time(clock, i) - edges[segment])
+            out[i] = initial + slope * (sample_time(clock, i) - edges[segment])

@@ -5,7 +5,7 @@ The two coefficients are the increment in slot 1 of ``m``, as in `steps`.
 
 import math
 
-from ..._base.values import Array
+from ..._base import Array
 from . import helper, inlined
 from .lanes import LANES, load, store
 from .ramps import DEGREE

@@ -1,0 +1,45 @@
+"""A fit's log-likelihood, in the form that PINTS takes."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pints
+from numpy.typing import ArrayLike
+
+from .._base import Array
+from .._model.scheme import SolverError
+from .objective import Objective, squared_error
+
+
+class LogLikelihood(pints.LogLikelihood):
+    def __init__(self, objective: Objective, estimate: Mapping[str, float], noise: float) -> None:
+        self._objective, self._estimate, self._variance = objective, estimate, noise**2
+        self._constant = -objective.samples / 2 * math.log(2 * math.pi * noise**2)
+
+    def n_parameters(self) -> int:
+        return len(self._objective.space.free)
+
+    def __call__(self, x: ArrayLike) -> float:
+        values, objective = self._values(x), self._objective
+        if not all(0 < values[name] < math.inf for name in objective.space.free):
+            return -math.inf
+        try:
+            sse = squared_error(objective.recordings, objective.space.model, values)
+        except SolverError:
+            return -math.inf
+        return self._constant - sse / (2 * self._variance)
+
+    def evaluateS1(self, x: ArrayLike) -> tuple[float, Array]:
+        if (value := self(x)) == -math.inf:
+            return value, np.zeros(self.n_parameters())
+        values, space = self._values(x), self._objective.space
+        gradient = self._objective.derivatives(space.encode(values), values["g"]).gradient
+        stretch = [space.stretch(name, values) for name in space.free]
+        return value, -gradient[: len(stretch)] / stretch / self._variance
+
+    def _values(self, x: ArrayLike) -> dict[str, float]:
+        free = self._objective.space.free
+        if np.shape(x) != (len(free),):
+            raise ValueError(f"give one value for each of {', '.join(free)}, in that order")
+        return {**self._estimate, **dict(zip(free, np.asarray(x, float).tolist(), strict=True))}
