@@ -20,6 +20,7 @@ test-release: $(READY)
 lint: $(READY)
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
+	.venv/bin/lint-imports --no-cache
 	.venv/bin/mypy
 	.venv/bin/check-jsonschema --builtin-schema github-workflows .github/workflows/*.yml
 	.venv/bin/check-jsonschema --builtin-schema citation-file-format CITATION.cff

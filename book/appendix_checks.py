@@ -28,12 +28,16 @@ starts = 3  # of CMA-ES
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
-from support import checks
+import re
+import warnings
+from itertools import product
+
+import loky
+import numpy as np
+import pandas as pd
 from support.text import show, sig
 
-solvers = checks.solvers(seed, draws)
-searches = checks.searches(seed, noise, protocols, starts)
-same = searches["CMA-ES excess"].abs() < 1e-6
+import ionmodels as im
 
 # %% [markdown]
 # ## The solver against LSODA
@@ -43,7 +47,34 @@ same = searches["CMA-ES excess"].abs() < 1e-6
 # table gives the largest difference between the two over a whole 10 kHz trace, in nA: at
 # the default parameters, and over {eval}`draws` random sets that reach the bounds on the rates.
 
-# %% tags=["hide-input"]
+
+# %%
+def extreme_parameters(model, rng):
+    """So wide a scatter that many slopes and rates end on the bounds of a fit."""
+    values = {}
+    for formula in model.rates.values():
+        prefactor, *slopes = [
+            word for word in re.findall(r"\w+", formula) if word in model.parameters
+        ]
+        values[prefactor] = np.clip(np.exp(rng.normal(0, 8)), 1.67e-5, 1e3)
+        for slope in slopes:  # the bounds are on the rate's largest value, at -120 or +60 mV
+            values[slope] = np.clip(rng.normal(0, 0.08), 1e-7, 0.4)
+            values[prefactor] /= np.exp(values[slope] * (120 if "-" in formula else 60))
+    return values
+
+
+def gap(model, protocol, values=None):
+    exact = im.simulate(model, protocol, parameters=values)
+    return np.abs(exact - im.simulate(model, protocol, parameters=values, solver="lsoda")).max()
+
+
+rng, rows = np.random.default_rng(seed), []
+for model in map(im.load_model, ["beattie", "wang"]):
+    drawn = [extreme_parameters(model, rng) for _ in range(draws)]
+    for protocol in (im.load_protocol(f"d{i}") for i in range(6)):
+        worst = max(gap(model, protocol, values) for values in drawn)
+        rows.append((model.name, protocol.name, gap(model, protocol), worst))
+solvers = pd.DataFrame(rows, columns=["model", "protocol", "defaults", "random"])
 show(solvers, digits=2)
 
 # %% [markdown]
@@ -59,7 +90,31 @@ show(solvers, digits=2)
 # difference in any parameter, in standard errors. The last two columns count evaluations
 # for each start.
 
-# %% tags=["hide-input"]
+
+# %%
+def both_searches(problem):
+    model, protocol = im.load_model(problem[0]), im.load_protocol(problem[1])
+    data = im.synthesize(im.load_model("wang"), protocol, noise=noise, seed=seed)
+    with warnings.catch_warnings(action="ignore"):  # only the optima matter here
+        fast = im.fit(model, data, seed=seed)
+        slow = im.fit(model, data, seed=seed, method="cmaes", starts=starts)
+    gaps = [
+        abs(slow.parameters[p] - fast.parameters[p]) / se for p, se in fast.standard_errors.items()
+    ]
+    return {
+        "model": model.name,
+        "protocol": protocol.name,
+        "RMSE (nA)": fast.rmse,
+        "CMA-ES excess": slow.rmse / fast.rmse - 1,
+        "gap (SE)": max(gaps),
+        "fast": round(fast.evaluations / fast.starts),
+        "CMA-ES": round(slow.evaluations / starts),
+    }
+
+
+with loky.ProcessPoolExecutor() as pool:
+    searches = pd.DataFrame(pool.map(both_searches, product(["wang", "beattie"], protocols)))
+same = searches["CMA-ES excess"].abs() < 1e-6
 show(searches)
 
 # %% [markdown]

@@ -24,16 +24,23 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
-from support import cache
+import os
+
 from support.text import mean_and_sd
 
-setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
-first, second = (cache.case(case, **setting).tables() for case in (1, 2))
+import ionmodels as im
+
 HEADINGS = {
     "width": "width (nA)",
     "coverage": "coverage (%)",
     "midpoint_rmse": "midpoint RMSE (nA)",
 }
+
+# %%
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
+first = im.paper.run_case(1, **setting, cache=cache, progress=False).tables()
+second = im.paper.run_case(2, **setting, cache=cache, progress=False).tables()
 
 # %% [markdown]
 # Each entry is a mean ± a standard deviation over {eval}`repeats` repeats. The units of the

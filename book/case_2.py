@@ -28,16 +28,23 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
+import os
+
 import numpy as np
 from scipy.stats import spearmanr
-from support import cache, case_figures
+from support import case_figures
 from support.text import pct, show, sig, span
 
 import ionmodels as im
 
-study = cache.case(2, seed=seed, noise=noise, repeats=repeats, protocols=protocols)
+# %%
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
+study = im.paper.run_case(2, **setting, cache=cache, progress=False)
 data, wang = study.recording("d0"), im.load_model("wang")
-truth, band = im.simulate(wang, data.protocol), study.ensemble("beattie").predict(data)
+first_bands = {name: study.ensemble(name).predict(data) for name in ("beattie", "wang")}
+truth, band = im.simulate(wang, data.protocol), first_bands["beattie"]
+
 bands = study.bands.groupby("model")[["width", "coverage", "midpoint_rmse"]].mean()
 errors = study.errors.groupby(["model", "training", "validation"])["rmse"].mean()
 own = errors[[training == validation for _, training, validation in errors.index]]
@@ -47,7 +54,7 @@ miss = np.abs(band.midpoint - truth)
 
 # %% [markdown]
 # Two models, {eval}`len(protocols)` protocols and {eval}`repeats` repeats make
-# {eval}`len(study.estimates)` fits. `ionmodels.paper.run_case(2)` runs them.
+# {eval}`len(study.estimates)` fits.
 #
 # ## The right model agrees with itself
 #
@@ -58,7 +65,7 @@ miss = np.abs(band.midpoint - truth)
 # {eval}`sig(bands.loc["beattie", "width"])` nA wide.
 
 # %% mystnb={"figure": {"caption": "**Predictions of d0 in Case II**, from the first repeat. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case2-predictions"}, "image": {"alt": "Predicted currents for two models. The Beattie model's lines differ visibly, and the Wang model's lines coincide."}} tags=["hide-input"]
-shown = {title: study.ensemble(name) for name, title in case_figures.MODELS.items()}
+shown = {title: first_bands[name] for name, title in case_figures.MODELS.items()}
 case_figures.predictions(shown, data)
 
 # %% [markdown]
@@ -73,7 +80,7 @@ case_figures.predictions(shown, data)
 # differences between protocols.
 
 # %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is darkest off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly pale."}} tags=["hide-input"]
-case_figures.overview(study, case_figures.MODELS, case_figures.conductances, 1.9)
+case_figures.overview(study, first_bands, case_figures.MODELS, case_figures.conductances, 1.9)
 
 # %% [markdown]
 # On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA,

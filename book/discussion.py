@@ -30,7 +30,6 @@ protocols = ["d0", "d1", "d2", "d3", "d4", "d5"]
 import numpy as np
 import pandas as pd
 from support import case_figures
-from support.models import REDUCTIONS
 from support.text import show, sig
 
 import ionmodels as im
@@ -52,18 +51,22 @@ case_figures.diagrams("combined")
 # rates, and the Beattie model remains. The table gives the largest difference in current,
 # in nA, between the combined model so restricted and the model that it should become.
 
-# %% tags=["hide-input"]
-combined = im.load_model("combined")
+# %%
+combined, beattie = im.load_model("combined"), im.load_model("beattie")
+stands_for = {"p1": "q5 r5", "p2": "q6 r6", "p3": "q7 r7", "p4": "q8 r8"}
+stands_for |= {"p5": "q1 r1", "p6": "q2 r2", "p7": "q9 r3", "p8": "q10 r4"}
+square = {q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()}
+reductions = {"wang": {"r1": 0.0, "r7": 0.0}, "beattie": {"kb": 0.0} | square}
 
 
 def largest_difference(name, protocol):
-    restricted = im.simulate(combined, protocol, parameters=REDUCTIONS[name])
+    restricted = im.simulate(combined, protocol, parameters=reductions[name])
     return np.abs(restricted - im.simulate(im.load_model(name), protocol)).max()
 
 
 differences = pd.DataFrame(
     {
-        p: {name: largest_difference(name, im.load_protocol(p)) for name in REDUCTIONS}
+        p: {name: largest_difference(name, im.load_protocol(p)) for name in reductions}
         for p in protocols
     }
 )

@@ -29,7 +29,7 @@ noise = 0.03  # nA
 import warnings
 
 import numpy as np
-from support import checks
+import pandas as pd
 from support.text import pct, show, sig
 
 import ionmodels as im
@@ -58,7 +58,7 @@ with warnings.catch_warnings(record=True) as caught:
 for warning in caught:
     print(warning.message)
 
-# %% tags=["hide-input"]
+# %%
 d0 = im.load_protocol("d0")
 error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 
@@ -75,8 +75,19 @@ error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 # each model to its own data under each protocol. The table names the parameter with the largest
 # relative standard error.
 
+# %%
+rows = []
+for model in map(im.load_model, ["beattie", "wang"]):
+    for i in range(6):
+        data = im.synthesize(model, im.load_protocol(f"d{i}"), noise=noise, seed=seed)
+        with warnings.catch_warnings(action="ignore"):  # the table reports them
+            own = im.fit(model, data, seed=seed)
+        relative = pd.Series({p: se / own.parameters[p] for p, se in own.standard_errors.items()})
+        flagged = ", ".join(own.unidentified) or "none"
+        rows.append((model.name, data.name, relative.idxmax(), relative.max(), flagged))
+found = pd.DataFrame(rows, columns=["model", "protocol", "loosest", "error", "flagged"])
+
 # %% tags=["hide-input"]
-found = checks.identifiability(seed, noise)
 errors = found.set_index(["model", "protocol"])["error"]
 shown = found.assign(error=found["error"].map(lambda share: pct(share, 2)))
 show(shown.rename(columns={"error": "its standard error"}))

@@ -29,16 +29,25 @@ seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
+# %%
+import os
+
+import ionmodels as im
+
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
+study = im.paper.run_case(2, **setting, cache=cache, progress=False)
+ensemble, data = study.ensemble("beattie"), study.recording("d0")
+spread = ensemble.predict(data)
+held = study.bands.query("model == 'beattie'")["coverage"].mean()
+observed = spread.summary(data)["coverage"]
+calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
+
 # %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, the voltage pulse of one heartbeat, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
-from support import cache, case_figures
+from support import case_figures
 from support.text import pct
 
-study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
-ensemble, data = study.ensemble("beattie"), study.recording("d0")
-case_figures.idea(ensemble, data)
-held = study.bands.query("model == 'beattie'")["coverage"].mean()
-observed = ensemble.predict(data).summary(data)["coverage"]
-calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
+case_figures.idea(spread, data)
 
 # %% [markdown]
 # In {numref}`fig-idea` the fits agree at rest and part company as the current grows. Early in

@@ -27,13 +27,16 @@ noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
-from support import experiments
+import os
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import pandas as pd
 from support.text import listed, show, sig
 
 import ionmodels as im
 
-on_wang = experiments.candidates("wang", seed, noise, protocols)
-on_beattie = experiments.candidates("beattie", seed, noise, protocols)
 HEADINGS = {
     "cross_rmse": "cross-protocol RMSE (nA)",
     "width": "width (nA)",
@@ -42,9 +45,8 @@ HEADINGS = {
 }
 
 
-def by_aic(ensembles):
-    differences = experiments.aic_differences(ensembles)
-    return listed(differences.index[(differences == "0").any(axis=1)].str.title())
+def by_aic(differences):
+    return listed(differences.index[(differences == 0).any(axis=1)].str.title())
 
 
 # %% [markdown]
@@ -55,7 +57,24 @@ def by_aic(ensembles):
 #
 # ## When the data come from the Wang model
 
+
 # %%
+def candidates(source):
+    """An ensemble of each candidate, on data from the model named ``source``."""
+    truth = im.load_model(source)
+    data = [
+        im.synthesize(truth, im.load_protocol(name), noise=noise, seed=(seed, 3, int(name[1])))
+        for name in protocols
+    ]
+    # The ranking counts the members that warn of unidentified parameters.
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(os.cpu_count()) as pool:
+        return [
+            im.Ensemble(list(pool.map(partial(im.fit, model, seed=seed, starts=24), data)))
+            for model in map(im.load_model, ["beattie", "kemp", "wang"])
+        ]
+
+
+on_wang = candidates("wang")
 first = im.rank_models(on_wang)
 show(first.rename(columns=HEADINGS))
 
@@ -68,11 +87,19 @@ show(first.rename(columns=HEADINGS))
 # Akaike's information criterion (AIC) judges a fit to one protocol, and charges for each
 # parameter. The table shows how far each model's AIC lies above the best on that protocol.
 
-# %% tags=["hide-input"]
-show(experiments.aic_differences(on_wang))
+
+# %%
+def aic_differences(ensembles):
+    aics = {ensemble.model.name: [fit.aic for fit in ensemble.fits] for ensemble in ensembles}
+    table = pd.DataFrame(aics, protocols).T.rename_axis("model")
+    return (table - table.min()).round().astype(int)
+
+
+first_aic = aic_differences(on_wang)
+show(first_aic.map("{:,}".format))
 
 # %% [markdown]
-# AIC prefers {eval}`by_aic(on_wang)`. With so many samples its differences are enormous. They give
+# AIC prefers {eval}`by_aic(first_aic)`. With so many samples its differences are enormous. They give
 # an order, but they do not say whether the winner is good, or what choosing another model
 # would cost in nA.
 #
@@ -80,7 +107,8 @@ show(experiments.aic_differences(on_wang))
 #
 # A larger model can imitate a smaller one, and a ranking should not reward it for that.
 
-# %% tags=["hide-input"]
+# %%
+on_beattie = candidates("beattie")
 second = im.rank_models(on_beattie)
 show(second.rename(columns=HEADINGS), digits=4)
 
@@ -91,11 +119,12 @@ show(second.rename(columns=HEADINGS), digits=4)
 # {eval}`int(second.loc["kemp", "unidentified"])` of its members. When errors tie at the noise, take the
 # smaller model. The Wang model has more parameters than Beattie's but cannot imitate it.
 
-# %% tags=["hide-input"]
-show(experiments.aic_differences(on_beattie))
+# %%
+second_aic = aic_differences(on_beattie)
+show(second_aic.map("{:,}".format))
 
 # %% [markdown]
-# Here AIC prefers {eval}`by_aic(on_beattie)`. Its small differences rest on noise that is
+# Here AIC prefers {eval}`by_aic(second_aic)`. Its small differences rest on noise that is
 # independent from sample to sample, which holds for these data and seldom for real ones. The
 # cross-protocol error needs no model of the noise.
 #

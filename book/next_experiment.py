@@ -28,17 +28,16 @@ rivals = 100  # random designs to compare the spread with
 extra = 10  # random designs to try as a further member
 
 # %% tags=["hide-cell"]
+import os
 import tempfile
 import warnings
 from pathlib import Path
 
-from support import beyond_figures, cache, experiments
+import pandas as pd
+from support import beyond_figures
 from support.text import listed, show, sig
 
 import ionmodels as im
-
-study = cache.case(2, seed=seed, noise=noise, repeats=1, protocols=protocols)
-ensemble, wang = study.ensemble("beattie"), im.load_model("wang")
 
 # %% [markdown]
 # ## The design
@@ -48,6 +47,11 @@ ensemble, wang = study.ensemble("beattie"), im.load_model("wang")
 # from a few random designs, changing one step at a time, toward the largest mean width.
 
 # %%
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
+study = im.paper.run_case(2, **setting, cache=cache, progress=False)
+ensemble, beattie, wang = study.ensemble("beattie"), im.load_model("beattie"), im.load_model("wang")
+
 designed = im.design_protocol(
     ensemble, seed=seed, voltages=(-120, 60), shortest=20, steps=40, duration=10_000
 )
@@ -57,14 +61,16 @@ with tempfile.TemporaryDirectory() as folder:
     designed.save(Path(folder, "next.mmt"))  # a Myokit protocol
 
 
-# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
 def width(protocol):
     return ensemble.predict(protocol).width.mean()
 
 
 paper_widths = [width(im.load_protocol(f"d{i}")) for i in range(6)]
 random_widths = [width(im.random_protocol(seed=(seed, 7, i))) for i in range(rivals)]
-beyond_figures.design(ensemble, designed, paper_widths, random_widths)
+band = ensemble.predict(designed)
+
+# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
+beyond_figures.design(band, designed, paper_widths, random_widths)
 
 # %% [markdown]
 # The band on the design is {eval}`sig(width(designed))` nA wide ({numref}`fig-design`). The widest
@@ -80,17 +86,37 @@ beyond_figures.design(ensemble, designed, paper_widths, random_widths)
 # spread against the truth, and the last is the [interval score](calibrated_band.md) of the 90%
 # calibrated band.
 
-# %% tags=["hide-input"]
-recording = im.synthesize(wang, designed, noise=noise, seed=(seed, 10))
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # reported below
-    alone = im.fit(ensemble.model, recording, seed=seed)
-    grouped = im.fit(ensemble.model, [recording, study.recording("d4")], seed=seed)
 
-extras = [("nothing", []), ("the design", [alone]), ("the design with d4", [grouped])]
-extras += [("a random protocol", [fit]) for fit in experiments.random_members(extra, seed, noise)]
-tests = [study.recording("d0"), *experiments.random_tests(10, seed, noise)]
-results = experiments.sixth_member(ensemble, extras, tests, wang, 0.9)
+# %%
+def random_member(i):
+    protocol = im.random_protocol(seed=(seed, 4, i), name=f"random {i + 1}")
+    recording = im.synthesize(wang, protocol, noise=noise, seed=(seed, 5, i))
+    return im.fit(beattie, recording, seed=seed)
+
+
+recording = im.synthesize(wang, designed, noise=noise, seed=(seed, 10))
+with warnings.catch_warnings(action="ignore"):  # reported below
+    alone = im.fit(beattie, recording, seed=seed)
+    grouped = im.fit(beattie, [recording, study.recording("d4")], seed=seed)
+    extras = [("nothing", []), ("the design", [alone]), ("the design with d4", [grouped])]
+    extras += [("a random protocol", [random_member(i)]) for i in range(extra)]
+
+tests = [study.recording("d0")]
+for i in range(10):
+    protocol = im.random_protocol(seed=(seed, 9, i))
+    times = protocol.times(0.5)
+    tests.append(im.synthesize(wang, protocol, noise=noise, seed=(seed, 8, i), times=times))
+
+rows = []
+for label, fits in extras:
+    larger = im.Ensemble([*ensemble.fits, *fits])
+    for test in tests:
+        summary = larger.predict(test).summary(im.simulate(wang, test.protocol, times=test.times))
+        score = larger.predict(test, coverage=0.9).interval_score(test)
+        rows.append({"added": label, "test": test.name, **summary, "score": score})
+results = pd.DataFrame(rows).groupby(["test", "added"], sort=False).mean()
+
+# %% tags=["hide-input"]
 names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)", "score": "score (nA)"}
 show(results.loc[["d0", "random"]].rename(columns=names), percent=["coverage"])
 

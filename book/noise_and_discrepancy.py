@@ -27,16 +27,22 @@ noise = 0.03  # nA, for the autocorrelated noise
 noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA, for the sweep
 memories = [0, 3, 30, 300]  # ms
 repeats = 10
+chains, iterations = 4, 20_000  # of MCMC
 
 # %% tags=["hide-cell"]
+import warnings
+from dataclasses import replace
+from itertools import product
+
+import loky
+import numpy as np
 import pandas as pd
-from support import beyond_figures, experiments, posterior
+import pints
+from scipy.signal import lfilter
+from support import beyond_figures
 from support.text import pct, show, sig, span
 
-setting = {"protocol": "d4", "noise": 0.3, "interval": 1.0, "seed": seed}
-fit, (draws, rhat) = posterior.fit(**setting), posterior.sample(**setting)
-draws = pd.DataFrame(draws)
-ratios = draws.std() / pd.Series(dict(fit.standard_errors))
+import ionmodels as im
 
 # %% [markdown]
 # ## Pooling the posteriors
@@ -45,16 +51,36 @@ ratios = draws.std() / pd.Series(dict(fit.standard_errors))
 # curvature of its fit, and carries that through to the predicted current. This is the Laplace
 # approximation. The band is the central 90% of an equal mixture of the members' posteriors.
 #
-# {numref}`fig-laplace` checks the approximation against the Haario–Bardenet sampler of PINTS
-# {cite:p}`pints`, with {eval}`posterior.CHAINS` chains of {eval}`f"{posterior.ITERATIONS:,}"` iterations
-# ($\hat R$ at most {eval}`sig(rhat, 4)`). The test is a hard one: the wrong model on {eval}`setting["protocol"]`,
-# sampled at only 1 kHz, with noise of {eval}`setting["noise"]` nA.
+# We check the approximation against the Haario–Bardenet sampler of PINTS {cite:p}`pints`, which
+# takes a fit's log-likelihood as it is. The prior is flat. The test is a hard one: the wrong model
+# on d4, sampled at only 1 kHz, with ten times the usual noise.
+
+# %%
+beattie, wang, d4 = im.load_model("beattie"), im.load_model("wang"), im.load_protocol("d4")
+fit = im.fit(beattie, im.synthesize(wang, d4, noise=0.3, seed=seed, times=d4.times(1.0)), seed=seed)
+free, covariance = fit.covariance.index, fit.covariance.to_numpy()
+
+
+def run_chain(i):
+    np.random.seed([seed, i])  # PINTS' only generator
+    start = np.random.multivariate_normal([fit.parameters[p] for p in free], covariance)
+    method = pints.HaarioBardenetACMC
+    sampler = pints.MCMCController(fit.log_likelihood(), 1, [start], covariance, method=method)
+    sampler.set_max_iterations(iterations)
+    sampler.set_log_to_screen(False)
+    return sampler.run()[0, iterations // 4 :: 10]
+
+
+with loky.ProcessPoolExecutor() as pool:
+    sampled = np.array(list(pool.map(run_chain, range(chains))))
+draws = pd.DataFrame(np.concatenate(sampled), columns=free)
+ratios, rhat = draws.std() / pd.Series(dict(fit.standard_errors)), pints.rhat(sampled).max()
 
 # %% mystnb={"figure": {"caption": "**The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.", "name": "fig-laplace"}, "image": {"alt": "Nine histograms of MCMC draws, each closely followed by a Gaussian curve."}} tags=["hide-input"]
 beyond_figures.laplace(fit, draws)
 
 # %% [markdown]
-# The sampled standard deviations are {eval}`span(ratios)` times the approximate ones. The
+# The chains agree, with $\hat R$ at most {eval}`sig(rhat, 4)`. In {numref}`fig-laplace` the sampled standard deviations are {eval}`span(ratios)` times the approximate ones. The
 # approximation will be poor for a parameter that is [unidentified](identifiability.md) or on a
 # bound.
 #
@@ -62,11 +88,30 @@ beyond_figures.laplace(fit, draws)
 #
 # We repeat Case II at 1 kHz with ever more noise.
 
-# %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
-sweep = experiments.noise_sweep(noises, 1.0, seed)
-beyond_figures.noise_sweep(sweep)
+
+# %%
+def record(truth, i, sd):
+    protocol = im.load_protocol(f"d{i}")
+    return im.synthesize(truth, protocol, noise=sd, seed=(seed, 3, i), times=protocol.times(1.0))
+
+
+def width(fits, **kind):
+    d0 = im.load_protocol("d0")
+    return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
+
+
+rows = []
+for sd in noises:
+    with warnings.catch_warnings(action="ignore"):  # heavy noise leaves parameters unidentified
+        fits = [im.fit(beattie, record(wang, i, sd), seed=seed, starts=8) for i in range(1, 6)]
+    alone = np.mean([width([member, member], posterior=0.9) for member in fits])
+    rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
+sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
 discrepancy = sweep["spread"].iloc[0]
 overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
+
+# %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
+beyond_figures.noise_sweep(sweep)
 
 # %% [markdown]
 # With little noise the spread is {eval}`sig(discrepancy)` nA, all of it discrepancy, and one member's
@@ -82,10 +127,39 @@ overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
 # time. Its standard deviation stays at {eval}`noise` nA. The Beattie model is fitted to its own data and to Wang
 # data, {eval}`repeats` times each.
 
-# %% tags=["hide-input"]
-rows = experiments.autocorrelation(memories, seed, noise, repeats)
-means = rows.groupby(["data", "memory"]).mean()
+
+# %%
+def with_memory(recording, memory, rng):
+    kept = np.exp(-1 / memory) if memory else 0.0
+    shocks = rng.normal(0, noise * np.sqrt(1 - kept**2), len(recording.times))
+    errors = lfilter([1], [1, -kept], shocks, zi=[kept * rng.normal(0, noise)])[0]
+    return replace(recording, current=recording.current + errors)
+
+
+def trial(scenario):
+    (truth, memory), rng, rows = scenario, np.random.default_rng([seed, 6]), []
+    clean = [record(truth, i, 0) for i in range(6)]
+    with warnings.catch_warnings(action="ignore"):  # slow noise can look like an offset
+        centres = [im.fit(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]]
+        for _ in range(repeats):
+            unseen, *noisy = (with_memory(data, memory, rng) for data in clean)
+            fits, misses = [], []
+            for data, centre in zip(noisy, centres, strict=True):
+                fits.append(member := im.fit(beattie, data, seed=seed, start=centre))
+                misses.append((member.parameters["g"] - centre["g"]) / member.standard_errors["g"])
+            ensemble = im.Ensemble(fits)
+            spread = ensemble.predict(unseen).width.mean()
+            held = ensemble.predict(unseen, coverage=0.9).summary(unseen)["coverage"]
+            rows.append((truth.name, memory, spread, np.mean(np.square(misses)), held))
+    return pd.DataFrame(rows, columns=["data", "memory", "width", "variance ratio", "coverage"])
+
+
+with loky.ProcessPoolExecutor() as pool:
+    trials = pd.concat(pool.map(trial, product([beattie, wang], memories)))
+means = trials.groupby(["data", "memory"]).mean()
 means["variance ratio"] **= 0.5
+
+# %% tags=["hide-input"]
 names = {"width": "spread (nA)", "variance ratio": "scatter of g ÷ its standard error"}
 names["coverage"] = "90% band holds"
 show(means.rename(columns=names).rename_axis(["data", "memory (ms)"]), 2, ["90% band holds"])

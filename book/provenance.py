@@ -61,6 +61,6 @@ rows = [
 show(pd.DataFrame(rows, columns=["chapter", "seed", "other settings"]))
 
 # %% [markdown]
-# Chapters share their fits through `.cache/book`, or the folder that `IONMODELS_CACHE` names. A result is stored
+# Chapters share the fits of the paper's two cases through `.cache/book`, or the folder that `IONMODELS_CACHE` names. A result is stored
 # under a hash of its inputs, the package's source and the numerical libraries' versions, so a change to any of those
 # computes it anew. `make clean` empties the cache.

@@ -30,20 +30,37 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% tags=["hide-cell"]
+import os
+
+import numpy as np
+import pandas as pd
 from IPython.display import HTML
-from support import cache, published, style
+from support import style
 from support.text import show, sig
 
 import ionmodels as im
 
-setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
-ours = {
-    f"case{case}_{name}": table
-    for case in (1, 2)
-    for name, table in cache.case(case, **setting).tables().items()
-}
-rows = published.compare(ours)
 COLUMNS = ["entry", "published", "published sd", "ours"]
+
+# %%
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
+parts = []
+for case in 1, 2:
+    study = im.paper.run_case(case, **setting, cache=cache, progress=False)
+    for name, ours in study.tables().items():
+        theirs = pd.read_csv(f"published/case{case}_{name}.csv")
+        keys = list(theirs.columns[:-2])
+        both = theirs.merge(ours, on=keys, suffixes=("", "_ours"), validate="1:1")
+        entries = both[keys].astype(str).agg(", ".join, axis=1)
+        parts.append(both.assign(table=f"case{case}_{name}", entry=entries))
+
+names = {"mean": "published", "sd": "published sd", "mean_ours": "ours"}
+rows = pd.concat(parts, ignore_index=True).rename(columns=names)
+second_digit = 10.0 ** (np.floor(np.log10(rows["published"])) - 1)
+allowance = second_digit / 2 + 0.01 * rows["published"] + 2 * rows["published sd"]
+rows["distance"] = (rows["ours"] - rows["published"]) / allowance
+rows["agrees"] = rows["distance"].abs() <= 1
 
 # %% [markdown]
 # **Of {eval}`len(rows)` published numbers, {eval}`int(rows["agrees"].sum())` agree**

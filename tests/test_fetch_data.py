@@ -1,6 +1,7 @@
 import hashlib
 
 import pytest
+import real_cell
 from serving import serve
 
 from scripts.fetch_data import fetch, listed_checksums
@@ -42,8 +43,6 @@ def test_different_local_file_is_kept(source, tmp_path):
 
 
 def test_listed_checksums_are_those_of_the_chapter_s_files(cell_data, tmp_path, monkeypatch):
-    from support import real_cell
-
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with serve(cell_data) as address:
         fetch(address, listed_checksums(), tmp_path)

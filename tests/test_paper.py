@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import published
 import pytest
-from support import published
 
 import ionmodels as im
 from ionmodels._base.parallel import processes

@@ -1,1 +1,1 @@
-"""Figures, experiments and comparisons that would clutter a chapter."""
+"""Drawing and text formatting. Whatever computes a result is in a chapter's own cells."""

@@ -5,29 +5,25 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 
-from ionmodels._base import plots as _plots
-
 from . import style
-from .case_figures import ZOOM, close_ups
-from .scoring import CASE_2
+from .case_figures import ZOOM, band_over_data, close_ups
 
 
-def bands(ensemble, data, level, window=ZOOM):
+def bands(spread, calibrated, data, window=ZOOM):
     """The paper's band above the calibrated one, with a close-up of each."""
-
-    def draw(ax, data, coverage=None):
-        data.plot(ax).lines[-1].set_label("data")
-        ensemble.predict(data, coverage=coverage).plot(ax, members=False)
-
-    rows = {"the spread": draw, f"calibrated to {level:.0%}": partial(draw, coverage=level)}
+    named = {
+        "the spread": spread,
+        f"calibrated to {calibrated.calibration['coverage']:.0%}": calibrated,
+    }
+    rows = {
+        title: partial(band_over_data, band=band, members=False) for title, band in named.items()
+    }
     close_ups(rows, data, window, "protocol", 5)
 
 
 def coverage_against_lambda(scores, level):
     figure, axes = style.grid(1, 2, 3.2, sharey=True)
-    means = scores[scores["scenario"] != CASE_2].pivot_table(
-        ["coverage", "where large"], "scenario", ["band", "test"]
-    )
+    means = scores.pivot_table(["coverage", "where large"], "scenario", ["band", "test"])
     for ax, column in zip(axes, ["coverage", "where large"], strict=True):
         ax.axhspan(100 * level - 5, 100 * level + 5, color="#EEEEEE")
         for colour, band in zip(style.OTHER[1:], ["calibrated", "spread + noise"], strict=False):
@@ -56,11 +52,10 @@ def growth(table):
     style.legend(figure, axes[0])
 
 
-def design(ensemble, protocol, paper_widths, random_widths):
+def design(band, protocol, paper_widths, random_widths):
     figure, axes = plt.subplot_mosaic(
         "ac;bc", figsize=(style.WIDTH, 4), width_ratios=[2.4, 1], height_ratios=[1, 2]
     )
-    band = ensemble.predict(protocol)
     style.voltage(axes["a"], protocol)
     band.plot(axes["b"])
     axes["a"].set_xlabel("")
@@ -106,12 +101,10 @@ def noise_sweep(table):
 def fitted(fits):
     """A row for each fit: its protocol, and its current over the data."""
     _, axes = style.grid(len(fits), 2, 1.5 * len(fits), width_ratios=[2, 3])
-    colours = _plots.colours([fit.name for fit in fits])
-    for fit, colour, (left, right) in zip(fits, colours, axes, strict=True):
+    for i, (fit, (left, right)) in enumerate(zip(fits, axes, strict=True), 1):
         (recording,) = fit.recordings
         style.voltage(left, recording.protocol)
-        recording.plot(right)
-        _plots.trace(right, recording.times, fit.predict(recording), color=colour, linewidth=0.7)
+        fit.plot(right).lines[-1].set(color=style.colour(f"d{i}"), linewidth=0.7)
         left.set(title=fit.name, xlabel="")
         left.locator_params("x", nbins=4)
         right.set(ylabel="I (nA)", xlabel="")

@@ -1,20 +1,27 @@
 """The figures of the paper's methods and its two cases."""
 
+from dataclasses import replace
 from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
+import seaborn
+from matplotlib.colors import LogNorm
 from matplotlib.patches import Rectangle
 
 import ionmodels as im
-from ionmodels._base import plots as _plots
 
 from . import style
-from .models import POSITIONS
 
 ZOOM = (3350, 3880)  # ms: the first action potential of d0
 SHOWN_LAMBDAS = {0.25: "λ = ¼", 0.5: "λ = ½", 1: "λ = 1", 2: "λ = 2", 4: "λ = 4"}
 MODELS = {"beattie": "Beattie model (wrong)", "wang": "Wang model (right)"}
+_CHAIN = {"C1": (0, 0), "C2": (1, 0), "C3": (2, 0), "O": (3, 0)}
+POSITIONS = {
+    "beattie": {"C": (0, 0), "O": (1, 0), "IC": (0, 1), "I": (1, 1)},
+    "wang": _CHAIN | {"I": (3, 1)},
+    "combined": _CHAIN | {"I": (3, 1), "IC": (2, 1)},
+}
 
 
 def diagrams(*names):
@@ -38,18 +45,17 @@ def protocols_and_currents(recordings):
         ax.set_xlabel("time (ms)")
 
 
-def idea(ensemble, data, window=ZOOM):
+def idea(band, data, window=ZOOM):
     figure, (top, bottom) = style.grid(2, 1, 3.8, sharex=True, height_ratios=[1, 3])
     style.voltage(top, data.protocol)
-    _draw(bottom, ensemble, within(data, window))
+    band_over_data(bottom, band, within(data, window))
     top.set(xlim=window, xlabel="")
     style.legend(figure, bottom)
-    return figure
 
 
-def predictions(ensembles, data, window=ZOOM):
-    """Each ensemble's members under the whole protocol, and in a close-up."""
-    rows = {title: partial(_draw, ensemble=ensemble) for title, ensemble in ensembles.items()}
+def predictions(bands, data, window=ZOOM):
+    """Each band's members under the whole protocol, and in a close-up."""
+    rows = {title: partial(band_over_data, band=band) for title, band in bands.items()}
     close_ups(rows, data, window, "protocol d0", 1.4 + 1.7 * len(rows))
 
 
@@ -71,7 +77,7 @@ def close_ups(rows, data, window, protocol_title, height):
     style.legend(figure, axes[-1, 0])
 
 
-def overview(study, variants, draw_estimates, row_height):
+def overview(study, bands, variants, draw_estimates, row_height):
     """A row for each variant: its estimates, its band on d0 and its cross-validation."""
     layout = {"height_ratios": [0.35] + [1] * len(variants), "width_ratios": [0.85, 1.15, 1.25]}
     figure, axes = style.grid(len(variants) + 1, 3, 1.3 + row_height * len(variants), **layout)
@@ -82,14 +88,11 @@ def overview(study, variants, draw_estimates, row_height):
         draw_estimates(left, study.estimates, variant)
         left.set_title(title)
         data.plot(middle).lines[-1].set(label="data", zorder=1)
-        study.ensemble(variant).predict(data).plot(middle, members=False)
+        bands[variant].plot(middle, members=False)
         middle.collections[0].set(edgecolor="#6B6400", linewidth=0.4)
         own = errors[errors.iloc[:, 0] == variant]
-        _plots.heatmap(right, own.pivot_table("rmse", "training", "validation"), limits, False)
+        _heatmap(right, own.pivot_table("rmse", "training", "validation"), limits)
         right.add_patch(Rectangle((0, 0), 1, own["training"].nunique(), fill=False, clip_on=False))
-        right.set(xlabel="validation", ylabel="training")
-        for label in right.texts:
-            label.set_fontsize(6)
     for ax in axes[:-1].flat:
         ax.set_xlabel("")
     for ax in axes[1:, 1]:
@@ -102,6 +105,14 @@ def overview(study, variants, draw_estimates, row_height):
     style.logarithmic(bar.ax, "x")
     style.letter(axes[0], ["estimates", "protocol d0 and the band", "mean RMSE (nA)"])
     style.legend(figure, axes[-1, 0], axes[-1, 1])
+
+
+def _heatmap(ax, errors, limits):
+    look = {"cmap": "mako_r", "cbar": False, "annot": True, "annot_kws": {"fontsize": 6}}
+    seaborn.heatmap(
+        errors, ax=ax, norm=LogNorm(*limits), fmt=".3f", xticklabels=1, yticklabels=1, **look
+    )
+    ax.tick_params(rotation=0)
 
 
 def paths(ax, estimates, variant):
@@ -164,12 +175,11 @@ def width_against_error(band, protocol, truth):
     times = band.times
     by_time = {"cmap": "viridis", "s": 2, "linewidths": 0}
     for name, values in ("a", protocol.voltage(times)), ("d", truth):
-        _plots.trace(axes[name], times, values, color="#BBBBBB", linewidth=0.4, zorder=0)
+        axes[name].plot(times, values, color="#BBBBBB", linewidth=0.4, zorder=0)
         axes[name].scatter(times, values, c=times, **by_time)
     for name, shift in ("b", 0), ("c", truth):
-        _plots.band(axes[name], times, band.lower - shift, band.upper - shift).collections[
-            0
-        ].set_edgecolor("#6B6400")
+        shifted = replace(band, lower=band.lower - shift, upper=band.upper - shift)
+        shifted.plot(axes[name], members=False).collections[0].set_edgecolor("#6B6400")
     axes["c"].axhline(0, color="black", linewidth=0.6)
     for name, label in zip("abcd", ["V (mV)", "I (nA)", "difference (nA)", "I (nA)"], strict=True):
         axes[name].set(ylabel=label, xlabel="time (ms)" * (name == "d"))
@@ -188,6 +198,11 @@ def within(recording, window):
     return im.Recording(recording.protocol, current, recording.reversal, times, "data")
 
 
-def _draw(ax, ensemble, data):
+def band_over_data(ax, band, data, members=True):
+    """The data, and the part of the band that spans them."""
     data.plot(ax).lines[-1].set_label("data")
-    ensemble.predict(data).plot(ax)
+    kept = (data.times[0] <= band.times) & (band.times <= data.times[-1])
+    arrays = ["times", "lower", "upper", "predictions"]
+    replace(band, **{name: getattr(band, name)[..., kept] for name in arrays}).plot(
+        ax, members=members
+    )

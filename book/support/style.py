@@ -1,11 +1,13 @@
 """What every figure shares. Importing this sets Matplotlib's style for the notebook."""
 
+from functools import cache
 from string import ascii_lowercase
 
 import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ionmodels._base import plots as _plots
+import ionmodels as im
 
 WIDTH = 8.0  # inches
 # For series that are not protocols, so that a protocol's colour means one thing only.
@@ -28,8 +30,10 @@ plt.rcParams.update(
 )
 
 
+@cache
 def colour(protocol: str) -> str:
-    return _plots.colours([protocol])[0]
+    """The colour in which the package draws a built-in protocol."""
+    return im.load_protocol(protocol).plot(Figure().subplots()).lines[0].get_color()
 
 
 def grid(rows: int, columns: int, height: float, **options):

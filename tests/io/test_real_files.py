@@ -3,9 +3,9 @@
 import myokit
 import numpy as np
 import pytest
+import real_cell
 from myokit.formats.axon import AbfFile
 from numpy.testing import assert_allclose, assert_array_equal
-from support import real_cell
 
 import ionmodels as im
 

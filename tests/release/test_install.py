@@ -82,9 +82,7 @@ def test_real_cell_runs_from_a_new_environment(clone, environment, tmp_path, kem
 def test_book_installs_and_runs_its_lsoda_checks_with_no_compiler(clone, environment, tmp_path):
     pip(environment, "install", f"{clone.path}[book,dask]")
     assert not list(environment.glob("lib/*/site-packages/numbalsoda*"))
-    chapters = (
-        "import runpy; [runpy.run_path(f'{n}.py') for n in ('appendix_checks', 'provenance')]"
-    )
     settings = os.environ | {"MPLBACKEND": "Agg", "IONMODELS_CACHE": str(tmp_path)}
-    command = [environment / "bin/python", "-c", chapters]
-    subprocess.run(command, cwd=clone.path / "book", env=settings, check=True)
+    for chapter in "appendix_checks.py", "provenance.py":
+        command = [environment / "bin/python", chapter]
+        subprocess.run(command, cwd=clone.path / "book", env=settings, check=True)

@@ -156,11 +156,13 @@ def test_waveform_is_simulated_as_it_is(wang):
 
 
 def test_combined_model_reduces_to_both_others(beattie, wang, protocols):
-    from support.models import REDUCTIONS
-
+    stands_for = {"p1": "q5 r5", "p2": "q6 r6", "p3": "q7 r7", "p4": "q8 r8"}
+    stands_for |= {"p5": "q1 r1", "p6": "q2 r2", "p7": "q9 r3", "p8": "q10 r4"}
+    square = {q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()}
+    reductions = {"wang": {"r1": 0.0, "r7": 0.0}, "beattie": {"kb": 0.0} | square}
     for model in (beattie, wang):
         reduced = im.simulate(
-            im.load_model("combined"), protocols[0], parameters=REDUCTIONS[model.name]
+            im.load_model("combined"), protocols[0], parameters=reductions[model.name]
         )
         assert_allclose(reduced, im.simulate(model, protocols[0]), atol=1e-6)
 

@@ -1,6 +1,5 @@
 """Cell 5 of Beattie et al. (2018), whose files stay outside the repository."""
 
-import os
 from pathlib import Path
 
 import ionmodels as im
@@ -9,12 +8,6 @@ NAMES = ["sine_wave", "activation_kinetics_1", "activation_kinetics_2", "inactiv
 # The sine-wave fit of Clerx et al. (2019), for comparison only.
 PUBLISHED = {"p1": 2.2602e-4, "p2": 6.9926e-2, "p3": 3.4490e-5, "p4": 5.4614e-2, "p5": 8.7332e-2}
 PUBLISHED |= {"p6": 8.9333e-3, "p7": 5.1497e-3, "p8": 3.1560e-2, "g": 0.15243}
-_ROOT = Path(__file__).parents[2]
-
-
-def folder() -> Path:
-    """Where the data are, or would be. A relative name counts from the repository's root."""
-    return _ROOT / (os.environ.get("IONMODELS_DATA") or "data/beattie2018")
 
 
 def paths(name: str) -> tuple[str, str]:
@@ -35,8 +28,3 @@ def read(root: Path, name: str) -> im.Recording:
         mask_ms=5,
         name=name,
     )
-
-
-def recordings() -> dict[str, im.Recording]:
-    """Every recording, or none if the folder is absent."""
-    return {name: read(folder(), name) for name in NAMES} if folder().is_dir() else {}

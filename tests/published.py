@@ -10,7 +10,7 @@ NAMES = ["case1_parameters", "case1_band", "case2_parameters", "case2_band"]
 
 
 def table(name: str) -> pd.DataFrame:
-    return pd.read_csv(Path(__file__).parents[1] / "published" / f"{name}.csv")
+    return pd.read_csv(Path(__file__).parents[1] / "book/published" / f"{name}.csv")
 
 
 def compare(ours: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
