@@ -41,6 +41,23 @@ def test_every_figure_has_a_caption_and_alt_text_and_is_mentioned():
         assert f"{{numref}}`{meta['figure']['name']}`" in text or "cell" in meta["figure"]["name"]
 
 
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_prose_uses_nothing_private(name):
+    """The linters read the cells, but take the prose for comments."""
+    roles = re.findall(r"\{eval\}`([^`]*)`", (ROOT / f"book/{name}.md").read_text("utf-8"))
+    assert not [role for role in roles if "._" in role]
+
+
+def test_package_keeps_its_shape():
+    top = [path for path in (ROOT / "ionmodels").iterdir() if path.name != "__pycache__"]
+    assert len(top) <= 15
+    for folder in (path for path in top if (path / "__init__.py").exists()):
+        assert (folder / "__init__.py").read_text("utf-8").startswith('"""')
+        assert (ROOT / "tests" / folder.name.lstrip("_")).is_dir()
+    for module in ROOT.glob("ionmodels/**/*.py"):
+        assert len(module.read_text("utf-8").splitlines()) <= 300, module
+
+
 def test_environment_file_installs_the_project_with_every_extra_that_needs_no_compiler():
     dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert f"python{PROJECT['requires-python']}" in dependencies

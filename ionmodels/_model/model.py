@@ -135,11 +135,12 @@ class Model:
     _repr_html_ = display.notebook_view("model")
 
     def _conditions(self, voltage: ArrayLike, parameters: Values | None) -> tuple[Array, Values]:
-        at = checks.vector("voltage", np.atleast_1d(voltage))
+        is_one = np.isscalar(voltage) or getattr(voltage, "ndim", 1) == 0
+        at = checks.vector("voltage", [voltage] if is_one else voltage)
         checks.within_limit("mV", np.abs(at).max(), checks.MAX_VOLTAGE)
         values = parameter_values(self, parameters)
         scheme_of(self).check_speed(values, at.min(), at.max())
-        return at.reshape(np.shape(voltage)), values
+        return at.reshape(()) if is_one else at, values
 
     def _check_shapes(self) -> None:
         def is_names(row: object) -> bool:

@@ -5,7 +5,6 @@ from scipy.stats import norm
 
 import ionmodels as im
 from ionmodels._ensemble.band import pooled_interval
-from ionmodels._ensemble.calibration import interval_score
 
 
 def coverage(ensemble, data, level=0.9):
@@ -43,7 +42,29 @@ def test_calibration_ignores_the_predicted_data_and_the_choice_of_times(discrepa
 
 
 def test_interval_score_by_hand():
-    assert interval_score(np.zeros(3), np.ones(3), np.array([-1, 0.5, 3]), 0.9) == pytest.approx(21)
+    band = im.Band(np.arange(3.0), np.zeros(3), np.ones(3), np.eye(3), ("a", "b", "c"))
+    assert band.interval_score([-1, 0.5, 3], coverage=0.9) == pytest.approx(21)
+    assert band.calibration is None
+    with pytest.raises(ValueError, match="give the coverage"):
+        band.interval_score([-1, 0.5, 3])
+
+
+@pytest.mark.parametrize("powers", [None, (0, 0), (1, 0)])
+def test_calibration_gives_the_band_and_its_stated_share_of_held_out_data(discrepant, powers):
+    def radius(spread):
+        scale = (spread.width / 2) ** chosen["alpha"] * np.abs(spread.midpoint) ** chosen["beta"]
+        return np.hypot(chosen["kappa"] * scale, chosen["floor"])
+
+    data = discrepant.recordings[0]
+    band = discrepant.predict(data, coverage=0.8, powers=powers)
+    chosen, held = band.calibration, []
+    assert powers in (None, (chosen["alpha"], chosen["beta"])) and chosen["coverage"] == 0.8
+    assert_allclose(band.width / 2, radius(discrepant.predict(data)), rtol=1e-9)
+    assert band.interval_score(data) == band.interval_score(data.current, coverage=0.8)
+    for fit, own in zip(discrepant.fits, discrepant.recordings, strict=True):
+        others = im.Ensemble([other for other in discrepant.fits if other is not fit]).predict(own)
+        held.append(np.mean(np.abs(own.current - others.midpoint) <= radius(others)))
+    assert np.mean(held) == pytest.approx(0.8, abs=0.005)
 
 
 def test_pooled_interval_matches_sampling():

@@ -69,6 +69,9 @@ def test_groups_names_and_repeats(beattie, wang_data):
         (lambda e: e.predict(MIXED, coverage=90), "between 0 and 1"),
         (lambda e: e.predict(MIXED, coverage=0.9, posterior=0.9), "only one"),
         (lambda e: e.predict(MIXED, percentiles=(75, 25)), "rising"),
+        (lambda e: e.predict(MIXED, percentiles=(5, 50, 95)), "two numbers"),
+        (lambda e: e.predict(MIXED, powers=(1, 0)), "need a coverage"),
+        (lambda e: e.predict(MIXED, coverage=0.9, powers=(-1, 0)), "from 0 to 2"),
         (lambda e: e.predict(MIXED).summary(np.zeros(3)), "wrong length"),
     ],
 )
