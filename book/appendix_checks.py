@@ -39,6 +39,7 @@ from support.text import show, sig
 
 import ionmodels as im
 
+
 # %% [markdown]
 # ## The solver against LSODA
 #
@@ -76,6 +77,7 @@ for model in map(im.load_model, ["beattie", "wang"]):
         rows.append((model.name, protocol.name, gap(model, protocol), worst))
 solvers = pd.DataFrame(rows, columns=["model", "protocol", "defaults", "random"])
 show(solvers, digits=2)
+
 
 # %% [markdown]
 # The largest difference is {eval}`sig(solvers[["defaults", "random"]].max(axis=None))` nA. For

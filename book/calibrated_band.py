@@ -84,6 +84,7 @@ show(pd.DataFrame([dict(band.calibration)]))
 # %% mystnb={"figure": {"caption": "**The Beattie model on the Wang data of Case II.** **a** The protocol d0. **b** The paper's band, over the data in grey. **c** The calibrated band.", "name": "fig-calibrated"}, "image": {"alt": "Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them."}} tags=["hide-input"]
 beyond_figures.bands(spread, band, data)
 
+
 # %% [markdown]
 # Asked for {eval}`pct(level)`, the band of {numref}`fig-calibrated` holds
 # {eval}`pct(band.summary(data)["coverage"])` of the observations. The spread holds

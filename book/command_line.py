@@ -46,8 +46,11 @@ for command in commands:
 #
 # `paper` saves each piece of work as it finishes, and `ensemble` saves each cell. After Ctrl-C, a killed process or a killed worker,
 # the same command continues and ends with the same results. A piece is reused only for the same inputs, settings and
-# package. A damaged one is computed again, with a warning. Results of a different run in the same folder are replaced
+# package. A damaged one is computed again, with a warning. Results of other inputs or settings in the same folder are replaced
 # only with `--overwrite`.
+#
+# After an upgrade of `ionmodels` or its numerical libraries, the same command still runs. It computes everything again, and first moves the
+# old results into a subfolder, `earlier`, unless they are the same as the new ones.
 #
 # No cache can stop a run. Compiled code is kept beside the package, or in the folder that `NUMBA_CACHE_DIR` names, and is compiled
 # again if it is damaged or could not be saved. Progress that cannot be saved gives a warning. The home folder can be read-only.

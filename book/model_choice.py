@@ -78,6 +78,7 @@ on_wang = candidates("wang")
 first = im.rank_models(on_wang)
 show(first.rename(columns=HEADINGS))
 
+
 # %% [markdown]
 # The {eval}`first.index[0].title()` model comes first, with a cross-protocol error of
 # {eval}`sig(first["cross_rmse"].iloc[0])` nA. That is the noise, so nothing is left to explain. The

@@ -102,6 +102,7 @@ summary.columns = ["mean θ₁", "mean θ₂"]
 summary.insert(0, "window", [spans.get(name, "all four") for name in summary.index])
 show(summary.assign(**{"sd of θ₂": decay["std", sizes[1]]}))
 
+
 # %% [markdown]
 # The table shows the densely sampled fits. The decay time $\theta_2$ comes out anywhere
 # from {eval}`span(decay["mean", sizes[1]], lambda x: sig(x, 3))`, depending on the window. An early window sees mostly the

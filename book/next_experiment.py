@@ -72,6 +72,7 @@ band = ensemble.predict(designed)
 # %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
 beyond_figures.design(band, designed, paper_widths, random_widths)
 
+
 # %% [markdown]
 # The band on the design is {eval}`sig(width(designed))` nA wide ({numref}`fig-design`). The widest
 # among d0 to d5 is {eval}`sig(max(paper_widths))` nA, and the widest among {eval}`rivals` random designs

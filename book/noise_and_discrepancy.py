@@ -79,6 +79,7 @@ ratios, rhat = draws.std() / pd.Series(dict(fit.standard_errors)), pints.rhat(sa
 # %% mystnb={"figure": {"caption": "**The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.", "name": "fig-laplace"}, "image": {"alt": "Nine histograms of MCMC draws, each closely followed by a Gaussian curve."}} tags=["hide-input"]
 beyond_figures.laplace(fit, draws)
 
+
 # %% [markdown]
 # The chains agree, with $\hat R$ at most {eval}`sig(rhat, 4)`. In {numref}`fig-laplace` the sampled standard deviations are {eval}`span(ratios)` times the approximate ones. The
 # approximation will be poor for a parameter that is [unidentified](identifiability.md) or on a
@@ -112,6 +113,7 @@ overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
 
 # %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
 beyond_figures.noise_sweep(sweep)
+
 
 # %% [markdown]
 # With little noise the spread is {eval}`sig(discrepancy)` nA, all of it discrepancy, and one member's

@@ -120,6 +120,7 @@ if data:
         f"spread is {sig(useless.width.mean())} nA wide, and useless."
     )
 
+
 # %% [markdown]
 # ## Grouping the weak protocols
 #

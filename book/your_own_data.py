@@ -130,7 +130,7 @@ legend = band.plot().legend()
 
 # %% [markdown]
 # In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. To do the earlier steps from Python
-# as well, see `read_recording` and `fit_ensemble` in the [reference](api.md).
+# as well, see `run_study`, or `read_recording` and `fit_ensemble`, in the [reference](api.md).
 #
 # ## A plate of cells
 #

@@ -5,8 +5,10 @@ import tomllib
 from pathlib import Path
 
 import jupytext
+import numpy as np
 import pytest
 import yaml
+from commands import run
 from packaging.requirements import Requirement
 
 import ionmodels as im
@@ -73,6 +75,17 @@ def test_citation_has_the_package_version():
 def test_reference_lists_every_public_name():
     listed = re.findall(r"\.\. auto\w+:: (\w+)", (ROOT / "book/api.md").read_text("utf-8"))
     assert set(listed) - {"ionmodels"} == set(im.__all__) - {"paper"}
+
+
+def test_examples_in_the_reference_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("example", "demo") == 0
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "book/api.md").read_text("utf-8"), re.S)
+    names, state = {}, np.random.get_state()
+    exec("\n".join(blocks), names)
+    np.random.set_state(state)
+    assert (np.diff(names["activation"]) > 0).all() and (np.diff(names["availability"]) < 0).all()
+    assert names["draws"].shape == (1, 1000, 9) and names["cell"].report.is_file()
 
 
 def test_readme_example_runs(tmp_path, monkeypatch):
