@@ -30,7 +30,7 @@ lab: $(READY)
 	.venv/bin/python scripts/open_lab.py $(ARGS)
 
 pair: $(READY)
-	.venv/bin/jupytext --sync --quiet --pipe 'ruff format -q -' $$(grep -l '^jupytext:' book/*.md)
+	.venv/bin/jupytext --sync --quiet --pipe 'ruff format -q --config book/ruff.toml -' $$(grep -l '^jupytext:' book/*.md)
 	.venv/bin/ruff format --quiet book
 
 site: $(READY)

@@ -39,7 +39,6 @@ from support.text import show, sig
 
 import ionmodels as im
 
-
 # %% [markdown]
 # ## The solver against LSODA
 #
@@ -58,7 +57,9 @@ def extreme_parameters(model, rng):
             word for word in re.findall(r"\w+", formula) if word in model.parameters
         ]
         values[prefactor] = np.clip(np.exp(rng.normal(0, 8)), 1.67e-5, 1e3)
-        for slope in slopes:  # the bounds are on the rate's largest value, at -120 or +60 mV
+        for (
+            slope
+        ) in slopes:  # the bounds are on the rate's largest value, at -120 or +60 mV
             values[slope] = np.clip(rng.normal(0, 0.08), 1e-7, 0.4)
             values[prefactor] /= np.exp(values[slope] * (120 if "-" in formula else 60))
     return values
@@ -66,7 +67,9 @@ def extreme_parameters(model, rng):
 
 def gap(model, protocol, values=None):
     exact = im.simulate(model, protocol, parameters=values)
-    return np.abs(exact - im.simulate(model, protocol, parameters=values, solver="lsoda")).max()
+    return np.abs(
+        exact - im.simulate(model, protocol, parameters=values, solver="lsoda")
+    ).max()
 
 
 rng, rows = np.random.default_rng(seed), []
@@ -101,7 +104,8 @@ def both_searches(problem):
         fast = im.fit(model, data, seed=seed)
         slow = im.fit(model, data, seed=seed, method="cmaes", starts=starts)
     gaps = [
-        abs(slow.parameters[p] - fast.parameters[p]) / se for p, se in fast.standard_errors.items()
+        abs(slow.parameters[p] - fast.parameters[p]) / se
+        for p, se in fast.standard_errors.items()
     ]
     return {
         "model": model.name,
@@ -115,7 +119,9 @@ def both_searches(problem):
 
 
 with loky.ProcessPoolExecutor() as pool:
-    searches = pd.DataFrame(pool.map(both_searches, product(["wang", "beattie"], protocols)))
+    searches = pd.DataFrame(
+        pool.map(both_searches, product(["wang", "beattie"], protocols))
+    )
 same = searches["CMA-ES excess"].abs() < 1e-6
 show(searches)
 

@@ -40,7 +40,10 @@ def rates(name):
 
 def parameters(name):
     model = im.load_model(name)
-    rows = [(p, f"{value:.{digits}g}", model.units[p]) for p, value in model.parameters.items()]
+    rows = [
+        (p, f"{value:.{digits}g}", model.units[p])
+        for p, value in model.parameters.items()
+    ]
     return show(pd.DataFrame(rows, columns=["parameter", "value", "unit"]))
 
 

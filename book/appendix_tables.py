@@ -37,7 +37,7 @@ HEADINGS = {
 }
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 first = im.paper.run_case(1, **setting, cache=cache, progress=False).tables()
 second = im.paper.run_case(2, **setting, cache=cache, progress=False).tables()

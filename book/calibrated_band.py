@@ -73,7 +73,7 @@ import ionmodels as im
 # a band cannot improve it by being needlessly wide or by being too narrow.
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
 ensemble, data = study.ensemble("beattie"), study.recording("d0")
@@ -109,10 +109,14 @@ beyond_figures.bands(spread, band, data)
 def six_bands(ensemble, data):
     spread, calibrated = ensemble.predict(data), ensemble.predict(data, coverage=level)
     floor, first = calibrated.calibration["floor"], spread.predictions[0]
-    radius = np.hypot(norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data), floor)
+    radius = np.hypot(
+        norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data), floor
+    )
     return {
         "spread": spread,
-        "spread + noise": replace(spread, lower=spread.lower - floor, upper=spread.upper + floor),
+        "spread + noise": replace(
+            spread, lower=spread.lower - floor, upper=spread.upper + floor
+        ),
         "single fit": replace(spread, lower=first - radius, upper=first + radius),
         "constant width": ensemble.predict(data, coverage=level, powers=(0, 0)),
         "scaled spread": ensemble.predict(data, coverage=level, powers=(1, 0)),
@@ -136,7 +140,9 @@ def trial(scenario, ensemble, d0, truth):
     for i in range(unseen):
         protocol = im.random_protocol(seed=(seed, 9, i))
         times = protocol.times(0.5)
-        tests.append(im.synthesize(truth, protocol, noise=noise, seed=(seed, 8, i), times=times))
+        tests.append(
+            im.synthesize(truth, protocol, noise=noise, seed=(seed, 8, i), times=times)
+        )
     rows = []
     for test in tests:
         is_large = np.abs(im.simulate(truth, test.protocol, times=test.times)) > large
@@ -173,7 +179,9 @@ dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
 
 
 def trial_at(value):
-    return trial(value, dial.ensemble(value), dial.recording("d0"), im.load_model("beattie"))
+    return trial(
+        value, dial.ensemble(value), dial.recording("d0"), im.load_model("beattie")
+    )
 
 
 with loky.ProcessPoolExecutor() as pool:
@@ -193,7 +201,10 @@ beyond_figures.coverage_against_lambda(by_lambda, level)
 # over λ.
 
 # %% tags=["hide-input"]
-show(case_1.groupby(["test", "band"], sort=False).mean(), percent=["coverage", "where large"])
+show(
+    case_1.groupby(["test", "band"], sort=False).mean(),
+    percent=["coverage", "where large"],
+)
 
 # %% [markdown]
 # ## Where it fails
@@ -207,7 +218,9 @@ show(case_1.groupby(["test", "band"], sort=False).mean(), percent=["coverage", "
 
 # %%
 d4 = im.load_protocol("d4")
-alike = {f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)}
+alike = {
+    f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)
+}
 with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
     narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
     doubtful = narrow.predict(data, coverage=level)

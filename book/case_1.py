@@ -37,11 +37,13 @@ from support.text import pct, show, sig, span
 import ionmodels as im
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 study = im.paper.run_case(1, **setting, cache=cache, progress=False)
 data = study.recording("d0")
-first_bands = {value: study.ensemble(value).predict(data) for value in (0.25, 0.5, 1, 2, 4)}
+first_bands = {
+    value: study.ensemble(value).predict(data) for value in (0.25, 0.5, 1, 2, 4)
+}
 
 bands = study.bands.groupby("lambda")[["width", "coverage", "midpoint_rmse"]].mean()
 errors = study.errors.groupby(["lambda", "training", "validation"])["rmse"].mean()
@@ -62,7 +64,9 @@ own = errors[[training == validation for _, training, validation in errors.index
 # flows.
 
 # %% mystnb={"figure": {"caption": "**Predictions of d0 in Case I**, from the first repeat. Each row has the conductance fixed at a different multiple \u03bb of the truth. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case1-predictions"}, "image": {"alt": "Rows of predicted currents for three values of lambda. The lines coincide at lambda 1 and differ at one quarter and at 4."}} tags=["hide-input"]
-shown = {case_figures.SHOWN_LAMBDAS[value]: first_bands[value] for value in (0.25, 1, 4)}
+shown = {
+    case_figures.SHOWN_LAMBDAS[value]: first_bands[value] for value in (0.25, 1, 4)
+}
 case_figures.predictions(shown, data, window=(3300, 4380))
 
 # %% [markdown]
@@ -74,7 +78,9 @@ case_figures.predictions(shown, data, window=(3300, 4380))
 # repeats of any one protocol stay together. Noise is therefore not what separates them.
 
 # %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case I.** **a** The estimates of p1 and p2 from every repeat at this row's \u03bb. Thin lines trace each protocol's mean over all values of \u03bb. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case1-overview"}, "image": {"alt": "A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the heatmap of errors darkens."}} tags=["hide-input"]
-case_figures.overview(study, first_bands, case_figures.SHOWN_LAMBDAS, case_figures.paths, 1.75)
+case_figures.overview(
+    study, first_bands, case_figures.SHOWN_LAMBDAS, case_figures.paths, 1.75
+)
 
 # %% [markdown]
 # The heatmaps show what a single experiment would hide. At $\lambda = 4$ a member's

@@ -38,7 +38,7 @@ from support.text import pct, show, sig, span
 import ionmodels as im
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
 data, wang = study.recording("d0"), im.load_model("wang")
@@ -80,7 +80,9 @@ case_figures.predictions(shown, data)
 # differences between protocols.
 
 # %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is darkest off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly pale."}} tags=["hide-input"]
-case_figures.overview(study, first_bands, case_figures.MODELS, case_figures.conductances, 1.9)
+case_figures.overview(
+    study, first_bands, case_figures.MODELS, case_figures.conductances, 1.9
+)
 
 # %% [markdown]
 # On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA,

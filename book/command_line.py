@@ -31,7 +31,9 @@ from IPython.display import Markdown, display
 
 for command in commands:
     arguments = [sys.executable, "-m", "ionmodels", command, "--help"]
-    text = subprocess.check_output(arguments, text=True, env=os.environ | {"COLUMNS": "78"})
+    text = subprocess.check_output(
+        arguments, text=True, env=os.environ | {"COLUMNS": "78"}
+    )
     display(Markdown(f"**ionmodels {command}**\n\n~~~text\n{text}~~~"))
 
 # %% [markdown]
@@ -49,8 +51,9 @@ for command in commands:
 # package. A damaged one is computed again, with a warning. Results of other inputs or settings in the same folder are replaced
 # only with `--overwrite`.
 #
-# After an upgrade of `ionmodels` or its numerical libraries, the same command still runs. It computes everything again, and first moves the
-# old results into a subfolder, `earlier`, unless they are the same as the new ones.
+# After any change to `ionmodels` or its numerical libraries, a run cannot tell whether the results in its folder had the same inputs.
+# So it computes everything again. Old results that differ from the new ones move to a subfolder, `earlier` (then `earlier (2)`, and so on),
+# with a warning. With `--overwrite` they are replaced instead.
 #
 # No cache can stop a run. Compiled code is kept beside the package, or in the folder that `NUMBA_CACHE_DIR` names, and is compiled
 # again if it is damaged or could not be saved. Progress that cannot be saved gives a warning. The home folder can be read-only.

@@ -55,7 +55,9 @@ case_figures.diagrams("combined")
 combined, beattie = im.load_model("combined"), im.load_model("beattie")
 stands_for = {"p1": "q5 r5", "p2": "q6 r6", "p3": "q7 r7", "p4": "q8 r8"}
 stands_for |= {"p5": "q1 r1", "p6": "q2 r2", "p7": "q9 r3", "p8": "q10 r4"}
-square = {q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()}
+square = {
+    q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()
+}
 reductions = {"wang": {"r1": 0.0, "r7": 0.0}, "beattie": {"kb": 0.0} | square}
 
 

@@ -49,7 +49,9 @@ import ionmodels as im
 
 # %%
 beattie = im.load_model("beattie")
-one_step = im.Protocol([(200, -80, -80), (1000, 0, 0), (500, -80, -80)], name="one step")
+one_step = im.Protocol(
+    [(200, -80, -80), (1000, 0, 0), (500, -80, -80)], name="one step"
+)
 recording = im.synthesize(beattie, one_step, noise=noise, seed=seed)
 
 with warnings.catch_warnings(record=True) as caught:
@@ -82,7 +84,9 @@ for model in map(im.load_model, ["beattie", "wang"]):
         data = im.synthesize(model, im.load_protocol(f"d{i}"), noise=noise, seed=seed)
         with warnings.catch_warnings(action="ignore"):  # the table reports them
             own = im.fit(model, data, seed=seed)
-        relative = pd.Series({p: se / own.parameters[p] for p, se in own.standard_errors.items()})
+        relative = pd.Series(
+            {p: se / own.parameters[p] for p, se in own.standard_errors.items()}
+        )
         flagged = ", ".join(own.unidentified) or "none"
         rows.append((model.name, data.name, relative.idxmax(), relative.max(), flagged))
 found = pd.DataFrame(rows, columns=["model", "protocol", "loosest", "error", "flagged"])

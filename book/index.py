@@ -34,7 +34,7 @@ import os
 
 import ionmodels as im
 
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
 ensemble, data = study.ensemble("beattie"), study.recording("d0")

@@ -63,13 +63,20 @@ def candidates(source):
     """An ensemble of each candidate, on data from the model named ``source``."""
     truth = im.load_model(source)
     data = [
-        im.synthesize(truth, im.load_protocol(name), noise=noise, seed=(seed, 3, int(name[1])))
+        im.synthesize(
+            truth, im.load_protocol(name), noise=noise, seed=(seed, 3, int(name[1]))
+        )
         for name in protocols
     ]
     # The ranking counts the members that warn of unidentified parameters.
-    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(os.cpu_count()) as pool:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        ThreadPoolExecutor(os.cpu_count()) as pool,
+    ):
         return [
-            im.Ensemble(list(pool.map(partial(im.fit, model, seed=seed, starts=24), data)))
+            im.Ensemble(
+                list(pool.map(partial(im.fit, model, seed=seed, starts=24), data))
+            )
             for model in map(im.load_model, ["beattie", "kemp", "wang"])
         ]
 
@@ -91,7 +98,10 @@ show(first.rename(columns=HEADINGS))
 
 # %%
 def aic_differences(ensembles):
-    aics = {ensemble.model.name: [fit.aic for fit in ensemble.fits] for ensemble in ensembles}
+    aics = {
+        ensemble.model.name: [fit.aic for fit in ensemble.fits]
+        for ensemble in ensembles
+    }
     table = pd.DataFrame(aics, protocols).T.rename_axis("model")
     return (table - table.min()).round().astype(int)
 

@@ -39,10 +39,14 @@ from support.text import pct, show, sig
 import ionmodels as im
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-beattie, wang, data = im.load_model("beattie"), im.load_model("wang"), study.recording("d0")
+beattie, wang, data = (
+    im.load_model("beattie"),
+    im.load_model("wang"),
+    study.recording("d0"),
+)
 truth = im.simulate(wang, data.protocol)
 
 
@@ -69,7 +73,9 @@ inner = ensemble.predict(data, percentiles=(10, 90))
 median_rmse = np.sqrt(np.mean((spread.median - data.current) ** 2))
 
 named = {"whole spread": spread, "10th to 90th": inner}
-summaries = pd.DataFrame({name: band.summary(data, truth=truth) for name, band in named.items()}).T
+summaries = pd.DataFrame(
+    {name: band.summary(data, truth=truth) for name, band in named.items()}
+).T
 summaries.columns = ["width (nA)", "coverage", "midpoint RMSE (nA)"]
 show(summaries.rename_axis("band"), percent=["coverage"])
 

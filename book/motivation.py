@@ -72,8 +72,10 @@ def model(times, amplitude, decay_time):
 
 
 def observe(design, points, repeat=0, tau=timescale):
-    """Times and data. Within a repeat, every design takes its samples from one record."""
-    grids = {name: np.linspace(*ends, points).round(9) for name, ends in windows.items()}
+    """Times and data. Within a repeat, the designs share one noisy record."""
+    grids = {
+        name: np.linspace(*ends, points).round(9) for name, ends in windows.items()
+    }
     times = np.unique(list(grids.values()))
     errors = np.random.default_rng([seed, points, repeat]).normal(0, noise, len(times))
     chosen = np.isin(times, grids.get(design, times))
@@ -89,7 +91,9 @@ def estimates(sizes, repeats, tau=timescale):
         (points, design, repeat, *least_squares(*observe(design, points, repeat, tau)))
         for points, design, repeat in product(sizes, designs, range(repeats))
     ]
-    return pd.DataFrame(rows, columns=["points", "design", "repeat", "theta1", "theta2"])
+    return pd.DataFrame(
+        rows, columns=["points", "design", "repeat", "theta1", "theta2"]
+    )
 
 
 fits = estimates(sizes, repeats)
@@ -97,7 +101,9 @@ decay = fits.pivot_table("theta2", "design", "points", ["mean", "std"])
 
 # %% tags=["hide-input"]
 spans = {name: f"{start} to {end}" for name, (start, end) in windows.items()}
-summary = fits.query("points == @sizes[1]").groupby("design")[["theta1", "theta2"]].mean()
+summary = (
+    fits.query("points == @sizes[1]").groupby("design")[["theta1", "theta2"]].mean()
+)
 summary.columns = ["mean θ₁", "mean θ₂"]
 summary.insert(0, "window", [spans.get(name, "all four") for name in summary.index])
 show(summary.assign(**{"sd of θ₂": decay["std", sizes[1]]}))
@@ -133,7 +139,9 @@ def sample(experiment):
     np.random.seed([seed, points, designs.index(design)])  # PINTS' only generator
     starts = least_squares(times, data) * np.random.uniform(0.9, 1.0, (chains, 2))
     method = pints.HaarioBardenetACMC
-    sampler = pints.MCMCController(Posterior(times, data), chains, starts, method=method)
+    sampler = pints.MCMCController(
+        Posterior(times, data), chains, starts, method=method
+    )
     sampler.set_max_iterations(iterations)
     sampler.set_log_to_screen(False)
     return sampler.run()[:, burn_in:]
@@ -142,10 +150,14 @@ def sample(experiment):
 experiments = list(product(sizes, designs))
 with loky.ProcessPoolExecutor() as pool:
     sampled = dict(zip(experiments, pool.map(sample, experiments), strict=True))
-rhat = pd.Series({key: pints.rhat(found).max() for key, found in sampled.items()}).unstack()
+rhat = pd.Series(
+    {key: pints.rhat(found).max() for key, found in sampled.items()}
+).unstack()
 
 # %% mystnb={"figure": {"caption": "**Five experiments give five answers.** Sparse sampling is on the left and dense sampling on the right. **a, b** One repeat's data, with each design's fit dashed. **c, d** The estimates from every repeat. **e, f** The 99% credible regions for the first repeat. **g, h** The fits carried on to later times, with their spread shaded.", "name": "fig-toy"}, "image": {"alt": "Eight panels. Exponential fits follow the data closely, their parameter estimates form separate clusters, the credible regions shrink apart with more data, and the predictions fan out at late times."}} tags=["hide-input"]
-observed = {points: {name: observe(name, points) for name in windows} for points in sizes}
+observed = {
+    points: {name: observe(name, points) for name in windows} for points in sizes
+}
 draws = {key: found[:, ::20].reshape(-1, 2) for key, found in sampled.items()}
 toy_figures.overview(truth, model, observed, fits, draws)
 

@@ -47,10 +47,14 @@ import ionmodels as im
 # from a few random designs, changing one step at a time, toward the largest mean width.
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble, beattie, wang = study.ensemble("beattie"), im.load_model("beattie"), im.load_model("wang")
+ensemble, beattie, wang = (
+    study.ensemble("beattie"),
+    im.load_model("beattie"),
+    im.load_model("wang"),
+)
 
 designed = im.design_protocol(
     ensemble, seed=seed, voltages=(-120, 60), shortest=20, steps=40, duration=10_000
@@ -99,26 +103,38 @@ recording = im.synthesize(wang, designed, noise=noise, seed=(seed, 10))
 with warnings.catch_warnings(action="ignore"):  # reported below
     alone = im.fit(beattie, recording, seed=seed)
     grouped = im.fit(beattie, [recording, study.recording("d4")], seed=seed)
-    extras = [("nothing", []), ("the design", [alone]), ("the design with d4", [grouped])]
+    extras = [
+        ("nothing", []),
+        ("the design", [alone]),
+        ("the design with d4", [grouped]),
+    ]
     extras += [("a random protocol", [random_member(i)]) for i in range(extra)]
 
 tests = [study.recording("d0")]
 for i in range(10):
     protocol = im.random_protocol(seed=(seed, 9, i))
     times = protocol.times(0.5)
-    tests.append(im.synthesize(wang, protocol, noise=noise, seed=(seed, 8, i), times=times))
+    tests.append(
+        im.synthesize(wang, protocol, noise=noise, seed=(seed, 8, i), times=times)
+    )
 
 rows = []
 for label, fits in extras:
     larger = im.Ensemble([*ensemble.fits, *fits])
     for test in tests:
-        summary = larger.predict(test).summary(im.simulate(wang, test.protocol, times=test.times))
+        summary = larger.predict(test).summary(
+            im.simulate(wang, test.protocol, times=test.times)
+        )
         score = larger.predict(test, coverage=0.9).interval_score(test)
         rows.append({"added": label, "test": test.name, **summary, "score": score})
 results = pd.DataFrame(rows).groupby(["test", "added"], sort=False).mean()
 
 # %% tags=["hide-input"]
-names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)", "score": "score (nA)"}
+names = {
+    "width": "width (nA)",
+    "midpoint_rmse": "midpoint RMSE (nA)",
+    "score": "score (nA)",
+}
 show(results.loc[["d0", "random"]].rename(columns=names), percent=["coverage"])
 
 # %% [markdown]

@@ -56,8 +56,16 @@ import ionmodels as im
 # on d4, sampled at only 1 kHz, with ten times the usual noise.
 
 # %%
-beattie, wang, d4 = im.load_model("beattie"), im.load_model("wang"), im.load_protocol("d4")
-fit = im.fit(beattie, im.synthesize(wang, d4, noise=0.3, seed=seed, times=d4.times(1.0)), seed=seed)
+beattie, wang, d4 = (
+    im.load_model("beattie"),
+    im.load_model("wang"),
+    im.load_protocol("d4"),
+)
+fit = im.fit(
+    beattie,
+    im.synthesize(wang, d4, noise=0.3, seed=seed, times=d4.times(1.0)),
+    seed=seed,
+)
 free, covariance = fit.covariance.index, fit.covariance.to_numpy()
 
 
@@ -65,7 +73,9 @@ def run_chain(i):
     np.random.seed([seed, i])  # PINTS' only generator
     start = np.random.multivariate_normal([fit.parameters[p] for p in free], covariance)
     method = pints.HaarioBardenetACMC
-    sampler = pints.MCMCController(fit.log_likelihood(), 1, [start], covariance, method=method)
+    sampler = pints.MCMCController(
+        fit.log_likelihood(), 1, [start], covariance, method=method
+    )
     sampler.set_max_iterations(iterations)
     sampler.set_log_to_screen(False)
     return sampler.run()[0, iterations // 4 :: 10]
@@ -74,7 +84,10 @@ def run_chain(i):
 with loky.ProcessPoolExecutor() as pool:
     sampled = np.array(list(pool.map(run_chain, range(chains))))
 draws = pd.DataFrame(np.concatenate(sampled), columns=free)
-ratios, rhat = draws.std() / pd.Series(dict(fit.standard_errors)), pints.rhat(sampled).max()
+ratios, rhat = (
+    draws.std() / pd.Series(dict(fit.standard_errors)),
+    pints.rhat(sampled).max(),
+)
 
 # %% mystnb={"figure": {"caption": "**The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.", "name": "fig-laplace"}, "image": {"alt": "Nine histograms of MCMC draws, each closely followed by a Gaussian curve."}} tags=["hide-input"]
 beyond_figures.laplace(fit, draws)
@@ -93,7 +106,9 @@ beyond_figures.laplace(fit, draws)
 # %%
 def record(truth, i, sd):
     protocol = im.load_protocol(f"d{i}")
-    return im.synthesize(truth, protocol, noise=sd, seed=(seed, 3, i), times=protocol.times(1.0))
+    return im.synthesize(
+        truth, protocol, noise=sd, seed=(seed, 3, i), times=protocol.times(1.0)
+    )
 
 
 def width(fits, **kind):
@@ -103,8 +118,11 @@ def width(fits, **kind):
 
 rows = []
 for sd in noises:
-    with warnings.catch_warnings(action="ignore"):  # heavy noise leaves parameters unidentified
-        fits = [im.fit(beattie, record(wang, i, sd), seed=seed, starts=8) for i in range(1, 6)]
+    with warnings.catch_warnings(action="ignore"):  # heavy noise hides parameters
+        fits = [
+            im.fit(beattie, record(wang, i, sd), seed=seed, starts=8)
+            for i in range(1, 6)
+        ]
     alone = np.mean([width([member, member], posterior=0.9) for member in fits])
     rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
 sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
@@ -141,19 +159,25 @@ def with_memory(recording, memory, rng):
 def trial(scenario):
     (truth, memory), rng, rows = scenario, np.random.default_rng([seed, 6]), []
     clean = [record(truth, i, 0) for i in range(6)]
-    with warnings.catch_warnings(action="ignore"):  # slow noise can look like an offset
-        centres = [im.fit(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]]
+    with warnings.catch_warnings(action="ignore"):  # slow noise looks like an offset
+        centres = [
+            im.fit(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]
+        ]
         for _ in range(repeats):
             unseen, *noisy = (with_memory(data, memory, rng) for data in clean)
             fits, misses = [], []
             for data, centre in zip(noisy, centres, strict=True):
                 fits.append(member := im.fit(beattie, data, seed=seed, start=centre))
-                misses.append((member.parameters["g"] - centre["g"]) / member.standard_errors["g"])
+                misses.append(
+                    (member.parameters["g"] - centre["g"]) / member.standard_errors["g"]
+                )
             ensemble = im.Ensemble(fits)
             spread = ensemble.predict(unseen).width.mean()
             held = ensemble.predict(unseen, coverage=0.9).summary(unseen)["coverage"]
             rows.append((truth.name, memory, spread, np.mean(np.square(misses)), held))
-    return pd.DataFrame(rows, columns=["data", "memory", "width", "variance ratio", "coverage"])
+    return pd.DataFrame(
+        rows, columns=["data", "memory", "width", "variance ratio", "coverage"]
+    )
 
 
 with loky.ProcessPoolExecutor() as pool:
@@ -164,7 +188,11 @@ means["variance ratio"] **= 0.5
 # %% tags=["hide-input"]
 names = {"width": "spread (nA)", "variance ratio": "scatter of g ÷ its standard error"}
 names["coverage"] = "90% band holds"
-show(means.rename(columns=names).rename_axis(["data", "memory (ms)"]), 2, ["90% band holds"])
+show(
+    means.rename(columns=names).rename_axis(["data", "memory (ms)"]),
+    2,
+    ["90% band holds"],
+)
 
 # %% [markdown]
 # Three things follow.

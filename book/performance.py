@@ -73,8 +73,10 @@ show((1000 * kernels[list(names)]).rename(columns=names).T.rename_axis("work"))
 # %% tags=["hide-input"]
 ratios = {
     "trace: times faster than the baseline": kernels["trace_lsoda"] / kernels["trace"],
-    "objective: times faster than the baseline": kernels["objective_lsoda"] / kernels["objective"],
-    "objective: cost of ten times the samples": kernels["objective_dense"] / kernels["objective"],
+    "objective: times faster than the baseline": kernels["objective_lsoda"]
+    / kernels["objective"],
+    "objective: cost of ten times the samples": kernels["objective_dense"]
+    / kernels["objective"],
     "Jacobian: cost in objectives": kernels["jacobian"] / kernels["objective"],
 }
 show(pd.DataFrame(ratios).T.rename_axis("ratio"))
@@ -105,7 +107,11 @@ show(fits.rename(columns={"baseline_reached": "baseline got there"}))
 # {eval}`int(tables["dependability"]["trials"].max())`.
 
 # %% tags=["hide-input"]
-show(tables["dependability"].pivot_table("found", "scenario", "protocol", "sum", sort=False))
+show(
+    tables["dependability"].pivot_table(
+        "found", "scenario", "protocol", "sum", sort=False
+    )
+)
 
 # %% [markdown]
 # ## ionBench
@@ -149,8 +155,17 @@ show(tables["start_up"])
 # %% tags=["hide-input"]
 growth = tables["growth"].set_index(["quantity", "work"])
 sizes = growth["from"].map(lambda size: f"{size:,} to {10 * size:,}")
-names = {"time_ratio": "time ×", "memory_ratio": "memory ×", "seconds": "s", "megabytes": "MB"}
-show(growth[list(names)].rename(columns=names).assign(size=sizes)[["size", *names.values()]])
+names = {
+    "time_ratio": "time ×",
+    "memory_ratio": "memory ×",
+    "seconds": "s",
+    "megabytes": "MB",
+}
+show(
+    growth[list(names)]
+    .rename(columns=names)
+    .assign(size=sizes)[["size", *names.values()]]
+)
 
 # %% [markdown]
 # - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is a trace's

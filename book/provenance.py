@@ -21,7 +21,16 @@
 # of every page, and `uv.lock` at that commit pins every package. Where numbalsoda is absent, SciPy's LSODA stands in for it.
 
 # %%
-packages = ["ionmodels", "numpy", "scipy", "numba", "numbalsoda", "pints", "cma", "pandas"]
+packages = [
+    "ionmodels",
+    "numpy",
+    "scipy",
+    "numba",
+    "numbalsoda",
+    "pints",
+    "cma",
+    "pandas",
+]
 packages += ["myokit", "matplotlib", "seaborn", "jupyter-book", "myst-nb", "jupytext"]
 
 # %% tags=["hide-input"]
@@ -35,7 +44,9 @@ from support.text import show
 
 versions = [("Python", platform.python_version())]
 for name in packages:
-    versions += [(name, next((found.version for found in distributions(name=name)), "absent"))]
+    versions += [
+        (name, next((found.version for found in distributions(name=name)), "absent"))
+    ]
 show(pd.DataFrame(versions, columns=["package", "version"]))
 
 

@@ -45,16 +45,30 @@ from support.text import listed, pct, show, sig
 
 import ionmodels as im
 
-warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # the table below reports them
+warnings.simplefilter(
+    "ignore", im.IdentifiabilityWarning
+)  # the table below reports them
 
 
 def say(text):
     display(Markdown(text))
 
 
+# %% [markdown]
+# ## One member for each protocol
+#
+# The authors have subtracted the leak and the current that remains under the blocker dofetilide. We mask
+# 5 ms after each voltage jump, and take the reversal potential from 4 mM potassium outside, 130 mM inside and
+# 21.4 °C.
+
 # %%
 folder = Path("..", os.environ.get("IONMODELS_DATA") or "data/beattie2018")
-training = ["sine_wave", "activation_kinetics_1", "activation_kinetics_2", "inactivation"]
+training = [
+    "sine_wave",
+    "activation_kinetics_1",
+    "activation_kinetics_2",
+    "inactivation",
+]
 
 
 def read(name):
@@ -80,16 +94,15 @@ if not data:
         "missing.** Run `make data`, and then `make book`."
     )
 
-# %% [markdown]
-# ## One member for each protocol
-#
-# The authors have subtracted the leak and the current that remains under the blocker dofetilide. We mask
-# 5 ms after each voltage jump, and take the reversal potential from 4 mM potassium outside, 130 mM inside and
-# 21.4 °C.
-
 # %%
 # The sine-wave fit of Clerx et al. (2019), for comparison only.
-published = {"p1": 2.2602e-4, "p2": 6.9926e-2, "p3": 3.4490e-5, "p4": 5.4614e-2, "p5": 8.7332e-2}
+published = {
+    "p1": 2.2602e-4,
+    "p2": 6.9926e-2,
+    "p3": 3.4490e-5,
+    "p4": 5.4614e-2,
+    "p5": 8.7332e-2,
+}
 published |= {"p6": 8.9333e-3, "p7": 5.1497e-3, "p8": 3.1560e-2, "g": 0.15243}
 
 if data:
@@ -107,9 +120,15 @@ if data:
 # %% tags=["hide-input"]
 if data:
     rows = [
-        (f.name, f.rmse, errors[f.name], ", ".join(f.unidentified) or "none") for f in separate.fits
+        (f.name, f.rmse, errors[f.name], ", ".join(f.unidentified) or "none")
+        for f in separate.fits
     ]
-    columns = ["trained on", "own RMSE (nA)", "RMSE on the action potentials (nA)", "unidentified"]
+    columns = [
+        "trained on",
+        "own RMSE (nA)",
+        "RMSE on the action potentials (nA)",
+        "unidentified",
+    ]
     display(show(pd.DataFrame(rows, columns=columns)))
     say(
         f"Every fit follows its own recording, and the sine-wave parameters are within {pct(gap, 1)} "
@@ -132,10 +151,14 @@ if data:
 def six_bands(ensemble, data):
     spread, calibrated = ensemble.predict(data), ensemble.predict(data, coverage=level)
     floor, first = calibrated.calibration["floor"], spread.predictions[0]
-    radius = np.hypot(norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data), floor)
+    radius = np.hypot(
+        norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data), floor
+    )
     return {
         "spread": spread,
-        "spread + noise": replace(spread, lower=spread.lower - floor, upper=spread.upper + floor),
+        "spread + noise": replace(
+            spread, lower=spread.lower - floor, upper=spread.upper + floor
+        ),
         "single fit": replace(spread, lower=first - radius, upper=first + radius),
         "constant width": ensemble.predict(data, coverage=level, powers=(0, 0)),
         "scaled spread": ensemble.predict(data, coverage=level, powers=(1, 0)),
@@ -155,13 +178,17 @@ def measure(band, data, is_large):
 
 if data:
     joined = im.fit(
-        beattie, [data["activation_kinetics_1"], data["activation_kinetics_2"]], seed=seed
+        beattie,
+        [data["activation_kinetics_1"], data["activation_kinetics_2"]],
+        seed=seed,
     )
     ensemble = im.Ensemble(
         [sine, joined, separate.fits[-1]], ["sine", "activation", "inactivation"]
     )
     bands, is_large = six_bands(ensemble, ap), np.abs(ap.current) > large
-    scores = pd.DataFrame({name: measure(band, ap, is_large) for name, band in bands.items()}).T
+    scores = pd.DataFrame(
+        {name: measure(band, ap, is_large) for name, band in bands.items()}
+    ).T
     midpoint_rmse = bands["spread"].summary(ap)["midpoint_rmse"]
 
 # %% mystnb={"figure": {"caption": "**The action-potential recording**, which no member was trained on. **a** The protocol. **b** The spread of the three members, over the data in grey. **c** The calibrated band.", "name": "fig-cell-band"}, "image": {"alt": "A train of action potentials with the recorded current, a thin band that often misses it, and a wider calibrated band that holds most of it."}} tags=["hide-input"]

@@ -43,7 +43,7 @@ import ionmodels as im
 COLUMNS = ["entry", "published", "published sd", "ours"]
 
 # %%
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # chapters share their fits
+cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 parts = []
 for case in 1, 2:
@@ -69,7 +69,12 @@ rows["agrees"] = rows["distance"].abs() <= 1
 # %% mystnb={"figure": {"caption": "**Every published number against ours.** **a** The two means. **b** Their difference, divided by the allowance. Points in the shaded strip agree.", "name": "fig-reproduction"}, "image": {"alt": "A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one."}} tags=["hide-input"]
 figure, (left, right) = style.grid(1, 2, 3.4)
 for i, (name, own) in enumerate(rows.groupby("table", sort=False)):
-    look = {"color": style.OTHER[i], "marker": style.MARKERS[i], "linestyle": "", "markersize": 3}
+    look = {
+        "color": style.OTHER[i],
+        "marker": style.MARKERS[i],
+        "linestyle": "",
+        "markersize": 3,
+    }
     label = name.replace("case1_", "Case I ").replace("case2_", "Case II ")
     left.loglog(own["published"], own["ours"], label=label, **look)
     right.plot(own.index + 1, own["distance"], **look)

@@ -55,7 +55,11 @@ def shell(line):
 
 # %% tags=["hide-input"]
 shell("ionmodels example demo")
-print("demo/d4.csv begins:", *(folder / "demo/d4.csv").read_text().splitlines()[:4], sep="\n")
+print(
+    "demo/d4.csv begins:",
+    *(folder / "demo/d4.csv").read_text().splitlines()[:4],
+    sep="\n",
+)
 
 # %% [markdown]
 # This file names its units in its header, so nothing more is needed. If yours does not, the command

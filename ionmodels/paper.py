@@ -1,6 +1,6 @@
 """The two synthetic studies of Shuttleworth et al. (2024)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,39 +25,31 @@ class Study:
     """
 
     _setting: cases.Setting
-    _chains: list[dict[str, list[cases.Record]]]  # by repeat, protocol and variant
-    _validation: list[list[cases.Record]]  # by repeat and variant
+    _chains: list[cases.Chains]  # by repeat
+    _validation: list[dict[str, list[cases.Record]]]  # by repeat
 
     @property
     def estimates(self) -> DataFrame:
         """A row for each fit, with its protocol, repeat, rmse, starts and parameters."""
-        kept = "rmse", "starts", "starts_at_best", "evaluations"
-        return self._table(
-            (v, {"protocol": name, "repeat": i} | {k: fit[k] for k in kept} | fit["parameters"])
-            for i, chains in enumerate(self._chains)
+        case, kept = self._setting.case, ("rmse", "starts", "starts_at_best", "evaluations")
+        return _by_variant(
+            {cases.VARIANT_NAMES[case]: variant, "protocol": name, "repeat": repeat}
+            | {key: fit[key] for key in kept}
+            | fit["parameters"]
+            for repeat, chains in enumerate(self._chains)
             for name, chain in chains.items()
-            for v, fit in enumerate(chain)
+            for variant, fit in zip(cases.VARIANTS[case], chain, strict=True)
         )
 
     @property
     def bands(self) -> DataFrame:
         """A row for each ``repeat``, with `Band.summary` on d0 against the noise-free truth."""
-        return self._table(
-            (v, {"repeat": repeat} | result["band"])
-            for repeat, results in enumerate(self._validation)
-            for v, result in enumerate(results)
-        )
+        return _by_variant(row for repeat in self._validation for row in repeat["bands"])
 
     @property
     def errors(self) -> DataFrame:
         """The ``rmse`` for each ``repeat``, ``training`` and ``validation`` protocol."""
-        return self._table(
-            (v, {"repeat": repeat, "training": training, "validation": validation, "rmse": rmse})
-            for repeat, results in enumerate(self._validation)
-            for v, result in enumerate(results)
-            for training, row in result["errors"].items()
-            for validation, rmse in row.items()
-        )
+        return _by_variant(row for repeat in self._validation for row in repeat["errors"])
 
     def recording(self, protocol: str, repeat: int = 0) -> Recording:
         """The synthetic data for one of "d0" to "d5"."""
@@ -68,12 +60,11 @@ class Study:
 
     def ensemble(self, variant: float | str, repeat: int = 0) -> Ensemble:
         """The ensemble for a model's name, or for a value of λ to two decimals."""
-        labels = [_label(known) for known in cases.VARIANTS[self._setting.case]]
-        checks.one_of(self._variant_name, _label(variant), labels)
-        v = labels.index(_label(variant))
+        case = self._setting.case
+        labels = [_label(known) for known in cases.VARIANTS[case]]
+        checks.one_of(cases.VARIANT_NAMES[case], _label(variant), labels)
         data = {name: self.recording(name, repeat) for name in self._chains[0]}
-        chains = self._chains[repeat]
-        return Ensemble([cases.restore(self._setting, v, data[p], chains[p][v]) for p in data])
+        return cases.ensemble(case, labels.index(_label(variant)), data, self._chains[repeat])
 
     def tables(self) -> dict[str, DataFrame]:
         """The mean and sd over repeats, as "parameters" and "band", laid out as published.
@@ -81,7 +72,7 @@ class Study:
         So λ is rounded to two decimals, coverage is in percent, and the parameters of
         Case I are given at five values of λ.
         """
-        variant, estimates = self._variant_name, self.estimates
+        variant, estimates = cases.VARIANT_NAMES[self._setting.case], self.estimates
         names = list(estimates.loc[:, "evaluations":].columns[1:])
         if self._setting.case == 1:
             estimates = estimates[estimates[variant].isin(cases.LAMBDAS[::4])]
@@ -96,15 +87,6 @@ class Study:
     def __repr__(self) -> str:
         case, protocols = "I" * self._setting.case, ", ".join(self._chains[0])
         return f"<Study of Case {case}: {protocols}; {len(self._chains)} repeats>"
-
-    @property
-    def _variant_name(self) -> str:
-        return "lambda" if self._setting.case == 1 else "model"
-
-    def _table(self, rows: Any) -> DataFrame:
-        variants, name = cases.VARIANTS[self._setting.case], self._variant_name
-        table = frame({name: variants[v]} | row for v, row in rows)
-        return table.sort_values(name, kind="stable", ignore_index=True)
 
 
 def run_case(
@@ -182,6 +164,11 @@ def _run(setting: cases.Setting, repeats: int, protocols: list[str], runner: Run
     chains += fit_repeats(range(len(chains), repeats), chains[0], "repeats")
     tasks = [{"setting": setting, "repeat": i, "chains": chain} for i, chain in enumerate(chains)]
     return Study(setting, chains, runner.run(cases.validate, tasks, f"{title} validation"))
+
+
+def _by_variant(rows: Iterable[cases.Record]) -> DataFrame:
+    table = frame(rows)
+    return table.sort_values(table.columns[0], kind="stable", ignore_index=True)
 
 
 def _label(variant: float | str) -> str:

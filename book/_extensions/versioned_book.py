@@ -13,7 +13,9 @@ import ionmodels
 
 def _git(root: Path, *arguments: str) -> str:
     try:
-        done = subprocess.run(["git", *arguments], cwd=root, capture_output=True, text=True)
+        done = subprocess.run(
+            ["git", *arguments], cwd=root, capture_output=True, text=True
+        )
     except FileNotFoundError:
         return ""
     return done.stdout.strip() if done.returncode == 0 else ""
@@ -22,7 +24,9 @@ def _git(root: Path, *arguments: str) -> str:
 def _stamp(root: Path) -> str:
     tag = _git(root, "describe", "--tags", "--exact-match")
     commit = _git(root, "rev-parse", "--short=10", "HEAD") or "unknown"
-    edited = ", with local changes" if _git(root, "status", "--porcelain", "-uno") else ""
+    edited = (
+        ", with local changes" if _git(root, "status", "--porcelain", "-uno") else ""
+    )
     return f"Version {tag or ionmodels.__version__ + ' (unreleased)'}, commit {commit}{edited}"
 
 

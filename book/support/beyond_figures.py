@@ -16,20 +16,27 @@ def bands(spread, calibrated, data, window=ZOOM):
         f"calibrated to {calibrated.calibration['coverage']:.0%}": calibrated,
     }
     rows = {
-        title: partial(band_over_data, band=band, members=False) for title, band in named.items()
+        title: partial(band_over_data, band=band, members=False)
+        for title, band in named.items()
     }
     close_ups(rows, data, window, "protocol", 5)
 
 
 def coverage_against_lambda(scores, level):
     figure, axes = style.grid(1, 2, 3.2, sharey=True)
-    means = scores.pivot_table(["coverage", "where large"], "scenario", ["band", "test"])
+    means = scores.pivot_table(
+        ["coverage", "where large"], "scenario", ["band", "test"]
+    )
     for ax, column in zip(axes, ["coverage", "where large"], strict=True):
         ax.axhspan(100 * level - 5, 100 * level + 5, color="#EEEEEE")
-        for colour, band in zip(style.OTHER[1:], ["calibrated", "spread + noise"], strict=False):
+        for colour, band in zip(
+            style.OTHER[1:], ["calibrated", "spread + noise"], strict=False
+        ):
             for test, line in ("d0", "o-"), ("random", "s--"):
                 shares = 100 * means[column, band, test]
-                ax.plot(shares, line, color=colour, markersize=3, label=f"{band}, {test}")
+                ax.plot(
+                    shares, line, color=colour, markersize=3, label=f"{band}, {test}"
+                )
         style.lambda_axis(ax)
     axes[0].set(ylabel="observations inside (%)", ylim=(0, 100))
     style.letter(axes, ["all samples", "where the current is large"])
@@ -44,7 +51,13 @@ def growth(table):
     for i, (name, own) in enumerate(table.groupby("band", sort=False)):
         for ax, column in zip(axes, labels, strict=True):
             mean = own.groupby("members")[column].mean()
-            ax.plot(mean, style.MARKERS[i] + "-", color=style.OTHER[i], markersize=2.5, label=name)
+            ax.plot(
+                mean,
+                style.MARKERS[i] + "-",
+                color=style.OTHER[i],
+                markersize=2.5,
+                label=name,
+            )
             ax.set(xlabel="members", ylabel=labels[column])
     for ax in axes:
         ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
@@ -60,7 +73,11 @@ def design(band, protocol, paper_widths, random_widths):
     band.plot(axes["b"])
     axes["a"].set_xlabel("")
     axes["a"].sharex(axes["b"])
-    groups = {"d0–d5": paper_widths, "random": random_widths, "designed": [band.width.mean()]}
+    groups = {
+        "d0–d5": paper_widths,
+        "random": random_widths,
+        "designed": [band.width.mean()],
+    }
     for i, widths in enumerate(groups.values()):
         offsets = np.linspace(-0.25, 0.25, len(widths) + 2)[1:-1]
         axes["c"].plot(i + offsets, widths, "ko", markersize=3)

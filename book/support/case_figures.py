@@ -36,7 +36,9 @@ def diagrams(*names):
 def protocols_and_currents(recordings):
     _, axes = style.grid(len(recordings), 2, 1.3 * len(recordings))
     for recording, (left, right) in zip(recordings, axes, strict=True):
-        recording.protocol.plot(left).set(title=recording.name, ylabel="V (mV)", xlabel="")
+        recording.protocol.plot(left).set(
+            title=recording.name, ylabel="V (mV)", xlabel=""
+        )
         recording.plot(right).set(ylabel="I (nA)", xlabel="")
         right.lines[0].set(color=style.colour(recording.name), alpha=1)
         for ax in left, right:
@@ -61,7 +63,11 @@ def predictions(bands, data, window=ZOOM):
 
 def close_ups(rows, data, window, protocol_title, height):
     """The protocol above titled rows, each drawn whole and in a close-up by ``draw(ax, data=)``."""
-    layout = {"sharex": "col", "height_ratios": [1] + [2] * len(rows), "width_ratios": [3, 2]}
+    layout = {
+        "sharex": "col",
+        "height_ratios": [1] + [2] * len(rows),
+        "width_ratios": [3, 2],
+    }
     figure, axes = style.grid(len(rows) + 1, 2, height, **layout)
     for column, shown in zip(axes.T, [data, within(data, window)], strict=True):
         style.voltage(column[0], data.protocol)
@@ -79,12 +85,19 @@ def close_ups(rows, data, window, protocol_title, height):
 
 def overview(study, bands, variants, draw_estimates, row_height):
     """A row for each variant: its estimates, its band on d0 and its cross-validation."""
-    layout = {"height_ratios": [0.35] + [1] * len(variants), "width_ratios": [0.85, 1.15, 1.25]}
-    figure, axes = style.grid(len(variants) + 1, 3, 1.3 + row_height * len(variants), **layout)
+    layout = {
+        "height_ratios": [0.35] + [1] * len(variants),
+        "width_ratios": [0.85, 1.15, 1.25],
+    }
+    figure, axes = style.grid(
+        len(variants) + 1, 3, 1.3 + row_height * len(variants), **layout
+    )
     data, errors = study.recording("d0"), study.errors
     limits = errors["rmse"].min(), errors["rmse"].max()
     style.voltage(axes[0, 1], data.protocol)
-    for (left, middle, right), (variant, title) in zip(axes[1:], variants.items(), strict=True):
+    for (left, middle, right), (variant, title) in zip(
+        axes[1:], variants.items(), strict=True
+    ):
         draw_estimates(left, study.estimates, variant)
         left.set_title(title)
         data.plot(middle).lines[-1].set(label="data", zorder=1)
@@ -92,7 +105,9 @@ def overview(study, bands, variants, draw_estimates, row_height):
         middle.collections[0].set(edgecolor="#6B6400", linewidth=0.4)
         own = errors[errors.iloc[:, 0] == variant]
         _heatmap(right, own.pivot_table("rmse", "training", "validation"), limits)
-        right.add_patch(Rectangle((0, 0), 1, own["training"].nunique(), fill=False, clip_on=False))
+        right.add_patch(
+            Rectangle((0, 0), 1, own["training"].nunique(), fill=False, clip_on=False)
+        )
     for ax in axes[:-1].flat:
         ax.set_xlabel("")
     for ax in axes[1:, 1]:
@@ -100,7 +115,9 @@ def overview(study, bands, variants, draw_estimates, row_height):
     for ax in axes[0, ::2]:
         ax.set_axis_off()
     bar = figure.colorbar(
-        right.collections[0], axes[0, 2].inset_axes([0, 0.6, 1, 0.25]), orientation="horizontal"
+        right.collections[0],
+        axes[0, 2].inset_axes([0, 0.6, 1, 0.25]),
+        orientation="horizontal",
     )
     style.logarithmic(bar.ax, "x")
     style.letter(axes[0], ["estimates", "protocol d0 and the band", "mean RMSE (nA)"])
@@ -108,9 +125,20 @@ def overview(study, bands, variants, draw_estimates, row_height):
 
 
 def _heatmap(ax, errors, limits):
-    look = {"cmap": "mako_r", "cbar": False, "annot": True, "annot_kws": {"fontsize": 6}}
+    look = {
+        "cmap": "mako_r",
+        "cbar": False,
+        "annot": True,
+        "annot_kws": {"fontsize": 6},
+    }
     seaborn.heatmap(
-        errors, ax=ax, norm=LogNorm(*limits), fmt=".3f", xticklabels=1, yticklabels=1, **look
+        errors,
+        ax=ax,
+        norm=LogNorm(*limits),
+        fmt=".3f",
+        xticklabels=1,
+        yticklabels=1,
+        **look,
     )
     ax.tick_params(rotation=0)
 
@@ -118,7 +146,13 @@ def _heatmap(ax, errors, limits):
 def paths(ax, estimates, variant):
     for i, (name, own) in enumerate(estimates.groupby("protocol")):
         path = own.groupby("lambda")[["p1", "p2"]].mean()
-        ax.plot(path["p1"] * 1e4, path["p2"], color=style.colour(name), linewidth=0.7, alpha=0.6)
+        ax.plot(
+            path["p1"] * 1e4,
+            path["p2"],
+            color=style.colour(name),
+            linewidth=0.7,
+            alpha=0.6,
+        )
         now = own[own["lambda"] == variant]
         look = {"color": style.colour(name), "label": name}
         ax.plot(now["p1"] * 1e4, now["p2"], style.MARKERS[i], **look)
@@ -128,7 +162,9 @@ def paths(ax, estimates, variant):
 
 
 def conductances(ax, estimates, variant):
-    for i, (name, own) in enumerate(estimates[estimates["model"] == variant].groupby("protocol")):
+    for i, (name, own) in enumerate(
+        estimates[estimates["model"] == variant].groupby("protocol")
+    ):
         offsets = np.linspace(-0.25, 0.25, len(own))
         ax.plot(
             i + offsets,
@@ -156,9 +192,17 @@ def conductances(ax, estimates, variant):
 
 def error_against_lambda(study):
     figure, (errors, widths) = style.grid(1, 2, 3.2)
-    on_d0 = study.errors.query("validation == 'd0'").pivot_table("rmse", "lambda", "training")
+    on_d0 = study.errors.query("validation == 'd0'").pivot_table(
+        "rmse", "lambda", "training"
+    )
     for name, marker in zip(on_d0, style.MARKERS, strict=False):
-        errors.plot(on_d0[name], marker=marker, color=style.colour(name), label=name, markersize=3)
+        errors.plot(
+            on_d0[name],
+            marker=marker,
+            color=style.colour(name),
+            label=name,
+            markersize=3,
+        )
     widths.plot(study.bands.groupby("lambda")["width"].mean(), "ko-", markersize=3)
     errors.set_ylabel("RMSE on d0 (nA)")
     widths.set_ylabel("mean width on d0 (nA)")
@@ -181,14 +225,24 @@ def width_against_error(band, protocol, truth):
         shifted = replace(band, lower=band.lower - shift, upper=band.upper - shift)
         shifted.plot(axes[name], members=False).collections[0].set_edgecolor("#6B6400")
     axes["c"].axhline(0, color="black", linewidth=0.6)
-    for name, label in zip("abcd", ["V (mV)", "I (nA)", "difference (nA)", "I (nA)"], strict=True):
+    for name, label in zip(
+        "abcd", ["V (mV)", "I (nA)", "difference (nA)", "I (nA)"], strict=True
+    ):
         axes[name].set(ylabel=label, xlabel="time (ms)" * (name == "d"))
     scatter = axes["e"]
     scatter.scatter(band.midpoint - truth, band.width, c=times, **by_time)
     top = 1.05 * band.width.max()
-    scatter.plot([-top / 2, 0, top / 2], [top, 0, top], "--", color="#B2182B", linewidth=0.9)
+    scatter.plot(
+        [-top / 2, 0, top / 2], [top, 0, top], "--", color="#B2182B", linewidth=0.9
+    )
     scatter.set(xlabel="midpoint − truth (nA)", ylabel="width (nA)", ylim=(0, top))
-    titles = ["protocol d0", "the band", "the band minus the truth", "the truth", "every sample"]
+    titles = [
+        "protocol d0",
+        "the band",
+        "the band minus the truth",
+        "the truth",
+        "every sample",
+    ]
     style.letter([axes[name] for name in "abcde"], titles)
 
 

@@ -52,7 +52,9 @@ def legend(figure, *axes, columns: int = 8) -> None:
     for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    drawn = figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+    drawn = figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns
+    )
     for line in drawn.get_lines():
         line.set_linewidth(1.6)
 

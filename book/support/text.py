@@ -15,7 +15,9 @@ def sig(value: float, digits: int = 2) -> str:
         return "0" if value == 0 else "–"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     if -4 <= int(exponent) < 6:
-        text = f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}"
+        text = (
+            f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}"
+        )
     else:
         text = f"{mantissa}×10{str(int(exponent)).translate(_RAISED)}"
     return text.replace("-", "−")
@@ -38,7 +40,9 @@ def listed(names: Iterable[str]) -> str:
 def show(table: pd.DataFrame, digits: int = 3, percent: Iterable[str] = ()) -> HTML:
     """A table with every row, which scrolls sideways if it must."""
     table = table.assign(**{name: table[name].map(pct) for name in percent})
-    table = table.map(lambda value: sig(value, digits) if isinstance(value, float) else value)
+    table = table.map(
+        lambda value: sig(value, digits) if isinstance(value, float) else value
+    )
     table = table.rename_axis(columns=[None] * table.columns.nlevels)
     if any(table.index.names):
         table = table.reset_index()
@@ -53,5 +57,7 @@ def mean_and_sd(table: pd.DataFrame, rows: list[str], column: str) -> HTML:
         + " ±\N{NO-BREAK SPACE}"
         + table["sd"].map(lambda sd: sig(sd, 1))
     )
-    wide = table.assign(cell=cells).pivot_table("cell", rows, column, aggfunc="first", sort=False)
+    wide = table.assign(cell=cells).pivot_table(
+        "cell", rows, column, aggfunc="first", sort=False
+    )
     return show(wide.rename(index=str).rename_axis(index={"lambda": "λ"}))

@@ -44,7 +44,14 @@ def _marker(i):
 
 def _legend(drawn, fits):
     handles = [
-        Line2D([], [], marker=style.MARKERS[i], color=style.OTHER[i], linestyle="--", label=design)
+        Line2D(
+            [],
+            [],
+            marker=style.MARKERS[i],
+            color=style.OTHER[i],
+            linestyle="--",
+            label=design,
+        )
         for i, design in enumerate(fits["design"].unique())
     ]
     handles.append(Line2D([], [], color="#00A0B0", linewidth=2, label="truth"))
@@ -70,7 +77,9 @@ def _data_and_fits(ax, truth, model, observed, fits):
 
 def _predictions(ax, truth, model, fits):
     times, curves = _curves(ax, truth, model, fits, 2)
-    ax.fill_between(times, np.min(curves, 0), np.max(curves, 0), color="#E8E8E8", zorder=0)
+    ax.fill_between(
+        times, np.min(curves, 0), np.max(curves, 0), color="#E8E8E8", zorder=0
+    )
 
 
 def _credible_region(ax, draws, colour):

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from .._base import DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import distinct, write_atomically
 from .._base.parallel import completed, core_count
+from .._base.warnings import redirected
 from .._fitting import Fit, FitError, fit_quietly
 from .._fitting.result import Training, as_recordings, warnings_to_issue
 from .._model import Model, Protocol, Recording
@@ -109,8 +110,8 @@ class Ensemble:
             Hold this central probability of the members' pooled posteriors for the
             noise-free current, each under a Laplace approximation.
         powers : (float, float), optional
-            With `coverage`, hold ``alpha`` and ``beta`` of `Band.calibration` at these values.
-            (0, 0) gives a band of constant width.
+            With `coverage`, hold ``alpha`` and ``beta`` of `Band.calibration` at these values,
+            from 0 to 2. (0, 0) gives a band of constant width.
 
         Warns
         -----
@@ -121,8 +122,10 @@ class Ensemble:
             raise ValueError("give only one of coverage, percentiles and posterior")
         if powers is not None:
             powers = _pair("powers", powers)
-            if coverage is None or not 0 <= min(powers) <= max(powers) <= 2:
-                raise ValueError("powers must be two numbers from 0 to 2, and need a coverage")
+            if coverage is None:
+                raise ValueError("powers belong to a calibrated band, so they need a coverage")
+            if not 0 <= min(powers) <= max(powers) <= 2:
+                raise ValueError(f"powers must be from 0 to 2, not {powers}")
         currents = (member.predict(protocol, times=times) for member in self.fits)
         first = next(currents)
         row = np.dtype((float, first.shape))  # filled in turn, so that there is only one copy
@@ -134,14 +137,16 @@ class Ensemble:
         if coverage is not None:
             chosen = choose(self._calibration, checks.fraction("coverage", coverage), powers)
             edges = calibrated_edges(predictions, chosen)
-            warnings = self._repeats.warnings + [_TOO_ALIKE] * (not self._calibration.has_spread)
+            ignores_spread = not (self._calibration.has_spread or powers)
+            warnings = self._repeats.warnings + [_TOO_ALIKE] * ignores_spread
         elif percentiles is not None:
             low, high = _pair("percentiles", percentiles)
             if not 0 <= low <= high <= 100:
                 raise ValueError(f"percentiles must be rising, from 0 to 100, not {percentiles}")
             edges = np.percentile(predictions, [low, high], axis=0)
         elif posterior is not None:
-            errors = np.array([fit.prediction_error(protocol, times=times) for fit in self.fits])
+            with redirected():  # the ensemble has warned of its unidentified members
+                errors = np.array([f.prediction_error(protocol, times=times) for f in self.fits])
             edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
         issue(warnings)
         return Band(at, edges[0], edges[1], predictions, tuple(self.names), tuple(warnings), chosen)
@@ -244,6 +249,6 @@ def _check_size(members: int) -> None:
 
 
 def _pair(name: str, values: ArrayLike) -> tuple[float, float]:
-    if len(numbers := checks.vector(name, values).tolist()) != 2:
-        raise ValueError(f"{name} must be two numbers, not {len(numbers)}")
+    if np.isscalar(values) or len(numbers := checks.vector(name, values).tolist()) != 2:
+        raise ValueError(f"{name} must be two numbers, not {values!r}")
     return numbers[0], numbers[1]

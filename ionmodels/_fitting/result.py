@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, DataFrame, FilePath, checks, display, frame, plots, set_fields
+from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import write_atomically
 from .._base.values import FrozenDict
 from .._model import Model, Protocol, Recording
@@ -109,7 +109,14 @@ class Fit:
     def prediction_error(
         self, protocol: Protocol | Recording, *, times: ArrayLike | None = None
     ) -> Array:
-        """The standard error in nA of `predict`, from `covariance` by linearising."""
+        """The standard error in nA of `predict`, from `covariance` by linearising.
+
+        That fails for a parameter that is `unidentified`: the result can then be far too large,
+        even on the training data, and comes with an `IdentifiabilityWarning`.
+        """
+        if self.unidentified:
+            loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
+            issue([IdentifiabilityWarning(f"{loose}, so prediction_error may be far too large.")])
         space, centre = self._space, self.predict(protocol, times=times)
         x, variance = space.encode(self.parameters), np.zeros(len(centre))
         for axis in np.transpose(self._covariance_root):

@@ -135,9 +135,9 @@ class Model:
     _repr_html_ = display.notebook_view("model")
 
     def _conditions(self, voltage: ArrayLike, parameters: Values | None) -> tuple[Array, Values]:
-        is_one = np.isscalar(voltage) or getattr(voltage, "ndim", 1) == 0
+        is_one = not np.iterable(voltage)
         at = checks.vector("voltage", [voltage] if is_one else voltage)
-        checks.within_limit("mV", np.abs(at).max(), checks.MAX_VOLTAGE)
+        checks.within_limit("mV of voltage", np.abs(at).max(), checks.MAX_VOLTAGE)
         values = parameter_values(self, parameters)
         scheme_of(self).check_speed(values, at.min(), at.max())
         return at.reshape(()) if is_one else at, values
@@ -167,7 +167,7 @@ def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]
     """The model's defaults, with checked values in place of some."""
     values = dict(model.parameters)
     if not isinstance(overrides, Mapping | None):
-        raise ValueError("parameters must be given as a mapping of names to values")
+        raise ValueError("parameters must be given as a mapping of names to values, such as a dict")
     for name, value in (overrides or {}).items():
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         values[name] = checks.not_negative(f"parameter {name}", value)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, FilePath, checks, display, plots, set_fields
-from .._base.files import write_atomically
+from .._base.files import csv_text, write_atomically
 
 HOLDING = -80.0  # mV
 INTERVAL = 0.1  # ms
@@ -119,11 +119,8 @@ class Protocol:
     _repr_html_ = display.notebook_view("protocol")
 
     def _table(self) -> str:
-        header, rows = COLUMNS, self.segments.tolist()
-        if self.holding != HOLDING:
-            header += ("holding_mV",)  # type: ignore[assignment]
-            rows = [[*row, self.holding] for row in rows]
-        return "".join(",".join(map(str, row)) + "\n" for row in [header, *rows])
+        columns: dict[str, Any] = dict(zip(COLUMNS, self.segments.T, strict=True))
+        return csv_text(columns | ({"holding_mV": self.holding} if self.holding != HOLDING else {}))
 
     def _mmt(self) -> str:
         durations, starts, ends = self.segments.T

@@ -92,7 +92,7 @@ def occupancies(
     parameters: Mapping[str, float] | None = None,
     times: ArrayLike | None = None,
 ) -> Array:
-    """The share of channels in each state. The arguments are those of `simulate`.
+    """The share of channels in each state. These arguments are as in `simulate`.
 
     Returns
     -------

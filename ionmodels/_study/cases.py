@@ -1,11 +1,12 @@
 """The pieces of work in the study of Shuttleworth et al. They take and give plain data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 from .._ensemble import Ensemble
-from .._fitting import Fit, fit_quietly
+from .._fitting import fit_quietly
 from .._fitting.result import from_record, to_record
 from .._io import load_model, load_protocol
 from .._model import Recording
@@ -15,12 +16,14 @@ VALIDATION = "d0"
 TRAINING = ("d1", "d2", "d3", "d4", "d5")
 LAMBDAS = tuple(4 ** (k / 8) for k in range(-8, 9))
 VARIANTS: dict[int, tuple] = {1: LAMBDAS, 2: ("beattie", "wang")}
+VARIANT_NAMES = {1: "lambda", 2: "model"}
 _TRUTH = {1: "beattie", 2: "wang"}
 _PILOT_STARTS = 6  # at each λ but 1: the neighbour's optimum, and five random ones
 _LITERAL_STARTS, _LITERAL_WARM_STARTS = 25, 5
 
 _model, _protocol = cache(load_model), cache(load_protocol)
 Record = dict[str, Any]
+Chains = dict[str, list[Record]]  # by protocol and variant
 
 
 class Setting(NamedTuple):
@@ -37,8 +40,9 @@ def recording(setting: Setting, protocol: str, repeat: int) -> Recording:
     return synthesize(truth, _protocol(protocol), noise=setting.noise, seed=seed)
 
 
-def restore(setting: Setting, variant: int, data: Recording, record: Record) -> Fit:
-    return from_record(_problem(setting.case, variant)[0], (data,), record)
+def ensemble(case: int, variant: int, data: Mapping[str, Recording], chains: Chains) -> Ensemble:
+    model = _problem(case, variant)[0]
+    return Ensemble([from_record(model, [data[p]], chain[variant]) for p, chain in chains.items()])
 
 
 def fit_chain(
@@ -70,18 +74,19 @@ def fit_chain(
     return [records[variant] for variant in variants]
 
 
-def validate(setting: Setting, repeat: int, chains: dict[str, list[Record]]) -> list[Record]:
-    """For each variant of one repeat, the band's summary and the cross-validation errors."""
+def validate(setting: Setting, repeat: int, chains: Chains) -> dict[str, list[Record]]:
+    """One repeat's rows of `Study.bands` and `Study.errors`."""
     data = {name: recording(setting, name, repeat) for name in (VALIDATION, *chains)}
-    unseen = data[VALIDATION]
+    unseen, bands, errors = data[VALIDATION], [], []
     truth = simulate(_model(_TRUTH[setting.case]), unseen.protocol)
-    results = []
-    for v in range(len(VARIANTS[setting.case])):
-        ensemble = Ensemble([restore(setting, v, data[p], chain[v]) for p, chain in chains.items()])
-        errors = ensemble.cross_validate(list(data.values()))
-        band = ensemble.predict(unseen).summary(unseen, truth=truth)
-        results.append({"band": band, "errors": errors.to_dict("index")})
-    return results
+    for v, variant in enumerate(VARIANTS[setting.case]):
+        members = ensemble(setting.case, v, data, chains)
+        row = {VARIANT_NAMES[setting.case]: variant, "repeat": repeat}
+        bands.append(row | members.predict(unseen).summary(unseen, truth=truth))
+        for fit, name in product(members.fits, data):
+            rmse = fit.rmse_on(data[name])
+            errors.append(row | {"training": fit.name, "validation": name, "rmse": rmse})
+    return {"bands": bands, "errors": errors}
 
 
 def _problem(case: int, variant: int) -> tuple[Any, dict[str, float]]:

@@ -72,7 +72,7 @@ class Results:
             kept.mkdir()
             for name in earlier:
                 (self.folder / name).rename(kept / name)
-            issue([f"the results of another version are recomputed; they are kept in {kept}"])
+            issue([f"results from another installation, or other inputs, are kept in {kept}"])
 
     def _present(self) -> list[str]:
         return [name for name in self._listed if os.path.isfile(self.folder / name)]

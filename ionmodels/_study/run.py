@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from .._base import FilePath, issue
+from .._base import FilePath, checks, issue
 from .._base.parallel import completed, core_count, processes
 from .._base.warnings import redirected
 from .outputs import describe, make_outputs
@@ -85,6 +85,10 @@ def run_study(
     StudyError
         If any cell fails, once all the others are written.
     """
+    if executor is not None:
+        checks.instance("executor", executor, Executor)
+    if not (on_cell is None or callable(on_cell)):
+        raise TypeError(f"on_cell must be a function, not {type(on_cell).__name__}")
     cells = {Path(out).expanduser() / name: cell for name, cell in read_study(study).items()}
     cores, found = core_count(workers), {}
     count = min(cores, len(cells))
@@ -109,13 +113,12 @@ def _run(
     for folder, cell in cells.items():
         try:
             inputs = key(repr(asdict(cell)), [file_checksum(path) for path in cell.sources()])
-            if not (results := Results(folder, inputs, overwrite)).finished():
+            if (results := Results(folder, inputs, overwrite)).finished():
+                yield CellResult(cell.name, folder, reused=True)
+            else:
                 pending.append((cell, results))
-                continue
-            outcome = CellResult(cell.name, folder, reused=True)
         except (OSError, ValueError) as error:
-            outcome = CellResult(cell.name, folder, errors=(describe(error),))
-        yield outcome
+            yield CellResult(cell.name, folder, errors=(describe(error),))
     tasks = [{"cell": cell, "threads": threads} for cell, _ in pending]
     for i, made in completed(make_outputs, tasks, executor):
         cell, results = pending[i]

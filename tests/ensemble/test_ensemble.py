@@ -70,6 +70,7 @@ def test_groups_names_and_repeats(beattie, wang_data):
         (lambda e: e.predict(MIXED, coverage=0.9, posterior=0.9), "only one"),
         (lambda e: e.predict(MIXED, percentiles=(75, 25)), "rising"),
         (lambda e: e.predict(MIXED, percentiles=(5, 50, 95)), "two numbers"),
+        (lambda e: e.predict(MIXED, coverage=0.9, powers=0.5), "two numbers, not 0.5"),
         (lambda e: e.predict(MIXED, powers=(1, 0)), "need a coverage"),
         (lambda e: e.predict(MIXED, coverage=0.9, powers=(-1, 0)), "from 0 to 2"),
         (lambda e: e.predict(MIXED).summary(np.zeros(3)), "wrong length"),

@@ -139,7 +139,9 @@ def test_estimate_on_a_bound_is_reported(beattie, protocols):
 def test_one_step_does_not_identify_the_model(beattie):
     data = im.synthesize(beattie, steps((1000, 0), name="step"), noise=0.01, seed=0)
     with pytest.warns(im.IdentifiabilityWarning, match="step does not identify .*p2"):
-        im.fit(beattie, data)
+        fit = im.fit(beattie, data)
+    with pytest.warns(im.IdentifiabilityWarning, match="prediction_error may be far too large"):
+        fit.prediction_error(data)
 
 
 def test_grouped_recordings_share_one_rmse(beattie, wang_data):

@@ -60,7 +60,7 @@ def test_units(wang):
         (np.nan, None, ValueError, "voltage has NaN"),
         ("high", None, ValueError, "voltage must be"),
         ([[0, 1], [2]], None, ValueError, "voltage must be"),
-        (4000, None, ValueError, "mV exceed"),
+        (4000, None, ValueError, "voltage exceed"),
         (0, {"p9": 1}, ValueError, "p9"),
         (60, {"p2": 50}, im.SolverError, "k1 .* overflows"),
     ],

@@ -96,3 +96,9 @@ def test_manifest_cannot_name_a_file_outside_its_folder(half_finished):
     with pytest.warns(UserWarning, match="earlier"):
         im.run_study("study.toml", "out", workers=1)
     assert Path("late.csv").is_file()
+
+
+@pytest.mark.parametrize("name, value", [("executor", ThreadPoolExecutor), ("on_cell", [])])
+def test_bad_argument_is_named(folder, name, value):
+    with pytest.raises(TypeError, match=f"{name} must be"):
+        im.run_study("study.toml", "out", **{name: value})
