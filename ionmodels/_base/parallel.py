@@ -9,8 +9,6 @@ from concurrent.futures import Executor, as_completed
 from contextlib import contextmanager
 from typing import Any
 
-import loky
-
 from . import checks
 
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
@@ -18,6 +16,8 @@ _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", 
 
 def core_count(workers: int | None = None) -> int:
     """The cores asked for, or all that affinity and container quotas allow."""
+    import loky
+
     return int(loky.cpu_count()) if workers is None else checks.whole("workers", workers, least=1)
 
 
@@ -28,6 +28,8 @@ def completed(
     if executor is None:
         yield from ((i, function(**task)) for i, task in enumerate(tasks))
         return
+    import loky
+
     futures = {executor.submit(function, **task): i for i, task in enumerate(tasks)}
     try:
         for future in as_completed(futures):
@@ -45,6 +47,8 @@ def processes(workers: int | None, executor: Executor | None = None) -> Iterator
     if executor or (workers := core_count(workers)) == 1:
         yield executor
         return
+    import loky
+
     start = {"env": _ONE_THREAD, "initializer": _follow, "initargs": (os.getpid(),)}
     with loky.ProcessPoolExecutor(workers, **start) as pool:
         try:

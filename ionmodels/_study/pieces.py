@@ -12,8 +12,6 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from tqdm import tqdm
-
 from .._base import issue
 from .._base.files import checksum, write_atomically
 from .._base.parallel import completed
@@ -48,6 +46,8 @@ class Runner(NamedTuple):
 
     def run(self, function: Callable[..., Any], tasks: Sequence[dict], label: str) -> list:
         """Results in the order of the tasks. Both must be plain data, fit for JSON."""
+        from tqdm import tqdm
+
         names, folder = [key(function.__name__, task) for task in tasks], self.folder
         texts = [folder and _load(folder / f"{name}.piece") for name in names]
         missing = [i for i, text in enumerate(texts) if not text]

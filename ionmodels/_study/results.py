@@ -65,14 +65,18 @@ class Results:
     def _set_aside(self, files: Files) -> None:
         """Keep what another version wrote, since its key does not tell whether the inputs match."""
         earlier, same = self._present(), _compare(self.folder, files)
-        if not self._manifest and any(same.values()):  # this very run, cut short
-            earlier = list(same)
+        tables = (name for name in same if name.endswith(".csv"))
+        if not self._manifest and any(self._has_header(name, files[name]) for name in tables):
+            earlier = list(same)  # our own tables, from a run that was cut short
         if not all(same.get(name) for name in earlier):
             kept = self.folder / unused("earlier", lambda name: os.path.lexists(self.folder / name))
             kept.mkdir()
             for name in earlier:
                 (self.folder / name).rename(kept / name)
             issue([f"results from another installation, or other inputs, are kept in {kept}"])
+
+    def _has_header(self, name: str, table: bytes | str) -> bool:
+        return (self.folder / name).read_bytes().startswith(encoded(table).partition(b"\n")[0])
 
     def _present(self) -> list[str]:
         return [name for name in self._listed if os.path.isfile(self.folder / name)]

@@ -70,6 +70,9 @@ def half_finished(tmp_path, monkeypatch):
 def test_folder_that_a_release_left_continues_and_loses_nothing(half_finished, lost):
     for name in lost:
         (half_finished / name).unlink()
+    table = half_finished / "parameters.csv"  # as if other libraries had rounded otherwise
+    table.write_text(pd.read_csv(table).to_csv(index=False, float_format="%.12g"), newline="")
+    (half_finished / "cross_validation.csv").unlink()
     before = contents(half_finished)
     with pytest.warns(UserWarning, match="done: .*kept in .*earlier"):
         cells = im.run_study("study.toml", "out", workers=1)
@@ -80,13 +83,14 @@ def test_folder_that_a_release_left_continues_and_loses_nothing(half_finished, l
     assert all(cell.reused for cell in im.run_study("study.toml", "out", workers=1))
 
 
-def test_files_of_unknown_origin_are_left_alone(half_finished):
-    (half_finished / ".ionmodels.json").unlink()
-    Path("study.toml").write_text("offset = 0.001\n" + Path("study.toml").read_text())
-    before = contents(half_finished)
-    with pytest.raises(im.StudyError, match="done: .*exists with other content"):
+def test_users_own_file_is_left_alone(half_finished):
+    mine = Path("out/pending/parameters.csv")
+    mine.parent.mkdir()
+    mine.write_bytes(b"parameter,value\np1,1\n")
+    shutil.rmtree(half_finished)
+    with pytest.raises(im.StudyError, match="pending: .*exists with other content"):
         im.run_study("study.toml", "out", workers=1)
-    assert contents(half_finished) == before
+    assert contents(mine.parent) == {"parameters.csv": b"parameter,value\np1,1\n"}
 
 
 def test_manifest_cannot_name_a_file_outside_its_folder(half_finished):
