@@ -53,13 +53,11 @@ def extreme_parameters(model, rng):
     """So wide a scatter that many slopes and rates end on the bounds of a fit."""
     values = {}
     for formula in model.rates.values():
-        prefactor, *slopes = [
-            word for word in re.findall(r"\w+", formula) if word in model.parameters
-        ]
+        words = re.findall("[a-z0-9]+", formula)
+        prefactor, *slopes = [word for word in words if word in model.parameters]
         values[prefactor] = np.clip(np.exp(rng.normal(0, 8)), 1.67e-5, 1e3)
-        for (
-            slope
-        ) in slopes:  # the bounds are on the rate's largest value, at -120 or +60 mV
+        # The bounds are on the rate's largest value, at -120 or +60 mV.
+        for slope in slopes:
             values[slope] = np.clip(rng.normal(0, 0.08), 1e-7, 0.4)
             values[prefactor] /= np.exp(values[slope] * (120 if "-" in formula else 60))
     return values
@@ -67,9 +65,8 @@ def extreme_parameters(model, rng):
 
 def gap(model, protocol, values=None):
     exact = im.simulate(model, protocol, parameters=values)
-    return np.abs(
-        exact - im.simulate(model, protocol, parameters=values, solver="lsoda")
-    ).max()
+    lsoda = im.simulate(model, protocol, parameters=values, solver="lsoda")
+    return np.abs(exact - lsoda).max()
 
 
 rng, rows = np.random.default_rng(seed), []

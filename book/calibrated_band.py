@@ -128,7 +128,7 @@ def measure(band, data, is_large):
     held = (band.lower <= data.current) & (data.current <= band.upper)
     return {
         "coverage": held.mean(),
-        "where large": held[is_large].mean() if is_large.any() else np.nan,
+        "where large": held[is_large].mean() if is_large.any() else None,
         "width (nA)": band.width.mean(),
         "score (nA)": band.interval_score(data, coverage=level),
     }

@@ -45,9 +45,7 @@ from support.text import listed, pct, show, sig
 
 import ionmodels as im
 
-warnings.simplefilter(
-    "ignore", im.IdentifiabilityWarning
-)  # the table below reports them
+warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # a table reports them
 
 
 def say(text):
@@ -170,7 +168,7 @@ def measure(band, data, is_large):
     held = (band.lower <= data.current) & (data.current <= band.upper)
     return {
         "coverage": held.mean(),
-        "where large": held[is_large].mean() if is_large.any() else np.nan,
+        "where large": held[is_large].mean() if is_large.any() else None,
         "width (nA)": band.width.mean(),
         "score (nA)": band.interval_score(data, coverage=level),
     }
