@@ -118,13 +118,13 @@ for i in range(10):
         im.synthesize(wang, protocol, noise=noise, seed=(seed, 8, i), times=times)
     )
 
+truths = [im.simulate(wang, test.protocol, times=test.times) for test in tests]
+
 rows = []
 for label, fits in extras:
     larger = im.Ensemble([*ensemble.fits, *fits])
-    for test in tests:
-        summary = larger.predict(test).summary(
-            im.simulate(wang, test.protocol, times=test.times)
-        )
+    for test, truth in zip(tests, truths, strict=True):
+        summary = larger.predict(test).summary(truth)
         score = larger.predict(test, coverage=0.9).interval_score(test)
         rows.append({"added": label, "test": test.name, **summary, "score": score})
 results = pd.DataFrame(rows).groupby(["test", "added"], sort=False).mean()

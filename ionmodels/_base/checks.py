@@ -31,7 +31,7 @@ def finite(name: str, value: Any) -> float:
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         raise ValueError(f"{name} is too large")
     if not math.isfinite(value):
-        raise ValueError(f"{name} must be finite, not {'NaN' if math.isnan(value) else value}")
+        raise ValueError(f"{name} must be finite, not {_spelled(float(value))}")
     return float(value)
 
 
@@ -97,6 +97,10 @@ def vector(name: str, values: Any) -> Array:
         raise ValueError(f"{name} must be 1-D and not empty, but has shape {array.shape}")
     if not np.isfinite(array).all():
         i = np.argmin(np.isfinite(array))
-        raise ValueError(f"{name} has {'NaN' if np.isnan(array[i]) else array[i]} at index {i}")
+        raise ValueError(f"{name} has {_spelled(array[i])} at index {i}")
     array.flags.writeable = False
     return array
+
+
+def _spelled(value: float) -> str:
+    return "NaN" if math.isnan(value) else str(value)

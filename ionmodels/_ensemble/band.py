@@ -84,11 +84,12 @@ class Band:
         This is the score of Gneiting and Raftery (2007), in nA. Lower is better. `coverage` is
         the share that the band should hold; for a calibrated band the default is its own.
         """
-        if coverage is None and self.calibration is None:
-            raise ValueError("this band is not calibrated, so give the coverage to score it at")
-        level = (self.calibration or {})["coverage"] if coverage is None else coverage
-        observed = self._aligned("data", data)
-        return interval_score(self.lower, self.upper, observed, checks.fraction("coverage", level))
+        if coverage is None:
+            if self.calibration is None:
+                raise ValueError("this band is not calibrated, so give the coverage to score it at")
+            coverage = self.calibration["coverage"]
+        observed, level = self._aligned("data", data), checks.fraction("coverage", coverage)
+        return interval_score(self.lower, self.upper, observed, level)
 
     def plot(self, ax: Any = None, *, members: bool = True) -> Any:
         """Draw the band, and unless ``members=False`` each member's prediction."""

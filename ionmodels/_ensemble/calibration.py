@@ -53,7 +53,8 @@ def choose(calibration: Calibration, coverage: float, powers: tuple | None) -> M
     # z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline. The
     # noisiest member sets it: kappa could cover an offset at rest only by being huge.
     floor = float(max(np.quantile(trial.errors_at_rest, coverage) for trial in trials))
-    for alpha, beta in [powers] if powers else POWERS if calibration.has_spread else POWERS[-1:]:
+    usable = POWERS if calibration.has_spread else POWERS[-1:]
+    for alpha, beta in [powers] if powers else usable:
         scaled = [(trial.errors, _scale(trial.extremes, alpha, beta)) for trial in trials]
         ratios = np.empty((len(scaled), _SAMPLES))
         for row, (errors, scale) in zip(ratios, scaled, strict=True):

@@ -121,7 +121,9 @@ def read_recording(
         current, times = table.take("current", sweep), _times(table, interval, sweep, protocol)
         if protocol is None:
             if not table.has("voltage"):
-                raise ValueError("the file has no voltage; give it with the option protocol")
+                raise ValueError(
+                    "the file has no voltage; give its protocol with the option protocol"
+                )
             times = times - times[0]
             protocol = protocol_from_samples(times, table.take("voltage", sweep), holding, name)
         present = ~np.isnan(current)

@@ -10,7 +10,7 @@ from .._base import Array
 
 # Logarithms that stand for a rate of zero. States that are cut off drain at the
 # larger one, so they are empty in the steady state.
-LOG_ZERO, _LOG_DRAIN = -300.0, -150.0
+_LOG_ZERO, _LOG_DRAIN = -300.0, -150.0
 
 
 class Formula(NamedTuple):
@@ -39,14 +39,15 @@ class Gate(NamedTuple):
         )
         if not all(scales):
             zero = np.equal(scales, 0)
-            rates[zero, 0] = np.where(self._joined(zero)[self.links[zero, 0]], LOG_ZERO, _LOG_DRAIN)
+            from_joined = self._joined(zero)[self.links[zero, 0]]
+            rates[zero, 0] = np.where(from_joined, _LOG_ZERO, _LOG_DRAIN)
         return rates
 
     def steady_state(self, rates: Array, voltage: Array) -> Array:
         """By the elimination of Grassmann, Taksar and Heyman, which never subtracts."""
         flow = np.zeros((len(self.states), len(self.states), voltage.size))
         exponents = rates[:, :1] + rates[:, 1:] * voltage.ravel()
-        flow[tuple(self.links.T)] = np.exp(exponents.clip(LOG_ZERO))
+        flow[tuple(self.links.T)] = np.exp(exponents.clip(_LOG_ZERO))
         for k in range(len(flow) - 1, 0, -1):
             flow[:k, k] /= flow[k, :k].sum(axis=0)
             flow[:k, :k] += flow[:k, k, None] * flow[k, :k]

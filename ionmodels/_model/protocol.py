@@ -145,7 +145,9 @@ def sample_count(protocol: Protocol, interval: float) -> int:
 
 def sample_times(protocol: Protocol, times: ArrayLike | None) -> Array:
     """The given times, checked against the protocol, or else its default ones."""
-    at = checks.vector("times", protocol.times() if times is None else times)
+    if times is None:
+        return protocol.times()
+    at = checks.vector("times", times)
     if at.min() < -TIME_TOLERANCE or at.max() > protocol.duration + TIME_TOLERANCE:
         raise ValueError(
             f"times run from {at.min():.10g} to {at.max():.10g} ms, but protocol "

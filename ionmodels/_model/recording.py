@@ -39,6 +39,7 @@ class Recording:
         checks.instance("protocol", self.protocol, Protocol)
         current = checks.vector("current", self.current)
         times = sample_times(self.protocol, self.times)
+        times.flags.writeable = False
         if len(current) != len(times):
             raise ValueError(
                 f"current has the wrong length: {len(current)} samples for "

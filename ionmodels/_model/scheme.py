@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import checks
-from .gates import Formula, make_gate, reachable, split_gates
+from .gates import Formula, Gate, make_gate, reachable, split_gates
 
 _NAME = r"[A-Za-z_][A-Za-z0-9_]*"
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -48,9 +49,13 @@ class Scheme:
         flows = np.zeros((len(distinct), len(model.states), len(model.states)))
         for source, target, rate, multiplier in self.links:
             flows[distinct.index(bare[rate]), source, target] = multiplier
-        is_open = np.isin(model.states, model.open)
-        self.whole_chain = make_gate(distinct, flows, is_open)
-        self.gates = split_gates(distinct, flows, is_open) or [self.whole_chain]
+        self._graph = distinct, flows, np.isin(model.states, model.open)
+        self.whole_chain = make_gate(*self._graph)
+
+    @cached_property
+    def gates(self) -> list[Gate]:
+        """Found on first use, since the search is slow for a large model."""
+        return split_gates(*self._graph) or [self.whole_chain]
 
     def check_speed(self, values: Mapping[str, float], lowest: float, highest: float) -> None:
         """Refuse a rate that is too fast anywhere between two voltages."""
