@@ -16,6 +16,8 @@ parse:
 
 sphinx:
   local_extensions:
+    captions: book/_extensions
+    side_by_side: book/_extensions
     versioned_book: book/_extensions
   recursive_update: true
   config:
@@ -32,6 +34,8 @@ sphinx:
       - sphinx.ext.napoleon
       - sphinxcontrib.bibtex
       - sphinx-mathjax-offline
+      - captions
+      - side_by_side
       - versioned_book
     language: en
     nb_eval_name_regex: ".*"
@@ -41,7 +45,7 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show code
     nb_code_prompt_hide: Hide code
-    bibtex_reference_style: author_year
+    numfig_format: {figure: Figure %s, table: Table %s}
     bibtex_default_style: plain
     autodoc_member_order: bysource
     autodoc_typehints: none
@@ -52,7 +56,7 @@ sphinx:
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [switcher.js]
+    html_js_files: [enlarge.js, switcher.js]
     html_theme_options:
       launch_buttons: {}
       navbar_persistent: []

@@ -27,7 +27,13 @@ draws = 10  # random parameter sets for each model
 starts = 3  # of CMA-ES
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# %% [markdown]
+# ## The solver against LSODA
+#
+# With `solver="lsoda"`, LSODA integrates one segment at a time, with the paper's tolerances of 10⁻⁸ and one state eliminated. It comes
+# from numbalsoda if that is installed, or else from SciPy. It shares nothing with the default solver but the steady state from which both start.
+# %%
 import re
 import warnings
 from itertools import product
@@ -35,17 +41,23 @@ from itertools import product
 import loky
 import numpy as np
 import pandas as pd
-from support.text import show, sig
+from support.text import count, show, sig
 
 import ionmodels as im
 
+
+def gap(model, protocol, values=None):
+    exact = im.simulate(model, protocol, parameters=values)
+    lsoda = im.simulate(model, protocol, parameters=values, solver="lsoda")
+    return np.abs(exact - lsoda).max()
+
+
+one_gap = gap(im.load_model("wang"), im.load_protocol("d0"))
+
+
 # %% [markdown]
-# ## The solver against LSODA
-#
-# With `solver="lsoda"`, LSODA (from numbalsoda if that is installed, or else from SciPy) integrates one segment at a time, with tolerances of
-# 10⁻⁸ and one state eliminated. It shares no numerical method with the default solver. The
-# table gives the largest difference between the two over a whole 10 kHz trace, in nA: at
-# the default parameters, and over {eval}`draws` random sets that reach the bounds on the rates.
+# For the Wang model under d0, the two differ by at most {eval}`sig(one_gap)` nA. A search visits far stranger parameters than the
+# defaults, so we also try {eval}`draws` random sets that reach the [bounds on the rates](methods.md).
 
 
 # %%
@@ -63,34 +75,33 @@ def extreme_parameters(model, rng):
     return values
 
 
-def gap(model, protocol, values=None):
-    exact = im.simulate(model, protocol, parameters=values)
-    lsoda = im.simulate(model, protocol, parameters=values, solver="lsoda")
-    return np.abs(exact - lsoda).max()
-
-
 rng, rows = np.random.default_rng(seed), []
 for model in map(im.load_model, ["beattie", "wang"]):
     drawn = [extreme_parameters(model, rng) for _ in range(draws)]
     for protocol in (im.load_protocol(f"d{i}") for i in range(6)):
         worst = max(gap(model, protocol, values) for values in drawn)
-        rows.append((model.name, protocol.name, gap(model, protocol), worst))
+        rows.append((model.name.title(), protocol.name, gap(model, protocol), worst))
 solvers = pd.DataFrame(rows, columns=["model", "protocol", "defaults", "random"])
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(solvers, digits=2)
 
 
 # %% [markdown]
-# The largest difference is {eval}`sig(solvers[["defaults", "random"]].max(axis=None))` nA. For
+# :::{table}
+# :name: tab-solvers
+#
+# **The largest difference between the two solvers**, in nA over a whole 10 kHz trace, at the default parameters and over the random sets.
+# :::
+#
+# No entry of {numref}`tab-solvers` exceeds {eval}`sig(solvers[["defaults", "random"]].max(axis=None))` nA. For
 # scale, the noise is {eval}`noise` nA.
 #
 # ## The search against CMA-ES
 #
 # Both searches get the same Wang data. The fast search's first start is the model's defaults,
 # which in the Wang rows are the truth; the [performance page](performance.md) tests truths far from
-# them. CMA-ES, from PINTS {cite:p}`pints`, makes {eval}`starts` random starts on the exact solver. *CMA-ES excess* is the
-# fraction by which its RMSE exceeds that of the fast search. *Gap* is the largest
-# difference in any parameter, in standard errors. The last two columns count evaluations
-# for each start.
+# them. CMA-ES, from PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)), makes {eval}`starts` random starts on the exact solver.
 
 
 # %%
@@ -105,7 +116,7 @@ def both_searches(problem):
         for p, se in fast.standard_errors.items()
     ]
     return {
-        "model": model.name,
+        "model": model.name.title(),
         "protocol": protocol.name,
         "RMSE (nA)": fast.rmse,
         "CMA-ES excess": slow.rmse / fast.rmse - 1,
@@ -120,12 +131,20 @@ with loky.ProcessPoolExecutor() as pool:
         pool.map(both_searches, product(["wang", "beattie"], protocols))
     )
 same = searches["CMA-ES excess"].abs() < 1e-6
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(searches)
 
 # %% [markdown]
-# The two reach the same RMSE, to one part in a million, in {eval}`int(same.sum())` of
-# {eval}`len(same)` problems. In those, no parameter differs by more than
-# {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. The number of problems in
-# which CMA-ES did better by more than that is {eval}`int((searches["CMA-ES excess"] < -1e-6).sum())`.
-# The performance page also reports a longer comparison, with the paper's
+# :::{table}
+# :name: tab-searches
+#
+# **The two searches on the same data.** *CMA-ES excess* is the fraction by which its RMSE exceeds that of the fast search. *Gap* is the
+# largest difference in any parameter, in standard errors. The last two columns count evaluations for each start.
+# :::
+#
+# In {numref}`tab-searches` the two reach the same RMSE, to one part in a million, in {eval}`count(same.sum())` of the
+# {eval}`count(len(same))` problems. In those, no parameter differs by more than
+# {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. CMA-ES finds a better fit than the fast search in
+# {eval}`count((searches["CMA-ES excess"] < -1e-6).sum())` of them. The performance page reports a longer comparison, with the paper's
 # full budget of starts.

@@ -23,20 +23,14 @@ noise = 0.03  # nA
 repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# %%
 import os
 
 from support.text import mean_and_sd
 
 import ionmodels as im
 
-HEADINGS = {
-    "width": "width (nA)",
-    "coverage": "coverage (%)",
-    "midpoint_rmse": "midpoint RMSE (nA)",
-}
-
-# %%
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 first = im.paper.run_case(1, **setting, cache=cache, progress=False).tables()
@@ -45,28 +39,52 @@ second = im.paper.run_case(2, **setting, cache=cache, progress=False).tables()
 # %% [markdown]
 # Each entry is a mean ± a standard deviation over {eval}`repeats` repeats. The units of the
 # parameters are in the [previous appendix](appendix_models.md).
-# `ionmodels paper --out DIR` writes the same tables as CSV files.
+# The downloads have a row for each entry, as do the files that `ionmodels paper --out DIR` writes.
 #
-# ## Case I: the band on d0
+# ## Case I
+#
+# {numref}`tab-case1-band` sums up the band at every λ, and {numref}`tab-case1-parameters` gives the estimates at five of them.
 
-# %% tags=["hide-input"]
-mean_and_sd(first["band"].replace(HEADINGS), ["lambda"], "quantity")
-
-# %% [markdown]
-# ## Case I: estimates by training protocol
-
-# %% tags=["hide-input"]
-shown = first["parameters"][first["parameters"]["lambda"].isin([0.25, 0.5, 1, 2, 4])]
-mean_and_sd(shown, ["lambda", "parameter"], "protocol")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+mean_and_sd(first["band"], ["lambda"], "quantity")
 
 # %% [markdown]
-# ## Case II: the band on d0
+# :::{table}
+# :name: tab-case1-band
+#
+# **Case I: the band on d0.**
+# :::
 
-# %% tags=["hide-input"]
-mean_and_sd(second["band"].replace(HEADINGS), ["model"], "quantity")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+mean_and_sd(first["parameters"], ["lambda", "parameter"], "protocol")
 
 # %% [markdown]
-# ## Case II: estimates by training protocol
+# :::{table}
+# :name: tab-case1-parameters
+#
+# **Case I: the estimates**, with a column for each training protocol.
+# :::
+#
+# ## Case II
+#
+# {numref}`tab-case2-band` sums up each model's band, and {numref}`tab-case2-parameters` gives its estimates.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+mean_and_sd(second["band"], ["model"], "quantity")
+
+# %% [markdown]
+# :::{table}
+# :name: tab-case2-band
+#
+# **Case II: the band on d0.**
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 mean_and_sd(second["parameters"], ["model", "parameter"], "protocol")
+
+# %% [markdown]
+# :::{table}
+# :name: tab-case2-parameters
+#
+# **Case II: the estimates**, with a column for each training protocol.
+# :::

@@ -15,11 +15,11 @@
 # ---
 
 # %% [markdown]
-# # A band that covers what it claims
+# # Calibrating the band
 #
 # The spread of predictions shows where a model is unreliable, but it is too narrow to
-# serve as an interval. Here we widen it by an amount that the training data choose. This
-# chapter and the four after it are our own work, and are not in the paper.
+# serve as an interval. Here we widen it by an amount that the training data choose, and test the result on
+# protocols that played no part in its design. This chapter and the four after it are our own work, and are not in the paper.
 
 # %%
 seed = 0
@@ -29,93 +29,143 @@ level = 0.9  # the coverage asked for
 unseen = 20  # random test protocols
 large = 0.5  # nA; the size above which a current counts as large
 
-# %% tags=["hide-cell"]
-import os
-import textwrap
-import warnings
-from dataclasses import replace
-
-import loky
-import numpy as np
-import pandas as pd
-from scipy.stats import norm
-from support import beyond_figures
-from support.text import pct, show, sig, span
-
-import ionmodels as im
-
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # %% [markdown]
 # ## Leave one protocol out
 #
 # An ensemble can rehearse its own task. Leave out one member, predict that member's
 # recording with the others, and note how large the errors are beside the spread. Doing this
 # for each member in turn uses neither the truth nor any data from the protocol to be
-# predicted. It needs at least three members.
-#
-# With $m$ the midpoint and $h$ half the width of the spread, the calibrated band is
-#
-# $$
-# m \pm \sqrt{\bigl(\kappa \, h^\alpha \, |m|^\beta\bigr)^2 + r^2}.
-# $$
-#
-# - The floor $r$ is the size of the held-out errors at rest, on the quietest tenth of a
-#   recording. For Gaussian noise and a *level* (the coverage asked for) of 90%, it is 1.64
-#   standard deviations. For real data it includes drift of the
-#   baseline. The noisiest recording sets it.
-# - The factor $\kappa$ is the smallest that makes the bands hold the stated share of the
-#   held-out observations. Each member has the same weight.
-# - The powers let the error follow the spread, the size of the current, or both. The
-#   members can cross by chance, and then $h$ alone is misleadingly small. We try five ways to
-#   split $\alpha + \beta = 0.85$, and keep the one with the best held-out score.
-#
-# The score is the *interval score* {cite:p}`gneiting2007`. It is the band's width, plus
-# $2/(1 - \text{level})$ times the distance by which an observation misses it. Lower is better, and
-# a band cannot improve it by being needlessly wide or by being too narrow.
-
+# predicted. It needs at least three members. We take the Beattie ensemble of [Case II](case_2.md).
 # %%
+import os
+import textwrap
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+from support import beyond_figures, traces
+from support.text import pct, show, sig, span
+
+import ionmodels as im
+
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble, data = study.ensemble("beattie"), study.recording("d0")
+ensemble, d0 = study.ensemble("beattie"), study.recording("d0")
 
-spread, band = ensemble.predict(data), ensemble.predict(data, coverage=level)
-show(pd.DataFrame([dict(band.calibration)]))
+# %% [markdown]
+# The simplest rule multiplies the band's half-width $h$ by a factor $\kappa$, and allows a floor $r$ for the noise.
+# An observation at a distance $e$ from the midpoint is then inside if $e^2 \le (\kappa h)^2 + r^2$. So each held-out
+# observation asks for a factor of its own, and we take the smallest that satisfies a share `level` of them.
 
-# %% mystnb={"figure": {"caption": "**The Beattie model on the Wang data of Case II.** **a** The protocol d0. **b** The paper's band, over the data in grey. **c** The calibrated band.", "name": "fig-calibrated"}, "image": {"alt": "Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them."}} tags=["hide-input"]
-beyond_figures.bands(spread, band, data)
+# %%
+floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
+needed = []
+for member in ensemble.fits:
+    others = im.Ensemble([fit for fit in ensemble.fits if fit is not member])
+    (held_out,) = member.recordings
+    rehearsal = others.predict(held_out)
+    error = held_out.current - rehearsal.midpoint
+    factors = np.sqrt(np.maximum(error**2 - floor**2, 0)) / (rehearsal.width / 2)
+    evenly = np.linspace(0, len(factors) - 1, 20_000).astype(int)
+    needed.append(factors[evenly])  # so that a long protocol counts no more
+by_hand = np.quantile(needed, level)
+
+scaled = ensemble.predict(d0, coverage=level, powers=(1, 0))
+
+# %% [markdown]
+# That gives $\kappa$ = {eval}`sig(by_hand, 3)`. The package, asked for the same rule, finds {eval}`sig(scaled.calibration["kappa"], 3)`.
+# It differs a little because it is not told the noise.
+#
+# ## The band that we use
+#
+# The members can cross by chance, and then $h$ alone is misleadingly small. So the error may also follow the size of
+# the predicted current. With $m$ the midpoint, the calibrated band is
+#
+# $$
+# m \pm \sqrt{\bigl(\kappa \, h^\alpha \, |m|^\beta\bigr)^2 + r^2}.
+# $$ (eq-calibrated)
+#
+# - The floor $r$ comes from the held-out errors on the quietest tenth of a recording, where little but noise is left. For real data it
+#   includes drift of the baseline. The noisiest recording sets it.
+# - The factor $\kappa$ is found as above.
+# - The powers add up to 0.85, a constant that we come back to below. The package tries five ways to split it between $\alpha$
+#   and $\beta$, and keeps the one with the best held-out score.
+#
+# The score is the *interval score* ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). For a band from $l$ to $u$ that an observation misses by a distance $\delta$, it is the mean of
+#
+# $$
+# (u - l) + \frac{2}{1 - \text{level}} \, \delta .
+# $$ (eq-score)
+#
+# Lower is better. A band cannot improve {eq}`eq-score` by being needlessly wide, or by being too narrow.
+
+# %%
+spread, band = ensemble.predict(d0), ensemble.predict(d0, coverage=level)
+chosen = band.calibration
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+shown = {"the spread": spread, f"calibrated to {pct(level)}": band}
+parts = {"the first beat": traces.FIRST_BEAT, "the last beat": (5340, 5950)}
+traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 
 
 # %% [markdown]
-# Asked for {eval}`pct(level)`, the band of {numref}`fig-calibrated` holds
-# {eval}`pct(band.summary(data)["coverage"])` of the observations. The spread holds
-# {eval}`pct(spread.summary(data)["coverage"])`. Both miss the early rise in the close-up, where all
-# the members make the same mistake. In this chapter coverage is always of noisy
-# observations, since those are all that a laboratory can check.
+# :::{figure}
+# :name: fig-calibrated
+# :alt: Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them.
 #
-# ## Against simpler bands
+# **The Beattie model on the Wang data of Case II.** **a, b** The paper's band, over the data. **c, d** The calibrated band.
+# :::
 #
-# We compare six bands in Case II: the *spread*; the spread with $r$ added on each side;
-# the first member's *single fit* with its confidence band and the noise; a *constant width*
-# calibrated in the same way as ours; the *scaled spread*, with $\alpha = 1$ and $\beta = 0$; and
-# the *calibrated* band. Rest is easy to cover, so *where large* gives the coverage
-# at the samples whose true current exceeds {eval}`large` nA in size.
+# Here {eq}`eq-calibrated` has $\kappa$ = {eval}`sig(chosen["kappa"])`, $\alpha$ = {eval}`sig(chosen["alpha"])`, $\beta$ = {eval}`sig(chosen["beta"])` and
+# $r$ = {eval}`sig(chosen["floor"])` nA. In {numref}`fig-calibrated` it holds far more of the data than the spread does. Both miss the hump early in
+# the first beat, where all the members make the same mistake. In this chapter coverage is always of noisy observations, since those are all
+# that a laboratory can check.
 #
-# We chose the form of the band and the sum of its powers while looking at d0, at other
-# random protocols and at the [real cell](real_cell.md). The rows marked *random* are the
-# fair test. They average {eval}`unseen` new step protocols that played no part in those choices.
+# ## A held-out test
+#
+# The form of {eq}`eq-calibrated` was chosen with an eye on d0, on some random protocols and on the [real cell](real_cell.md). Its results on those
+# are therefore not a test. For that we draw {eval}`unseen` other step protocols, and sample them at 2 kHz.
+
+
+# %%
+def test_set(truth):
+    """Recordings under the held-out protocols, each with its noise-free current."""
+    tests = []
+    for i in range(unseen):
+        protocol = im.random_protocol(seed=(seed, 9, i), name="held out")
+        times = protocol.times(0.5)
+        data = im.synthesize(
+            truth, protocol, noise=noise, seed=(seed, 8, i), times=times
+        )
+        tests.append((data, im.simulate(truth, protocol, times=times)))
+    return tests
+
+
+wang = im.load_model("wang")
+tests = [*test_set(wang), (d0, im.simulate(wang, d0.protocol))]
+
+
+# %% [markdown]
+# Five simpler bands are its rivals: the *spread*; the spread with $r$ added on each side; the first member's *single fit*, with its
+# confidence band and the noise; a *constant width*, calibrated as ours is; and the *scaled spread* that we made by hand. Rest is easy to cover,
+# so *where large* gives the coverage at the samples whose true current exceeds {eval}`large` nA in size.
 
 
 # %%
 def six_bands(ensemble, data):
     spread, calibrated = ensemble.predict(data), ensemble.predict(data, coverage=level)
-    floor, first = calibrated.calibration["floor"], spread.predictions[0]
-    radius = np.hypot(
-        norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data), floor
-    )
+    r, first = calibrated.calibration["floor"], spread.predictions[0]
+    doubt = norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data)
+    radius = np.hypot(doubt, r)
     return {
         "spread": spread,
         "spread + noise": replace(
-            spread, lower=spread.lower - floor, upper=spread.upper + floor
+            spread, lower=spread.lower - r, upper=spread.upper + r
         ),
         "single fit": replace(spread, lower=first - radius, upper=first + radius),
         "constant width": ensemble.predict(data, coverage=level, powers=(0, 0)),
@@ -124,95 +174,126 @@ def six_bands(ensemble, data):
     }
 
 
-def measure(band, data, is_large):
+def measure(band, data, truth):
     held = (band.lower <= data.current) & (data.current <= band.upper)
+    is_large = np.abs(truth) > large
     return {
         "coverage": held.mean(),
-        "where large": held[is_large].mean() if is_large.any() else None,
-        "width (nA)": band.width.mean(),
-        "score (nA)": band.interval_score(data, coverage=level),
+        "where large": held[is_large].mean() if is_large.any() else np.nan,
+        "width": band.width.mean(),
+        "score": band.interval_score(data, coverage=level),
     }
 
 
-def trial(scenario, ensemble, d0, truth):
-    """Each band on d0, and at 2 kHz on random protocols."""
-    tests = [d0]
-    for i in range(unseen):
-        protocol = im.random_protocol(seed=(seed, 9, i))
-        times = protocol.times(0.5)
-        tests.append(
-            im.synthesize(truth, protocol, noise=noise, seed=(seed, 8, i), times=times)
-        )
-    rows = []
-    for test in tests:
-        is_large = np.abs(im.simulate(truth, test.protocol, times=test.times)) > large
-        for name, rival in six_bands(ensemble, test).items():
-            labels = {"scenario": scenario, "test": test.name, "band": name}
-            rows.append(labels | measure(rival, test, is_large))
-    return pd.DataFrame(rows)
-
-
-wang = im.load_model("wang")
-scores = trial("Case II", ensemble, data, wang)
-case_2 = scores.groupby(["test", "band"], sort=False).mean(numeric_only=True)
-show(case_2, percent=["coverage", "where large"])
-
-# %% [markdown]
-# On d0 the calibrated band scores {eval}`sig(case_2.loc[("d0", "calibrated"), "score (nA)"], 3)` nA,
-# against {eval}`sig(case_2.loc[("d0", "scaled spread"), "score (nA)"], 3)` for the scaled spread and
-# {eval}`sig(case_2.loc[("d0", "constant width"), "score (nA)"], 3)` for a constant width. On the random
-# protocols the three scores are {eval}`sig(case_2.loc[("random", "calibrated"), "score (nA)"], 3)`,
-# {eval}`sig(case_2.loc[("random", "scaled spread"), "score (nA)"], 3)` and
-# {eval}`sig(case_2.loc[("random", "constant width"), "score (nA)"], 3)` nA. Simply adding the noise to the
-# spread scores {eval}`sig(case_2.loc[("d0", "spread + noise"), "score (nA)"], 3)` nA on d0, a little better than ours, but
-# it falls short of the level, and on the random protocols it scores
-# {eval}`sig(case_2.loc[("random", "spread + noise"), "score (nA)"], 3)` nA. The single fit, which is
-# the usual practice, covers {eval}`pct(case_2.loc[("d0", "single fit"), "where large"])` of the
-# large currents on d0.
-#
-# ## At every size of discrepancy
-#
-# Now the same trial for each $\lambda$ of Case I.
-
-# %%
-dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
-
-
-def trial_at(value):
-    return trial(
-        value, dial.ensemble(value), dial.recording("d0"), im.load_model("beattie")
+def trial(ensemble, tests):
+    return pd.DataFrame(
+        {"test": data.name, "band": name, **measure(rival, data, truth)}
+        for data, truth in tests
+        for name, rival in six_bands(ensemble, data).items()
     )
 
 
-with loky.ProcessPoolExecutor() as pool:
-    by_lambda = pd.concat(pool.map(trial_at, dial.bands["lambda"]))
-case_1 = by_lambda.groupby(["test", "band", "scenario"], sort=False).mean()
-ours = case_1.xs("calibrated", level="band")
+scores = trial(ensemble, tests)
+case_2 = scores.groupby(["test", "band"], sort=False).mean()
+fair = case_2.loc["held out"]
 
-# %% mystnb={"figure": {"caption": "**Coverage in Case I**, on d0 and averaged over the random protocols. The grey strip is the level asked for, give or take five points. **a** All samples. **b** The samples with a large current.", "name": "fig-calibrated-lambda"}, "image": {"alt": "Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where the current is large."}} tags=["hide-input"]
-beyond_figures.coverage_against_lambda(by_lambda, level)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(case_2, percent=["coverage", "where large"])
 
 # %% [markdown]
-# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers
-# {eval}`span(ours.loc["d0", "coverage"], pct)` on d0 and {eval}`span(ours.loc["random", "coverage"], pct)`
-# on the random protocols. Where the current is large it is less dependable, and covers
-# {eval}`span(ours.loc["d0", "where large"], pct)` on d0 and
-# {eval}`span(ours.loc["random", "where large"], pct)` on the random protocols. The table averages
-# over λ.
+# :::{table}
+# :name: tab-bands-case2
+#
+# **Six bands in Case II**, averaged over the held-out protocols, and on d0.
+# :::
+#
+# On the held-out protocols ({numref}`tab-bands-case2`) the calibrated band, asked for {eval}`pct(level)`, holds
+# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations. The spread holds {eval}`pct(fair.loc["spread", "coverage"])`, and the single fit, which is the usual
+# practice, holds {eval}`pct(fair.loc["single fit", "where large"])` of the large currents. The calibrated band scores
+# {eval}`sig(fair.loc["calibrated", "score"])` nA, against {eval}`sig(fair.loc["scaled spread", "score"])` for the scaled spread and
+# {eval}`sig(fair.loc["constant width", "score"])` for a constant width. Simply adding the noise to the spread scores a little better than ours on d0, but it falls short
+# of the level, and on the held-out protocols it scores {eval}`sig(fair.loc["spread + noise", "score"])` nA.
+#
+# ## Where 0.85 comes from
+#
+# No theory gives it. With a sum of 1, twice the spread and twice the current would give twice the width. The errors seemed to grow more slowly than
+# that, and we picked 0.85 by trial on the data named above. To see how much it matters, we keep the split of the powers and vary their sum.
 
-# %% tags=["hide-input"]
-show(
-    case_1.groupby(["test", "band"], sort=False).mean(),
-    percent=["coverage", "where large"],
+# %%
+split = np.array([chosen["alpha"], chosen["beta"]]) / (chosen["alpha"] + chosen["beta"])
+sums = pd.DataFrame(
+    {"sum": total, "test": data.name, "score": rival.interval_score(data)}
+    for total in [0.5, 0.7, 0.85, 1, 1.2]
+    for data, _ in tests
+    for rival in [ensemble.predict(data, coverage=level, powers=total * split)]
+).pivot_table("score", "sum", "test")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(sums.rename(index="{:g}".format).rename_axis("α + β"))
+
+# %% [markdown]
+# :::{table}
+# :name: tab-powers
+#
+# **The interval score in nA against the sum of the powers**, in Case II.
+# :::
+#
+# In {numref}`tab-powers` the best sum is {eval}`f"{sums['d0'].idxmin():g}"` on d0, and {eval}`f"{sums['held out'].idxmin():g}"` on the held-out protocols. From 0.7 to 1 the
+# held-out score changes by {eval}`pct(sums.loc[0.7:1, "held out"].max() / sums.loc[0.7:1, "held out"].min() - 1)`, so little hangs on the exact value.
+#
+# ## At every size of discrepancy
+#
+# Now the same trial for each $\lambda$ of [Case I](case_1.md).
+
+# %%
+dial, beattie = (
+    im.paper.run_case(1, **setting, cache=cache, progress=False),
+    ensemble.model,
 )
+dial_tests = [
+    *test_set(beattie),
+    (dial.recording("d0"), im.simulate(beattie, d0.protocol)),
+]
+by_lambda = pd.concat(
+    trial(dial.ensemble(factor), dial_tests).assign(factor=factor)
+    for factor in dial.bands["lambda"]
+)
+case_1 = by_lambda.groupby(["test", "band", "factor"], sort=False).mean()
+ours = case_1.loc["held out"].loc["calibrated"]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+beyond_figures.coverage_against_lambda(case_1, level)
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-calibrated-lambda
+# :alt: Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where the current is large.
+#
+# **Coverage in Case I**, averaged over the held-out protocols, and on d0. The grey strip is the level asked for, give or take five points.
+# **a** All samples. **b** The samples with a large current.
+# :::
+#
+# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where the
+# current is large it is less dependable. It covers {eval}`span(ours["where large"], pct)` there, and on d0 as little as
+# {eval}`pct(case_1.loc["d0"].loc["calibrated", "where large"].min())`. {numref}`tab-bands-case1` compares it with its rivals.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+averaged = case_1.groupby(["test", "band"], sort=False).mean()
+show(averaged, percent=["coverage", "where large"])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-bands-case1
+#
+# **Six bands in Case I**, averaged over λ.
+# :::
+#
 # ## Where it fails
 #
 # This is an empirical calibration, and it carries no guarantee. It assumes that the new
 # protocol is about as unlike the training protocols as they are unlike each other. It
-# describes an average, too: on single random protocols in Case II the coverage runs from
-# {eval}`span(scores.query("test == 'random' and band == 'calibrated'")["coverage"], pct)`.
+# describes an average, too: on single held-out protocols in Case II the coverage runs from
+# {eval}`span(scores.query("test == 'held out' and band == 'calibrated'")["coverage"], pct)`.
 #
 # To break it, train on three recordings of the *same* protocol.
 
@@ -222,11 +303,10 @@ alike = {
     f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)
 }
 with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
-    narrow = im.fit_ensemble(im.load_model("beattie"), alike, seed=seed)
-    doubtful = narrow.predict(data, coverage=level)
+    doubtful = im.fit_ensemble(beattie, alike, seed=seed).predict(d0, coverage=level)
 for warning in doubtful.warnings:
     print(textwrap.fill(warning, subsequent_indent="  "))
-outcome = measure(doubtful, data, np.abs(im.simulate(wang, data.protocol)) > large)
+outcome = measure(doubtful, *tests[-1])
 
 # %% [markdown]
 # Each member predicts the others' data as well as its own, so the rehearsal never meets a

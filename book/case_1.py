@@ -17,10 +17,12 @@
 # %% [markdown]
 # # Case I: the right model, with one wrong parameter
 #
-# The first study of {cite:t}`shuttleworth2024` has a dial for discrepancy. The Beattie
+# The first study of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) has a dial for discrepancy. The Beattie
 # model makes the data, and the same model is fitted to them, but its conductance is held
-# at $\lambda$ times the true value. At $\lambda = 1$ the model is right. At any other
+# at $\lambda$ times the true value $g^*$. At $\lambda = 1$ the model is right. At any other
 # value the eight rate parameters must make up for an error that they cannot remove.
+#
+# We turn the dial by hand on one set of data, and then run the paper's full study.
 
 # %%
 seed = 0
@@ -28,86 +30,253 @@ noise = 0.03  # nA
 repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
-import os
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from functools import partial
 
-from support import case_figures
-from support.text import pct, show, sig, span
+# %% [markdown]
+# ## One wrong fit
+#
+# First come the data: a recording under each training protocol, and one under d0 that no fit will see.
+# %%
+import pandas as pd
+from support import case_figures, explore, traces
+from support.text import listed, pct, show, sig, span
 
 import ionmodels as im
 
+beattie = im.load_model("beattie")
+true = beattie.parameters
+
+
+def record(name):
+    protocol = im.load_protocol(name)
+    return im.synthesize(beattie, protocol, noise=noise, seed=(seed, int(name[1])))
+
+
+training, unseen = [record(name) for name in protocols], record("d0")
+truth = im.simulate(beattie, unseen.protocol)
+
+# %% [markdown]
+# The option `fixed` holds any parameters at the values that you give, and the fit finds the rest.
+
 # %%
+free = im.fit(beattie, training[0], seed=seed)
+held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
+
+# %% [markdown]
+# With $g$ four times too large the RMSE rises only from {eval}`sig(free.rmse)` to {eval}`sig(held.rmse)` nA. The fit has
+# hidden most of the error by keeping more channels inactivated: $p_7$, which sets their recovery, falls to
+# {eval}`pct(held.parameters["p7"] / true["p7"])` of its true value. In symbols, the estimate from protocol $d$ is now
+#
+# $$
+# \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \mathrm{RMSE}(\theta; d).
+# $$ (eq-profile)
+#
+# Since least squares is [maximum likelihood](methods.md), the least error in {eq}`eq-profile`, as a function of $\lambda$, is the
+# *profile likelihood* of $g$ in other units. A profile is normally used to ask whether the data pin a parameter down
+# ([Raue et al., 2009](https://doi.org/10.1093/bioinformatics/btp358)). Here we use the same fits for another purpose: each is the best effort of a model that we know to be wrong.
+#
+# ## An ensemble for each λ
+#
+# One such fit for each protocol makes an ensemble, and each ensemble makes a band for d0.
+
+# %%
+ensembles, bands = {}, {}
+for factor in [0.25, 0.5, 1, 2, 4]:
+    fixed = {"g": factor * true["g"]}
+    ensembles[factor] = im.fit_ensemble(beattie, training, fixed=fixed, seed=seed)
+    bands[factor] = ensembles[factor].predict(unseen)
+
+summaries = {
+    factor: band.summary(unseen, truth=truth) for factor, band in bands.items()
+}
+one_repeat = pd.DataFrame(summaries).T
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(one_repeat.rename(index="{:g}".format).rename_axis("λ"), percent=["coverage"])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-case1-once
+#
+# **The band on d0, from one set of data.** Coverage is of the noise-free truth.
+# :::
+#
+# In {numref}`tab-case1-once` the band is {eval}`sig(one_repeat.loc[1, "width"], 1)` nA wide when the model is right, and at least
+# {eval}`f"{one_repeat['width'].drop(1).min() / one_repeat.loc[1, 'width']:.0f}"` times wider when it is wrong. {numref}`fig-case1-predictions` shows
+# where that width comes from, and where it is missing.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+shown = {case_figures.LAMBDAS[factor]: bands[factor] for factor in (0.25, 1, 4)}
+parts = {"the tail current": traces.TAIL, "an action potential": traces.FIRST_BEAT}
+traces.close_ups(shown, unseen.protocol, parts, truth=truth)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-case1-predictions
+# :alt: Predicted currents for three values of lambda. At one quarter all members miss the tail current together, and fan out during the action potential. At 1 they lie on the truth. At 4 they fan out a little.
+#
+# **Predictions of d0 in Case I.** The columns enlarge the two numbered parts of the protocol, and each has one scale.
+# Each coloured line is the member trained on one protocol.
+# :::
+#
+# With the right conductance the members lie on the truth (c, d). With a wrong one they fan out during the action
+# potential, widely at $\lambda = \frac14$ (b) and less at $\lambda = 4$ (f).
+#
+# ## An error that every member shares
+#
+# The tail current in {numref}`fig-case1-predictions`a is the largest error of all, and there the band is thin.
+
+# %%
+peak = truth.argmin()
+predicted = bands[0.25].predictions[:, peak]
+driving_force = unseen.protocol.voltage(unseen.times)[peak] - unseen.reversal
+all_open = 0.25 * true["g"] * driving_force
+
+# %% [markdown]
+# The true tail peaks at {eval}`sig(truth[peak], 3)` nA. At that moment the members predict {eval}`span(predicted, digits=3)` nA. They
+# agree because they have met the same wall: with a quarter of the conductance and *every* channel open, the current would be
+# only {eval}`sig(all_open, 3)` nA. No choice of rates can pass that. This step is also part of the opening that all the protocols
+# share, so every member was trained on it, and failed in the same way.
+#
+# The lesson is general. The spread shows the errors that *depend on the protocol*, and is blind to the rest. A wide band is
+# evidence against a model, but a thin one does not clear it. Here the residuals of any one fit would have given the warning.
+#
+# ## The full study
+#
+# The paper does the same at more values of $\lambda$, and repeats it all with new noise. `run_case` is that loop, spread over
+# the processor's cores. To save time it starts each fit from the optimum of a neighbouring one, as `start=` lets you do, and only
+# the first repeat adds random starts.
+
+# %%
+import os
+
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 study = im.paper.run_case(1, **setting, cache=cache, progress=False)
-data = study.recording("d0")
-first_bands = {
-    value: study.ensemble(value).predict(data) for value in (0.25, 0.5, 1, 2, 4)
-}
 
-bands = study.bands.groupby("lambda")[["width", "coverage", "midpoint_rmse"]].mean()
+means = study.bands.drop(columns="repeat").groupby("lambda").mean()
 errors = study.errors.groupby(["lambda", "training", "validation"])["rmse"].mean()
+own = errors[[trained == tested for _, trained, tested in errors.index]]
 on_d0 = errors.xs("d0", level="validation")
-own = errors[[training == validation for _, training, validation in errors.index]]
+first_bands = {factor: study.ensemble(factor).predict(unseen) for factor in means.index}
 
 # %% [markdown]
-# We take {eval}`len(bands)` values of $\lambda$, evenly spaced in the logarithm from ¼ to 4. For
-# each we fit {eval}`len(protocols)` protocols, in {eval}`repeats` repeats with new noise:
-# {eval}`len(study.estimates)` fits in all. The first repeat is searched from random starts as
-# well as from the optimum at the neighbouring $\lambda$, and later repeats start from the
-# first one's optimum.
-#
-# ## Predictions fan out
-#
-# With the right conductance, the members' predictions of d0 lie on top of one another
-# ({numref}`fig-case1-predictions`). With a wrong one they separate wherever current
-# flows.
+# There are {eval}`len(means)` values of $\lambda$, evenly spaced in the logarithm from ¼ to 4. With {eval}`len(protocols)` protocols and
+# {eval}`repeats` repeats, that makes {eval}`len(study.estimates)` fits. Move the slider in {numref}`fig-case1-explore` to go through them.
 
-# %% mystnb={"figure": {"caption": "**Predictions of d0 in Case I**, from the first repeat. Each row has the conductance fixed at a different multiple \u03bb of the truth. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case1-predictions"}, "image": {"alt": "Rows of predicted currents for three values of lambda. The lines coincide at lambda 1 and differ at one quarter and at 4."}} tags=["hide-input"]
-shown = {
-    case_figures.SHOWN_LAMBDAS[value]: first_bands[value] for value in (0.25, 1, 4)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+views = {
+    "one beat": (*traces.FIRST_BEAT, -0.02, 0.3),
+    "all beats": (*traces.BEATS, -0.1, 3),
+    "tail": (*traces.TAIL, -4, 0.5),
+    "all of d0": (0, unseen.protocol.duration, -4, 3),
 }
-case_figures.predictions(shown, data, window=(3300, 4380))
+explore.slider(first_bands, study.estimates, true, unseen.protocol, truth, views)
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-case1-explore
+# :alt: At lambda one quarter, five estimates lie far from the truth and from each other, and their predictions form a wide band.
+#
+# **Turn the dial.** The dots are each protocol's estimates of $p_1$ and $p_2$ on their paths through $\lambda$, and the cross is
+# the truth. The currents are the first repeat's predictions of d0. Drag over them to zoom, and untick a member to take it out of the
+# band. In print, or without JavaScript, the figure stays at λ = ¼.
+# :::
+#
 # ## Each protocol bends the parameters its own way
 #
-# {numref}`fig-case1-overview` follows the cause of that spread. On the left are the two
-# parameters of the activation rate. At $\lambda = 1$ every protocol finds the truth. As
-# $\lambda$ moves away, each protocol's estimate sets off along its own path, while the
-# repeats of any one protocol stay together. Noise is therefore not what separates them.
+# At $\lambda = 1$ every protocol finds the truth ({numref}`fig-case1-overview`a). As $\lambda$ moves away, each protocol's
+# estimate sets off along its own path, while the repeats of any one protocol stay together. Noise is therefore not what
+# separates them.
 
-# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case I.** **a** The estimates of p1 and p2 from every repeat at this row's \u03bb. Thin lines trace each protocol's mean over all values of \u03bb. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case1-overview"}, "image": {"alt": "A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the heatmap of errors darkens."}} tags=["hide-input"]
-case_figures.overview(
-    study, first_bands, case_figures.SHOWN_LAMBDAS, case_figures.paths, 1.75
-)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+paths = partial(case_figures.paths, true=true)
+case_figures.overview(study, first_bands, truth, case_figures.LAMBDAS, paths, reach=0.3)
 
 # %% [markdown]
-# The heatmaps show what a single experiment would hide. At $\lambda = 4$ a member's
-# error on its own training data is {eval}`span(own[4])` nA, but on another protocol it
-# reaches {eval}`sig(errors[4].max())` nA. At $\lambda = 1$ every entry is
-# {eval}`span(errors[1])` nA, which is the noise. At $\lambda = \tfrac14$ no fit is good, even to
-# its own data.
+# :::{figure}
+# :name: fig-case1-overview
+# :alt: A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the table of errors darkens.
+#
+# **Estimates, bands and cross-validation in Case I.** Each column has one scale. **a** The estimates from every repeat, which
+# mostly hide one another. Thin lines trace their means over all λ. **b** The first repeat's band during the action potentials, with the truth
+# subtracted: it holds the truth where it spans zero. The tallest spikes run off the scale. **c** Each member's RMSE on each protocol, in pA (thousandths of a nA) and
+# averaged over the repeats. No member was trained on the boxed column.
+# :::
+#
+# Column c shows what a single experiment would hide. At $\lambda = 4$ a member's error on its own training data is
+# {eval}`span(own[4])` nA, but on another protocol it reaches {eval}`sig(errors[4].max())` nA. At $\lambda = 1$ every entry is
+# {eval}`span(errors[1])` nA, which is the noise. At $\lambda = \frac14$ no fit is good, even to its own data.
 #
 # ## The width follows the error
 
-# %% mystnb={"figure": {"caption": "**Error and width against the discrepancy**, averaged over the repeats. **a** Each member's RMSE on the d0 data. **b** The mean width of the band, which is computed without those data.", "name": "fig-case1-error"}, "image": {"alt": "Two V-shaped curves against lambda, both lowest at lambda 1 and steeper on the left."}} tags=["hide-input"]
-case_figures.error_against_lambda(study)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+case_figures.against_lambda(study)
 
 # %% [markdown]
-# The two panels of {numref}`fig-case1-error` rise and fall together, and that is the argument for
-# the method. The left one needs data from d0, and the right one does not. Both are
-# lopsided: a conductance four times too small gives a mean error of
-# {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large gives {eval}`sig(on_d0[4].mean())` nA.
-# A model can offset too much conductance by opening fewer channels. It cannot offset too
+# :::{figure}
+# :name: fig-case1-error
+# :alt: Three V-shaped plots against lambda, all lowest at lambda 1 and higher on the left.
+#
+# **Error and width against the discrepancy**, averaged over the repeats and on one scale. **a** Each member's RMSE on its training
+# data, which traces the profile likelihood. **b** Its RMSE on d0. **c** The mean width of the band.
+# :::
+#
+# Every profile in {numref}`fig-case1-error`a has its lowest point at $\lambda = 1$, so any one protocol would find $g$ if it were free.
+# Panels b and c rise and fall together, and that is the argument for the method: b needs data from d0, and c does not.
+#
+# Both are lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
+# gives {eval}`sig(on_d0[4].mean())` nA. A model can offset too much conductance by opening fewer channels. It cannot offset too
 # little by opening more than all of them.
+#
+# The band is not a confidence interval. Over the repeats it holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the
+# samples when the model is right, and at {eval}`span(means.drop(1)["coverage"], pct)` when it is wrong.
+# The [appendix](appendix_tables.md) has the full tables.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Redo the study on one set of data with another parameter. Hold $p_3$, the prefactor of the closing rate, at ¼, 1 and 4 times its true
+# value, and leave $g$ free. Does the width still follow the error?
+# :::
 
-# %% tags=["hide-input"]
-names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)"}
-rows = bands.loc[list(case_figures.SHOWN_LAMBDAS)].rename(columns=names)
-show(rows.rename(index="{:g}".format).rename_axis("λ"), percent=["coverage"])
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+rows = {}
+for factor in [0.25, 1, 4]:
+    fixed = {"p3": factor * true["p3"]}
+    ensemble = im.fit_ensemble(beattie, training, fixed=fixed, seed=seed)
+    rows[factor] = ensemble.predict(unseen).summary(unseen, truth=truth)
+other = pd.DataFrame(rows).T
 
 # %% [markdown]
-# The band is not a confidence interval. It holds the truth at {eval}`pct(bands.loc[1, "coverage"])` of the
-# samples when the model is right, and at {eval}`span(bands.drop(1)["coverage"], pct)` when it is wrong.
-# The [appendix](appendix_tables.md) has the full tables.
+# :::{admonition} Solution
+# :class: dropdown solution
+# It does. At ¼, 1 and 4 the band is {eval}`listed(map(sig, other["width"]))` nA wide, and its midpoint has an RMSE of
+# {eval}`listed(map(sig, other["midpoint_rmse"]))` nA. With some parameters, a wrong value pushes another one on to a bound of the search. You then get an
+# [`IdentifiabilityWarning`](identifiability.md), and that member says as much about the bound as about the protocol.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Is it the protocols that make the band, or merely having several fits? At $\lambda = 4$, train on five recordings of *one* protocol,
+# each with new noise, and compare the width.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+protocol, fixed = training[0].protocol, {"g": 4 * true["g"]}
+takes = [
+    im.synthesize(beattie, protocol, noise=noise, seed=(seed, 7, i)) for i in range(5)
+]
+alike = im.Ensemble([im.fit(beattie, take, fixed=fixed, seed=seed) for take in takes])
+narrow = alike.predict(unseen).summary(unseen, truth=truth)
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# The band is {eval}`sig(narrow["width"], 1)` nA wide, against {eval}`sig(one_repeat.loc[4, "width"])` nA with different protocols, and it holds the truth at
+# {eval}`pct(narrow["coverage"])` of the samples. Repeats of one experiment measure noise, as error bars do. It takes different experiments to show discrepancy.
+# :::

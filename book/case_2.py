@@ -18,8 +18,10 @@
 # # Case II: the wrong model
 #
 # In practice it is the structure of a model that we doubt. The second study of
-# {cite:t}`shuttleworth2024` makes its data with the five-state Wang model, and fits both
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) makes its data with the five-state Wang model, and fits both
 # that model and the four-state Beattie model, with every parameter free.
+#
+# We fit one set of data, find out why the Beattie model cannot imitate the other, and then run the full study.
 
 # %%
 seed = 0
@@ -27,86 +29,242 @@ noise = 0.03  # nA
 repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
-import os
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from functools import partial
 
+# %% [markdown]
+# ## The right model agrees with itself
+# %%
 import numpy as np
-from scipy.stats import spearmanr
-from support import case_figures
+import pandas as pd
+from support import case_figures, explore, traces
 from support.text import pct, show, sig, span
 
 import ionmodels as im
 
+beattie, wang = im.load_model("beattie"), im.load_model("wang")
+
+
+def record(name):
+    protocol = im.load_protocol(name)
+    return im.synthesize(wang, protocol, noise=noise, seed=(seed, int(name[1])))
+
+
+training, unseen = [record(name) for name in protocols], record("d0")
+truth = im.simulate(wang, unseen.protocol)
+
+wrong = im.fit_ensemble(beattie, training, seed=seed)
+right = im.fit_ensemble(wang, training, seed=seed, start=wang.parameters)
+band, right_band = wrong.predict(unseen), right.predict(unseen)
+
+# %% [markdown]
+# The Wang fits start from the truth, which saves a long search. The full study below searches from random starts too.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+shown = dict(zip(case_figures.MODELS.values(), [band, right_band], strict=True))
+parts = {"a step": traces.STEP, "the first beat": traces.FIRST_BEAT}
+parts["start of the second"] = traces.SPIKE
+traces.close_ups(shown, unseen.protocol, parts, truth=truth)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-case2-predictions
+# :alt: The Beattie members predict a false spike and miss a hump at the start of a step and of the first beat, and differ over the height of a real spike at the second. The Wang members lie on the truth.
+#
+# **Predictions of d0 in Case II.** The columns enlarge the three numbered parts of the protocol, and each has one scale.
+# Each coloured line is the member trained on one protocol.
+# :::
+#
+# In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their band is
+# {eval}`sig(right_band.width.mean(), 1)` nA wide on average. The Beattie members' band is {eval}`sig(band.width.mean())` nA wide.
+#
+# They go wrong in two ways. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
+# hump of current. Among the action potentials that happens in the first only. The later ones begin with a real spike (c), because
+# many channels are still open from the beat before. There the members disagree, and that is where the band is widest.
+#
+# Look around for yourself in {numref}`fig-case2-explore`.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+views = {
+    "first beat": (*traces.FIRST_BEAT, -0.2, 1.7),
+    "spike": (*traces.SPIKE, -0.5, 10),
+    "all beats": (*traces.BEATS, -0.5, 13),
+    "all of d0": (0, unseen.protocol.duration, -6, 13),
+}
+explore.zoom(band, unseen, views, truth=truth)
+
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-case2-explore
+# :alt: The first action potential of d0, with noisy data, five predictions and the band between them.
+#
+# **The Beattie members on d0**, over every sample of the data. Drag over the currents to zoom, and untick a member to take it out of the band.
+# In print, or without JavaScript, the figure stays on the first beat.
+# :::
+#
+# ## A way round the open state
+#
+# Why can no Beattie fit match the hump? In the Wang model the only road between the closed and the inactivated states runs through
+# O, so every channel that makes the journey conducts on the way. The Beattie model has a second road, through IC. A channel can
+# inactivate before it has opened, or close before it has recovered, and never conduct at all.
+#
+# We can count the traffic on each road. The net flow from state $i$ to state $j$ is
+#
+# $$
+# \int \bigl(x_i Q_{ij} - x_j Q_{ji}\bigr) \, \mathrm{d}t.
+# $$ (eq-flow)
+#
+# For a step up and a step down, we compare {eq}`eq-flow` from IC to I with that from C to O.
+
+
 # %%
+def share_through_ic(member, before, after):
+    step = im.Protocol([(2000, after, after)], holding=before)
+    time_in = im.occupancies(beattie, step, parameters=member.parameters).sum(axis=0)
+    rates = beattie.transition_matrix(after, parameters=member.parameters)
+    traffic = pd.DataFrame(time_in[:, None] * rates, beattie.states, beattie.states)
+    net = traffic - traffic.T
+    return net.loc["IC", "I"] / (net.loc["IC", "I"] + net.loc["C", "O"])
+
+
+upward = [share_through_ic(member, -80, 40) for member in wrong.fits]
+downward = [share_through_ic(member, 40, -120) for member in wrong.fits]
+
+# %% [markdown]
+# On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the channels that activate do so by way of IC, depending on the member. They
+# carry no current, so the hump is missing. On a step from +40 to −120 mV, which is the direction that the paper points to, the share is
+# {eval}`span(downward, pct)`. So in these fits the second road matters far more on the way up.
+#
+# ## Error bars miss the disagreement
+#
+# Now the full study, with new noise in each repeat.
+
+# %%
+import os
+
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-data, wang = study.recording("d0"), im.load_model("wang")
-first_bands = {name: study.ensemble(name).predict(data) for name in ("beattie", "wang")}
-truth, band = im.simulate(wang, data.protocol), first_bands["beattie"]
 
-bands = study.bands.groupby("model")[["width", "coverage", "midpoint_rmse"]].mean()
+means = study.bands.drop(columns="repeat").groupby("model").mean()
 errors = study.errors.groupby(["model", "training", "validation"])["rmse"].mean()
-own = errors[[training == validation for _, training, validation in errors.index]]
+own = errors[[trained == tested for _, trained, tested in errors.index]]
 g = study.estimates.groupby(["model", "protocol"])["g"].agg(["mean", "std"])
-standard_errors = [fit.standard_errors["g"] for fit in study.ensemble("beattie").fits]
-miss = np.abs(band.midpoint - truth)
+standard_errors = [member.standard_errors["g"] for member in wrong.fits]
+first_bands = {name: study.ensemble(name).predict(unseen) for name in means.index}
 
 # %% [markdown]
-# Two models, {eval}`len(protocols)` protocols and {eval}`repeats` repeats make
-# {eval}`len(study.estimates)` fits.
+# Two models, {eval}`len(protocols)` protocols and {eval}`repeats` repeats make {eval}`len(study.estimates)` fits.
+# The conductance means the same thing in both models, and its true value is {eval}`wang.parameters["g"]` µS. The Beattie model puts it at
+# {eval}`span(g.loc["beattie", "mean"], digits=3)` µS, depending on the protocol ({numref}`fig-case2-overview`a). Yet each member
+# reports a standard error of at most {eval}`sig(max(standard_errors), 1)` µS. That is enough to cover the scatter between repeats,
+# which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, but it says nothing of the differences between protocols.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+conductances = partial(case_figures.conductances, true=wang.parameters)
+case_figures.overview(study, first_bands, truth, case_figures.MODELS, conductances, 0.6)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-case2-overview
+# :alt: Two rows. The Beattie model's conductances differ by protocol, its band is wide and its errors are large. The Wang model's conductances match the truth, its band is a line and its errors are the noise.
 #
-# ## The right model agrees with itself
+# **Estimates, bands and cross-validation in Case II.** Each column has one scale. **a** The conductance from every repeat, with the truth
+# dashed. **b** The first repeat's band during the action potentials, with the truth subtracted: it holds the truth where it spans zero. The
+# spikes run off the scale. **c** Each member's RMSE on each protocol, in pA and averaged over the repeats. No member was trained on the boxed column.
+# :::
 #
-# In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their band
-# is {eval}`sig(bands.loc["wang", "width"])` nA wide on average. The Beattie members differ over
-# the size of the current, and early in an action potential all of them predict a false spike and
-# then rise too slowly. Their band is
-# {eval}`sig(bands.loc["beattie", "width"])` nA wide.
+# On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA, against noise of {eval}`noise` nA. On the other
+# protocols the error goes up to {eval}`sig(errors["beattie"].max())` nA. No entry for the Wang model exceeds
+# {eval}`sig(errors["wang"].max(), 3)` nA. {numref}`tab-case2` sums up the two bands.
 
-# %% mystnb={"figure": {"caption": "**Predictions of d0 in Case II**, from the first repeat. Grey is the data, each coloured line is the member trained on one protocol, and the shading is the band.", "name": "fig-case2-predictions"}, "image": {"alt": "Predicted currents for two models. The Beattie model's lines differ visibly, and the Wang model's lines coincide."}} tags=["hide-input"]
-shown = {title: first_bands[name] for name, title in case_figures.MODELS.items()}
-case_figures.predictions(shown, data)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(means.rename(index=str.title), percent=["coverage"])
 
 # %% [markdown]
-# ## Error bars miss the disagreement
+# :::{table}
+# :name: tab-case2
 #
-# The conductance means the same thing in both models, and its true value is
-# {eval}`wang.parameters["g"]` µS. The Beattie model puts it at
-# {eval}`span(g.loc["beattie", "mean"], lambda x: sig(x, 3))` µS, depending on the protocol
-# ({numref}`fig-case2-overview`a). Each of those fits reports a standard error of at most
-# {eval}`sig(max(standard_errors), 1)` µS. The error bars are enough to cover the scatter between repeats,
-# which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, but say nothing of the
-# differences between protocols.
-
-# %% mystnb={"figure": {"caption": "**Estimates, bands and cross-validation in Case II.** **a** The conductance from every repeat, with the truth dashed. **b** The first repeat's band on d0, over the data. **c** The RMSE of each member (rows) on each protocol (columns), averaged over the repeats. The boxed column is d0, on which no member was trained.", "name": "fig-case2-overview"}, "image": {"alt": "Two rows. The Beattie model's conductances differ by protocol and its heatmap is darkest off the diagonal. The Wang model's conductances match the truth and its heatmap is uniformly pale."}} tags=["hide-input"]
-case_figures.overview(
-    study, first_bands, case_figures.MODELS, case_figures.conductances, 1.9
-)
-
-# %% [markdown]
-# On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA,
-# against noise of {eval}`noise` nA. On the other protocols the error goes up to
-# {eval}`sig(errors["beattie"].max())` nA. No entry for the Wang model exceeds
-# {eval}`sig(errors["wang"].max(), 3)` nA.
-
-# %% tags=["hide-input"]
-names = {"width": "width (nA)", "midpoint_rmse": "midpoint RMSE (nA)"}
-show(bands.rename(columns=names), percent=["coverage"])
-
-# %% [markdown]
+# **The band on d0 for each model**, averaged over the repeats. Coverage is of the noise-free truth.
+# :::
+#
 # ## Wide where it is wrong, but not wide enough
 #
-# {numref}`fig-case2-width` asks whether the band is wide at the right moments. It is thin
-# while the cell rests, and widest at the spikes of current that begin an action
-# potential. Over all samples, the rank correlation between its width and the size of the
-# midpoint's error is {eval}`sig(spearmanr(band.width, miss)[0])`.
+# Is the band wide at the right moments? At each sample we set its width beside the error of its midpoint.
 
-# %% mystnb={"figure": {"caption": "**Width against error for the Beattie model**, from the first repeat. Colour stands for time, as in a and d. **a** The protocol. **b** The band. **c** The band minus the truth: it holds the truth where it spans zero. **d** The true current. **e** The width against the midpoint's error, at every sample. The band holds the truth at the points above the dashed V.", "name": "fig-case2-width"}, "image": {"alt": "Four time traces beside a scatter plot of band width against error, in which width tends to grow with error and many points lie outside a dashed V."}} tags=["hide-input"]
-case_figures.width_against_error(band, data.protocol, truth)
+# %%
+from scipy.stats import spearmanr
+
+miss = np.abs(band.midpoint - truth)
+correlation = spearmanr(band.width, miss).statistic
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+case_figures.width_against_error(band, unseen.protocol, truth)
 
 # %% [markdown]
-# Still, the band holds the truth at only {eval}`pct(bands.loc["beattie", "coverage"])` of the
-# samples. All the members share one structure, and so they can all err in the same
-# direction. The spread shows where to distrust a prediction and roughly how much. Turning
-# it into an interval with a stated coverage takes [one more step](calibrated_band.md).
+# :::{figure}
+# :name: fig-case2-width
+# :alt: The band over two action potentials, beside a logarithmic plot in which the error grows with the half-width and most samples lie above the diagonal.
+#
+# **Width against error for the Beattie model.** **a** Part of d0. **b** The band and the truth. **c** The same, with the truth subtracted. In both,
+# the spike runs off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The band holds the truth below the diagonal.
+# :::
+#
+# The band is thin while the cell rests, and wide while much current flows ({numref}`fig-case2-width`b, c). Over all of d0, larger widths go with
+# larger errors (d), and their rank correlation is {eval}`sig(correlation)`.
+#
+# Still, most samples lie above the diagonal, if often only just: the band holds the truth at only {eval}`pct(means.loc["beattie", "coverage"])` of them. All the members share one
+# structure, and so they can all err in the same direction, as they do at the hump. The spread shows where to distrust a prediction and roughly
+# how much. Turning it into an interval with a stated coverage takes [one more step](calibrated_band.md).
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Which protocol does the band owe most to? Leave out each Beattie member in turn, and measure the width on d0. Check your answer by unticking
+# that member in {numref}`fig-case2-explore`.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+without = {}
+for member in wrong.fits:
+    others = im.Ensemble([fit for fit in wrong.fits if fit is not member])
+    without[member.name] = others.predict(unseen).width.mean()
+vital = min(without, key=without.get)
+
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# Without {eval}`vital` the width falls from {eval}`sig(band.width.mean())` to {eval}`sig(without[vital])` nA. Without any other member it stays at
+# {eval}`span(width for name, width in without.items() if name != vital)` nA. A band is set by its extremes, so one unusual protocol can be worth several
+# similar ones.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Where does the false spike come from? Compare the share of open channels at rest, at −80 mV, in the Wang model and in the Beattie members.
+# Then compare the share that is open 1 ms after a step from there to +34 mV. `im.occupancies` gives both.
+# :::
+
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+def open_shares(model, parameters):
+    upstroke = im.Protocol([(2, 34, 34)], holding=-80)
+    shares = im.occupancies(model, upstroke, parameters=parameters, times=[0, 1])
+    return shares[:, model.states.index("O")]
+
+
+true_rest, true_later = open_shares(wang, wang.parameters)
+rest, later = np.transpose([open_shares(beattie, fit.parameters) for fit in wrong.fits])
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# At rest {eval}`pct(true_rest, 2)` of the true channels are open, and {eval}`span(rest, pct, decimals=2)` of the members'. After 1 ms the shares are
+# {eval}`pct(true_later, 2)` and {eval}`span(later, pct, decimals=1)`. The Wang channels must pass two more closed states before they can open, which makes a delay.
+# The members have too many channels open already, and more open in a single step. So their current starts at once, and inactivation then cuts it into a spike.
+# :::

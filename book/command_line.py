@@ -22,7 +22,7 @@
 # %%
 commands = ["example", "ensemble", "fit", "simulate", "paper"]
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 import os
 import subprocess
 import sys

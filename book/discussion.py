@@ -24,58 +24,70 @@
 # compromise.
 
 # %%
-protocols = ["d0", "d1", "d2", "d3", "d4", "d5"]
+seed = 0
+noise = 0.03  # nA, for the exercises
+protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
-import numpy as np
-import pandas as pd
-from support import case_figures
-from support.text import show, sig
-
-import ionmodels as im
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import model_figures
+from support.text import pct, show, sig, span
 
 # %% [markdown]
 # ## The two cases are one
 #
 # Case I fixes a parameter at a wrong value, and Case II picks a wrong structure.
-# {cite:t}`shuttleworth2024` point out that the second is an instance of the first. The
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) point out that the second is an instance of the first. The
 # model in {numref}`fig-combined` is the Wang chain with one more state, IC, and it contains
 # both of our models.
 
-# %% mystnb={"figure": {"caption": "**The combined model.** The state IC gives an inactivated channel a way to close without opening first. The Wang model has no such path.", "name": "fig-combined"}, "image": {"alt": "A chain of three closed states and an open state, with two inactivated states forming a square at its end."}} tags=["hide-input"]
-case_figures.diagrams("combined")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+model_figures.diagrams("combined")
 
 # %% [markdown]
-# Set the two rates into IC to zero, and the Wang model remains. Set the rate from C3 back
-# to C2 to zero instead, and C1 and C2 drain; give the opposite sides of the square equal
-# rates, and the Beattie model remains. The table gives the largest difference in current,
-# in nA, between the combined model so restricted and the model that it should become.
+# :::{figure}
+# :name: fig-combined
+# :alt: A chain of three closed states and an open state, with two inactivated states forming a square at its end.
+#
+# **The combined model.** The state IC joins the closed states to the inactivated one by a road that avoids O.
+# The Wang model has no such road.
+# :::
+#
+# Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero, and the Wang model remains. Set $k_b$ to zero instead, and C₁ and
+# C₂ drain; give the opposite sides of the square equal rates, and the Beattie model remains. The
+# [appendix](appendix_models.md) says which parameter belongs to which rate.
 
 # %%
-combined, beattie = im.load_model("combined"), im.load_model("beattie")
+import numpy as np
+import pandas as pd
+
+import ionmodels as im
+
+combined, beattie, wang = map(im.load_model, ["combined", "beattie", "wang"])
 stands_for = {"p1": "q5 r5", "p2": "q6 r6", "p3": "q7 r7", "p4": "q8 r8"}
 stands_for |= {"p5": "q1 r1", "p6": "q2 r2", "p7": "q9 r3", "p8": "q10 r4"}
 square = {
     q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()
 }
-reductions = {"wang": {"r1": 0.0, "r7": 0.0}, "beattie": {"kb": 0.0} | square}
+reductions = {wang: {"r1": 0.0, "r7": 0.0}, beattie: {"kb": 0.0} | square}
 
+differences = pd.DataFrame()
+for protocol in map(im.load_protocol, ["d0", *protocols]):
+    for model, values in reductions.items():
+        restricted = im.simulate(combined, protocol, parameters=values)
+        gap = np.abs(restricted - im.simulate(model, protocol)).max()
+        differences.loc[protocol.name, model.name] = gap
 
-def largest_difference(name, protocol):
-    restricted = im.simulate(combined, protocol, parameters=reductions[name])
-    return np.abs(restricted - im.simulate(im.load_model(name), protocol)).max()
-
-
-differences = pd.DataFrame(
-    {
-        p: {name: largest_difference(name, im.load_protocol(p)) for name in reductions}
-        for p in protocols
-    }
-)
-show(differences.rename_axis("reduced to"), digits=1)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 
 # %% [markdown]
-# The largest is {eval}`sig(differences.max(axis=None), 1)` nA, which is numerical error. So to
+# :::{table}
+# :name: tab-reductions
+#
+# **The combined model, restricted, against the model that it should become**: the largest difference in current, in nA.
+# :::
+#
+# No entry of {numref}`tab-reductions` exceeds {eval}`sig(differences.max(axis=None), 1)` nA, which is numerical error. So to
 # fit the Beattie model to Wang data is to fit the combined model with some of its
 # parameters fixed wrongly. Choosing any structure fixes the rates of all the transitions
 # that it leaves out.
@@ -84,11 +96,10 @@ show(differences.rename_axis("reduced to"), digits=1)
 #
 # **The band is a heuristic.** No theorem says that it contains the truth, and in
 # [Case II](case_2.md) it mostly does not. An error that all the members share leaves no
-# trace in their spread. A wide band is evidence against a model, but a narrow one is weaker
-# evidence for it.
+# trace in their spread, as the tail current of [Case I](case_1.md) shows.
 #
 # **It depends on the protocols.** Similar protocols give similar fits and a narrow band.
-# Adding a protocol can only widen it, so bands compare fairly only when they come from the
+# Adding a protocol can never narrow it, so bands compare fairly only when they come from the
 # same training protocols.
 #
 # **Each protocol must identify the model.** Its data must pin down every parameter. If they do not, its member is arbitrary in
@@ -96,7 +107,7 @@ show(differences.rename_axis("reduced to"), digits=1)
 # [warns of this](identifiability.md).
 #
 # **The synthetic noise is kind.** Real recordings have correlated noise, drift, imperfect voltage
-# control and *leak*, a current that bypasses the channels. These also make fits depend on the protocol, and the spread
+# control and leak. These also make fits depend on the protocol, and the spread
 # cannot tell them from a fault in the channel model. We also leave out the randomness of
 # single channels, which matters when a cell has few of them.
 #
@@ -105,8 +116,64 @@ show(differences.rename_axis("reduced to"), digits=1)
 #
 # ## Where to go from here
 #
-# The paper ends with suggestions, and the next part follows them up: to
-# [calibrate the band](calibrated_band.md), to [use more protocols](more_protocols.md), to
-# [choose between models](model_choice.md), to [design the next experiment](next_experiment.md),
-# and to [combine the spread with the uncertainty due to noise](noise_and_discrepancy.md).
-# That part is our own work, and the paper's authors are not responsible for it.
+# The paper suggests further work, and the next part follows up four of its suggestions: to
+# [use more protocols](more_protocols.md), to [choose between models](model_choice.md), to
+# [design the next experiment](next_experiment.md), and to [use posteriors in place of single estimates](noise_and_discrepancy.md).
+# It also expects the method to suit other fields with long, clean time series, such as biochemical reaction networks.
+#
+# The paper leaves its band as a heuristic. [Calibrating it](calibrated_band.md) to a stated coverage is our own idea. All of the next
+# part is our own work, and the paper's authors are not responsible for it.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Give `im.fit` a list of recordings, and it fits them all together. Do that with the Beattie model on Wang data. Does this one fit predict d0
+# better than the members do? What do its own error bars, `fit.prediction_error`, make of its error?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+unseen, *training = [
+    im.synthesize(wang, im.load_protocol(name), noise=noise, seed=(seed, int(name[1])))
+    for name in ["d0", *protocols]
+]
+pooled = im.fit(beattie, training, seed=seed)
+ensemble = im.fit_ensemble(beattie, training, seed=seed)
+members = [member.rmse_on(unseen) for member in ensemble.fits]
+
+miss = np.abs(pooled.predict(unseen) - im.simulate(wang, unseen.protocol))
+inside = np.mean(miss <= 1.96 * pooled.prediction_error(unseen))  # a 95% interval
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# Its RMSE on d0 is {eval}`sig(pooled.rmse_on(unseen))` nA, and the members have {eval}`span(members)` nA. So it is a fair prediction. But its 95% interval
+# holds the truth at {eval}`pct(inside, 1)` of the samples. Pooling makes a compromise, and reports it with more confidence than ever.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Real cells *run down*. Let the Beattie model make its own data, but let the conductance fall by 3% from each recording to the next. How wide is the
+# band of this correct model? Compare it with the wrong model's band in exercise 1.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+fading = []
+for i, protocol in enumerate(map(im.load_protocol, protocols)):
+    now = {"g": beattie.parameters["g"] * 0.97**i}
+    fading.append(
+        im.synthesize(beattie, protocol, parameters=now, noise=noise, seed=(seed, i))
+    )
+faded = im.fit_ensemble(beattie, fading, seed=seed)
+rates = faded.parameters.drop(columns="g")
+disagreement = (rates.max() / rates.min() - 1).max()
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# The band is {eval}`sig(faded.predict(unseen).width.mean())` nA wide, though the model is right. The wrong model's is
+# {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. The parameters tell the two apart: here $g$ falls in the order of recording, while the rate parameters agree within
+# {eval}`pct(disagreement, 1)`. Look at the estimates before you blame the model.
+# :::

@@ -25,14 +25,8 @@
 seed = 0
 noise = 0.03  # nA
 
-# %% tags=["hide-cell"]
-import warnings
-
-import numpy as np
-import pandas as pd
-from support.text import pct, show, sig
-
-import ionmodels as im
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+import textwrap
 
 # %% [markdown]
 # ## The diagnostic
@@ -44,10 +38,20 @@ import ionmodels as im
 # - it is a slope, and its standard error is more than 0.005 mV⁻¹;
 # - it sits on a bound.
 #
+# The two thresholds say the same thing: 0.005 mV⁻¹ changes a rate at 50 mV by about a quarter. A quarter is our rule of thumb for
+# "too loose to use". {numref}`tab-loosest` shows how far below it a good protocol stays.
+#
 # Python then issues an `IdentifiabilityWarning`, and the command line puts the same message in its
 # report. Here is a protocol with a single step, which cannot show how any rate depends on voltage.
-
 # %%
+import warnings
+
+import numpy as np
+import pandas as pd
+from support.text import count, pct, show, sig
+
+import ionmodels as im
+
 beattie = im.load_model("beattie")
 one_step = im.Protocol(
     [(200, -80, -80), (1000, 0, 0), (500, -80, -80)], name="one step"
@@ -58,9 +62,8 @@ with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always", im.IdentifiabilityWarning)
     fit = im.fit(beattie, recording, seed=seed)
 for warning in caught:
-    print(warning.message)
+    print(textwrap.fill(str(warning.message)))
 
-# %%
 d0 = im.load_protocol("d0")
 error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 
@@ -73,9 +76,8 @@ error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 #
 # ## The paper's protocols
 #
-# {cite:t}`shuttleworth2024` train on d1 to d5, and say that d0 does not identify either model. We fit
-# each model to its own data under each protocol. The table names the parameter with the largest
-# relative standard error.
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) train on d1 to d5, and say that d0 does not identify either model. We fit
+# each model to its own data under each protocol.
 
 # %%
 rows = []
@@ -88,19 +90,27 @@ for model in map(im.load_model, ["beattie", "wang"]):
             {p: se / own.parameters[p] for p, se in own.standard_errors.items()}
         )
         flagged = ", ".join(own.unidentified) or "none"
-        rows.append((model.name, data.name, relative.idxmax(), relative.max(), flagged))
+        rows.append(
+            (model.name.title(), data.name, relative.idxmax(), relative.max(), flagged)
+        )
 found = pd.DataFrame(rows, columns=["model", "protocol", "loosest", "error", "flagged"])
-
-# %% tags=["hide-input"]
 errors = found.set_index(["model", "protocol"])["error"]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 shown = found.assign(error=found["error"].map(lambda share: pct(share, 2)))
-show(shown.rename(columns={"error": "its standard error"}))
+show(shown, headings={"error": "its standard error"}, download=found)
 
 # %% [markdown]
-# The diagnostic flags {eval}`int((found["flagged"] != "none").sum())` of these {eval}`len(found)` fits. For the
-# Beattie model d0 is the weakest protocol, with {eval}`pct(errors["beattie", "d0"], 1)` against at most
-# {eval}`pct(errors["beattie"].drop("d0").max(), 1)` for the others. For the Wang model d0 is not even the weakest:
-# {eval}`pct(errors["wang", "d0"], 1)`, against up to {eval}`pct(errors["wang"].drop("d0").max(), 1)` for the others. So at this noise and
+# :::{table}
+# :name: tab-loosest
+#
+# **The loosest parameter of each fit**, which is the one with the largest relative standard error.
+# :::
+#
+# The diagnostic flags {eval}`count((found["flagged"] != "none").sum())` of these {eval}`len(found)` fits. For the
+# Beattie model d0 is the weakest protocol, with {eval}`pct(errors["Beattie", "d0"], 1)` against at most
+# {eval}`pct(errors["Beattie"].drop("d0").max(), 1)` for the others. For the Wang model d0 is not even the weakest:
+# {eval}`pct(errors["Wang", "d0"], 1)`, against up to {eval}`pct(errors["Wang"].drop("d0").max(), 1)` for the others. So at this noise and
 # sampling rate we do not reproduce the paper's remark, for which it shows no data.
 #
 # The diagnostic is local, and it assumes independent noise. It can miss a second optimum far away, and

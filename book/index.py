@@ -20,7 +20,7 @@
 # Every model of an ion channel is a little wrong. A *voltage protocol* is the sequence of voltages
 # imposed on a cell while its current is recorded. Fit one model to recordings made under
 # different protocols and each fit returns different parameters, with error bars
-# too small to reach one another. {cite:t}`shuttleworth2024` turn this nuisance into a
+# too small to reach one another. [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) turn this nuisance into a
 # measurement: fit one parameter set to each protocol, predict a new protocol with all of
 # them, and take the spread of the predictions as the uncertainty.
 
@@ -29,46 +29,72 @@ seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %%
-import os
+# %% [markdown]
+# Here is the whole method. One model plays the cell, and a different one is fitted to it.
 
+# %%
 import ionmodels as im
 
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
-setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
-study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble, data = study.ensemble("beattie"), study.recording("d0")
-spread = ensemble.predict(data)
-held = study.bands.query("model == 'beattie'")["coverage"].mean()
-observed = spread.summary(data)["coverage"]
-calibrated = ensemble.predict(data, coverage=0.9).summary(data)["coverage"]
+cell, model = im.load_model("wang"), im.load_model("beattie")
+data, *training = [
+    im.synthesize(cell, im.load_protocol(name), noise=noise, seed=(seed, i))
+    for i, name in enumerate(["d0", *protocols])
+]
+ensemble = im.fit_ensemble(model, training, seed=seed)
+band, truth = ensemble.predict(data), im.simulate(cell, data.protocol)
 
-# %% mystnb={"figure": {"caption": "**The idea.** One model, fitted separately to each training protocol, predicts the current during an action potential, the voltage pulse of one heartbeat, which it has not seen. The data come from a different model. Each coloured line is one fit, and the shaded band runs from the lowest prediction to the highest.", "name": "fig-idea"}, "image": {"alt": "The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large."}} tags=["hide-input"]
-from support import case_figures
-from support.text import pct
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+from support import traces
+from support.text import pct, span
 
-case_figures.idea(spread, data)
+traces.one_band(band, data.protocol, truth=truth, data=data)
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-idea
+# :alt: The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large.
+#
+# **The idea.** One model, fitted separately to each training protocol, predicts the current during an
+# action potential, the voltage pulse of one heartbeat, which it has not seen. Each coloured line is one
+# fit, and the band runs from the lowest prediction to the highest.
+# :::
+#
 # In {numref}`fig-idea` the fits agree at rest and part company as the current grows. Early in
 # the action potential they are all wrong in the same way. So the spread is a warning more than a
-# bound: over the whole protocol it holds the true current at {eval}`pct(held)` of the samples, and
-# {eval}`pct(observed)` of the noisy observations. Our [calibrated band](calibrated_band.md), asked for 90%,
-# holds {eval}`pct(calibrated)` of the observations.
+# bound: over the whole protocol it holds the true current at {eval}`pct(band.summary(truth)["coverage"])` of the samples.
 #
-# This book recomputes that paper at its full scale with the Python package `ionmodels`,
+# We add a [calibration](calibrated_band.md), which widens the band until it should hold a stated share of
+# what will be observed. A fair test of it needs protocols that played no part in its design.
+
+# %%
+held_out = [im.random_protocol(seed=(seed, 9, i)) for i in range(20)]
+plain, calibrated = [], []
+for i, protocol in enumerate(held_out):
+    test = im.synthesize(cell, protocol, noise=noise, seed=(seed, 8, i))
+    plain.append(ensemble.predict(test).summary(test)["coverage"])
+    calibrated.append(ensemble.predict(test, coverage=0.9).summary(test)["coverage"])
+
+# %% [markdown]
+# On these {eval}`len(held_out)` held-out protocols the spread holds {eval}`pct(sum(plain) / len(plain))` of the noisy
+# observations. Asked for 90%, the calibrated band holds {eval}`pct(sum(calibrated) / len(calibrated))` on average, and
+# {eval}`span(calibrated, pct)` on single protocols. These data are synthetic, and the book has no held-out test on a real cell.
+#
+# This book recomputes the paper at its full scale with the Python package `ionmodels`,
 # and then takes the method further. The method and the two case studies are the paper's.
 # The words, the code and any mistakes are ours.
 #
 # ## How to read it
 #
 # - **To learn the method**, start at the [motivating example](motivation.md) and read on
-#   to the [discussion](discussion.md).
+#   to the [discussion](discussion.md). Each of those chapters ends with exercises.
 # - **To see what we add**, go to the part called *Beyond the paper*.
 # - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
 #   it does on [a real cell](real_cell.md).
 # - **To check us**, see the [reproduction](reproduction.md), which puts each of our numbers
 #   beside the published one.
+#
+# The code that makes a result is always in view. Only the code that draws or formats it is folded away.
+# Click a figure to enlarge it. Each table of results has a link to its unrounded numbers.
 #
 # ## How to run it
 #
@@ -82,11 +108,11 @@ case_figures.idea(spread, data)
 # make lab    # open the chapters as notebooks in JupyterLab
 # ```
 #
-# A chapter's settings stand in its first cell. Change them and run all cells, and the
-# numbers in its text follow. The sentences around the numbers describe the default
-# settings.
+# In JupyterLab, choose *Run All Cells* to fill in a chapter's figures and numbers. Its settings stand in its
+# first cell. Change them and run it again, and the numbers in its text follow. The sentences around the numbers
+# describe the default settings.
 #
 # ## How to cite it
 #
-# For the method, cite {cite:t}`shuttleworth2024`. For the book or the package, use
-# `CITATION.cff` in the repository, with the version and commit at the foot of this page.
+# For the method, cite [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). For the book or the package, use
+# `CITATION.cff` in the repository, with the version and commit at the foot of each web page.

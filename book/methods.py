@@ -17,93 +17,304 @@
 # %% [markdown]
 # # Methods
 #
-# This chapter defines the models, the protocols, the fit and the band of
-# {cite:t}`shuttleworth2024`, and says how we compute them. Time is in ms, voltage in mV,
-# current in nA and conductance in µS throughout.
+# This chapter builds the method of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) from its parts. We write down a model and solve it
+# by hand. Then we make data under several protocols, fit one of them, fit them all, and turn the fits into a band.
+# Time is in ms, voltage in mV, current in nA and conductance in µS throughout.
 
 # %%
 seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
-from support import case_figures
-from support.text import listed, sig
-
-import ionmodels as im
-
-reversal = im.nernst(outside=5, inside=120, celsius=24.85)
-
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # %% [markdown]
 # ## Markov models of a current
 #
-# The channel is hERG, which carries the heart's rapid delayed rectifier potassium
-# current. In a voltage-clamp experiment we impose a voltage $V(t)$ on a cell and record the
-# current through its channels. A Markov model lets each channel hop among a few states,
-# at rates that depend on the voltage. With $x$ the share of channels in each state,
+# In a *voltage-clamp* experiment we impose a voltage $V(t)$ on a cell, and record the current through its
+# channels. A Markov model lets each channel hop among a few states, at rates that depend on the voltage. Let the
+# row vector $x$ hold the share of channels in each state. Then
 #
 # $$
-# \frac{\mathrm{d}x}{\mathrm{d}t} = Q(V; \theta)^\top x,
-# \qquad
+# \frac{\mathrm{d}x}{\mathrm{d}t} = x \, Q(V; \theta),
+# $$ (eq-markov)
+#
+# where entry $(i, j)$ of the *transition matrix* $Q$ is the rate from state $i$ to state $j$. Each row of $Q$
+# adds up to zero, since no channel is lost. Only the open state O conducts, so the current is
+#
+# $$
 # I(t) = g \, x_\mathrm{O}(t) \, \bigl(V(t) - E\bigr).
+# $$ (eq-current)
+#
+# The *conductance* $g$ is that of the cell with every channel open. The *reversal potential* $E$ is the voltage at
+# which potassium is in balance across the membrane. It follows from the Nernst equation,
+#
 # $$
+# E = \frac{RT}{F} \ln \frac{[\mathrm{K}^+]_\text{out}}{[\mathrm{K}^+]_\text{in}},
+# $$ (eq-nernst)
 #
-# The matrix $Q$ holds the rates, most of the form $A e^{\pm bV}$. The parameters $\theta$
-# are the prefactors $A$, the slopes $b$ and the maximal conductance $g$. Only the open
-# state O conducts. The reversal potential $E$ follows from the Nernst equation: for 5 mM
-# potassium outside, 120 mM inside and 298 K it is {eval}`sig(reversal, 4)` mV. A simulation starts
-# from the steady state at the holding potential of −80 mV.
-#
-# {numref}`fig-models` shows the two models, from {cite:t}`beattie2018` and
-# {cite:t}`wang1997`. Both describe *activation*, the slow opening of the channel as the voltage
-# rises, and *inactivation*, a second and faster way of shutting. In the Beattie model the odd
-# parameters, p1 to p7, are prefactors and the even ones are slopes. All the rates and parameters are in an [appendix](appendix_models.md).
+# with the gas constant $R$, the temperature $T$ and Faraday's constant $F$.
+# %%
+import numpy as np
+from support import model_figures, traces
+from support.text import listed, pct, show, sig, span
 
-# %% mystnb={"figure": {"caption": "**Two models of hERG**, drawn from their definitions. C states are closed, O is open, I is inactivated, and IC is both closed and inactivated. Each arrow carries the name of its rate.", "name": "fig-models"}, "image": {"alt": "State diagrams: the Beattie model is a square of four states and the Wang model is a chain of five."}} tags=["hide-input"]
-case_figures.diagrams("beattie", "wang")
+import ionmodels as im
+
+beattie, wang = im.load_model("beattie"), im.load_model("wang")
+reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
+# For the paper's solutions {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV, which is the package's default.
+#
+# {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). Both
+# describe *activation*, the slow opening of the channel as the voltage rises, and *inactivation*, a second and
+# faster way of shutting, which a rising voltage also favours.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+model_figures.diagrams("beattie", "wang")
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-models
+# :alt: State diagrams. The Beattie model is a square of four states and the Wang model is a chain of five. The arrows toward the open and inactivated states rise with voltage.
+#
+# **Two models of hERG.** C states are closed, O is open, I is inactivated, and IC is both closed and inactivated.
+# A rise in voltage drives the channels along the thick arrows.
+# :::
+#
+# With its states in the order C, O, IC, I, the Beattie model has the matrix
+#
+# $$
+# \begin{pmatrix}
+# -k_1 - k_3 & k_1 & k_3 & 0 \\
+# k_2 & -k_2 - k_3 & 0 & k_3 \\
+# k_4 & 0 & -k_1 - k_4 & k_1 \\
+# 0 & k_4 & k_2 & -k_2 - k_4
+# \end{pmatrix}
+# $$ (eq-beattie)
+#
+# and the rates
+#
+# $$
+# \begin{aligned}
+# k_1 &= p_1 e^{p_2 V}, & k_2 &= p_3 e^{-p_4 V}, \\
+# k_3 &= p_5 e^{p_6 V}, & k_4 &= p_7 e^{-p_8 V}.
+# \end{aligned}
+# $$ (eq-rates)
+#
+# Its nine parameters $\theta$ are four *prefactors* with odd numbers, four *slopes* with even numbers, and $g$. In
+# code they are `"p1"` to `"p8"` and `"g"`. With its states in the order C₁, C₂, C₃, O, I, the Wang model has the matrix
+#
+# $$
+# \begin{pmatrix}
+# -\alpha_{a0} & \alpha_{a0} & 0 & 0 & 0 \\
+# \beta_{a0} & -\beta_{a0} - k_f & k_f & 0 & 0 \\
+# 0 & k_b & -k_b - \alpha_{a1} & \alpha_{a1} & 0 \\
+# 0 & 0 & \beta_{a1} & -\beta_{a1} - \alpha_1 & \alpha_1 \\
+# 0 & 0 & 0 & \beta_1 & -\beta_1
+# \end{pmatrix}.
+# $$ (eq-wang)
+#
+# In {eq}`eq-wang` each $\alpha$ rises with voltage as $k_1$ does, each $\beta$ falls as $k_2$ does, and $k_f$ and $k_b$ are
+# constant. With $g$ that makes {eval}`len(wang.parameters)` parameters. An [appendix](appendix_models.md) gives all their values.
+#
+# ## One step by hand
+#
+# Here are {eq}`eq-beattie` and {eq}`eq-rates` in NumPy.
+
+# %%
+p = beattie.parameters  # the published values, by name
+
+
+def transition_matrix(v):
+    k1, k2 = p["p1"] * np.exp(p["p2"] * v), p["p3"] * np.exp(-p["p4"] * v)
+    k3, k4 = p["p5"] * np.exp(p["p6"] * v), p["p7"] * np.exp(-p["p8"] * v)
+    rates = np.array([[0, k1, k3, 0], [k2, 0, 0, k3], [k4, 0, 0, k1], [0, k4, k2, 0]])
+    return rates - np.diag(rates.sum(axis=1))
+
+
+np.allclose(transition_matrix(0), beattie.transition_matrix(0))
+
+
+# %% [markdown]
+# An experiment starts after a long wait at a *holding potential*, so $x$ starts at the steady state: it solves
+# $xQ = 0$, and its entries add up to 1. While the voltage stays fixed, $Q$ is constant, and {eq}`eq-markov` has the solution
+#
+# $$
+# x(t) = x(0) \, e^{Qt} = x(0) \, U e^{\Lambda t} \, U^{-1},
+# $$ (eq-step)
+#
+# where the columns of $U$ are the eigenvectors of $Q$, and the diagonal matrix $\Lambda$ holds its eigenvalues. Let us
+# hold a cell at +40 mV and step to −120 mV, using {eq}`eq-step` and then {eq}`eq-current`.
+
+
+# %%
+def steady_state(v):
+    equations = np.vstack([transition_matrix(v).T[:-1], np.ones(4)])
+    return np.linalg.solve(equations, [0, 0, 0, 1])
+
+
+def evolve(x0, v, times):
+    eigenvalues, u = np.linalg.eig(transition_matrix(v))
+    return (x0 @ u) * np.exp(np.outer(times, eigenvalues)) @ np.linalg.inv(u)
+
+
+times = np.arange(0, 200, 0.1)
+x = evolve(steady_state(40), -120, times)
+by_hand = p["g"] * x[:, 1] * (-120 - reversal)
+
+# %% [markdown]
+# The package does the same for any protocol. A protocol is a list of segments, each with a duration, a first voltage
+# and a last voltage.
+
+# %%
+step = im.Protocol([(200, -120, -120)], holding=40)
+simulated = im.simulate(beattie, step, times=times, reversal=reversal)
+difference = np.abs(by_hand - simulated).max()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+model_figures.step(times, x, beattie.states, by_hand, simulated)
+
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-step
+# :alt: The inactivated state empties quickly into the open state, which then drains slowly into the closed state. The current by hand lies on the simulated one.
+#
+# **A step from +40 to −120 mV in the Beattie model.** **a** The share of channels in each state. **b** The current.
+# :::
+#
+# The two currents differ by at most {eval}`sig(difference, 1)` nA. {numref}`fig-step` shows hERG's signature. At +40 mV
+# nearly every channel is inactivated. After the step they recover quickly and close slowly, so for a while over half of
+# them are open. The result is a large *tail current*.
+#
 # ## Protocols and data
 #
-# A protocol $d$ is a sequence of voltage steps and ramps. We train on {eval}`listed(protocols)`
-# and keep d0, a train of action-potential shapes, for validation ({numref}`fig-protocols`).
-# The designs are those of {cite:t}`lei2024`. Our tables of their steps are reconstructions, since we
-# did not have the original time series.
+# A protocol $d$ is a sequence of voltage steps and ramps. We train on {eval}`listed(protocols)`, and keep d0 for validation.
+# It is a train of *action potentials*, the voltage pulses of a beating heart, and so stands for what we want to predict.
 #
-# - **d1** and **d5** were searched for with the Beattie and the Wang model, to make the
-#   current sensitive to the parameters.
-# - **d4** is a staircase of steps, and **d2** is a refinement of it that probes inactivation.
-# - **d3** was designed to visit as many combinations of voltage and channel state as it can.
-#
-# The data in the two case studies are synthetic, so that we know the truth. We simulate a
-# model at 10 kHz and add independent Gaussian noise of {eval}`noise` nA to each sample.
+# The data in the two case studies are synthetic, so that we know the truth. We simulate a model at 10 kHz, from rest
+# at −80 mV, and add independent Gaussian noise to each sample. Its standard deviation of {eval}`noise` nA is the paper's.
+# In this chapter the Wang model plays the cell.
 
-# %% mystnb={"figure": {"caption": "**The protocols** (left), and the current of the Beattie model under each, with noise (right). A protocol keeps its colour throughout the book.", "name": "fig-protocols"}, "image": {"alt": "Six voltage protocols of steps and ramps, each beside the noisy current that it evokes."}} tags=["hide-input"]
-beattie = im.load_model("beattie")
-recordings = [
-    im.synthesize(beattie, im.load_protocol(name), noise=noise, seed=(seed, i))
-    for i, name in enumerate(["d0", *protocols])
-]
-case_figures.protocols_and_currents(recordings)
+
+# %%
+def record(name):
+    protocol = im.load_protocol(name)
+    return im.synthesize(wang, protocol, noise=noise, seed=(seed, int(name[1])))
+
+
+training, unseen = [record(name) for name in protocols], record("d0")
 
 # %% [markdown]
-# ## One fit for each protocol
+# A seed can be a tuple of integers. That gives each recording noise of its own.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+opening, closing = 7, 6  # segments
+model_figures.protocols_and_currents([unseen, *training], opening, closing)
+edges = unseen.protocol.edges / 1000
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-protocols
+# :alt: Six voltage protocols of steps and ramps, each beside the noisy current that it evokes. Their shaded first and last parts are alike.
 #
-# Write $z_i(d)$ for the $n$ observations under protocol $d$, and $y_i(\theta; d)$ for the
-# model's current at the same times. The estimate $\hat\theta_d$ minimises the
-# root-mean-square error,
+# **The protocols** (left), and the noisy current of the Wang model under each (right). The shaded opening and
+# closing are common to all. Each row has its own time scale. A protocol keeps its colour from here on.
+# :::
+#
+# The protocols in {numref}`fig-protocols` share their first {eval}`sig(edges[opening])` s and their last
+# {eval}`sig(edges[-1] - edges[-1 - closing])` s, except that the last ramp of d0 goes 10 mV lower. Those sections let a laboratory check a
+# real cell in the same way in every recording ([Lei et al., 2019](https://doi.org/10.1016/j.bpj.2019.07.029)):
+#
+# - **A rest** at −80 mV, where the current is steady, shows the size of the noise.
+# - **A ramp** from −120 to −80 mV, where hERG is shut, measures the *leak*: the current that bypasses the channels.
+# - **A step** to +40 mV and then to −120 mV gives a large tail current, which shows whether the cell has changed between recordings.
+# - **A fast ramp** near the end, while many channels are open, crosses the reversal potential and so measures it.
+#
+# The middles differ. They are designs of [Lei et al. (2024)](https://doi.org/10.12688/wellcomeopenres.23319.2), and our tables of their steps are reconstructions, since we
+# did not have the original time series.
+#
+# - **d1** and **d5** were found by a search for steps that tell parameter sets apart, in the Beattie and the Wang model.
+# - **d4** is a staircase designed by hand, and **d2** is a refinement of it that probes inactivation.
+# - **d3** visits as many combinations of voltage and channel state as it can.
+#
+# ## One fit
+#
+# Write $z_i$ for the $n$ observations under protocol $d$, and $y_i(\theta; d)$ for the model's current at the same
+# times. The estimate $\hat\theta_d$ is the $\theta$ with the least root-mean-square error,
 #
 # $$
-# \mathrm{RMSE}(\theta; d) = \sqrt{\frac1n \sum_{i=1}^n \bigl(y_i(\theta; d) - z_i(d)\bigr)^2}.
+# \mathrm{RMSE} = \sqrt{\frac1n \sum_{i=1}^n \bigl(y_i(\theta; d) - z_i\bigr)^2}.
+# $$ (eq-rmse)
+#
+# This is also the *maximum likelihood* estimate. For independent Gaussian noise of standard deviation $\sigma$, the
+# logarithm of the data's probability density is
+#
 # $$
+# \log L = -\frac n2 \log(2\pi\sigma^2) - \frac{n \, \mathrm{RMSE}^2}{2\sigma^2}.
+# $$ (eq-likelihood)
 #
-# The search works on the logarithms of the prefactors. It keeps each rate's largest value
-# between −120 and +60 mV within $1.67\times10^{-5}$ to $10^3$ ms⁻¹, and it makes
-# many starts inside those bounds.
+# The parameters enter {eq}`eq-likelihood` only through {eq}`eq-rmse`. So whatever $\sigma$ is, the least error is the
+# greatest likelihood. Now we fit the *Beattie* model, which is the wrong one for these data.
+
+# %%
+fit = im.fit(beattie, training[-1], seed=seed)
+print(fit)
+print(f"g = {fit.parameters['g']:.5f} ± {fit.standard_errors['g']:.5f} µS")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+model_figures.fit_and_residuals(fit)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-fit
+# :alt: A step protocol, a fitted current that lies over the data, and residuals that have clear structure after the steps.
 #
-# The estimates from all the training protocols $\mathcal D$ form an *ensemble*, and each is
-# a *member*. *Cross-validation* is the table of every member's RMSE on every protocol's
-# data. For a correct model each entry is close to the noise.
+# **The wrong model fits well, at first sight.** The residuals show what it misses. Their tallest spikes run off the scale.
+# :::
+#
+# The fit in {numref}`fig-fit`b looks convincing, and its standard error is tiny. But its RMSE is {eval}`sig(fit.rmse / noise)` times the
+# noise, and its conductance is {eval}`f"{abs(fit.parameters['g'] - wang.parameters['g']) / fit.standard_errors['g']:,.0f}"` standard errors from the
+# true {eval}`wang.parameters["g"]` µS.
+#
+# ## An ensemble
+#
+# The estimates from all the training protocols $\mathcal D$ form an *ensemble*, and each is a *member*.
+# `fit_ensemble` calls `fit` once for each recording, and passes on any options.
+
+# %%
+ensemble = im.fit_ensemble(beattie, training, seed=seed)
+estimates = ensemble.parameters  # a pandas table, with a row for each member
+errors = ensemble.cross_validate([unseen, *training])
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(
+    estimates.T.rename(index=lambda n: f"{n} ({beattie.units[n]})").rename_axis(
+        "parameter"
+    )
+)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-members
+#
+# **The members' estimates**, with a column for each training protocol.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(errors.rename_axis("trained on"), digits=2)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-cross
+#
+# **Cross-validation**: the RMSE in nA of each member (rows) on each protocol's data (columns).
+# :::
+#
+# The members disagree ({numref}`tab-members`): their estimates of $p_2$ differ by a factor of
+# {eval}`sig(estimates["p2"].max() / estimates["p2"].min())`. For a correct model every entry of {numref}`tab-cross` would be close to the
+# noise. Here they run from {eval}`span(errors.to_numpy().ravel())` nA.
 #
 # ## The band
 #
@@ -113,63 +324,120 @@ case_figures.protocols_and_currents(recordings)
 # $$
 # B_i = \Bigl[\, \min_{d \in \mathcal D} y_i(\hat\theta_d; d^*),\;
 # \max_{d \in \mathcal D} y_i(\hat\theta_d; d^*) \Bigr].
-# $$
+# $$ (eq-band)
 #
-# Its *midpoint* serves as a single prediction. We summarise a band by three numbers:
-#
-# width
-# : the distance between its edges, averaged over time;
-#
-# coverage
-# : the share of samples at which it holds the noise-free truth;
-#
-# midpoint RMSE
-# : the error of its midpoint against noisy data, which the noise keeps above zero.
-#
-# In code, the whole method is a few lines. Here the Wang model makes the data and the
-# Beattie model is fitted to them.
+# `predict` computes {eq}`eq-band`. It takes only the protocol and the sample times from a recording, never its current.
 
 # %%
-wang, d0 = im.load_model("wang"), im.load_protocol("d0")
-training = [
-    im.synthesize(wang, im.load_protocol(name), noise=noise, seed=(seed, i))
-    for i, name in enumerate(protocols)
-]
-ensemble = im.fit_ensemble(im.load_model("beattie"), training, seed=seed)
-band = ensemble.predict(d0)
-ensemble
+band = ensemble.predict(unseen)
+
+currents = [member.predict(unseen) for member in ensemble.fits]
+assert np.array_equal(band.lower, np.min(currents, axis=0))
+assert np.array_equal(band.upper, np.max(currents, axis=0))
+
+truth = im.simulate(wang, unseen.protocol)
+summary = band.summary(unseen, truth=truth)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+traces.one_band(band, unseen.protocol, (5340, 5950), truth=truth)
 
 # %% [markdown]
-# This band has a mean width of {eval}`sig(band.width.mean())` nA, and its widest point is
-# {eval}`sig(band.width.max())` nA.
+# :::{figure}
+# :name: fig-band
+# :alt: Five predicted currents during an action potential, with the band between the lowest and the highest, and the truth along its lower edge.
+#
+# **The band** during the last action potential of d0, after its opening spike. Each coloured line is one member.
+# :::
+#
+# {numref}`fig-band` shows a part of it. The band's *midpoint* serves as a single prediction, and `summary` gives three numbers
+# for the whole protocol:
+#
+# - `"width"` is the distance between the edges, averaged over time. Here it is {eval}`sig(summary["width"])` nA.
+# - `"coverage"` is the share of samples at which the band holds the noise-free truth: {eval}`pct(summary["coverage"])`.
+# - `"midpoint_rmse"` is the midpoint's error against the noisy data, so it cannot fall much below the noise: {eval}`sig(summary["midpoint_rmse"])` nA.
+#
+# Only the width can be known before the experiment is done. The two case studies ask how much it says about the other two.
 #
 # ## How it is computed
 #
 # The paper integrates the equations with LSODA, a general solver of differential equations. It
-# searches with CMA-ES, an evolutionary optimiser that needs no derivatives, from thousands of
-# starts. Both are here, as `solver="lsoda"` and `method="cmaes"`. The defaults reach the
-# same answers by a shorter road.
+# searches with CMA-ES, an evolutionary optimiser that needs no derivatives, from up to 25 starts for each fit.
+# Both are here, as `solver="lsoda"` and `method="cmaes"`. The defaults reach the same answers by a shorter road.
 #
-# **Steps are solved exactly.** At a fixed voltage the equations are linear with constant
-# coefficients, so a matrix exponential carries the state across a step. We compute it by
+# **Steps are solved exactly**, by the matrix exponential in {eq}`eq-step`. The package computes it by
 # scaling and squaring, which needs no eigenvalues and so is indifferent to repeated or
 # complex ones. Ramps and other waveforms use the implicit Radau IIA method. The steady
-# state comes from an elimination without subtractions {cite:p}`grassmann1985`, which stays
-# accurate at extreme rates. A sample that falls on a jump belongs to the segment that
-# starts there.
+# state comes from an elimination without subtractions ([Grassmann et al., 1985](https://doi.org/10.1287/opre.33.5.1107)), which stays
+# accurate at extreme rates. A sample that falls on a jump belongs to the segment that starts there.
 #
 # **The data are compressed once.** Between jumps the model's current is smooth, so a
-# polynomial of degree six describes it over a panel of many samples. Panels are short
+# polynomial of low degree describes it over a panel of many samples. Panels are short
 # after a jump and grow longer. Projecting the data on those polynomials leaves a few numbers
 # for each panel, from which the squared error follows without visiting the samples again.
 # The result of each fit is checked against the full trace.
 #
+# **The search is bounded.** It keeps each rate's largest value between −120 and +60 mV within $1.67\times10^{-5}$ to
+# $10^3$ ms⁻¹. That is from once a minute to once a microsecond, which is wider than a recording can resolve.
+# The paper takes these bounds from [Clerx et al. (2019)](https://doi.org/10.1016/j.bpj.2019.08.001).
+#
 # **The search uses derivatives.** The best conductance for given rates has a closed form,
-# so it leaves the search. Levenberg–Marquardt steps with exact derivatives find the other
-# parameters. The first start is the model's defaults, and the others are random. After a minimum
+# so it leaves the search. Levenberg–Marquardt steps with exact derivatives find the slopes and the logarithms of the
+# prefactors. The first start is the model's defaults, and the others are random. After a minimum
 # number, which grows with the model, the search stops once the best value has turned up three times,
 # or at a cap. In a synthetic study of the right model the defaults are the truth, so we
 # [test the search separately](performance.md) on truths far from them.
 #
 # The [checks](appendix_checks.md) compare these methods with the paper's, and the
 # [performance page](performance.md) times them.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# A real cell is not held at +40 mV for ever. Use `evolve` twice: from rest at −80 mV, spend 200 ms at +40 mV, and then
+# step to −120 mV. How large is the tail current now? Check it against `simulate`.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+(after_pulse,) = evolve(steady_state(-80), 40, [200])
+tail = p["g"] * evolve(after_pulse, -120, times)[:, 1] * (-120 - reversal)
+
+two_steps = im.Protocol([(200, 40, 40), (200, -120, -120)], holding=-80)
+check = im.simulate(beattie, two_steps, times=200 + times, reversal=reversal)
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# The state at the end of one step is the start of the next. The tail peaks at {eval}`sig(tail.min(), 3)` nA, against
+# {eval}`sig(by_hand.min(), 3)` nA before, because activation is slow and 200 ms do not complete it. `simulate` agrees within
+# {eval}`sig(np.abs(tail - check).max(), 1)` nA.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Check {eq}`eq-likelihood` for `fit`. `fit.log_likelihood(noise=noise)` is a function of a list of the nine parameters. Then
+# move $g$ by one standard error, with the rest held. Does its logarithm fall by ½, as it would for a lone parameter?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+n = len(fit.recordings[0].times)
+formula = -n / 2 * np.log(2 * np.pi * noise**2) - n * fit.rmse**2 / (2 * noise**2)
+computed = fit.log_likelihood(noise=noise)(list(fit.parameters.values()))
+
+moved = {**fit.parameters, "g": fit.parameters["g"] + fit.standard_errors["g"]}
+log_likelihood = (
+    fit.log_likelihood()
+)  # with the RMSE as the noise, as standard errors have
+fall = log_likelihood(list(fit.parameters.values())) - log_likelihood(
+    list(moved.values())
+)
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# The formula gives {eval}`f"{formula:,.1f}"` and the package {eval}`f"{computed:,.1f}"`. The logarithm falls by {eval}`sig(fall)`, which is more
+# than ½. A standard error allows for the other parameters moving to make up for the change, and here we held them.
+# Letting them move gives the *profile likelihood*, which is the subject of [Case I](case_1.md).
+# :::

@@ -19,123 +19,149 @@
 #
 # A model that is closer to the truth should predict one protocol from another more
 # accurately, and its members should agree more closely. Both can be measured from the
-# training recordings alone, and `rank_models` does so.
+# training recordings alone.
 
 # %%
 seed = 0
 noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
+starts = 24  # for each fit; a fixed number gives every model the same search
 
-# %% tags=["hide-cell"]
-import os
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support.text import count, show, sig
+
+
+def titled(table):
+    names = {"unidentified": "unidentified members"}
+    return table.rename(index=str.title, columns=names).rename_axis("model")
+
+
+# %% [markdown]
+# ## One model's score
+#
+# The *cross-protocol RMSE* is the mean error of a member on the recordings that it was not trained on. Here it is for the
+# Beattie model, on Wang data.
+
+# %%
 import warnings
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 
+import numpy as np
 import pandas as pd
-from support.text import listed, show, sig
 
 import ionmodels as im
 
-HEADINGS = {
-    "cross_rmse": "cross-protocol RMSE (nA)",
-    "width": "width (nA)",
-    "training_rmse": "training RMSE (nA)",
-    "unidentified": "unidentified members",
-}
+beattie, kemp, wang = map(im.load_model, ["beattie", "kemp", "wang"])
 
 
-def by_aic(differences):
-    return listed(differences.index[(differences == 0).any(axis=1)].str.title())
+def record(truth):
+    return [
+        im.synthesize(
+            truth, im.load_protocol(d), noise=noise, seed=(seed, 3, int(d[1]))
+        )
+        for d in protocols
+    ]
 
+
+def ensemble_of(model, data):
+    with warnings.catch_warnings(action="ignore"):  # the ranking counts the warnings
+        return im.fit_ensemble(model, data, seed=seed, starts=starts)
+
+
+wang_data = record(wang)
+on_wang = [ensemble_of(beattie, wang_data)]
+errors = on_wang[0].cross_validate().to_numpy()
+cross_rmse = errors[~np.eye(len(errors), dtype=bool)].mean()
 
 # %% [markdown]
-# There are three [candidates](appendix_models.md): Beattie, Kemp, which adds a closed state
-# to it, and Wang. Each gets an ensemble on the same recordings. The ranking is by
-# *cross-protocol RMSE*, the mean error of a member on the recordings that it was not trained
-# on. *Width* is that of the band on the training protocols.
+# It comes to {eval}`sig(cross_rmse, 3)` nA, where a perfect model would leave only the noise.
 #
 # ## When the data come from the Wang model
-
+#
+# There are two more [candidates](appendix_models.md): Kemp, which adds a closed state to Beattie, and Wang itself.
+# `rank_models` orders them by that score.
 
 # %%
-def candidates(source):
-    """An ensemble of each candidate, on data from the model named ``source``."""
-    truth = im.load_model(source)
-    data = [
-        im.synthesize(
-            truth, im.load_protocol(name), noise=noise, seed=(seed, 3, int(name[1]))
-        )
-        for name in protocols
-    ]
-    # The ranking counts the members that warn of unidentified parameters.
-    with (
-        warnings.catch_warnings(action="ignore"),
-        ThreadPoolExecutor(os.cpu_count()) as pool,
-    ):
-        return [
-            im.Ensemble(
-                list(pool.map(partial(im.fit, model, seed=seed, starts=24), data))
-            )
-            for model in map(im.load_model, ["beattie", "kemp", "wang"])
-        ]
-
-
-on_wang = candidates("wang")
+on_wang += [ensemble_of(model, wang_data) for model in (kemp, wang)]
 first = im.rank_models(on_wang)
-show(first.rename(columns=HEADINGS))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(titled(first))
 
 
 # %% [markdown]
-# The {eval}`first.index[0].title()` model comes first, with a cross-protocol error of
+# :::{table}
+# :name: tab-rank-wang
+#
+# **The candidates on Wang data**, best first. The width is that of the band on the training protocols.
+# :::
+#
+# The {eval}`first.index[0].title()` model comes first in {numref}`tab-rank-wang`, with a cross-protocol error of
 # {eval}`sig(first["cross_rmse"].iloc[0])` nA. That is the noise, so nothing is left to explain. The
 # runner-up has a training error of {eval}`sig(first["training_rmse"].iloc[1])` nA, but a
 # cross-protocol error of {eval}`sig(first["cross_rmse"].iloc[1])` nA.
 #
-# Akaike's information criterion (AIC) judges a fit to one protocol, and charges for each
-# parameter. The table shows how far each model's AIC lies above the best on that protocol.
+# Akaike's information criterion (AIC) judges a fit to one protocol, and charges for each parameter.
 
 
 # %%
 def aic_differences(ensembles):
-    aics = {
-        ensemble.model.name: [fit.aic for fit in ensemble.fits]
-        for ensemble in ensembles
-    }
-    table = pd.DataFrame(aics, protocols).T.rename_axis("model")
+    aics = {each.model.name: [fit.aic for fit in each.fits] for each in ensembles}
+    table = pd.DataFrame(aics, protocols).T
     return (table - table.min()).round().astype(int)
 
 
 first_aic = aic_differences(on_wang)
-show(first_aic.map("{:,}".format))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(titled(first_aic))
 
 # %% [markdown]
-# AIC prefers {eval}`by_aic(first_aic)`. With so many samples its differences are enormous. They give
-# an order, but they do not say whether the winner is good, or what choosing another model
-# would cost in nA.
+# :::{table}
+# :name: tab-aic-wang
+#
+# **AIC on Wang data**: how far each model lies above the best, on each protocol.
+# :::
+#
+# AIC prefers the {eval}`first_aic.sum(axis=1).idxmin().title()` model too ({numref}`tab-aic-wang`). With so many samples its differences are enormous. They give
+# an order, but they do not say whether the winner is good, or what choosing another model would cost in nA.
 #
 # ## When the data come from the Beattie model
 #
 # A larger model can imitate a smaller one, and a ranking should not reward it for that.
 
 # %%
-on_beattie = candidates("beattie")
-second = im.rank_models(on_beattie)
-show(second.rename(columns=HEADINGS), digits=4)
+beattie_data = record(beattie)
+on_beattie = [ensemble_of(model, beattie_data) for model in (beattie, kemp, wang)]
+second, second_aic = im.rank_models(on_beattie), aic_differences(on_beattie)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(titled(second), digits=4)
 
 # %% [markdown]
-# The Beattie model's cross-protocol error is {eval}`sig(second.loc["beattie", "cross_rmse"], 3)` nA
+# :::{table}
+# :name: tab-rank-beattie
+#
+# **The candidates on Beattie data**, best first.
+# :::
+#
+# In {numref}`tab-rank-beattie` the Beattie model's cross-protocol error is {eval}`sig(second.loc["beattie", "cross_rmse"], 3)` nA
 # and the Kemp model's is {eval}`sig(second.loc["kemp", "cross_rmse"], 3)` nA. The Kemp model matches
 # the data by making its extra state irrelevant, and that leaves parameters unidentified in
-# {eval}`int(second.loc["kemp", "unidentified"])` of its members. When errors tie at the noise, take the
+# {eval}`count(int(second.loc["kemp", "unidentified"]))` of its members. When errors tie at the noise, take the
 # smaller model. The Wang model has more parameters than Beattie's but cannot imitate it.
 
-# %%
-second_aic = aic_differences(on_beattie)
-show(second_aic.map("{:,}".format))
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(titled(second_aic))
 
 # %% [markdown]
-# Here AIC prefers {eval}`by_aic(second_aic)`. Its small differences rest on noise that is
+# :::{table}
+# :name: tab-aic-beattie
+#
+# **AIC on Beattie data**: how far each model lies above the best, on each protocol.
+# :::
+#
+# Here AIC can hardly part the Beattie model from the Kemp model. It puts Beattie first on {eval}`count((second_aic.loc["beattie"] == 0).sum())` of the
+# {eval}`count(len(protocols))` protocols ({numref}`tab-aic-beattie`). Its small differences rest on noise that is
 # independent from sample to sample, which holds for these data and seldom for real ones. The
 # cross-protocol error needs no model of the noise.
 #

@@ -17,9 +17,18 @@
 # %% [markdown]
 # # A wrong model depends on its experiment
 #
-# The problem can be seen without any electrophysiology. This chapter repeats the opening
-# example of {cite:t}`shuttleworth2024`: a quantity decays on two time scales, and we
-# model it with one.
+# After each beat, a heart muscle cell returns to its resting voltage with the help of a potassium
+# current called I{sub}`Kr`, which flows through the channel *hERG*. Many drugs block that channel by
+# accident. The cell then recovers late, and that can set off a lethal arrhythmia
+# ([Sanguinetti and Tristani-Firouzi, 2006](https://doi.org/10.1038/nature04710)). So new drugs are screened against hERG, and models of the channel, placed
+# inside a model of the whole cell, help to judge the risk ([Li et al., 2017](https://doi.org/10.1161/CIRCEP.116.004628)).
+#
+# Such a model is trained on a few voltage steps in a dish. It is then asked about heartbeats, skipped
+# beats and drugs, far from anything that it was trained on. A decision that rests on the answer needs to
+# know how far off the answer may be. Ordinary error bars do not say, because they assume that the model is right.
+#
+# The trouble can be seen without any electrophysiology. This chapter repeats the opening example of
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), and then asks what can be done about it.
 
 # %%
 seed = 0
@@ -29,164 +38,188 @@ timescale = 10  # of the second exponential
 sizes = [11, 101]  # points in a window
 chains, iterations, burn_in = 4, 25_000, 5_000  # of MCMC
 
-# %% tags=["hide-cell"]
-from functools import partial
-from itertools import product
-
-import loky
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# %% [markdown]
+# ## One model, five experiments
+#
+# A quantity decays on two time scales, and we model it with one. The truth $y^*$ and the model $y$ are
+#
+# $$
+# \begin{aligned}
+# y^*(t) &= e^{-t} + e^{-t/\tau}, \\
+# y(t; \theta) &= \theta_1 e^{-t/\theta_2},
+# \end{aligned}
+# $$ (eq-toy)
+#
+# with $\tau$ = {eval}`timescale`. No choice of $\theta$ makes the two lines of {eq}`eq-toy` equal. That gap, which no
+# fit can close, is called *model discrepancy*.
+# %%
 import numpy as np
 import pandas as pd
-import pints
 from scipy.optimize import curve_fit
 from support import toy_figures
 from support.text import show, sig, span
-
-# %% [markdown]
-# The truth $y^*$ and the model $y$ are
-#
-# $$
-# y^*(t) = e^{-t} + e^{-t/\tau},
-# \qquad
-# y(t; \theta) = \theta_1 e^{-t/\theta_2},
-# $$
-#
-# with $\tau$ = {eval}`timescale`. No choice of $\theta$ makes them equal. That gap, which no
-# fit can close, is called *model discrepancy*.
-#
-# Here an experiment is a choice of when to look. We compare four windows of time, T1 to
-# T4, and their union, Tall. Each window is sampled evenly, once with {eval}`sizes[0]` points
-# and once with {eval}`sizes[1]`. Every observation gets Gaussian noise of standard
-# deviation {eval}`noise`, and we fit by least squares, {eval}`repeats` times over with new noise.
-
-# %%
-windows = {"T1": (0, 0.1), "T2": (0, 1), "T3": (0.2, 1.2), "T4": (0.5, 1)}
-designs = [*windows, "Tall"]
 
 
 def truth(times, tau=timescale):
     return np.exp(-times) + np.exp(-times / tau)
 
 
-def model(times, amplitude, decay_time):
-    return amplitude * np.exp(-times / decay_time)
-
-
-def observe(design, points, repeat=0, tau=timescale):
-    """Times and data. Within a repeat, the designs share one noisy record."""
-    grids = {
-        name: np.linspace(*ends, points).round(9) for name, ends in windows.items()
-    }
-    times = np.unique(list(grids.values()))
-    errors = np.random.default_rng([seed, points, repeat]).normal(0, noise, len(times))
-    chosen = np.isin(times, grids.get(design, times))
-    return times[chosen], (truth(times, tau) + errors)[chosen]
-
-
-def least_squares(times, data):
-    return curve_fit(model, times, data, [2, 1], bounds=(0, 10))[0]
-
-
-def estimates(sizes, repeats, tau=timescale):
-    rows = [
-        (points, design, repeat, *least_squares(*observe(design, points, repeat, tau)))
-        for points, design, repeat in product(sizes, designs, range(repeats))
-    ]
-    return pd.DataFrame(
-        rows, columns=["points", "design", "repeat", "theta1", "theta2"]
-    )
-
-
-fits = estimates(sizes, repeats)
-decay = fits.pivot_table("theta2", "design", "points", ["mean", "std"])
-
-# %% tags=["hide-input"]
-spans = {name: f"{start} to {end}" for name, (start, end) in windows.items()}
-summary = (
-    fits.query("points == @sizes[1]").groupby("design")[["theta1", "theta2"]].mean()
-)
-summary.columns = ["mean θ₁", "mean θ₂"]
-summary.insert(0, "window", [spans.get(name, "all four") for name in summary.index])
-show(summary.assign(**{"sd of θ₂": decay["std", sizes[1]]}))
+def model(times, theta1, theta2):
+    return theta1 * np.exp(-times / theta2)
 
 
 # %% [markdown]
-# The table shows the densely sampled fits. The decay time $\theta_2$ comes out anywhere
-# from {eval}`span(decay["mean", sizes[1]], lambda x: sig(x, 3))`, depending on the window. An early window sees mostly the
-# fast decay, and a late one sees more of the slow decay.
+# Here an experiment, or *design*, is a choice of when to look. We compare four evenly sampled windows of
+# time, T1 to T4, and their union, Tall. One noisy record serves them all, and each design sees its own part of it.
+
+# %%
+windows = {"T1": (0, 0.1), "T2": (0, 1), "T3": (0.2, 1.2), "T4": (0.5, 1)}
+designs = [*windows, "Tall"]
+
+
+def observe(points, repeat=0, tau=timescale):
+    """The times, the data, and a row for each design that marks what it sees."""
+    grids = [np.linspace(*ends, points).round(9) for ends in windows.values()]
+    times = np.unique(grids)
+    errors = np.random.default_rng([seed, points, repeat]).normal(0, noise, len(times))
+    seen = np.array([np.isin(times, grid) for grid in [*grids, times]])
+    return times, truth(times, tau) + errors, seen
+
+
+def least_squares(times, data, seen):
+    rows = [
+        curve_fit(model, times[s], data[s], [2, 1], bounds=(0, 10))[0] for s in seen
+    ]
+    return pd.DataFrame(rows, pd.Index(designs, name="design"), ["θ₁", "θ₂"])
+
+
+records = {points: observe(points) for points in sizes}
+first = {points: least_squares(*record) for points, record in records.items()}
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+toy_figures.fits_and_predictions(truth, model, records, first)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-toy
+# :alt: On the left, exponential fits follow their data closely. On the right, the same fits fan out at later times, all below the truth.
 #
-# For the first repeat we also find the Bayesian posteriors, with the known noise and a uniform prior
-# from 0 to 10 on each parameter. We sample them with the Haario–Bardenet method of PINTS {cite:p}`pints`.
+# **Five experiments give five answers**, with sparse sampling above and dense sampling below. **a, c** The data,
+# with each design's fit dashed. **b, d** The fits carried on to later times, with their spread shaded.
+# :::
+#
+# Each fit in {numref}`fig-toy` looks good inside its own window, and raises no alarm. Yet with
+# {eval}`sizes[-1]` points the decay time $\theta_2$ comes out anywhere from {eval}`span(first[sizes[-1]]["θ₂"], digits=3)`. An
+# early window sees much of the fast decay, and a late one sees more of the slow decay.
+#
+# ## More data do not help
+#
+# Could that be noise? We repeat every experiment {eval}`repeats` times, with new noise each time.
+
+# %%
+fits = pd.concat(
+    {(n, i): least_squares(*observe(n, i)) for n in sizes for i in range(repeats)},
+    names=["points", "repeat"],
+)
+scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
+
+
+# %% [markdown]
+# The usual Bayesian answer to uncertainty is a posterior distribution. With known noise $\sigma$, data $z_i$,
+# and a uniform prior from 0 to 10 on each parameter, its logarithm inside that square is
+#
+# $$
+# -\frac{1}{2\sigma^2} \sum_i \bigl(y(t_i; \theta) - z_i\bigr)^2,
+# $$ (eq-toy-posterior)
+#
+# plus a constant. We sample {eq}`eq-toy-posterior` by Markov chain Monte Carlo (MCMC), with the adaptive
+# Haario–Bardenet method that the paper takes from PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)). A chain proposes a random step, and
+# takes it with a probability that favours the better fit. Meanwhile it learns the shape and size of a good step.
+# The method is short enough to write out, and NumPy can then move every chain of every design at once.
 
 
 # %%
-class Posterior(pints.LogPDF):
-    def __init__(self, times, data):
-        self.times, self.data = times, data
-
-    def n_parameters(self):
-        return 2
-
-    def __call__(self, theta):
-        if not (0 < theta[0] < 10 and 0 < theta[1] < 10):
-            return -np.inf
-        residuals = model(self.times, *theta) - self.data
-        return -0.5 * (residuals @ residuals) / noise**2
+def log_posterior(theta, times, data, seen):
+    """`theta` has the shape (chains, designs, 2)."""
+    allowed = ((theta > 0) & (theta < 10)).all(axis=-1)
+    residuals = model(times, theta[..., :1], np.abs(theta[..., 1:])) - data
+    return np.where(allowed, -(seen * residuals**2).sum(-1) / (2 * noise**2), -np.inf)
 
 
-def sample(experiment):
-    points, design = experiment
-    times, data = observe(design, points)
-    np.random.seed([seed, points, designs.index(design)])  # PINTS' only generator
-    starts = least_squares(times, data) * np.random.uniform(0.9, 1.0, (chains, 2))
-    method = pints.HaarioBardenetACMC
-    sampler = pints.MCMCController(
-        Posterior(times, data), chains, starts, method=method
-    )
-    sampler.set_max_iterations(iterations)
-    sampler.set_log_to_screen(False)
-    return sampler.run()[:, burn_in:]
+def sample(record, start, rng):
+    theta = start * rng.uniform(0.9, 1, (chains, *start.shape))
+    height, draws = log_posterior(theta, *record), []
+    mean, shape, size = theta, np.eye(2) * theta[..., None] / 100, np.ones_like(height)
+    for i in range(iterations):
+        step = np.linalg.cholesky(shape) @ rng.normal(size=(*theta.shape, 1))
+        proposal = theta + size[..., None] * step[..., 0]
+        proposed = log_posterior(proposal, *record)
+        taken = np.log(rng.random(height.shape)) < proposed - height
+        theta = np.where(taken[..., None], proposal, theta)
+        height = np.where(taken, proposed, height)
+        draws.append(theta)
+        if i >= 200:  # adapt, ever more slowly; the three constants are PINTS' defaults
+            rate = (i - 198) ** -0.6
+            mean = mean + rate * (theta - mean)
+            away = (theta - mean)[..., None]
+            shape = shape + rate * (away * away.swapaxes(-1, -2) - shape)
+            size = size * np.exp(rate * (taken - 0.234) / 2)  # the share to accept
+    return dict(zip(designs, np.transpose(draws[burn_in:], (2, 1, 0, 3)), strict=True))
 
 
-experiments = list(product(sizes, designs))
-with loky.ProcessPoolExecutor() as pool:
-    sampled = dict(zip(experiments, pool.map(sample, experiments), strict=True))
-rhat = pd.Series(
-    {key: pints.rhat(found).max() for key, found in sampled.items()}
-).unstack()
-
-# %% mystnb={"figure": {"caption": "**Five experiments give five answers.** Sparse sampling is on the left and dense sampling on the right. **a, b** One repeat's data, with each design's fit dashed. **c, d** The estimates from every repeat. **e, f** The 99% credible regions for the first repeat. **g, h** The fits carried on to later times, with their spread shaded.", "name": "fig-toy"}, "image": {"alt": "Eight panels. Exponential fits follow the data closely, their parameter estimates form separate clusters, the credible regions shrink apart with more data, and the predictions fan out at late times."}} tags=["hide-input"]
-observed = {
-    points: {name: observe(name, points) for name in windows} for points in sizes
-}
-draws = {key: found[:, ::20].reshape(-1, 2) for key, found in sampled.items()}
-toy_figures.overview(truth, model, observed, fits, draws)
+rng = np.random.default_rng(seed)
+posteriors = {n: sample(records[n], first[n].to_numpy(), rng) for n in sizes}
 
 # %% [markdown]
-# ## More data do not help
-#
-# Each fit in {numref}`fig-toy`a and b looks good inside its own window, so a plot of
-# residuals raises little alarm. Yet the estimates fall into clusters (c, d), and ten times
-# as many samples only make each cluster tighter. A design converges on the best wrong
-# model *for that design*.
-#
-# A Bayesian analysis is no protection (e, f). The posterior measures how far noise could
-# move the estimate, on the assumption that the model is right. As the data grow the
-# regions shrink and separate, and each experiment becomes sure of an answer that the
-# others rule out.
-#
-# Each posterior comes from {eval}`chains` chains of {eval}`f"{iterations:,}"` iterations, less the first
-# {eval}`f"{burn_in:,}"` of each. The table gives the larger $\hat R$ of the two parameters,
-# which is close to 1 when the chains agree.
+# Each posterior has {eval}`chains` chains of {eval}`f"{iterations:,}"` iterations, less the first
+# {eval}`f"{burn_in:,}"` of each, as in the paper. The statistic $\hat R$ is close to 1 when the chains agree.
 
-# %% tags=["hide-input"]
-show(rhat.rename_axis("points per window"), digits=4)
+# %%
+import pints
+
+for points, design in scatter.index:
+    draws = posteriors[points][design]  # by chain, iteration and parameter
+    scatter.loc[(points, design), "posterior"] = draws[..., 1].std()
+    scatter.loc[(points, design), "rhat"] = pints.rhat(draws).max()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+toy_figures.estimates_and_regions(fits, posteriors)
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-toy-posteriors
+# :alt: Parameter estimates form a cluster for each design. With more points the clusters and the credible regions shrink and separate.
+#
+# **More data make each experiment surer, and no nearer the others.** **a, c** The estimates from every repeat.
+# **b, d** The regions that hold 99% of each posterior, for the first repeat. All four panels have one scale.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+names = {"mean": "mean estimate", "std": "sd over repeats", "posterior": "posterior sd"}
+table = scatter.assign(rhat=scatter["rhat"].map("{:.3f}".format))
+show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-toy
+#
+# **The decay time $\theta_2$ from each design**, with two measures of its uncertainty. R-hat is the larger of the two parameters' values of $\hat R$.
+# :::
+#
+# The estimates fall into clusters ({numref}`fig-toy-posteriors`a), and ten times as many points only make
+# each cluster tighter (c). A fit of a wrong model converges on the best wrong parameters ([White, 1982](https://doi.org/10.2307/1912526)), and
+# which those are depends on the design.
+#
+# A Bayesian analysis is no protection (b, d). In {numref}`tab-toy` the posterior's width is about the scatter
+# between repeats. It measures how far noise could move the estimate, and it does that well. But as the data
+# grow the regions shrink and separate, and each experiment becomes sure of an answer that the others rule out.
+#
 # ## The disagreement is information
 #
 # If the model were right, all five designs would converge on one answer. So their
 # disagreement is evidence of discrepancy, and we can gather it without knowing the truth.
-# Panels g and h express it in the units that matter, those of a prediction. The spread is
+# {numref}`fig-toy`b and d express it in the units that matter, those of a prediction. The spread is
 # thinnest where the fits cross, and opens up as we extrapolate. It does not have to
 # contain the truth, and at late times it does not: every fit decays too fast.
 #
@@ -194,12 +227,96 @@ show(rhat.rename_axis("points per window"), digits=4)
 # same curve ten times faster, so that the early window sees one decay and the late ones see the other.
 
 # %%
-faster = {name: observe(name, sizes[0], tau=0.1) for name in windows}
-faster_fits = estimates(sizes[:1], 1, tau=0.1)
+faster = observe(sizes[0], tau=0.1)
+faster_fits = least_squares(*faster)
 
-# %% mystnb={"figure": {"caption": "**Windows that see different decays give a wider spread.** The sparse designs again, with $\\tau = 0.1$. **a** The data and the fits. **b** The predictions, with their spread shaded.", "name": "fig-toy-contrast"}, "image": {"alt": "Two panels in which the fit to the earliest window decays far faster than the others, so the spread is wide."}} tags=["hide-input"]
-toy_figures.contrast(partial(truth, tau=0.1), model, faster, faster_fits)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+toy_figures.fits_and_predictions(
+    lambda times: truth(times, 0.1), model, {sizes[0]: faster}, {sizes[0]: faster_fits}
+)
 
 # %% [markdown]
-# For an ion channel the experiment is a voltage protocol, and the
-# [next chapter](methods.md) sets up the same comparison for it.
+# :::{figure}
+# :name: fig-toy-contrast
+# :alt: Two panels in which the fit to the earliest window decays far faster than the others, so the spread is wide.
+#
+# **Windows that see different decays give a wider spread.** The sparse designs again, with $\tau = 0.1$.
+# **a** The data and the fits. **b** The predictions, with their spread shaded.
+# :::
+#
+# ## What else has been tried
+#
+# There are three other ways to admit that a model is wrong.
+#
+# **Ask less of the fit.** *Approximate Bayesian computation* keeps any parameters whose simulation comes close
+# to the data in a few summary statistics. A loose match makes for a less confident answer. But someone has to
+# choose the statistics and the tolerance, and it takes very many simulations. With a wrong model its credible
+# regions are not reliable either ([Frazier et al., 2020](https://doi.org/10.1111/rssb.12356)).
+#
+# **Model the error.** [Kennedy and O'Hagan (2001)](https://doi.org/10.1111/1467-9868.00294) add a *discrepancy term* to the model's output, a Gaussian process
+# that is fitted along with the parameters. [Lei et al. (2020)](https://doi.org/10.1098/rsta.2019.0349) tried such terms on hERG. The term learns the error
+# that it saw, and has little reason to be right under a very different protocol.
+#
+# **Learn the missing part.** A *neural differential equation* puts a neural network inside the model's
+# equations, and [Lei and Mirams (2021)](https://doi.org/10.3389/fphys.2021.708944) did so for hERG. It is flexible, but its weights mean nothing to a
+# physiologist, and a network too is least reliable far from its training data.
+#
+# The ensemble of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) adds nothing to the model. Each member is an ordinary fit, whose
+# parameters keep their meaning. Its price is paid in the laboratory, as a few more recordings. For an ion channel
+# the experiment is a voltage protocol, and the [next chapter](methods.md) sets up the same comparison for it.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# With $\tau = 1$ the truth is $2e^{-t}$, and the model is right. Predict what happens to the five estimates of
+# $\theta_2$ as the windows go from 11 to 101 to 1,001 points. Then check, and compare with $\tau = 10$.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+ranges = {
+    tau: [np.ptp(least_squares(*observe(n, tau=tau))["θ₂"]) for n in (11, 101, 1001)]
+    for tau in (1, 10)
+}
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# With the right model the estimates span {eval}`sig(ranges[1][0])`, then {eval}`sig(ranges[1][1])`, then
+# {eval}`sig(ranges[1][2])`. Only noise separates them, so they close in. With the wrong one they span
+# {eval}`sig(ranges[10][0])`, {eval}`sig(ranges[10][1])` and {eval}`sig(ranges[10][2])`, and no amount of data brings them together.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Do not take our sampler on trust. Sample the posterior of the sparse design T2 with PINTS'
+# `HaarioBardenetACMC`, and compare the mean and standard deviation of $\theta_2$.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+times, data, seen = records[sizes[0]]
+
+
+class Posterior(pints.LogPDF):
+    def n_parameters(self):
+        return 2
+
+    def __call__(self, theta):
+        return float(log_posterior(theta, times, data, seen[designs.index("T2")]))
+
+
+np.random.seed(seed)  # PINTS' only generator
+start = first[sizes[0]].loc["T2"].to_numpy()
+sampler = pints.MCMCController(Posterior(), 1, [start], method=pints.HaarioBardenetACMC)
+sampler.set_max_iterations(iterations)
+sampler.set_log_to_screen(False)
+theirs, ours = sampler.run()[0, burn_in:, 1], posteriors[sizes[0]]["T2"][..., 1]
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# PINTS gives {eval}`sig(theirs.mean(), 4)` ± {eval}`sig(theirs.std())`, and our sampler gave
+# {eval}`sig(ours.mean(), 4)` ± {eval}`sig(ours.std())`.
+# :::

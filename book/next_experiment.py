@@ -27,11 +27,16 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 rivals = 100  # random designs to compare the spread with
 extra = 10  # random designs to try as a further member
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# %% [markdown]
+# ## The design
+#
+# We use the Beattie ensemble of Case II. The arguments are the instrument's limits: the range
+# of voltage, the shortest step, the number of steps and the total length. The search climbs
+# from a few random designs, changing one step at a time, toward the largest mean width.
+# %%
 import os
-import tempfile
 import warnings
-from pathlib import Path
 
 import pandas as pd
 from support import beyond_figures
@@ -39,45 +44,44 @@ from support.text import listed, show, sig
 
 import ionmodels as im
 
-# %% [markdown]
-# ## The design
-#
-# We use the Beattie ensemble of Case II. The arguments are the instrument's limits: the range
-# of voltage, the shortest step, the number of steps and the total length. The search climbs
-# from a few random designs, changing one step at a time, toward the largest mean width.
-
-# %%
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble, beattie, wang = (
-    study.ensemble("beattie"),
-    im.load_model("beattie"),
-    im.load_model("wang"),
-)
+ensemble = study.ensemble("beattie")
+beattie, wang = im.load_model("beattie"), im.load_model("wang")
 
 designed = im.design_protocol(
     ensemble, seed=seed, voltages=(-120, 60), shortest=20, steps=40, duration=10_000
 )
-
-with tempfile.TemporaryDirectory() as folder:
-    designed.save(Path(folder, "next.csv"))  # a segment table
-    designed.save(Path(folder, "next.mmt"))  # a Myokit protocol
+band = ensemble.predict(designed)
 
 
+# %% [markdown]
+# `designed.save("next.csv")` writes it as a table of segments, and `designed.save("next.mmt")` as a Myokit protocol. To judge it, we
+# compare its band with those of the paper's protocols, and of random ones within the same limits.
+
+
+# %%
 def width(protocol):
     return ensemble.predict(protocol).width.mean()
 
 
 paper_widths = [width(im.load_protocol(f"d{i}")) for i in range(6)]
 random_widths = [width(im.random_protocol(seed=(seed, 7, i))) for i in range(rivals)]
-band = ensemble.predict(designed)
 
-# %% mystnb={"figure": {"caption": "**The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c** The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.", "name": "fig-design"}, "image": {"alt": "A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others."}} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 beyond_figures.design(band, designed, paper_widths, random_widths)
 
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-design
+# :alt: A step protocol that repeats a brief depolarisation and a long partial repolarisation, five widely differing predicted currents, and a plot in which the designed protocol's width is far above all the others.
+#
+# **The protocol on which the members disagree most.** **a** The design. **b** The members' predictions for it. **c**
+# The mean width of the band on the paper's protocols, on random designs within the same limits, and on this one.
+# :::
+#
 # The band on the design is {eval}`sig(width(designed))` nA wide ({numref}`fig-design`). The widest
 # among d0 to d5 is {eval}`sig(max(paper_widths))` nA, and the widest among {eval}`rivals` random designs
 # is {eval}`sig(max(random_widths))` nA. The search finds one manoeuvre that divides the members,
@@ -87,9 +91,7 @@ beyond_figures.design(band, designed, paper_widths, random_widths)
 #
 # Now we "run" the experiment with the Wang model, fit the result, and add that fit to the
 # ensemble. For comparison we add instead one of {eval}`extra` random protocols, and average over
-# them. The tests are d0 and ten other random protocols. The first three measures are of the
-# spread against the truth, and the last is the [interval score](calibrated_band.md) of the 90%
-# calibrated band.
+# them.
 
 
 # %%
@@ -110,6 +112,10 @@ with warnings.catch_warnings(action="ignore"):  # reported below
     ]
     extras += [("a random protocol", [random_member(i)]) for i in range(extra)]
 
+# %% [markdown]
+# Each enlarged ensemble is tested on d0 and on ten other random protocols.
+
+# %%
 tests = [study.recording("d0")]
 for i in range(10):
     protocol = im.random_protocol(seed=(seed, 9, i))
@@ -129,16 +135,18 @@ for label, fits in extras:
         rows.append({"added": label, "test": test.name, **summary, "score": score})
 results = pd.DataFrame(rows).groupby(["test", "added"], sort=False).mean()
 
-# %% tags=["hide-input"]
-names = {
-    "width": "width (nA)",
-    "midpoint_rmse": "midpoint RMSE (nA)",
-    "score": "score (nA)",
-}
-show(results.loc[["d0", "random"]].rename(columns=names), percent=["coverage"])
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(results.loc[["d0", "random"]], percent=["coverage"])
 
 # %% [markdown]
-# The result is disappointing. On the random tests the score is
+# :::{table}
+# :name: tab-sixth-member
+#
+# **What one more member does.** The first three measures are of the spread against the truth. The last is the
+# [interval score](calibrated_band.md) of the 90% calibrated band.
+# :::
+#
+# The result is disappointing ({numref}`tab-sixth-member`). On the random tests the score is
 # {eval}`sig(results.loc[("random", "the design"), "score"])` nA with the design added,
 # {eval}`sig(results.loc[("random", "a random protocol"), "score"])` nA with a random protocol, and
 # {eval}`sig(results.loc[("random", "nothing"), "score"])` nA with nothing. A protocol that repeats

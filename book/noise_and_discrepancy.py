@@ -23,13 +23,22 @@
 
 # %%
 seed = 0
-noise = 0.03  # nA, for the autocorrelated noise
+noise = 0.03  # nA
 noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA, for the sweep
 memories = [0, 3, 30, 300]  # ms
 repeats = 10
 chains, iterations = 4, 20_000  # of MCMC
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# %% [markdown]
+# ## Pooling the posteriors
+#
+# `ensemble.predict(protocol, posterior=0.9)` gives each member a Gaussian posterior, from the
+# curvature of its fit, and carries that through to the predicted current. This is the Laplace
+# approximation. The band is the central 90% of an equal mixture of the members' posteriors.
+#
+# Here it is for Case II, sampled at only 1 kHz and with ten times the usual noise.
+# %%
 import warnings
 from dataclasses import replace
 from itertools import product
@@ -44,28 +53,42 @@ from support.text import pct, show, sig, span
 
 import ionmodels as im
 
-# %% [markdown]
-# ## Pooling the posteriors
-#
-# `ensemble.predict(protocol, posterior=0.9)` gives each member a Gaussian posterior, from the
-# curvature of its fit, and carries that through to the predicted current. This is the Laplace
-# approximation. The band is the central 90% of an equal mixture of the members' posteriors.
-#
-# We check the approximation against the Haario–Bardenet sampler of PINTS {cite:p}`pints`, which
-# takes a fit's log-likelihood as it is. The prior is flat. The test is a hard one: the wrong model
-# on d4, sampled at only 1 kHz, with ten times the usual noise.
-
-# %%
-beattie, wang, d4 = (
+beattie, wang, d0 = (
     im.load_model("beattie"),
     im.load_model("wang"),
-    im.load_protocol("d4"),
+    im.load_protocol("d0"),
 )
-fit = im.fit(
-    beattie,
-    im.synthesize(wang, d4, noise=0.3, seed=seed, times=d4.times(1.0)),
-    seed=seed,
-)
+
+
+def record(truth, i, sd):
+    protocol = im.load_protocol(f"d{i}")
+    times = protocol.times(1.0)
+    return im.synthesize(truth, protocol, noise=sd, seed=(seed, 3, i), times=times)
+
+
+def members(sd):
+    with warnings.catch_warnings(action="ignore"):  # heavy noise hides parameters
+        return [
+            im.fit(beattie, record(wang, i, sd), seed=seed, starts=8)
+            for i in range(1, 6)
+        ]
+
+
+def width(fits, **kind):
+    return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
+
+
+noisy = members(10 * noise)
+spread_width, pooled_width = width(noisy), width(noisy, posterior=0.9)
+
+# %% [markdown]
+# The spread of the five estimates is {eval}`sig(spread_width)` nA wide on d0, and the pooled band {eval}`sig(pooled_width)` nA.
+#
+# We check the approximation for the member trained on d4, against the Haario–Bardenet sampler of PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)). That takes
+# a fit's log-likelihood as it is, and the prior is flat.
+
+# %%
+fit = noisy[3]
 free, covariance = fit.covariance.index, fit.covariance.to_numpy()
 
 
@@ -84,56 +107,51 @@ def run_chain(i):
 with loky.ProcessPoolExecutor() as pool:
     sampled = np.array(list(pool.map(run_chain, range(chains))))
 draws = pd.DataFrame(np.concatenate(sampled), columns=free)
-ratios, rhat = (
-    draws.std() / pd.Series(dict(fit.standard_errors)),
-    pints.rhat(sampled).max(),
-)
+ratios = draws.std() / pd.Series(dict(fit.standard_errors))
+rhat = pints.rhat(sampled).max()
 
-# %% mystnb={"figure": {"caption": "**The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.", "name": "fig-laplace"}, "image": {"alt": "Nine histograms of MCMC draws, each closely followed by a Gaussian curve."}} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 beyond_figures.laplace(fit, draws)
 
-
 # %% [markdown]
+# :::{figure}
+# :name: fig-laplace
+# :alt: Nine histograms of MCMC draws, each closely followed by a Gaussian curve.
+#
+# **The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.
+# :::
+#
 # The chains agree, with $\hat R$ at most {eval}`sig(rhat, 4)`. In {numref}`fig-laplace` the sampled standard deviations are {eval}`span(ratios)` times the approximate ones. The
 # approximation will be poor for a parameter that is [unidentified](identifiability.md) or on a
 # bound.
 #
 # ## Where noise overtakes discrepancy
 #
-# We repeat Case II at 1 kHz with ever more noise.
-
+# Now we sweep the noise. An ensemble that holds one member twice gives the posterior band of that member alone.
 
 # %%
-def record(truth, i, sd):
-    protocol = im.load_protocol(f"d{i}")
-    return im.synthesize(
-        truth, protocol, noise=sd, seed=(seed, 3, i), times=protocol.times(1.0)
-    )
-
-
-def width(fits, **kind):
-    d0 = im.load_protocol("d0")
-    return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
-
-
 rows = []
 for sd in noises:
-    with warnings.catch_warnings(action="ignore"):  # heavy noise hides parameters
-        fits = [
-            im.fit(beattie, record(wang, i, sd), seed=seed, starts=8)
-            for i in range(1, 6)
-        ]
+    fits = members(sd)
     alone = np.mean([width([member, member], posterior=0.9) for member in fits])
     rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
 sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
 discrepancy = sweep["spread"].iloc[0]
 overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
 
-# %% mystnb={"figure": {"caption": "**Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band of a single member (averaged over the members), and the 90% pooled band.", "name": "fig-noise"}, "image": {"alt": "The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise."}} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 beyond_figures.noise_sweep(sweep)
 
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-noise
+# :alt: The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise.
+#
+# **Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band
+# of a single member (averaged over the members), and the 90% pooled band.
+# :::
+#
 # With little noise the spread is {eval}`sig(discrepancy)` nA, all of it discrepancy, and one member's
 # posterior band is {eval}`sig(sweep["one member"].iloc[0], 1)` nA wide ({numref}`fig-noise`). The first
 # noise in our sweep at which a single posterior is wider than that discrepancy is
@@ -164,9 +182,9 @@ def trial(scenario):
             im.fit(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]
         ]
         for _ in range(repeats):
-            unseen, *noisy = (with_memory(data, memory, rng) for data in clean)
+            unseen, *training = (with_memory(data, memory, rng) for data in clean)
             fits, misses = [], []
-            for data, centre in zip(noisy, centres, strict=True):
+            for data, centre in zip(training, centres, strict=True):
                 fits.append(member := im.fit(beattie, data, seed=seed, start=centre))
                 misses.append(
                     (member.parameters["g"] - centre["g"]) / member.standard_errors["g"]
@@ -185,17 +203,19 @@ with loky.ProcessPoolExecutor() as pool:
 means = trials.groupby(["data", "memory"]).mean()
 means["variance ratio"] **= 0.5
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 names = {"width": "spread (nA)", "variance ratio": "scatter of g ÷ its standard error"}
-names["coverage"] = "90% band holds"
-show(
-    means.rename(columns=names).rename_axis(["data", "memory (ms)"]),
-    2,
-    ["90% band holds"],
-)
+names |= {"coverage": "90% band holds", "memory": "memory (ms)"}
+show(means.rename(index=str.title, level="data"), 2, ["coverage"], headings=names)
 
 # %% [markdown]
-# Three things follow.
+# :::{table}
+# :name: tab-memory
+#
+# **The Beattie model under noise with a memory**, on its own data and on Wang data. The bands are for d0.
+# :::
+#
+# Three things follow from {numref}`tab-memory`.
 #
 # - **Standard errors become far too small.** At the longest memory the real scatter of the
 #   conductance is {eval}`sig(means.loc[("beattie", memories[-1]), "variance ratio"])` times its standard

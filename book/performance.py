@@ -24,17 +24,18 @@
 # %%
 record_file = "../benchmarks/record.json"
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import json
 from pathlib import Path
 
 import pandas as pd
 from scipy.stats import gmean
-from support.text import listed, show, sig
+from support.text import count, listed, show, sig, span
 
 record = json.loads(Path(record_file).read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
 kernels = tables["kernels"].drop(columns="protocol").groupby("model").agg(gmean)
+kernels = kernels.rename(index=str.title)
 paper = tables["paper"].iloc[0]
 
 # %% [markdown]
@@ -48,15 +49,19 @@ paper = tables["paper"].iloc[0]
 # ## The whole study
 #
 # `ionmodels paper` runs both cases in {eval}`sig(paper["seconds"])` s on two cores, with compiled kernels and no saved
-# results. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB. One baseline start of 5,700
-# evaluations on d4 takes {eval}`sig(paper["baseline"])` s, and the paper makes 7,750 starts.
+# results. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB.
+#
+# For comparison, one baseline start on d4 takes {eval}`sig(paper["baseline"])` s. The length of a start varies with its seed, so we count 5,700 evaluations
+# as one, which is [typical of the Beattie model](appendix_checks.md). The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
+# 5 at each of 16 other values, and 25 for each model of Case II.
 #
 # ## A trace, an objective and a Jacobian
 #
-# These times are in ms on one core, as geometric means over d1 to d5 at 10 kHz. Myokit's analytical solver
+# {numref}`tab-kernels` has the times of the work that a fit repeats, and {numref}`tab-ratios` their ratios. The *objective* is the squared error, and
+# the *Jacobian* its derivatives. Myokit's analytical solver
 # cannot take ramps, so it gets steps in their place. The floor is one pass over an array as long as the trace.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 names = {
     "trace": "trace",
     "trace_lsoda": "trace, baseline",
@@ -70,7 +75,14 @@ names = {
 }
 show((1000 * kernels[list(names)]).rename(columns=names).T.rename_axis("work"))
 
-# %% tags=["hide-input"]
+# %% [markdown]
+# :::{table}
+# :name: tab-kernels
+#
+# **Times in ms on one core**, as geometric means over d1 to d5 at 10 kHz.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 ratios = {
     "trace: times faster than the baseline": kernels["trace_lsoda"] / kernels["trace"],
     "objective: times faster than the baseline": kernels["objective_lsoda"]
@@ -82,31 +94,43 @@ ratios = {
 show(pd.DataFrame(ratios).T.rename_axis("ratio"))
 
 # %% [markdown]
+# :::{table}
+# :name: tab-ratios
+#
+# **Ratios of those times.**
+# :::
+#
 # Our traces differ from the baseline's by at most {eval}`sig(tables["kernels"]["error"].max(), 1)` nA.
 #
 # ## A fit with no start given
 #
 # Our whole search races the baseline, which restarts until it first gets as low. The truth is far from the
-# defaults, as in the next section. The baseline is stopped at 120 times our time, so where it had not got
-# there, the ratio is a lower bound. Times are processor seconds.
+# defaults, as in the next section. To keep the benchmark within an hour, the baseline is stopped at 120 times our time.
 
-# %% tags=["hide-input"]
-fits = tables["fits"].assign(ratio=lambda t: t["baseline"] / t["ours"])
-show(fits.rename(columns={"baseline_reached": "baseline got there"}))
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+fits = tables["fits"].assign(model=tables["fits"]["model"].str.title())
+ours = fits.pivot_table("ours", "model", "protocol")
+show(ours, digits=2)
 
 # %% [markdown]
-# The geometric mean of the ratio is at least {eval}`sig(gmean(fits.query("model == 'beattie'")["ratio"]))` for Beattie and at least
-# {eval}`sig(gmean(fits.query("model == 'wang'")["ratio"]))` for Wang.
+# :::{table}
+# :name: tab-cold-fits
+#
+# **Our search, in processor seconds**, for each training protocol.
+# :::
+#
+# Our search takes {eval}`span(ours.loc["Beattie"])` s for the Beattie model, and {eval}`span(ours.loc["Wang"])` s for the Wang model ({numref}`tab-cold-fits`).
+# The baseline got as low in {eval}`count(fits["baseline_reached"].sum())` of these {eval}`count(len(fits))` races before it was stopped. So on average we are at least
+# {eval}`sig(gmean(fits["baseline"] / fits["ours"]))` times faster, and the true ratio is not measured.
 #
 # ## How often the search finds the optimum
 #
 # Each trial draws a new truth, with prefactors and conductance up to five times either side of the defaults and
 # slopes within 15%. The default search succeeds if it matches a search of 150 starts, which for a correct structure is also given
 # the truth. It did so in {eval}`int(tables["dependability"]["found"].sum())` of
-# {eval}`int(tables["dependability"]["trials"].sum())` trials. The table counts the successes out of
-# {eval}`int(tables["dependability"]["trials"].max())`.
+# {eval}`int(tables["dependability"]["trials"].sum())` trials. {numref}`tab-dependability` breaks them down.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(
     tables["dependability"].pivot_table(
         "found", "scenario", "protocol", "sum", sort=False
@@ -114,45 +138,69 @@ show(
 )
 
 # %% [markdown]
+# :::{table}
+# :name: tab-dependability
+#
+# **Searches that found the optimum**, out of {eval}`int(tables["dependability"]["trials"].max())` for each scenario and protocol.
+# :::
+#
 # ## ionBench
 #
 # The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let
-# its own cost judge success. The cost to success is the total over all starts, divided by the successes. As in
+# its own cost judge success. The cost to success in {numref}`tab-ionbench` is the total over all starts, divided by the successes. As in
 # ionBench, a gradient counts as 8.8 evaluations in the first problem and 13.3 in the second. Its own routine for
 # the steady state fails with current NumPy, so we use Myokit's.
 
-# %% tags=["hide-input"]
-show(tables["staircase"].assign(**{"best published evaluations": ["502", "17,405"]}))
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(tables["staircase"].assign(**{"best published evaluations": [502, 17_405]}))
 
 # %% [markdown]
+# :::{table}
+# :name: tab-ionbench
+#
+# **ionBench's staircase problems**: the evaluations and the time to one success.
+# :::
+#
 # ## The paper's own budget
 #
 # `ionmodels paper --literal` makes all of the paper's CMA-ES starts, which is work for a
 # [cluster](command_line.md). This slice of it has one repeat of d2 and d4, on the exact solver. It took
 # {eval}`sig(tables["literal"]["literal_seconds"].iloc[0])` s, against {eval}`sig(tables["literal"]["seconds"].iloc[0])` s
-# for the fast search. The table gives the largest relative differences between their results.
+# for the fast search. {numref}`tab-literal` compares their results.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 names = {"rmse_difference": "in RMSE", "parameter_difference": "in a parameter"}
 show(tables["literal"][["case", "fits", "starts", *names]].rename(columns=names), 1)
 
 # %% [markdown]
+# :::{table}
+# :name: tab-literal
+#
+# **The largest relative differences** between the paper's search and the fast one, in each case.
+# :::
+#
 # ## Starting up
 #
-# Each row is a new process, from `import ionmodels` onward. The kernels are compiled once and then cached on disk.
+# Each row of {numref}`tab-start-up` is a new process, from `import ionmodels` onward. The kernels are compiled once and then cached on disk.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(tables["start_up"])
 
 # %% [markdown]
+# :::{table}
+# :name: tab-start-up
+#
+# **The cost of a first use.**
+# :::
+#
 # ## How cost grows
 #
-# Each row multiplies one quantity by ten and holds the rest. Linear growth would cost 10 times as much, quadratic growth
+# Each row of {numref}`tab-growth` multiplies one quantity by ten and holds the rest. Linear growth would cost 10 times as much, quadratic growth
 # 100 times and cubic growth 1,000 times. The seconds and megabytes are for the larger size, and memory is the peak that the work adds.
 # A step of a fit is one objective with its Jacobian. The samples are those of d3, each added step lasts 100 ms, and the states
 # form one chain under d3.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 growth = tables["growth"].set_index(["quantity", "work"])
 sizes = growth["from"].map(lambda size: f"{size:,} to {10 * size:,}")
 names = {
@@ -168,6 +216,12 @@ show(
 )
 
 # %% [markdown]
+# :::{table}
+# :name: tab-growth
+#
+# **What ten times as much costs.**
+# :::
+#
 # - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is a trace's
 #   factor for samples, {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])`. It does the same arithmetic for each
 #   sample, so the likely cause is that longer arrays are slower to allocate and to reach.
@@ -179,7 +233,14 @@ show(
 #
 # ## Long recordings
 #
-# `ionmodels fit` reads a CSV file of time, voltage and current, and fits the Beattie model to it.
+# `ionmodels fit` reads a CSV file of time, voltage and current, and fits the Beattie model to it ({numref}`tab-long-recordings`).
 
-# %% tags=["hide-input"]
-show(tables["scaling"].assign(samples=lambda t: t["samples"].map("{:,}".format)))
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(tables["scaling"])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-long-recordings
+#
+# **The whole command, against the length of the file.**
+# :::

@@ -17,11 +17,11 @@
 # %% [markdown]
 # # Our numbers beside the published ones
 #
-# The tables of {cite:t}`shuttleworth2024` give a mean and a standard deviation over ten
+# The tables of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) give a mean and a standard deviation over ten
 # repeats. We cannot draw the same noise, so we compare the means with an allowance. Ours
 # *agrees* if it is within the sum of three terms: half a unit in the published number's
-# second digit, 1% of that number, and twice its published standard deviation. The
-# published numbers play no part in any computation but this comparison.
+# second digit, 1% of that number, and twice its published standard deviation. The first allows for rounding, the second for
+# small differences in the protocols and the solver, and the third for the noise. The published numbers play no part in any computation but this comparison.
 
 # %%
 seed = 0
@@ -29,20 +29,20 @@ noise = 0.03  # nA
 repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
-# %% tags=["hide-cell"]
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import beyond_figures
+from support.text import show, sig
+
+COLUMNS = ["table", "entry", "published", "published sd", "ours"]
+
+# %%
 import os
 
 import numpy as np
 import pandas as pd
-from IPython.display import HTML
-from support import style
-from support.text import show, sig
 
 import ionmodels as im
 
-COLUMNS = ["entry", "published", "published sd", "ours"]
-
-# %%
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
 parts = []
@@ -53,7 +53,7 @@ for case in 1, 2:
         keys = list(theirs.columns[:-2])
         both = theirs.merge(ours, on=keys, suffixes=("", "_ours"), validate="1:1")
         entries = both[keys].astype(str).agg(", ".join, axis=1)
-        parts.append(both.assign(table=f"case{case}_{name}", entry=entries))
+        parts.append(both.assign(table=f"Case {'I' * case} {name}", entry=entries))
 
 names = {"mean": "published", "sd": "published sd", "mean_ours": "ours"}
 rows = pd.concat(parts, ignore_index=True).rename(columns=names)
@@ -66,35 +66,33 @@ rows["agrees"] = rows["distance"].abs() <= 1
 # **Of {eval}`len(rows)` published numbers, {eval}`int(rows["agrees"].sum())` agree**
 # ({numref}`fig-reproduction`).
 
-# %% mystnb={"figure": {"caption": "**Every published number against ours.** **a** The two means. **b** Their difference, divided by the allowance. Points in the shaded strip agree.", "name": "fig-reproduction"}, "image": {"alt": "A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one."}} tags=["hide-input"]
-figure, (left, right) = style.grid(1, 2, 3.4)
-for i, (name, own) in enumerate(rows.groupby("table", sort=False)):
-    look = {
-        "color": style.OTHER[i],
-        "marker": style.MARKERS[i],
-        "linestyle": "",
-        "markersize": 3,
-    }
-    label = name.replace("case1_", "Case I ").replace("case2_", "Case II ")
-    left.loglog(own["published"], own["ours"], label=label, **look)
-    right.plot(own.index + 1, own["distance"], **look)
-right.axhspan(-1, 1, color="#EEEEEE", zorder=0)
-left.set(xlabel="published (in each number's own unit)", ylabel="ours")
-right.set(xlabel="entry", ylabel="difference / allowance")
-style.letter([left, right])
-style.legend(figure, left)
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+beyond_figures.reproduction(rows)
 
 # %% [markdown]
-# These do not agree:
-
-# %% tags=["hide-input"]
-show(rows.loc[~rows["agrees"], ["table", *COLUMNS]])
-
-# %% [markdown]
-# ## Where the paper's text and its results differ
+# :::{figure}
+# :name: fig-reproduction
+# :alt: A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one.
 #
-# In these places, following the text to the letter does not give the published results. We
-# follow the results.
+# **Every published number against ours.** **a** The two means. **b** Their difference, divided by the allowance.
+# Points in the shaded strip agree.
+# :::
+#
+# {numref}`tab-disagreements` lists what does not agree. We do not know the cause.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(rows.loc[~rows["agrees"], COLUMNS])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-disagreements
+#
+# **The numbers that lie outside the allowance.**
+# :::
+#
+# ## Where the paper's text misleads or is silent
+#
+# In these places we follow the paper's results, and not the letter of its text.
 #
 # The reversal potential
 # : The text gives 298 K and −80.24 mV, but that is the Nernst potential at 293 K. The
@@ -102,11 +100,10 @@ show(rows.loc[~rows["agrees"], ["table", *COLUMNS]])
 #   matters, because the protocols rest at −80 mV, where it sets the driving force.
 #
 # The default parameters
-# : The printed values are rounded, the units of q11 and q12 are exchanged, and the Wang
-#   model's conductance is left out. Our [appendix](appendix_models.md) has the full values.
+# : The printed values are rounded, and the units of q11 and q12 are exchanged. Our [appendix](appendix_models.md) has the full values.
 #
 # The bounds
-# : They apply to the largest value that each rate takes between −120 and +60 mV.
+# : They apply to each rate on its own, at the largest value that it takes between −120 and +60 mV.
 #
 # The summaries of the band
 # : Coverage is measured against the noise-free truth, and the midpoint's RMSE against
@@ -117,18 +114,24 @@ show(rows.loc[~rows["agrees"], ["table", *COLUMNS]])
 #
 # The motivating example
 # : The window T1 ends at 0.1, not 0.01. The dense union is made of the dense windows, and
-#   the printed log-likelihood has the wrong sign. The printed truth has a second term of
+#   the exponent in this example's likelihood lacks a minus sign. The printed truth has a second term of
 #   $e^{-t/10}$, while the authors' script has $e^{-10t}$. [We show both](motivation.md).
 #
 # Two differences are on our side. We count a sample on a jump as part of the new segment,
 # where the authors' code starts each segment one sample earlier. And our protocols are
-# rebuilt from the designs of {cite:t}`lei2024`, since the paper does not list their steps.
+# rebuilt from the designs of [Lei et al. (2024)](https://doi.org/10.12688/wellcomeopenres.23319.2), since the paper does not list their steps.
 #
 # ## Every number
 #
-# Each entry names λ or the model, and then the training protocol and the parameter, or the
+# Each entry of {numref}`tab-every-number` names λ or the model, and then the training protocol and the parameter, or the
 # summary of the band.
 
-# %% tags=["hide-input"]
-every = show(rows[["table", *COLUMNS]]).data
-HTML(f"<details><summary>Show the table</summary>{every}</details>")
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(rows[COLUMNS])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-every-number
+#
+# **Every published number, beside ours.**
+# :::

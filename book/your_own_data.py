@@ -25,15 +25,16 @@
 # %%
 seed = 0
 
-# %% tags=["hide-cell"]
+# %% [markdown]
+# To run on this page, each command goes through the function `shell`. In a terminal, type only what stands between its quotes.
+
+# %%
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pandas as pd
-from support import style
-from support.text import show, sig
 
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)
@@ -45,16 +46,22 @@ def shell(line):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    print(f"$ {line}\n{done.stdout}")
+    print(done.stdout)
 
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import style
+from support.text import show, sig
 
 # %% [markdown]
 # ## 1. Gather the files
 #
 # We use the package's example, whose recordings are synthetic.
 
-# %% tags=["hide-input"]
+# %%
 shell("ionmodels example demo")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 print(
     "demo/d4.csv begins:",
     *(folder / "demo/d4.csv").read_text().splitlines()[:4],
@@ -69,7 +76,7 @@ print(
 #
 # ## 2. Describe the study
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 print((folder / "demo/study.toml").read_text())
 
 # %% [markdown]
@@ -79,10 +86,15 @@ print((folder / "demo/study.toml").read_text())
 #
 # ## 3. Run it
 
-# %% tags=["hide-input"]
+# %%
 study_file = folder / "demo/study.toml"
 study_file.write_text(f"seed = {seed}\n{study_file.read_text()}")
 shell("ionmodels ensemble demo/study.toml --out results")
+
+# %% [markdown]
+# It writes these files.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 cell = next(folder.glob("results/**/report.html")).parent
 print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep="\n")
 
@@ -100,30 +112,42 @@ print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep=
 # [warning](warnings.md) names the option that helps.
 #
 # **Does the model carry over from one protocol to another?** Compare the cross-protocol RMSE with the
-# training RMSE, both in nA. This is `ranking.csv`:
+# training RMSE in {numref}`tab-own-ranking`.
 
-# %% tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 ranking = pd.read_csv(cell / "ranking.csv", index_col="model")
-show(ranking)
+show(ranking, headings={})
 
 # %% [markdown]
+# :::{table}
+# :name: tab-own-ranking
+#
+# **The file `ranking.csv`.** Errors and widths are in nA.
+# :::
+#
 # The {eval}`ranking.index[0].title()` model does as well on other protocols as on its own, as it should, since
 # it made these data. The other model does not.
 #
-# **How wide is the band?** This is `bands.csv`. Coverage is the share of the noisy observations inside the band, for the protocols that have
+# **How wide is the band?** In {numref}`tab-own-bands`, coverage is the share of the noisy observations inside the band, for the protocols that have
 # data. The right model's spread is far thinner than the noise, so it holds almost none of them.
 
-# %% tags=["hide-input"]
-show(pd.read_csv(cell / "bands.csv"), percent=["coverage"])
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(pd.read_csv(cell / "bands.csv"), percent=["coverage"], headings={})
 
 # %% [markdown]
-# The `.mmt` files hold each fitted model for Myokit {cite:p}`myokit`, ready to go into a cell model.
+# :::{table}
+# :name: tab-own-bands
+#
+# **The file `bands.csv`.** Errors and widths are in nA.
+# :::
+#
+# The `.mmt` files hold each fitted model for Myokit ([Clerx et al., 2016](https://doi.org/10.1016/j.pbiomolbio.2015.12.008)), ready to go into a cell model.
 #
 # ## 5. Predict something else
 #
 # The saved ensemble holds the fits and their data, so it can predict a new protocol without fitting again.
 
-# %% mystnb={"figure": {"caption": "**A prediction from the saved ensemble**: the 90% calibrated band for a protocol of three steps, with each member's line.", "name": "fig-own"}, "image": {"alt": "A predicted current with a small rise during a depolarising step and a large tail current after it, inside a shaded band."}}
+# %%
 import ionmodels as im
 
 ensemble = im.load_ensemble(cell / "ensemble_beattie.npz")
@@ -133,6 +157,14 @@ band = ensemble.predict(protocol, coverage=0.9)
 legend = band.plot().legend()
 
 # %% [markdown]
+# :::{figure}
+# :name: fig-own
+# :alt: A predicted current with a small rise during a depolarising step and a large tail current after it, inside a shaded band.
+#
+# **A prediction from the saved ensemble**: the 90% calibrated band for a protocol of three steps, with each member's
+# line.
+# :::
+#
 # In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. To do the earlier steps from Python
 # as well, see `run_study`, or `read_recording` and `fit_ensemble`, in the [reference](api.md).
 #

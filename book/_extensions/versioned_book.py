@@ -30,7 +30,7 @@ def _stamp(root: Path) -> str:
     return f"Version {tag or ionmodels.__version__ + ' (unreleased)'}, commit {commit}{edited}"
 
 
-def setup(app: Sphinx) -> None:
+def setup(app: Sphinx) -> dict[str, bool]:
     def add_footer(_: Sphinx, config) -> None:
         stamp = html.escape(_stamp(Path(app.srcdir)))
         config.html_theme_options["extra_footer"] = f'<p id="built-from">{stamp}</p>'
@@ -38,3 +38,4 @@ def setup(app: Sphinx) -> None:
     app.connect("config-inited", add_footer)
     # Sphinx cannot see that a page depends on the package, or that it failed last time.
     app.connect("env-get-outdated", lambda _, env, *changes: sorted(env.found_docs))
+    return {"parallel_read_safe": True}

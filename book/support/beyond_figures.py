@@ -1,44 +1,25 @@
 """The figures of the chapters that go beyond the paper."""
 
-from functools import partial
-
 import matplotlib.pyplot as plt
 import numpy as np
 
-from . import style
-from .case_figures import ZOOM, band_over_data, close_ups
+from . import style, traces
 
 
-def bands(spread, calibrated, data, window=ZOOM):
-    """The paper's band above the calibrated one, with a close-up of each."""
-    named = {
-        "the spread": spread,
-        f"calibrated to {calibrated.calibration['coverage']:.0%}": calibrated,
-    }
-    rows = {
-        title: partial(band_over_data, band=band, members=False)
-        for title, band in named.items()
-    }
-    close_ups(rows, data, window, "protocol", 5)
-
-
-def coverage_against_lambda(scores, level):
+def coverage_against_lambda(means, level):
+    """``means`` is indexed by test, band and λ."""
     figure, axes = style.grid(1, 2, 3.2, sharey=True)
-    means = scores.pivot_table(
-        ["coverage", "where large"], "scenario", ["band", "test"]
-    )
+    colours = {"calibrated": style.OTHER[1], "spread + noise": style.OTHER[3]}
     for ax, column in zip(axes, ["coverage", "where large"], strict=True):
-        ax.axhspan(100 * level - 5, 100 * level + 5, color="#EEEEEE")
-        for colour, band in zip(
-            style.OTHER[1:], ["calibrated", "spread + noise"], strict=False
-        ):
-            for test, line in ("d0", "o-"), ("random", "s--"):
-                shares = 100 * means[column, band, test]
+        ax.axhspan(100 * level - 5, 100 * level + 5, color=style.SHADE)
+        for band, colour in colours.items():
+            for test, line in ("held out", "o-"), ("d0", "--"):
+                shares = 100 * means[column].loc[test].loc[band]
                 ax.plot(
                     shares, line, color=colour, markersize=3, label=f"{band}, {test}"
                 )
         style.lambda_axis(ax)
-    axes[0].set(ylabel="observations inside (%)", ylim=(0, 100))
+    axes[0].set(ylabel="observations inside (%)", ylim=(0, 102))
     style.letter(axes, ["all samples", "where the current is large"])
     style.legend(figure, axes[0])
 
@@ -69,9 +50,8 @@ def design(band, protocol, paper_widths, random_widths):
     figure, axes = plt.subplot_mosaic(
         "ac;bc", figsize=(style.WIDTH, 4), width_ratios=[2.4, 1], height_ratios=[1, 2]
     )
-    style.voltage(axes["a"], protocol)
-    band.plot(axes["b"])
-    axes["a"].set_xlabel("")
+    traces.voltage(axes["a"], protocol)
+    traces.band(axes["b"], band, (0, protocol.duration))
     axes["a"].sharex(axes["b"])
     groups = {
         "d0–d5": paper_widths,
@@ -115,15 +95,14 @@ def noise_sweep(table):
     style.legend(figure, ax)
 
 
-def fitted(fits):
-    """A row for each fit: its protocol, and its current over the data."""
-    _, axes = style.grid(len(fits), 2, 1.5 * len(fits), width_ratios=[2, 3])
-    for i, (fit, (left, right)) in enumerate(zip(fits, axes, strict=True), 1):
-        (recording,) = fit.recordings
-        style.voltage(left, recording.protocol)
-        fit.plot(right).lines[-1].set(color=style.colour(f"d{i}"), linewidth=0.7)
-        left.set(title=fit.name, xlabel="")
-        left.locator_params("x", nbins=4)
-        right.set(ylabel="I (nA)", xlabel="")
-    for ax in axes[-1]:
-        ax.set_xlabel("time (ms)")
+def reproduction(rows):
+    figure, (left, right) = style.grid(1, 2, 3.4)
+    for i, (name, own) in enumerate(rows.groupby("table", sort=False)):
+        look = {"color": style.OTHER[i], "markersize": 3}
+        left.loglog(own["published"], own["ours"], style.MARKERS[i], label=name, **look)
+        right.plot(own.index + 1, own["distance"], style.MARKERS[i], **look)
+    right.axhspan(-1, 1, color=style.SHADE, zorder=0)
+    left.set(xlabel="published (in each number's own unit)", ylabel="ours")
+    right.set(xlabel="entry", ylabel="difference / allowance")
+    style.letter([left, right])
+    style.legend(figure, left)

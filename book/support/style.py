@@ -13,10 +13,11 @@ WIDTH = 8.0  # inches
 # For series that are not protocols, so that a protocol's colour means one thing only.
 OTHER = ["#000000", "#5E3C99", "#8C8C8C", "#A6611A", "#B2ABD2", "#882255"]
 MARKERS = "osD^vP"
+BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#BDBDBD", "#EBEBEB"
 
 plt.rcParams.update(
     {
-        "figure.dpi": 150,
+        "figure.dpi": 170,
         "figure.constrained_layout.use": True,
         "font.size": 9,
         "axes.titlesize": 9,
@@ -46,7 +47,7 @@ def letter(axes, titles=()) -> None:
         ax.set_title(rf"$\bf{{{ascii_lowercase[i]}}}$  {title}")
 
 
-def legend(figure, *axes, columns: int = 8) -> None:
+def legend(figure, *axes, columns: int = 9, thinnest: float = 1.6) -> None:
     """One legend under the figure, for the given axes."""
     entries = {}
     for ax in axes:
@@ -56,7 +57,7 @@ def legend(figure, *axes, columns: int = 8) -> None:
         entries.values(), entries, loc="outside lower center", ncols=columns
     )
     for line in drawn.get_lines():
-        line.set_linewidth(1.6)
+        line.set_linewidth(max(line.get_linewidth(), thinnest))
 
 
 def logarithmic(ax, which: str, subs=(1, 2, 5)) -> None:
@@ -74,6 +75,10 @@ def lambda_axis(ax) -> None:
     ax.set_xticks([], minor=True)
 
 
-def voltage(ax, protocol) -> None:
-    protocol.plot(ax).lines[-1].set(label="", color=colour("d0"))
-    ax.set_ylabel("V (mV)")
+def protocol_colours(names) -> list[str]:
+    """A built-in protocol's own colour, and for the others that of d1, d2 and so on."""
+    built_in = [f"d{i}" for i in range(6)]
+    return [
+        colour(name if name in built_in else built_in[1 + i % 5])
+        for i, name in enumerate(names)
+    ]

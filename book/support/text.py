@@ -1,12 +1,27 @@
 """Numbers for prose, and tables for pages."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 from IPython.display import HTML
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SMALL_NUMBERS = "none one two three four five six seven eight nine ten".split()
+_GREEK = {"a": "α", "b": "β"}
+_MOST_ROWS = 60  # a longer table scrolls
+HEADINGS = {
+    "lambda": "λ",
+    "width": "width (nA)",
+    "midpoint_rmse": "midpoint RMSE (nA)",
+    "score": "score (nA)",
+    "cross_rmse": "cross-protocol RMSE (nA)",
+    "training_rmse": "training RMSE (nA)",
+    "megabytes": "memory (MB)",
+    "seconds": "time (s)",
+}
 
 
 def sig(value: float, digits: int = 2) -> str:
@@ -15,9 +30,8 @@ def sig(value: float, digits: int = 2) -> str:
         return "0" if value == 0 else "–"
     mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
     if -4 <= int(exponent) < 6:
-        text = (
-            f"{float(f'{mantissa}e{exponent}'):,.{max(digits - 1 - int(exponent), 0)}f}"
-        )
+        decimals = max(digits - 1 - int(exponent), 0)
+        text = f"{float(f'{mantissa}e{exponent}'):,.{decimals}f}"
     else:
         text = f"{mantissa}×10{str(int(exponent)).translate(_RAISED)}"
     return text.replace("-", "−")
@@ -27,8 +41,13 @@ def pct(fraction: float, decimals: int = 0) -> str:
     return f"{100 * fraction:.{decimals}f}%" if np.isfinite(fraction) else "–"
 
 
-def span(values: Iterable[float], form=sig) -> str:
-    low, high = form(np.nanmin(values)), form(np.nanmax(values))
+def count(number: int) -> str:
+    return _SMALL_NUMBERS[number] if number < len(_SMALL_NUMBERS) else f"{number:,}"
+
+
+def span(values: Iterable[float], form=sig, **options) -> str:
+    values = list(values)
+    low, high = form(np.nanmin(values), **options), form(np.nanmax(values), **options)
     return low if low == high else f"{low} to {high}"
 
 
@@ -37,27 +56,52 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
-def show(table: pd.DataFrame, digits: int = 3, percent: Iterable[str] = ()) -> HTML:
-    """A table with every row, which scrolls sideways if it must."""
-    table = table.assign(**{name: table[name].map(pct) for name in percent})
-    table = table.map(
-        lambda value: sig(value, digits) if isinstance(value, float) else value
+def symbol(name: str) -> tuple[str, str]:
+    """The letter and the subscript of a built-in model's rate: a_a0 gives α and a0."""
+    letter, subscript = re.fullmatch(r"(.)_?(.+)", name).groups()
+    return _GREEK.get(letter, letter), subscript
+
+
+def show(
+    table: pd.DataFrame,
+    digits: int = 3,
+    percent: Iterable[str] = (),
+    *,
+    headings: Mapping[str, str] = HEADINGS,
+    download: pd.DataFrame | None = None,
+) -> HTML:
+    """A rounded table, with a link to it, or to ``download``, as an unrounded CSV file."""
+
+    def flat(frame):
+        frame = frame.rename_axis(columns=None)
+        frame = frame.reset_index(drop=not any(frame.index.names))
+        return frame.rename(columns=headings)
+
+    def cell(value):
+        if isinstance(value, int):
+            return f"{value:,}"
+        return sig(value, digits) if isinstance(value, float) else value
+
+    rounded = table.assign(**{name: table[name].map(pct) for name in percent}).map(cell)
+    html = flat(rounded).to_html(index=False, border=0, classes="results")
+    box = "overflow: auto" + "; max-height: 32rem" * (len(table) > _MOST_ROWS)
+    # Without the byte-order mark, Excel would garble λ and µ.
+    csv = "\ufeff" + flat(table if download is None else download).to_csv(index=False)
+    link = f'href="data:text/csv;charset=utf-8,{quote(csv)}" download="table.csv"'
+    return HTML(
+        f'<div style="{box}" tabindex="0">{html}</div>'
+        f'<a {link} style="font-size: 0.8rem">Download as CSV</a>'
     )
-    table = table.rename_axis(columns=[None] * table.columns.nlevels)
-    if any(table.index.names):
-        table = table.reset_index()
-    html = table.to_html(index=False, border=0, classes="results")
-    return HTML(f'<div style="overflow-x: auto">{html}</div>')
 
 
 def mean_and_sd(table: pd.DataFrame, rows: list[str], column: str) -> HTML:
     """One of a study's tables, with a column for each value of ``column``."""
-    cells = (
-        table["mean"].map(lambda mean: sig(mean, 3))
-        + " ±\N{NO-BREAK SPACE}"
-        + table["sd"].map(lambda sd: sig(sd, 1))
-    )
+    cells = [
+        f"{sig(mean, 3)} ±\N{NO-BREAK SPACE}{sig(sd, 1)}"
+        for mean, sd in zip(table["mean"], table["sd"], strict=True)
+    ]
     wide = table.assign(cell=cells).pivot_table(
         "cell", rows, column, aggfunc="first", sort=False
     )
-    return show(wide.rename(index=str).rename_axis(index={"lambda": "λ"}))
+    headings = HEADINGS | {"coverage": "coverage (%)"}
+    return show(wide.rename(index=str), headings=headings, download=table)

@@ -1,6 +1,7 @@
 """Drawing. Matplotlib is imported on first use."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
 DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
 MOST_LABELS = 20  # along one side of a heatmap
 _LONGEST_LEVEL_LABEL = 6  # characters below a column
+# By the sign of a rate's slope. The widths differ too, for those who cannot use the colours.
+_TRENDS: dict[int, tuple[str, dict[str, Any]]] = {
+    1: ("rises with voltage", {"color": "#B2182B", "linewidth": 2.4}),
+    -1: ("falls with voltage", {"color": "#2166AC", "linewidth": 0.9}),
+    0: ("constant", {"color": "#707070", "linewidth": 0.9, "linestyle": "--"}),
+}
 
 
 def colours(names: Sequence[str]) -> list[str]:
@@ -39,9 +46,11 @@ def thin(times: Array, values: Array, bins: int = 1200) -> Array:
     """
     order = np.argsort(times, kind="stable")
     cuts = np.searchsorted(times[order], np.linspace(times.min(), times.max(), bins + 1)[1:-1])
-    parts = filter(len, np.split(order, cuts))
-    kept = [p[np.unique([0, len(p) - 1, values[p].argmin(), values[p].argmax()])] for p in parts]
-    return np.concatenate(kept)
+    edges, ordered, kept = np.unique([0, *cuts, len(times)]).tolist(), values[order], []
+    for start, end in pairwise(edges):
+        part = ordered[start:end]
+        kept += [start, end - 1, start + part.argmin(), start + part.argmax()]
+    return order[np.unique(kept)]
 
 
 def trace(ax: Any, times: Array, values: Array, label: str = "", **style: Any) -> Any:
@@ -93,7 +102,9 @@ def heatmap(ax: Any, errors: Any) -> Any:
     return axes(ax, xlabel="validation protocol", ylabel="training protocol")
 
 
-def state_diagram(ax: Any, model: Any, positions: Mapping[str, Any] | None) -> Any:
+def state_diagram(
+    ax: Any, model: Any, trends: Sequence[int], positions: Mapping[str, Any] | None
+) -> Any:
     from matplotlib.patches import Circle
 
     ax, states, transitions = axes(ax, aspect="equal"), model.states, model.transitions
@@ -103,15 +114,18 @@ def state_diagram(ax: Any, model: Any, positions: Mapping[str, Any] | None) -> A
         fill = "#9FDCC6" if state in model.open else "#EEEEEE"
         ax.add_patch(Circle(at[state], 0.2, facecolor=fill, edgecolor="black"))
         ax.text(*at[state], plain(state, families), family=families, ha="center", va="center")
-    for source, target, rate in transitions:
+    for (source, target, rate), trend in zip(transitions, trends, strict=True):
         tail, head = np.asarray(at[source], float), np.asarray(at[target], float)
         along = (head - tail) / np.linalg.norm(head - tail)
         left = np.array([-along[1], along[0]])
         ends = head - 0.21 * along + 0.04 * left, tail + 0.21 * along + 0.04 * left
-        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", "color": "black"})
+        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", **_TRENDS[trend][1]})
         side = "left" if left[0] > 0.7 else "right" if left[0] < -0.7 else "center"
         where = (head + tail) / 2 + (0.14 if side == "center" else 0.09) * left
         ax.text(*where, plain(rate), ha=side, va="center", fontsize="small")
+    for label, look in (_TRENDS[trend] for trend in _TRENDS if trend in trends):
+        ax.plot([], [], label=label, **look)
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize="small")
     corners = np.array([at[state] for state in states])
     low, high = corners.min(0) - 0.35, corners.max(0) + 0.35
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -217,4 +218,4 @@ def from_record(model: Model, recordings: Sequence[Recording], record: Mapping) 
 
 
 def _reversal(fit: Fit) -> float:
-    return float(np.median([recording.reversal for recording in fit.recordings]))
+    return median(recording.reversal for recording in fit.recordings)

@@ -122,8 +122,13 @@ class Model:
             return np.asarray(1 / np.sort(speeds))
 
     def plot(self, ax: Any = None, positions: Mapping[str, Any] | None = None) -> Any:
-        """Draw the state diagram, optionally with an (x, y) position for each state."""
-        return plots.state_diagram(ax, self, positions)
+        """Draw the state diagram, optionally with an (x, y) position for each state.
+
+        An arrow's style shows whether its rate rises or falls with voltage.
+        """
+        scheme = scheme_of(self)
+        trends = [scheme.formulas[link.rate].sign for link in scheme.links]
+        return plots.state_diagram(ax, self, trends, positions)
 
     def __hash__(self) -> int:
         return hash((self.name, self.transitions))

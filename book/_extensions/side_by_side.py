@@ -1,0 +1,41 @@
+"""A Sphinx extension: run two chapters at a time, where the system can fork.
+
+A chapter spreads its large studies over the cores. A second chapter fills the time in
+which the first imports, compiles or draws.
+"""
+
+import os
+
+import loky
+import sphinx.builders
+from sphinx.application import Sphinx
+
+# The first page compiles the kernels while the next few, which need none, run beside it.
+# The two cases then fill the cache, and the slowest pages start before the quick ones.
+_FIRST = """methods motivation performance provenance command_line appendix_models
+    case_1 case_2 appendix_checks next_experiment noise_and_discrepancy model_choice""".split()
+
+
+def _arrange(app: Sphinx, _, pages: list[str]) -> None:
+    rank = {f"book/{name}": i for i, name in enumerate(_FIRST)}
+    pages.sort(key=lambda page: rank.get(page, len(rank)))
+    app.parallel = min(loky.cpu_count(), 2)
+    # These do nothing while pages are read, but do not say that they are safe.
+    for name in "sphinx-mathjax-offline", "sphinx_multitoc_numbering":
+        if name in app.extensions:
+            app.extensions[name].parallel_read_safe = True
+    # Sphinx would deal the pages out ten at a time, and leave one process idle.
+    sphinx.builders.make_chunks = lambda pages, _: [[page] for page in pages]
+    # Idle BLAS threads spin, on the core that the other chapter needs.
+    for library in "OMP", "OPENBLAS", "MKL":
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
+def _write_in_turn(app: Sphinx, _) -> None:
+    app.parallel = 1
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("env-before-read-docs", _arrange)
+    app.connect("env-updated", _write_in_turn)
+    return {"parallel_read_safe": True}
