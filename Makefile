@@ -31,7 +31,6 @@ lab: $(READY)
 
 pair: $(READY)
 	.venv/bin/jupytext --sync --quiet --pipe 'ruff format -q --config book/ruff.toml -' $$(grep -l '^jupytext:' book/*.md)
-	.venv/bin/ruff check --quiet --select I --fix book
 	.venv/bin/ruff format --quiet book
 
 site: $(READY)

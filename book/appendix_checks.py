@@ -28,11 +28,14 @@ starts = 3  # of CMA-ES
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support.text import count, show, sig
+
 # %% [markdown]
 # ## The solver against LSODA
 #
 # With `solver="lsoda"`, LSODA integrates one segment at a time, with the paper's tolerances of 10⁻⁸ and one state eliminated. It comes
 # from numbalsoda if that is installed, or else from SciPy. It shares nothing with the default solver but the steady state from which both start.
+
 # %%
 import re
 import warnings
@@ -41,7 +44,6 @@ from itertools import product
 import loky
 import numpy as np
 import pandas as pd
-from support.text import count, show, sig
 
 import ionmodels as im
 

@@ -24,10 +24,10 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support.text import mean_and_sd
+
 # %%
 import os
-
-from support.text import mean_and_sd
 
 import ionmodels as im
 

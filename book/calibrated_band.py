@@ -30,6 +30,11 @@ unseen = 20  # random test protocols
 large = 0.5  # nA; the size above which a current counts as large
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+import textwrap
+
+from support import beyond_figures, traces
+from support.text import pct, show, sig, span
+
 # %% [markdown]
 # ## Leave one protocol out
 #
@@ -37,17 +42,15 @@ large = 0.5  # nA; the size above which a current counts as large
 # recording with the others, and note how large the errors are beside the spread. Doing this
 # for each member in turn uses neither the truth nor any data from the protocol to be
 # predicted. It needs at least three members. We take the Beattie ensemble of [Case II](case_2.md).
+
 # %%
 import os
-import textwrap
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.stats import norm
-from support import beyond_figures, traces
-from support.text import pct, show, sig, span
 
 import ionmodels as im
 

@@ -33,14 +33,16 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from functools import partial
 
+from support import case_figures, explore, traces
+from support.text import listed, pct, show, sig, span
+
 # %% [markdown]
 # ## One wrong fit
 #
 # First come the data: a recording under each training protocol, and one under d0 that no fit will see.
+
 # %%
 import pandas as pd
-from support import case_figures, explore, traces
-from support.text import listed, pct, show, sig, span
 
 import ionmodels as im
 
@@ -69,7 +71,7 @@ held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # {eval}`pct(held.parameters["p7"] / true["p7"])` of its true value. In symbols, the estimate from protocol $d$ is now
 #
 # $$
-# \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \mathrm{RMSE}(\theta; d).
+# \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \; \mathrm{RMSE}(\theta; d).
 # $$ (eq-profile)
 #
 # Since least squares is [maximum likelihood](methods.md), the least error in {eq}`eq-profile`, as a function of $\lambda$, is the
@@ -102,8 +104,8 @@ show(one_repeat.rename(index="{:g}".format).rename_axis("λ"), percent=["coverag
 # **The band on d0, from one set of data.** Coverage is of the noise-free truth.
 # :::
 #
-# In {numref}`tab-case1-once` the band is {eval}`sig(one_repeat.loc[1, "width"], 1)` nA wide when the model is right, and at least
-# {eval}`f"{one_repeat['width'].drop(1).min() / one_repeat.loc[1, 'width']:.0f}"` times wider when it is wrong. {numref}`fig-case1-predictions` shows
+# In {numref}`tab-case1-once` the band is {eval}`sig(one_repeat.loc[1, "width"], 1)` nA wide when the model is right, and
+# {eval}`span(one_repeat["width"].drop(1))` nA wide when it is wrong. {numref}`fig-case1-predictions` shows
 # where that width comes from, and where it is missing.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

@@ -32,13 +32,15 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from functools import partial
 
+from support import case_figures, explore, traces
+from support.text import pct, show, sig, span
+
 # %% [markdown]
 # ## The right model agrees with itself
+
 # %%
 import numpy as np
 import pandas as pd
-from support import case_figures, explore, traces
-from support.text import pct, show, sig, span
 
 import ionmodels as im
 

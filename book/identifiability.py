@@ -28,6 +28,8 @@ noise = 0.03  # nA
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import textwrap
 
+from support.text import count, pct, show, sig
+
 # %% [markdown]
 # ## The diagnostic
 #
@@ -43,12 +45,12 @@ import textwrap
 #
 # Python then issues an `IdentifiabilityWarning`, and the command line puts the same message in its
 # report. Here is a protocol with a single step, which cannot show how any rate depends on voltage.
+
 # %%
 import warnings
 
 import numpy as np
 import pandas as pd
-from support.text import count, pct, show, sig
 
 import ionmodels as im
 

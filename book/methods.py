@@ -27,6 +27,9 @@ noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import model_figures, traces
+from support.text import listed, pct, show, sig, span
+
 # %% [markdown]
 # ## Markov models of a current
 #
@@ -53,10 +56,9 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 # $$ (eq-nernst)
 #
 # with the gas constant $R$, the temperature $T$ and Faraday's constant $F$.
+
 # %%
 import numpy as np
-from support import model_figures, traces
-from support.text import listed, pct, show, sig, span
 
 import ionmodels as im
 

@@ -28,19 +28,21 @@ extra = 17  # random step protocols to train on as well
 draws = 40  # subsets of each size
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import beyond_figures
+from support.text import count, pct, show, sig
+
 # %% [markdown]
 # ## One more member
 #
 # We stay with [Case II](case_2.md), the Beattie model on Wang data. `random_protocol` makes a new step protocol, and
 # `Ensemble` gathers any fits of one model.
+
 # %%
 import os
 import warnings
 
 import numpy as np
 import pandas as pd
-from support import beyond_figures
-from support.text import count, pct, show, sig
 
 import ionmodels as im
 

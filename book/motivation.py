@@ -39,6 +39,9 @@ sizes = [11, 101]  # points in a window
 chains, iterations, burn_in = 4, 25_000, 5_000  # of MCMC
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import toy_figures
+from support.text import show, sig, span
+
 # %% [markdown]
 # ## One model, five experiments
 #
@@ -53,12 +56,11 @@ chains, iterations, burn_in = 4, 25_000, 5_000  # of MCMC
 #
 # with $\tau$ = {eval}`timescale`. No choice of $\theta$ makes the two lines of {eq}`eq-toy` equal. That gap, which no
 # fit can close, is called *model discrepancy*.
+
 # %%
 import numpy as np
 import pandas as pd
 from scipy.optimize import curve_fit
-from support import toy_figures
-from support.text import show, sig, span
 
 
 def truth(times, tau=timescale):

@@ -28,19 +28,21 @@ rivals = 100  # random designs to compare the spread with
 extra = 10  # random designs to try as a further member
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import beyond_figures
+from support.text import listed, show, sig
+
 # %% [markdown]
 # ## The design
 #
 # We use the Beattie ensemble of Case II. The arguments are the instrument's limits: the range
 # of voltage, the shortest step, the number of steps and the total length. The search climbs
 # from a few random designs, changing one step at a time, toward the largest mean width.
+
 # %%
 import os
 import warnings
 
 import pandas as pd
-from support import beyond_figures
-from support.text import listed, show, sig
 
 import ionmodels as im
 

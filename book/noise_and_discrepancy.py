@@ -30,6 +30,9 @@ repeats = 10
 chains, iterations = 4, 20_000  # of MCMC
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import beyond_figures
+from support.text import pct, show, sig, span
+
 # %% [markdown]
 # ## Pooling the posteriors
 #
@@ -38,6 +41,7 @@ chains, iterations = 4, 20_000  # of MCMC
 # approximation. The band is the central 90% of an equal mixture of the members' posteriors.
 #
 # Here it is for Case II, sampled at only 1 kHz and with ten times the usual noise.
+
 # %%
 import warnings
 from dataclasses import replace
@@ -48,8 +52,6 @@ import numpy as np
 import pandas as pd
 import pints
 from scipy.signal import lfilter
-from support import beyond_figures
-from support.text import pct, show, sig, span
 
 import ionmodels as im
 

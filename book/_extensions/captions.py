@@ -28,7 +28,7 @@ class Caption(SphinxDirective):
         (paragraph,) = self.parse_content_to_nodes()
         caption = nodes.caption(paragraph.rawsource, "", *paragraph.children)
         kind = result_table if self.name == "table" else nodes.figure
-        node = kind("", caption, classes=[self.name], alt=self.options.get("alt", ""))
+        node = kind("", caption, alt=self.options.get("alt", ""))
         self.set_source_info(node)
         self.add_name(node)
         return [node]

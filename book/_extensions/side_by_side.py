@@ -11,19 +11,21 @@ import sphinx.builders
 from sphinx.application import Sphinx
 
 # The first page compiles the kernels while the next few, which need none, run beside it.
-# The two cases then fill the cache, and the slowest pages start before the quick ones.
+# The tables then fill the cache, beside the slowest of the pages that do not read it.
 _FIRST = """methods motivation performance provenance command_line appendix_models
-    case_1 case_2 appendix_checks next_experiment noise_and_discrepancy model_choice""".split()
+    appendix_checks appendix_tables noise_and_discrepancy model_choice
+    next_experiment case_1 calibrated_band identifiability""".split()
 
 
 def _arrange(app: Sphinx, _, pages: list[str]) -> None:
     rank = {f"book/{name}": i for i, name in enumerate(_FIRST)}
     pages.sort(key=lambda page: rank.get(page, len(rank)))
+    pages[2:] = reversed(pages[2:])  # Sphinx takes the waiting pages from the end
     app.parallel = min(loky.cpu_count(), 2)
-    # These do nothing while pages are read, but do not say that they are safe.
-    for name in "sphinx-mathjax-offline", "sphinx_multitoc_numbering":
-        if name in app.extensions:
-            app.extensions[name].parallel_read_safe = True
+    # Those for MathJax, LaTeX and numbering keep nothing from a page, but do not say so.
+    for extension in app.extensions.values():
+        if extension.parallel_read_safe is None:
+            extension.parallel_read_safe = True
     # Sphinx would deal the pages out ten at a time, and leave one process idle.
     sphinx.builders.make_chunks = lambda pages, _: [[page] for page in pages]
     # Idle BLAS threads spin, on the core that the other chapter needs.

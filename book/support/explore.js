@@ -4,7 +4,7 @@ const times = curves.data.t;
 const n = times.length;
 const rows = members.map((_, i) => {
   const start = (at * members.length + i) * n;
-  return Float32Array.from(packed.subarray(start, start + n), (value) => value * unit);
+  return Float32Array.from(times, (_, k) => packed[start + k] * unit);
 });
 const on = rows.filter((_, i) => boxes.active.includes(i));
 const edge = (pick) => Float32Array.from(times, (_, k) => pick(...on.map((row) => row[k])));
@@ -28,7 +28,7 @@ let sum = 0;
 for (let k = 1; k < n; k++) {
   sum += ((upper[k] - lower[k] + upper[k - 1] - lower[k - 1]) / 2) * (times[k] - times[k - 1]);
 }
-const width = (sum / (times[n - 1] - times[0])).toFixed(3);
+const width = (sum / (times[n - 1] - times[0])).toPrecision(2);
 readout.text = area.visible
   ? `The band of ${on.length} members is ${width} nA wide, on average over the whole protocol.`
   : "A band needs two members.";

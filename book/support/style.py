@@ -17,7 +17,7 @@ BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#BDBDBD", "#EBEBEB"
 
 plt.rcParams.update(
     {
-        "figure.dpi": 170,
+        "figure.dpi": 160,
         "figure.constrained_layout.use": True,
         "font.size": 9,
         "axes.titlesize": 9,

@@ -68,10 +68,11 @@ def close_ups(bands, protocol, windows, **others):
     The panels of a column share their scale.
     """
     rows, columns = len(bands), len(windows)
-    figure = plt.figure(figsize=(style.WIDTH, 2.3 + 1.6 * rows))
-    top, rest = figure.subfigures(2, height_ratios=[1.2, 0.9 + 1.6 * rows])
+    figure = plt.figure(figsize=(style.WIDTH, 2.5 + 1.6 * rows))
+    top, rest = figure.subfigures(2, height_ratios=[1.4, 0.9 + 1.6 * rows])
     whole = top.subplots()
     voltage(whole, protocol)
+    whole.set_xlabel("time (ms)", labelpad=0)
     axes = rest.subplots(
         rows + 1, columns, sharex="col", height_ratios=[1] + [3] * rows, squeeze=False
     )
