@@ -28,7 +28,7 @@ starts = 3  # of CMA-ES
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support.text import count, show, sig
+from support.text import count, share, show, sig
 
 # %% [markdown]
 # ## The solver against LSODA
@@ -145,8 +145,8 @@ show(searches)
 # largest difference in any parameter, in standard errors. The last two columns count evaluations for each start.
 # :::
 #
-# In {numref}`tab-searches` the two reach the same RMSE, to one part in a million, in {eval}`count(same.sum())` of the
-# {eval}`count(len(same))` problems. In those, no parameter differs by more than
+# In {numref}`tab-searches` the two reach the same RMSE, to one part in a million, in {eval}`share(same.sum(), len(same))`
+# problems. In those, no parameter differs by more than
 # {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. CMA-ES finds a better fit than the fast search in
 # {eval}`count((searches["CMA-ES excess"] < -1e-6).sum())` of them. The performance page reports a longer comparison, with the paper's
 # full budget of starts.

@@ -61,7 +61,7 @@ ensemble, d0 = study.ensemble("beattie"), study.recording("d0")
 
 # %% [markdown]
 # The simplest rule multiplies the band's half-width $h$ by a factor $\kappa$, and allows a floor $r$ for the noise.
-# An observation at a distance $e$ from the midpoint is then inside if $e^2 \le (\kappa h)^2 + r^2$. So each held-out
+# An observation at a distance $e$ from the midpoint is then inside if $e^2 \le (\kappa h)^2 + r^2$. So each left-out
 # observation asks for a factor of its own, and we take the smallest that satisfies a share `level` of them.
 
 # %%
@@ -69,9 +69,9 @@ floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
 needed = []
 for member in ensemble.fits:
     others = im.Ensemble([fit for fit in ensemble.fits if fit is not member])
-    (held_out,) = member.recordings
-    rehearsal = others.predict(held_out)
-    error = held_out.current - rehearsal.midpoint
+    (left_out,) = member.recordings
+    rehearsal = others.predict(left_out)
+    error = left_out.current - rehearsal.midpoint
     factors = np.sqrt(np.maximum(error**2 - floor**2, 0)) / (rehearsal.width / 2)
     evenly = np.linspace(0, len(factors) - 1, 20_000).astype(int)
     needed.append(factors[evenly])  # so that a long protocol counts no more
@@ -92,11 +92,11 @@ scaled = ensemble.predict(d0, coverage=level, powers=(1, 0))
 # m \pm \sqrt{\bigl(\kappa \, h^\alpha \, |m|^\beta\bigr)^2 + r^2}.
 # $$ (eq-calibrated)
 #
-# - The floor $r$ comes from the held-out errors on the quietest tenth of a recording, where little but noise is left. For real data it
+# - The floor $r$ comes from the left-out errors on the quietest tenth of a recording, where little but noise is left. For real data it
 #   includes drift of the baseline. The noisiest recording sets it.
 # - The factor $\kappa$ is found as above.
 # - The powers add up to 0.85, a constant that we come back to below. The package tries five ways to split it between $\alpha$
-#   and $\beta$, and keeps the one with the best held-out score.
+#   and $\beta$, and keeps the one with the best score on the left-out recordings.
 #
 # The score is the *interval score* ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). For a band from $l$ to $u$ that an observation misses by a distance $\delta$, it is the mean of
 #
@@ -121,7 +121,7 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 # :name: fig-calibrated
 # :alt: Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them.
 #
-# **The Beattie model on the Wang data of Case II.** **a, b** The paper's band, over the data. **c, d** The calibrated band.
+# **The Beattie model on the Wang data of Case II.** **a, b** The paper's band, with the data in grey. **c, d** The calibrated band.
 # :::
 #
 # Here {eq}`eq-calibrated` has $\kappa$ = {eval}`sig(chosen["kappa"])`, $\alpha$ = {eval}`sig(chosen["alpha"])`, $\beta$ = {eval}`sig(chosen["beta"])` and

@@ -81,7 +81,7 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 # {eval}`sig(right_band.width.mean(), 1)` nA wide on average. The Beattie members' band is {eval}`sig(band.width.mean())` nA wide.
 #
 # They go wrong in two ways. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
-# hump of current. Among the action potentials that happens in the first only. The later ones begin with a real spike (c), because
+# hump of current. Of the action potentials, only the first has the false spike. The later ones begin with a real spike (c), because
 # many channels are still open from the beat before. There the members disagree, and that is where the band is widest.
 #
 # Look around for yourself in {numref}`fig-case2-explore`.

@@ -28,7 +28,7 @@ noise = 0.03  # nA
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import textwrap
 
-from support.text import count, pct, show, sig
+from support.text import pct, share, show, sig
 
 # %% [markdown]
 # ## The diagnostic
@@ -99,7 +99,7 @@ found = pd.DataFrame(rows, columns=["model", "protocol", "loosest", "error", "fl
 errors = found.set_index(["model", "protocol"])["error"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-shown = found.assign(error=found["error"].map(lambda share: pct(share, 2)))
+shown = found.assign(error=found["error"].map(lambda error: pct(error, 2)))
 show(shown, headings={"error": "its standard error"}, download=found)
 
 # %% [markdown]
@@ -109,7 +109,7 @@ show(shown, headings={"error": "its standard error"}, download=found)
 # **The loosest parameter of each fit**, which is the one with the largest relative standard error.
 # :::
 #
-# The diagnostic flags {eval}`count((found["flagged"] != "none").sum())` of these {eval}`len(found)` fits. For the
+# The diagnostic flags {eval}`share((found["flagged"] != "none").sum(), len(found))` fits. For the
 # Beattie model d0 is the weakest protocol, with {eval}`pct(errors["Beattie", "d0"], 1)` against at most
 # {eval}`pct(errors["Beattie"].drop("d0").max(), 1)` for the others. For the Wang model d0 is not even the weakest:
 # {eval}`pct(errors["Wang", "d0"], 1)`, against up to {eval}`pct(errors["Wang"].drop("d0").max(), 1)` for the others. So at this noise and

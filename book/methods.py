@@ -66,7 +66,7 @@ beattie, wang = im.load_model("beattie"), im.load_model("wang")
 reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
-# For the paper's solutions {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV, which is the package's default.
+# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV, which is the package's default.
 #
 # {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). Both
 # describe *activation*, the slow opening of the channel as the voltage rises, and *inactivation*, a second and
@@ -114,7 +114,7 @@ model_figures.diagrams("beattie", "wang")
 # 0 & k_b & -k_b - \alpha_{a1} & \alpha_{a1} & 0 \\
 # 0 & 0 & \beta_{a1} & -\beta_{a1} - \alpha_1 & \alpha_1 \\
 # 0 & 0 & 0 & \beta_1 & -\beta_1
-# \end{pmatrix}.
+# \end{pmatrix}
 # $$ (eq-wang)
 #
 # In {eq}`eq-wang` each $\alpha$ rises with voltage as $k_1$ does, each $\beta$ falls as $k_2$ does, and $k_f$ and $k_b$ are

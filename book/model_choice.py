@@ -28,7 +28,7 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 starts = 24  # for each fit; a fixed number gives every model the same search
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support.text import count, show, sig
+from support.text import share, show, sig
 
 
 def titled(table):
@@ -147,7 +147,7 @@ show(titled(second), digits=4)
 # In {numref}`tab-rank-beattie` the Beattie model's cross-protocol error is {eval}`sig(second.loc["beattie", "cross_rmse"], 3)` nA
 # and the Kemp model's is {eval}`sig(second.loc["kemp", "cross_rmse"], 3)` nA. The Kemp model matches
 # the data by making its extra state irrelevant, and that leaves parameters unidentified in
-# {eval}`count(int(second.loc["kemp", "unidentified"]))` of its members. When errors tie at the noise, take the
+# {eval}`share(int(second.loc["kemp", "unidentified"]), len(protocols))` members. When errors tie at the noise, take the
 # smaller model. The Wang model has more parameters than Beattie's but cannot imitate it.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -160,8 +160,8 @@ show(titled(second_aic))
 # **AIC on Beattie data**: how far each model lies above the best, on each protocol.
 # :::
 #
-# Here AIC can hardly part the Beattie model from the Kemp model. It puts Beattie first on {eval}`count((second_aic.loc["beattie"] == 0).sum())` of the
-# {eval}`count(len(protocols))` protocols ({numref}`tab-aic-beattie`). Its small differences rest on noise that is
+# Here AIC can hardly part the Beattie model from the Kemp model. It puts Beattie first on {eval}`share((second_aic.loc["beattie"] == 0).sum(), len(protocols))`
+# protocols ({numref}`tab-aic-beattie`). Its small differences rest on noise that is
 # independent from sample to sample, which holds for these data and seldom for real ones. The
 # cross-protocol error needs no model of the noise.
 #

@@ -29,7 +29,7 @@ draws = 40  # subsets of each size
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import beyond_figures
-from support.text import count, pct, show, sig
+from support.text import count, pct, share, show, sig
 
 # %% [markdown]
 # ## One more member
@@ -76,7 +76,7 @@ loose = sum(bool(fit.unidentified) for fit in added)
 
 # %% [markdown]
 # The ensemble has {eval}`len(ensemble.fits)` members. A random protocol may fail to [identify](identifiability.md) the model, and that happens with
-# {eval}`count(loose)` of these {eval}`extra`.
+# {eval}`share(loose, extra)` here.
 #
 # ## Percentiles and the median
 #
@@ -150,7 +150,7 @@ beyond_figures.growth(grown)
 # From two members to {eval}`len(ensemble.fits)`, the whole spread widens from
 # {eval}`sig(whole["width"].iloc[0])` to {eval}`sig(whole["width"].iloc[-1])` nA, and its coverage goes
 # from {eval}`pct(whole["coverage"].iloc[0])` to {eval}`pct(whole["coverage"].iloc[-1])`
-# ({numref}`fig-growth`). The returns diminish quickly, and variety matters as much as number:
+# ({numref}`fig-growth`). The coverage soon levels off, and variety matters as much as number:
 # {eval}`count(len(protocols))` members drawn from this mixed pool cover {eval}`pct(whole.loc[len(protocols), "coverage"])`, where the
 # paper's own cover {eval}`pct(before["coverage"])`. More protocols are no
 # substitute for [calibration](calibrated_band.md). The percentile bands settle to a steady

@@ -30,7 +30,7 @@ from pathlib import Path
 
 import pandas as pd
 from scipy.stats import gmean
-from support.text import count, listed, show, sig, span
+from support.text import listed, share, show, sig, span
 
 record = json.loads(Path(record_file).read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
@@ -52,7 +52,7 @@ paper = tables["paper"].iloc[0]
 # results. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB.
 #
 # For comparison, one baseline start on d4 takes {eval}`sig(paper["baseline"])` s. The length of a start varies with its seed, so we count 5,700 evaluations
-# as one, which is [typical of the Beattie model](appendix_checks.md). The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
+# as one, which is near the [measured lengths](appendix_checks.md) for the Beattie model. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
 # 5 at each of 16 other values, and 25 for each model of Case II.
 #
 # ## A trace, an objective and a Jacobian
@@ -120,7 +120,7 @@ show(ours, digits=2)
 # :::
 #
 # Our search takes {eval}`span(ours.loc["Beattie"])` s for the Beattie model, and {eval}`span(ours.loc["Wang"])` s for the Wang model ({numref}`tab-cold-fits`).
-# The baseline got as low in {eval}`count(fits["baseline_reached"].sum())` of these {eval}`count(len(fits))` races before it was stopped. So on average we are at least
+# The baseline got as low in {eval}`share(fits["baseline_reached"].sum(), len(fits))` races before it was stopped. So on average we are at least
 # {eval}`sig(gmean(fits["baseline"] / fits["ours"]))` times faster, and the true ratio is not measured.
 #
 # ## How often the search finds the optimum

@@ -186,7 +186,7 @@ else:
 # :name: fig-cell-band
 # :alt: A train of action potentials with the recorded current, a thin band that often misses it, and a wider calibrated band that holds most of it.
 #
-# **The action-potential recording**, which no member was trained on. **a, b** The spread of the three members, over the data. **c, d** The calibrated band.
+# **The action-potential recording**, which no member was trained on. **a, b** The spread of the three members, with the data in grey. **c, d** The calibrated band.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

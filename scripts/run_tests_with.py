@@ -17,7 +17,9 @@ from pythons import installed_pythons
 
 ROOT = Path(__file__).parents[1]
 # These test the book and the repository, whose tools are not installed.
-NOT_THE_PACKAGE = ["--ignore=tests/release", "--ignore=tests/test_project.py"]
+NOT_THE_PACKAGE = [
+    f"--ignore=tests/{name}" for name in ("release", "test_chapters.py", "test_project.py")
+]
 
 
 def main() -> int:

@@ -4,9 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-import jupytext
 import numpy as np
-import pytest
 import yaml
 from commands import run
 from packaging.requirements import Requirement
@@ -15,39 +13,6 @@ import ionmodels as im
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-NOTEBOOKS = sorted(
-    {path.stem for path in ROOT.glob("book/*.py")}
-    | {path.stem for path in ROOT.glob("book/*.md") if "{code-cell}" in path.read_text("utf-8")}
-)
-
-
-def cells(name):
-    notebook = jupytext.read(ROOT / "book" / name)
-    return [
-        (cell.cell_type, cell.source, cell.metadata.get("tags"), cell.metadata.get("mystnb"))
-        for cell in notebook.cells
-    ]
-
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_chapter_and_its_twin_are_the_same(name):
-    assert cells(f"{name}.md") == cells(f"{name}.py"), "run: make pair"
-
-
-def test_every_figure_has_a_caption_and_alt_text_and_is_mentioned():
-    text = "".join(path.read_text("utf-8") for path in ROOT.glob("book/*.md"))
-    figures = [meta for name in NOTEBOOKS for *_, meta in cells(f"{name}.md") if meta]
-    assert figures
-    for meta in figures:
-        assert meta["figure"]["caption"] and meta["image"]["alt"]
-        assert f"{{numref}}`{meta['figure']['name']}`" in text or "cell" in meta["figure"]["name"]
-
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_prose_uses_nothing_private(name):
-    """The linters read the cells, but take the prose for comments."""
-    roles = re.findall(r"\{eval\}`([^`]*)`", (ROOT / f"book/{name}.md").read_text("utf-8"))
-    assert not [role for role in roles if "._" in role]
 
 
 def test_package_keeps_its_shape():

@@ -24,11 +24,13 @@ dots?.forEach(([path, dot], i) => {
   path.visible = dot.visible = boxes.active.includes(i);
 });
 
+const { sample } = curves.data; // each point's place among all the samples
 let sum = 0;
 for (let k = 1; k < n; k++) {
-  sum += ((upper[k] - lower[k] + upper[k - 1] - lower[k - 1]) / 2) * (times[k] - times[k - 1]);
+  sum += ((upper[k] - lower[k] + upper[k - 1] - lower[k - 1]) / 2) * (sample[k] - sample[k - 1]);
 }
-const width = (sum / (times[n - 1] - times[0])).toPrecision(2);
+const mean = sum / sample[n - 1];
+const width = mean < 0.001 ? "under 0.001" : mean.toFixed(3);
 readout.text = area.visible
   ? `The band of ${on.length} members is ${width} nA wide, on average over the whole protocol.`
   : "A band needs two members.";

@@ -56,14 +56,15 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
     times, names = bands[0].times, bands[0].names
     fixed = {} if truth is None else {"truth": truth}
     fixed |= {} if wider is None else {"low": wider.lower, "high": wider.upper}
-    kept = _bends(
-        [*(row for band in bands for row in band.predictions), *fixed.values()]
-    )
+    # On these scales the voltage keeps its corners, and the time its masked gaps.
+    rows = [protocol.voltage(times) / 100, times / 1000, *fixed.values()]
+    kept = _bends(rows + [row for band in bands for row in band.predictions])
     members = [f"member {i}" for i in range(len(names))]
     # The script fills in the members and the band.
     columns = dict.fromkeys([*members, "lower", "upper"], np.zeros(len(kept), "f4"))
     columns |= {name: row[kept].astype("f4") for name, row in fixed.items()}
-    curves = models.ColumnDataSource(columns | {"t": times[kept]}, name="curves")
+    columns |= {"t": times[kept], "sample": kept.astype("i4")}
+    curves = models.ColumnDataSource(columns, name="curves")
 
     start, end, low, high = next(iter(views.values()))
     across = models.Range1d(start, end, bounds=(0, protocol.duration))
@@ -74,15 +75,15 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
     plot.xaxis.axis_label, plot.yaxis.axis_label = "time (ms)", "current (nA)"
 
     switches = {}  # label: colour and renderer
-    if data is not None:
-        switches["data"] = "#8C8C8C", _every_sample(plot, data)
     if wider is not None:
         look = {"color": style.WIDER_BAND, "alpha": 0.6}
         switches["calibrated band"] = (
             style.WIDER_BAND,
             plot.varea("t", "low", "high", source=curves, **look),
         )
-    area = plot.varea("t", "lower", "upper", source=curves, color=style.BAND, alpha=0.8)
+    area = plot.varea("t", "lower", "upper", source=curves, color=style.BAND)
+    if data is not None:
+        switches["data"] = style.DATA, _every_sample(plot, data)
     lines = {
         name: (colour, plot.line("t", key, source=curves, color=colour, line_width=1.4))
         for name, key, colour in zip(
@@ -117,8 +118,9 @@ def _plot(height, **options):
     box = models.BoxZoomTool()
     plot.add_tools(box, models.PanTool(), models.ZoomOutTool(), models.ResetTool())
     plot.toolbar.update(logo=None, active_drag=box)
-    plot.toolbar_location = options.get("toolbar_location", "above")
+    plot.toolbar_location = options.get("toolbar_location", "right")
     plot.axis.axis_label_text_font_style, plot.min_border_left = "normal", 60
+    plot.min_border_right = 32
     return plot
 
 
@@ -149,7 +151,9 @@ def _every_sample(plot, data):
 
     x = {"expr": models.CumSum(field="gap"), "transform": scaled(0.001)}
     y = {"field": "i", "transform": scaled(_UNIT)}
-    return plot.line(x, y, source=source, color=style.DATA, line_join="bevel")
+    return plot.line(
+        x, y, source=source, color=style.DATA, alpha=0.6, line_join="bevel"
+    )
 
 
 def _checkboxes(colours):

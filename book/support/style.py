@@ -13,7 +13,7 @@ WIDTH = 8.0  # inches
 # For series that are not protocols, so that a protocol's colour means one thing only.
 OTHER = ["#000000", "#5E3C99", "#8C8C8C", "#A6611A", "#B2ABD2", "#882255"]
 MARKERS = "osD^vP"
-BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#BDBDBD", "#EBEBEB"
+BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#6E6E6E", "#EBEBEB"
 
 plt.rcParams.update(
     {

@@ -45,6 +45,15 @@ def count(number: int) -> str:
     return _SMALL_NUMBERS[number] if number < len(_SMALL_NUMBERS) else f"{number:,}"
 
 
+def share(part: int, whole: int) -> str:
+    """As in "all five", or "none of the five"."""
+    return (
+        f"all {count(whole)}"
+        if part == whole
+        else f"{count(part)} of the {count(whole)}"
+    )
+
+
 def span(values: Iterable[float], form=sig, **options) -> str:
     values = list(values)
     low, high = form(np.nanmin(values), **options), form(np.nanmax(values), **options)

@@ -34,11 +34,9 @@ def band(ax, band, window, *, truth=None, data=None, members=True, zero=0.0):
 
     times = band.times[kept]
     if data is not None:
-        look = {"color": style.DATA, "linewidth": 0.4, "zorder": 1}
+        look = {"color": style.DATA, "alpha": 0.6, "linewidth": 0.4, "zorder": 2.5}
         ax.plot(times, cut(data.current), label="data", **look)
-    # Over noisy data the band is a veil, so that both show.
     look = {"color": style.BAND, "linewidth": 0, "zorder": 2}
-    look["alpha"] = 1 if data is None else 0.75
     ax.fill_between(times, cut(band.lower), cut(band.upper), label="band", **look)
     if members:
         colours = style.protocol_colours(band.names)

@@ -2,8 +2,11 @@ import pickle
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import reference
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from reference import MIXED
 
@@ -75,3 +78,15 @@ def test_values_are_immutable_and_survive_pickling(beattie):
     for array in (recording.current, recording.times, recording.protocol.segments):
         with pytest.raises(ValueError, match="read-only"):
             array[0] = 1
+
+
+def test_diagram_shows_which_rates_rise_with_voltage():
+    model, ax = im.load_model("wang"), Figure().subplots()
+    model.plot(ax)
+    styles = {line.get_label(): to_rgba(line.get_color()) for line in ax.lines}
+    arrows = [text.arrow_patch for text in ax.texts if hasattr(text, "arrow_patch")]
+    change = np.sign(model.transition_matrix(10) - model.transition_matrix(0))
+    trends = {1: "rises with voltage", -1: "falls with voltage", 0: "constant"}
+    for arrow, (source, target, _) in zip(arrows, model.transitions, strict=True):
+        trend = change[model.states.index(source), model.states.index(target)]
+        assert arrow.get_edgecolor() == styles[trends[trend]]

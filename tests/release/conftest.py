@@ -3,6 +3,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from serving import browser_page, serve
 
 ROOT = Path(__file__).parents[2]
 
@@ -33,3 +34,17 @@ class Clone:
 @pytest.fixture(scope="module")
 def clone(tmp_path_factory):
     return Clone(tmp_path_factory.mktemp("clone"))
+
+
+@pytest.fixture(scope="module")
+def book():
+    assert (ROOT / "_build/html/index.html").exists(), "run make book first"
+    with serve(ROOT / "_build") as address:
+        yield f"{address}/html"
+
+
+@pytest.fixture
+def page():
+    with browser_page() as (opened, problems):
+        yield opened
+        assert problems == []

@@ -25,17 +25,41 @@ def lab(clone, tmp_path, monkeypatch):
             server.communicate()
 
 
+def open_chapter(page, lab, name, height):
+    page.set_default_timeout(300_000)
+    page.set_viewport_size({"width": 1280, "height": height})
+    page.goto(re.sub(r"/lab\S*\?", f"/lab/tree/book/{name}.md?", lab))
+    page.get_by_text("| Idle").wait_for()
+
+
+def run_all(page):
+    page.get_by_role("menuitem", name="Run", exact=True).click()
+    page.get_by_text("Run All Cells", exact=True).click()
+
+
 def test_front_page_runs_with_other_settings(lab):
     with browser_page() as (page, _):
-        page.set_default_timeout(180_000)
-        page.set_viewport_size({"width": 1280, "height": 2000})
-        page.goto(lab)
-        page.get_by_text("| Idle").wait_for()
+        open_chapter(page, lab, "index", 3000)
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+End")
-        page.keyboard.insert_text("[:3]")
-        page.get_by_role("menuitem", name="Run", exact=True).click()
-        page.get_by_text("Run All Cells", exact=True).click()
+        page.keyboard.insert_text("[:2] + ['d4']")
+        run_all(page)
         page.locator(".jp-RenderedImage img").wait_for()
         sentence = page.get_by_text(re.compile(r"holds the true current at \d+%"))
         assert "at 34%" not in sentence.inner_text()
+
+
+def test_chapter_has_its_captions_references_folds_and_controls(lab):
+    with browser_page() as (page, _):
+        open_chapter(page, lab, "case_2", 10_000)
+        run_all(page)
+        page.get_by_text("The band of 5 members").wait_for()
+        page.get_by_label("d3").uncheck()
+        page.get_by_text("The band of 4 members").wait_for()
+        answer = page.get_by_text(re.compile(r"Without d\d the width falls"))
+        answer.wait_for(state="attached")
+        assert not answer.is_visible()
+        text = page.inner_text(".jp-Notebook")
+        assert re.search(r"Figure 1:\s*Predictions of d0", text) and "In Figure 1 the" in text
+        assert re.search(r"Table 1:\s*The band on d0", text) and "Shuttleworth et al." in text
+        assert not re.findall(r"\b(?:fig|tab|eq)-\w+|open_shares", text)

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
 import pytest
-from serving import browser_page, serve
+from serving import serve
 
 pytestmark = pytest.mark.release
 ROOT = Path(__file__).parents[2]
@@ -49,20 +49,6 @@ def site(clone):
         yield f"{address}/_site", untagged
 
 
-@pytest.fixture(scope="module")
-def book():
-    assert (ROOT / "_build/html/index.html").exists(), "run make book first"
-    with serve(ROOT / "_build") as address:
-        yield f"{address}/html"
-
-
-@pytest.fixture
-def page():
-    with browser_page() as (opened, problems):
-        yield opened
-        assert problems == []
-
-
 def check_pages(page, address, folder):
     links, paths = set(), sorted(folder.glob("**/book/*.html"))
     assert paths
@@ -78,10 +64,12 @@ def check_pages(page, address, folder):
         leftovers = r"\\[a-zA-Z(\[]|\{eval\}|np\.float|\bnan\b|it/s|<matplotlib"
         assert not re.findall(leftovers, text), name
         sizes = "() => performance.getEntries().map(entry => entry.decodedBodySize || 0)"
-        assert sum(page.evaluate(sizes)) <= 5e6, name
+        assert sum(page.evaluate(sizes)) <= 4e6, name
         links |= set(page.evaluate("() => [...document.links].map(link => link.href)"))
         page.set_viewport_size({"width": 375, "height": 700})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+        right_edges = "all => all.map(equation => equation.getBoundingClientRect().right)"
+        assert max(page.eval_on_selector_all("div.math mjx-math", right_edges), default=0) <= 360
         page.set_viewport_size({"width": 1280, "height": 720})
     for link, anchor in map(urldefrag, links):
         if link.startswith("http://127.0.0.1"):

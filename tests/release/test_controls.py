@@ -1,0 +1,109 @@
+"""In Chromium: the built book's interactive figures, enlargements, downloads and folds."""
+
+import re
+
+import pandas as pd
+import pytest
+
+pytestmark = pytest.mark.release
+
+
+def explorer(page, book, name):
+    page.goto(f"{book}/book/{name}.html")
+    if page.get_by_text("built without the recordings, so").first.is_visible():
+        pytest.skip("the book was built without the real cell")
+    page.locator(".explorer.live").scroll_into_view_if_needed()
+
+
+def model(page, name, expression):
+    return page.evaluate(f"Bokeh.documents[0].get_model_by_name({name!r}).{expression}")
+
+
+def stated_width(page, members):
+    readout = page.get_by_text(f"The band of {members} members").inner_text()
+    return float(re.search(r"[\d.]+(?= nA)", readout)[0])
+
+
+def download(page, table):
+    with page.expect_download() as started:
+        page.click(f"#tab-{table} a[download]")
+    assert started.value.suggested_filename == f"{table}.csv"
+    return pd.read_csv(started.value.path(), index_col=0)
+
+
+def test_slider_moves_the_estimates_and_the_band_as_the_tables_say(book, page):
+    page.goto(f"{book}/book/appendix_tables.html")
+    bands, estimates = download(page, "case1-band"), download(page, "case1-parameters")
+    widths = bands.query("quantity == 'width'")["mean"]
+    slopes = estimates.query("protocol == 'd5' and parameter == 'p2'")["mean"]
+    explorer(page, book, "case_1")
+    for factor in 0.25, 0.5, 1, 2, 4:
+        page.get_by_text(f"λ: {factor:.2f}").wait_for()
+        assert stated_width(page, 5) == pytest.approx(widths[factor], abs=0.001)
+        drawn = model(page, "estimate d5", "data_source.data.y[0]")
+        assert drawn == pytest.approx(slopes[factor])
+        for _ in range(4):
+            page.get_by_role("slider").press("ArrowRight")
+
+
+@pytest.mark.parametrize("name", ["case_2", "real_cell"])
+def test_dragging_zooms_and_members_switch_off(book, page, name):
+    explorer(page, book, name)
+    members = 5 if name == "case_2" else 3
+    whole = stated_width(page, members)
+    page.locator(".explorer").get_by_role("checkbox").nth(2).uncheck()
+    assert stated_width(page, members - 1) < 0.9 * whole
+
+    def seen():
+        return model(page, "currents", "x_range.end") - model(page, "currents", "x_range.start")
+
+    before, plot = seen(), page.locator(".explorer .bk-events").last
+    plot.scroll_into_view_if_needed()
+    box = plot.bounding_box()
+    page.mouse.move(box["x"] + 200, box["y"] + 60)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 300, box["y"] + 200, steps=5)
+    page.mouse.up()
+    assert seen() < before / 4
+    page.locator(".explorer").get_by_role("button", name=re.compile("all of d0|everything")).click()
+    assert seen() > 8000
+
+
+@pytest.mark.parametrize("name", ["case_1", "case_2"])
+def test_a_picture_stands_in_without_javascript_and_in_print(book, page, name):
+    explorer(page, book, name)
+    picture = page.locator(".explorer img")
+    assert not picture.is_visible()
+    page.emulate_media(media="print")
+    assert picture.is_visible() and len(picture.get_attribute("alt")) > 40
+    plain = page.context.browser.new_page(java_script_enabled=False)
+    plain.goto(page.url)
+    assert plain.locator(".explorer img").is_visible()
+
+
+@pytest.mark.parametrize("width", [390, 1280])
+def test_a_figure_enlarges_and_closes(book, page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(f"{book}/book/methods.html")
+    small = page.locator("#fig-models img")
+    small.click()
+    assert page.locator("dialog img").bounding_box()["width"] > 1.5 * small.bounding_box()["width"]
+    page.get_by_role("button", name="Close", exact=True).click()
+    page.locator("dialog img").wait_for(state="detached")
+
+
+def test_a_download_has_the_table_unrounded(book, page):
+    page.goto(f"{book}/book/case_2.html")
+    table = download(page, "case2")
+    shown = page.locator("#tab-case2 tbody tr").first.locator("td").all_inner_texts()
+    width = table.loc[shown[0], "width (nA)"]
+    assert f"{width:.3g}" == shown[1] and width != float(shown[1])
+
+
+def test_a_solution_unfolds_with_its_code(book, page):
+    page.goto(f"{book}/book/case_1.html", wait_until="networkidle")
+    solution = page.locator(".solution").first
+    folded = solution.bounding_box()["height"]
+    solution.locator(".admonition-title").click()
+    page.wait_for_function("document.querySelector('.solution').offsetHeight > 200")
+    assert folded < 80 and 'fixed = {"p3"' in solution.inner_text()

@@ -1,0 +1,85 @@
+"""The forms that let a chapter read alike on the web and in JupyterLab."""
+
+import re
+from pathlib import Path
+
+import jupytext
+import pytest
+
+BOOK = Path(__file__).parents[1] / "book"
+NOTEBOOKS = sorted(
+    {path.stem for path in BOOK.glob("*.py")}
+    | {path.stem for path in BOOK.glob("*.md") if "{code-cell}" in path.read_text("utf-8")}
+)
+PAPER = ["motivation", "methods", "case_1", "case_2", "discussion"]
+
+
+def text_of(name):
+    return (BOOK / f"{name}.md").read_text("utf-8")
+
+
+def cells(name, suffix="md"):
+    return jupytext.read(BOOK / f"{name}.{suffix}").cells
+
+
+def is_folded(cell):
+    return bool({"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])))
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_chapter_and_its_twin_are_the_same(name):
+    md, py = (
+        [(c.cell_type, c.source, c.metadata.get("tags"), c.metadata.get("jupyter")) for c in found]
+        for found in (cells(name), cells(name, "py"))
+    )
+    assert md == py, "run: make pair"
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_prose_uses_nothing_private(name):
+    """The linters read the cells, but take the prose for comments."""
+    assert not [role for role in re.findall(r"\{eval\}`([^`]*)`", text_of(name)) if "._" in role]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_figures_tables_and_equations_are_named_and_referred_to_in_their_chapter(name):
+    text = text_of(name)
+    figures = re.findall(r":::\{figure\}\n:name: (fig-\S+)\n:alt: \S", text)
+    tables = re.findall(r":::\{table\}\n:name: (tab-\S+)\n", text)
+    equations = re.findall(r"^\$\$ \((eq-\S+)\)$", text, re.M)
+    assert (len(figures), len(tables)) == (text.count("{figure}"), text.count("{table}"))
+    assert len(equations) * 2 == text.count("$$")
+    assert set(re.findall(r"\{(?:numref|eq)\}`(\S+?)`", text)) == {*figures, *tables, *equations}
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_what_is_folded_on_the_web_is_folded_in_the_notebook(name):
+    for cell in cells(name):
+        assert is_folded(cell) == cell.metadata.get("jupyter", {}).get("source_hidden", False)
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_only_drawing_and_solutions_are_folded(name):
+    for cell in filter(is_folded, cells(name)):
+        work = re.findall(r"\bim\.(?:fit|simulate|synthesize|paper)|\.predict\(", cell.source)
+        assert not work or cell.source.startswith("# Solution"), cell.source
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_chapter_of_the_paper_ends_with_solved_exercises(name):
+    exercises = text_of(name).partition("\n## Exercises\n")[2]
+    asked = exercises.count("{admonition} Exercise")
+    assert 1 <= asked <= 3 and "\n## " not in exercises
+    assert exercises.count("# Solution to") == exercises.count("dropdown solution") == asked
+
+
+def test_citations_match_the_bibliography():
+    entries = re.findall(
+        r"author = \{([^,]+),.*?year = \{(\d+)\}.*?doi = \{(.*?)\}",
+        (BOOK / "references.bib").read_text("utf-8"),
+        re.S,
+    )
+    text = "".join(path.read_text("utf-8") for path in BOOK.glob("*.md"))
+    cited = re.findall(r"\[([\w']+)[^\[\]]*?(\d{4})\)?\]\(https://doi\.org/([^)]+)\)", text)
+    assert len(cited) == text.count("doi.org") and "{cite" not in text
+    assert set(cited) == set(entries)
