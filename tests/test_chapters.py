@@ -1,5 +1,6 @@
 """The forms that let a chapter read alike on the web and in JupyterLab."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -22,6 +23,15 @@ def cells(name, suffix="md"):
     return jupytext.read(BOOK / f"{name}.{suffix}").cells
 
 
+def names(node, use):
+    """Those that are read, or those that are set in the notebook's own scope."""
+    if isinstance(node, ast.Name):
+        return {node.id} if isinstance(node.ctx, use) else set()
+    if use is ast.Store and isinstance(node, ast.FunctionDef | ast.comprehension):
+        return {getattr(node, "name", "")}
+    return set().union(*(names(child, use) for child in ast.iter_child_nodes(node)))
+
+
 def is_folded(cell):
     return bool({"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])))
 
@@ -39,6 +49,17 @@ def test_chapter_and_its_twin_are_the_same(name):
 def test_prose_uses_nothing_private(name):
     """The linters read the cells, but take the prose for comments."""
     assert not [role for role in re.findall(r"\{eval\}`([^`]*)`", text_of(name)) if "._" in role]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_no_cell_changes_a_name_that_earlier_prose_uses(name):
+    """After running all cells, JupyterLab evaluates the prose last."""
+    used = set()
+    for cell in cells(name):
+        if cell.cell_type == "code":
+            assert not used & names(ast.parse(cell.source), ast.Store), cell.source
+        for role in re.findall(r"\{eval\}`([^`]*)`", cell.source):
+            used |= names(ast.parse(role), ast.Load)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

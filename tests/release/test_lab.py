@@ -59,7 +59,7 @@ def test_chapter_has_its_captions_references_folds_and_controls(lab):
         answer = page.get_by_text(re.compile(r"Without d\d the width falls"))
         answer.wait_for(state="attached")
         assert not answer.is_visible()
-        text = page.inner_text(".jp-Notebook")
+        text = page.inner_text(".jp-Notebook").replace("\N{NO-BREAK SPACE}", " ")
         assert re.search(r"Figure 1:\s*Predictions of d0", text) and "In Figure 1 the" in text
         assert re.search(r"Table 1:\s*The band on d0", text) and "Shuttleworth et al." in text
         assert not re.findall(r"\b(?:fig|tab|eq)-\w+|open_shares", text)
