@@ -103,7 +103,7 @@ show(solvers, digits=2)
 #
 # Both searches get the same Wang data. The fast search's first start is the model's defaults,
 # which in the Wang rows are the truth; the [performance page](performance.md) tests truths far from
-# them. CMA-ES, from PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)), makes {eval}`starts` random starts on the exact solver.
+# them. CMA-ES, from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)), makes {eval}`starts` random starts on the exact solver.
 
 
 # %%

@@ -30,8 +30,6 @@ unseen = 20  # random test protocols
 large = 0.5  # nA; the size above which a current counts as large
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-import textwrap
-
 from support import beyond_figures, traces
 from support.text import pct, show, sig, span
 
@@ -45,6 +43,7 @@ from support.text import pct, show, sig, span
 
 # %%
 import os
+import textwrap
 import warnings
 from dataclasses import replace
 
@@ -219,8 +218,9 @@ show(case_2, percent=["coverage", "where large"])
 #
 # ## Where 0.85 comes from
 #
-# No theory gives it. With a sum of 1, twice the spread and twice the current would give twice the width. The errors seemed to grow more slowly than
-# that, and we picked 0.85 by trial on the data named above. To see how much it matters, we keep the split of the powers and vary their sum.
+# No theory gives it. With a sum of 1, twice the spread and twice the current would give twice the width, and a smaller sum lets the
+# width grow more slowly. The value 0.85 is set by hand, as a compromise among the data named above, and is not the optimum of any search.
+# It leaves $\kappa$ with an odd unit, so currents must be in nA. To see how much it matters, we keep the split of the powers and vary their sum.
 
 # %%
 split = np.array([chosen["alpha"], chosen["beta"]]) / (chosen["alpha"] + chosen["beta"])
@@ -241,8 +241,8 @@ show(sums.rename(index="{:g}".format).rename_axis("α + β"))
 # **The interval score in nA against the sum of the powers**, in Case II.
 # :::
 #
-# In {numref}`tab-powers` the best sum is {eval}`f"{sums['d0'].idxmin():g}"` on d0, and {eval}`f"{sums['held out'].idxmin():g}"` on the held-out protocols. From 0.7 to 1 the
-# held-out score changes by {eval}`pct(sums.loc[0.7:1, "held out"].max() / sums.loc[0.7:1, "held out"].min() - 1)`, so little hangs on the exact value.
+# In {numref}`tab-powers`, d0 alone would favour a sum of {eval}`f"{sums['d0'].idxmin():g}"`. The held-out protocols favour {eval}`f"{sums['held out'].idxmin():g}"`, and
+# between 0.7 and 1 their score stays within {eval}`pct(sums.loc[0.7:1, "held out"].max() / sums["held out"].min() - 1)` of its best. So little hangs on the exact value.
 #
 # ## At every size of discrepancy
 #

@@ -50,9 +50,10 @@ beattie = im.load_model("beattie")
 true = beattie.parameters
 
 
-def record(name):
-    protocol = im.load_protocol(name)
-    return im.synthesize(beattie, protocol, noise=noise, seed=(seed, int(name[1])))
+def record(name, repeat=0):
+    """Each protocol and each repeat gets noise of its own."""
+    protocol, key = im.load_protocol(name), (seed, int(name[1]), repeat)
+    return im.synthesize(beattie, protocol, noise=noise, seed=key)
 
 
 training, unseen = [record(name) for name in protocols], record("d0")
@@ -77,6 +78,10 @@ held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # Since least squares is [maximum likelihood](methods.md), the least error in {eq}`eq-profile`, as a function of $\lambda$, is the
 # *profile likelihood* of $g$ in other units. A profile is normally used to ask whether the data pin a parameter down
 # ([Raue et al., 2009](https://doi.org/10.1093/bioinformatics/btp358)). Here we use the same fits for another purpose: each is the best effort of a model that we know to be wrong.
+#
+# Any parameter can be held in this way, though a slope is far more potent than a prefactor, since it sits in an exponent. A wrong value can push
+# another parameter on to a [bound of the search](methods.md). You then get an [`IdentifiabilityWarning`](identifiability.md). The fit is still the best
+# within the bounds, but it says as much about them as about the protocol.
 #
 # ## An ensemble for each λ
 #
@@ -146,7 +151,7 @@ all_open = 0.25 * true["g"] * driving_force
 #
 # ## The full study
 #
-# The paper does the same at more values of $\lambda$, and repeats it all with new noise. `run_case` is that loop, spread over
+# The paper does the same at more values of $\lambda$, and repeats it all with new noise, as `record(name, repeat)` would give. `run_case` is that loop, spread over
 # the processor's cores. To save time it starts each fit from the optimum of a neighbouring one, as `start=` lets you do, and only
 # the first repeat adds random starts.
 
@@ -226,14 +231,17 @@ case_figures.against_lambda(study)
 # :::
 #
 # Every profile in {numref}`fig-case1-error`a has its lowest point at $\lambda = 1$, so any one protocol would find $g$ if it were free.
-# Panels b and c rise and fall together, and that is the argument for the method: b needs data from d0, and c does not.
+# Panel b, the error on d0, cannot be known until d0 is recorded. Panel c can, and it rises and falls with b. Here the training error
+# would have warned us too. What the band adds is *where* in a new protocol the doubt lies, and roughly how large it is there.
 #
 # Both are lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
 # gives {eval}`sig(on_d0[4].mean())` nA. A model can offset too much conductance by opening fewer channels. It cannot offset too
 # little by opening more than all of them.
 #
 # The band is not a confidence interval. Over the repeats it holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the
-# samples when the model is right, and at {eval}`span(means.drop(1)["coverage"], pct)` when it is wrong.
+# samples when the model is right, and at {eval}`span(means.drop(1)["coverage"], pct)` when it is wrong. The first figure is only
+# chance: $k$ members that err independently all fall on one side of the truth with probability $2^{1-k}$, which for ours is
+# {eval}`pct(2 ** (1 - len(protocols)))`.
 # The [appendix](appendix_tables.md) has the full tables.
 #
 # ## Exercises
@@ -257,8 +265,7 @@ other = pd.DataFrame(rows).T
 # :::{admonition} Solution
 # :class: dropdown solution
 # It does. At ¼, 1 and 4 the band is {eval}`listed(map(sig, other["width"]))` nA wide, and its midpoint has an RMSE of
-# {eval}`listed(map(sig, other["midpoint_rmse"]))` nA. With some parameters, a wrong value pushes another one on to a bound of the search. You then get an
-# [`IdentifiabilityWarning`](identifiability.md), and that member says as much about the bound as about the protocol.
+# {eval}`listed(map(sig, other["midpoint_rmse"]))` nA. This time too large a value does the more harm, and the width shows that too.
 # :::
 #
 # :::{admonition} Exercise 2

@@ -135,7 +135,8 @@ downward = [share_through_ic(member, 40, -120) for member in wrong.fits]
 
 # %% [markdown]
 # On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the channels that activate do so by way of IC, depending on the member. They
-# carry no current, so the hump is missing. On a step from +40 to −120 mV, which is the direction that the paper points to, the share is
+# carry no current, so the hump is missing. The paper also suspects IC, but for the opposite direction: channels that close through it
+# would lessen the current on steps from high to low voltage. On a step from +40 to −120 mV the share is only
 # {eval}`span(downward, pct)`. So in these fits the second road matters far more on the way up.
 #
 # ## Error bars miss the disagreement

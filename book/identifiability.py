@@ -26,8 +26,6 @@ seed = 0
 noise = 0.03  # nA
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-import textwrap
-
 from support.text import pct, share, show, sig
 
 # %% [markdown]
@@ -47,6 +45,7 @@ from support.text import pct, share, show, sig
 # report. Here is a protocol with a single step, which cannot show how any rate depends on voltage.
 
 # %%
+import textwrap
 import warnings
 
 import numpy as np

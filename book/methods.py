@@ -67,6 +67,7 @@ reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
 # With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV, which is the package's default.
+# The paper's text prints another value, but [its results use this one](reproduction.md).
 #
 # {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). Both
 # describe *activation*, the slow opening of the channel as the voltage rises, and *inactivation*, a second and
@@ -104,7 +105,7 @@ model_figures.diagrams("beattie", "wang")
 # \end{aligned}
 # $$ (eq-rates)
 #
-# Its nine parameters $\theta$ are four *prefactors* with odd numbers, four *slopes* with even numbers, and $g$. In
+# Its nine parameters $\theta$ are the *prefactors* $p_1$, $p_3$, $p_5$ and $p_7$, the *slopes* $p_2$, $p_4$, $p_6$ and $p_8$, and $g$. In
 # code they are `"p1"` to `"p8"` and `"g"`. With its states in the order C₁, C₂, C₃, O, I, the Wang model has the matrix
 #
 # $$
@@ -288,7 +289,7 @@ model_figures.fit_and_residuals(fit)
 # %%
 ensemble = im.fit_ensemble(beattie, training, seed=seed)
 estimates = ensemble.parameters  # a pandas table, with a row for each member
-errors = ensemble.cross_validate([unseen, *training])
+errors = ensemble.cross_validate([unseen, *training])  # and a column for each recording
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(
@@ -380,13 +381,13 @@ traces.one_band(band, unseen.protocol, (5340, 5950), truth=truth)
 #
 # **The search is bounded.** It keeps each rate's largest value between −120 and +60 mV within $1.67\times10^{-5}$ to
 # $10^3$ ms⁻¹. That is from once a minute to once a microsecond, which is wider than a recording can resolve.
-# The paper takes these bounds from [Clerx et al. (2019)](https://doi.org/10.1016/j.bpj.2019.08.001).
+# Slopes stay between $10^{-7}$ and 0.4 mV⁻¹. The bounds follow [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001).
 #
 # **The search uses derivatives.** The best conductance for given rates has a closed form,
 # so it leaves the search. Levenberg–Marquardt steps with exact derivatives find the slopes and the logarithms of the
-# prefactors. The first start is the model's defaults, and the others are random. After a minimum
-# number, which grows with the model, the search stops once the best value has turned up three times,
-# or at a cap. In a synthetic study of the right model the defaults are the truth, so we
+# prefactors. The first start is the model's defaults, and the others are random. It makes three starts
+# for each rate parameter, though at least 8 and at most 42. If the best value has not turned up three times by then, it goes on until it has, for
+# up to three times as long. In a synthetic study of the right model the defaults are the truth, so we
 # [test the search separately](performance.md) on truths far from them.
 #
 # The [checks](appendix_checks.md) compare these methods with the paper's, and the

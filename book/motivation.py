@@ -136,7 +136,7 @@ scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 # $$ (eq-toy-posterior)
 #
 # plus a constant. We sample {eq}`eq-toy-posterior` by Markov chain Monte Carlo (MCMC), with the adaptive
-# Haario–Bardenet method that the paper takes from PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)). A chain proposes a random step, and
+# Haario–Bardenet method that the paper takes from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). A chain proposes a random step, and
 # takes it with a probability that favours the better fit. Meanwhile it learns the shape and size of a good step.
 # The method is short enough to write out, and NumPy can then move every chain of every design at once.
 
@@ -248,7 +248,7 @@ toy_figures.fits_and_predictions(
 #
 # ## What else has been tried
 #
-# There are three other ways to admit that a model is wrong.
+# Here are three other ways to admit that a model is wrong.
 #
 # **Ask less of the fit.** *Approximate Bayesian computation* keeps any parameters whose simulation comes close
 # to the data in a few summary statistics. A loose match makes for a less confident answer. But someone has to

@@ -86,7 +86,7 @@ spread_width, pooled_width = width(noisy), width(noisy, posterior=0.9)
 # %% [markdown]
 # The spread of the five estimates is {eval}`sig(spread_width)` nA wide on d0, and the pooled band {eval}`sig(pooled_width)` nA.
 #
-# We check the approximation for the member trained on d4, against the Haario–Bardenet sampler of PINTS ([Clerx et al., 2019](https://doi.org/10.5334/jors.252)). That takes
+# We check the approximation for the member trained on d4, against the Haario–Bardenet sampler of PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). That takes
 # a fit's log-likelihood as it is, and the prior is flat.
 
 # %%

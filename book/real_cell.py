@@ -152,7 +152,7 @@ if data:
     say(
         f"Every fit follows its own recording, and the sine-wave parameters are within {pct(gap, 1)} "
         "of those published by "
-        "[Clerx et al. (2019)](https://doi.org/10.1016/j.bpj.2019.08.001). "
+        "[Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001). "
         f"But the member trained on {worst.replace('_', ' ')} misses the action-potential recording by "
         f"{sig(errors[worst], 3)} nA. That protocol does not [identify](identifiability.md) the model, "
         "and the diagnostic says so without seeing the action potentials. With such a member the "
@@ -176,7 +176,7 @@ if data:
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if data:
     shown = {"the spread": spread, f"calibrated to {pct(level)}": calibrated}
-    parts = {"an early beat": (1050, 1500), "later beats": (3650, 4360)}
+    parts = {"a middle beat": (3730, 4040), "the last beat": (6640, 7310)}
     traces.close_ups(shown, ap.protocol, parts, data=ap, members=False)
 else:
     missing()
@@ -184,16 +184,17 @@ else:
 # %% [markdown]
 # :::{figure}
 # :name: fig-cell-band
-# :alt: A train of action potentials with the recorded current, a thin band that often misses it, and a wider calibrated band that holds most of it.
+# :alt: In a middle beat both bands hold the recorded current. In the last beat it lies above the spread, and near the top of the wider calibrated band.
 #
-# **The action-potential recording**, which no member was trained on. **a, b** The spread of the three members, with the data in grey. **c, d** The calibrated band.
+# **The action-potential recording**, which no member was trained on. **a, b** The spread of the three members, with the data in grey. It holds much of the middle beat, and falls below the last. **c, d** The calibrated band.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if data:
     views = {
-        "later beats": (3650, 4360, -0.3, 3),
-        "an early beat": (1050, 1500, -0.2, 1),
+        "middle beats": (3650, 5000, -0.1, 1.3),
+        "a spike": (4040, 4100, -0.2, 3),
+        "last beats": (5600, 7310, -0.1, 1.3),
     }
     views["everything"] = 0, ap.protocol.duration, -3, 4
     display(explore.zoom(spread, ap, views, wider=calibrated))
@@ -206,7 +207,7 @@ else:
 # :alt: The recorded current during several action potentials, with three predictions and the band between them.
 #
 # **The three members on the action potentials**, over every sample that was not masked. Drag over the currents to zoom. Untick a member to take it
-# out of the yellow band; the blue, calibrated band always comes from all three. In print, or without JavaScript, the figure stays on the later beats.
+# out of the yellow band; the blue, calibrated band always comes from all three. In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
 # {numref}`tab-cell-bands` scores the calibrated band against [its five rivals](calibrated_band.md).
@@ -250,12 +251,14 @@ else:
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if data:
     ours, plain = scores.loc["calibrated"], scores.loc["spread"]
+    single = scores.loc["single fit"]
     say(
         f"The paper's band holds {pct(plain['coverage'])} of the observations. Asked "
-        f"for {pct(level)}, the calibrated band holds {pct(ours['coverage'])}, and "
-        f"{pct(ours['where large'])} of the large ones. The best score belongs to the "
-        f"*{scores['score'].idxmin()}* band, so on this cell calibration buys coverage "
-        "of the large currents, and little else.\n\n"
+        f"for {pct(level)}, the calibrated band holds {pct(ours['coverage'])}. It does "
+        f"not have the best score: it gets {sig(ours['score'])} nA, and the single fit "
+        f"{sig(single['score'])} nA. But the single fit holds only "
+        f"{pct(single['where large'])} of the large currents, against our "
+        f"{pct(ours['where large'])}.\n\n"
         f"The midpoint has an RMSE of {sig(spread.summary(ap)['midpoint_rmse'])} nA, "
         f"and the sine-wave member alone has {sig(errors['sine_wave'])} nA. Even the "
         f"joined member leaves {listed(joined.unidentified)} unidentified, so part of "

@@ -96,11 +96,11 @@ def test_chapter_of_the_paper_ends_with_solved_exercises(name):
 
 def test_citations_match_the_bibliography():
     entries = re.findall(
-        r"author = \{([^,]+),.*?year = \{(\d+)\}.*?doi = \{(.*?)\}",
+        r"author = \{([^,]+),.*?year = \{(\w+)\}.*?doi = \{(.*?)\}",
         (BOOK / "references.bib").read_text("utf-8"),
         re.S,
     )
     text = "".join(path.read_text("utf-8") for path in BOOK.glob("*.md"))
-    cited = re.findall(r"\[([\w']+)[^\[\]]*?(\d{4})\)?\]\(https://doi\.org/([^)]+)\)", text)
+    cited = re.findall(r"\[([\w']+)[^\[\]]*?(\d{4}[a-z]?)\)?\]\(https://doi\.org/([^)]+)\)", text)
     assert len(cited) == text.count("doi.org") and "{cite" not in text
     assert set(cited) == set(entries)

@@ -157,7 +157,7 @@ def _every_sample(plot, data):
 
 
 def _checkboxes(colours):
-    rules = [":host { display: flex; flex-wrap: wrap; gap: 4px 0 }"] + [
+    rules = [".bk-input-group { flex-wrap: wrap; gap: 4px 0 }"] + [
         f"label:nth-of-type({i}) {{ border-bottom: 3px solid {colour} }}"
         for i, colour in enumerate(colours.values(), 1)
     ]

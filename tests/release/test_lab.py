@@ -51,7 +51,7 @@ def test_front_page_runs_with_other_settings(lab):
 
 def test_chapter_has_its_captions_references_folds_and_controls(lab):
     with browser_page() as (page, _):
-        open_chapter(page, lab, "case_2", 10_000)
+        open_chapter(page, lab, "case_2", 900)
         run_all(page)
         page.get_by_text("The band of 5 members").wait_for()
         page.get_by_label("d3").uncheck()
