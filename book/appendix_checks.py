@@ -24,7 +24,7 @@
 seed = 0
 noise = 0.03  # nA
 draws = 10  # random parameter sets for each model
-starts = 3  # of CMA-ES
+starts = 3  # of CMA-ES, at most
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -103,7 +103,8 @@ show(solvers, digits=2)
 #
 # Both searches get the same Wang data. The fast search's first start is the model's defaults,
 # which in the Wang rows are the truth; the [performance page](performance.md) tests truths far from
-# them. CMA-ES, from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)), makes {eval}`starts` random starts on the exact solver.
+# them. CMA-ES, from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)), runs on the exact solver from a random start until it
+# converges. If it ends higher than the fast search, it starts again, up to {eval}`starts` times in all.
 
 
 # %%
@@ -112,7 +113,12 @@ def both_searches(problem):
     data = im.synthesize(im.load_model("wang"), protocol, noise=noise, seed=seed)
     with warnings.catch_warnings(action="ignore"):  # only the optima matter here
         fast = im.fit(model, data, seed=seed)
-        slow = im.fit(model, data, seed=seed, method="cmaes", starts=starts)
+        runs = []
+        for i in range(starts):
+            runs.append(im.fit(model, data, seed=(seed, i), method="cmaes", starts=1))
+            if runs[-1].rmse / fast.rmse - 1 < 1e-6:
+                break
+    slow = min(runs, key=lambda run: run.rmse)
     gaps = [
         abs(slow.parameters[p] - fast.parameters[p]) / se
         for p, se in fast.standard_errors.items()
@@ -123,8 +129,9 @@ def both_searches(problem):
         "RMSE (nA)": fast.rmse,
         "CMA-ES excess": slow.rmse / fast.rmse - 1,
         "gap (SE)": max(gaps),
+        "CMA-ES starts": len(runs),
         "fast": round(fast.evaluations / fast.starts),
-        "CMA-ES": round(slow.evaluations / starts),
+        "CMA-ES": round(np.mean([run.evaluations for run in runs])),
     }
 
 

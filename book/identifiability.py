@@ -78,7 +78,7 @@ error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 # ## The paper's protocols
 #
 # [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) train on d1 to d5, and say that d0 does not identify either model. We fit
-# each model to its own data under each protocol.
+# each model to its own data under each protocol. The diagnostic looks only near the optimum, so one start from the truth is enough.
 
 # %%
 rows = []
@@ -86,7 +86,7 @@ for model in map(im.load_model, ["beattie", "wang"]):
     for i in range(6):
         data = im.synthesize(model, im.load_protocol(f"d{i}"), noise=noise, seed=seed)
         with warnings.catch_warnings(action="ignore"):  # the table reports them
-            own = im.fit(model, data, seed=seed)
+            own = im.fit(model, data, start=model.parameters)
         relative = pd.Series(
             {p: se / own.parameters[p] for p, se in own.standard_errors.items()}
         )

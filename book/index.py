@@ -108,10 +108,10 @@ for i, protocol in enumerate(held_out):
 # make lab    # open the chapters as notebooks in JupyterLab
 # ```
 #
-# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. If you start JupyterLab in another way than by `make lab`,
-# scroll through the chapter first, since it fills in only the text that it has drawn. Its settings stand in its
+# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. The settings stand in its
 # first cell. Change them and run it again, and the numbers in its text follow. The sentences around the numbers
-# describe the default settings.
+# describe the default settings. If you start JupyterLab without `make lab`, scroll through a chapter before you run it, since
+# only text that has been drawn gets its numbers.
 #
 # ## How to cite it
 #

@@ -52,7 +52,7 @@ paper = tables["paper"].iloc[0]
 # results. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB.
 #
 # For comparison, one baseline start on d4 takes {eval}`sig(paper["baseline"])` s. The length of a start varies with its seed, so we count 5,700 evaluations
-# as one, which is near the [measured lengths](appendix_checks.md) for the Beattie model. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
+# as one. That is a convention, and the Beattie starts in the [checks](appendix_checks.md) are somewhat shorter. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
 # 5 at each of 16 other values, and 25 for each model of Case II.
 #
 # ## A trace, an objective and a Jacobian
