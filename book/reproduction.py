@@ -35,6 +35,14 @@ from support.text import show, sig
 
 COLUMNS = ["table", "entry", "published", "published sd", "ours"]
 
+
+def compared(rows):
+    """With only the digits that the paper prints."""
+    shown = rows[COLUMNS].assign(published=rows["published"].map(sig))
+    shown["published sd"] = rows["published sd"].map(lambda sd: sig(sd, 1))
+    return show(shown, download=rows[COLUMNS])
+
+
 # %%
 import os
 
@@ -81,7 +89,7 @@ beyond_figures.reproduction(rows)
 # {numref}`tab-disagreements` lists what does not agree. We do not know the cause.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(rows.loc[~rows["agrees"], COLUMNS])
+compared(rows[~rows["agrees"]])
 
 # %% [markdown]
 # :::{table}
@@ -127,7 +135,7 @@ show(rows.loc[~rows["agrees"], COLUMNS])
 # summary of the band.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(rows[COLUMNS])
+compared(rows)
 
 # %% [markdown]
 # :::{table}

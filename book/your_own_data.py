@@ -25,16 +25,15 @@
 # %%
 seed = 0
 
-# %% [markdown]
-# To run on this page, each command goes through the function `shell`. In a terminal, type only what stands between its quotes.
-
-# %%
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import pandas as pd
+from support import style
+from support.text import show, sig
 
 scratch = tempfile.TemporaryDirectory()
 folder = Path(scratch.name)
@@ -46,22 +45,16 @@ def shell(line):
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     if done.returncode:
         raise RuntimeError(done.stderr)
-    print(done.stdout)
+    print(f"$ {line}\n{done.stdout}")
 
-
-# %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import style
-from support.text import show, sig
 
 # %% [markdown]
 # ## 1. Gather the files
 #
 # We use the package's example, whose recordings are synthetic.
 
-# %%
-shell("ionmodels example demo")
-
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
+shell("ionmodels example demo")
 print(
     "demo/d4.csv begins:",
     *(folder / "demo/d4.csv").read_text().splitlines()[:4],
@@ -86,15 +79,10 @@ print((folder / "demo/study.toml").read_text())
 #
 # ## 3. Run it
 
-# %%
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 study_file = folder / "demo/study.toml"
 study_file.write_text(f"seed = {seed}\n{study_file.read_text()}")
 shell("ionmodels ensemble demo/study.toml --out results")
-
-# %% [markdown]
-# It writes these files.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
 cell = next(folder.glob("results/**/report.html")).parent
 print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep="\n")
 
