@@ -181,7 +181,7 @@ def measure(band, data, truth):
     is_large = np.abs(truth) > large
     return {
         "coverage": held.mean(),
-        "where large": held[is_large].mean() if is_large.any() else np.nan,
+        "where large": held[is_large].mean() if is_large.any() else None,
         "width": band.width.mean(),
         "score": band.interval_score(data, coverage=level),
     }

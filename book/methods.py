@@ -159,7 +159,8 @@ def steady_state(v):
 
 def evolve(x0, v, times):
     eigenvalues, u = np.linalg.eig(transition_matrix(v))
-    return (x0 @ u) * np.exp(np.outer(times, eigenvalues)) @ np.linalg.inv(u)
+    modes = (x0 @ u) * np.exp(np.outer(times, eigenvalues))
+    return (modes @ np.linalg.inv(u)).real
 
 
 times = np.arange(0, 200, 0.1)

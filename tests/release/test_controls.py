@@ -10,7 +10,7 @@ pytestmark = pytest.mark.release
 
 def explorer(page, book, name):
     page.goto(f"{book}/book/{name}.html")
-    if page.get_by_text("built without the recordings, so").first.is_visible():
+    if page.locator("figure").get_by_text("Missing:").count():
         pytest.skip("the book was built without the real cell")
     page.locator(".explorer.live").scroll_into_view_if_needed()
 
