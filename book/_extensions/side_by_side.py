@@ -9,6 +9,8 @@ import os
 import loky
 import sphinx.builders
 from sphinx.application import Sphinx
+from sphinx.errors import SphinxParallelError
+from sphinx.util import logging
 
 # The first page compiles the kernels while the next few, which need none, run beside it.
 # The tables then fill the cache, beside the slowest of the pages that do not read it.
@@ -37,7 +39,14 @@ def _write_in_turn(app: Sphinx, _) -> None:
     app.parallel = 1
 
 
+def _show_cause(_: Sphinx, error: Exception | None) -> None:
+    """Otherwise a failed cell would give only its chapter's name."""
+    if isinstance(error, SphinxParallelError):
+        logging.getLogger(__name__).error(error.traceback)
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("env-before-read-docs", _arrange)
     app.connect("env-updated", _write_in_turn)
+    app.connect("build-finished", _show_cause)
     return {"parallel_read_safe": True}
