@@ -25,10 +25,10 @@ def lab(clone, tmp_path, monkeypatch):
             server.communicate()
 
 
-def open_chapter(page, lab, name, height):
-    page.set_default_timeout(300_000)
+def open_lab(page, address, height):
+    page.set_default_timeout(180_000)
     page.set_viewport_size({"width": 1280, "height": height})
-    page.goto(re.sub(r"/lab\S*\?", f"/lab/tree/book/{name}.md?", lab))
+    page.goto(address)
     page.get_by_text("| Idle").wait_for()
 
 
@@ -39,10 +39,10 @@ def run_all(page):
 
 def test_front_page_runs_with_other_settings(lab):
     with browser_page() as (page, _):
-        open_chapter(page, lab, "index", 3000)
+        open_lab(page, lab, 3000)
         page.locator(".jp-CodeCell .cm-content").first.click()
         page.keyboard.press("Control+End")
-        page.keyboard.insert_text("[:2] + ['d4']")
+        page.keyboard.insert_text("[:3]")
         run_all(page)
         page.locator(".jp-RenderedImage img").wait_for()
         sentence = page.get_by_text(re.compile(r"holds the true current at \d+%"))
@@ -51,7 +51,7 @@ def test_front_page_runs_with_other_settings(lab):
 
 def test_chapter_has_its_captions_references_folds_and_controls(lab):
     with browser_page() as (page, _):
-        open_chapter(page, lab, "case_2", 900)
+        open_lab(page, lab.replace("index.md", "case_2.md"), 900)
         run_all(page)
         page.get_by_text("The band of 5 members").wait_for()
         page.get_by_label("d3").uncheck()
