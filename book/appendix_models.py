@@ -25,7 +25,6 @@ digits = 5
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import pandas as pd
-from IPython.display import HTML
 from support import model_figures
 from support.text import show, symbol
 
@@ -41,8 +40,7 @@ def rates(name):
     table.insert(
         0, "rate", ["{}<sub>{}</sub>".format(*symbol(r)) for r in table["in code"]]
     )
-    shown = show(table, download=table.drop(columns="rate")).data
-    return HTML(shown.replace("&lt;", "<").replace("&gt;", ">"))
+    return show(table, download=table.drop(columns="rate"), escape=False)
 
 
 def parameters(name):

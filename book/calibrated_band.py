@@ -111,7 +111,7 @@ chosen = band.calibration
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 shown = {"the spread": spread, f"calibrated to {pct(level)}": band}
-parts = {"the first beat": traces.FIRST_BEAT, "the last beat": (5340, 5950)}
+parts = {"the first beat": traces.FIRST_BEAT, "the last beat": traces.LAST_BEAT}
 traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 
 
@@ -249,10 +249,8 @@ show(sums.rename(index="{:g}".format).rename_axis("α + β"))
 # Now the same trial for each $\lambda$ of [Case I](case_1.md).
 
 # %%
-dial, beattie = (
-    im.paper.run_case(1, **setting, cache=cache, progress=False),
-    ensemble.model,
-)
+dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
+beattie = ensemble.model
 dial_tests = [
     *test_set(beattie),
     (dial.recording("d0"), im.simulate(beattie, d0.protocol)),

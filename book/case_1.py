@@ -88,11 +88,11 @@ held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # One such fit for each protocol makes an ensemble, and each ensemble makes a band for d0.
 
 # %%
-ensembles, bands = {}, {}
+bands = {}
 for factor in [0.25, 0.5, 1, 2, 4]:
     fixed = {"g": factor * true["g"]}
-    ensembles[factor] = im.fit_ensemble(beattie, training, fixed=fixed, seed=seed)
-    bands[factor] = ensembles[factor].predict(unseen)
+    ensemble = im.fit_ensemble(beattie, training, fixed=fixed, seed=seed)
+    bands[factor] = ensemble.predict(unseen)
 
 summaries = {
     factor: band.summary(unseen, truth=truth) for factor, band in bands.items()

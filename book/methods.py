@@ -343,7 +343,7 @@ truth = im.simulate(wang, unseen.protocol)
 summary = band.summary(unseen, truth=truth)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-traces.one_band(band, unseen.protocol, (5340, 5950), truth=truth)
+traces.one_band(band, unseen.protocol, traces.LAST_BEAT, truth=truth)
 
 # %% [markdown]
 # :::{figure}
@@ -431,12 +431,8 @@ formula = -n / 2 * np.log(2 * np.pi * noise**2) - n * fit.rmse**2 / (2 * noise**
 computed = fit.log_likelihood(noise=noise)(list(fit.parameters.values()))
 
 moved = {**fit.parameters, "g": fit.parameters["g"] + fit.standard_errors["g"]}
-log_likelihood = (
-    fit.log_likelihood()
-)  # with the RMSE as the noise, as standard errors have
-fall = log_likelihood(list(fit.parameters.values())) - log_likelihood(
-    list(moved.values())
-)
+log_l = fit.log_likelihood()  # with the RMSE as the noise, as standard errors have
+fall = log_l(list(fit.parameters.values())) - log_l(list(moved.values()))
 
 # %% [markdown]
 # :::{admonition} Solution

@@ -111,24 +111,15 @@ show(summaries.rename_axis("band"), percent=["coverage"])
 # %%
 predictions, target = spread.predictions[:, ::10], truth[::10]
 tails = {"whole spread": 0, "10th to 90th": 10, "25th to 75th": 25}
-
-
-def percentile(ordered, percent):
-    """Between the two nearest members, as `predict` does it."""
-    place = percent / 100 * (len(ordered) - 1)
-    below, above = ordered[int(place)], ordered[int(np.ceil(place))]
-    return below + place % 1 * (above - below)
-
-
 rng, rows = np.random.default_rng(seed), []
 for size in range(2, len(predictions) + 1):
     for _ in range(draws):
-        ordered = np.sort(
-            predictions[rng.choice(len(predictions), size, False)], axis=0
+        chosen = predictions[rng.choice(len(predictions), size, replace=False)]
+        levels = np.percentile(
+            chosen, [*tails.values(), 50, *(100 - t for t in tails.values())], axis=0
         )
-        for name, tail in tails.items():
-            lower, upper = percentile(ordered, tail), percentile(ordered, 100 - tail)
-            centre = percentile(ordered, 50) if tail else (lower + upper) / 2
+        for name, lower, upper in zip(tails, levels[:3], levels[4:], strict=True):
+            centre = levels[3] if tails[name] else (lower + upper) / 2
             held = np.mean((lower <= target) & (target <= upper))
             error = np.sqrt(np.mean((centre - target) ** 2))
             rows.append((size, name, np.mean(upper - lower), held, error))

@@ -55,11 +55,8 @@ from scipy.signal import lfilter
 
 import ionmodels as im
 
-beattie, wang, d0 = (
-    im.load_model("beattie"),
-    im.load_model("wang"),
-    im.load_protocol("d0"),
-)
+beattie, wang = im.load_model("beattie"), im.load_model("wang")
+d0 = im.load_protocol("d0")
 
 
 def record(truth, i, sd):

@@ -43,12 +43,10 @@ def slider(bands, estimates, true, protocol, truth, views):
 
 def zoom(band, data, views, truth=None, wider=None):
     """One band over every sample of its data, perhaps with a ``wider`` band behind it."""
-    drawn, (top, bottom) = style.grid(2, 1, 3.6, sharex=True, height_ratios=[1, 3])
     window = next(iter(views.values()))
-    traces.voltage(top, data.protocol, window[:2])
-    traces.band(bottom, band, window[:2], truth=truth, data=data)
-    bottom.set_ylim(window[2:])
-    style.legend(drawn, bottom)
+    traces.one_band(band, data.protocol, window[:2], truth=truth, data=data)
+    drawn = plt.gcf()
+    drawn.axes[1].set_ylim(window[2:])
     return _embed(drawn, _traces([band], data.protocol, views, truth, data, wider))
 
 
@@ -68,10 +66,13 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
 
     start, end, low, high = next(iter(views.values()))
     across = models.Range1d(start, end, bounds=(0, protocol.duration))
-    top = _plot(110, x_range=across, y_axis_label="V (mV)", toolbar_location=None)
-    top.line(times[kept].astype("f4"), protocol.voltage(times[kept]).astype("f4"))
-    top.renderers[0].glyph.line_color, top.toolbar.tools = "#333333", []
+    top = _plot(110, x_range=across, y_axis_label="V (mV)")
+    corners = times[kept].astype("f4"), protocol.voltage(times[kept]).astype("f4")
+    top.line(*corners, color="#333333")
     plot = _plot(330, x_range=across, y_range=(low, high), name="currents")
+    box, plot.toolbar_location = models.BoxZoomTool(), "right"
+    plot.add_tools(box, models.PanTool(), models.ZoomOutTool(), models.ResetTool())
+    plot.toolbar.update(logo=None, active_drag=box)
     plot.xaxis.axis_label, plot.yaxis.axis_label = "time (ms)", "current (nA)"
 
     switches = {}  # label: colour and renderer
@@ -115,10 +116,7 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
 
 def _plot(height, **options):
     plot = figure(height=height, sizing_mode="stretch_width", **options, tools=[])
-    box = models.BoxZoomTool()
-    plot.add_tools(box, models.PanTool(), models.ZoomOutTool(), models.ResetTool())
-    plot.toolbar.update(logo=None, active_drag=box)
-    plot.toolbar_location = options.get("toolbar_location", "right")
+    plot.toolbar_location = None
     plot.axis.axis_label_text_font_style, plot.min_border_left = "normal", 60
     plot.min_border_right = 32
     return plot
@@ -126,7 +124,6 @@ def _plot(height, **options):
 
 def _estimates(estimates, true, names):
     plot = _plot(230, x_axis_label="p₁ (10⁻⁴ per ms)", y_axis_label="p₂ (per mV)")
-    plot.toolbar_location, plot.toolbar.tools = None, []
     means = estimates.groupby(["protocol", "lambda"])[["p1", "p2"]].mean() * [1e4, 1]
     dots, colours = [], style.protocol_colours(names)
     for name, colour in zip(names, colours, strict=True):

@@ -83,9 +83,9 @@ def fitted(fits):
     _, axes = style.grid(len(fits), 2, 1.5 * len(fits), width_ratios=[2, 3])
     for fit, (left, right) in zip(fits, axes, strict=True):
         (recording,) = fit.recordings
-        recording.protocol.plot(left).lines[-1].set_color("#333333")
+        traces.voltage(left, recording.protocol)
         fit.plot(right).lines[-1].set(color=style.OTHER[5], linewidth=0.7)
-        left.set(title=fit.name.replace("_", " "), xlabel="", ylabel="V (mV)")
+        left.set_title(fit.name.replace("_", " "))
         left.locator_params("x", nbins=4)
         left.sharey(axes[0, 0])
         right.set(ylabel="I (nA)", xlabel="")

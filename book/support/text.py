@@ -78,6 +78,7 @@ def show(
     *,
     headings: Mapping[str, str] = HEADINGS,
     download: pd.DataFrame | None = None,
+    escape: bool = True,
 ) -> HTML:
     """A rounded table, with a link to it, or to ``download``, as an unrounded CSV file."""
 
@@ -92,7 +93,9 @@ def show(
         return sig(value, digits) if isinstance(value, float) else value
 
     rounded = table.assign(**{name: table[name].map(pct) for name in percent}).map(cell)
-    html = flat(rounded).to_html(index=False, border=0, classes="results")
+    html = flat(rounded).to_html(
+        index=False, border=0, classes="results", escape=escape
+    )
     box = "overflow: auto" + "; max-height: 32rem" * (len(table) > _MOST_ROWS)
     # Without the byte-order mark, Excel would garble λ and µ.
     csv = "\ufeff" + flat(table if download is None else download).to_csv(index=False)

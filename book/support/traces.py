@@ -10,6 +10,7 @@ TAIL = (1870, 2200)
 STEP = (860, 1500)
 FIRST_BEAT = (3370, 3790)
 SPIKE = (3892, 3920)
+LAST_BEAT = (5340, 5950)  # after its spike
 BEATS = (3300, 6000)
 
 
