@@ -9,7 +9,7 @@ from . import paper
 from ._ensemble import Band, Ensemble, fit_ensemble, load_ensemble, rank_models
 from ._ensemble.design import design_protocol, random_protocol
 from ._fitting import Fit, FitError, IdentifiabilityWarning, fit
-from ._io import load_model, load_protocol, read_recording
+from ._io import load_model, load_protocol, read_recording, read_sweeps
 from ._model import Model, Protocol, Recording, nernst
 from ._model.scheme import SolverError
 from ._solver import occupancies, simulate, synthesize
@@ -40,6 +40,7 @@ __all__ = [
     "random_protocol",
     "rank_models",
     "read_recording",
+    "read_sweeps",
     "run_study",
     "simulate",
     "synthesize",

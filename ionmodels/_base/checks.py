@@ -12,6 +12,7 @@ from .values import Array
 
 MAX_SAMPLES = 20_000_000
 MAX_SEGMENTS = MAX_SAMPLES  # a waveform has one segment per sample
+MAX_SWEEPS = 100_000
 MAX_STATES = 64
 MAX_BYTES = 2**30
 MAX_DESCRIPTION = 2**23  # bytes of a model, study or Myokit file, whose parsers are slow

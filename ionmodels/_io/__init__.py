@@ -1,6 +1,7 @@
 """Files in; models, protocols and recordings out. Each format has its module."""
 
 from .models import load_model
-from .traces import load_protocol, read_recording
+from .protocols import load_protocol
+from .recordings import read_recording, read_sweeps
 
-__all__ = ["load_model", "load_protocol", "read_recording"]
+__all__ = ["load_model", "load_protocol", "read_recording", "read_sweeps"]

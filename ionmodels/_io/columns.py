@@ -2,125 +2,169 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._base import Array, checks
+from .numerals import tidy
+from .units import UNITS, is_absurd, largest, quantity_of, unit_named
 
-# Factors to ms, mV and nA.
-UNITS = {
-    "time": {"s": 1e3, "ms": 1.0, "us": 1e-3},
-    "voltage": {"V": 1e3, "mV": 1.0, "uV": 1e-3},
-    "current": {"A": 1e9, "mA": 1e6, "uA": 1e3, "nA": 1.0, "pA": 1e-3},
-}
-_UNIT_SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} | {
-    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
-    **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
-    **dict.fromkeys(["volt", "volts"], "V"),
-    **dict.fromkeys(["amp", "amps", "ampere"], "A"),
-}
+SWEEP_WORDS = {"sweep", "sweeps", "episode", "trace", "record", "trial", "repeat"}
+COMMAND_WORDS = {"command", "cmd", "vcmd", "vcom", "vcommand", "com", "protocol", "dac", "set"}
+COMMAND_WORDS |= {"stim", "stimulus", "vstim", "icmd", "icom", "istim", "inj", "iinj", "injected"}
+_MEASURED = {"vm", "vmon", "mon", "monitor", "meas", "measured", "recorded", "membrane", "actual"}
+_ASIDE = {"leak", "ileak", "baseline", "noise", "sd", "std", "sem", "error", "capacitive", "pace"}
+_ASIDE |= {"holding", "hold", "vhold", "reversal", "erev", "offset", "junction"}
+_CLEANED = {"subtracted", "sub", "corrected", "minus", "no", "without"}
 _WORDS = {
     "index": {"index", "idx", "unnamed", "sample", "row", "n", "no", "id", "point"},
     "time": {"time", "times", "t"},
-    "voltage": {"voltage", "voltages", "v", "vm", "potential", "command", "cmd", "vcmd", "pace"},
-    "current": {"current", "currents", "i", "im", "ikr", "imon"},
+    "voltage": {"voltage", "voltages", "v", "vm", "potential", "command", "cmd", "vcmd", "pace"}
+    | {"vmon", "vcom", "vcommand"},
+    "current": {"current", "currents", "i", "im", "imon"}
+    | {"ikr", "iks", "ikur", "ik1", "ito", "ina", "inal", "ical", "iherg"},
 }
-_LISTED = 20  # columns named in a message
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$|\s/\s*(\S+)\s*$")
+_LONGEST_LABEL = 200  # characters
+COMMAND, PLAIN, MEASURED, ASIDE, UNUSABLE = range(5)  # ranks of columns, the best first
 
 
-def unit_named(text: str) -> str | None:
-    return _UNIT_SPELLINGS.get(re.sub("[µμΜ]", "u", text).strip("()[] ").lower())
-
-
-@dataclass
+@dataclass(eq=False)
 class Column:
     label: str
     values: Array
     quantity: str | None = None
     unit: str | None = None
+    channel: str | None = None  # the signal's name, which is the same in every sweep
+    gain: float = 1.0  # from the values to the unit, so that a converter's integers stay small
+    offset: float = 0.0
+    texts: Array | None = None  # the cells, if they are not mostly numbers
+    problem: str | None = None  # why it cannot be used, which matters only if it is needed
 
     @classmethod
     def labelled(cls, label: str, values: Array) -> "Column":
         """Reads labels such as "Time (s)", "current / nA", "I_pA" and "membrane.V"."""
-        name, unit = label, None
+        label = name = tidy(label[:_LONGEST_LABEL])
+        unit = None
         if match := _BRACKETED.search(label):
             text = match[1] or match[2]
             name, unit = label[: match.start()], unit_named(text) or text
-        words = re.findall(r"[^\W_]+", name.lower().rsplit(".", 1)[-1] or name.lower())
+        words = words_in(name.rsplit(".", 1)[-1] or name)
         if unit is None and words and (len(words) > 1 or words[0] not in _WORDS["voltage"]):
             unit = unit_named(words[-1])
+        words += [word.rstrip("0123456789") for word in words]  # "I1" and "current2"
         by_name = [q for word in words for q, names in _WORDS.items() if word in names]
-        by_unit = [q for q, units in UNITS.items() if unit in units]
-        named = [q for q in by_name if q != "index"] or by_unit or by_name
+        by_unit = quantity_of(unit)
+        named = [q for q in by_name if q != "index"] or by_name
         # "Command current (pA)" is a current, whatever its first word.
-        quantity = by_unit[0] if by_unit and by_unit[0] in by_name else next(iter(named), None)
+        quantity = by_unit or next(iter(named), None)
+        if by_unit and by_unit not in by_name and {"time", "voltage", "current"} & {*words}:
+            quantity = named[0]  # the unit is wrong, and the message should say so
         return cls(label, values, quantity, unit)
+
+    @classmethod
+    def channel_of(
+        cls, name: str, unit: str, values: Array, gain: float = 1.0, offset: float = 0.0
+    ) -> "Column":
+        """A signal of an acquisition program, whose unit says what it is."""
+        quantity = quantity_of(unit) or ("other" if unit else None)
+        return cls(name, values, quantity, unit_named(unit) or unit or None, name, gain, offset)
+
+    @property
+    def words(self) -> set[str]:
+        return set(words_in(f"{self.label.rsplit('.', 1)[-1] or self.label} {self.channel or ''}"))
+
+    @property
+    def is_aside(self) -> bool:
+        """Whether its name says that it only accompanies the trace, as a leak does."""
+        return bool(self.words & _ASIDE and not self.words & _CLEANED)
+
+    def scaled(self, factor: float = 1.0) -> Array:
+        with np.errstate(all="ignore"):
+            if self.gain == 1 and not self.offset:
+                values = np.asarray(self.values, float)
+                return values if factor == 1 else values * factor
+            return np.asarray((self.values.astype(float) * self.gain + self.offset) * factor)
+
+    def rank(self) -> int:
+        """How likely the column is to be the one wanted, among those of its quantity."""
+        words, factors = self.words, UNITS.get(str(self.quantity), {})
+        if self.texts is not None or (self.unit and self.unit not in factors):
+            return UNUSABLE
+        if self.unit and is_absurd(self.scaled(), str(self.quantity), factors[self.unit]):
+            return UNUSABLE
+        if self.is_aside:
+            return ASIDE
+        if self.quantity == "current":
+            return ASIDE if words & COMMAND_WORDS else PLAIN
+        return MEASURED if words & _MEASURED else COMMAND if words & COMMAND_WORDS else PLAIN
 
 
 @dataclass
 class Table:
     columns: list[Column]
-    lines: Array | None = None  # the file's line number for each row
-    chosen_sweep: bool = False  # the reader has already picked the sweep
+    lines: Any = None  # the file's line number for each row
+    interval: float | None = None  # ms, if the file gives that in place of times
+    breaks: Sequence[int] = ()  # rows above which the header is repeated
     units: Mapping[str, str | None] = field(default_factory=dict)  # those the user gave
     fallback: Mapping[str, str | None] = field(default_factory=dict)  # if nobody gives one
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
 
     def where(self, row: int) -> str:
         return f"sample {row + 1}" if self.lines is None else f"line {self.lines[row]}"
 
-    def assign(self, names: Sequence[str] | None, main: str) -> None:
-        """Settle what the columns hold; ``main`` is the quantity that the caller needs."""
-        if names is not None:
-            if isinstance(names, str) or len(names) != len(self.columns):
-                raise ValueError(
-                    f"columns must list {len(self.columns)} names, one for each column"
-                )
-            for column, name in zip(self.columns, names, strict=True):
-                checks.one_of("name in columns:", name, [*UNITS, "skip"])
-                column.quantity = name
-            if not self.has(main):
-                raise ValueError(f"columns must name the {main}")
-            return
-        first = self.columns[0]
-        unknown = [column for column in self.columns if column.quantity is None]
-        has_time = self.has("time")
-        if first.quantity is None and len(self.columns) > 1:
-            is_index = first.values[0] in (0, 1) and np.all(np.diff(first.values) == 1)
-            if is_index and (has_time or _rises(self.columns[1]) or not self.units.get("time")):
-                unknown.pop(0).quantity = "index"
-        if not has_time and len(unknown) > (0 if self.has(main) else 1) and _rises(unknown[0]):
-            unknown.pop(0).quantity = "time"
-        if len(unknown) == 1 and not self.has(main):
-            unknown[0].quantity = main
-        if not self.has(main):
-            found = ", ".join(repr(column.label or "unnamed") for column in self.columns[:_LISTED])
-            if len(self.columns) > _LISTED:
-                found += f" and {len(self.columns) - _LISTED:,} more"
-            raise ValueError(
-                f"cannot tell which column is the {main} among {found}; "
-                'name each with the option columns, such as ["time", "voltage", "current"]'
-            )
+    def all(self, quantity: str | None) -> list[Column]:
+        return [column for column in self.columns if column.quantity == quantity]
 
-    def has(self, quantity: str) -> bool:
-        return bool(self._all(quantity))
+    def rows(self, chosen: Any) -> "Table":
+        columns = [replace(column, values=column.values[chosen]) for column in self.columns]
+        lines = None if self.lines is None else self.lines[chosen]
+        return replace(self, columns=columns, lines=lines, breaks=())
 
-    def take(self, quantity: str, sweep: int | None = None) -> Array:
-        """A quantity in ms, mV or nA. Several columns of it are taken to be sweeps."""
-        found = self._all(quantity)
-        if len(found) > 1 or (quantity == "current" and not self.chosen_sweep):
-            labels = ", ".join(repr(column.label) for column in found[:3])
-            found = [found[choose("sweep", sweep, len(found), f"{quantity} columns ({labels})")]]
-        column = found[0]
-        if quantity != "current":
-            for row in np.flatnonzero(np.isnan(column.values))[:1]:
+    def assigned(self, names: Sequence[str] | None, main: str) -> "Table":
+        """With what the columns hold settled; ``main`` is the quantity that the caller needs."""
+        table = replace(self, columns=[replace(column) for column in self.columns])
+        if names is None:
+            _guess(table, main)
+            return table
+        numeric = [column for column in table.columns if column.quantity != "note"]
+        columns = numeric if len(names) == len(numeric) else table.columns
+        if isinstance(names, str) or len(names) != len(columns):
+            raise ValueError(f"columns must list {len(columns)} names, one for each column")
+        for column, name in zip(columns, names, strict=True):
+            checks.one_of("name in columns:", name, [*UNITS, "sweep", "skip"])
+            column.quantity = name
+        if not table.all(main):
+            raise ValueError(f"columns must name the {main}")
+        return table
+
+    def take(self, column: Column, quantity: str) -> Array:
+        """A column in ms, mV or nA."""
+        if column.problem:
+            raise ValueError(column.problem)
+        values = column.scaled()
+        if not np.isfinite(values).all():
+            for row in np.flatnonzero(np.isnan(values) & (quantity != "current"))[:1]:
                 raise ValueError(f"{self.where(row)}: the {quantity} is missing")
-        for row in np.flatnonzero(np.isinf(column.values))[:1]:
-            raise ValueError(f"{self.where(row)}: the {quantity} is infinite")
-        return column.values * self.factor(quantity, column.unit)
+            for row in np.flatnonzero(np.isinf(values))[:1]:
+                raise ValueError(f"{self.where(row)}: the {quantity} is infinite")
+        stated, factors = column.unit, UNITS[quantity]
+        is_overruled = self.units.get(quantity) and stated in factors
+        if is_overruled and is_absurd(values, quantity, factors[str(stated)]):
+            stated = None
+        unit = self.unit(quantity, stated)
+        if is_absurd(values, quantity, factors[unit]):
+            raise ValueError(
+                f"the {quantity} reaches {largest(values):.3g} {unit}, which no cell gives. "
+                f"Is its unit really {unit}? If not, set {quantity}_unit"
+            )
+        return Column("", values).scaled(factors[unit])
 
-    def factor(self, quantity: str, stated: str | None) -> float:
+    def unit(self, quantity: str, stated: str | None) -> str:
         option, choices = f"{quantity}_unit", UNITS[quantity]
         if (given := self.units.get(quantity)) is not None:
             given = unit_named(str(given)) or given
@@ -128,26 +172,65 @@ class Table:
         if stated in choices and given not in (None, stated):
             raise ValueError(f"the file gives its {quantity} in {stated}, but {option} is {given}")
         unit = given or stated or self.fallback.get(quantity)
-        if unit not in choices:
+        if unit is None or unit not in choices:
             problem = (
                 f"{stated!r} is not a unit of" if stated else "the file does not give the unit of"
             )
             raise ValueError(f"{problem} {quantity}; set {option} to one of {', '.join(choices)}")
-        return choices[unit]
-
-    def _all(self, quantity: str) -> list[Column]:
-        return [column for column in self.columns if column.quantity == quantity]
+        return unit
 
 
-def choose(option: str, chosen: int | None, count: int, things: str) -> int:
-    if chosen is None and count > 1:
-        raise ValueError(f"the file has {count} {things}; set {option} to one of 0 to {count - 1}")
-    if checks.whole(option, 0 if chosen is None else chosen) >= count:
-        raise ValueError(f"there is no {option} {chosen}: they run from 0 to {count - 1}")
-    return chosen or 0
+def _guess(table: Table, main: str) -> None:
+    """Name the columns that their headings do not, where only one reading is sensible."""
+    if any(column.channel for column in table.columns[:1]):
+        return  # a column of times would come first
+    unknown, first = table.all(None), table.columns[0]
+    for column in table.columns if table.all(main) or len(unknown) > 1 else []:
+        is_counter = column.words - {*_WORDS["index"], "number", "num", "nr"} <= SWEEP_WORDS
+        if column.quantity in (None, "index", "note") and column.words & SWEEP_WORDS:
+            column.quantity = "sweep" if is_counter and _repeats(column) else column.quantity
+    unknown, has_time = table.all(None), bool(table.all("time") or table.interval)
+    if first.quantity is None and len(table.columns) > 1:
+        is_index = first.values[0] in (0, 1) and np.all(np.diff(first.values) == 1)
+        if is_index and (has_time or _rises(table.columns[1]) or not table.units.get("time")):
+            unknown.pop(0).quantity = "index"
+    if varying := [c for c in unknown if not c.label or np.any(c.values != c.values[0])]:
+        unknown = varying  # a heading over one repeated number is an identifier
+    if not has_time and len(unknown) > (0 if table.all(main) else 1) and _rises(unknown[0]):
+        unknown.pop(0).quantity = "time"
+    if not table.all(main):
+        levels = [c for c in table.all("voltage") if re.match(r"[-+]?[\d.]+\s*mV$", c.label)]
+        for column in levels if main == "current" else []:
+            column.quantity, column.unit = main, None  # a sweep, headed by its step
+        sweeps = [c for c in unknown if c.words & SWEEP_WORDS or re.match(r"-?\d+$", c.label)]
+        for column in unknown if len(unknown) in (1, len(sweeps)) and not levels else []:
+            column.quantity = main
+
+
+def words_in(label: str) -> list[str]:
+    return re.findall(r"[^\W_]+", label.lower())
+
+
+def of_one_length(columns: list[Column]) -> list[Column]:
+    """Of arrays with several lengths, those that their names show to be the recording."""
+
+    def merit(length: int) -> tuple:
+        named = {c.quantity for c in columns if len(c.values) == length} & UNITS.keys()
+        return "current" in named and len(named) > 1, bool(named - {"voltage"}), length
+
+    best = max({len(column.values) for column in columns}, key=merit, default=0)
+    return [column for column in columns if len(column.values) == best]
+
+
+def _repeats(column: Column) -> bool:
+    values = column.values if column.texts is None else column.texts
+    return bool(np.mean(np.append(values[1:] == values[:-1], True)) >= 0.5) or (
+        column.texts is None and len(np.unique(values)) <= len(values) / 2
+    )
 
 
 def _rises(column: Column) -> bool:
     # Most of the time, so that a broken time column is still named as one.
-    rises = np.diff(column.values, prepend=-np.inf) > 0
+    with np.errstate(invalid="ignore"):
+        rises = np.diff(column.values, prepend=-np.inf) > 0
     return column.quantity is None and bool(rises.mean() > 0.9)

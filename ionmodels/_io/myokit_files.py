@@ -1,8 +1,9 @@
-"""Myokit's zipped DataLogs, and the protocols in its ``.mmt`` files."""
+"""Myokit's DataLogs, and the protocols in its ``.mmt`` files."""
 
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,15 @@ from .._base import Array, checks
 from .._base.libraries import using_myokit
 from .._base.source import foreign, read_description
 from .._model import Protocol
-from .columns import Column, Table, unit_named
+from .columns import Column, Table
+from .contents import Contents
+from .units import UNITS, unit_named
 
 # Myokit files seldom record units; these are the ones its ion channel models use.
 _UNITS = {"time": "ms", "voltage": "mV", "current": "nA"}
 
 
-def read_datalog(path: Path, _: int | None) -> Table:
+def read_datalog(path: Path) -> Contents:
     with using_myokit() as myokit, foreign("Myokit DataLog"):
         with zipfile.ZipFile(path) as archive, archive.open("structure.txt") as structure:
             samples = int(structure.read(100).splitlines()[1])
@@ -33,7 +36,20 @@ def read_datalog(path: Path, _: int | None) -> Table:
         if stated and not column.unit:
             column.unit = unit_named(str(stated)) or str(stated)
         columns.append(column)
-    return Table(columns, fallback=_UNITS)
+    return Contents("Myokit DataLog", [Table(columns, fallback=_UNITS)])
+
+
+def as_datalog(table: Table) -> Contents | None:
+    """A DataLog saved as CSV, which is known by headings such as engine.time and ikr.IKr."""
+    labels = [column.label for column in table.columns if column.quantity in UNITS]
+    is_bare = not any(column.unit for column in table.all("time"))  # unlike R's Time.ms
+    if (
+        table.all("time")
+        and is_bare
+        and all(re.fullmatch(r"(\w+\.)+[a-z]\w*", s, re.I) for s in labels)
+    ):
+        return Contents("Myokit DataLog (CSV)", [replace(table, fallback=_UNITS)])
+    return None
 
 
 def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
@@ -46,7 +62,7 @@ def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
         blank = "\n" * text.count("\n", 0, section.start())
         events = myokit.parse_protocol(f"{blank}{section[0]}\n")
     table, stated = Table([], units=units, fallback=_UNITS), _model_units(text)
-    to_ms, to_mv = (table.factor(name, stated.get(name)) for name in ("time", "voltage"))
+    to_ms, to_mv = (UNITS[q][table.unit(q, stated.get(q))] for q in ("time", "voltage"))
     durations, levels = _myokit_steps(list(events))
     durations *= to_ms
     levels *= to_mv

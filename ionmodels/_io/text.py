@@ -1,184 +1,233 @@
 """Tables of numbers in delimited text, as people and spreadsheets save them."""
 
-import csv
 import io
 import re
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array
-from .._base.source import LONGEST_PREAMBLE
-from .columns import Column, Table, unit_named
+from .._base import Array, checks
+from .columns import Column, Table
+from .layout import SAMPLE, Layout, find_layout, is_comment, split_line
+from .numerals import MISSING, decimal_mark, is_number, numeral
+from .units import UNITS, quantity_of
 
-_NUMBER = re.compile(r"[-+]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?|inf(?:inity)?)", re.I)
-_NOT_A_NUMBER = ["nan", "NaN", "NAN", "-nan"]
-_MISSING = ["", "-", *_NOT_A_NUMBER, "NA", "na", "N/A", "n/a", "#N/A", "null", "NULL", "None"]
-_SHORT_TABLE = 1000  # rows; fewer are parsed in less time than pandas takes to import
-
-
-def tidy(text: str) -> str:
-    return text.replace("\xa0", " ").replace("\u2212", "-")
+_BLOCK = 2**22  # characters; a block with anything unusual in it is parsed cell by cell
+_LONGEST_FOOTER = 50  # lines
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|m(in|ax)(imum)?|sd|sem)s?\W*", re.I)
 
 
-def split_line(line: str, separator: str) -> list[str]:
-    if separator != " ":
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            cells = [line[:100]]
-        return [cell.strip() for cell in cells]
-    # A unit in brackets or after a slash belongs to the word before it.
-    cells = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^)]*\)|\[[^]]*\]|/\s+\S+))?', line)
-    return [cell.strip('"') for cell in cells]
+class _Part(NamedTuple):
+    lines: Array
+    columns: list[Any]  # numbers, or texts, or None for a column with nothing in it
+    headers: list[int]  # lines that repeat the header
 
 
-def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+def parse_table(text: str, skip: int = 0, lines_above: int = 0) -> Table:
+    """The table below any titles and the first ``skip`` lines, in a file or in a part of one."""
+    head = text[: _after(text, SAMPLE)].split("\n")
+    layout = find_layout(head, skip)
+    begin, end = _after(text, layout.start), _before_footer(text, layout)
+    middle = min(_after(text, SAMPLE), end)
+    line = lines_above + layout.start + 1
+    mark = decimal_mark(_telling_cells(text, begin, end, line, layout), layout.separator)
+    width = max(len(layout.labels), layout.numeric[-1] + 1) + 1
+    labels = [*layout.labels, *[""] * width][:width]
+    columns = [Column.labelled(label, np.empty(0)) for label in labels]
+    parts: list[_Part] = []
+    for block in _blocks(text, begin, middle, end):
+        count = block.count("\n") + (not block.endswith("\n"))
+        checks.within_limit("cells", (line + count) * width, 4 * checks.MAX_CELLS)
+        part = _parse_quickly(block, line, count, layout, mark, width) if parts else None
+        parts.append(part or _parse_slowly(block, line, layout, mark, columns))
+        line += count
+    lines = np.concatenate([part.lines for part in parts])
+    for i, column in enumerate(columns):
+        if i in layout.numeric:
+            column.values = np.concatenate([part.columns[i] for part in parts])
+        else:
+            _add_texts(column, [(part.columns[i], len(part.lines)) for part in parts], lines, mark)
+    _refuse_split_numbers(columns, lines, layout)
+    kept = [c for c in columns[:-1] if c.label or c.texts is None and not np.isnan(c.values).all()]
+    breaks = np.unique(np.searchsorted(lines, [n for part in parts for n in part.headers]))
+    table = Table(kept, lines, breaks=breaks.tolist())
+    return _without_empty_rows(table, [columns[i] for i in layout.numeric])
 
 
-def parse_table(text: str) -> Table:
-    lines = tidy(text).split("\n")
-    start, separator = _find_data(lines)
-    blank = ' \t"' + separator
-    numbers = [i for i in range(start, len(lines)) if _holds_data(lines[i].lstrip(blank))]
-    width = len(split_line(lines[start], separator))
-    labels = _find_labels(lines[:start], separator, width)
-    if width == 1:
-        # With no time column, an empty row among the data is a missing sample.
-        gaps = np.diff(numbers)
-        if len(gaps) and np.mean(gaps == 1) > 0.5:
-            span = range(start, numbers[-1] + 1)
-            numbers = [i for i in span if _holds_data(lines[i].lstrip(blank) or "nan")]
-    rows = [lines[i] for i in numbers]
-    if separator == " " or width == 1:
-        rows = [row.strip() or "nan" for row in rows]
-    line_numbers = np.array(numbers) + 1
-    body = "\n".join(rows)
-    decimal = "," if separator != "," and "," in body else "."
-    if decimal == "," and "." in body:
-        row = next(i for i, line in enumerate(rows) if "," in line)
-        other = next(i for i, line in enumerate(rows) if "." in line)
-        raise ValueError(
-            f"line {line_numbers[row]} has a comma in a number and line {line_numbers[other]} a "
-            "point; save the file with one decimal mark and no thousands separators"
-        )
-    values = _parse_quickly(body, separator, decimal) if len(rows) > _SHORT_TABLE else None
-    if values is None:
-        values = _parse_slowly(rows, line_numbers, separator, max(width, len(labels)))
-    labels += [""] * (values.shape[1] - len(labels))
-    columns = [
-        Column.labelled(label, column)
-        for label, column in zip(labels, values.T, strict=False)
-        if label or not np.isnan(column).all()
-    ]
-    return Table(columns, line_numbers)
+def _after(text: str, lines: int) -> int:
+    position = 0
+    for _ in range(lines):
+        position = text.find("\n", position) + 1 or len(text)
+    return position
 
 
-def _holds_data(line: str) -> bool:
-    return bool(line) and (line[0] != "#" or line.startswith("#N/A"))
+def _before_footer(text: str, layout: Layout) -> int:
+    """Where the data end, above any totals and remarks."""
+    end = data_end = len(text)
+    is_doubtful = False  # a row of numbers that starts with words is a mistake, unless set apart
+    for _ in range(_LONGEST_FOOTER):
+        start = text.rfind("\n", 0, end) + 1
+        row = [] if is_comment(text[start:end]) else split_line(text[start:end], layout.separator)
+        cells = [row[i] for i in layout.numeric if i < len(row) and row[i] not in MISSING]
+        is_summary = _SUMMARY.fullmatch(next(filter(None, row), ""))
+        if not start or (cells and is_number(cells[0]) and not is_summary):
+            break
+        is_spoilt = len(layout.numeric) == 1 and re.search(r"\d|[!?]$", "".join(cells))
+        is_data = not is_summary and (any(map(is_number, cells)) or is_spoilt)
+        is_doubtful = any(row) and (is_doubtful or bool(is_data))
+        end = start - 1
+        data_end = data_end if is_doubtful or not (cells or not any(row)) else end
+    return data_end
 
 
-def _find_data(lines: list[str]) -> tuple[int, str]:
-    """The first line of numbers, and what separates them."""
-    # The second line of an ATF file counts its headers and columns.
-    skip = 2 if lines[0].strip().upper().startswith("ATF") else 0
-    for i in range(skip, min(len(lines), LONGEST_PREAMBLE)):
-        for separator in ("\t", ";", "|", ",", " "):
-            cells = split_line(lines[i], separator)
-            numeric = [is_number(cell) for cell in cells if cell not in _MISSING]
-            if numeric and all(numeric) and (len(cells) > 1 or separator == " "):
-                if separator == "," and _is_one_column(lines, i):
-                    separator = ";"
-                elif len(cells) == 1:
-                    if _is_above_wider_table(lines, i):
-                        break
-                    separator = ";"
-                _refuse_broken_first_row(lines[skip:i], skip, separator, len(cells))
-                return i, separator
-    raise ValueError(
-        f"no line of numbers alone among the first {LONGEST_PREAMBLE} lines; "
-        "remove any column of text, and any units from the cells"
-    )
+def _blocks(text: str, begin: int, middle: int, end: int) -> Iterator[str]:
+    """The first lines alone, since a short table takes less time than importing pandas."""
+    yield text[begin:middle]
+    while middle < end:
+        stop = text.find("\n", middle + _BLOCK, end) + 1 or end
+        yield text[middle:stop]
+        middle = stop
 
 
-def _is_above_wider_table(lines: list[str], i: int) -> bool:
-    """Whether a line with one number is only a title."""
-    below = [line.strip().strip('"') for line in lines[i + 1 : i + 6] if line.strip()]
-    cells = re.split(r"[\s;,]+", below[-1]) if below and not is_number(below[-1]) else []
-    return sum(map(is_number, cells)) > 1
-
-
-def _is_one_column(lines: list[str], start: int) -> bool:
-    """Whether lines such as "0,15" are single numbers with a decimal comma."""
-    sample = [line.strip() for line in lines[start : start + 200] if line.strip()]
-    if not all(is_number(line) and "." not in line for line in sample):
-        return False
-    above = [line for line in lines[:start] if line.strip()]
-    if above:
-        return len(split_line(above[-1], ",")) == 1
-    wholes = [int(row.split(",")[0].strip("+-") or 0) for row in sample if "e" not in row.lower()]
-    return not np.all(np.diff(wholes) > 0)  # a first column of its own would be time
-
-
-def _refuse_broken_first_row(above: list[str], offset: int, separator: str, width: int) -> None:
-    """A row with a typing mistake must not pass for a title."""
-    cells = split_line(above[-1], separator) if above else []
-    if not len(cells) == width > 1:
+def _telling_cells(
+    text: str, begin: int, end: int, line: int, layout: Layout
+) -> Iterator[tuple[int, str]]:
+    """The numbers of each line that may show the decimal mark."""
+    separator = layout.separator
+    if separator == "," and text.find('"', begin, end) < 0:
         return
-    # Sweeps may have numbers for headings, so the first cell decides: "0.o" or "#DIV/0!".
-    mistyped = re.search(r"\d|[!?]$", cells[0]) and all(map(is_number, cells[1:]))
-    if is_number(cells[0]) or mistyped:
-        bad = next((cell for cell in cells if not is_number(cell)), cells[0])
-        raise ValueError(f"line {offset + len(above)}: {bad!r} is not a number")
+    pattern = re.compile(r'\.|"[^",\n]*,' if separator == "," else "[.,]")
+    while match := pattern.search(text, begin, end):
+        start = max(text.rfind("\n", begin, match.start()) + 1, begin)
+        line += text.count("\n", begin, start)
+        begin = text.find("\n", start, end) + 1 or end
+        row = [] if is_comment(text[start:begin]) else split_line(text[start:begin], separator)
+        yield from ((line, row[i]) for i in layout.numeric if i < len(row))
+        line += 1
 
 
-def _find_labels(above: list[str], separator: str, width: int) -> list[str]:
-    rows = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in above]
-    rows = [row for row in rows if any(row)][-2:]
-    if not rows:
-        return []
-    labels = rows[-1]
-    are_units = all(unit_named(cell) or not cell for cell in labels)
-    if are_units and len(rows) == 2 and len(rows[0]) == len(labels):
-        pairs = zip(*rows, strict=True)
-        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
-    if len(labels) == width - 1 > 1:
-        return ["", *labels]  # R leaves its row names without a heading
-    return labels if len(labels) >= width - 1 and (len(labels) > 1 or width <= 2) else []
-
-
-def _parse_quickly(body: str, separator: str, decimal: str) -> Array | None:
+def _parse_quickly(
+    block: str, line: int, count: int, layout: Layout, mark: str, width: int
+) -> _Part | None:
     import pandas as pd
 
+    if "#" in block and re.search(r'(^|\n)[ \t",;|]*#', block):
+        return None
     # Before 3.1 the default drops digits, and all of them after 17 leading zeros.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    found = len(split_line(block[: _after(block, 1)], layout.separator))
     try:
         frame = pd.read_csv(
-            io.BytesIO(body.encode()),
-            sep=r"\s+" if separator == " " else separator,
+            io.BytesIO(block.encode()),
+            sep=r"\s+" if layout.separator == " " else layout.separator,
             header=None,
-            dtype=float,
-            decimal=decimal,
-            na_values=_MISSING,
+            dtype={i: float if i in layout.numeric else object for i in range(found)},
+            decimal=mark,
+            na_values=MISSING,
+            keep_default_na=False,
             skipinitialspace=True,
             skip_blank_lines=False,
+            low_memory=False,
             **({"float_precision": "round_trip"} if is_old else {}),
         )
     except ValueError:
         return None
-    return np.asarray(frame)
+    if frame.shape != (count, found) or found <= layout.numeric[-1]:
+        return None
+    columns: list[Any] = [None] * width
+    for i in range(min(found, width)):
+        if i in layout.numeric:
+            columns[i] = frame[i].to_numpy()
+        elif frame[i].notna().any():
+            columns[i] = frame[i].to_numpy(object, na_value="")
+    return _Part(np.arange(line, line + count, dtype=np.int32), columns, [])
 
 
-def _parse_slowly(rows: list[str], lines: Array, separator: str, width: int) -> Array:
-    """Cell by cell, to forgive stray spaces or else to name the line at fault."""
-    values = np.full((len(rows), width), np.nan)
-    for row, line, out in zip(rows, lines, values, strict=True):
-        cells = split_line(row, separator)
-        if any(cells[width:]):
-            raise ValueError(f"line {line} has {len(cells)} columns, not {width}")
-        for i, cell in enumerate(cells):
-            if is_number(cell):
-                out[i] = float(cell.replace(",", "."))
-            elif cell not in _MISSING:
-                raise ValueError(f"line {line}: {cell[:40]!r} is not a number")
+def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: list[Column]) -> _Part:
+    """Cell by cell, to forgive what can be forgiven, or else to name the line at fault."""
+    rows, lines, headers, width = [], [], [], len(columns)
+    has_time = len(layout.numeric) > 1 and any(column.quantity == "time" for column in columns)
+    for number, text in enumerate(block.removesuffix("\n").split("\n"), line):
+        row = split_line(text, layout.separator)
+        if row in layout.header:
+            headers.append(number)
+        elif not is_comment(text):
+            row = [*row, *[""] * width][:width]
+            filled = [row[i] for i in layout.numeric if row[i]]
+            # Where rows carry their own times, a remark on a line of its own displaces nothing.
+            if not (has_time and len(filled) == 1 and not is_number(filled[0])):
+                rows.append(row)
+                lines.append(number)
+    cells: list[Any] = list(np.array(rows, object).reshape(-1, width).T)
+    for i in layout.numeric:
+        cells[i] = _numbers(columns[i], cells[i], lines, mark)
+    return _Part(np.array(lines, np.int32), cells, headers)
+
+
+def _numbers(column: Column, cells: Any, lines: Any, mark: str) -> Array:
+    """NaN for each cell that is no number. The column notes the first, and any unit."""
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        if cell in MISSING:
+            continue
+        (readings, unit), problem = numeral(cell), None
+        if unit and not column.unit:
+            column.unit, column.quantity = unit, quantity_of(unit)
+        factors = UNITS.get(str(quantity_of(unit)), {})
+        if mark not in readings:
+            problem = "has another decimal mark than the rest" if readings else "is not a number"
+        elif unit and column.unit not in factors:
+            problem = f"is not in {column.unit}"
+        else:
+            values[row] = readings[mark] * (
+                factors[unit] / factors[str(column.unit)] if unit else 1
+            )
+        if problem and not column.problem:
+            column.problem = f"line {lines[row]}: {cell[:40]!r} {problem}"
     return values
+
+
+def _add_texts(column: Column, parts: list[tuple[Any, int]], lines: Array, mark: str) -> None:
+    """Fill a column that is mostly empty or words. Its heading may still promise numbers."""
+    column.values = np.broadcast_to(np.nan, len(lines))
+    column.texts = np.broadcast_to(np.array("", object), len(lines))
+    if any(cells is not None and any(cells) for cells, _ in parts):
+        filled = [np.full(count, "", object) if cells is None else cells for cells, count in parts]
+        column.texts = np.concatenate(filled)
+        if column.quantity in UNITS:
+            column.values = _numbers(column, column.texts, lines, mark)
+    if column.quantity not in UNITS:
+        column.quantity, column.problem = "note", f"the column {column.label!r} holds no numbers"
+
+
+def _refuse_split_numbers(columns: list[Column], lines: Array, layout: Layout) -> None:
+    """A separator within a number, as in 1,000, pushes the row's last number out of the table."""
+    if layout.separator not in ", ":
+        return
+    width = len(layout.labels) if len(layout.labels) > 1 else layout.numeric[-1] + 1
+    suspects = columns[width : width + 1]
+    if any("duration" in column.words for column in columns):
+        suspects += [c for c in columns if re.search("note|comment|remark|descr", c.label.lower())]
+    for column in suspects:
+        cells = np.where(np.isnan(column.values), "", "0") if column.texts is None else column.texts
+        for row in np.flatnonzero(cells != "") if cells.strides[0] else []:
+            if is_number(cells[row]):
+                count = columns.index(column)
+                raise ValueError(
+                    f"line {lines[row]} has {count + 1} columns of data, not {count}; "
+                    "is there a comma or a space within a number?"
+                )
+
+
+def _without_empty_rows(table: Table, numeric: list[Column]) -> Table:
+    if not np.isnan(numeric[0].values).any() or any(column.problem for column in numeric[:1]):
+        return table
+    kept = np.flatnonzero(~np.all([np.isnan(column.values) for column in numeric], axis=0))
+    if len(numeric) == 1 and len(kept) > 1 and np.mean(np.diff(kept) == 1) > 0.5:
+        kept = np.arange(kept[-1] + 1)  # with no times, an empty row is a missing sample
+    for column in table.columns:
+        column.texts = None if column.texts is None else column.texts[kept]
+    cut = table.rows(kept)
+    cut.breaks = np.unique(np.searchsorted(kept, table.breaks)).tolist()
+    return cut

@@ -1,216 +1,107 @@
-"""Protocols and recordings from files."""
+"""A file's currents with their times and voltages, before any cleaning."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, FilePath, checks, issue
-from .._base.source import locate, read_text, reading
-from .._model.cleaning import mask_spikes, subtract_leak
-from .._model.protocol import TIME_TOLERANCE, Protocol
-from .._model.recording import Recording
-from .abf import read_abf
-from .columns import Table, unit_named
-from .matlab import read_matlab
-from .myokit_files import from_myokit, read_datalog
-from .nanion import from_nanion
-from .segments import from_segment_table
-from .text import parse_table
-from .waveform import protocol_from_samples, regularise
-from .workbook import workbook_text
+from .._base import Array, FilePath
+from .._base.source import InputError, locate, reading
+from .._model import Protocol
+from .channels import current_clamp
+from .formats import read_contents
+from .options import Options, is_list, sweep_numbers
+from .samples import protocol_of, times_of
+from .voltage import disagreement, follows_current
 
-_BINARY_READERS = {".abf": read_abf, ".mat": read_matlab, ".zip": read_datalog}
+_SAME_VOLTAGE = 1.0  # mV
 
 
-def load_protocol(
-    source: FilePath,
-    *,
-    time_unit: str | None = None,
-    voltage_unit: str | None = None,
-    interval: float | None = None,
-    sweep: int | None = None,
-    columns: Sequence[str] | None = None,
-    holding: float | None = None,
-) -> Protocol:
-    """A built-in protocol ("d0" to "d5"), or one from a file.
-
-    Parameters
-    ----------
-    source : str or path
-        A segment table, a Myokit ``.mmt``, a Nanion ``.eph`` or ``.txt``, or a sampled
-        voltage in any format that `read_recording` reads.
-    time_unit, voltage_unit, interval, sweep, columns
-        As in `read_recording`.
-    holding : float, optional
-        The holding potential in mV. The default is what the file states; failing that,
-        the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others.
-    """
-    units = {"time": time_unit, "voltage": voltage_unit}
-    protocol, warnings = _load_protocol(source, units, {}, interval, sweep, columns, holding)
-    issue(warnings)
-    return protocol
+class Trace(NamedTuple):
+    times: Array
+    current: Array  # NaN where it is missing
+    protocol: Protocol
+    warnings: list[str]
 
 
-def read_recording(
-    path: FilePath,
-    *,
-    reversal: float,
-    protocol: Protocol | FilePath | None = None,
-    time_unit: str | None = None,
-    voltage_unit: str | None = None,
-    current_unit: str | None = None,
-    interval: float | None = None,
-    sweep: int | None = None,
-    columns: Sequence[str] | None = None,
-    holding: float | None = None,
-    mask_ms: float = 0.0,
-    leak: bool = False,
-    offset: float = 0.0,
-    name: str | None = None,
-) -> Recording:
-    """Read a current from delimited text, xlsx, ABF, ATF, a Myokit DataLog or MATLAB.
+class TraceFile:
+    """The sweeps of one channel: their ``count``, and the ``numbers`` of those asked for."""
 
-    Parameters
-    ----------
-    path : str or path
-    reversal : float
-        The cell's reversal potential in mV; see `nernst`.
-    protocol : Protocol, str or path, optional
-        Needed if the file has no voltage, and used in place of one that it has. A
-        protocol file that states no units or times shares the options below.
-    time_unit, voltage_unit, current_unit : str, optional
-        Such as "s", "mV" and "pA". Needed where the file does not say.
-    interval : float, optional
-        The ms between samples. Needed if the file has no times.
-    sweep : int, optional
-        Counted from 0. Needed if the file has several sweeps or current columns.
-    columns : sequence of str, optional
-        "time", "voltage", "current" or "skip" for each column, in place of its heading.
-    holding : float, optional
-        As in `load_protocol`.
-    mask_ms : float
-        Leave out this many ms after each jump in voltage.
-    leak : bool
-        Subtract the line in voltage that fits the current on the protocol's leak ramp
-        or step. That removes an offset too.
-    offset : float
-        Subtract this many nA from every current.
-    name : str, optional
-        The default is the file's name without its ending.
+    def __init__(self, path: FilePath, options: Options, is_partner: bool = False) -> None:
+        self.path, self.options = locate(path), options
+        with reading(self.path) as self.remarks:
+            contents = read_contents(self.path, options.sheet)
+            column = contents.column_for_sweep(options, "current")
+            self.sweeps = [column] if column else contents.sweeps(options, "current")
+            self.count = len(self.sweeps)
+            # A lone sweep under a blocker serves every sweep of its partner.
+            is_lone = column or (is_partner and self.count == 1 and not is_list(options.sweep))
+            self.numbers = [0] if is_lone else sweep_numbers(options.sweep, self.count)
 
-    Warns
-    -----
-    UserWarning
-        If missing currents are left out, the samples span less than half the protocol, or
-        `mask_ms` finds no jump.
-    """
-    file = locate(path)
-    name = name or file.stem
-    units = {"time": time_unit, "voltage": voltage_unit, "current": current_unit}
-    warnings: list[str] = []
-    if isinstance(protocol, Protocol):
-        protocol = protocol if holding is None else replace(protocol, holding=holding)
-    elif protocol is not None:
-        shared = {quantity: unit_named(str(unit)) for quantity, unit in units.items()}
-        protocol, warnings = _load_protocol(protocol, {}, shared, interval, sweep, None, holding)
-    with reading(file) as remarks:
-        table = replace(_read_table(file, sweep), units=units)
-        table.assign(columns, "current")
-        current, times = table.take("current", sweep), _times(table, interval, sweep, protocol)
-        if protocol is None:
-            if not table.has("voltage"):
+    def trace(self, number: int, given: Protocol | None, default: Protocol | None = None) -> Trace:
+        """``given`` replaces the sweep's own voltage, and ``default`` stands in for none."""
+        sweep, options = self.sweeps[number], self.options
+        with self.about(number) as where:
+            current = sweep.table.take(sweep.signal, "current")
+            times, protocol, remarks = times_of(sweep, options.interval, given), given, []
+            if protocol is None:
+                times = times - times[0] if times[0] else times
+                protocol, remarks = protocol_of(sweep, times, options)
+                is_measured = protocol and not sweep.command and options.columns is None
+                if is_measured and follows_current(
+                    sweep.table.take(sweep.voltages[0], "voltage"), current
+                ):
+                    raise current_clamp("the current steps, and the voltage creeps after it")
+            if (protocol := protocol or default) is None:
                 raise ValueError(
                     "the file has no voltage; give its protocol with the option protocol"
                 )
-            times = times - times[0]
-            protocol = protocol_from_samples(times, table.take("voltage", sweep), holding, name)
-        present = ~np.isnan(current)
-        if not present.any():
-            raise ValueError("every current is missing")
-        warnings += [f"{file}: {remark}" for remark in remarks]
-        if not present.all():
-            where, count = table.where(int(np.argmin(present))), np.sum(~present)
-            warnings.append(f"{file}: left out {count} missing currents, from {where}")
-        if np.ptp(times) < protocol.duration / 2:
+        if (missing := np.isnan(current)).any():
+            first = sweep.table.where(int(missing.argmax()))
+            remarks = [*remarks, f"left out {missing.sum()} missing currents, from {first}"]
+        if times[-1] - times[0] < protocol.duration / 2 and given:
             spans = f"{np.ptp(times):g} ms of a protocol of {protocol.duration:g} ms"
-            warnings.append(f"{file}: the samples span {spans}; check time_unit")
-        current = current[present] - checks.finite("offset", offset)
-        recording = Recording(protocol, current, reversal, times[present], name, tuple(warnings))
-        recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
-        checks.instance("leak", leak, bool)
-        recording = subtract_leak(recording) if leak else recording
-    issue(recording.warnings)
-    return recording
+            remarks = [*remarks, f"the samples span {spans}; check time_unit"]
+        warnings = [f"{self.path}: {remark}" for remark in self.remarks + sweep.remarks]
+        return Trace(times, current, protocol, warnings + [f"{where}: {r}" for r in remarks])
+
+    @contextmanager
+    def about(self, number: int) -> Iterator[str]:
+        """Put the file's name on any complaint, and the sweep's if there are several."""
+        where = f"{self.path}: sweep {number}" if len(self.numbers) > 1 else str(self.path)
+        with reading(self.path):
+            try:
+                yield where
+            except InputError:
+                raise
+            except ValueError as error:
+                raise InputError(f"{where}: {error}") from error
 
 
-def _load_protocol(
-    source: FilePath,
-    units: Mapping[str, str | None],
-    fallback: Mapping[str, str | None],
-    interval: float | None,
-    sweep: int | None,
-    columns: Sequence[str] | None,
-    holding: float | None,
-) -> tuple[Protocol, list[str]]:
-    """The protocol, and the warnings."""
-    path = locate(source, "protocol")
-    with reading(path) as remarks:
-        found = _steps_or_table(path, units, sweep, holding)
-        if isinstance(found, Table):
-            table = replace(found, units=units, fallback=found.fallback or fallback)
-            found = from_segment_table(table, path.stem) or table
-        if isinstance(found, Table):
-            found.assign(columns, "voltage")
-            times = _times(found, interval, sweep, None)
-            voltage = found.take("voltage", sweep)
-            found = protocol_from_samples(times - times[0], voltage, holding, path.stem)
-        elif holding is not None:
-            found = replace(found, holding=holding)
-    return found, [f"{path}: {remark}" for remark in remarks]
-
-
-def _steps_or_table(
-    path: Path, units: Mapping[str, str | None], sweep: int | None, holding: float | None
-) -> Protocol | Table:
-    if path.suffix.lower() == ".mmt":
-        return from_myokit(path, units)
-    if path.suffix.lower() in _BINARY_READERS:
-        return _read_table(path, sweep)
-    text = _as_text(path)
-    return from_nanion(text, path.stem, sweep, holding) or parse_table(text)
-
-
-def _read_table(path: Path, sweep: int | None) -> Table:
-    reader = _BINARY_READERS.get(path.suffix.lower())
-    table = reader(path, sweep) if reader else parse_table(_as_text(path))
-    if not table.columns or not len(table.columns[0].values):
-        raise ValueError("the file holds no samples")
-    return table
-
-
-def _as_text(path: Path) -> str:
-    """A text file, or a workbook's one sheet of data as tab-separated lines."""
-    return workbook_text(path) if path.suffix.lower() in (".xlsx", ".xlsm") else read_text(path)
-
-
-def _times(
-    table: Table, interval: float | None, sweep: int | None, protocol: Protocol | None
-) -> Array:
-    count = len(table.columns[0].values)
-    if table.has("time"):
-        times = table.take("time", sweep)
-        for row in np.flatnonzero(np.diff(times) <= 0)[:1]:
-            raise ValueError(f"{table.where(row + 1)}: the time does not increase")
-        return regularise(times)
-    if interval is None:
-        hint = f" ({protocol.duration / count:.6g} would span the protocol)" if protocol else ""
-        raise ValueError(f"the file has no times; set interval to the ms between samples{hint}")
-    interval = checks.positive("interval", interval)
-    if protocol and abs(count * interval - protocol.duration) > interval + TIME_TOLERANCE:
-        raise ValueError(
-            f"the current has the wrong length: {count} samples of {interval:g} ms, "
-            f"for protocol {protocol.name} of {protocol.duration:.10g} ms"
-        )
-    return np.arange(count) * interval
+def without(
+    trace: Trace, blocked: TraceFile, number: int, count: int, given: Protocol | None
+) -> Trace:
+    """Sweep ``number`` of ``count``, less its partner under a blocker."""
+    numbers = blocked.numbers
+    with blocked.about(number if len(numbers) > 1 else numbers[0]):
+        if len(numbers) not in (1, count):
+            raise ValueError(f"the blocker has {len(numbers)} sweeps, but the recording {count}")
+    number = numbers[number if len(numbers) > 1 else 0]
+    other = blocked.trace(number, given, trace.protocol)
+    with blocked.about(number):
+        times, theirs = trace.times - trace.times[0], other.times - other.times[0]
+        if len(times) != len(theirs) or np.abs(times - theirs).max() > 1e-3 * times[-1] / len(
+            times
+        ):
+            sizes = [f"{len(t)} samples over {t[-1]:g} ms" for t in (theirs, times)]
+            raise ValueError(
+                f"the blocker's times differ: it has {sizes[0]}, the recording {sizes[1]}"
+            )
+        if other.protocol != trace.protocol:
+            ours, blockers = trace.protocol.voltage(times), other.protocol.voltage(theirs)
+            is_measured = len(trace.protocol.segments) > len(times) / 10
+            if where := disagreement(times, ours, blockers, 5.0 if is_measured else _SAME_VOLTAGE):
+                raise ValueError(f"the blocker's voltage leaves the recording's {where}")
+    warnings = list(dict.fromkeys(trace.warnings + other.warnings))
+    return trace._replace(current=trace.current - other.current, warnings=warnings)

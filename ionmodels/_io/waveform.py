@@ -42,7 +42,7 @@ def _rounding(values: Array) -> float:
 
 
 def protocol_from_samples(
-    times: Array, voltages: Array, holding: float | None, name: str
+    times: Array, voltages: Array, holding: float | None = None, name: str = "protocol"
 ) -> Protocol:
     """Steps and ramps where the samples are made of them; elsewhere, lines between samples.
 

@@ -3,40 +3,57 @@
 import csv
 import io
 import zipfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from .._base import checks
 from .._base.source import foreign
 from .._base.warnings import diverted
-from .text import is_number
+from .numerals import is_number
+from .options import choose, listed
 
 Rows = list[list[str]]
 _BLOCK = 2**22  # bytes
 
 
-def workbook_text(path: Path) -> str:
-    """The one sheet of data as tab-separated lines."""
-    from openpyxl import load_workbook
-
-    with foreign("xlsx"):
-        _check_size(path)
-    with (
-        foreign("xlsx"),
-        diverted("openpyxl"),  # its warnings are about styles
-        closing(load_workbook(path, read_only=True, data_only=True, keep_links=False)) as book,
-    ):
-        sheets = {sheet.title: _rows(sheet) for sheet in book.worksheets}
-    filled = {name: rows for name, rows in sheets.items() if rows}
-    numeric = {name: rows for name, rows in filled.items() if _mostly_numbers(rows)} or filled
-    if len(numeric) != 1:
-        raise ValueError(f"one sheet must hold the data, but {len(numeric)} do: {list(numeric)}")
-    (rows,) = numeric.values()
+def workbook_text(path: Path, sheet: str | int | None) -> tuple[str, str]:
+    """A sheet's name, and its cells as tab-separated lines. The default is the one with data."""
+    with _opened(path) as book:
+        names = [each.title for each in book.worksheets]
+        chosen = range(len(names)) if sheet is None else [choose("sheet", sheet, names)]
+        with foreign("xlsx"):
+            sheets = {i: _rows(book.worksheets[i]) for i in chosen}
+    filled = {i: rows for i, rows in sheets.items() if rows}
+    tables = {i: rows for i, rows in filled.items() if _is_table(rows)} or filled
+    if not tables:
+        raise ValueError("the workbook is empty" if sheet is None else f"sheet {sheet!r} is empty")
+    if len(tables) > 1:
+        choices = listed(names, list(tables))
+        raise ValueError(f"several sheets hold data; set sheet to one of {choices}")
+    ((index, rows),) = tables.items()
     lines, width = io.StringIO(), max(map(len, rows))
     writer = csv.writer(lines, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (width - len(row)) for row in rows)
-    return lines.getvalue()
+    return names[index], lines.getvalue()
+
+
+def sheet_names(path: Path) -> list[str]:
+    with _opened(path) as book:
+        return [sheet.title for sheet in book.worksheets]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    from openpyxl import load_workbook
+
+    with open(path, "rb") as file, diverted("openpyxl"):  # its warnings are about styles
+        with foreign("xlsx"):
+            _check_size(path)
+            book = load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            yield book
 
 
 def _check_size(path: Path) -> None:
@@ -74,6 +91,8 @@ def _rows(sheet: Any) -> Rows:
     return rows
 
 
-def _mostly_numbers(rows: Rows) -> bool:
-    kinds = [is_number(cell.strip()) for row in rows for cell in row if cell]
-    return sum(kinds) > len(kinds) / 2
+def _is_table(rows: Rows) -> bool:
+    """Whether a sheet is mostly numbers, or has rows of them beside its notes."""
+    counts = [sum(map(is_number, row)) for row in rows[-1000:]]
+    cells = sum(bool(cell) for row in rows[-1000:] for cell in row)
+    return sum(counts) > cells / 2 or sum(count > 1 for count in counts) > len(counts) / 2

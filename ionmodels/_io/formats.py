@@ -1,0 +1,65 @@
+"""Which reader a file needs."""
+
+from pathlib import Path
+
+from .._base.source import read_text
+from .axon.abf import read_abf
+from .axon.atf import read_atf
+from .contents import Contents
+from .igor import read_igor
+from .matlab import read_matlab
+from .myokit_files import as_datalog, read_datalog
+from .nanion import nanion_table
+from .patchmaster import as_patchmaster
+from .text import parse_table
+from .winwcp import read_winwcp
+from .workbook import workbook_text
+
+_READERS = {".abf": read_abf, ".mat": read_matlab, ".wcp": read_winwcp, ".zip": read_datalog}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an Excel 97 workbook, or one with a password; save it as .xlsx or CSV",
+    b"DAT1": "PatchMaster's binary format; export its traces as text",
+    b"DAT2": "PatchMaster's binary format; export its traces as text",
+    b"\x89HDF": "HDF5; export its traces as CSV",
+}
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm")
+
+
+def read_contents(path: Path, sheet: str | int | None = None) -> Contents:
+    with open(path, "rb") as file:
+        head = file.read(16)
+    for signature, kind in _UNREAD.items():
+        if head.startswith(signature) and (signature[0] > 127 or b"\0" in head):
+            raise ValueError(f"this is {kind}")
+    if is_workbook(path):
+        name, text = workbook_text(path, sheet)
+        contents = _from_text(text)
+        contents.format = f"Excel, sheet {name!r}"
+    elif sheet is not None:
+        raise ValueError("only a workbook has sheets; leave out the option sheet")
+    else:
+        # pCLAMP 6 gave its files the ending .dat.
+        is_abf = head[:4] in (b"ABF ", b"ABF2") and b"\0" in head
+        reader = read_abf if is_abf else _READERS.get(path.suffix.lower())
+        contents = reader(path) if reader else _from_text(read_text(path))
+    if not contents.tables or not all(map(len, contents.tables)):
+        raise ValueError("the file holds no samples")
+    return contents
+
+
+def _from_text(text: str) -> Contents:
+    first = text[:1000].lstrip().partition("\n")[0].strip(' "\t,;').upper()
+    if first == "IGOR":
+        return read_igor(text)
+    if first[:3] == "ATF" and not first[3:4].isalpha():
+        return read_atf(text)
+    if found := nanion_table(text):
+        table, lines_above, holding = found
+        return Contents("text", [parse_table(table, lines_above=lines_above)], holding=holding)
+    if contents := as_patchmaster(text):
+        return contents
+    whole = parse_table(text)
+    return as_datalog(whole) or Contents("text", [whole])

@@ -1,0 +1,154 @@
+"""Where the table lies in a text: its separator, header, rows and columns of numbers."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.source import LONGEST_PREAMBLE
+from .columns import Column
+from .numerals import MISSING, is_number, tidy
+from .units import UNITS, unit_named
+
+SAMPLE = LONGEST_PREAMBLE + 100  # lines that decide the layout
+_SEPARATORS = "\t;|, "
+_SAMPLED_CHARACTERS = 100_000  # of a wide table, beyond which lines say nothing new
+
+
+class Layout(NamedTuple):
+    separator: str
+    start: int  # the first line of data, counted from 0
+    numeric: list[int]  # the columns that mostly hold numbers
+    labels: list[str]
+    header: list[list[str]]  # the rows that gave the labels
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # A unit in brackets or after a slash belongs to the word before it.
+        cells = re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^][]*\]|/\s+\S+))?', line)
+        return [cell.strip('"') for cell in cells]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line[:100]]
+    return [cell.strip() for cell in cells]
+
+
+def is_comment(line: str) -> bool:
+    """Errors of a spreadsheet, such as #N/A and #REF!, are cells and not comments."""
+    return "#" in line and bool(re.match(r'[\s",;|]*#(?!N/A|[A-Z/0]+[!?])', line))
+
+
+def find_layout(lines: list[str], skip: int) -> Layout:
+    lines = [line if i >= skip else "" for i, line in enumerate(lines)]
+    sample = [line for line in lines if line.strip() and not is_comment(line)]
+    sample = sample[-max(_SAMPLED_CHARACTERS // max(map(len, sample), default=1), 3) :]
+    separator = max(_SEPARATORS, key=lambda separator: _merit(sample, separator))
+    rows = [split_line(line, separator) for line in sample]
+    shapes = [[i for i, cell in enumerate(row) if is_number(cell)] for row in rows]
+    # Lines above the table may hold numbers too, but fewer than its rows do.
+    usual = Counter(len(shape) for shape in shapes[len(shapes) // 2 :] if shape).most_common()
+    least = min((size for size, count in usual if count == usual[0][1]), default=1)
+    shapes = [shape for shape in shapes if len(shape) >= least]
+    counts = Counter(i for shape in shapes for i in shape)
+    numeric = sorted(i for i, count in counts.items() if count > len(shapes) / 2)
+    start = _first_row(lines, separator, numeric)
+    if separator == "," and _is_one_column(lines, start):
+        separator, numeric = ";", [0]
+    first = split_line(lines[start], separator)
+    above = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in lines[:start]]
+    above = [row for row in above if any(row)]
+    labels, header = _find_labels(above, numeric, first)
+    return Layout(separator, start, numeric, labels, header)
+
+
+def _merit(lines: list[str], separator: str) -> int:
+    """The numbers that a separator sets free, less the cells in which it leaves digits."""
+    merit = 0
+    for line in lines:
+        cells = split_line(line, separator)
+        numbers = sum(map(is_number, cells))
+        spoilt = sum(any(map(str.isdigit, cell)) for cell in cells) - numbers
+        is_prose = separator == " " and numbers < len(cells) / 2
+        merit += 0 if is_prose or not numbers else max(2 * numbers - spoilt, 1)
+    return merit
+
+
+def _first_row(lines: list[str], separator: str, numeric: list[int]) -> int:
+    def cells(line: str) -> list[str]:
+        row = [] if is_comment(line) else split_line(line, separator)
+        return [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
+
+    start = None
+    for i, line in enumerate(lines[:LONGEST_PREAMBLE]):
+        row = cells(line)
+        if row and all(map(is_number, row)):
+            start = i if start is None else start
+            if len(row) == len(numeric):
+                break
+        elif row and not _is_mistyped(row):
+            start = None  # what came before was a title with a number in it
+        elif row and start is None:
+            start = i
+    if start is None:
+        raise ValueError(f"there is no table of numbers in the first {LONGEST_PREAMBLE} lines")
+    # With gaps in it and other gaps below, a lone number is a title and not a row.
+    while start < i and len(split_line(lines[start], separator)) == 1 < len(numeric):
+        start += 1
+    return start
+
+
+def _is_mistyped(cells: list[str]) -> bool:
+    """Whether a row is data with a mistake. Sweeps may have numbers for headings."""
+    first, rest = cells[0], cells[1:]
+    if is_number(first):
+        return sum(map(is_number, cells)) >= len(cells) / 2
+    is_spoilt = re.search(r"\d|[!?]$", first) and Column.labelled(first, np.empty(0)).unit is None
+    return bool(is_spoilt and rest and all(map(is_number, rest)))
+
+
+def _is_one_column(lines: list[str], start: int) -> bool:
+    """Whether lines such as "0,15" are single numbers with a decimal comma."""
+    sample = [line.strip() for line in lines[start : start + 200] if line.strip()]
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?(e[-+]?\d+)?", tidy(line), re.I) for line in sample):
+        return False
+    if above := [line for line in lines[:start] if line.strip()]:
+        return len(split_line(above[-1], ",")) == 1
+    wholes = [int(tidy(row).split(",")[0].strip("+-")) for row in sample if "e" not in row.lower()]
+    return not np.all(np.diff(wholes) > 0)  # a first column of its own would be time
+
+
+def _find_labels(
+    above: list[list[str]], numeric: list[int], first: list[str]
+) -> tuple[list[str], list[list[str]]]:
+    width = numeric[-1] + 1
+    wide = [
+        i for i, row in enumerate(above) if len(row) >= width - 1 and any(row[numeric[0] + 1 :])
+    ]
+    # A short remark, such as "Sweep 1", may stand between the header and the data.
+    if len(numeric) > 1 and wide and wide[-1] == len(above) - 2 and _names_any(above[-2]):
+        above = above[:-1]
+    if not above:
+        return [], []
+    labels, header = above[-1], above[-1:]
+    are_units = all(
+        unit_named(tidy(labels[i])) or not labels[i] for i in numeric if i < len(labels)
+    )
+    if are_units and len(above) > 1 and len(above[-2]) >= max(len(labels) - 1, width):
+        pairs = zip(above[-2], [*labels, *[""] * len(above[-2])], strict=False)
+        named = [f"{name} ({tidy(unit).strip('()[]')})" if unit else name for name, unit in pairs]
+        return named, above[-2:]
+    if len(labels) == len(first) - 1 > 1 and first[-1] and first[0] in ("0", "1"):
+        return ["", *labels], header  # R leaves its row names without a heading
+    if len(labels) >= width or (len(labels) > 1 and _names_any(labels)):
+        return labels, header
+    return (labels, header) if len(labels) == 1 == width - 1 and _names_any(labels) else ([], [])
+
+
+def _names_any(labels: list[str]) -> bool:
+    return any(Column.labelled(label, np.empty(0)).quantity in UNITS for label in labels)

@@ -1,0 +1,123 @@
+"""Protocols from files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+from .._base import FilePath, checks, issue
+from .._base.source import check_keys, locate, reading
+from .._model import Protocol
+from .formats import read_contents
+from .myokit_files import from_myokit
+from .options import ONLY, Options, is_list, sweep_numbers
+from .samples import protocol_of, times_of
+from .segments import from_segment_table, segment_columns
+from .sweeps import Sweep
+
+FILE_OPTIONS = [field.name for field in fields(Options) if field.name != "fallback"]
+
+
+def load_protocol(
+    source: FilePath,
+    *,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    interval: float | None = None,
+    sweep: int | None = None,
+    channel: str | int | None = None,
+    sheet: str | int | None = None,
+    columns: Sequence[str] | None = None,
+    holding: float | None = None,
+    junction: float = 0.0,
+) -> Protocol:
+    """A built-in protocol ("d0" to "d5"), or one from a file.
+
+    Parameters
+    ----------
+    source : str or path
+        A segment table, a Myokit ``.mmt``, a Nanion ``.eph`` or ``.txt``, or the voltage in
+        any file that `read_recording` reads.
+    time_unit, voltage_unit, interval, sweep, sheet, columns, junction
+        As in `read_recording`.
+    channel : str or int, optional
+        Which voltage. In an ABF file it may also be an output, or the current that one drives.
+    holding : float, optional
+        The holding potential in mV. The default is what the file states; failing that,
+        the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others.
+    """
+    options = Options(
+        time_unit, voltage_unit, None, interval, sweep, channel, sheet, columns, holding
+    )
+    protocol, warnings = ProtocolFile(source, options).protocol()
+    issue(warnings)
+    return shifted(protocol, junction)
+
+
+def shifted(protocol: Protocol, junction: float) -> Protocol:
+    if not (junction := checks.finite("junction", junction)):
+        return protocol
+    segments = protocol.segments - [0, junction, junction]
+    return replace(protocol, segments=segments, holding=protocol.holding - junction)
+
+
+def file_and_options(name: str, source: Any, shared: Options) -> tuple[FilePath, Options]:
+    """A second file is a path, or a table of its ``file`` and options of its own."""
+    if not isinstance(source, Mapping):
+        return source, shared
+    check_keys(dict(source), name, ["file"], FILE_OPTIONS)
+    return source["file"], replace(shared, **{k: v for k, v in source.items() if k != "file"})
+
+
+class ProtocolFile:
+    """A file that is read once, and gives the protocol of any sweep."""
+
+    def __init__(self, source: FilePath, options: Options) -> None:
+        self.path, self.options = locate(source, "protocol"), options
+        if is_list(options.sweep):
+            raise ValueError("a protocol is one sweep, so its sweep must be one number")
+        with reading(self.path) as self.remarks:
+            is_myokit = self.path.suffix.lower() == ".mmt"
+            self.steps = from_myokit(self.path, options.units) if is_myokit else None
+            self.contents = None if is_myokit else read_contents(self.path, options.sheet)
+            if self.contents and len(self.contents.tables) == 1:
+                table = self.contents.tables[0]
+                self.table = replace(table, units=options.units, fallback=options.fallback)
+                self.segments = segment_columns(table) if table.lines is not None else None
+            else:
+                self.segments = None
+
+    def protocol(self, number: int | None = None) -> tuple[Protocol, list[str]]:
+        """With its warnings. ``number`` is the sweep, unless the options name one."""
+        options, remarks = self.options, list(self.remarks)
+        number = number if options.sweep is None else options.sweep
+        holding, protocol = options.holding, self.steps
+        with reading(self.path):
+            holding = None if holding is None else checks.finite("holding", holding)
+            if self.contents and self.segments:
+                holding = self.contents.holding if holding is None else holding
+                protocol = from_segment_table(self.table, self.segments, number, holding)
+            elif self.contents:
+                sweep = self.contents.column_for_sweep(options, "voltage") or self._sweep(number)
+                times = times_of(sweep, options.interval)
+                protocol, more = protocol_of(sweep, times - times[0], options)
+                remarks += sweep.remarks + more
+            if protocol is None:
+                raise ValueError("the file has no voltage")
+            holding = protocol.holding if holding is None else holding
+            protocol = replace(protocol, name=self.path.stem, holding=holding)
+        return protocol, [f"{self.path}: {remark}" for remark in remarks]
+
+    def _sweep(self, number: int | None) -> Sweep:
+        if len(self._sweeps) == 1:  # one protocol serves every sweep of a recording
+            return self._sweeps[0]
+        if number is None:
+            count = len(self._sweeps)
+            raise ValueError(f"the file has {count} sweeps; set sweep to one of 0 to {count - 1}")
+        return self._sweeps[sweep_numbers(number, len(self._sweeps))[0]]
+
+    @cached_property
+    def _sweeps(self) -> list[Sweep]:
+        assert self.contents
+        whole = replace(self.options, sweep=ONLY) if self.options.sweep is None else self.options
+        return self.contents.sweeps(whole, "voltage")

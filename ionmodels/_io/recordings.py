@@ -1,0 +1,212 @@
+"""Recordings from files."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._base import FilePath, checks, issue
+from .._base.source import reading
+from .._base.warnings import redirected
+from .._model.cleaning import mask_spikes, subtract_leak
+from .._model.protocol import Protocol
+from .._model.recording import Recording
+from .options import ONLY, Options, is_list
+from .protocols import ProtocolFile, file_and_options, shifted
+from .traces import TraceFile, without
+from .units import unit_named
+
+
+def read_recording(
+    path: FilePath,
+    *,
+    reversal: float,
+    protocol: Protocol | FilePath | Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    interval: float | None = None,
+    sweep: int | None = None,
+    channel: str | int | None = None,
+    sheet: str | int | None = None,
+    columns: Sequence[str] | None = None,
+    holding: float | None = None,
+    junction: float = 0.0,
+    blocker: FilePath | Mapping[str, Any] | None = None,
+    mask_ms: float = 0.0,
+    leak: bool = False,
+    offset: float = 0.0,
+    name: str | None = None,
+) -> Recording:
+    """Read one sweep of a current from text, Excel, Axon, WinWCP, Igor, MATLAB or Myokit.
+
+    Parameters
+    ----------
+    path : str or path
+    reversal : float
+        The cell's reversal potential in mV; see `nernst`.
+    protocol : Protocol, str, path or dict, optional
+        Needed if the file has no voltage, and used in place of one that it has. A protocol
+        file that states no units or times shares the options below. A dict gives its
+        ``file`` and options of its own.
+    time_unit, voltage_unit, current_unit : str, optional
+        Such as "s", "mV" and "pA". Needed where the file does not say, or gives a unit that
+        makes the values absurd.
+    interval : float, optional
+        The ms between samples. Needed if the file has no times.
+    sweep : int, optional
+        Counted from 0. Needed if the file has several; `read_sweeps` gives them all.
+    channel, sheet : str or int, optional
+        A name, or an index from 0. Needed if the file has several currents, or several
+        sheets of data.
+    columns : sequence of str, optional
+        "time", "voltage", "current", "sweep" or "skip" for each column, in place of its heading.
+    holding : float, optional
+        As in `load_protocol`.
+    junction : float
+        Subtract this many mV from every voltage, the holding potential included.
+    blocker : str, path or dict, optional
+        Subtract the current in this file, recorded under a blocker with the same protocol.
+        It is read with the same options, but for any that a dict gives beside its ``file``.
+    mask_ms : float
+        Leave out this many ms after each jump in voltage.
+    leak : bool
+        Subtract the line in voltage that fits the current on the protocol's leak ramp
+        or step. That removes an offset too.
+    offset : float
+        Subtract this many nA from every current.
+    name : str, optional
+        The default is the file's name without its ending.
+
+    Warns
+    -----
+    UserWarning
+        If a measured voltage disagrees with the command, missing currents are left out, the
+        samples span less than half the protocol, or `mask_ms` finds no jump.
+    """
+    options = locals() | {"sweep": ONLY if sweep is None else sweep}
+    if is_list(sweep):
+        raise ValueError("read_recording reads one sweep; read_sweeps takes a list")
+    with redirected():
+        (recording,) = read_sweeps(**options)
+    issue(recording.warnings)
+    return recording
+
+
+def read_sweeps(
+    path: FilePath,
+    *,
+    reversal: float,
+    protocol: Protocol | FilePath | Mapping[str, Any] | None = None,
+    time_unit: str | None = None,
+    voltage_unit: str | None = None,
+    current_unit: str | None = None,
+    interval: float | None = None,
+    sweep: int | Sequence[int] | None = None,
+    channel: str | int | None = None,
+    sheet: str | int | None = None,
+    columns: Sequence[str] | None = None,
+    holding: float | None = None,
+    junction: float = 0.0,
+    blocker: FilePath | Mapping[str, Any] | None = None,
+    mask_ms: float = 0.0,
+    leak: bool = False,
+    offset: float = 0.0,
+    name: str | None = None,
+) -> list[Recording]:
+    """Read every sweep of a file, such as a family of steps, to `fit` them together.
+
+    The options are those of `read_recording`, but `sweep` may also be a list. Where the
+    `protocol` or the `blocker` has several sweeps, each goes with that of the same number.
+
+    Returns
+    -------
+    list of Recording
+        In the order of the file, or of the list. Each is named as in "steps sweep 3", unless
+        it is the file's only sweep or `sweep` is one number.
+    """
+    reading_options = (
+        time_unit,
+        voltage_unit,
+        current_unit,
+        interval,
+        sweep,
+        channel,
+        sheet,
+        columns,
+    )
+    options = Options(*reading_options, holding)
+    file = TraceFile(path, options)
+    name, command = name or file.path.stem, _command(protocol, options)
+    blocked = None
+    if blocker is not None:
+        inherited = replace(
+            options, sweep=sweep if isinstance(sweep, Integral) or sweep is ONLY else None
+        )
+        blocked = TraceFile(*file_and_options("blocker", blocker, inherited), is_partner=True)
+    recordings = []
+    for number in file.numbers:
+        counted = number if file.count > 1 else None
+        given, warnings = (
+            command.protocol(counted) if isinstance(command, ProtocolFile) else (command, [])
+        )
+        trace = file.trace(number, given)
+        if blocked:
+            trace = without(trace, blocked, number, file.count, given)
+        label = (
+            f"{name} sweep {number}" if file.count > 1 and not isinstance(sweep, Integral) else name
+        )
+        with reading(file.path):
+            current, times = trace.current, trace.times
+            present = ~np.isnan(current)
+            if not present.any():
+                raise ValueError("every current is missing")
+            if not present.all():
+                current, times = current[present], times[present]
+            if checks.finite("offset", offset):
+                current = current - offset
+            played = trace.protocol if given else replace(trace.protocol, name=label)
+            recording = Recording(
+                played, current, reversal, times, label, (*warnings, *trace.warnings)
+            )
+            recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
+            checks.instance("leak", leak, bool)
+            recording = subtract_leak(recording) if leak else recording
+            # Last, since a leak ramp is known by the voltages that were commanded.
+            corrected = shifted(played, junction)
+        recordings.append(
+            recording if corrected is played else replace(recording, protocol=corrected)
+        )
+    issue(_one_of_each_kind([text for recording in recordings for text in recording.warnings]))
+    return recordings
+
+
+def _command(protocol: Any, options: Options) -> Protocol | ProtocolFile | None:
+    if protocol is None or isinstance(protocol, Protocol):
+        is_changed = protocol and options.holding is not None
+        return replace(protocol, holding=options.holding) if is_changed else protocol
+    units = {quantity: unit_named(str(unit)) for quantity, unit in options.units.items()}
+    sweep = options.sweep if isinstance(options.sweep, Integral) else None
+    shared = Options(interval=options.interval, sweep=sweep, fallback=units)
+    source, own = file_and_options("protocol", protocol, shared)
+    holding = own.holding if options.holding is None else options.holding
+    fallback = (
+        {}
+        if isinstance(protocol, Mapping) and protocol.keys() & {"time_unit", "voltage_unit"}
+        else units
+    )
+    return ProtocolFile(source, replace(own, holding=holding, fallback=fallback))
+
+
+def _one_of_each_kind(warnings: list[str]) -> list[str]:
+    """Fifty sweeps with one fault make one warning."""
+    kinds: dict[str, list[str]] = {}
+    for text in dict.fromkeys(warnings):
+        kinds.setdefault(re.sub(r"-?\d[\d.]*", "", text), []).append(text)
+    return [
+        first + f" (and likewise in {len(rest)} more)" * bool(rest)
+        for first, *rest in kinds.values()
+    ]

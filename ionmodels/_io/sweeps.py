@@ -1,0 +1,131 @@
+"""From a table to its sweeps, whether they are stacked or side by side."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._base import checks
+from .._model import Protocol
+from .channels import channels_of, current_clamp, only_channel, preferred
+from .columns import COMMAND_WORDS, MEASURED, Column, Table
+from .options import Options, choose, listed
+
+
+@dataclass
+class Sweep:
+    """One sweep of one channel. Its columns are checked only when they are taken."""
+
+    table: Table
+    signal: Column
+    time: Column | None
+    voltages: list[Column]  # more than one if the file leaves the choice open
+    measured: Column | None  # a further voltage, to check the first against
+    peers: list[Column]  # the voltages of all channels
+    remarks: list[str]
+    start: float = 0.0  # in the unit of the times, if they run on from sweep to sweep
+    command: Callable[[], tuple[Protocol | None, list[str]]] | None = None
+
+
+def stacked(table: Table, keep_whole: bool) -> list[Table]:
+    """Sweeps one below the other: told apart by a column, a header, or time starting again."""
+    clock = next((column.values for column in preferred(table.all("time"))), None)
+    starts = list(table.breaks)
+    for counter in table.all("sweep")[:1]:
+        keys = counter.values if counter.texts is None else counter.texts.astype(str)
+        if counter.problem and counter.texts is None:
+            raise ValueError(counter.problem)
+        for row in np.flatnonzero(keys != keys)[:1]:
+            raise ValueError(f"{table.where(row)}: the number of the sweep is missing")
+        starts = (np.flatnonzero((keys[1:] != keys[:-1]) & (keys[1:] != "")) + 1).tolist()
+        names, first = np.unique(keys[[0, *starts]], return_index=True)
+        checks.within_limit("sweeps", len(names), checks.MAX_SWEEPS)
+        if len(names) <= len(starts):  # the sweeps' rows are mixed
+            return [table.rows(np.flatnonzero(keys == name)) for name in names[first.argsort()]]
+    if clock is not None and len(clock) > 2:
+        again = np.flatnonzero(clock[1:-1] <= clock[:-2]) + 1
+        if not starts and (clock[again] == clock[0]).all() and (clock[again + 1] == clock[1]).all():
+            starts = again.tolist()
+        elif starts and keep_whole and not len(again):
+            gaps = np.diff(clock)
+            starts = starts if gaps.max() > 1.5 * np.median(gaps) else []  # or one unbroken trace
+    checks.within_limit("sweeps", len(starts), checks.MAX_SWEEPS)
+    edges = sorted({0, *starts, len(table)})
+    return [table.rows(slice(*ends)) for ends in pairwise(edges)] if starts else [table]
+
+
+def side_by_side(
+    table: Table, main: str, options: Options, channel: str | int | None
+) -> list[Sweep]:
+    """Each column of a channel, with the time and the voltage that go with it."""
+    groups, remarks = channels_of(table, main, options.channel is not None), list[str]()
+    if channel is None:
+        channel, remarks = only_channel(table, groups, main)
+    name = list(groups)[choose("channel", channel, list(groups))]
+    signals = groups[name]
+    _claim(groups, name, main, options)
+    best = preferred(table.all(main))
+    peers = [column for column in table.all(main) if column in signals or column in best]
+    candidates = [] if main == "voltage" else table.all("voltage")
+    clocks, voltages = preferred(table.all("time")), preferred(candidates)
+    spare = [
+        column for column in candidates if column not in voltages and column.rank() <= MEASURED
+    ]
+    if voltages and options.columns is None:
+        if signals[0].words & COMMAND_WORDS and not voltages[0].words & COMMAND_WORDS:
+            raise current_clamp(f"its current is the command {name!r}")
+        if voltages[0].is_aside and "pace" not in voltages[0].words:
+            remarks.append(f"took {voltages[0].label!r} as the voltage, since nothing else is one")
+    sweeps = []
+    for signal in signals:
+        times, own, measured = (
+            _partners(c, signal, peers, signals) for c in (clocks, voltages, spare)
+        )
+        left = [time for time in times if table.columns.index(time) < table.columns.index(signal)]
+        time, check = (left[-1:] or times or [None])[0], measured[0] if len(measured) == 1 else None
+        sweeps.append(
+            Sweep(table, replace(signal, channel=name), time, own, check, voltages, remarks)
+        )
+    return sweeps
+
+
+def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Options) -> None:
+    """Make the chosen channel the quantity that is wanted, if it can be."""
+    first = groups[name][0]
+    if first.quantity not in (main, None, "other") or (
+        first.quantity == "other" and not options.units[main]
+    ):
+        right = [i for i, columns in enumerate(groups.values()) if columns[0].quantity == main]
+        if (
+            not right
+            and main == "current"
+            and first.quantity == "voltage"
+            and not options.units[main]
+        ):
+            raise current_clamp("it records a voltage and no current")
+        if right or not options.units[main]:
+            others = f"; set channel to one of {listed(list(groups), right)}" * bool(right)
+            raise ValueError(f"channel {name!r} is in {first.unit}, so it is no {main}{others}")
+    # Of two channels with no names or units, the other is the voltage.
+    is_pair = len(groups) == 2 and first.channel and main == "current"
+    for other, columns in groups.items():
+        for column in columns:
+            if other == name:
+                column.quantity = main
+            elif is_pair and not column.quantity and options.voltage_unit:
+                column.quantity = "voltage"
+
+
+def _partners(
+    columns: list[Column], signal: Column, peers: list[Column], sweeps: list[Column]
+) -> list[Column]:
+    """Of several times or voltages, the one in the signal's place in their order."""
+    for among in (peers, sweeps):
+        if len(columns) == len(among):
+            return [columns[among.index(signal)]]
+    return (
+        columns[:1]
+        if all(np.array_equal(c.values, columns[0].values) for c in columns)
+        else columns
+    )

@@ -1,0 +1,44 @@
+"""Units of time, voltage and current, and the sizes that a cell can give."""
+
+import re
+
+import numpy as np
+
+from .._base import Array, checks
+
+# Factors to ms, mV and nA.
+UNITS = {
+    "time": {"s": 1e3, "ms": 1.0, "us": 1e-3},
+    "voltage": {"V": 1e3, "mV": 1.0, "uV": 1e-3},
+    "current": {"A": 1e9, "mA": 1e6, "uA": 1e3, "nA": 1.0, "pA": 1e-3},
+}
+# The largest sample of a trace, in mV and nA. A single channel gives 1 pA and an oocyte 100 µA.
+_PLAUSIBLE = {"voltage": (0.25, checks.MAX_VOLTAGE), "current": (1e-5, 1e6)}
+_SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} | {
+    **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
+    **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
+    **dict.fromkeys(["usec", "microsecond", "microseconds"], "us"),
+    **dict.fromkeys(["volt", "volts"], "V"),
+    **dict.fromkeys(["millivolt", "millivolts"], "mV"),
+    **dict.fromkeys(["amp", "amps", "ampere", "amperes"], "A"),
+}
+
+
+def unit_named(text: str) -> str | None:
+    return _SPELLINGS.get(re.sub("[µμΜ]", "u", text).strip("()[] ").lower())
+
+
+def quantity_of(unit: str | None) -> str | None:
+    named = unit_named(unit or "")
+    return next((quantity for quantity, units in UNITS.items() if named in units), None)
+
+
+def largest(values: Array) -> float:
+    """The largest size among the values that are not missing."""
+    return max(-float(np.fmin.reduce(values, initial=0)), float(np.fmax.reduce(values, initial=0)))
+
+
+def is_absurd(values: Array, quantity: str, factor: float = 1.0) -> bool:
+    low, high = _PLAUSIBLE.get(quantity, (0, np.inf))
+    size = largest(values) * factor
+    return size > high or 0 < size < low
