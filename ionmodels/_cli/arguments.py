@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import argparse
+import re
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -36,20 +37,20 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.example)
     add("folder", type=Path, help="where to write it")
 
+    add = command(commands.inspect)
+    add("file", help="a recording or a protocol")
+    _add_recording(add, "store")
+    add("--out", type=Path, metavar="FILE", help="draw voltage above current: .png, .svg or .pdf")
+
     add = command(commands.ensemble)
     add("study", type=Path, help="a TOML study file")
     _add_long_run(add)
 
     add = command(commands.fit)
     add("model", help="a built-in name or a TOML file")
-    add("recordings", nargs="+", metavar="recording", help="files to fit together")
+    add("recordings", nargs="+", metavar="recording", help="files whose sweeps to fit together")
     _add_conditions(add, "the reversal potential")
-    add("--protocol", help="a built-in name or a file, if the recording has no voltage")
-    _add_reading(add)
-    add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
-    add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
-    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
-    add("--offset", type=float, metavar="NA", help="subtract this from every current")
+    _add_recording(add, "append")
     _add_values(add, "--fix", "fixed", "hold a parameter at a value")
     add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
     add("--starts", type=int, metavar="N", help="how many starts")
@@ -91,13 +92,36 @@ def _add_conditions(add: Callable[..., Any], about_reversal: str) -> None:
     add("--valence", type=int, metavar="Z", help="and the ion's charge (default 1)")
 
 
+def _add_recording(add: Callable[..., Any], blockers: str) -> None:
+    add("--protocol", help="a built-in name or a file, if the recording has no voltage")
+    _add_reading(add)
+    add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
+    add("--blocker", action=blockers, metavar="FILE", help="subtract this, made under a blocker")
+    add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
+    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
+    add("--offset", type=float, metavar="NA", help="subtract this from every current")
+
+
 def _add_reading(add: Callable[..., Any]) -> None:
     add("--time-unit", metavar="UNIT", help="s, ms or us, if the file does not say")
     add("--voltage-unit", metavar="UNIT", help="V, mV or uV, if the file does not say")
     add("--interval", type=float, metavar="MS", help="between samples, if the file has no times")
-    add("--sweep", type=int, metavar="N", help="which sweep, counted from 0")
+    add("--sweep", type=_sweeps, metavar="N", help="counted from 0, or a list such as 0,2,5-8")
+    add("--channel", metavar="NAME", help="a name, or an index from 0")
+    add("--sheet", metavar="NAME", help="a workbook's sheet: a name, or an index from 0")
     add("--columns", nargs="+", metavar="NAME", help="time, voltage, current or skip for each")
     add("--holding", type=float, metavar="MV", help="the holding potential")
+    add("--junction", type=float, metavar="MV", help="subtract this from every voltage")
+
+
+def _sweeps(text: str) -> int | list[int]:
+    if re.fullmatch(r"\s*[-+]?\d+\s*", text):
+        return int(text)
+    spans = [re.fullmatch(r"\s*(\d{1,5})(?:-(\d{1,5}))?\s*", part) for part in text.split(",")]
+    ranges = [range(int(span[1]), int(span[2] or span[1]) + 1) if span else () for span in spans]
+    if not all(ranges):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or a list such as 0,2,5-8")
+    return [number for numbers in ranges for number in numbers]
 
 
 def _add_values(add: Callable[..., Any], flag: str, name: str, about: str) -> None:

@@ -12,7 +12,9 @@ from .._base.files import csv_text
 from .._base.parallel import processes
 from .._base.source import DATA
 from .._fitting.result import exported
-from .._io import load_model, load_protocol, read_recording
+from .._io import load_model, load_protocol, read_sweeps
+from .._io.inspection import inspect_file
+from .._io.picture import picture
 from .._solver import REVERSAL, synthesize
 from .._study.outputs import estimates
 from .._study.pieces import key
@@ -33,6 +35,16 @@ def example(folder: Path, overwrite: bool) -> None:
         texts[f"{protocol.name}.csv"] = csv_text(columns, "%.10g")
     write_files(folder, texts, overwrite)
     _tell(f"Now run: ionmodels ensemble {folder / 'study.toml'} --out {folder / 'results'}")
+
+
+def inspect(file: str, out: Path, overwrite: bool, **options: Any) -> None:
+    """Say what is understood of a recording or a protocol, and draw it."""
+    ending = _ending(out, [".png", ".svg", ".pdf"])
+    found = inspect_file(file, **{k: value for k, value in options.items() if value is not None})
+    for line in found.lines:
+        _tell(line)
+    if ending:
+        write_files(out.parent, {out.name: picture(found.panels, ending[1:])}, overwrite)
 
 
 def ensemble(scheduler: str, **options: Any) -> int:
@@ -75,7 +87,12 @@ def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options
     search = {name: options.pop(name) for name in ("method", "starts", "seed")}
     search["fixed"] = dict(options.pop("fixed"))
     reading, chosen = resolve_conditions(options), load_model(model)
-    found = _fitting.fit(chosen, [read_recording(path, **reading) for path in recordings], **search)
+    blockers = reading.pop("blocker", [None] * len(recordings))
+    if len(blockers) != len(recordings):
+        raise ValueError("give --blocker once for each recording, in the same order")
+    pairs = zip(recordings, blockers, strict=True)
+    sweeps = [s for path, blocker in pairs for s in read_sweeps(path, blocker=blocker, **reading)]
+    found = _fitting.fit(chosen, sweeps, **search)
     table = frame(estimates(found))
     reached = f"{found.starts_at_best} of {found.starts} starts"
     try:

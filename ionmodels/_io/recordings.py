@@ -193,12 +193,7 @@ def _command(protocol: Any, options: Options) -> Protocol | ProtocolFile | None:
     shared = Options(interval=options.interval, sweep=sweep, fallback=units)
     source, own = file_and_options("protocol", protocol, shared)
     holding = own.holding if options.holding is None else options.holding
-    fallback = (
-        {}
-        if isinstance(protocol, Mapping) and protocol.keys() & {"time_unit", "voltage_unit"}
-        else units
-    )
-    return ProtocolFile(source, replace(own, holding=holding, fallback=fallback))
+    return ProtocolFile(source, replace(own, holding=holding))
 
 
 def _one_of_each_kind(warnings: list[str]) -> list[str]:

@@ -25,6 +25,7 @@ class Sweep:
     peers: list[Column]  # the voltages of all channels
     remarks: list[str]
     start: float = 0.0  # in the unit of the times, if they run on from sweep to sweep
+    output: str | None = None  # the name of the command, if the file describes one
     command: Callable[[], tuple[Protocol | None, list[str]]] | None = None
 
 

@@ -2,11 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.files import distinct
 from .._ensemble import Band, Ensemble, fit_ensemble
-from .._io import load_model, load_protocol, read_recording
+from .._io import load_model, load_protocol, read_sweeps
 from .._model import Protocol, Recording
 from .study_file import Cell
 
@@ -43,10 +44,10 @@ def fit_cell(cell: Cell, threads: int) -> tuple[dict[str, Ensemble], dict[str, A
     models = [load_model(source) for source in cell.models]
     groups: dict[str | int, list[Recording]] = {}
     for i, entry in enumerate(cell.train):
-        groups.setdefault(entry.get("group", i), []).append(_read(entry))
-    names = distinct(k if isinstance(k, str) else group[0].name for k, group in groups.items())
+        groups.setdefault(entry.get("group", i), []).extend(_read(entry))
+    names = distinct(k if isinstance(k, str) else _name(cell.train[k]) for k in groups)
     members = dict(zip(names, groups.values(), strict=True))
-    targets = [_read(entry) for entry in cell.predict]
+    targets = [target for entry in cell.predict for target in _read(entry)]
     for name in cell.fixed:
         if not any(name in model.parameters for model in models):
             raise ValueError(f"unknown parameter {name!r} in fixed: no model has it")
@@ -71,12 +72,15 @@ def _by_name(items: list) -> dict[str, Any]:
     return dict(zip(distinct(item.name for item in items), items, strict=True))
 
 
-def _read(entry: dict[str, Any]) -> Any:
+def _name(entry: dict[str, Any]) -> str:
+    return str(entry.get("name") or Path(entry["file"]).stem)
+
+
+def _read(entry: dict[str, Any]) -> list[Any]:
+    """The sweeps of a file, or a lone protocol."""
     options = {key: value for key, value in entry.items() if key != "group"}
-    if "protocol_options" in options:
-        options["protocol"] = load_protocol(options["protocol"], **options.pop("protocol_options"))
     if "file" in options:
-        return read_recording(options.pop("file"), **options)
+        return read_sweeps(options.pop("file"), **options)
     name = options.pop("name", None)
     protocol = load_protocol(options.pop("protocol"), **options)
-    return replace(protocol, name=name or protocol.name)
+    return [replace(protocol, name=name or protocol.name)]

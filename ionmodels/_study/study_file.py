@@ -8,11 +8,14 @@ from typing import Any
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import check_keys, is_built_in, locate, read_toml, reading
+from .._io.axon.abf import stimulus_files
+from .._io.protocols import FILE_OPTIONS
 from .._model import nernst
 
-PROTOCOL_OPTIONS = ["time_unit", "voltage_unit", "interval", "sweep", "columns", "holding"]
+_PROTOCOL = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
-_READING = [*PROTOCOL_OPTIONS, "current_unit", "mask_ms", "leak", "offset", *_CONDITIONS]
+_READING = [*_PROTOCOL, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
+_FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
 
 
@@ -30,12 +33,14 @@ class Cell:
     coverage: float
 
     def sources(self) -> list[Path]:
-        entries = self.train + self.predict
-        return [
-            *(locate(model, "model") for model in self.models),
-            *(locate(entry["file"]) for entry in entries if "file" in entry),
-            *(locate(entry["protocol"], "protocol") for entry in entries if "protocol" in entry),
+        files = [
+            locate(source["file"] if isinstance(source, dict) else source, kind)
+            for entry in self.train + self.predict
+            for key, kind in _FILES.items()
+            if (source := entry.get(key))
         ]
+        stimuli = [stimulus for file in files for stimulus in stimulus_files(file)]
+        return [*(locate(model, "model") for model in self.models), *files, *stimuli]
 
 
 def read_study(source: FilePath) -> dict[str, Cell]:
@@ -115,18 +120,19 @@ def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[
     check_keys(entry, f"an entry of {role}", required, allowed)
     for name in entry.keys() & {"name", "group"}:
         checks.instance(name, entry[name], str)
-    if isinstance(table := entry.get("protocol"), dict) and "file" in entry:
-        check_keys(table, "a protocol", ["file"], PROTOCOL_OPTIONS)
-        own = {name: value for name, value in table.items() if name != "file"}
-        entry = entry | {"protocol": table["file"], "protocol_options": own}
-    elif isinstance(table, dict):
-        raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
-    paths = {k: _resolve(entry[k], k, folder) for k in ("file", "protocol") if k in entry}
-    options = _inherit(shared, entry | paths)
     if "file" in entry:
-        return resolve_conditions(options)
-    # The shared options describe the recordings, so a bare protocol takes only its own.
-    check_keys(entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS])
+        entry = resolve_conditions(_inherit(shared, entry))
+    elif isinstance(entry["protocol"], dict):
+        raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
+    else:  # the shared options describe the recordings, so a bare protocol takes only its own
+        check_keys(entry, "an entry of predict with no file", ["protocol"], ["name", *_PROTOCOL])
+    paths: dict[str, Any] = {}
+    for key in (key for key in _FILES if key in entry):
+        if isinstance(table := entry[key], dict) and key != "file":
+            check_keys(table, f"a {key}", ["file"], FILE_OPTIONS)
+            paths[key] = table | {"file": _resolve(table["file"], key, folder)}
+        else:
+            paths[key] = _resolve(entry[key], key, folder)
     return dict(entry | paths)
 
 

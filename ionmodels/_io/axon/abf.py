@@ -44,7 +44,7 @@ def stimulus_files(path: Path) -> list[Path]:
     """The files beside an ABF file that its commands come from."""
     try:
         outputs = read_header(path).outputs
-    except ValueError:
+    except ValueError:  # another format, or a fault that reading it will name
         return []
     found = (_beside(path, output) for output in outputs if output.source == STIMULUS_FILE)
     return [file for file in found if file]
@@ -95,6 +95,7 @@ class Abf(Contents):
                 else "the amplifier says so"
             )
         for number, sweep in enumerate(sweeps if output else []):
+            sweep.output = output.name
             sweep.command = partial(self._command, output, number, sweep, remarks, options.units)
         return sweeps
 
