@@ -16,6 +16,7 @@ SECTIONS = {
     "paper": "commands.paper",
     "scaling": "commands.scaling",
     "growth": "growth.measure",
+    "reading": "reading.measure",
     "staircase": "staircase.measure",
     "dependability": "fits.dependability",
     "fits": "fits.speed",

@@ -28,7 +28,7 @@ class LimitError(ValueError):
 
 def finite(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise ValueError(f"{name} must be a number, not {value!r}")
+        raise ValueError(f"{name} must be a number, not {_quoted(value)}")
     if isinstance(value, int) and abs(value) > sys.float_info.max:
         raise ValueError(f"{name} is too large")
     if not math.isfinite(value):
@@ -56,7 +56,7 @@ def fraction(name: str, value: Any) -> float:
 
 def whole(name: str, value: Any, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
+        raise ValueError(f"{name} must be a whole number from {least} up, not {_quoted(value)}")
     return int(value)
 
 
@@ -101,6 +101,10 @@ def vector(name: str, values: Any) -> Array:
         raise ValueError(f"{name} has {_spelled(array[i])} at index {i}")
     array.flags.writeable = False
     return array
+
+
+def _quoted(value: Any) -> str:
+    return f"the text {value!r}" if isinstance(value, str) else repr(value)
 
 
 def _spelled(value: float) -> str:

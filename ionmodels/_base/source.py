@@ -2,12 +2,11 @@
 
 import codecs
 import re
-import tomllib
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from . import checks
 from .values import FilePath
@@ -16,6 +15,10 @@ from .warnings import diverted
 DATA = Path(__file__).parent.parent / "data"
 LONGEST_PREAMBLE = 500  # lines above a table
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
+# The µ of a unit in the DOS, Greek, Japanese, Chinese and Korean code pages.
+_MICRO = re.compile(
+    rb"(?<![a-zA-Z\x80-\xff])(\xe6|\xec|\x83\xca|\xa6\xcc|\xa3g|\xa5\xec)(?=[AVs]\b)"
+)
 
 
 class InputError(ValueError):
@@ -34,6 +37,9 @@ def locate(source: FilePath, kind: str = "") -> Path:
     """A file, or a built-in model or protocol if ``kind`` says which."""
     built_in = _built_in(kind)
     path = built_in[str(source).lower()] if is_built_in(source, kind) else Path(source).expanduser()
+    # macOS stores an accent as a character of its own, and keeps that form in what it copies.
+    forms = (Path(unicodedata.normalize(form, str(path))) for form in ("NFC", "NFD"))
+    path = next((form for form in (path, *forms) if form.is_file()), path)
     if not path.is_file():
         choices = f", nor a built-in {kind} ({', '.join(built_in)})" if kind else ""
         raise FileNotFoundError(f"{source} is not a file{choices}")
@@ -78,21 +84,27 @@ def foreign(kind: str) -> Iterator[None]:
 
 def read_text(path: Path) -> str:
     """The text with plain newlines, whichever common encoding it was saved in."""
+    return _decoded(path)[0]
+
+
+def _decoded(path: Path) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     with open(path, "rb") as file:
-        encoding = _encoding(file.read(200))
-    _check_lines(path, encoding)
+        encoding, is_guess = _encoding(file.read(200)), False
+    if path.stat().st_size > checks.MAX_LINE:
+        _check_lines(path, encoding)
     raw = path.read_bytes()
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
-            raise
-        # Only µ matters: it is B5 in Windows and Mac code pages, and E6 in DOS ones.
-        text = raw.replace(b"\xe6", b"\xb5").decode("cp1252", errors="replace")
+            raise ValueError(f"its {encoding} text is damaged or cut off") from None
+        text, is_guess = _MICRO.sub(b"\xb5", raw).decode("cp1252", errors="replace"), True
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise ValueError(f"line {line} holds binary data, so this is not a text file")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text, is_guess
 
 
 def _encoding(head: bytes) -> str:
@@ -121,21 +133,8 @@ def _check_lines(path: Path, encoding: str) -> None:
     checks.within_limit("lines of samples", count + bool(length) - titles, checks.MAX_SAMPLES)
 
 
-def read_description(path: Path) -> str:
-    """The text of a model, a study or a Myokit protocol."""
+def read_description(path: Path) -> tuple[str, bool]:
+    """The text of a model, a study or a Myokit protocol, and whether its encoding is a guess."""
     checks.within_limit("bytes", path.stat().st_size, checks.MAX_DESCRIPTION)
-    return read_text(path)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    return tomllib.loads(read_description(path))
-
-
-def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:
-    if not isinstance(table, dict):
-        raise ValueError(f"{where} must be a table, not {table!r}")
-    for name in table:
-        checks.one_of(f"key in {where}:", name, dict.fromkeys(required + optional))
-    for name in required:
-        if name not in table:
-            raise ValueError(f"{where} has no {name}")
+    text, is_guess = _decoded(path)
+    return re.sub(r"\A(\s*)```.*|^```\s*\Z", r"\1", text, flags=re.M), is_guess  # a code fence

@@ -53,7 +53,8 @@ class Column:
             name, unit = label[: match.start()], unit_named(text) or text
         words = words_in(name.rsplit(".", 1)[-1] or name)
         if unit is None and words and (len(words) > 1 or words[0] not in _WORDS["voltage"]):
-            unit = unit_named(words[-1])
+            is_split = len(words) > 2 and words[-2] in ("m", "u", "µ", "n", "p")  # "Start M V"
+            unit = unit_named("".join(words[-1 - is_split :]))
         words += [word.rstrip("0123456789") for word in words]  # "I1" and "current2"
         by_name = [q for word in words for q, names in _WORDS.items() if word in names]
         by_unit = quantity_of(unit)

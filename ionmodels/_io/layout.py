@@ -13,7 +13,6 @@ from .numerals import MISSING, is_number, tidy
 from .units import UNITS, unit_named
 
 SAMPLE = LONGEST_PREAMBLE + 100  # lines that decide the layout
-_SEPARATORS = "\t;|, "
 _SAMPLED_CHARACTERS = 100_000  # of a wide table, beyond which lines say nothing new
 
 
@@ -48,7 +47,7 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     lines = [line if i >= skip else "" for i, line in enumerate(lines)]
     sample = [line for line in lines if line.strip() and not is_comment(line)]
     sample = sample[-max(_SAMPLED_CHARACTERS // max(map(len, sample), default=1), 3) :]
-    separator = max(_SEPARATORS, key=lambda separator: _merit(sample, separator))
+    separator = _find_separator(sample)
     rows = [split_line(line, separator) for line in sample]
     shapes = [[i for i, cell in enumerate(row) if is_number(cell)] for row in rows]
     # Lines above the table may hold numbers too, but fewer than its rows do.
@@ -67,12 +66,22 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     return Layout(separator, start, numeric, labels, header)
 
 
+def _find_separator(lines: list[str]) -> str:
+    """Commas and spaces also occur within numbers, so the other marks come first."""
+    last = [line for line in lines[len(lines) // 2 :] if any(map(str.isdigit, line))]
+    for separator in "\t;|":
+        rows = [split_line(line, separator) for line in last]
+        if sum(len(row) > 1 and any(map(is_number, row)) for row in rows) > len(rows) / 2:
+            return separator
+    return max("\t;|, ", key=lambda separator: _merit(lines, separator))
+
+
 def _merit(lines: list[str], separator: str) -> int:
     """The numbers that a separator sets free, less the cells in which it leaves digits."""
     merit = 0
     for line in lines:
         cells = split_line(line, separator)
-        numbers = sum(map(is_number, cells))
+        numbers = sum(is_number(cell) and not cell.endswith(",") for cell in cells)
         spoilt = sum(any(map(str.isdigit, cell)) for cell in cells) - numbers
         is_prose = separator == " " and numbers < len(cells) / 2
         merit += 0 if is_prose or not numbers else max(2 * numbers - spoilt, 1)
@@ -136,13 +145,14 @@ def _find_labels(
     if not above:
         return [], []
     labels, header = above[-1], above[-1:]
-    are_units = all(
-        unit_named(tidy(labels[i])) or not labels[i] for i in numeric if i < len(labels)
-    )
-    if are_units and len(above) > 1 and len(above[-2]) >= max(len(labels) - 1, width):
-        pairs = zip(above[-2], [*labels, *[""] * len(above[-2])], strict=False)
-        named = [f"{name} ({tidy(unit).strip('()[]')})" if unit else name for name, unit in pairs]
-        return named, above[-2:]
+    units = [unit_named(tidy(cell)) for cell in labels]
+    are_units = all(units[i] or labels[i] in MISSING for i in numeric if i < len(labels))
+    if are_units and len(above) > 1 and len(above[-2]) >= width:
+        labels = list(above[-2])
+        for i, unit in enumerate(units[: len(labels)]):
+            if unit and Column.labelled(labels[i], np.empty(0)).unit != unit:
+                labels[i] += f" ({unit})"
+        return labels, above[-2:]
     if len(labels) == len(first) - 1 > 1 and first[-1] and first[0] in ("0", "1"):
         return ["", *labels], header  # R leaves its row names without a heading
     if len(labels) >= width or (len(labels) > 1 and _names_any(labels)):

@@ -53,7 +53,7 @@ def as_datalog(table: Table) -> Contents | None:
 
 
 def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
-    text = read_description(path)
+    text, _ = read_description(path)
     section = re.search(r"^\s*\[\[protocol\]\].*?(?=^\s*\[\[|\Z)", text, re.M | re.S)
     if section is None:
         raise ValueError("the file has no [[protocol]] section")

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from .._base import FilePath, checks, issue
-from .._base.source import check_keys, locate, reading
+from .._base.source import locate, reading
 from .._model import Protocol
 from .formats import read_contents
 from .myokit_files import from_myokit
@@ -14,6 +14,7 @@ from .options import ONLY, Options, is_list, sweep_numbers
 from .samples import protocol_of, times_of
 from .segments import from_segment_table, segment_columns
 from .sweeps import Sweep
+from .toml import check_keys
 
 FILE_OPTIONS = [field.name for field in fields(Options) if field.name != "fallback"]
 

@@ -76,7 +76,9 @@ class TraceFile:
             except InputError:
                 raise
             except ValueError as error:
-                raise InputError(f"{where}: {error}") from error
+                # What is wrong with the first sweep is mostly wrong with the whole file.
+                place = self.path if number == self.numbers[0] else where
+                raise InputError(f"{place}: {error}") from error
 
 
 def without(

@@ -25,7 +25,7 @@ _SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} 
 
 
 def unit_named(text: str) -> str | None:
-    return _SPELLINGS.get(re.sub("[µμΜ]", "u", text).strip("()[] ").lower())
+    return _SPELLINGS.get(re.sub("[µμΜ]", "u", text).strip("()[] ").replace(" ", "").lower())
 
 
 def quantity_of(unit: str | None) -> str | None:

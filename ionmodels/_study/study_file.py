@@ -7,9 +7,10 @@ from typing import Any
 
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
-from .._base.source import check_keys, is_built_in, locate, read_toml, reading
+from .._base.source import is_built_in, locate, reading
 from .._io.axon.abf import stimulus_files
 from .._io.protocols import FILE_OPTIONS
+from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst
 
 _PROTOCOL = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
@@ -49,8 +50,6 @@ def read_study(source: FilePath) -> dict[str, Cell]:
     with reading(path):
         study, folder = read_toml(path), path.resolve().parent
         check_keys(study, "the study", [], ["version", "name", "cells", *_CELL, *_READING])
-        if study.get("version", 1) != 1:
-            raise ValueError("this release reads study files of version 1 only")
         if "cells" not in study:
             return {"": _cell({"name": path.stem} | study, folder)}
         cells, names, subfolders = {}, set[str](), set[str]()
@@ -101,7 +100,7 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
     predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
     checks.instance("fixed", table.get("fixed", {}), dict)
     return Cell(
-        table["name"],
+        composed(table["name"]),
         [_resolve(model, "model", folder) for model in models],
         [_entry(entry, "train", shared, folder) for entry in train],
         [_entry(entry, "predict", shared, folder) for entry in predict],
@@ -120,6 +119,7 @@ def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[
     check_keys(entry, f"an entry of {role}", required, allowed)
     for name in entry.keys() & {"name", "group"}:
         checks.instance(name, entry[name], str)
+        entry = entry | {name: composed(entry[name])}
     if "file" in entry:
         entry = resolve_conditions(_inherit(shared, entry))
     elif isinstance(entry["protocol"], dict):

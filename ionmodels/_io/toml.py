@@ -1,0 +1,64 @@
+"""TOML as people type it, paste it and save it."""
+
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from .._base import checks, issue
+from .._base.source import read_description
+
+_STRING = r"""'''[\s\S]*?'''|"{3}(?:\\.|[^\\])*?"{3}|'[^'\n]*'|"(?:\\.|[^"\\\n])*\""""
+_STRING_COMMENT_OR_SPACE = re.compile(rf"({_STRING})|#.*|[\xa0\u2009\u202f\u3000]")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\ufffdƒ„†‡ˆ‰‹›¤¦¨¬¯¸¶]")  # once read as Windows-1252
+_HINTS = {
+    "[“”‘’„]": "type straight quotes",
+    r"\\": "write a path with / or between single quotes",
+    r"=\s*[-+]?\d+,\d": "write a number with a decimal point",
+    r"=\s*(True|False|TRUE|FALSE)": "write true and false in lower case",
+    "\u2212|\u2013": "type a plain minus sign",
+    r"=\s*[^\W\d]": "put text between quotes",
+}
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text, is_guess = read_description(path)
+    text = _STRING_COMMENT_OR_SPACE.sub(lambda match: match[1] or " ", text)
+    lines = text.split("\n")
+    if is_guess and not text.isascii():
+        number = next(i for i, line in enumerate(lines, 1) if not line.isascii())
+        problem = f"line {number} is not in UTF-8, and reads {lines[number - 1].strip()[:60]!r}"
+        if _NOT_WESTERN.search(text):
+            raise ValueError(f"{problem}; save the file with the encoding UTF-8")
+        issue([f"{path}: {problem} in Windows-1252; if that is wrong, save the file as UTF-8"])
+    try:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = lines[int(place[1]) - 1].strip() if place else ""
+        hints = [f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line)]
+        shown = f" in {line[:60]!r}" * bool(line)
+        raise ValueError(f"not valid TOML: {error}{shown}{''.join(hints[:1])}") from None
+    if str(table.pop("version", 1)) not in ("1", "1.0"):
+        raise ValueError("this release reads model and study files of version 1 only")
+    return table
+
+
+def composed(value: Any) -> Any:
+    """With each accent joined to its letter, so that names that look the same are the same."""
+    if isinstance(value, dict):
+        return {composed(key): composed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [composed(item) for item in value]
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
+
+
+def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:
+    if not isinstance(table, dict):
+        raise ValueError(f"{where} must be a table, not {table!r}")
+    for name in table:
+        checks.one_of(f"key in {where}:", name, dict.fromkeys(required + optional))
+    for name in required:
+        if name not in table:
+            raise ValueError(f"{where} has no {name}")
