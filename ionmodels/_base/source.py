@@ -8,12 +8,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from . import checks
 from .values import FilePath
 from .warnings import diverted
 
 DATA = Path(__file__).parent.parent / "data"
 LONGEST_PREAMBLE = 500  # lines above a table
+_HEAD = 2**20  # bytes
 _STARTS_WITH_NUMBER = re.compile(r'[\s"]*[-+\u2212]?[.,]?\d')
 # The µ of a unit in the DOS, Greek, Japanese, Chinese and Korean code pages.
 _MICRO = re.compile(
@@ -87,13 +90,27 @@ def read_text(path: Path) -> str:
     return _decoded(path)[0]
 
 
+def plain_head(path: Path) -> str | None:
+    """The first lines of a long text that pandas can read as it is on the disk."""
+    with open(path, "rb") as file:
+        head = file.read(_HEAD)
+    if len(head) < _HEAD or _encoding(head[:200]) != "utf-8" or not _check_lines(path, "utf-8"):
+        return None
+    text = _decode(head.rpartition(b"\n")[0], "utf-8")[0]
+    return text if head.count(b"\r") - head.count(b"\r\n") <= 1 else None
+
+
 def _decoded(path: Path) -> tuple[str, bool]:
     """The text, and whether its encoding is a guess."""
     with open(path, "rb") as file:
-        encoding, is_guess = _encoding(file.read(200)), False
+        encoding = _encoding(file.read(200))
     if path.stat().st_size > checks.MAX_LINE:
         _check_lines(path, encoding)
-    raw = path.read_bytes()
+    return _decode(path.read_bytes(), encoding)
+
+
+def _decode(raw: bytes, encoding: str) -> tuple[str, bool]:
+    is_guess = False
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
@@ -117,20 +134,24 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def _check_lines(path: Path, encoding: str) -> None:
-    """Count and measure the lines, with little of the file in memory."""
-    count, length = 0, 0
-    with open(path, encoding=encoding, errors="replace") as file:
-        while block := file.read(checks.MAX_LINE):
-            count += block.count("\n")
-            length += block.find("\n") if "\n" in block else len(block)
-            if length > checks.MAX_LINE:
+def _check_lines(path: Path, encoding: str) -> bool:
+    """Count and measure the lines, with little of the file in memory. True if no byte is zero."""
+    count, length, is_clean = 0, 0, True
+    longest = checks.MAX_LINE * (len("ab".encode(encoding)) - len("a".encode(encoding)))  # bytes
+    with open(path, "rb") as raw:
+        while block := raw.read(longest):
+            end = b"\n" if b"\n" in block else b"\r"
+            count += int(np.count_nonzero(np.frombuffer(block, np.uint8) == end[0]))
+            is_clean = is_clean and b"\0" not in block
+            length += block.find(end) if end in block else len(block)
+            if length > longest:
                 raise ValueError(f"a line exceeds the limit of {checks.MAX_LINE:,} characters")
-            length = len(block) - 1 - block.rfind("\n") if "\n" in block else length
-        file.seek(0)
+            length = len(block[block.rfind(end) + 1 :].strip(b"\0")) if end in block else length
+    with open(path, encoding=encoding, errors="replace") as file:
         head = [file.readline() for _ in range(min(count, LONGEST_PREAMBLE))]
     titles = sum(not _STARTS_WITH_NUMBER.match(line) for line in head)
     checks.within_limit("lines of samples", count + bool(length) - titles, checks.MAX_SAMPLES)
+    return is_clean
 
 
 def read_description(path: Path) -> tuple[str, bool]:

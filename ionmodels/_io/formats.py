@@ -1,8 +1,9 @@
 """Which reader a file needs."""
 
+from contextlib import suppress
 from pathlib import Path
 
-from .._base.source import read_text
+from .._base.source import plain_head, read_text
 from .axon.abf import read_abf
 from .axon.atf import read_atf
 from .contents import Contents
@@ -10,8 +11,8 @@ from .igor import read_igor
 from .matlab import read_matlab
 from .myokit_files import as_datalog, read_datalog
 from .nanion import nanion_table
-from .patchmaster import as_patchmaster
-from .text import parse_table
+from .patchmaster import is_patchmaster, read_patchmaster
+from .text import NotPlain, parse_table
 from .winwcp import read_winwcp
 from .workbook import workbook_text
 
@@ -44,22 +45,30 @@ def read_contents(path: Path, sheet: str | int | None = None) -> Contents:
         # pCLAMP 6 gave its files the ending .dat.
         is_abf = head[:4] in (b"ABF ", b"ABF2") and b"\0" in head
         reader = read_abf if is_abf else _READERS.get(path.suffix.lower())
-        contents = reader(path) if reader else _from_text(read_text(path))
+        contents = reader(path) if reader else _read_text_file(path)
     if not contents.tables or not all(map(len, contents.tables)):
         raise ValueError("the file holds no samples")
     return contents
 
 
-def _from_text(text: str) -> Contents:
+def _read_text_file(path: Path) -> Contents:
+    if head := plain_head(path):
+        with suppress(ValueError):  # the whole text will show what is unusual, or wrong
+            return _from_text(head, path)
+    return _from_text(read_text(path))
+
+
+def _from_text(text: str, whole: Path | None = None) -> Contents:
     first = text[:1000].lstrip().partition("\n")[0].strip(' "\t,;').upper()
-    if first == "IGOR":
-        return read_igor(text)
     if first[:3] == "ATF" and not first[3:4].isalpha():
-        return read_atf(text)
-    if found := nanion_table(text):
-        table, lines_above, holding = found
-        return Contents("text", [parse_table(table, lines_above=lines_above)], holding=holding)
-    if contents := as_patchmaster(text):
-        return contents
-    whole = parse_table(text)
-    return as_datalog(whole) or Contents("text", [whole])
+        return read_atf(text, whole)
+    nanion = nanion_table(text)
+    if not (first == "IGOR" or nanion or is_patchmaster(text)):
+        table = parse_table(text, whole=whole)
+        return as_datalog(table) or Contents("text", [table])
+    if whole:
+        raise NotPlain
+    if nanion:
+        rows, lines_above, holding = nanion
+        return Contents("text", [parse_table(rows, lines_above=lines_above)], holding=holding)
+    return read_igor(text) if first == "IGOR" else read_patchmaster(text)

@@ -22,6 +22,8 @@ class Layout(NamedTuple):
     numeric: list[int]  # the columns that mostly hold numbers
     labels: list[str]
     header: list[list[str]]  # the rows that gave the labels
+    first: list[str]  # the cells of the first row
+    is_padded: bool  # with spaces before its cells
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -63,7 +65,7 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     above = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in lines[:start]]
     above = [row for row in above if any(row)]
     labels, header = _find_labels(above, numeric, first)
-    return Layout(separator, start, numeric, labels, header)
+    return Layout(separator, start, numeric, labels, header, first, f"{separator} " in lines[start])
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -8,13 +8,14 @@ from .contents import Contents
 from .text import parse_table
 
 _TITLE = re.compile(r'^[ \t"]*(?:Series_\d|(?:Sweep|Trace)_(\d+_\d+_\d+)).*$', re.M)
+_TITLE_AND_HEADER = re.compile(r'^[ \t"]*(Sweep|Trace)_\d+_\d+_\d+.*\n[ \t"]*(Index|Time)', re.M)
 
 
-def as_patchmaster(text: str) -> Contents | None:
-    if not re.search(
-        r'^[ \t"]*(Sweep|Trace)_\d+_\d+_\d+.*\n[ \t"]*(Index|Time)', text[:10_000], re.M
-    ):
-        return None
+def is_patchmaster(text: str) -> bool:
+    return bool(_TITLE_AND_HEADER.search(text[:10_000]))
+
+
+def read_patchmaster(text: str) -> Contents:
     titles = list(_TITLE.finditer(text))
     checks.within_limit("sweeps", len(titles), checks.MAX_SWEEPS)
     sweeps: dict[str, Table] = {}

@@ -101,7 +101,7 @@ class ProtocolFile:
             elif self.contents:
                 sweep = self.contents.column_for_sweep(options, "voltage") or self._sweep(number)
                 times = times_of(sweep, options.interval)
-                protocol, more = protocol_of(sweep, times - times[0], options)
+                protocol, more = protocol_of(sweep, times - times[0], options, self.path.stem)
                 remarks += sweep.remarks + more
             if protocol is None:
                 raise ValueError("the file has no voltage")

@@ -153,12 +153,12 @@ def read_sweeps(
         given, warnings = (
             command.protocol(counted) if isinstance(command, ProtocolFile) else (command, [])
         )
-        trace = file.trace(number, given)
-        if blocked:
-            trace = without(trace, blocked, number, file.count, given)
         label = (
             f"{name} sweep {number}" if file.count > 1 and not isinstance(sweep, Integral) else name
         )
+        trace = file.trace(number, label, given)
+        if blocked:
+            trace = without(trace, blocked, number, file.count, given)
         with reading(file.path):
             current, times = trace.current, trace.times
             present = ~np.isnan(current)
@@ -168,7 +168,7 @@ def read_sweeps(
                 current, times = current[present], times[present]
             if checks.finite("offset", offset):
                 current = current - offset
-            played = trace.protocol if given else replace(trace.protocol, name=label)
+            played = trace.protocol
             recording = Recording(
                 played, current, reversal, times, label, (*warnings, *trace.warnings)
             )

@@ -38,7 +38,9 @@ def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = N
     return np.arange(count) * interval
 
 
-def protocol_of(sweep: Sweep, times: Array, options: Options) -> tuple[Protocol | None, list[str]]:
+def protocol_of(
+    sweep: Sweep, times: Array, options: Options, name: str
+) -> tuple[Protocol | None, list[str]]:
     """The sweep's own voltage, if it has one, and remarks on it. Its times start at 0."""
     command, remarks = sweep.command() if sweep.command else (None, [])
     table, is_voltage = sweep.table, sweep.signal.quantity == "voltage"
@@ -52,7 +54,7 @@ def protocol_of(sweep: Sweep, times: Array, options: Options) -> tuple[Protocol 
             "others with the option columns, or give the option protocol"
         )
     elif voltages:
-        command = protocol_from_samples(times, table.take(voltages[0], "voltage"))
+        command = protocol_from_samples(times, table.take(voltages[0], "voltage"), None, name)
     if not command:
         return None, remarks
     # A column that cannot be read is no evidence, and was not asked for.
@@ -73,6 +75,6 @@ def protocol_of(sweep: Sweep, times: Array, options: Options) -> tuple[Protocol 
             else:
                 remark += ". The command is used; check it with ionmodels inspect"
             remarks = [*remarks, remark]
-    return (
-        command if options.holding is None else replace(command, holding=options.holding)
-    ), remarks
+    holding = command.holding if options.holding is None else options.holding
+    is_ready = (command.holding, command.name) == (holding, name)
+    return command if is_ready else replace(command, holding=holding, name=name), remarks

@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,33 +25,41 @@ class _Part(NamedTuple):
     headers: list[int]  # lines that repeat the header
 
 
-def parse_table(text: str, skip: int = 0, lines_above: int = 0) -> Table:
-    """The table below any titles and the first ``skip`` lines, in a file or in a part of one."""
+class NotPlain(ValueError):
+    """A file holds more than the table that its first lines began."""
+
+
+def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | None = None) -> Table:
+    """The table below any titles and the first ``skip`` lines, in a file or in a part of one.
+
+    If the text is only the head of the file ``whole``, pandas reads that from the disk.
+    """
     head = text[: _after(text, SAMPLE)].split("\n")
     layout = find_layout(head, skip)
     begin, end = _after(text, layout.start), _before_footer(text, layout)
-    middle = min(_after(text, SAMPLE), end)
+    middle = min(_after(text, SAMPLE), end)  # a short table is done before pandas would import
     line = lines_above + layout.start + 1
     mark = decimal_mark(_telling_cells(text, begin, end, line, layout), layout.separator)
     width = max(len(layout.labels), layout.numeric[-1] + 1) + 1
     labels = [*layout.labels, *[""] * width][:width]
     columns = [Column.labelled(label, np.empty(0)) for label in labels]
-    parts: list[_Part] = []
-    for block in _blocks(text, begin, middle, end):
-        count = block.count("\n") + (not block.endswith("\n"))
-        checks.within_limit("cells", (line + count) * width, 4 * checks.MAX_CELLS)
-        part = _parse_quickly(block, line, count, layout, mark, width) if parts else None
+    parts = [_parse_slowly(text[begin:middle], line, layout, mark, columns)]
+    if whole:
+        parts = [_parse_file(whole, parts[0], layout, mark, columns)]
+    line += text.count("\n", begin, middle)
+    for block in [] if whole else _blocks(text, middle, end):
+        part = _parse_quickly(io.BytesIO(block.encode()), line, layout, mark, width)
         parts.append(part or _parse_slowly(block, line, layout, mark, columns))
-        line += count
-    lines = np.concatenate([part.lines for part in parts])
+        line += len(part.lines) if part else block.count("\n")
+    lines = _joined([part.lines for part in parts])
     for i, column in enumerate(columns):
         if i in layout.numeric:
-            column.values = np.concatenate([part.columns[i] for part in parts])
+            column.values = _joined([part.columns[i] for part in parts])
         else:
             _add_texts(column, [(part.columns[i], len(part.lines)) for part in parts], lines, mark)
     _refuse_split_numbers(columns, lines, layout)
     kept = [c for c in columns[:-1] if c.label or c.texts is None and not np.isnan(c.values).all()]
-    breaks = np.unique(np.searchsorted(lines, [n for part in parts for n in part.headers]))
+    breaks = np.unique(lines.searchsorted(np.int32([n for part in parts for n in part.headers])))
     table = Table(kept, lines, breaks=breaks.tolist())
     return _without_empty_rows(table, [columns[i] for i in layout.numeric])
 
@@ -81,13 +90,11 @@ def _before_footer(text: str, layout: Layout) -> int:
     return data_end
 
 
-def _blocks(text: str, begin: int, middle: int, end: int) -> Iterator[str]:
-    """The first lines alone, since a short table takes less time than importing pandas."""
-    yield text[begin:middle]
-    while middle < end:
-        stop = text.find("\n", middle + _BLOCK, end) + 1 or end
-        yield text[middle:stop]
-        middle = stop
+def _blocks(text: str, start: int, end: int) -> Iterator[str]:
+    while start < end:
+        stop = text.find("\n", start + _BLOCK, end) + 1 or end
+        yield text[start:stop]
+        start = stop
 
 
 def _telling_cells(
@@ -107,46 +114,73 @@ def _telling_cells(
         line += 1
 
 
+def _joined(arrays: list[Array]) -> Array:
+    return np.concatenate(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def _parse_file(path: Path, head: _Part, layout: Layout, mark: str, columns: list[Column]) -> _Part:
+    """All rows in one call, if that gives the first ones as they were read cell by cell."""
+    part = _parse_quickly(path, layout.start + 1, layout, mark, len(columns), layout.start)
+    rows = head.lines - layout.start - 1
+    if (
+        not part
+        or len(part.lines) <= rows.max(initial=0)
+        or not all(
+            np.allclose(part.columns[i][rows], head.columns[i], rtol=1e-12, atol=0, equal_nan=True)
+            for i in layout.numeric
+        )
+    ):
+        raise NotPlain
+    return part
+
+
 def _parse_quickly(
-    block: str, line: int, count: int, layout: Layout, mark: str, width: int
+    source: Any, line: int, layout: Layout, mark: str, width: int, skip: int = 0
 ) -> _Part | None:
+    """With pandas, unless there is anything but a row of the table on every line."""
     import pandas as pd
 
-    if "#" in block and re.search(r'(^|\n)[ \t",;|]*#', block):
-        return None
     # Before 3.1 the default drops digits, and all of them after 17 leading zeros.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-    found = len(split_line(block[: _after(block, 1)], layout.separator))
     try:
         frame = pd.read_csv(
-            io.BytesIO(block.encode()),
+            source,
             sep=r"\s+" if layout.separator == " " else layout.separator,
             header=None,
-            dtype={i: float if i in layout.numeric else object for i in range(found)},
+            skiprows=skip,
+            dtype={
+                i: "float64" if i in layout.numeric else "category"
+                for i in range(len(layout.first))
+            },
             decimal=mark,
             na_values=MISSING,
             keep_default_na=False,
-            skipinitialspace=True,
+            skipinitialspace=layout.is_padded,
             skip_blank_lines=False,
-            low_memory=False,
+            compression=None,
+            encoding_errors="replace",
             **({"float_precision": "round_trip"} if is_old else {}),
         )
-    except ValueError:
+    except (ValueError, TypeError):
         return None
-    if frame.shape != (count, found) or found <= layout.numeric[-1]:
+    if not layout.numeric[-1] < frame.shape[1] <= len(layout.first):
         return None
     columns: list[Any] = [None] * width
-    for i in range(min(found, width)):
+    for i in range(frame.shape[1]):
         if i in layout.numeric:
             columns[i] = frame[i].to_numpy()
-        elif frame[i].notna().any():
-            columns[i] = frame[i].to_numpy(object, na_value="")
-    return _Part(np.arange(line, line + count, dtype=np.int32), columns, [])
+        elif words := [str(word).strip() for word in frame[i].cat.categories]:
+            if any("\n" in word or is_comment(word) or _SUMMARY.fullmatch(word) for word in words):
+                return None
+            if i < width:
+                columns[i] = np.array([*words, ""], object)[frame[i].cat.codes]
+    return _Part(np.arange(line, line + len(frame), dtype=np.int32), columns, [])
 
 
 def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: list[Column]) -> _Part:
     """Cell by cell, to forgive what can be forgiven, or else to name the line at fault."""
     rows, lines, headers, width = [], [], [], len(columns)
+    checks.within_limit("cells", block.count("\n") * width, checks.MAX_CELLS)
     has_time = len(layout.numeric) > 1 and any(column.quantity == "time" for column in columns)
     for number, text in enumerate(block.removesuffix("\n").split("\n"), line):
         row = split_line(text, layout.separator)
@@ -194,8 +228,8 @@ def _add_texts(column: Column, parts: list[tuple[Any, int]], lines: Array, mark:
     column.texts = np.broadcast_to(np.array("", object), len(lines))
     if any(cells is not None and any(cells) for cells, _ in parts):
         filled = [np.full(count, "", object) if cells is None else cells for cells, count in parts]
-        column.texts = np.concatenate(filled)
-        if column.quantity in UNITS:
+        column.texts = _joined(filled)
+        if column.quantity in UNITS or "duration" in column.words:
             column.values = _numbers(column, column.texts, lines, mark)
     if column.quantity not in UNITS:
         column.quantity, column.problem = "note", f"the column {column.label!r} holds no numbers"

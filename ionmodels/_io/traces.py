@@ -16,6 +16,7 @@ from .samples import protocol_of, times_of
 from .voltage import disagreement, follows_current
 
 _SAME_VOLTAGE = 1.0  # mV
+_LONGEST_SWEEP = 2_000_000  # samples in which to look for steps of current
 
 
 class Trace(NamedTuple):
@@ -39,7 +40,9 @@ class TraceFile:
             is_lone = column or (is_partner and self.count == 1 and not is_list(options.sweep))
             self.numbers = [0] if is_lone else sweep_numbers(options.sweep, self.count)
 
-    def trace(self, number: int, given: Protocol | None, default: Protocol | None = None) -> Trace:
+    def trace(
+        self, number: int, name: str, given: Protocol | None, default: Protocol | None = None
+    ) -> Trace:
         """``given`` replaces the sweep's own voltage, and ``default`` stands in for none."""
         sweep, options = self.sweeps[number], self.options
         with self.about(number) as where:
@@ -47,10 +50,12 @@ class TraceFile:
             times, protocol, remarks = times_of(sweep, options.interval, given), given, []
             if protocol is None:
                 times = times - times[0] if times[0] else times
-                protocol, remarks = protocol_of(sweep, times, options)
+                protocol, remarks = protocol_of(sweep, times, options, name)
                 is_measured = protocol and not sweep.command and options.columns is None
-                if is_measured and follows_current(
-                    sweep.table.take(sweep.voltages[0], "voltage"), current
+                if (
+                    is_measured
+                    and len(current) <= _LONGEST_SWEEP
+                    and follows_current(sweep.table.take(sweep.voltages[0], "voltage"), current)
                 ):
                     raise current_clamp("the current steps, and the voltage creeps after it")
             if (protocol := protocol or default) is None:
@@ -90,7 +95,7 @@ def without(
         if len(numbers) not in (1, count):
             raise ValueError(f"the blocker has {len(numbers)} sweeps, but the recording {count}")
     number = numbers[number if len(numbers) > 1 else 0]
-    other = blocked.trace(number, given, trace.protocol)
+    other = blocked.trace(number, "blocker", given, trace.protocol)
     with blocked.about(number):
         times, theirs = trace.times - trace.times[0], other.times - other.times[0]
         if len(times) != len(theirs) or np.abs(times - theirs).max() > 1e-3 * times[-1] / len(

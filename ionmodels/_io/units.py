@@ -35,7 +35,10 @@ def quantity_of(unit: str | None) -> str | None:
 
 def largest(values: Array) -> float:
     """The largest size among the values that are not missing."""
-    return max(-float(np.fmin.reduce(values, initial=0)), float(np.fmax.reduce(values, initial=0)))
+    low, high = values.min(initial=0), values.max(initial=0)
+    if np.isnan(low):
+        low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+    return max(-float(low), float(high))
 
 
 def is_absurd(values: Array, quantity: str, factor: float = 1.0) -> bool:

@@ -32,7 +32,7 @@ def disagreement(times: Array, expected: Array, seen: Array, allowed: float = 5.
 
 def follows_current(voltage: Array, current: Array) -> bool:
     """Whether the current switches between two levels, and the voltage only creeps after it."""
-    if not 100 <= len(current) <= 2_000_000 or np.isnan(current).any():
+    if len(current) < 100 or np.isnan(current).any():
         return False
     low, high = np.quantile(current, [0.02, 0.98])
     is_high = current > (low + high) / 2

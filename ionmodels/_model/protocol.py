@@ -47,14 +47,15 @@ class Protocol:
         if segments.ndim != 2 or segments.shape[1] != 3 or not len(segments):
             raise ValueError(f"segments must be one or more rows of {', '.join(COLUMNS)}")
         for name, column in zip(COLUMNS, segments.T, strict=True):
-            checks.vector(name, column)
+            if not np.isfinite(column).all():
+                checks.vector(name, column)
         for i in np.flatnonzero(segments[:, 0] < 10 * TIME_TOLERANCE)[:1]:
             raise ValueError(
                 f"segment {i + 1} has duration {segments[i, 0]:g} ms; a duration "
                 f"must not be negative, zero or below {10 * TIME_TOLERANCE:g} ms"
             )
         holding = checks.finite("holding", self.holding)
-        largest = max(np.abs(segments[:, 1:]).max(), abs(holding))
+        largest = max(segments[:, 1:].max(), -segments[:, 1:].min(), abs(holding))
         checks.within_limit("mV", largest, checks.MAX_VOLTAGE)
         checks.within_limit("ms", segments[:, 0].sum(), checks.MAX_DURATION)
         segments.flags.writeable = False

@@ -45,7 +45,7 @@ class Recording:
                 f"current has the wrong length: {len(current)} samples for "
                 f"{len(times)} times of protocol {self.protocol.name}"
             )
-        for i in np.flatnonzero(np.diff(times) <= 0)[:1]:
+        for i in np.flatnonzero(times[1:] <= times[:-1])[:1]:
             raise ValueError(f"times must increase, but {times[i + 1]} follows {times[i]}")
         reversal = checks.finite("reversal", self.reversal)
         set_fields(self, current=current, times=times, reversal=reversal)
