@@ -69,9 +69,6 @@ def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tu
         if max(still) > 0.5 and min(still) < 0.1:
             chosen = int(np.argmin(still) if main == "current" else np.argmax(still))
             return chosen, [f"took channel {chosen} as the {main}; set channel to confirm that"]
-    for column in (c for c in table.columns if c.problem and c.quantity == "note" and not firsts):
-        if column.words & {main}:
-            raise ValueError(column.problem)
     others = [column for column in table.columns if column.quantity not in ("time", "index")]
     if main == "current" and others and all(c.channel and c.quantity for c in others):
         if table.all("voltage"):

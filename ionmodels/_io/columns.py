@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base import Array, checks
 from .numerals import tidy
-from .units import UNITS, is_absurd, largest, quantity_of, unit_named
+from .units import UNITS, check_size, is_absurd, quantity_of, unit_named
 
 SWEEP_WORDS = {"sweep", "sweeps", "episode", "trace", "record", "trial", "repeat"}
 COMMAND_WORDS = {"command", "cmd", "vcmd", "vcom", "vcommand", "com", "protocol", "dac", "set"}
@@ -158,11 +158,7 @@ class Table:
         if is_overruled and is_absurd(values, quantity, factors[str(stated)]):
             stated = None
         unit = self.unit(quantity, stated)
-        if is_absurd(values, quantity, factors[unit]):
-            raise ValueError(
-                f"the {quantity} reaches {largest(values):.3g} {unit}, which no cell gives. "
-                f"Is its unit really {unit}? If not, set {quantity}_unit"
-            )
+        check_size(values, quantity, unit, unit)
         return Column("", values).scaled(factors[unit])
 
     def unit(self, quantity: str, stated: str | None) -> str:

@@ -9,8 +9,9 @@ import numpy as np
 from .._base import Array, FilePath
 from .._base.source import locate, reading
 from .._base.warnings import redirected
-from .._model import Protocol
+from .._model import Protocol, Recording
 from .channels import channels_of, preferred
+from .columns import Column, Table
 from .contents import Contents
 from .formats import is_workbook, read_contents
 from .options import LISTED, Options, listed
@@ -19,206 +20,214 @@ from .protocols import FILE_OPTIONS, load_protocol
 from .recordings import read_sweeps
 from .segments import segment_columns
 from .sweeps import Sweep
+from .units import UNITS
 from .workbook import sheet_names
 
-_MOST_SEGMENTS, _MOST_CHANNELS = 12, 8
+_LISTED_SEGMENTS, _WAVEFORM = 12, 100  # counts of segments
 _PROTOCOL_OPTIONS = {*FILE_OPTIONS, "junction"} - {"current_unit"}
+_NOT_SIGNALS = "note", "index", "sweep", "skip"
 
 
 @dataclass
 class Inspection:
+    path: Path
     lines: list[str] = field(default_factory=list)
     panels: list[Panel] = field(default_factory=list)
 
-    def say(self, topic: str, text: str) -> None:
-        self.lines.append(f"  {topic:<10} {text}")
+    def say(self, topic: str, text: object) -> None:
+        self.lines.append(f"  {topic:<10} {str(text).removeprefix(f'{self.path}: ')}")
 
 
 def inspect_file(source: FilePath, **options: Any) -> Inspection:
     """It takes the options of `read_sweeps`, and fails only if nothing is understood."""
-    path, found = locate(source, "protocol"), Inspection()
-    found.lines.append(str(source))
-    if path.suffix.lower() == ".mmt":
+    found = Inspection(locate(source, "protocol"), [str(source)])
+    sheets: list[str] = []
+    if is_workbook(found.path):
+        with reading(found.path):
+            sheets = sheet_names(found.path)
+        found.say("sheets", listed(sheets))
+    if found.path.suffix.lower() == ".mmt":
         found.say("format", "Myokit protocol")
-        _add_protocol(found, path, options)
-        return found
-    if not is_workbook(path):
-        _add_contents(found, path, options)
-        return found
-    with reading(path):
-        names = sheet_names(path)
-    found.say("sheets", listed(names))
-    if "sheet" in options:
-        _add_contents(found, path, options)
-        return found
-    for number, name in enumerate(names[:LISTED]):
-        try:
-            _add_contents(found, path, options | {"sheet": number})
-        except ValueError as error:
-            if len(names) == 1:
-                raise
-            found.say("sheet", f"{name!r} is not read: {_cause(error, path)}")
+        _add_protocol(found, options)
+    elif len(sheets) < 2 or "sheet" in options:
+        _add_contents(found, options)
+    else:
+        for number, name in enumerate(sheets[:LISTED]):
+            found.lines.append("")
+            try:
+                _add_contents(found, options | {"sheet": number})
+            except ValueError as error:
+                found.say("sheet", repr(name))
+                found.say("not read", error)
     return found
 
 
-def _add_contents(found: Inspection, path: Path, options: dict[str, Any]) -> None:
+def _add_contents(found: Inspection, options: dict[str, Any]) -> None:
     chosen = Options(**{name: options[name] for name in FILE_OPTIONS if name in options})
-    with reading(path):
-        contents = read_contents(path, chosen.sheet)
-        table = contents.tables[0]
-        is_segments = table.lines is not None and segment_columns(table)
-        table = replace(table, units=chosen.units)
-        if chosen.columns is None or not table.interval:
-            table = table.assigned(chosen.columns, "current")
-    found.say("format", contents.format + ", a table of segments" * bool(is_segments))
-    if is_segments:
-        return _add_protocol(found, path, options)
+    with reading(found.path):
+        contents = read_contents(found.path, chosen.sheet)
+        table = replace(contents.tables[0], units=chosen.units)
+        if segment_columns(table):
+            found.say("format", f"{contents.format}, a table of segments")
+            return _add_protocol(found, options)
+        is_voltage = chosen.columns is not None and "current" not in chosen.columns
+        is_voltage |= bool(
+            chosen.voltage_unit and not chosen.current_unit and not table.all("current")
+        )
+        main = "voltage" if is_voltage else "current"
+        table = table.assigned(None if table.interval else chosen.columns, main)
     groups = channels_of(table, "current", chosen.channel is not None)
     firsts = [columns[0] for columns in groups.values()]
-    shown = firsts if firsts and firsts[0].channel else table.columns
-    described = [
-        f"{c.channel or c.label or 'unnamed'!r} ({c.quantity or 'unknown'}"
-        + f", {c.unit or table.fallback.get(str(c.quantity)) or 'no unit'})"
-        if c.quantity not in ("note", "index", "sweep", "skip")
-        else f"{c.label!r} ({c.quantity})"
-        for c in shown[:LISTED]
-    ]
+    are_named = bool(firsts and firsts[0].channel)
+    shown, drawn = firsts if are_named else table.columns, len(found.panels)
+    names = [f"{i}: " * are_named + _described(column, table) for i, column in enumerate(shown)]
     more = f" and {len(shown) - LISTED:,} more" * (len(shown) > LISTED)
-    found.say("signals" if shown is firsts else "columns", ", ".join(described) + more)
+    found.say("format", contents.format)
+    found.say("channels" if are_named else "columns", ", ".join(names[:LISTED]) + more)
+    if len(groups) > 1 and not are_named:
+        found.say("channels", listed(list(groups)))
     if outputs := contents.outputs():
         found.say("outputs", ", ".join(outputs))
     currents = preferred([column for column in firsts if column.quantity == "current"])
-    if len(groups) > 1:
-        found.say("channels", listed(list(groups)))
-    if not table.all("current") and not table.all(None) and not table.columns[0].channel:
-        return _add_protocol(found, path, options)  # a sampled voltage
-    several = [firsts.index(column) for column in currents] if len(currents) > 1 else [None]
-    drawn = len(found.panels)
-    for channel in several[:_MOST_CHANNELS] if chosen.channel is None else [chosen.channel]:
-        _add_channel(
-            found, path, contents, options | {"channel": channel}, replace(chosen, channel=channel)
-        )
-    if len(several) > 1 and chosen.channel is None:
-        found.say("to read it", "choose one of these channels with --channel")
-    if len(found.panels) == drawn:  # the numbers as they stand, from which a user can tell
-        for column in (
-            c for c in shown if c.texts is None and c.quantity not in ("index", "sweep")
-        ):
-            values = column.scaled()
-            if len(at := np.flatnonzero(np.isfinite(values))):
-                name = column.channel or column.label or "unnamed"
-                found.say("range", f"{name!r}: {values[at].min():.5g} to {values[at].max():.5g}")
+    if not (are_named or currents or table.all(None)) or (is_voltage and not are_named):
+        _add_protocol(found, options)
+    elif len(currents) < 2 or chosen.channel is not None:
+        _add_channel(found, contents, options, chosen)
+    else:
+        found.say("ambiguous", "there are several currents, so the option channel must choose")
+        for channel in map(firsts.index, currents[:LISTED]):
+            found.lines.append("")
+            own = replace(chosen, channel=channel)
+            _add_channel(found, contents, options | {"channel": channel}, own)
+    if len(found.panels) == drawn:
+        _add_numbers(found, shown)
+
+
+def _described(column: Column, table: Table) -> str:
+    unit = column.unit or table.fallback.get(str(column.quantity)) or "no unit"
+    role = (
+        column.quantity if column.quantity in _NOT_SIGNALS else f"{column.quantity or '?'}, {unit}"
+    )
+    return f"{column.channel or column.label or 'unnamed'!r} ({role})"
+
+
+def _add_numbers(found: Inspection, columns: list[Column]) -> None:
+    """The first columns as they stand, from which a user can tell what they are."""
+    signals = [column for column in columns if column.quantity not in _NOT_SIGNALS][:LISTED]
+    for column in sorted(signals, key=lambda column: column.quantity != "voltage"):
+        values, name = column.scaled(), column.channel or column.label or "unnamed"
+        if len(at := np.flatnonzero(np.abs(values) < 1e300)):
+            span = _span(values[at].min(), values[at].max())
+            step = (
+                f", in steps of {np.median(np.diff(values[at[:1000]])):.6g}"
+                if column.quantity == "time" and len(at) > 1
+                else ""
+            )
+            found.say("numbers", f"{name!r}: {span}{step} {column.unit or ''}".rstrip())
+            if column.quantity != "time":
                 unit = column.unit or "unit unknown"
                 found.panels.append(Panel(name, "sample", unit, [(at, values[at])], []))
-            if len(found.panels) - drawn >= LISTED:
-                break
 
 
 def _add_channel(
-    found: Inspection, path: Path, contents: Contents, options: dict[str, Any], chosen: Options
+    found: Inspection, contents: Contents, options: dict[str, Any], chosen: Options
 ) -> None:
-    sweeps: list[Sweep] = []
+    warnings: list[str] = []
     try:
-        with reading(path):
+        with reading(found.path):
             sweeps = contents.sweeps(chosen, "current")
-        first, sizes = sweeps[0], sorted({len(sweep.table) for sweep in sweeps})
-        voltages = [repr(column.channel or column.label) for column in first.voltages]
-        sources = [f"the command {first.output!r}"] * bool(first.output) + voltages
-        source = "the option protocol" if "protocol" in options else " and ".join(sources)
+        first, sizes = sweeps[0], [len(sweep.table) for sweep in sweeps]
+        found.say("channel", repr(first.signal.channel))
         found.say(
-            "channel",
-            f"{first.signal.channel!r}, " + (f"with {source}" if source else "with no voltage"),
+            "voltage", "from the option protocol" if "protocol" in options else _source(first)
         )
-        samples = f"{sizes[0]:,}" + f" to {sizes[-1]:,}" * (len(sizes) > 1)
-        found.say("sweeps", f"{len(sweeps)}, of {samples} samples")
+        found.say("sweeps", f"{len(sweeps)}, of {_span(min(sizes), max(sizes), ',')} samples")
         if first.table.interval:
             found.say("interval", _interval(np.array([0, first.table.interval])))
-        warnings: list[str] = []
         with redirected(warnings.extend):
-            recordings = read_sweeps(path, reversal=0, **options)
+            recordings = read_sweeps(found.path, reversal=0, **options)
     except ValueError as error:
-        return found.say("not read", _cause(error, path))
+        return found.say("not read", error)
     if not first.table.interval:
         found.say("interval", _interval(recordings[0].times))
     low, high = min(r.current.min() for r in recordings), max(r.current.max() for r in recordings)
-    found.say("current", f"{low:.5g} to {high:.5g} nA")
-    protocols = [recording.protocol for recording in recordings]
-    numbers = np.ravel(options.get("sweep", range(len(protocols)))).tolist()
-    _add_segments(found, dict(zip(numbers, protocols, strict=True)))
+    found.say("current", f"{_span(low, high)} nA")
+    numbers = np.ravel(options.get("sweep", range(len(recordings)))).tolist()
+    read = dict(zip(numbers, recordings, strict=True))
+    _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:
-        found.say("warning", _cause(warning, path))
-    measured = []
-    for number, recording in (
-        zip(numbers, recordings, strict=True) if len(sweeps) > max(numbers) else []
-    ):
-        sweep = sweeps[number]
-        column = sweep.voltages[0] if sweep.output and sweep.voltages else sweep.measured
-        if column and column.unit in ("mV", "V") and np.isfinite(column.values).all():
-            volts = column.scaled(1e3 if column.unit == "V" else 1) - options.get("junction", 0)
-            span = recording.protocol.duration
-            measured.append((np.linspace(0, span, len(volts), endpoint=False), volts))
-    title = f"{first.signal.channel}" + f" ({contents.format})" * is_workbook(path)
-    found.panels.append(
-        Panel(title, "time (ms)", "voltage (mV)", [*map(_corners, protocols)], measured)
-    )
+        found.say("warning", warning)
+    title = str(first.signal.channel) + f" ({contents.format})" * is_workbook(found.path)
+    commands = [_corners(recording.protocol) for recording in recordings]
+    measured = _measured(sweeps, read, options.get("junction", 0))
     currents = [(recording.times, recording.current) for recording in recordings]
+    found.panels.append(Panel(title, "time (ms)", "voltage (mV)", commands, measured))
     found.panels.append(Panel("", "time (ms)", "current (nA)", currents, []))
 
 
-def _add_protocol(found: Inspection, path: Path, options: dict[str, Any]) -> None:
+def _source(sweep: Sweep) -> str:
+    columns = [*sweep.voltages, *filter(None, [sweep.measured])]
+    names = [repr(column.channel or column.label) for column in columns]
+    names = [f"the command {sweep.output!r}", *names] if sweep.output else names or ["none"]
+    return names[0] + f"; the file also has {', '.join(names[1:])}" * (len(names) > 1)
+
+
+def _measured(sweeps: list[Sweep], read: dict[int, Recording], junction: float) -> list[tuple]:
+    curves = []
+    for number, sweep in enumerate(sweeps):
+        column = sweep.voltages[0] if sweep.output and sweep.voltages else sweep.measured
+        if number in read and column and column.unit in UNITS["voltage"]:
+            values = column.scaled(UNITS["voltage"][str(column.unit)]) - junction
+            times = np.linspace(0, read[number].protocol.duration, len(values), endpoint=False)
+            curves += [(times, values)] * bool(np.isfinite(values).all())
+    return curves
+
+
+def _add_protocol(found: Inspection, options: dict[str, Any]) -> None:
     warnings: list[str] = []
+    own = {name: value for name, value in options.items() if name in _PROTOCOL_OPTIONS}
     try:
         with redirected(warnings.extend):
-            protocol = load_protocol(
-                path, **{k: options[k] for k in _PROTOCOL_OPTIONS & {*options}}
-            )
+            protocol = load_protocol(found.path, **own)
     except ValueError as error:
-        return found.say("not read", _cause(error, path))
+        return found.say("not read", error)
     found.say("protocol", f"{protocol.duration:g} ms, with no current")
     _add_segments(found, {0: protocol})
     for warning in warnings:
-        found.say("warning", _cause(warning, path))
-    found.panels.append(Panel(path.name, "time (ms)", "voltage (mV)", [_corners(protocol)], []))
+        found.say("warning", warning)
+    found.panels.append(Panel(protocol.name, "time (ms)", "voltage (mV)", [_corners(protocol)], []))
 
 
 def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
     """Those of the first sweep, and of the last that differs from it."""
-    holdings = sorted({protocol.holding for protocol in protocols.values()})
-    found.say(
-        "holding", f"{holdings[0]:.5g}" + f" to {holdings[-1]:.5g}" * (len(holdings) > 1) + " mV"
-    )
+    holdings = [protocol.holding for protocol in protocols.values()]
+    found.say("holding", f"{_span(min(holdings), max(holdings))} mV")
     first = next(iter(protocols))
     different = [number for number, protocol in protocols.items() if protocol != protocols[first]]
     for number in [first, *different[-1:]]:
-        protocol = protocols[number]
-        low, high = protocol.voltage_range
+        protocol, count = protocols[number], len(protocols[number].segments)
         which = f" in sweep {number}" if different else " in every sweep" * (len(protocols) > 1)
-        count = len(protocol.segments)
-        found.say("segments", f"{count:,}{which}, between {low:.5g} and {high:.5g} mV")
-        if count > 100:  # a waveform, or a measured voltage
-            continue
-        for at, (duration, start, end) in zip(
-            protocol.edges[:_MOST_SEGMENTS], protocol.segments, strict=False
-        ):
+        kind = ", a sampled waveform" * bool(count > _WAVEFORM and protocol.duration < 5 * count)
+        found.say("segments", f"{count:,}{which}, at {_span(*protocol.voltage_range)} mV{kind}")
+        rows = protocol.segments[: 0 if kind else _LISTED_SEGMENTS]
+        for at, (duration, start, end) in zip(protocol.edges, rows, strict=False):
             level = f"at {start:.5g}" if start == end else f"ramp from {start:.5g} to {end:.5g}"
             found.say("", f"{at:>9.7g} ms: {duration:.7g} ms {level} mV")
-        if count > _MOST_SEGMENTS:
-            found.say("", f"and {count - _MOST_SEGMENTS} more")
+        if count > len(rows) > 0:
+            found.say("", f"and {count - len(rows):,} more")
+
+
+def _span(low: float, high: float, style: str = ".5g") -> str:
+    return f"{low:{style}}" + f" to {high:{style}}" * bool(high != low)
 
 
 def _interval(times: Array) -> str:
-    gaps = np.diff(times)
-    if not len(gaps):
+    if not len(gaps := np.diff(times)):
         return "none, with one sample"
     usual = float(np.median(gaps))
-    return f"{usual:.6g} ms ({1 / usual:.6g} kHz)" + ", with gaps" * bool(
-        np.ptp(gaps) > usual / 100
-    )
+    has_gaps = bool(np.ptp(gaps) > usual / 100)
+    return f"{usual:.6g} ms ({1 / usual:.6g} kHz)" + ", with gaps" * has_gaps
 
 
 def _corners(protocol: Protocol) -> tuple[Array, Array]:
     return np.repeat(protocol.edges, 2)[1:-1], protocol.segments[:, 1:].ravel()
-
-
-def _cause(message: object, path: Path) -> str:
-    return str(message).removeprefix(f"{path}: ")

@@ -56,7 +56,7 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
     """The mark that the first telling cell shows. Each cell comes with its line's number."""
-    doubtful = None
+    doubtful: tuple | None = None
     for line, cell in cells:
         values = numeral(cell).values
         if len(values) == 1:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
-from functools import cached_property
 from typing import Any
 
 from .._base import FilePath, checks, issue
 from .._base.source import locate, reading
 from .._model import Protocol
+from .contents import Contents
 from .formats import read_contents
 from .myokit_files import from_myokit
 from .options import ONLY, Options, is_list, sweep_numbers
@@ -75,50 +75,48 @@ class ProtocolFile:
 
     def __init__(self, source: FilePath, options: Options) -> None:
         self.path, self.options = locate(source, "protocol"), options
+        self.sweeps: list[Sweep] = []
         if is_list(options.sweep):
             raise ValueError("a protocol is one sweep, so its sweep must be one number")
         with reading(self.path) as self.remarks:
-            is_myokit = self.path.suffix.lower() == ".mmt"
-            self.steps = from_myokit(self.path, options.units) if is_myokit else None
-            self.contents = None if is_myokit else read_contents(self.path, options.sheet)
-            if self.contents and len(self.contents.tables) == 1:
-                table = self.contents.tables[0]
-                self.table = replace(table, units=options.units, fallback=options.fallback)
-                self.segments = segment_columns(table) if table.lines is not None else None
+            if self.path.suffix.lower() == ".mmt":
+                self.contents: Protocol | Contents = from_myokit(self.path, options.units)
             else:
-                self.segments = None
+                self.contents = read_contents(self.path, options.sheet)
 
     def protocol(self, number: int | None = None) -> tuple[Protocol, list[str]]:
         """With its warnings. ``number`` is the sweep, unless the options name one."""
-        options, remarks = self.options, list(self.remarks)
-        number = number if options.sweep is None else options.sweep
-        holding, protocol = options.holding, self.steps
+        options, found, remarks = self.options, self.contents, list(self.remarks)
         with reading(self.path):
-            holding = None if holding is None else checks.finite("holding", holding)
-            if self.contents and self.segments:
-                holding = self.contents.holding if holding is None else holding
-                protocol = from_segment_table(self.table, self.segments, number, holding)
-            elif self.contents:
-                sweep = self.contents.column_for_sweep(options, "voltage") or self._sweep(number)
-                times = times_of(sweep, options.interval)
-                protocol, more = protocol_of(sweep, times - times[0], options, self.path.stem)
-                remarks += sweep.remarks + more
-            if protocol is None:
-                raise ValueError("the file has no voltage")
-            holding = protocol.holding if holding is None else holding
-            protocol = replace(protocol, name=self.path.stem, holding=holding)
+            holding = None if options.holding is None else checks.finite("holding", options.holding)
+            if isinstance(found, Contents):
+                number = number if options.sweep is None else options.sweep
+                found = self._rebuilt(found, number, holding, remarks)
+            holding = found.holding if holding is None else holding
+            protocol = replace(found, name=self.path.stem, holding=holding)
         return protocol, [f"{self.path}: {remark}" for remark in remarks]
 
-    def _sweep(self, number: int | None) -> Sweep:
-        if len(self._sweeps) == 1:  # one protocol serves every sweep of a recording
-            return self._sweeps[0]
-        if number is None:
-            count = len(self._sweeps)
-            raise ValueError(f"the file has {count} sweeps; set sweep to one of 0 to {count - 1}")
-        return self._sweeps[sweep_numbers(number, len(self._sweeps))[0]]
+    def _rebuilt(
+        self, contents: Contents, number: int | None, holding: float | None, remarks: list[str]
+    ) -> Protocol:
+        options = self.options
+        table = replace(contents.tables[0], units=options.units, fallback=options.fallback)
+        if columns := segment_columns(table):
+            holding = contents.holding if holding is None else holding
+            return from_segment_table(table, columns, number, holding)
+        sweep = contents.column_for_sweep(options, "voltage") or self._sweep(contents, number)
+        times = times_of(sweep, options.interval)
+        protocol, more = protocol_of(sweep, times - times[0], options, self.path.stem)
+        if protocol is None:
+            raise ValueError("the file has no voltage")
+        remarks += sweep.remarks + more
+        return protocol
 
-    @cached_property
-    def _sweeps(self) -> list[Sweep]:
-        assert self.contents
-        whole = replace(self.options, sweep=ONLY) if self.options.sweep is None else self.options
-        return self.contents.sweeps(whole, "voltage")
+    def _sweep(self, contents: Contents, number: int | None) -> Sweep:
+        options = self.options if number is not None else replace(self.options, sweep=ONLY)
+        self.sweeps = self.sweeps or contents.sweeps(options, "voltage")
+        if (count := len(self.sweeps)) == 1:  # one protocol serves every sweep of a recording
+            return self.sweeps[0]
+        if number is None:
+            raise ValueError(f"the file has {count} sweeps; set sweep to one of 0 to {count - 1}")
+        return self.sweeps[sweep_numbers(number, count)[0]]

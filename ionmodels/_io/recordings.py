@@ -1,7 +1,7 @@
 """Recordings from files."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._base import FilePath, checks, issue
-from .._base.source import reading
 from .._base.warnings import redirected
 from .._model.cleaning import mask_spikes, subtract_leak
 from .._model.protocol import Protocol
 from .._model.recording import Recording
 from .options import ONLY, Options, is_list
 from .protocols import ProtocolFile, file_and_options, shifted
-from .traces import TraceFile, without
+from .traces import Trace, TraceFile, without
 from .units import unit_named
 
 
@@ -87,7 +86,7 @@ def read_recording(
         If a measured voltage disagrees with the command, missing currents are left out, the
         samples span less than half the protocol, or `mask_ms` finds no jump.
     """
-    options = locals() | {"sweep": ONLY if sweep is None else sweep}
+    options: dict[str, Any] = locals() | {"sweep": ONLY if sweep is None else sweep}
     if is_list(sweep):
         raise ValueError("read_recording reads one sweep; read_sweeps takes a list")
     with redirected():
@@ -128,72 +127,58 @@ def read_sweeps(
         In the order of the file, or of the list. Each is named as in "steps sweep 3", unless
         it is the file's only sweep or `sweep` is one number.
     """
-    reading_options = (
-        time_unit,
-        voltage_unit,
-        current_unit,
-        interval,
-        sweep,
-        channel,
-        sheet,
-        columns,
-    )
-    options = Options(*reading_options, holding)
+    units = time_unit, voltage_unit, current_unit
+    options = Options(*units, interval, sweep, channel, sheet, columns, holding)
     file = TraceFile(path, options)
     name, command = name or file.path.stem, _command(protocol, options)
     blocked = None
     if blocker is not None:
-        inherited = replace(
-            options, sweep=sweep if isinstance(sweep, Integral) or sweep is ONLY else None
-        )
+        inherited = replace(options, sweep=None if is_list(sweep) else sweep)
         blocked = TraceFile(*file_and_options("blocker", blocker, inherited), is_partner=True)
-    recordings = []
+    recordings, is_numbered = [], file.count > 1 and not isinstance(sweep, Integral)
     for number in file.numbers:
-        counted = number if file.count > 1 else None
-        given, warnings = (
-            command.protocol(counted) if isinstance(command, ProtocolFile) else (command, [])
-        )
-        label = (
-            f"{name} sweep {number}" if file.count > 1 and not isinstance(sweep, Integral) else name
-        )
+        label = f"{name} sweep {number}" if is_numbered else name
+        given, warnings = command(number if file.count > 1 else None)
         trace = file.trace(number, label, given)
         if blocked:
             trace = without(trace, blocked, number, file.count, given)
-        with reading(file.path):
-            current, times = trace.current, trace.times
-            present = ~np.isnan(current)
-            if not present.any():
-                raise ValueError("every current is missing")
-            if not present.all():
-                current, times = current[present], times[present]
-            if checks.finite("offset", offset):
-                current = current - offset
-            played = trace.protocol
-            recording = Recording(
-                played, current, reversal, times, label, (*warnings, *trace.warnings)
-            )
+        with file.about(number):
+            recording = _recording(trace, reversal, label, warnings, offset)
             recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
             checks.instance("leak", leak, bool)
             recording = subtract_leak(recording) if leak else recording
-            # Last, since a leak ramp is known by the voltages that were commanded.
-            corrected = shifted(played, junction)
-        recordings.append(
-            recording if corrected is played else replace(recording, protocol=corrected)
-        )
+            if junction != 0:  # last, since a leak ramp is known by its commanded voltages
+                recording = replace(recording, protocol=shifted(recording.protocol, junction))
+        recordings.append(recording)
     issue(_one_of_each_kind([text for recording in recordings for text in recording.warnings]))
     return recordings
 
 
-def _command(protocol: Any, options: Options) -> Protocol | ProtocolFile | None:
+def _recording(
+    trace: Trace, reversal: float, name: str, warnings: list[str], offset: float
+) -> Recording:
+    current, times, present = trace.current, trace.times, ~np.isnan(trace.current)
+    if not present.any():
+        raise ValueError("every current is missing")
+    if not present.all():
+        current, times = current[present], times[present]
+    if checks.finite("offset", offset):
+        current = current - offset
+    return Recording(trace.protocol, current, reversal, times, name, (*warnings, *trace.warnings))
+
+
+def _command(protocol: Any, options: Options) -> Callable[[int | None], tuple[Any, list[str]]]:
+    """What gives the protocol of a sweep by its number, with any warnings."""
+    if isinstance(protocol, Protocol) and options.holding is not None:
+        protocol = replace(protocol, holding=options.holding)
     if protocol is None or isinstance(protocol, Protocol):
-        is_changed = protocol and options.holding is not None
-        return replace(protocol, holding=options.holding) if is_changed else protocol
+        return lambda _: (protocol, [])
     units = {quantity: unit_named(str(unit)) for quantity, unit in options.units.items()}
     sweep = options.sweep if isinstance(options.sweep, Integral) else None
     shared = Options(interval=options.interval, sweep=sweep, fallback=units)
     source, own = file_and_options("protocol", protocol, shared)
     holding = own.holding if options.holding is None else options.holding
-    return ProtocolFile(source, replace(own, holding=holding))
+    return ProtocolFile(source, replace(own, holding=holding)).protocol
 
 
 def _one_of_each_kind(warnings: list[str]) -> list[str]:

@@ -6,13 +6,12 @@ import numpy as np
 
 from .._base import Array, checks
 from .._model.protocol import TIME_TOLERANCE, Protocol
+from .columns import Column
 from .options import Options
 from .sweeps import Sweep
 from .units import UNITS
-from .voltage import disagreement
+from .voltage import MOVING, disagreement
 from .waveform import protocol_from_samples, regularise
-
-_MOVING = 10.0  # mV over which a measured voltage must range to count as driven
 
 
 def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = None) -> Array:
@@ -46,7 +45,7 @@ def protocol_of(
     table, is_voltage = sweep.table, sweep.signal.quantity == "voltage"
     voltages, measured = [sweep.signal] if is_voltage else sweep.voltages, sweep.measured
     if command:
-        measured = voltages[0] if len(voltages) == 1 else None
+        measured = voltages[0] if len(voltages) == 1 and not sweep.is_doubtful else None
     elif len(voltages) > 1 and options.sweep != 0:
         names = ", ".join(repr(column.channel or column.label) for column in voltages[:3])
         raise ValueError(
@@ -55,26 +54,30 @@ def protocol_of(
         )
     elif voltages:
         command = protocol_from_samples(times, table.take(voltages[0], "voltage"), None, name)
+        doubt = f"took {voltages[0].channel!r} as the voltage, but it may be another channel's"
+        remarks = remarks + [doubt] * sweep.is_doubtful
     if not command:
         return None, remarks
-    # A column that cannot be read is no evidence, and was not asked for.
-    if measured and not measured.problem and measured.unit in UNITS["voltage"]:
-        seen = measured.scaled(UNITS["voltage"][str(measured.unit)])
-        if np.abs(seen).max() <= checks.MAX_VOLTAGE and (
-            where := disagreement(times, command.voltage(times), seen)
-        ):
-            remark = f"the measured voltage {measured.label!r} leaves the command {where}"
-            if (
-                not np.ptp(command.voltage_range)
-                and np.ptp(np.quantile(seen, [0.01, 0.99])) > _MOVING
-            ):
-                command, remark = (
-                    protocol_from_samples(times, seen),
-                    f"{remark}. The command is flat, so the measured voltage is used",
-                )
-            else:
-                remark += ". The command is used; check it with ionmodels inspect"
-            remarks = [*remarks, remark]
+    seen = _millivolts(measured)
+    if (
+        measured
+        and seen is not None
+        and (where := disagreement(times, command.voltage(times), seen))
+    ):
+        outcome = "The command is used; check it with ionmodels inspect"
+        if not np.ptp(command.voltage_range) and np.ptp(np.quantile(seen, [0.01, 0.99])) > MOVING:
+            command = protocol_from_samples(times, seen)
+            outcome = "The command is flat, so the measured voltage is used"
+        remark = f"the measured voltage {measured.label!r} disagrees with the command {where}"
+        remarks = [*remarks, f"{remark}. {outcome}"]
     holding = command.holding if options.holding is None else options.holding
     is_ready = (command.holding, command.name) == (holding, name)
     return command if is_ready else replace(command, holding=holding, name=name), remarks
+
+
+def _millivolts(column: Column | None) -> Array | None:
+    """A column that cannot be read is no evidence, and was not asked for."""
+    if not column or column.unit not in UNITS["voltage"]:
+        return None
+    values = column.scaled(UNITS["voltage"][str(column.unit)])
+    return values if np.abs(values).max() <= checks.MAX_VOLTAGE else None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,30 +10,21 @@ from .._base import Array, checks
 from .._model.protocol import HOLDING, Protocol
 from .columns import Column, Table, words_in
 from .numerals import tidy
-from .units import UNITS, quantity_of
+from .units import UNITS, check_size, quantity_of
 
 # A heading takes the first role of which it has a word.
 _ROLES = {
-    "holding": {"holding", "hold", "vhold"},
-    "at_holding": {"vmemb"},
-    "increase": {"vincrease", "increase", "increment", "inc", "delta"},
-    "repeats": {"rep", "reps", "repeat", "repeats", "repetitions"},
-    "duration": {"duration", "durations", "dur", "length"},
-    "start": {
-        "start",
-        "starting",
-        "from",
-        "begin",
-        "beginning",
-        "initial",
-        "init",
-        "first",
-        "onset",
-    },
-    "end": {"end", "ending", "to", "stop", "final", "finish", "last", "target"},
-    "type": {"type", "kind", "shape"},
-    "voltage": {"voltage", "v", "vm", "level", "potential", "command", "amplitude"},
+    "holding": "holding hold",
+    "at_holding": "vmemb",
+    "increase": "increase increment inc delta",
+    "repeats": "rep reps repeat repeats repetitions",
+    "duration": "duration durations dur length",
+    "start": "start starting from begin beginning initial init first onset",
+    "end": "end ending to stop final finish last target",
+    "type": "type kind shape",
+    "voltage": "voltage v vm level potential command amplitude",
 }
+_OF_TIME = {"holding": "duration"} | {role: f"{role} time" for role in ("start", "end", "increase")}
 _STEPS, _RAMPS = ("set", "step", "hold", "holding", "const", "constant", "pulse"), ("ramp",)
 _NANION = {"time": "ms", "voltage": "mV"}  # the units of a list with a column of types
 
@@ -40,114 +32,113 @@ _NANION = {"time": "ms", "voltage": "mV"}  # the units of a list with a column o
 def segment_columns(table: Table) -> dict[str, Column] | None:
     """The columns by their roles, if this is a table of segments."""
     roles: dict[str, list[Column]] = {}
-    for column in table.columns:
-        words = {*words_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.label))}
-        words |= {word[1:] for word in words if word[0] in "vt" and len(word) > 2}  # "Vstart"
-        role = next((role for role, names in _ROLES.items() if words & names), column.quantity)
-        is_time = quantity_of(column.unit) == "time" or (not column.unit and words & {"time", "t"})
-        if role in ("start", "end", "increase", "holding") and is_time:
-            role = "duration" if role == "holding" else f"{role}_time"
-        is_empty = column.texts is not None and np.isnan(column.values).all()
-        if role and not (is_empty and role not in ("type", "at_holding", "duration")):
+    for column in table.columns if table.lines is not None else []:  # only text can be one
+        role = _role(column)
+        is_blank = column.texts is not None and np.isnan(column.values).all()
+        if role in ("type", "at_holding") or not is_blank:
             roles.setdefault(role, []).append(column)
-    if not ({"duration"} <= roles.keys() or {"start_time", "end_time"} <= roles.keys()):
+    has_durations = any(c.texts is None or "time" not in roles for c in roles.get("duration", []))
+    if table.all("current") and "time" in roles:
         return None
-    if (
-        len(roles.get("time", []))
-        and len(table) > 100
-        and roles.get("duration", [table.columns[0]])[0].texts is not None
-    ):
-        return None  # a remark beside a sampled voltage
+    if not (has_durations or {"start time", "end time"} <= roles.keys()):
+        if {"start", "end"} <= roles.keys():
+            raise ValueError("a segment table needs a column of durations, such as duration_ms")
+        return None
     pair = roles.get("voltage", [])
-    if len(pair) == 2 and not roles.keys() & {"start", "end"}:
-        numbers = [re.findall(r"\d+", column.label) for column in pair]
-        if numbers in ([["0"], ["1"]], [["1"], ["2"]]):  # such as V1 and V2
-            roles |= {"start": pair[:1], "end": pair[1:], "voltage": []}
+    numbers = ["".join(re.findall(r"\d", column.label)) for column in pair]
+    if {"start", "end"} <= roles.keys():
+        roles["voltage"] = []
+    elif numbers in (["0", "1"], ["1", "2"]):  # such as V1 and V2
+        roles |= {"start": pair[:1], "end": pair[1:], "voltage": []}
     for role, columns in roles.items():
         if len(columns) > 1 and role in _ROLES:
             names = " and ".join(repr(column.label) for column in columns[:2])
-            raise ValueError(
-                f"{names} both look like the {role}; call them duration, start and end"
-            )
+            raise ValueError(f"{names} both look like the {role}; use duration, start and end")
     return {role: columns[0] for role, columns in roles.items() if columns}
 
 
 def from_segment_table(
     table: Table, columns: dict[str, Column], sweep: int | None, holding: float | None
 ) -> Protocol:
-    if "type" in columns:
-        table = replace(table, fallback=_NANION)
+    table = replace(table, fallback=_NANION) if "type" in columns else table
     voltages = [columns[role] for role in ("start", "voltage", "end") if role in columns]
-    if not voltages or len(voltages) > 2 or (len(voltages) == 1 and "start" in columns):
+    if not voltages or (len(voltages) == 1 and "start" in columns):
         raise ValueError("a segment table needs a duration, and a voltage or a start and an end")
+    _refuse_repeats(table, columns)
+    durations = _durations(table, columns)
     unit = next((column.unit for column in voltages if column.unit), None)
-
-    def take(column: Column, quantity: str, blank: Array | float = np.nan) -> Array:
-        if column.problem:
-            raise ValueError(column.problem)
-        stated = column.unit or (unit if quantity == "voltage" else None)
-        values = column.scaled(UNITS[quantity][table.unit(quantity, stated)])
-        values = np.where(np.isnan(values), blank, values)
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
-            raise ValueError(f"{table.where(row)}: the {column.label} is missing or NaN")
-        return values
-
-    durations = _durations(
-        table,
-        {
-            r: take(c, "time")
-            for r, c in columns.items()
-            if r in ("duration", "start_time", "end_time")
-        },
-    )
-    starts = take(voltages[0], "voltage")
-    ends = take(voltages[-1], "voltage", starts if "start" not in columns else np.nan)
-    if holding is None:
-        holding = (
-            take(columns["holding"], "voltage", HOLDING)[0] if "holding" in columns else HOLDING
-        )
-    for role in columns.keys() & {"repeats", "increase_time"}:
-        for row in np.flatnonzero(
-            columns[role].values > 1 if role == "repeats" else np.abs(columns[role].values) > 0
-        )[:1]:
-            what = "repeated groups" if role == "repeats" else "durations that change by sweep"
-            raise ValueError(f"{table.where(row)}: {what} cannot be read; write them out")
-    if "increase" in columns and (increase := take(columns["increase"], "voltage", 0)).any():
+    starts = _take(table, voltages[0], "voltage", unit)
+    # Beside a column called voltage, an end is needed only for a ramp.
+    ends = _take(table, voltages[-1], "voltage", unit, np.nan if "start" in columns else starts)
+    if holding is None and "holding" in columns:
+        holding = _take(table, columns["holding"], "voltage", unit, HOLDING)[0]
+    holding, levels = HOLDING if holding is None else holding, np.c_[starts, ends]
+    if "increase" in columns and np.nan_to_num(columns["increase"].values).any():
         if sweep is None:
-            where = table.where(int(np.flatnonzero(increase)[0]))
-            raise ValueError(f"{where}: the voltage rises with each sweep; set sweep")
-        starts, ends = (
-            levels + checks.whole("sweep", sweep) * increase for levels in (starts, ends)
-        )
+            raise ValueError("the voltage rises with each sweep; set sweep")
+        increase = _take(table, columns["increase"], "voltage", unit, 0)
+        levels += checks.whole("sweep", sweep) * increase[:, None]
     if "at_holding" in columns:
-        is_held = np.isin(_keywords(columns["at_holding"]), ("t", "true"))
-        starts, ends = (np.where(is_held, holding, levels) for levels in (starts, ends))
+        levels[np.isin(_keywords(columns["at_holding"]), ("t", "true"))] = holding
     if len(voltages) == 1:
         is_ramp = _ramps(table, columns)
-        starts = np.where(is_ramp, np.r_[holding, ends[:-1]], ends)
-    levels = Column("", np.r_[starts, ends], unit="mV")
-    Table([levels]).take(levels, "voltage")  # for its check of their size
-    return Protocol(np.c_[durations, starts, ends], holding)
+        levels[is_ramp, 0] = np.r_[holding, levels[:-1, 1]][is_ramp]
+    check_size(levels, "voltage", "mV", table.unit("voltage", unit))
+    return Protocol(np.c_[durations, levels], holding)
 
 
-def _durations(table: Table, times: dict[str, Array]) -> Array:
-    durations = (
-        times["duration"] if "duration" in times else times["end_time"] - times["start_time"]
-    )
+def _role(column: Column) -> str:
+    words = {*words_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.label))}
+    words |= {word[1:] for word in words if word[0] in "vt" and len(word) > 2}  # as in Vstart
+    roles = (role for role, names in _ROLES.items() if words & {*names.split()})
+    role = next(roles, str(column.quantity))
+    is_time = quantity_of(column.unit) == "time" or (not column.unit and words & {"time", "t"})
+    return _OF_TIME.get(role, role) if is_time else role
+
+
+def _take(
+    table: Table, column: Column, quantity: str, unit: str | None = None, blank: Any = np.nan
+) -> Array:
+    """In ms or mV. ``unit`` serves if the column has none, and ``blank`` for an empty cell."""
+    if column.problem:
+        raise ValueError(column.problem)
+    values = column.scaled(UNITS[quantity][table.unit(quantity, column.unit or unit)])
+    values = np.where(np.isnan(values), blank, values)
+    for row in np.flatnonzero(~(np.abs(values) < 1e300))[:1]:
+        raise ValueError(f"{table.where(row)}: the {column.label} is missing, NaN or infinite")
+    return values
+
+
+def _refuse_repeats(table: Table, columns: dict[str, Column]) -> None:
+    if "repeats" in columns:
+        for row in np.flatnonzero(columns["repeats"].values > 1)[:1]:
+            where = table.where(row)
+            raise ValueError(f"{where}: repeated groups cannot be read; write the repeats out")
+    if "increase time" in columns and np.nan_to_num(columns["increase time"].values).any():
+        raise ValueError("durations that change with each sweep cannot be read")
+
+
+def _durations(table: Table, columns: dict[str, Column]) -> Array:
+    roles = [role for role in ("duration", "start time", "end time") if role in columns]
+    unit = next((columns[role].unit for role in roles if columns[role].unit), None)
+    times = {role: _take(table, columns[role], "time", unit) for role in roles}
+    if (durations := times.get("duration")) is None:
+        durations = (times["end time"] - times["start time"]).round(9)
     for row in np.flatnonzero(durations <= 0)[:1]:
         raise ValueError(f"{table.where(row)}: the duration {durations[row]:g} is zero or negative")
-    if "start_time" in times:
-        gaps = np.diff(times["start_time"]) - durations[:-1]
+    if "start time" in times:
+        gaps = np.diff(times["start time"]) - durations[:-1]
         for row in np.flatnonzero(np.abs(gaps) > 1e-6)[:1]:
             raise ValueError(f"{table.where(row + 1)}: it does not start where the one before ends")
-    return np.asarray(durations.round(9)) if "duration" not in times else durations
+    return durations
 
 
 def _ramps(table: Table, columns: dict[str, Column]) -> Array:
     """Which rows are ramps, which start at the level before them."""
     if "type" not in columns:
-        for column in (column for column in table.columns if column.texts is not None):
-            if "ramp" in _keywords(column) or "ramp" in column.words:
+        for column in table.columns:
+            is_marked = column.texts is not None and "ramp" in _keywords(column)
+            if is_marked or column.words & {"ramp", "slope"}:
                 raise ValueError(
                     f"{column.label!r} marks ramps; call it Type, and fill it with Step and Ramp"
                 )

@@ -22,7 +22,7 @@ class Sweep:
     time: Column | None
     voltages: list[Column]  # more than one if the file leaves the choice open
     measured: Column | None  # a further voltage, to check the first against
-    peers: list[Column]  # the voltages of all channels
+    is_doubtful: bool  # the voltage may be that of another channel
     remarks: list[str]
     start: float = 0.0  # in the unit of the times, if they run on from sweep to sweep
     output: str | None = None  # the name of the command, if the file describes one
@@ -70,51 +70,47 @@ def side_by_side(
     peers = [column for column in table.all(main) if column in signals or column in best]
     candidates = [] if main == "voltage" else table.all("voltage")
     clocks, voltages = preferred(table.all("time")), preferred(candidates)
-    spare = [
-        column for column in candidates if column not in voltages and column.rank() <= MEASURED
-    ]
+    spare = [c for c in candidates if c not in voltages and c.rank() <= MEASURED]
     if voltages and options.columns is None:
         if signals[0].words & COMMAND_WORDS and not voltages[0].words & COMMAND_WORDS:
             raise current_clamp(f"its current is the command {name!r}")
         if voltages[0].is_aside and "pace" not in voltages[0].words:
             remarks.append(f"took {voltages[0].label!r} as the voltage, since nothing else is one")
-    sweeps = []
+    # An amplifier's two signals are usually neighbours.
+    is_shared = len({c.channel for c in peers}) > len({c.channel for c in voltages}) == 1
+    place, sweeps = {column: i for i, column in enumerate(table.columns)}, []
     for signal in signals:
-        times, own, measured = (
+        times, own, others = (
             _partners(c, signal, peers, signals) for c in (clocks, voltages, spare)
         )
-        left = [time for time in times if table.columns.index(time) < table.columns.index(signal)]
-        time, check = (left[-1:] or times or [None])[0], measured[0] if len(measured) == 1 else None
-        sweeps.append(
-            Sweep(table, replace(signal, channel=name), time, own, check, voltages, remarks)
+        left = [time for time in times if place[time] < place[signal]]
+        time, measured = (
+            next(iter(left[-1:] or times), None),
+            others[0] if len(others) == 1 else None,
         )
+        is_doubtful = is_shared and abs(place[own[0]] - place[signal]) > 1
+        named = replace(signal, channel=name)
+        sweeps.append(Sweep(table, named, time, own, measured, is_doubtful, remarks))
     return sweeps
 
 
 def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Options) -> None:
     """Make the chosen channel the quantity that is wanted, if it can be."""
     first = groups[name][0]
-    if first.quantity not in (main, None, "other") or (
-        first.quantity == "other" and not options.units[main]
-    ):
-        right = [i for i, columns in enumerate(groups.values()) if columns[0].quantity == main]
-        if (
-            not right
-            and main == "current"
-            and first.quantity == "voltage"
-            and not options.units[main]
-        ):
+    right = [i for i, columns in enumerate(groups.values()) if columns[0].quantity == main]
+    is_overruled = options.units[main] and first.quantity == "other"
+    if first.quantity not in (main, None) and not is_overruled:
+        if first.quantity == "voltage" and not right:
             raise current_clamp("it records a voltage and no current")
-        if right or not options.units[main]:
-            others = f"; set channel to one of {listed(list(groups), right)}" * bool(right)
-            raise ValueError(f"channel {name!r} is in {first.unit}, so it is no {main}{others}")
-    # Of two channels with no names or units, the other is the voltage.
-    is_pair = len(groups) == 2 and first.channel and main == "current"
+        others = f"; set channel to one of {listed(list(groups), right)}" * bool(right)
+        raise ValueError(f"channel {name!r} is in {first.unit}, so it is no {main}{others}")
+    # Of two channels with no units, the other is the voltage.
+    is_pair = len(groups) == 2 and first.channel and main == "current" and options.voltage_unit
     for other, columns in groups.items():
         for column in columns:
             if other == name:
                 column.quantity = main
-            elif is_pair and not column.quantity and options.voltage_unit:
+            elif is_pair and not column.quantity:
                 column.quantity = "voltage"
 
 
@@ -125,8 +121,5 @@ def _partners(
     for among in (peers, sweeps):
         if len(columns) == len(among):
             return [columns[among.index(signal)]]
-    return (
-        columns[:1]
-        if all(np.array_equal(c.values, columns[0].values) for c in columns)
-        else columns
-    )
+    are_alike = all(np.array_equal(column.values, columns[0].values) for column in columns[1:])
+    return columns[:1] if are_alike else columns

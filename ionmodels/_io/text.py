@@ -15,6 +15,7 @@ from .numerals import MISSING, decimal_mark, is_number, numeral
 from .units import UNITS, quantity_of
 
 _BLOCK = 2**22  # characters; a block with anything unusual in it is parsed cell by cell
+_LONGEST_LIST = 10_000  # rows; in a list of segments any column may hold a few numbers
 _LONGEST_FOOTER = 50  # lines
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|m(in|ax)(imum)?|sd|sem)s?\W*", re.I)
 
@@ -59,7 +60,8 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
             _add_texts(column, [(part.columns[i], len(part.lines)) for part in parts], lines, mark)
     _refuse_split_numbers(columns, lines, layout)
     kept = [c for c in columns[:-1] if c.label or c.texts is None and not np.isnan(c.values).all()]
-    breaks = np.unique(lines.searchsorted(np.int32([n for part in parts for n in part.headers])))
+    headers = [number for part in parts for number in part.headers]
+    breaks = np.unique(lines.searchsorted(np.array(headers, np.int32)))
     table = Table(kept, lines, breaks=breaks.tolist())
     return _without_empty_rows(table, [columns[i] for i in layout.numeric])
 
@@ -226,13 +228,13 @@ def _add_texts(column: Column, parts: list[tuple[Any, int]], lines: Array, mark:
     """Fill a column that is mostly empty or words. Its heading may still promise numbers."""
     column.values = np.broadcast_to(np.nan, len(lines))
     column.texts = np.broadcast_to(np.array("", object), len(lines))
+    promised = column.quantity if column.quantity in UNITS else None
     if any(cells is not None and any(cells) for cells, _ in parts):
         filled = [np.full(count, "", object) if cells is None else cells for cells, count in parts]
         column.texts = _joined(filled)
-        if column.quantity in UNITS or "duration" in column.words:
+        if promised or len(lines) <= _LONGEST_LIST:
             column.values = _numbers(column, column.texts, lines, mark)
-    if column.quantity not in UNITS:
-        column.quantity, column.problem = "note", f"the column {column.label!r} holds no numbers"
+    column.quantity = promised or "note"
 
 
 def _refuse_split_numbers(columns: list[Column], lines: Array, layout: Layout) -> None:

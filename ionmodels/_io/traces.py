@@ -47,7 +47,8 @@ class TraceFile:
         sweep, options = self.sweeps[number], self.options
         with self.about(number) as where:
             current = sweep.table.take(sweep.signal, "current")
-            times, protocol, remarks = times_of(sweep, options.interval, given), given, []
+            times, protocol = times_of(sweep, options.interval, given), given
+            remarks: list[str] = []
             if protocol is None:
                 times = times - times[0] if times[0] else times
                 protocol, remarks = protocol_of(sweep, times, options, name)
@@ -109,6 +110,6 @@ def without(
             ours, blockers = trace.protocol.voltage(times), other.protocol.voltage(theirs)
             is_measured = len(trace.protocol.segments) > len(times) / 10
             if where := disagreement(times, ours, blockers, 5.0 if is_measured else _SAME_VOLTAGE):
-                raise ValueError(f"the blocker's voltage leaves the recording's {where}")
+                raise ValueError(f"the blocker's voltage disagrees with the recording's {where}")
     warnings = list(dict.fromkeys(trace.warnings + other.warnings))
     return trace._replace(current=trace.current - other.current, warnings=warnings)

@@ -45,3 +45,14 @@ def is_absurd(values: Array, quantity: str, factor: float = 1.0) -> bool:
     low, high = _PLAUSIBLE.get(quantity, (0, np.inf))
     size = largest(values) * factor
     return size > high or 0 < size < low
+
+
+def check_size(values: Array, quantity: str, unit: str, stated: str) -> None:
+    """Refuse absurd values, which are in ``unit`` and were given in ``stated``."""
+    factors = UNITS[quantity]
+    if is_absurd(values, quantity, factors[unit]):
+        size = largest(values) * factors[unit] / factors[stated]
+        raise ValueError(
+            f"the {quantity} reaches {size:.3g} {stated}, which is absurd for a cell. "
+            f"Is its unit really {stated}? If not, correct its heading or set {quantity}_unit"
+        )

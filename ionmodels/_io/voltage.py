@@ -4,6 +4,7 @@ import numpy as np
 
 from .._base import Array
 
+MOVING = 10.0  # mV over which a voltage must range to count as driven
 _SETTLING, _BRIEF = 2.0, 0.5  # ms by which a measured voltage may lag, and may stray
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
-from .._io.axon.abf import stimulus_files
+from .._io.axon.stimulus import stimulus_files
 from .._io.protocols import FILE_OPTIONS
 from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst

@@ -6,11 +6,12 @@ Segments here are rows of a length in samples, and the levels at its start and i
 import numpy as np
 
 from ..._base import Array, checks
-from .header import Epoch, Header, Output
+from .header import EPISODIC, EPOCH_TABLE, STIMULUS_FILE, Epoch, Header, Output
 
 _STEP, _RAMP, _PULSES, _TRIANGLES, _COSINE, _BIPHASIC = 1, 2, 3, 4, 5, 7
 _FIRST_EPOCH_PARAMETER = 11  # a user list's codes below this do not concern an epoch
 _INACTIVE_HOLDING = 8
+_HOLDING_CHANGES = dict(enumerate([0, 1, 2, 3, 7, 8, 9, 10]))  # their codes, by output
 _LISTED = (None, "level", "length", "period", "width")  # the first is a digital pattern
 
 
@@ -19,6 +20,8 @@ class NotRebuilt(ValueError):
 
 
 def play(header: Header, output: Output, sweep: int) -> Array:
+    if header.mode != EPISODIC or not output.source:
+        return np.array([[header.lengths[sweep], output.holding, output.holding]])
     first = _played(header, output, sweep - 1) if output.keeps_last_level and sweep else {}
     level = [output.holding, *(epoch.level for epoch in first.values())][-1]
     parts, room = [np.array([[header.lead_in, level, level]])], header.lengths[sweep]
@@ -72,6 +75,15 @@ def _played(header: Header, output: Output, sweep: int) -> dict[int, Epoch]:
 
 
 def check_playable(header: Header, output: Output) -> None:
+    if _HOLDING_CHANGES.get(output.number) in header.changes:
+        raise NotRebuilt("its holding level was changed during the recording")
+    epochs = [epoch for epoch in output.epochs.values() if epoch.kind]
+    if not np.isfinite([output.holding, *(value for epoch in epochs for value in epoch)]).all():
+        raise NotRebuilt("its levels are not numbers")
+    if header.mode != EPISODIC:
+        return
+    if output.source not in (0, EPOCH_TABLE, STIMULUS_FILE):
+        raise NotRebuilt(f"its waveform has an unknown source ({output.source})")
     if output.has_presweep_train:
         raise NotRebuilt("a conditioning train, which is not recorded, comes before each sweep")
     lists = [other.user_list for other in header.outputs if other.user_list]

@@ -5,8 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
+import numpy as np
+
 from ..._base import checks
 from ..._base.files import distinct
+from ..columns import Column, Table
 
 EPISODIC, GAP_FREE = 5, 3  # modes of acquisition; the others are triggered
 EPOCH_TABLE, STIMULUS_FILE = 1, 2  # sources of a waveform
@@ -51,7 +54,7 @@ class Stimulus(NamedTuple):
     input: int
 
 
-@dataclass
+@dataclass(eq=False)
 class Output:
     number: int
     name: str
@@ -118,6 +121,18 @@ def read_header(path: Path) -> Header:
     header.inputs = [s._replace(name=name) for s, name in zip(header.inputs, names, strict=True)]
     header.lead_in = header.lead_in or max(header.planned_length // 64, 1)
     return header
+
+
+def read_tables(path: Path, header: Header) -> list[Table]:
+    """A table for each sweep."""
+    count, kind = len(header.inputs), "<f4" if header.is_float else "<i2"
+    raw = np.fromfile(path, kind, sum(header.lengths) * count, offset=header.data_start)
+    tables = []
+    for block in np.split(raw.reshape(-1, count), np.cumsum(header.lengths)[:-1]):
+        pairs = zip(header.inputs, block.T, strict=True)
+        columns = [Column.channel_of(s.name, s.unit, x, s.gain, s.offset) for s, x in pairs]
+        tables.append(Table(columns, interval=header.interval))
+    return tables
 
 
 def _version_1(at: _Bytes) -> Header:
