@@ -5,7 +5,8 @@ import itertools
 import os
 import re
 import uuid
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -54,9 +55,11 @@ def unused(name: str, is_taken: Callable[[str], bool]) -> str:
 
 
 def distinct(names: Iterable[str]) -> tuple[str, ...]:
-    chosen: list[str] = []
-    for name in names:
-        chosen.append(unused(str(name), chosen.__contains__))
+    chosen: dict[str, None] = {}
+    counts: dict[str, Iterator[int]] = defaultdict(lambda: itertools.count(1))
+    for name in map(str, names):
+        numbered = (f"{name} ({n})" if n > 1 else name for n in counts[name])
+        chosen[next(candidate for candidate in numbered if candidate not in chosen)] = None
     return tuple(chosen)
 
 

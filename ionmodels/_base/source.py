@@ -55,7 +55,7 @@ def reading(path: Path) -> Iterator[list[str]]:
 
     The list takes what Myokit says of parts of the file that it cannot read.
     """
-    try:
+    with naming(path):
         checks.within_limit("bytes", path.stat().st_size, checks.MAX_BYTES)
         if not path.stat().st_size:
             raise ValueError("the file is empty")
@@ -65,6 +65,13 @@ def reading(path: Path) -> Iterator[list[str]]:
             checks.within_limit("unpacked bytes", unpacked, checks.MAX_BYTES)
         with diverted("myokit") as remarks:
             yield remarks
+
+
+@contextmanager
+def naming(path: Path | str) -> Iterator[None]:
+    """Put a file's name, or that of a part of it, on any complaint."""
+    try:
+        yield
     except InputError:
         raise
     except MemoryError:

@@ -28,7 +28,8 @@ def channels_of(table: Table, main: str, is_chosen: bool = False) -> dict[str, l
     best = preferred(columns) if table.all(main) else []
     names = distinct(column.label or "unnamed" for column in columns)
     if len(best) > 1 and _are_sweeps([column.label for column in best], is_chosen):
-        others = {n: [c] for n, c in zip(names, columns, strict=True) if c not in best}
+        sweeps = set(best)
+        others = {n: [c] for n, c in zip(names, columns, strict=True) if c not in sweeps}
         return {main: best} | others
     return {name: [column] for name, column in zip(names, columns, strict=True)}
 
@@ -50,14 +51,15 @@ def preferred(columns: list[Column]) -> list[Column]:
     if len(columns) < 2:
         return columns
     ranks = [column.rank() for column in columns]
-    return [column for column, rank in zip(columns, ranks, strict=True) if rank == min(ranks)]
+    best = min(ranks)
+    return [column for column, rank in zip(columns, ranks, strict=True) if rank == best]
 
 
 def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tuple[int, list[str]]:
     """The channel to read when none is named, and any remark on that."""
     names, firsts = list(groups), [columns[0] for columns in groups.values()]
-    best = preferred([column for column in firsts if column.quantity == main])
-    among = [firsts.index(column) for column in best]
+    best = set(preferred([column for column in firsts if column.quantity == main]))
+    among = [i for i, column in enumerate(firsts) if column in best]
     if len(among) == 1:
         return among[0], []
     if among:

@@ -51,7 +51,8 @@ class Contents:
         if len(self.tables) > 1 or not checks.whole("sweep", number) < len(columns) > 1:
             return None
         column, best, groups = columns[number], preferred(columns), channels_of(table, main, True)
-        name = next(name for name, group in groups.items() if column in group)
+        if not (name := next((name for name, group in groups.items() if column in group), None)):
+            return None
         usable = [group for group in channels_of(table, main).values() if group[0] in best]
         count = len(usable[0]) if usable else 1
         # Where the number is also that of a sweep, it means the sweep.

@@ -12,7 +12,7 @@ from .units import UNITS, quantity_of, unit_named
 
 _NAME = r"'[^'\n]*'|[^\s,;']+"
 _WAVES = re.compile(
-    r"^[ \t]*WAVES((?: ?/\w+(?: ?= ?\([^()\n]*\)|=\d+)?)*)(.*)\s*?^[ \t]*BEGIN *$", re.M | re.I
+    r"^[ \t]*WAVES((?: ?/\w+(?: ?= ?\([^()\n]*\)|=\d+)?)*+)(.*+)\s*+BEGIN[ \t]*$", re.M | re.I
 )
 _END = re.compile(r"^[ \t]*END[ \t]*$", re.M | re.I)
 _SCALE = re.compile(

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     first = split_line(lines[start], separator)
     above = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in lines[:start]]
     above = [row for row in above if any(row)]
-    labels, header = _find_labels(above, numeric, first)
+    labels, header = _find_labels(above, numeric, first, separator)
     return Layout(separator, start, numeric, labels, header, first, f"{separator} " in lines[start])
 
 
@@ -130,12 +131,14 @@ def _is_one_column(lines: list[str], start: int) -> bool:
         return False
     if above := [line for line in lines[:start] if line.strip()]:
         return len(split_line(above[-1], ",")) == 1
-    wholes = [int(tidy(row).split(",")[0].strip("+-")) for row in sample if "e" not in row.lower()]
-    return not np.all(np.diff(wholes) > 0)  # a first column of its own would be time
+    wholes = [
+        float(tidy(row).split(",")[0].strip("+-")) for row in sample if "e" not in row.lower()
+    ]
+    return not all(a < b for a, b in pairwise(wholes))  # a first column of its own would be time
 
 
 def _find_labels(
-    above: list[list[str]], numeric: list[int], first: list[str]
+    above: list[list[str]], numeric: list[int], first: list[str], separator: str
 ) -> tuple[list[str], list[list[str]]]:
     width = numeric[-1] + 1
     wide = [
@@ -155,7 +158,9 @@ def _find_labels(
             if unit and Column.labelled(labels[i], np.empty(0)).unit != unit:
                 labels[i] += f" ({unit})"
         return labels, above[-2:]
-    if len(labels) == len(first) - 1 > 1 and first[-1] and first[0] in ("0", "1"):
+    # In a short list of segments, "1,250" must not pass for a row's name and a duration.
+    may_be_split = separator == "," and "duration" in "".join(labels).lower()
+    if len(labels) == len(first) - 1 == width - 1 > 1 and not may_be_split:
         return ["", *labels], header  # R leaves its row names without a heading
     if len(labels) >= width or (len(labels) > 1 and _names_any(labels)):
         return labels, header

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from .._base import FilePath, checks, issue
-from .._base.source import locate, reading
+from .._base.source import locate, naming, reading
 from .._model import Protocol
 from .contents import Contents
 from .formats import read_contents
@@ -87,7 +87,7 @@ class ProtocolFile:
     def protocol(self, number: int | None = None) -> tuple[Protocol, list[str]]:
         """With its warnings. ``number`` is the sweep, unless the options name one."""
         options, found, remarks = self.options, self.contents, list(self.remarks)
-        with reading(self.path):
+        with naming(self.path):
             holding = None if options.holding is None else checks.finite("holding", options.holding)
             if isinstance(found, Contents):
                 number = number if options.sweep is None else options.sweep

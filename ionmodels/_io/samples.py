@@ -20,7 +20,7 @@ def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = N
         times = table.take(sweep.time, "time")
         for row in np.flatnonzero(times[1:] <= times[:-1])[:1]:
             raise ValueError(f"{table.where(row + 1)}: the time does not increase")
-        checks.within_limit("ms", times[-1] / 2 - times[0] / 2, checks.MAX_DURATION)
+        checks.within_limit("ms", times[-1] - times[0], checks.MAX_DURATION)
         start = sweep.start * UNITS["time"][table.unit("time", sweep.time.unit)]
         return regularise((times - start).round(9) if start else times)
     if table.interval:

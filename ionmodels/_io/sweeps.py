@@ -66,11 +66,12 @@ def side_by_side(
     name = list(groups)[choose("channel", channel, list(groups))]
     signals = groups[name]
     _claim(groups, name, main, options)
-    best = preferred(table.all(main))
-    peers = [column for column in table.all(main) if column in signals or column in best]
+    usable = {*preferred(table.all(main)), *signals}
+    peers = [column for column in table.all(main) if column in usable]
     candidates = [] if main == "voltage" else table.all("voltage")
     clocks, voltages = preferred(table.all("time")), preferred(candidates)
-    spare = [c for c in candidates if c not in voltages and c.rank() <= MEASURED]
+    best = voltages[0].rank() if len(candidates) > len(voltages) else MEASURED
+    spare = [c for c in candidates if best < MEASURED and best < c.rank() <= MEASURED]
     if voltages and options.columns is None:
         if signals[0].words & COMMAND_WORDS and not voltages[0].words & COMMAND_WORDS:
             raise current_clamp(f"its current is the command {name!r}")
@@ -79,10 +80,8 @@ def side_by_side(
     # An amplifier's two signals are usually neighbours.
     is_shared = len({c.channel for c in peers}) > len({c.channel for c in voltages}) == 1
     place, sweeps = {column: i for i, column in enumerate(table.columns)}, []
-    for signal in signals:
-        times, own, others = (
-            _partners(c, signal, peers, signals) for c in (clocks, voltages, spare)
-        )
+    partners = [_partners(columns, peers, signals) for columns in (clocks, voltages, spare)]
+    for signal, times, own, others in zip(signals, *partners, strict=True):
         left = [time for time in times if place[time] < place[signal]]
         time, measured = (
             next(iter(left[-1:] or times), None),
@@ -114,12 +113,11 @@ def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Optio
                 column.quantity = "voltage"
 
 
-def _partners(
-    columns: list[Column], signal: Column, peers: list[Column], sweeps: list[Column]
-) -> list[Column]:
-    """Of several times or voltages, the one in the signal's place in their order."""
-    for among in (peers, sweeps):
+def _partners(columns: list[Column], peers: list[Column], signals: list[Column]) -> list[list]:
+    """For each signal, the time or the voltage in its place in their order; failing that, all."""
+    for among in (peers, signals):
         if len(columns) == len(among):
-            return [columns[among.index(signal)]]
+            paired = dict(zip(among, columns, strict=True))
+            return [[paired[signal]] for signal in signals]
     are_alike = all(np.array_equal(column.values, columns[0].values) for column in columns[1:])
-    return columns[:1] if are_alike else columns
+    return [columns[:1] if are_alike else columns] * len(signals)

@@ -42,8 +42,10 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     line = lines_above + layout.start + 1
     mark = decimal_mark(_telling_cells(text, begin, end, line, layout), layout.separator)
     width = max(len(layout.labels), layout.numeric[-1] + 1) + 1
+    checks.within_limit("columns", width - 1, checks.MAX_SWEEPS)
     labels = [*layout.labels, *[""] * width][:width]
     columns = [Column.labelled(label, np.empty(0)) for label in labels]
+    numeric = set(layout.numeric)
     parts = [_parse_slowly(text[begin:middle], line, layout, mark, columns)]
     if whole:
         parts = [_parse_file(whole, parts[0], layout, mark, columns)]
@@ -54,7 +56,7 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
         line += len(part.lines) if part else block.count("\n")
     lines = _joined([part.lines for part in parts])
     for i, column in enumerate(columns):
-        if i in layout.numeric:
+        if i in numeric:
             column.values = _joined([part.columns[i] for part in parts])
         else:
             _add_texts(column, [(part.columns[i], len(part.lines)) for part in parts], lines, mark)
@@ -142,6 +144,7 @@ def _parse_quickly(
     """With pandas, unless there is anything but a row of the table on every line."""
     import pandas as pd
 
+    numeric = set(layout.numeric)
     # Before 3.1 the default drops digits, and all of them after 17 leading zeros.
     is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     try:
@@ -150,10 +153,7 @@ def _parse_quickly(
             sep=r"\s+" if layout.separator == " " else layout.separator,
             header=None,
             skiprows=skip,
-            dtype={
-                i: "float64" if i in layout.numeric else "category"
-                for i in range(len(layout.first))
-            },
+            dtype={i: "float64" if i in numeric else "category" for i in range(len(layout.first))},
             decimal=mark,
             na_values=MISSING,
             keep_default_na=False,
@@ -169,7 +169,7 @@ def _parse_quickly(
         return None
     columns: list[Any] = [None] * width
     for i in range(frame.shape[1]):
-        if i in layout.numeric:
+        if i in numeric:
             columns[i] = frame[i].to_numpy()
         elif words := [str(word).strip() for word in frame[i].cat.categories]:
             if any("\n" in word or is_comment(word) or _SUMMARY.fullmatch(word) for word in words):

@@ -9,7 +9,9 @@ from typing import Any
 from .._base import checks, issue
 from .._base.source import read_description
 
-_STRING = r"""'''[\s\S]*?'''|"{3}(?:\\.|[^\\])*?"{3}|'[^'\n]*'|"(?:\\.|[^"\\\n])*\""""
+# A string that is never closed runs on to the end, so that no text is searched twice.
+_STRING = r"'{3}[\s\S]*?(?:'{3}|\Z)|'[^'\n]*'?|"
+_STRING += r'"{3}(?:\\[\s\S]?|[^\\])*?(?:"{3}|\Z)|"(?:\\.|[^"\n])*"?'
 _STRING_COMMENT_OR_SPACE = re.compile(rf"({_STRING})|#.*|[\xa0\u2009\u202f\u3000]")
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\ufffdƒ„†‡ˆ‰‹›¤¦¨¬¯¸¶]")  # once read as Windows-1252
 _HINTS = {

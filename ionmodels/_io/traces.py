@@ -1,13 +1,12 @@
 """A file's currents with their times and voltages, before any cleaning."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array, FilePath
-from .._base.source import InputError, locate, reading
+from .._base.source import locate, naming, reading
 from .._model import Protocol
 from .channels import current_clamp
 from .formats import read_contents
@@ -33,6 +32,12 @@ class TraceFile:
         self.path, self.options = locate(path), options
         with reading(self.path) as self.remarks:
             contents = read_contents(self.path, options.sheet)
+            first = contents.tables[0]
+            has_durations = any("duration" in column.words for column in first.columns)
+            if has_durations and not (options.columns or first.all("current") or len(first) > 1000):
+                raise ValueError(
+                    "this is a table of segments, with no current; give it as the option protocol"
+                )
             column = contents.column_for_sweep(options, "current")
             self.sweeps = [column] if column else contents.sweeps(options, "current")
             self.count = len(self.sweeps)
@@ -45,7 +50,7 @@ class TraceFile:
     ) -> Trace:
         """``given`` replaces the sweep's own voltage, and ``default`` stands in for none."""
         sweep, options = self.sweeps[number], self.options
-        with self.about(number) as where:
+        with self.about(number):
             current = sweep.table.take(sweep.signal, "current")
             times, protocol = times_of(sweep, options.interval, given), given
             remarks: list[str] = []
@@ -70,21 +75,16 @@ class TraceFile:
             spans = f"{np.ptp(times):g} ms of a protocol of {protocol.duration:g} ms"
             remarks = [*remarks, f"the samples span {spans}; check time_unit"]
         warnings = [f"{self.path}: {remark}" for remark in self.remarks + sweep.remarks]
-        return Trace(times, current, protocol, warnings + [f"{where}: {r}" for r in remarks])
+        return Trace(
+            times, current, protocol, warnings + [f"{self._place(number)}: {r}" for r in remarks]
+        )
 
-    @contextmanager
-    def about(self, number: int) -> Iterator[str]:
-        """Put the file's name on any complaint, and the sweep's if there are several."""
-        where = f"{self.path}: sweep {number}" if len(self.numbers) > 1 else str(self.path)
-        with reading(self.path):
-            try:
-                yield where
-            except InputError:
-                raise
-            except ValueError as error:
-                # What is wrong with the first sweep is mostly wrong with the whole file.
-                place = self.path if number == self.numbers[0] else where
-                raise InputError(f"{place}: {error}") from error
+    def about(self, number: int) -> AbstractContextManager[None]:
+        """Put the file's name on any complaint. A fault in its first sweep is mostly in all."""
+        return naming(self.path if number == self.numbers[0] else self._place(number))
+
+    def _place(self, number: int) -> str:
+        return f"{self.path}: sweep {number}" if len(self.numbers) > 1 else str(self.path)
 
 
 def without(
@@ -92,7 +92,7 @@ def without(
 ) -> Trace:
     """Sweep ``number`` of ``count``, less its partner under a blocker."""
     numbers = blocked.numbers
-    with blocked.about(number if len(numbers) > 1 else numbers[0]):
+    with naming(blocked.path):
         if len(numbers) not in (1, count):
             raise ValueError(f"the blocker has {len(numbers)} sweeps, but the recording {count}")
     number = numbers[number if len(numbers) > 1 else 0]

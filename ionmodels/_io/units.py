@@ -14,6 +14,7 @@ UNITS = {
 }
 # The largest sample of a trace, in mV and nA. A single channel gives 1 pA and an oocyte 100 µA.
 _PLAUSIBLE = {"voltage": (0.25, checks.MAX_VOLTAGE), "current": (1e-5, 1e6)}
+_PLAUSIBLE["time"] = 0, 1e16  # ms, which leaves room for a clock that counts from 1970
 _SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} | {
     **dict.fromkeys(["sec", "secs", "second", "seconds"], "s"),
     **dict.fromkeys(["msec", "millisecond", "milliseconds"], "ms"),
@@ -42,7 +43,7 @@ def largest(values: Array) -> float:
 
 
 def is_absurd(values: Array, quantity: str, factor: float = 1.0) -> bool:
-    low, high = _PLAUSIBLE.get(quantity, (0, np.inf))
+    low, high = _PLAUSIBLE[quantity]
     size = largest(values) * factor
     return size > high or 0 < size < low
 

@@ -26,7 +26,7 @@ def disagreement(times: Array, expected: Array, seen: Array, allowed: float = 5.
     first = int(beyond.argmax())
     worst = first + np.abs(seen - expected)[first : first + lag].argmax()
     return (
-        f"from {times[first] - times[0]:g} ms, with {seen[worst]:.4g} against "
+        f"at {times[first] - times[0]:g} ms, with {seen[worst]:.4g} against "
         f"{expected[worst]:.4g} mV, and in {beyond.mean():.0%} of the sweep"
     )
 
