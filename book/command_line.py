@@ -20,7 +20,7 @@
 # The help below is printed by the command itself. [Your own data](your_own_data.md) is a tutorial.
 
 # %%
-commands = ["example", "ensemble", "fit", "simulate", "paper"]
+commands = ["example", "inspect", "ensemble", "fit", "simulate", "paper"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 import os
@@ -41,6 +41,7 @@ for command in commands:
 #
 # A mistake gives one line that names its cause. The status is 0 for success, 1 for an error or a failed cell, 2 for
 # a mistake in the arguments, and 130 after Ctrl-C. [Warnings](warnings.md) do not change it.
+# `inspect` fails only if it understands nothing: a file that still needs an option gets a line "not read", and status 0.
 #
 # If one output cannot be made or written, the others still are. The status is then 1, and the same command tries again.
 #

@@ -36,7 +36,7 @@ record = json.loads(Path(record_file).read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
 kernels = tables["kernels"].drop(columns="protocol").groupby("model").agg(gmean)
 kernels = kernels.rename(index=str.title)
-paper = tables["paper"].iloc[0]
+paper, reading = tables["paper"].iloc[0], tables["reading"]
 
 # %% [markdown]
 # The record is from {eval}`listed(sorted({section["date"] for section in record.values()}))`, on
@@ -243,4 +243,23 @@ show(tables["scaling"])
 # :name: tab-long-recordings
 #
 # **The whole command, against the length of the file.**
+# :::
+#
+# {numref}`tab-reading` compares `read_recording` with `pandas.read_csv` on files of {eval}`f"{reading['rows'].iloc[0]:,}"` rows, by the clock and in
+# processor time, since pandas reads with several threads. Ours includes the checks, and rebuilding the protocol from its samples.
+# A noisy measured voltage costs most, because each of its samples becomes a segment.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+names = {
+    "seconds": "s",
+    "ratio": "against pandas",
+    "processor_ratio": "in processor time",
+}
+show(reading.set_index("columns")[list(names)].rename(columns=names))
+
+# %% [markdown]
+# :::{table}
+# :name: tab-reading
+#
+# **Reading a long CSV file.**
 # :::

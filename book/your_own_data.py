@@ -65,7 +65,7 @@ print(
 # This file names its units in its header, so nothing more is needed. If yours does not, the command
 # stops and names the option to set: it never guesses a unit. ABF, ATF, MATLAB, Excel and other
 # [formats](file_formats.md) work in the same way. If a file has a voltage column, that is its protocol.
-# Otherwise name a protocol file, or one of d0 to d5.
+# Otherwise name a protocol file, or one of d0 to d5. `ionmodels inspect FILE --out FILE.png` shows how a file is understood; look at that before you trust a fit.
 #
 # ## 2. Describe the study
 

@@ -11,10 +11,11 @@ from .options import LISTED, listed
 _CHANNEL = re.compile(r"\b(in|ch|chan|channel|cell|well|ad|adc|hs|headstage|i\W?mon)\W*\d", re.I)
 
 
-def current_clamp(evidence: str) -> ValueError:
-    return ValueError(
-        f"this is a current-clamp recording ({evidence}); a channel's model needs voltage clamp"
-    )
+class CurrentClamp(ValueError):
+    """A recording in which the current was imposed, with the evidence for that."""
+
+    def __str__(self) -> str:
+        return f"this is a current-clamp recording ({self.args[0]}), and a fit needs voltage clamp"
 
 
 def channels_of(table: Table, main: str, is_chosen: bool = False) -> dict[str, list[Column]]:
@@ -74,7 +75,7 @@ def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tu
     others = [column for column in table.columns if column.quantity not in ("time", "index")]
     if main == "current" and others and all(c.channel and c.quantity for c in others):
         if table.all("voltage"):
-            raise current_clamp("it records a voltage and no current")
+            raise CurrentClamp("it records a voltage and no current")
         units = ", ".join(f"{column.label!r} is in {column.unit}" for column in others[:LISTED])
         raise ValueError(f"no channel is a current: {units}; set channel and current_unit")
     found = ", ".join(repr(column.label or "unnamed") for column in table.columns[:LISTED])

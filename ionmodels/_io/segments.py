@@ -60,7 +60,10 @@ def segment_columns(table: Table) -> dict[str, Column] | None:
 def from_segment_table(
     table: Table, columns: dict[str, Column], sweep: int | None, holding: float | None
 ) -> Protocol:
-    table = replace(table, fallback=_NANION) if "type" in columns else table
+    if "type" in columns:  # options that describe a recording do not contradict Nanion's headings
+        stated = {quantity_of(column.unit) for column in columns.values()}
+        units = {quantity: unit for quantity, unit in table.units.items() if quantity not in stated}
+        table = replace(table, units=units, fallback=_NANION)
     voltages = [columns[role] for role in ("start", "voltage", "end") if role in columns]
     if not voltages or (len(voltages) == 1 and "start" in columns):
         raise ValueError("a segment table needs a duration, and a voltage or a start and an end")

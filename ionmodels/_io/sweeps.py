@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import checks
 from .._model import Protocol
-from .channels import channels_of, current_clamp, only_channel, preferred
+from .channels import CurrentClamp, channels_of, only_channel, preferred
 from .columns import COMMAND_WORDS, MEASURED, Column, Table
 from .options import Options, choose, listed
 
@@ -74,7 +74,7 @@ def side_by_side(
     spare = [c for c in candidates if best < MEASURED and best < c.rank() <= MEASURED]
     if voltages and options.columns is None:
         if signals[0].words & COMMAND_WORDS and not voltages[0].words & COMMAND_WORDS:
-            raise current_clamp(f"its current is the command {name!r}")
+            raise CurrentClamp(f"its current is the command {name!r}")
         if voltages[0].is_aside and "pace" not in voltages[0].words:
             remarks.append(f"took {voltages[0].label!r} as the voltage, since nothing else is one")
     # An amplifier's two signals are usually neighbours.
@@ -100,7 +100,7 @@ def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Optio
     is_overruled = options.units[main] and first.quantity == "other"
     if first.quantity not in (main, None) and not is_overruled:
         if first.quantity == "voltage" and not right:
-            raise current_clamp("it records a voltage and no current")
+            raise CurrentClamp("it records a voltage and no current")
         others = f"; set channel to one of {listed(list(groups), right)}" * bool(right)
         raise ValueError(f"channel {name!r} is in {first.unit}, so it is no {main}{others}")
     # Of two channels with no units, the other is the voltage.

@@ -8,7 +8,7 @@ import numpy as np
 from .._base import Array, FilePath
 from .._base.source import locate, naming, reading
 from .._model import Protocol
-from .channels import current_clamp
+from .channels import CurrentClamp
 from .formats import read_contents
 from .options import Options, is_list, sweep_numbers
 from .samples import protocol_of, times_of
@@ -63,7 +63,7 @@ class TraceFile:
                     and len(current) <= _LONGEST_SWEEP
                     and follows_current(sweep.table.take(sweep.voltages[0], "voltage"), current)
                 ):
-                    raise current_clamp("the current steps, and the voltage creeps after it")
+                    raise CurrentClamp("the current steps, and the voltage creeps after it")
             if (protocol := protocol or default) is None:
                 raise ValueError(
                     "the file has no voltage; give its protocol with the option protocol"

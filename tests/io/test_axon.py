@@ -246,9 +246,14 @@ def test_current_clamp_is_refused_as_such(path, version):
         ([current(clamp=1)], [FAMILY]),
     ]:
         write(path, inputs, outputs, version)
-        for read in (voltages, lambda path: im.load_protocol(path, sweep=0)):
-            with pytest.raises(ValueError, match="this is a current-clamp recording"):
-                read(path)
+        with pytest.raises(ValueError, match="this is a current-clamp recording"):
+            voltages(path)
+        if inputs[0].unit == "mV":
+            with pytest.warns(
+                UserWarning, match="current-clamp .* measured voltage is the protocol"
+            ):
+                found = im.load_protocol(path, sweep=0)
+            assert_allclose(found.voltage(), inputs[0].values[0], atol=0.051)
 
 
 def test_absurd_unit_is_questioned_and_can_be_overruled(path):

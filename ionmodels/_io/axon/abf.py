@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._model import Protocol
-from ..channels import current_clamp
+from ..channels import CurrentClamp
 from ..columns import Column, Table
 from ..contents import Contents
 from ..options import Options, choose
@@ -43,6 +43,17 @@ class _Abf(Contents):
         return [f"{o.name!r} ({o.unit}, holding {o.holding:g})" for o in in_use(self.header)]
 
     def sweeps(self, options: Options, main: str) -> list[Sweep]:
+        try:
+            return self._clamped(options, main)
+        except CurrentClamp:
+            if main == "current" or not self.tables[0].all("voltage"):
+                raise
+        # A recorded action potential makes a protocol.
+        sweeps = super().sweeps(replace(options, channel=None, columns=None), main)
+        remark = "this is a current-clamp recording, so its measured voltage is the protocol"
+        return [replace(sweep, remarks=[*sweep.remarks, remark]) for sweep in sweeps]
+
+    def _clamped(self, options: Options, main: str) -> list[Sweep]:
         currents = [s for s in self.header.inputs if quantity_of(s.unit) == "current"]
         signal, output = self._chosen(options, currents, main)
         options, doubts = replace(options, channel=signal and signal.name, columns=None), []
@@ -58,9 +69,9 @@ class _Abf(Contents):
             output, others = output_of(self.header, signal, partial(self._is_recorded, sweeps[-1]))
             doubts += [_doubt(signal, output, others, len(currents))] if output and others else []
         if output and quantity_of(output.unit) == "current":
-            raise current_clamp(f"its command {output.name!r} is in {output.unit}")
+            raise CurrentClamp(f"its command {output.name!r} is in {output.unit}")
         if signal.is_current_clamp:
-            raise current_clamp("the amplifier reported that mode")
+            raise CurrentClamp("the amplifier reported that mode")
         if output:
             for number, sweep in enumerate(sweeps):
                 sweep.output = output.name
