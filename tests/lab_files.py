@@ -108,6 +108,7 @@ def winwcp(path, times, voltages, currents, status=b"ACCEPTED"):
     fields |= {"NR": len(currents), "NP": len(times), "DT": times[1] / 1000}
     for i, (name, unit) in enumerate([("Im", "pA"), ("Vm", "mV")]):
         fields |= {f"YN{i}": name, f"YU{i}": unit, f"YO{i}": 1 - i, f"YG{i}": 100 / 32767}
+        fields |= {f"YZ{i}": 0, f"YR{i}": 0}
     raw = "".join(f"{key}={value}\r\n" for key, value in fields.items()).encode().ljust(1024, b"\0")
     for voltage, current in zip(voltages, currents, strict=True):
         raw += (status + b"TEST" + struct.pack("<5f", 0, 0, times[1] / 1000, 10, 1)).ljust(

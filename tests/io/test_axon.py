@@ -249,9 +249,7 @@ def test_current_clamp_is_refused_as_such(path, version):
         with pytest.raises(ValueError, match="this is a current-clamp recording"):
             voltages(path)
         if inputs[0].unit == "mV":
-            with pytest.warns(
-                UserWarning, match="current-clamp .* measured voltage is the protocol"
-            ):
+            with pytest.warns(UserWarning, match="current-clamp .* voltage is the protocol"):
                 found = im.load_protocol(path, sweep=0)
             assert_allclose(found.voltage(), inputs[0].values[0], atol=0.051)
 

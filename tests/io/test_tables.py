@@ -236,7 +236,7 @@ RAMP = im.Protocol([(250, -80, -80), (1000, -80, 40), (0.5, -120, -120)])
         "Type,Voltage (V),Duration (s)\nSet,-0.08,0.25\nRamp,0.04,1\nSet,-0.12,0.0005",
         "Duration,Level,Kind\n250,-80,step\n1000,40,RAMP\n0.5,-120,Hold",
         "Duration (ms),Voltage (mV),End\n250,-80,\n1000,-80,40\n0.5,-120,",
-        "Start (s),End (s),From (mV),To (mV)\n0,.25,-80,-80\n.25,1.25,-80,40\n1.25,1.2505,-120,-120",
+        "Start (s),End (s),From (mV),To\n0,.25,-80,-80\n.25,1.25,-80,40\n1.25,1.2505,-120,-120",
         'duration_ms,start_mV,end_mV\n250,-80,-80\n"1,000",-80,40\n0.5,-120,-120\nTotal,,',
         "duration_ms;start_mV;end_mV\n250;-80;-80\n1.000;-80;40\n0,5;-120;-120",
         "duration_ms\tstart_mV\tend_mV\n250\t-80\t-80\n1 000\t-80\t40\n0,5\t-120\t-120",
