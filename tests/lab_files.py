@@ -85,7 +85,7 @@ def patchmaster_traces(path, *data):
 def igor(path, times, voltages, currents):
     text = "IGOR\n"
     for i, (voltage, current) in enumerate(zip(voltages, currents, strict=True)):
-        for name, values, unit in (f"'w {i} a'", current / 1e12, "A"), (f"b{i}", voltage, "mV"):
+        for name, values, unit in (f"'wave {i}'", current / 1e12, "A"), (f"b{i}", voltage, "mV"):
             text += f"WAVES/D\t{name}\nBEGIN\n{_rows(values)}END\n"
             text += (
                 f'X SetScale/P x 0,{times[1] / 1000},"s", {name}; SetScale y 0,0,"{unit}", {name}\n'
@@ -95,7 +95,7 @@ def igor(path, times, voltages, currents):
 
 def igor_matrices(path, times, voltages, currents):
     text = "IGOR\n"
-    for name, values, unit in ("one", currents, "pA"), ("two", voltages, "mV"):
+    for name, values, unit in ("one", currents, "pA"), ("volts", voltages, "mV"):
         text += f"WAVES/N=({len(times)},{len(values)})\t{name}\nBEGIN\n{_rows(*values)}END\n"
         text += f'X SetScale/I x 0,{times[-1]},"ms", {name}; SetScale/P y 0,1,"V", {name}\n'
         text += f'X SetScale d 0,0,"{unit}", {name}\n'

@@ -109,7 +109,7 @@ def _add_reading(add: Callable[..., Any]) -> None:
     add("--sweep", type=_sweeps, metavar="N", help="counted from 0, or a list such as 0,2,5-8")
     add("--channel", metavar="NAME", help="a name, or an index from 0")
     add("--sheet", metavar="NAME", help="a workbook's sheet: a name, or an index from 0")
-    add("--columns", nargs="+", metavar="NAME", help="time, voltage, current or skip for each")
+    add("--columns", nargs="+", metavar="NAME", help="each: time, voltage, current, sweep or skip")
     add("--holding", type=float, metavar="MV", help="the holding potential")
     add("--junction", type=float, metavar="MV", help="subtract this from every voltage")
 

@@ -9,6 +9,7 @@ from .columns import SWEEP_WORDS, Column, Table
 from .options import LISTED, listed
 
 _CHANNEL = re.compile(r"\b(in|ch|chan|channel|cell|well|ad|adc|hs|headstage|i\W?mon)\W*\d", re.I)
+_PLAIN = re.compile(r"i\w{0,4}|currents?|[pnuµμ]a|m?v|at|to|step|pulse|wave|data|y")
 
 
 class CurrentClamp(ValueError):
@@ -36,16 +37,22 @@ def channels_of(table: Table, main: str, is_chosen: bool = False) -> dict[str, l
 
 
 def _are_sweeps(labels: list[str], is_chosen: bool) -> bool:
-    """Headings that differ in one number are sweeps, unless they count cells or inputs."""
+    """Headings that differ in one number are sweeps, unless they count cells or doses."""
     stems = {re.sub(r"[-+]?\d+(\.\d+)?", "", label).lower() for label in labels}
     numbers = [re.findall(r"[-+]?\d+(?:\.\d+)?", label) for label in labels]
     varying = sum(len(set(place)) > 1 for place in zip(*numbers, strict=False))
     if len(stems) > 1:
         return False
-    counts_channels = _CHANNEL.search(labels[0].replace("_", " "))
-    if set(re.findall("[a-z]+", stems.pop())) & SWEEP_WORDS:
+    words, counts_channels = (
+        set(re.findall("[a-zµμ]+", stems.pop())),
+        _CHANNEL.search(labels[0].replace("_", " ")),
+    )
+    if words & SWEEP_WORDS:
         return varying <= 1 or not (is_chosen or counts_channels)
-    return varying <= 1 and not (is_chosen or counts_channels)
+    is_exported = re.search(r"(_\d+){3}$", labels[0])  # as PatchMaster names Igor's waves
+    units = {"a"} if re.search(r"[(\[ _/]A\b", labels[0]) else set()
+    is_plain = all(map(_PLAIN.fullmatch, words - units)) or is_exported or not varying
+    return bool(varying <= 1 and is_plain and not (is_chosen or counts_channels))
 
 
 def preferred(columns: list[Column]) -> list[Column]:

@@ -15,8 +15,21 @@ SWEEP_WORDS = {"sweep", "sweeps", "episode", "trace", "record", "trial", "repeat
 COMMAND_WORDS = {"command", "cmd", "vcmd", "vcom", "vcommand", "com", "protocol", "dac", "set"}
 COMMAND_WORDS |= {"stim", "stimulus", "vstim", "icmd", "icom", "istim", "inj", "iinj", "injected"}
 _MEASURED = {"vm", "vmon", "mon", "monitor", "meas", "measured", "recorded", "membrane", "actual"}
-_ASIDE = {"leak", "ileak", "baseline", "noise", "sd", "std", "sem", "error", "capacitive", "pace"}
-_ASIDE |= {"holding", "hold", "vhold", "reversal", "erev", "offset", "junction"}
+ASIDE_WORDS = {"leak", "ileak", "noise", "sd", "std", "sem", "error", "capacitive", "pace"}
+ASIDE_WORDS |= {"holding", "hold", "vhold", "reversal", "erev", "offset", "junction", "pressure"}
+# Words that leave open whether a signal in volts is the cell's voltage.
+_NEUTRAL = SWEEP_WORDS | {
+    "cell",
+    "well",
+    "chan",
+    "channel",
+    "adc",
+    "input",
+    "wave",
+    "data",
+    "signal",
+}
+_NEUTRAL |= {"step", "level", "clamp", "amplitude", "out", "output", "sec", "secondary", "raw"}
 _CLEANED = {"subtracted", "sub", "corrected", "minus", "no", "without"}
 _WORDS = {
     "index": {"index", "idx", "unnamed", "sample", "row", "n", "no", "id", "point"},
@@ -27,6 +40,8 @@ _WORDS = {
     | {"ikr", "iks", "ikur", "ik1", "ito", "ina", "inal", "ical", "iherg"},
 }
 _BRACKETED = re.compile(r"[(\[]\s*([^()\[\]]+?)\s*[)\]]\s*$|\s/\s*(\S+)\s*$")
+_VOLTAGE = re.compile("v|pot|mem|tension|spannung")
+_INNER = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _LONGEST_LABEL = 200  # characters
 COMMAND, PLAIN, MEASURED, ASIDE, UNUSABLE = range(5)  # ranks of columns, the best first
 
@@ -51,8 +66,16 @@ class Column:
         if match := _BRACKETED.search(label):
             text = match[1] or match[2]
             name, unit = label[: match.start()], unit_named(text) or text
+        elif match := next((m for m in _INNER.finditer(label) if unit_named(m[1])), None):
+            name, unit = label.replace(match[0], " "), unit_named(match[1])
         words = words_in(name.rsplit(".", 1)[-1] or name)
-        if unit is None and words and (len(words) > 1 or words[0] not in _WORDS["voltage"]):
+        is_sodium = re.search(r"\b[Ii][_ ]Na$", name)  # and not nA
+        if (
+            unit is None
+            and words
+            and not is_sodium
+            and (len(words) > 1 or words[0] not in _WORDS["voltage"])
+        ):
             is_split = len(words) > 2 and words[-2] in ("m", "u", "µ", "n", "p")  # "Start M V"
             unit = unit_named("".join(words[-1 - is_split :]))
         words += [word.rstrip("0123456789") for word in words]  # "I1" and "current2"
@@ -75,12 +98,19 @@ class Column:
 
     @property
     def words(self) -> set[str]:
-        return set(words_in(f"{self.label.rsplit('.', 1)[-1] or self.label} {self.channel or ''}"))
+        name = f"{self.label.rsplit('.', 1)[-1] or self.label} {self.channel or ''}"
+        return {word.rstrip("0123456789") for word in words_in(name)} - {""}
 
     @property
     def is_aside(self) -> bool:
-        """Whether its name says that it only accompanies the trace, as a leak does."""
-        return bool(self.words & _ASIDE and not self.words & _CLEANED)
+        """Whether its name says that it only accompanies the trace, as a leak or a trigger does."""
+        words = self.words
+        if self.quantity == "voltage" and not words & (COMMAND_WORDS | _MEASURED):
+            names = {word for word in words - _NEUTRAL if not unit_named(word)}
+            is_named = self.label.lower().startswith("v") or any(map(_VOLTAGE.match, names))
+            if not is_named and any(len(word) > 2 and word.isalpha() for word in names):
+                return True
+        return bool(words & ASIDE_WORDS and not words & _CLEANED)
 
     def scaled(self, factor: float = 1.0) -> Array:
         with np.errstate(all="ignore"):
@@ -122,7 +152,10 @@ class Table:
         return [column for column in self.columns if column.quantity == quantity]
 
     def rows(self, chosen: Any) -> "Table":
-        columns = [replace(column, values=column.values[chosen]) for column in self.columns]
+        columns = [
+            replace(c, values=c.values[chosen], texts=None if c.texts is None else c.texts[chosen])
+            for c in self.columns
+        ]
         lines = None if self.lines is None else self.lines[chosen]
         return replace(self, columns=columns, lines=lines, breaks=())
 
@@ -183,7 +216,12 @@ def _guess(table: Table, main: str) -> None:
         return  # a column of times would come first
     unknown, first = table.all(None), table.columns[0]
     for column in table.columns if table.all(main) or len(unknown) > 1 else []:
-        is_counter = column.words - {*_WORDS["index"], "number", "num", "nr"} <= SWEEP_WORDS
+        is_counter = column.words - {
+            *_WORDS["index"],
+            "number",
+            "num",
+            "nr",
+        } <= SWEEP_WORDS and not re.search(r"\d", column.label)
         if column.quantity in (None, "index", "note") and column.words & SWEEP_WORDS:
             column.quantity = "sweep" if is_counter and _repeats(column) else column.quantity
     unknown, has_time = table.all(None), bool(table.all("time") or table.interval)
@@ -205,10 +243,10 @@ def _guess(table: Table, main: str) -> None:
 
 
 def words_in(label: str) -> list[str]:
-    return re.findall(r"[^\W_]+", label.lower())
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-zD])", " ", label).lower())
 
 
-def of_one_length(columns: list[Column]) -> list[Column]:
+def of_one_length(columns: list[Column]) -> tuple[list[Column], list[str]]:
     """Of arrays with several lengths, those that their names show to be the recording."""
 
     def merit(length: int) -> tuple:
@@ -216,7 +254,9 @@ def of_one_length(columns: list[Column]) -> list[Column]:
         return "current" in named and len(named) > 1, bool(named - {"voltage"}), length
 
     best = max({len(column.values) for column in columns}, key=merit, default=0)
-    return [column for column in columns if len(column.values) == best]
+    lost = [c.label for c in columns if len(c.values) != best and c.quantity == "current"]
+    remarks = [f"left out {', '.join(lost[:5])}, whose length differs from the rest"] * bool(lost)
+    return [column for column in columns if len(column.values) == best], remarks
 
 
 def _repeats(column: Column) -> bool:

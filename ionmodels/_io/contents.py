@@ -1,5 +1,6 @@
 """What a file holds, whatever its format."""
 
+import re
 from dataclasses import dataclass, field, replace
 from numbers import Integral
 
@@ -8,6 +9,8 @@ from .channels import channels_of, preferred
 from .columns import Table
 from .options import ONLY, Options
 from .sweeps import Sweep, side_by_side, stacked
+
+_CONDITION = re.compile("cell|well|animal|group|condition|treatment|drug|compound|conc|dose", re.I)
 
 
 @dataclass
@@ -32,6 +35,7 @@ class Contents:
                 found += side_by_side(part, main, options, channel)
         checks.within_limit("sweeps", len(found), checks.MAX_SWEEPS)
         first, remarks = found[0].time, found[0].remarks + self.remarks
+        remarks += _other_cells(found) if options.sweep is None else []
         for sweep in found:
             sweep.remarks = remarks
             if first and sweep.time and sweep.time.values[0] >= first.values[-1] > first.values[0]:
@@ -67,3 +71,18 @@ class Contents:
             chose = f"sweep={number} chose the column {column.label!r}"
             sweep.remarks = [*sweep.remarks, f"{chose}; channel is the option for that"]
         return sweep
+
+
+def _other_cells(sweeps: list[Sweep]) -> list[str]:
+    """Remarks on columns which show that stacked sweeps do not belong together."""
+    remarks = []
+    for i, column in enumerate(
+        sweeps[0].table.columns if sweeps[0].table.lines is not None else []
+    ):
+        if column.quantity in (None, "note", "index") and _CONDITION.match(column.label):
+            own = [c for sweep in sweeps for c in sweep.table.columns[i : i + 1]]
+            if len({str((c.values if c.texts is None else c.texts)[0]) for c in own}) > 1:
+                remarks.append(
+                    f"{column.label!r} differs between the sweeps; choose some with sweep"
+                )
+    return remarks

@@ -10,7 +10,7 @@ from .contents import Contents
 from .igor import read_igor
 from .matlab import read_matlab
 from .myokit_files import as_datalog, read_datalog
-from .nanion import nanion_table
+from .nanion import nanion_table, stated_holding
 from .patchmaster import is_patchmaster, read_patchmaster
 from .text import NotPlain, parse_table
 from .winwcp import read_winwcp
@@ -65,10 +65,12 @@ def _from_text(text: str, whole: Path | None = None) -> Contents:
     nanion = nanion_table(text)
     if not (first == "IGOR" or nanion or is_patchmaster(text)):
         table = parse_table(text, whole=whole)
-        return as_datalog(table) or Contents("text", [table])
+        return as_datalog(table) or Contents("text", [table], holding=stated_holding(text))
     if whole:
         raise NotPlain
     if nanion:
-        rows, lines_above, holding = nanion
-        return Contents("text", [parse_table(rows, lines_above=lines_above)], holding=holding)
+        rows, lines_above = nanion
+        return Contents(
+            "text", [parse_table(rows, lines_above=lines_above)], holding=stated_holding(text)
+        )
     return read_igor(text) if first == "IGOR" else read_patchmaster(text)

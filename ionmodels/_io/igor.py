@@ -6,7 +6,6 @@ import numpy as np
 
 from .columns import Column, Table, of_one_length
 from .contents import Contents
-from .numerals import is_number
 from .text import parse_table
 from .units import UNITS, quantity_of, unit_named
 
@@ -14,6 +13,7 @@ _NAME = r"'[^'\n]*'|[^\s,;']+"
 _WAVES = re.compile(
     r"^[ \t]*WAVES((?: ?/\w+(?: ?= ?\([^()\n]*\)|=\d+)?)*+)(.*+)\s*+BEGIN[ \t]*$", re.M | re.I
 )
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.I | re.A)
 _END = re.compile(r"^[ \t]*END[ \t]*$", re.M | re.I)
 _SCALE = re.compile(
     r'SetScale ?(/[PI])? *([xyd])[ ,]+([^,\s]+) *, *([^,\s]+) *,(?: *"([^"\n]*)" *,?)?([^;\n]*)',
@@ -47,28 +47,28 @@ def read_igor(text: str) -> Contents:
                 waves.setdefault(name.lower(), []).append(column)
         lines_above += body.count("\n")
     intervals = _apply_scales(commands + text[position:], waves, matrices)
-    columns = of_one_length([column for wave in waves.values() for column in wave])
+    columns, remarks = of_one_length([column for wave in waves.values() for column in wave])
     table = Table(columns)
     stated = [intervals[column] for column in columns if column in intervals]
     if stated and not table.all("time"):
-        if not np.allclose(stated, stated[0], rtol=1e-6, atol=0) or not 0 < stated[0] < np.inf:
-            raise ValueError("the waves do not share one positive sampling interval")
-        table.interval = stated[0]
+        table.interval = stated[0][1]
+        if not 0 < table.interval < np.inf or not np.allclose(stated, stated[0], 1e-6, 1e-9):
+            raise ValueError("the waves do not share one start and one positive sampling interval")
     if any(column.unit == "A" for column in columns):
         table.fallback = {"voltage": "V"}  # Igor adds the prefixes itself, so waves are in SI
-    return Contents("Igor text", [table])
+    return Contents("Igor text", [table], remarks)
 
 
 def _apply_scales(
     commands: str, waves: dict[str, list[Column]], matrices: set[str]
-) -> dict[Column, float]:
-    """Give the waves their units, and return the ms between the samples of each."""
+) -> dict[Column, tuple[float, float]]:
+    """Give the waves their units, and return the start and the interval of each in ms."""
     intervals = {}
     for flag, axis, first, second, unit, names in _SCALE.findall(commands):
         for name in (name.strip("'").lower() for name in re.findall(_NAME, names)):
             for column in waves.get(name, []):
                 if axis.lower() == "x" and quantity_of(unit) == "time":
-                    if not (is_number(first) and is_number(second)):
+                    if not (_NUMBER.fullmatch(first) and _NUMBER.fullmatch(second)):
                         raise ValueError(f"the scale of {name} is not given in plain numbers")
                     # /P gives the step, /I the last point, and no flag the point after that.
                     steps = max(len(column.values) - (flag.upper() == "/I"), 1)
@@ -77,7 +77,8 @@ def _apply_scales(
                         if flag.upper() == "/P"
                         else (float(second) - float(first)) / steps
                     )
-                    intervals[column] = float(f"{step * UNITS['time'][str(unit_named(unit))]:.12g}")
+                    to_ms = UNITS["time"][str(unit_named(unit))]
+                    intervals[column] = float(first) * to_ms, float(f"{step * to_ms:.12g}")
                 elif unit and axis.lower() in ("d" if name in matrices else "yd"):
                     column.quantity, column.unit = (
                         quantity_of(unit) or "other",

@@ -100,7 +100,7 @@ def _add_contents(found: Inspection, options: dict[str, Any]) -> None:
             own = replace(chosen, channel=channel)
             _add_channel(found, contents, options | {"channel": channel}, own)
     if len(found.panels) == drawn:
-        _add_numbers(found, shown)
+        _add_numbers(found, contents, shown)
 
 
 def _described(column: Column, table: Table) -> str:
@@ -111,7 +111,12 @@ def _described(column: Column, table: Table) -> str:
     return f"{column.channel or column.label or 'unnamed'!r} ({role})"
 
 
-def _add_numbers(found: Inspection, columns: list[Column]) -> None:
+def _title(contents: Contents, name: str) -> str:
+    sheet = contents.format.partition(", sheet ")[2]
+    return f"{sheet}: {name}" if sheet else name
+
+
+def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -> None:
     """The first columns as they stand, from which a user can tell what they are."""
     signals = [column for column in columns if column.quantity not in _NOT_SIGNALS][:LISTED]
     for column in sorted(signals, key=lambda column: column.quantity != "voltage"):
@@ -126,7 +131,9 @@ def _add_numbers(found: Inspection, columns: list[Column]) -> None:
             found.say("numbers", f"{name!r}: {span}{step} {column.unit or ''}".rstrip())
             if column.quantity != "time":
                 unit = column.unit or "unit unknown"
-                found.panels.append(Panel(name, "sample", unit, [(at, values[at])], []))
+                found.panels.append(
+                    Panel(_title(contents, name), "sample", unit, [(at, values[at])], [])
+                )
 
 
 def _add_channel(
@@ -157,7 +164,7 @@ def _add_channel(
     _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:
         found.say("warning", warning)
-    title = str(first.signal.channel) + f" ({contents.format})" * is_workbook(found.path)
+    title = _title(contents, str(first.signal.channel))
     commands = [_corners(recording.protocol) for recording in recordings]
     measured = _measured(sweeps, read, options.get("junction", 0))
     currents = [(recording.times, recording.current) for recording in recordings]

@@ -14,6 +14,7 @@ from .numerals import MISSING, is_number, tidy
 from .units import UNITS, unit_named
 
 SAMPLE = LONGEST_PREAMBLE + 100  # lines that decide the layout
+SHORT_TABLE = 10  # lines of settings above the data, or of a summary below them
 _SAMPLED_CHARACTERS = 100_000  # of a wide table, beyond which lines say nothing new
 
 
@@ -23,6 +24,7 @@ class Layout(NamedTuple):
     numeric: list[int]  # the columns that mostly hold numbers
     labels: list[str]
     header: list[list[str]]  # the rows that gave the labels
+    groups: list[str]  # names from the row above, where they tell equal labels apart
     first: list[str]  # the cells of the first row
     is_padded: bool  # with spaces before its cells
 
@@ -60,13 +62,38 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     counts = Counter(i for shape in shapes for i in shape)
     numeric = sorted(i for i, count in counts.items() if count > len(shapes) / 2)
     start = _first_row(lines, separator, numeric)
+    if heading := _later_heading(lines, start, separator, numeric):
+        start = heading + _first_row(lines[heading:], separator, numeric)
     if separator == "," and _is_one_column(lines, start):
         separator, numeric = ";", [0]
     first = split_line(lines[start], separator)
     above = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in lines[:start]]
     above = [row for row in above if any(row)]
     labels, header = _find_labels(above, numeric, first, separator)
-    return Layout(separator, start, numeric, labels, header, first, f"{separator} " in lines[start])
+    # pandas numbers the copies of a heading: "I (pA)", "I (pA).1".
+    given, stems = set(labels), [re.sub(r"\.\d+$", "", label) for label in labels]
+    labels = [stem if stem in given else label for stem, label in zip(stems, labels, strict=True)]
+    upper, groups = above[-len(header) - 1] if len(above) > len(header) > 0 else [], list[str]()
+    has_copies = len(set(filter(None, labels))) < sum(map(bool, labels))
+    if has_copies and sum(map(bool, upper)) > 1 and not upper[0].endswith("="):
+        for name in [*upper, *[""] * len(labels)][: len(labels)]:
+            groups.append(name or "".join(groups[-1:]))  # a name spans the empty cells after it
+    is_padded = f"{separator} " in lines[start]
+    return Layout(separator, start, numeric, labels, header, groups, first, is_padded)
+
+
+def is_heading(row: list[str], numeric: list[int]) -> bool:
+    cells = [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
+    return len(cells) == len(numeric) > 1 and not any(map(is_number, cells))
+
+
+def _later_heading(lines: list[str], start: int, separator: str, numeric: list[int]) -> int | None:
+    """The header of the data, if what came first was only a short table of settings."""
+    rows = [split_line(line, separator) for line in lines[: start + SHORT_TABLE]]
+    for i in range(start + 1, len(rows) if len(lines) > start + 2 * SHORT_TABLE else 0):
+        if is_heading(rows[i], numeric) and _names_any(rows[i]):
+            return None if rows[i] in rows[:start] else i
+    return None
 
 
 def _find_separator(lines: list[str]) -> str:

@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -22,21 +23,24 @@ def read_matlab(path: Path) -> Contents:
         for name, value in variables.items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.ndim in (1, 2, 3)
     }
-    lone = {name: array.item() for name, array in arrays.items() if array.size == 1}
+    about = {name.rpartition(".")[2]: value for name, value in variables.items()}
+    lone = {
+        name.rpartition(".")[2]: array.item() for name, array in arrays.items() if array.size == 1
+    }
     interval = lone["si"] / 1e3 if 0 < lone.get("si", 0) < np.inf else None  # abfload's, in µs
     arrays = {name: array for name, array in arrays.items() if array.size > 1}
     heads = [Column.labelled(name, array) for name, array in arrays.items()]
-    heads = of_one_length(heads)
+    heads, remarks = of_one_length(heads)
     if len(heads) == 1 and heads[0].quantity == "time":
         heads[0].quantity = None  # "T" is a common name for a lone trace
     sweeps = max((head.values.shape[2] for head in heads if head.values.ndim == 3), default=1)
     checks.within_limit("sweeps", sweeps, checks.MAX_SWEEPS)
     tables = []
     for sweep in range(sweeps):
-        columns = [c for head in heads for c in _columns(head, sweep, sweeps, variables)]
+        columns = [c for head in heads for c in _columns(head, sweep, sweeps, about)]
         has_times = any(column.quantity == "time" for column in columns)
         tables.append(Table(columns, interval=None if has_times else interval))
-    return Contents("MATLAB 7.3" if is_hdf5 else "MATLAB", tables)
+    return Contents("MATLAB 7.3" if is_hdf5 else "MATLAB", tables, remarks)
 
 
 def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, Any]) -> list[Column]:
@@ -79,9 +83,20 @@ def _variables(path: Path) -> dict[str, Any]:
         for name, shape, _kind in listed:
             if len(shape) == 3:  # with any axis of length 1 put back
                 variables[name] = np.reshape(variables[name], shape)
-    for structure in [value for value in variables.values() if isinstance(value, dict)]:
-        variables |= structure
-    return {k: np.array([v]) if isinstance(v, int | float) else v for k, v in variables.items()}
+    return dict(pair for name, value in variables.items() for pair in _flattened(name, value))
+
+
+def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Fields as in "cell.I", and the items of a list as in "sweeps2.I" or "I2"."""
+    is_cell = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
+    if isinstance(value, dict):
+        for field, item in value.items():
+            yield from _flattened(f"{name}.{field}", item)
+    elif (isinstance(value, list) or is_cell) and not any(isinstance(v, str) for v in value):
+        for number, item in enumerate(value, 1):
+            yield from _flattened(f"{name}{number}", item)
+    else:
+        yield name, np.array([value]) if isinstance(value, int | float) else value
 
 
 def _hdf5_variables(path: Path) -> dict[str, Any]:
@@ -103,7 +118,7 @@ def _hdf5_variables(path: Path) -> dict[str, Any]:
             and name.count("/") < 2
             and not item.attrs.get("MATLAB_empty")
         ):
-            found[name.rpartition("/")[2]] = item
+            found[name.replace("/", ".")] = item
 
     def value(item: Any) -> Any:
         kind = item.attrs.get("MATLAB_class", b"")

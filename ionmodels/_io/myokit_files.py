@@ -41,13 +41,10 @@ def read_datalog(path: Path) -> Contents:
 
 def as_datalog(table: Table) -> Contents | None:
     """A DataLog saved as CSV, which is known by headings such as engine.time and ikr.IKr."""
-    labels = [column.label for column in table.columns if column.quantity in UNITS]
-    is_bare = not any(column.unit for column in table.all("time"))  # unlike R's Time.ms
-    if (
-        table.all("time")
-        and is_bare
-        and all(re.fullmatch(r"(\w+\.)+[a-z]\w*", s, re.I) for s in labels)
-    ):
+    signals = table.all("voltage") + table.all("current") or table.all("time")
+    are_dotted = all(re.fullmatch(r"(\w+\.)+[a-z]\w*", column.label, re.I) for column in signals)
+    has_bare_time = any(not column.unit for column in table.all("time"))  # unlike R's Time.ms
+    if are_dotted and has_bare_time and not all(column.unit for column in signals):
         return Contents("Myokit DataLog (CSV)", [replace(table, fallback=_UNITS)])
     return None
 

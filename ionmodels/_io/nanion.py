@@ -2,18 +2,28 @@
 
 import re
 
-from .numerals import numeral
+from .numerals import tidy
+
+_HOLDING = re.compile(
+    r"^[ \t\"#]*(?:V Membrane|holding[ _a-z]{0,12}?|V_?hold)[ _(\[]*(mV)?[)\]]?[ \t;,:=\"]+"
+    r"([-+\u2212]?\d+(?:[.,]\d+)?) ?(mV)?[ \t;,\"]*$",
+    re.I | re.M,
+)
 
 
-def nanion_table(text: str) -> tuple[str, int, float | None] | None:
-    """The table's text, the lines above it, and the holding potential if it is stated."""
-    head = text[:100_000]
-    if not (header := re.search(r"^[^\w\n]*type\b(?=.*voltage).*duration", head, re.I | re.M)):
+def nanion_table(text: str) -> tuple[str, int] | None:
+    """The table's text, and the lines above it."""
+    header = re.search(r"^[^\w\n]*type\b(?=.*voltage).*duration", text[:100_000], re.I | re.M)
+    if not header:
         return None
-    stated = re.search(r"^[ \t\"]*V Membrane \[mV\][ \t;,\"]*(\S+?)[ \t;,\"]*$", head, re.I | re.M)
-    values = numeral(stated[1]).values if stated else {}
-    if stated and not values:
-        raise ValueError(f"V Membrane: {stated[1]!r} is not a number")
     end = re.compile(r'^[ \t"]*online\b', re.I | re.M).search(text, header.end())
-    table = text[header.start() : end.start() if end else None]
-    return table, text.count("\n", 0, header.start()), next(iter(values.values()), None)
+    return text[header.start() : end.start() if end else None], text.count("\n", 0, header.start())
+
+
+def stated_holding(text: str) -> float | None:
+    """The holding potential on a line of its own, which Nanion and people put above the table."""
+    if (stated := _HOLDING.search(text[:100_000])) and (stated[1] or stated[3]):
+        return float(tidy(stated[2]).replace(",", "."))
+    if re.search(r'^[ \t"]*V Membrane \[mV\]', text[:100_000], re.I | re.M):
+        raise ValueError("V Membrane is not a number")
+    return None

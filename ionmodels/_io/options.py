@@ -69,7 +69,7 @@ def choose(option: str, chosen: Any, names: Sequence[str], besides: str = "") ->
 def listed(names: Sequence[str], among: Sequence[int] | None = None) -> str:
     among = range(len(names)) if among is None else among
     more = f" and {len(among) - LISTED:,} more" * (len(among) > LISTED)
-    return ", ".join(f"{i}: {names[i]!r}" for i in among[:LISTED]) + more
+    return ", ".join(f"{i}: {names[i]!r}" for i in among[:LISTED]) + more or "none"
 
 
 def _loosely(name: str) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from .._base import FilePath, checks, issue
 from .._base.source import locate, naming, reading
 from .._model import Protocol
@@ -11,7 +13,7 @@ from .contents import Contents
 from .formats import read_contents
 from .myokit_files import from_myokit
 from .options import ONLY, Options, is_list, sweep_numbers
-from .samples import protocol_of, times_of
+from .samples import from_corners, protocol_of, times_of
 from .segments import from_segment_table, segment_columns
 from .sweeps import Sweep
 from .toml import check_keys
@@ -77,7 +79,7 @@ class ProtocolFile:
         self.path, self.options = locate(source, "protocol"), options
         self.sweeps: list[Sweep] = []
         if is_list(options.sweep):
-            raise ValueError("a protocol is one sweep, so its sweep must be one number")
+            raise ValueError(f"{self.path}: a protocol is one sweep, so sweep must be one number")
         with reading(self.path) as self.remarks:
             if self.path.suffix.lower() == ".mmt":
                 self.contents: Protocol | Contents = from_myokit(self.path, options.units)
@@ -105,7 +107,17 @@ class ProtocolFile:
             holding = contents.holding if holding is None else holding
             return from_segment_table(table, columns, number, holding)
         sweep = contents.column_for_sweep(options, "voltage") or self._sweep(contents, number)
+        if corners := from_corners(sweep):
+            return corners
         times = times_of(sweep, options.interval)
+        if (
+            2 < len(times) < 100
+            and times[0] > 0
+            and np.ptp(np.diff(times)) > np.diff(times).min() / 10
+        ):
+            remarks.append(
+                "its times are taken as those of samples; head a column of lengths 'duration'"
+            )
         protocol, more = protocol_of(sweep, times - times[0], options, self.path.stem)
         if protocol is None:
             raise ValueError("the file has no voltage")

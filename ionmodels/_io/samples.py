@@ -37,6 +37,19 @@ def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = N
     return np.arange(count) * interval
 
 
+def from_corners(sweep: Sweep) -> Protocol | None:
+    """A voltage drawn by its corners, in which a jump is two voltages at one time."""
+    if not sweep.time or sweep.signal.quantity != "voltage":
+        return None
+    gaps = np.diff(sweep.table.take(sweep.time, "time"))
+    if (gaps < 0).any() or gaps.all() or not gaps.any():
+        return None
+    voltages = sweep.table.take(sweep.signal, "voltage")
+    if not np.diff(voltages)[gaps == 0].all():
+        return None
+    return Protocol(np.c_[gaps.round(9), voltages[:-1], voltages[1:]][gaps > 0], voltages[0])
+
+
 def protocol_of(
     sweep: Sweep, times: Array, options: Options, name: str
 ) -> tuple[Protocol | None, list[str]]:
@@ -44,8 +57,9 @@ def protocol_of(
     command, remarks = sweep.command() if sweep.command else (None, [])
     table, is_voltage = sweep.table, sweep.signal.quantity == "voltage"
     voltages, measured = [sweep.signal] if is_voltage else sweep.voltages, sweep.measured
+    is_doubtful = sweep.is_doubtful or (not is_voltage and any(c.is_aside for c in voltages[:1]))
     if command:
-        measured = voltages[0] if len(voltages) == 1 and not sweep.is_doubtful else None
+        measured = voltages[0] if len(voltages) == 1 and not is_doubtful else None
     elif len(voltages) > 1 and options.sweep != 0:
         names = ", ".join(repr(column.channel or column.label) for column in voltages[:3])
         raise ValueError(
@@ -54,8 +68,9 @@ def protocol_of(
         )
     elif voltages:
         command = protocol_from_samples(times, table.take(voltages[0], "voltage"), None, name)
-        doubt = f"took {voltages[0].channel!r} as the voltage, but it may be another channel's"
-        remarks = remarks + [doubt] * sweep.is_doubtful
+        if is_doubtful and options.columns is None and "pace" not in voltages[0].words:
+            took = f"took {voltages[0].channel or voltages[0].label!r} as this cell's voltage"
+            remarks = [*remarks, f"{took}; if it is not, give the option protocol"]
     if not command:
         return None, remarks
     seen = _millivolts(measured)

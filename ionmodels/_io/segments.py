@@ -8,8 +8,9 @@ import numpy as np
 
 from .._base import Array, checks
 from .._model.protocol import HOLDING, Protocol
-from .columns import Column, Table, words_in
+from .columns import ASIDE_WORDS, Column, Table, words_in
 from .numerals import tidy
+from .options import sweep_numbers
 from .units import UNITS, check_size, quantity_of
 
 # A heading takes the first role of which it has a word.
@@ -18,7 +19,7 @@ _ROLES = {
     "at_holding": "vmemb",
     "increase": "increase increment inc delta",
     "repeats": "rep reps repeat repeats repetitions",
-    "duration": "duration durations dur length",
+    "duration": "duration durations dur length width",
     "start": "start starting from begin beginning initial init first onset",
     "end": "end ending to stop final finish last target",
     "type": "type kind shape",
@@ -35,7 +36,7 @@ def segment_columns(table: Table) -> dict[str, Column] | None:
     for column in table.columns if table.lines is not None else []:  # only text can be one
         role = _role(column)
         is_blank = column.texts is not None and np.isnan(column.values).all()
-        if role in ("type", "at_holding") or not is_blank:
+        if role in ("type", "at_holding", "sweep") or not is_blank:
             roles.setdefault(role, []).append(column)
     has_durations = any(c.texts is None or "time" not in roles for c in roles.get("duration", []))
     if table.all("current") and "time" in roles:
@@ -44,8 +45,10 @@ def segment_columns(table: Table) -> dict[str, Column] | None:
         if {"start", "end"} <= roles.keys():
             raise ValueError("a segment table needs a column of durations, such as duration_ms")
         return None
-    pair = roles.get("voltage", [])
-    numbers = ["".join(re.findall(r"\d", column.label)) for column in pair]
+    pair = roles["voltage"] = [c for c in roles.get("voltage", []) if not c.words & ASIDE_WORDS]
+    numbers = [
+        "".join(re.findall(r"^v[a-z]*\W*(\d)\b", c.label.lower().replace("_", " "))) for c in pair
+    ]
     if {"start", "end"} <= roles.keys():
         roles["voltage"] = []
     elif numbers in (["0", "1"], ["1", "2"]):  # such as V1 and V2
@@ -64,6 +67,8 @@ def from_segment_table(
         stated = {quantity_of(column.unit) for column in columns.values()}
         units = {quantity: unit for quantity, unit in table.units.items() if quantity not in stated}
         table = replace(table, units=units, fallback=_NANION)
+    table = _one_sweep(table, columns.get("sweep"), sweep)
+    columns = segment_columns(table) or columns
     voltages = [columns[role] for role in ("start", "voltage", "end") if role in columns]
     if not voltages or (len(voltages) == 1 and "start" in columns):
         raise ValueError("a segment table needs a duration, and a voltage or a start and an end")
@@ -86,12 +91,31 @@ def from_segment_table(
     if len(voltages) == 1:
         is_ramp = _ramps(table, columns)
         levels[is_ramp, 0] = np.r_[holding, levels[:-1, 1]][is_ramp]
+    elif "type" in columns:
+        is_step = np.isin(_keywords(columns["type"]), _STEPS)
+        for row in np.flatnonzero(is_step & (starts != ends))[:1]:
+            raise ValueError(f"{table.where(row)}: this is called a step, but its voltages differ")
     check_size(levels, "voltage", "mV", table.unit("voltage", unit))
     return Protocol(np.c_[durations, levels], holding)
 
 
+def _one_sweep(table: Table, counter: Column | None, sweep: int | None) -> Table:
+    if table.breaks:
+        raise ValueError("it holds a second table; join them, with a column Sweep")
+    keys = _keywords(counter) if counter else []
+    if len(names := list(dict.fromkeys(keys))) < 2:
+        return table
+    if sweep is None:
+        raise ValueError(f"the table has {len(names)} sweeps; set sweep")
+    if {"", "nan"} & {*names}:
+        raise ValueError("each segment needs the number of its sweep")
+    return table.rows(np.array(keys) == names[sweep_numbers(sweep, len(names))[0]])
+
+
 def _role(column: Column) -> str:
     words = {*words_in(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", column.label))}
+    if words & {"sweep", "episode"} and not column.unit:
+        return "sweep"
     words |= {word[1:] for word in words if word[0] in "vt" and len(word) > 2}  # as in Vstart
     roles = (role for role, names in _ROLES.items() if words & {*names.split()})
     role = next(roles, str(column.quantity))
@@ -140,7 +164,7 @@ def _ramps(table: Table, columns: dict[str, Column]) -> Array:
     """Which rows are ramps, which start at the level before them."""
     if "type" not in columns:
         for column in table.columns:
-            is_marked = column.texts is not None and "ramp" in _keywords(column)
+            is_marked = column.texts is not None and "ramp" in " ".join(_keywords(column)).split()
             if is_marked or column.words & {"ramp", "slope"}:
                 raise ValueError(
                     f"{column.label!r} marks ramps; call it Type, and fill it with Step and Ramp"

@@ -1,5 +1,6 @@
 """From a table to its sweeps, whether they are stacked or side by side."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -72,11 +73,9 @@ def side_by_side(
     clocks, voltages = preferred(table.all("time")), preferred(candidates)
     best = voltages[0].rank() if len(candidates) > len(voltages) else MEASURED
     spare = [c for c in candidates if best < MEASURED and best < c.rank() <= MEASURED]
-    if voltages and options.columns is None:
-        if signals[0].words & COMMAND_WORDS and not voltages[0].words & COMMAND_WORDS:
-            raise CurrentClamp(f"its current is the command {name!r}")
-        if voltages[0].is_aside and "pace" not in voltages[0].words:
-            remarks.append(f"took {voltages[0].label!r} as the voltage, since nothing else is one")
+    is_injected = voltages and signals[0].words & COMMAND_WORDS and options.columns is None
+    if is_injected and not voltages[0].words & COMMAND_WORDS:
+        raise CurrentClamp(f"its current is the command {name!r}")
     # An amplifier's two signals are usually neighbours.
     is_shared = len({c.channel for c in peers}) > len({c.channel for c in voltages}) == 1
     place, sweeps = {column: i for i, column in enumerate(table.columns)}, []
@@ -113,8 +112,17 @@ def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Optio
                 column.quantity = "voltage"
 
 
+def _key(column: Column) -> tuple:
+    """What a heading shares with its partners: the name of a structure, and any numbers."""
+    structure = re.match(r"(\w+)\.[a-zA-Z]", column.label)
+    return structure and structure[1], *map(int, re.findall(r"\d+", column.label))
+
+
 def _partners(columns: list[Column], peers: list[Column], signals: list[Column]) -> list[list]:
-    """For each signal, the time or the voltage in its place in their order; failing that, all."""
+    """For each signal, the time or voltage with its number, or in its place, or else all."""
+    keyed = {_key(column): column for column in columns}
+    if len(keyed) == len(columns) > 1 and any(any(_key(s)) and _key(s) in keyed for s in peers):
+        return [[keyed[_key(s)]] if _key(s) in keyed else columns for s in signals]
     for among in (peers, signals):
         if len(columns) == len(among):
             paired = dict(zip(among, columns, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import Array, checks
 from .columns import Column, Table
-from .layout import SAMPLE, Layout, find_layout, is_comment, split_line
+from .layout import SAMPLE, SHORT_TABLE, Layout, find_layout, is_comment, is_heading, split_line
 from .numerals import MISSING, decimal_mark, is_number, numeral
 from .units import UNITS, quantity_of
 
@@ -45,6 +45,8 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     checks.within_limit("columns", width - 1, checks.MAX_SWEEPS)
     labels = [*layout.labels, *[""] * width][:width]
     columns = [Column.labelled(label, np.empty(0)) for label in labels]
+    for column, group in zip(columns, layout.groups, strict=False):
+        column.label = f"{group} {column.label}".strip()
     numeric = set(layout.numeric)
     parts = [_parse_slowly(text[begin:middle], line, layout, mark, columns)]
     if whole:
@@ -75,9 +77,22 @@ def _after(text: str, lines: int) -> int:
     return position
 
 
+def _before_summary(text: str, layout: Layout) -> int:
+    """Where a last, short table with other headings begins, below an empty row."""
+    lines = text[-_BLOCK // 16 :].split("\n")[-SHORT_TABLE:]
+    rows = [split_line(line, layout.separator) for line in lines]
+    is_long = text.count("\n", 0, _BLOCK) > layout.start + 2 * SHORT_TABLE
+    for i in range(
+        1, len(rows) if is_long and not any(row in layout.header for row in rows) else 0
+    ):
+        if not any(rows[i - 1]) and is_heading(rows[i], layout.numeric):
+            return len(text) - len("\n".join(lines[i:])) - 1
+    return len(text)
+
+
 def _before_footer(text: str, layout: Layout) -> int:
     """Where the data end, above any totals and remarks."""
-    end = data_end = len(text)
+    end = data_end = _before_summary(text, layout)
     is_doubtful = False  # a row of numbers that starts with words is a mistake, unless set apart
     for _ in range(_LONGEST_FOOTER):
         start = text.rfind("\n", 0, end) + 1
@@ -183,7 +198,8 @@ def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: lis
     """Cell by cell, to forgive what can be forgiven, or else to name the line at fault."""
     rows, lines, headers, width = [], [], [], len(columns)
     checks.within_limit("cells", block.count("\n") * width, checks.MAX_CELLS)
-    has_time = len(layout.numeric) > 1 and any(column.quantity == "time" for column in columns)
+    clocks = [column for column in columns if column.quantity == "time"]
+    has_time = len(layout.numeric) > 1 and any("duration" not in clock.words for clock in clocks)
     for number, text in enumerate(block.removesuffix("\n").split("\n"), line):
         row = split_line(text, layout.separator)
         if row in layout.header:
@@ -262,8 +278,6 @@ def _without_empty_rows(table: Table, numeric: list[Column]) -> Table:
     kept = np.flatnonzero(~np.all([np.isnan(column.values) for column in numeric], axis=0))
     if len(numeric) == 1 and len(kept) > 1 and np.mean(np.diff(kept) == 1) > 0.5:
         kept = np.arange(kept[-1] + 1)  # with no times, an empty row is a missing sample
-    for column in table.columns:
-        column.texts = None if column.texts is None else column.texts[kept]
     cut = table.rows(kept)
     cut.breaks = np.unique(np.searchsorted(kept, table.breaks)).tolist()
     return cut

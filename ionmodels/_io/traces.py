@@ -1,15 +1,16 @@
 """A file's currents with their times and voltages, before any cleaning."""
 
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, FilePath
+from .._base import Array, FilePath, checks
 from .._base.source import locate, naming, reading
 from .._model import Protocol
 from .channels import CurrentClamp
-from .formats import read_contents
+from .formats import is_workbook, read_contents
 from .options import Options, is_list, sweep_numbers
 from .samples import protocol_of, times_of
 from .voltage import disagreement, follows_current
@@ -29,8 +30,13 @@ class TraceFile:
     """The sweeps of one channel: their ``count``, and the ``numbers`` of those asked for."""
 
     def __init__(self, path: FilePath, options: Options, is_partner: bool = False) -> None:
-        self.path, self.options = locate(path), options
+        self.path = locate(path)
+        if is_partner and not is_workbook(self.path):
+            options = replace(options, sheet=None)  # that is the recording's
+        self.options = options
         with reading(self.path) as self.remarks:
+            if self.path.suffix.lower() == ".mmt":
+                raise ValueError("a Myokit file holds no recording; give it as the option protocol")
             contents = read_contents(self.path, options.sheet)
             first = contents.tables[0]
             has_durations = any("duration" in column.words for column in first.columns)
@@ -68,6 +74,10 @@ class TraceFile:
                 raise ValueError(
                     "the file has no voltage; give its protocol with the option protocol"
                 )
+        if options.interval is not None and len(times) > 1 and (sweep.time or sweep.table.interval):
+            usual = np.median(np.diff(times[:1000]))
+            if abs(usual / checks.positive("interval", options.interval) - 1) > 0.01:
+                remarks = [*remarks, f"interval is ignored, since the file gives {usual:.4g} ms"]
         if (missing := np.isnan(current)).any():
             first = sweep.table.where(int(missing.argmax()))
             remarks = [*remarks, f"left out {missing.sum()} missing currents, from {first}"]
@@ -105,6 +115,10 @@ def without(
             sizes = [f"{len(t)} samples over {t[-1]:g} ms" for t in (theirs, times)]
             raise ValueError(
                 f"the blocker's times differ: it has {sizes[0]}, the recording {sizes[1]}"
+            )
+        if trace.current.any() and np.array_equal(trace.current, other.current):
+            raise ValueError(
+                "the blocker's current is the recording's own; give its sheet or channel"
             )
         if other.protocol != trace.protocol:
             ours, blockers = trace.protocol.voltage(times), other.protocol.voltage(theirs)

@@ -22,6 +22,7 @@ _SPELLINGS = {unit.lower(): unit for units in UNITS.values() for unit in units} 
     **dict.fromkeys(["volt", "volts"], "V"),
     **dict.fromkeys(["millivolt", "millivolts"], "mV"),
     **dict.fromkeys(["amp", "amps", "ampere", "amperes"], "A"),
+    **{f"{prefix}{amp}": f"{prefix[0]}A" for prefix in ("pico", "nano") for amp in ("amp", "amps")},
 }
 
 

@@ -266,6 +266,9 @@ def test_segment_table_however_it_is_worded(saved, content):
         ("duration_ms,voltage_mV,Repeats\n5,0,\n5,0,\n5,9,3", "line 4: repeated groups"),
         ("Start (ms),End (ms),V (mV)\n0,5,-80\n6,9,0", "line 3: it does not start where"),
         ("Time (ms),Start (mV),End (mV)\n5,0,0\n9,0,9", "needs a column of durations"),
+        ("duration_ms,Sweep 1 (mV),Sweep 2 (mV)\n5,0,40", "both look like the voltage"),
+        ("Type,duration_ms,start_mV,end_mV\nStep,5,-80,0", "line 2: this is called a step"),
+        ("duration_ms,voltage_mV\n5,0\nduration_ms,voltage_mV\n5,9", "a second table"),
         ("duration_ms,voltage_V\n5,-80", "really V"),
     ],
 )
@@ -321,3 +324,89 @@ def test_blocker_is_subtracted_sweep_by_sweep(saved):
     ]:
         with pytest.raises(ValueError, match=f"b.csv: the {cause}"):
             im.read_sweeps(path, reversal=-88, blocker=saved(content, "b.csv"))
+
+
+LONG = {"Time (ms)": np.arange(40), "V (mV)": [*V, *V], "I (pA)": [*PA, *PA]}
+
+
+def test_tables_of_settings_and_summaries_are_left_aside(saved):
+    above, below = "Cm (pF),Rs (MOhm),Holding (mV)\n12.5,4.1,-80\n\n", "\nPeak at,V,I\n19,40,119\n"
+    assert_allclose(1000 * read(saved(above + text(LONG) + below)).current, LONG["I (pA)"])
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t (ms),I1 (pA),I2 (pA),V2 (mV),V1 (mV)",
+        "t (ms),I (pA) sweep 1,I (pA) sweep 2,Vcmd2 (mV),Vcmd1 (mV)",
+    ],
+)
+def test_voltages_go_with_currents_by_their_numbers(saved, header):
+    rows = text(dict(enumerate([T, PA, 2 * PA, V, V * 0 - 80]))).partition("\n")[2]
+    assert_is(read(saved(f"{header}\n{rows}"), sweep=1), 2 * PA)
+
+
+def test_equal_headings_are_sweeps_unless_the_row_above_names_cells(saved):
+    rows = text(dict(enumerate([T, V * 0 - 80, PA, V, 2 * PA]))).partition("\n")[2]
+    assert_is(read(saved(f"t (ms),V (mV),I (pA),V (mV).1,I (pA).1\n{rows}"), sweep=1), 2 * PA)
+    path = saved(f",Cell 1,,Cell 2,\nt (ms),V (mV),I (pA),V (mV),I (pA)\n{rows}")
+    assert_is(read(path, channel="Cell 2 I"), 2 * PA)
+    with pytest.raises(ValueError, match="several currents"):
+        im.read_sweeps(path, reversal=-88)
+
+
+@pytest.mark.parametrize("names", [("A01", "A02"), ("I 0 uM", "I 1 uM"), ("Baseline", "Drug")])
+def test_wells_and_doses_are_not_sweeps(saved, names):
+    path = saved({"t (ms)": T, "V (mV)": V} | {f"{name} (pA)": PA for name in names})
+    with pytest.raises(ValueError, match="several currents"):
+        im.read_sweeps(path, reversal=-88)
+
+
+@pytest.mark.parametrize(
+    "columns, options, remark",
+    [
+        ({"t (ms)": T, "I (pA)": PA, "Temp (V)": T * 0 + 0.22}, {}, "took 'Temp"),
+        (CLEAN, {"interval": 2}, "interval is ignored"),
+        (LONG | {"Time (ms)": [*T, *T], "Cell": [*"a" * 20, *"b" * 20]}, {}, "'Cell' differs"),
+    ],
+)
+def test_doubt_is_said(saved, columns, options, remark):
+    with pytest.warns(UserWarning, match=remark):
+        im.read_sweeps(saved(columns), reversal=-88, **options)
+
+
+def test_names_are_not_mistaken(saved):
+    assert_is(read(saved({"t (ms)": T, "Temp (V)": T * 0 + 0.2, "Vm (mV)": V, "I (pA)": PA})))
+    assert_is(read(saved({"t (ms)": T, "V (mV)": V, "I_Na": PA}), current_unit="pA"))
+    assert_is(read(saved(LONG | {"SweepNumber": np.repeat([1, 2], 20)}), sweep=1))
+
+
+def test_matlab_structures_keep_their_own_fields(tmp_path):
+    path, units = (
+        tmp_path / "a.mat",
+        {"time_unit": "ms", "voltage_unit": "mV", "current_unit": "pA"},
+    )
+    one, two = {"t": T, "V": V, "I": PA}, {"t": T, "V": V * 0 - 80, "I": 2 * PA}
+    savemat(path, {"ctrl": one, "drug": two, "params": {"V": -80}})
+    assert_is(read(path, channel="ctrl.I", **units))
+    savemat(path, {"ctrl": one, "other": {"t": T, "V": two["V"]}})
+    assert_is(read(path, **units))
+    savemat(path, {"sweeps": [two, one]})
+    assert_is(read(path, sweep=1, **units))
+    savemat(path, {"sweeps": [one, {name: values[:9] for name, values in two.items()}]})
+    with pytest.warns(UserWarning, match="left out sweeps2.I"):
+        assert_is(read(path, **units))
+
+
+def test_further_ways_to_write_a_protocol(saved):
+    rows = "1,5,0,-88\n2,5,-80,-88\n2,10,40,-88\n2,5,-80,-88"
+    family = saved(f"Sweep,Duration (ms),V (mV),Erev (mV)\n{rows}")
+    assert im.load_protocol(family, sweep=1) == STEPS
+    with pytest.raises(ValueError, match="2 sweeps; set sweep"):
+        im.load_protocol(family)
+    corners = saved("t (ms),V (mV)\n0,-80\n5,-80\n5,40\n15,40\n15,-80\n20,-80")
+    assert im.load_protocol(corners) == STEPS
+    held = saved("Holding potential (mV),-100\nWidth (ms),V (mV)\n5,0")
+    assert im.load_protocol(held).holding == -100
+    with pytest.warns(UserWarning, match="taken as those of samples"):
+        im.load_protocol(saved("Dauer (ms),V (mV)\n250,-80\n500,40\n1000,-120"))

@@ -32,7 +32,9 @@ def output_of(
         return used[peers.index(signal)], []  # such as two amplifiers with two inputs each
     if own and (own in used or len(peers) > 1):
         claimed = [s.number for s in peers] if own in used else []
-        return own, [] if own.source else [o for o in playing if o.number not in claimed]
+        others = [output for output in playing if output.number not in claimed]
+        # A lamp or a stimulator rests at zero, and a cell seldom does.
+        return own, [o for o in others if not own.source or (o.holding and not own.holding)]
     if not used:
         return active, []
     chosen = active if active and active in playing else (playing or used)[0]
