@@ -75,7 +75,7 @@ def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tu
         raise ValueError(f"the file has several {main}s; set channel to one of {choices}")
     if len(firsts) == 2 and all(c.channel and not c.quantity for c in firsts):
         # Only a command stays at exactly one value for most of the time.
-        still = [np.mean(np.diff(column.values) == 0) for column in firsts]
+        still = [np.mean(column.values[1:] == column.values[:-1]) for column in firsts]
         if max(still) > 0.5 and min(still) < 0.1:
             chosen = int(np.argmin(still) if main == "current" else np.argmax(still))
             return chosen, [f"took channel {chosen} as the {main}; set channel to confirm that"]

@@ -24,6 +24,7 @@ def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = N
         start = sweep.start * UNITS["time"][table.unit("time", sweep.time.unit)]
         return regularise((times - start).round(9) if start else times)
     if table.interval:
+        checks.within_limit("ms", count * table.interval, checks.MAX_DURATION)
         return np.arange(count) * table.interval
     if interval is None:
         hint = f" ({protocol.duration / count:.6g} would span the protocol)" if protocol else ""

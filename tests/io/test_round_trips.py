@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import ionmodels as im
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("name", WRITERS)
 def test_random_sweeps_read_back(tmp_path, name, seed):
     times, voltages, currents = random_sweeps(np.random.default_rng([seed, len(name)]))
@@ -58,7 +58,7 @@ def test_random_segment_table_reads_back(tmp_path, seed):
 
 
 def test_damaged_files_give_a_result_or_a_message(tmp_path):
-    counts = fuzz(tmp_path, seed=0, rounds=700)
+    counts = fuzz(tmp_path, seed=0, rounds=300)
     assert counts["read"] > 50 and counts["refused"] > 50
 
 

@@ -66,7 +66,7 @@ def _interval(table: Table) -> float:
     """In ms, or NaN if the table does not say."""
     clock = table.columns[0]
     to_ms = UNITS["time"].get(str(clock.unit), np.nan)
-    return float(np.ptp(clock.values) * to_ms / max(len(table) - 1, 1))
+    return (float(clock.values[-1]) - float(clock.values[0])) * to_ms / max(len(table) - 1, 1)
 
 
 def _beside(path: Path, output: Output) -> Path | None:
