@@ -100,5 +100,7 @@ def test_stimulus_file_runs_from_the_start_of_the_sweep(samples, tmp_path):
         assert_array_equal(voltage[np.r_[:1562, -1562:0]], -70)
         current = np.mean([r.current for r in sweeps], axis=0)[:30_000]
         passive = np.c_[np.ones(100_000), voltage, np.gradient(voltage).clip(-0.05, 0.05)][:30_000]
-        explained.append(1 - np.linalg.lstsq(passive, current)[1][0] / current.var() / len(current))
+        explained.append(
+            1 - np.linalg.lstsq(passive, current, None)[1][0] / current.var() / len(current)
+        )
     assert explained[0] > 0.9 and explained[1] < 0.7
