@@ -48,9 +48,9 @@ def checksum(content: bytes | str) -> str:
     return hashlib.sha256(encoded(content)).hexdigest()
 
 
-def unused(name: str, is_taken: Callable[[str], bool]) -> str:
-    """The name, with a count after it if it is taken."""
-    numbered = (f"{name} ({n})" if n > 1 else name for n in itertools.count(1))
+def unused(name: str, is_taken: Callable[[str], bool], counts: Iterator[int] | None = None) -> str:
+    """The name, with a count after it if it is taken. ``counts`` resumes an earlier search."""
+    numbered = (f"{name} ({n})" if n > 1 else name for n in counts or itertools.count(1))
     return next(candidate for candidate in numbered if not is_taken(candidate))
 
 
@@ -58,8 +58,7 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     chosen: dict[str, None] = {}
     counts: dict[str, Iterator[int]] = defaultdict(lambda: itertools.count(1))
     for name in map(str, names):
-        numbered = (f"{name} ({n})" if n > 1 else name for n in counts[name])
-        chosen[next(candidate for candidate in numbered if candidate not in chosen)] = None
+        chosen[unused(name, chosen.__contains__, counts[name])] = None
     return tuple(chosen)
 
 

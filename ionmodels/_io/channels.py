@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.files import distinct
 from .columns import SWEEP_WORDS, Column, Table
-from .options import LISTED, listed
+from .options import LISTED, abridged, listed
 
 _CHANNEL = re.compile(r"\b(in|ch|chan|channel|cell|well|ad|adc|hs|headstage|i\W?mon)\W*\d", re.I)
 _PLAIN = re.compile(r"i\w{0,4}|currents?|[pnuµμ]a|m?v|at|to|step|pulse|wave|data|y")
@@ -43,10 +43,8 @@ def _are_sweeps(labels: list[str], is_chosen: bool) -> bool:
     varying = sum(len(set(place)) > 1 for place in zip(*numbers, strict=False))
     if len(stems) > 1:
         return False
-    words, counts_channels = (
-        set(re.findall("[a-zµμ]+", stems.pop())),
-        _CHANNEL.search(labels[0].replace("_", " ")),
-    )
+    words = set(re.findall("[a-zµμ]+", stems.pop()))
+    counts_channels = _CHANNEL.search(labels[0].replace("_", " "))
     if words & SWEEP_WORDS:
         return varying <= 1 or not (is_chosen or counts_channels)
     is_exported = re.search(r"(_\d+){3}$", labels[0])  # as PatchMaster names Igor's waves
@@ -85,8 +83,7 @@ def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tu
             raise CurrentClamp("it records a voltage and no current")
         units = ", ".join(f"{column.label!r} is in {column.unit}" for column in others[:LISTED])
         raise ValueError(f"no channel is a current: {units}; set channel and current_unit")
-    found = ", ".join(repr(column.label or "unnamed") for column in table.columns[:LISTED])
-    found += f" and {len(table.columns) - LISTED:,} more" * (len(table.columns) > LISTED)
+    found = abridged([repr(column.label or "unnamed") for column in table.columns])
     raise ValueError(
         f"cannot tell which column is the {main} among {found}; "
         'name each with the option columns, such as ["time", "voltage", "current"]'

@@ -18,18 +18,9 @@ _MEASURED = {"vm", "vmon", "mon", "monitor", "meas", "measured", "recorded", "me
 ASIDE_WORDS = {"leak", "ileak", "noise", "sd", "std", "sem", "error", "capacitive", "pace"}
 ASIDE_WORDS |= {"holding", "hold", "vhold", "reversal", "erev", "offset", "junction", "pressure"}
 # Words that leave open whether a signal in volts is the cell's voltage.
-_NEUTRAL = SWEEP_WORDS | {
-    "cell",
-    "well",
-    "chan",
-    "channel",
-    "adc",
-    "input",
-    "wave",
-    "data",
-    "signal",
-}
+_NEUTRAL = SWEEP_WORDS | {"cell", "well", "chan", "channel", "adc", "input", "wave", "data"}
 _NEUTRAL |= {"step", "level", "clamp", "amplitude", "out", "output", "sec", "secondary", "raw"}
+_NEUTRAL |= {"signal"}
 _CLEANED = {"subtracted", "sub", "corrected", "minus", "no", "without"}
 _WORDS = {
     "index": {"index", "idx", "unnamed", "sample", "row", "n", "no", "id", "point"},
@@ -111,6 +102,17 @@ class Column:
             if not is_named and any(len(word) > 2 and word.isalpha() for word in names):
                 return True
         return bool(words & ASIDE_WORDS and not words & _CLEANED)
+
+    @property
+    def cells(self) -> Array:
+        return self.values if self.texts is None else self.texts
+
+    def millivolts(self) -> Array | None:
+        """A voltage that only serves as evidence, so None and no error if it cannot be read."""
+        if self.unit not in UNITS["voltage"]:
+            return None
+        values = self.scaled(UNITS["voltage"][str(self.unit)])
+        return values if np.isfinite(values).all() else None
 
     def scaled(self, factor: float = 1.0) -> Array:
         with np.errstate(all="ignore"):
@@ -215,15 +217,9 @@ def _guess(table: Table, main: str) -> None:
     if any(column.channel for column in table.columns[:1]):
         return  # a column of times would come first
     unknown, first = table.all(None), table.columns[0]
-    for column in table.columns if table.all(main) or len(unknown) > 1 else []:
-        is_counter = column.words - {
-            *_WORDS["index"],
-            "number",
-            "num",
-            "nr",
-        } <= SWEEP_WORDS and not re.search(r"\d", column.label)
-        if column.quantity in (None, "index", "note") and column.words & SWEEP_WORDS:
-            column.quantity = "sweep" if is_counter and _repeats(column) else column.quantity
+    if table.all(main) or len(unknown) > 1:
+        for column in filter(_counts_sweeps, table.columns):
+            column.quantity = "sweep"
     unknown, has_time = table.all(None), bool(table.all("time") or table.interval)
     if first.quantity is None and len(table.columns) > 1:
         is_index = first.values[0] in (0, 1) and np.all(np.diff(first.values) == 1)
@@ -259,10 +255,14 @@ def of_one_length(columns: list[Column]) -> tuple[list[Column], list[str]]:
     return [column for column in columns if len(column.values) == best], remarks
 
 
-def _repeats(column: Column) -> bool:
-    values = column.values if column.texts is None else column.texts
-    return bool(np.mean(np.append(values[1:] == values[:-1], True)) >= 0.5) or (
-        column.texts is None and len(np.unique(values)) <= len(values) / 2
+def _counts_sweeps(column: Column) -> bool:
+    words = column.words - {*_WORDS["index"], "number", "num", "nr"}
+    is_named = words and words <= SWEEP_WORDS and not re.search(r"\d", column.label)
+    if not is_named or column.quantity not in (None, "index", "note"):
+        return False
+    cells = column.cells
+    return bool(np.mean(np.append(cells[1:] == cells[:-1], True)) >= 0.5) or (
+        column.texts is None and len(np.unique(cells)) <= len(cells) / 2
     )
 
 

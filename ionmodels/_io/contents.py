@@ -75,14 +75,12 @@ class Contents:
 
 def _other_cells(sweeps: list[Sweep]) -> list[str]:
     """Remarks on columns which show that stacked sweeps do not belong together."""
-    remarks = []
-    for i, column in enumerate(
-        sweeps[0].table.columns if sweeps[0].table.lines is not None else []
-    ):
+    table, remarks = sweeps[0].table, list[str]()
+    if table.lines is None:
+        return remarks
+    for i, column in enumerate(table.columns):
         if column.quantity in (None, "note", "index") and _CONDITION.match(column.label):
-            own = [c for sweep in sweeps for c in sweep.table.columns[i : i + 1]]
-            if len({str((c.values if c.texts is None else c.texts)[0]) for c in own}) > 1:
-                remarks.append(
-                    f"{column.label!r} differs between the sweeps; choose some with sweep"
-                )
+            own = {str(c.cells[0]) for sweep in sweeps for c in sweep.table.columns[i : i + 1]}
+            remark = f"{column.label!r} differs between the sweeps; choose some with sweep"
+            remarks += [remark] * (len(own) > 1)
     return remarks

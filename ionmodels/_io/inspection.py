@@ -10,21 +10,20 @@ from .._base import Array, FilePath
 from .._base.source import locate, reading
 from .._base.warnings import redirected
 from .._model import Protocol, Recording
+from .._model.protocol import corners
 from .channels import channels_of, preferred
 from .columns import Column, Table
 from .contents import Contents
 from .formats import is_workbook, read_contents
-from .options import LISTED, Options, listed
+from .options import FILE_OPTIONS, LISTED, PROTOCOL_OPTIONS, Options, abridged, listed
 from .picture import Panel
-from .protocols import FILE_OPTIONS, load_protocol
+from .protocols import load_protocol
 from .recordings import read_sweeps
 from .segments import segment_columns
 from .sweeps import Sweep
-from .units import UNITS
 from .workbook import sheet_names
 
 _LISTED_SEGMENTS, _WAVEFORM = 12, 100  # counts of segments
-_PROTOCOL_OPTIONS = {*FILE_OPTIONS, "junction"} - {"current_unit"}
 _NOT_SIGNALS = "note", "index", "sweep", "skip"
 
 
@@ -81,9 +80,8 @@ def _add_contents(found: Inspection, options: dict[str, Any]) -> None:
     are_named = bool(firsts and firsts[0].channel)
     shown, drawn = firsts if are_named else table.columns, len(found.panels)
     names = [f"{i}: " * are_named + _described(column, table) for i, column in enumerate(shown)]
-    more = f" and {len(shown) - LISTED:,} more" * (len(shown) > LISTED)
     found.say("format", contents.format)
-    found.say("channels" if are_named else "columns", ", ".join(names[:LISTED]) + more)
+    found.say("channels" if are_named else "columns", abridged(names))
     if len(groups) > 1 and not are_named:
         found.say("channels", listed(list(groups)))
     if outputs := contents.outputs():
@@ -165,7 +163,7 @@ def _add_channel(
     for warning in warnings:
         found.say("warning", warning)
     title = _title(contents, str(first.signal.channel))
-    commands = [_corners(recording.protocol) for recording in recordings]
+    commands = [corners(recording.protocol) for recording in recordings]
     measured = _measured(sweeps, read, options.get("junction", 0))
     currents = [(recording.times, recording.current) for recording in recordings]
     found.panels.append(Panel(title, "time (ms)", "voltage (mV)", commands, measured))
@@ -183,16 +181,15 @@ def _measured(sweeps: list[Sweep], read: dict[int, Recording], junction: float) 
     curves = []
     for number, sweep in enumerate(sweeps):
         column = sweep.voltages[0] if sweep.output and sweep.voltages else sweep.measured
-        if number in read and column and column.unit in UNITS["voltage"]:
-            values = column.scaled(UNITS["voltage"][str(column.unit)]) - junction
+        if number in read and column and (values := column.millivolts()) is not None:
             times = np.linspace(0, read[number].protocol.duration, len(values), endpoint=False)
-            curves += [(times, values)] * bool(np.isfinite(values).all())
+            curves.append((times, values - junction))
     return curves
 
 
 def _add_protocol(found: Inspection, options: dict[str, Any]) -> None:
     warnings: list[str] = []
-    own = {name: value for name, value in options.items() if name in _PROTOCOL_OPTIONS}
+    own = {name: value for name, value in options.items() if name in PROTOCOL_OPTIONS}
     try:
         with redirected(warnings.extend):
             protocol = load_protocol(found.path, **own)
@@ -202,7 +199,7 @@ def _add_protocol(found: Inspection, options: dict[str, Any]) -> None:
     _add_segments(found, {0: protocol})
     for warning in warnings:
         found.say("warning", warning)
-    found.panels.append(Panel(protocol.name, "time (ms)", "voltage (mV)", [_corners(protocol)], []))
+    found.panels.append(Panel(protocol.name, "time (ms)", "voltage (mV)", [corners(protocol)], []))
 
 
 def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
@@ -234,7 +231,3 @@ def _interval(times: Array) -> str:
     usual = float(np.median(gaps))
     has_gaps = bool(np.ptp(gaps) > usual / 100)
     return f"{usual:.6g} ms ({1 / usual:.6g} kHz)" + ", with gaps" * has_gaps
-
-
-def _corners(protocol: Protocol) -> tuple[Array, Array]:
-    return np.repeat(protocol.edges, 2)[1:-1], protocol.segments[:, 1:].ravel()

@@ -82,15 +82,26 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     return Layout(separator, start, numeric, labels, header, groups, first, is_padded)
 
 
+def filled(row: list[str], numeric: list[int]) -> list[str]:
+    """What a row has in the columns of numbers."""
+    return [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
+
+
+def data_cells(line: str, separator: str) -> list[str]:
+    return [] if is_comment(line) else split_line(line, separator)
+
+
 def is_heading(row: list[str], numeric: list[int]) -> bool:
-    cells = [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
+    cells = filled(row, numeric)
     return len(cells) == len(numeric) > 1 and not any(map(is_number, cells))
 
 
 def _later_heading(lines: list[str], start: int, separator: str, numeric: list[int]) -> int | None:
     """The header of the data, if what came first was only a short table of settings."""
+    if len(lines) <= start + 2 * SHORT_TABLE:
+        return None
     rows = [split_line(line, separator) for line in lines[: start + SHORT_TABLE]]
-    for i in range(start + 1, len(rows) if len(lines) > start + 2 * SHORT_TABLE else 0):
+    for i in range(start + 1, len(rows)):
         if is_heading(rows[i], numeric) and _names_any(rows[i]):
             return None if rows[i] in rows[:start] else i
     return None
@@ -119,13 +130,9 @@ def _merit(lines: list[str], separator: str) -> int:
 
 
 def _first_row(lines: list[str], separator: str, numeric: list[int]) -> int:
-    def cells(line: str) -> list[str]:
-        row = [] if is_comment(line) else split_line(line, separator)
-        return [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
-
     start = None
     for i, line in enumerate(lines[:LONGEST_PREAMBLE]):
-        row = cells(line)
+        row = filled(data_cells(line, separator), numeric)
         if row and all(map(is_number, row)):
             start = i if start is None else start
             if len(row) == len(numeric):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
@@ -28,6 +28,10 @@ class Options:
     @property
     def units(self) -> dict[str, str | None]:
         return {"time": self.time_unit, "voltage": self.voltage_unit, "current": self.current_unit}
+
+
+FILE_OPTIONS = [option.name for option in fields(Options) if option.name != "fallback"]
+PROTOCOL_OPTIONS = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
 
 
 def sweep_numbers(chosen: Any, count: int) -> list[int]:
@@ -68,8 +72,12 @@ def choose(option: str, chosen: Any, names: Sequence[str], besides: str = "") ->
 
 def listed(names: Sequence[str], among: Sequence[int] | None = None) -> str:
     among = range(len(names)) if among is None else among
-    more = f" and {len(among) - LISTED:,} more" * (len(among) > LISTED)
-    return ", ".join(f"{i}: {names[i]!r}" for i in among[:LISTED]) + more or "none"
+    return abridged([f"{i}: {names[i]!r}" for i in among]) or "none"
+
+
+def abridged(items: Sequence[str]) -> str:
+    more = f" and {len(items) - LISTED:,} more" if len(items) > LISTED else ""
+    return ", ".join(items[:LISTED]) + more
 
 
 def _loosely(name: str) -> str:

@@ -1,7 +1,7 @@
 """Protocols from files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,11 @@ from .._model import Protocol
 from .contents import Contents
 from .formats import read_contents
 from .myokit_files import from_myokit
-from .options import ONLY, Options, is_list, sweep_numbers
-from .samples import from_corners, protocol_of, times_of
+from .options import FILE_OPTIONS, ONLY, Options, is_list, sweep_numbers
+from .samples import from_corners, labelled, protocol_of, times_of
 from .segments import from_segment_table, segment_columns
 from .sweeps import Sweep
 from .toml import check_keys
-
-FILE_OPTIONS = [field.name for field in fields(Options) if field.name != "fallback"]
 
 
 def load_protocol(
@@ -78,6 +76,7 @@ class ProtocolFile:
     def __init__(self, source: FilePath, options: Options) -> None:
         self.path, self.options = locate(source, "protocol"), options
         self.sweeps: list[Sweep] = []
+        self.built: dict[Sweep, tuple[Protocol, list[str]]] = {}  # one may serve many sweeps
         if is_list(options.sweep):
             raise ValueError(f"{self.path}: a protocol is one sweep, so sweep must be one number")
         with reading(self.path) as self.remarks:
@@ -94,8 +93,7 @@ class ProtocolFile:
             if isinstance(found, Contents):
                 number = number if options.sweep is None else options.sweep
                 found = self._rebuilt(found, number, holding, remarks)
-            holding = found.holding if holding is None else holding
-            protocol = replace(found, name=self.path.stem, holding=holding)
+            protocol = labelled(found, self.path.stem, holding)
         return protocol, [f"{self.path}: {remark}" for remark in remarks]
 
     def _rebuilt(
@@ -107,21 +105,10 @@ class ProtocolFile:
             holding = contents.holding if holding is None else holding
             return from_segment_table(table, columns, number, holding)
         sweep = contents.column_for_sweep(options, "voltage") or self._sweep(contents, number)
-        if corners := from_corners(sweep):
-            return corners
-        times = times_of(sweep, options.interval)
-        if (
-            2 < len(times) < 100
-            and times[0] > 0
-            and np.ptp(np.diff(times)) > np.diff(times).min() / 10
-        ):
-            remarks.append(
-                "its times are taken as those of samples; head a column of lengths 'duration'"
-            )
-        protocol, more = protocol_of(sweep, times - times[0], options, self.path.stem)
-        if protocol is None:
-            raise ValueError("the file has no voltage")
-        remarks += sweep.remarks + more
+        if sweep not in self.built:
+            self.built[sweep] = _from_sweep(sweep, options, self.path.stem)
+        protocol, more = self.built[sweep]
+        remarks += more
         return protocol
 
     def _sweep(self, contents: Contents, number: int | None) -> Sweep:
@@ -132,3 +119,15 @@ class ProtocolFile:
         if number is None:
             raise ValueError(f"the file has {count} sweeps; set sweep to one of 0 to {count - 1}")
         return self.sweeps[sweep_numbers(number, count)[0]]
+
+
+def _from_sweep(sweep: Sweep, options: Options, name: str) -> tuple[Protocol, list[str]]:
+    if corners := from_corners(sweep):
+        return corners, []
+    times, remarks = times_of(sweep, options.interval), []
+    if 2 < len(times) < 100 and times[0] > 0 and np.ptp(gaps := np.diff(times)) > gaps.min() / 10:
+        remarks = ["its times are taken as those of samples; head a column of lengths 'duration'"]
+    protocol, more = protocol_of(sweep, times - times[0], options, name)
+    if protocol is None:
+        raise ValueError("the file has no voltage")
+    return protocol, remarks + sweep.remarks + more

@@ -6,10 +6,9 @@ import numpy as np
 
 from .._base import Array, checks
 from .._model.protocol import TIME_TOLERANCE, Protocol
-from .columns import Column
 from .options import Options
 from .sweeps import Sweep
-from .units import UNITS
+from .units import UNITS, largest
 from .voltage import MOVING, disagreement
 from .waveform import protocol_from_samples, regularise
 
@@ -42,8 +41,10 @@ def from_corners(sweep: Sweep) -> Protocol | None:
     """A voltage drawn by its corners, in which a jump is two voltages at one time."""
     if not sweep.time or sweep.signal.quantity != "voltage":
         return None
+    if not (sweep.time.values[1:] == sweep.time.values[:-1]).any():
+        return None
     gaps = np.diff(sweep.table.take(sweep.time, "time"))
-    if (gaps < 0).any() or gaps.all() or not gaps.any():
+    if (gaps < 0).any() or not gaps.any():
         return None
     voltages = sweep.table.take(sweep.signal, "voltage")
     if not np.diff(voltages)[gaps == 0].all():
@@ -68,16 +69,17 @@ def protocol_of(
             "others with the option columns, or give the option protocol"
         )
     elif voltages:
-        command = protocol_from_samples(times, table.take(voltages[0], "voltage"), None, name)
+        command = protocol_from_samples(times, table.take(voltages[0], "voltage"), name)
         if is_doubtful and options.columns is None and "pace" not in voltages[0].words:
             took = f"took {voltages[0].channel or voltages[0].label!r} as this cell's voltage"
             remarks = [*remarks, f"{took}; if it is not, give the option protocol"]
     if not command:
         return None, remarks
-    seen = _millivolts(measured)
+    seen = measured.millivolts() if measured else None
     if (
         measured
         and seen is not None
+        and largest(seen) <= checks.MAX_VOLTAGE
         and (where := disagreement(times, command.voltage(times), seen))
     ):
         outcome = "The command is used; check it with ionmodels inspect"
@@ -86,14 +88,11 @@ def protocol_of(
             outcome = "The command is flat, so the measured voltage is used"
         remark = f"the measured voltage {measured.label!r} disagrees with the command {where}"
         remarks = [*remarks, f"{remark}. {outcome}"]
-    holding = command.holding if options.holding is None else options.holding
-    is_ready = (command.holding, command.name) == (holding, name)
-    return command if is_ready else replace(command, holding=holding, name=name), remarks
+    return labelled(command, name, options.holding), remarks
 
 
-def _millivolts(column: Column | None) -> Array | None:
-    """A column that cannot be read is no evidence, and was not asked for."""
-    if not column or column.unit not in UNITS["voltage"]:
-        return None
-    values = column.scaled(UNITS["voltage"][str(column.unit)])
-    return values if np.abs(values).max() <= checks.MAX_VOLTAGE else None
+def labelled(protocol: Protocol, name: str, holding: float | None) -> Protocol:
+    """With a name and any holding potential. A long one is copied only if that changes it."""
+    holding = protocol.holding if holding is None else holding
+    is_ready = (protocol.holding, protocol.name) == (holding, name)
+    return protocol if is_ready else replace(protocol, holding=holding, name=name)

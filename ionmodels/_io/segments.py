@@ -179,5 +179,4 @@ def _ramps(table: Table, columns: dict[str, Column]) -> Array:
 
 
 def _keywords(column: Column) -> list[str]:
-    cells = column.values if column.texts is None else column.texts
-    return [tidy(str(cell)).strip(" .").lower() for cell in cells]
+    return [tidy(str(cell)).strip(" .").lower() for cell in column.cells]

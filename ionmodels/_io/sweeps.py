@@ -14,7 +14,7 @@ from .columns import COMMAND_WORDS, MEASURED, Column, Table
 from .options import Options, choose, listed
 
 
-@dataclass
+@dataclass(eq=False)
 class Sweep:
     """One sweep of one channel. Its columns are checked only when they are taken."""
 
@@ -82,10 +82,8 @@ def side_by_side(
     partners = [_partners(columns, peers, signals) for columns in (clocks, voltages, spare)]
     for signal, times, own, others in zip(signals, *partners, strict=True):
         left = [time for time in times if place[time] < place[signal]]
-        time, measured = (
-            next(iter(left[-1:] or times), None),
-            others[0] if len(others) == 1 else None,
-        )
+        time = next(iter(left[-1:] or times), None)
+        measured = others[0] if len(others) == 1 else None
         is_doubtful = is_shared and abs(place[own[0]] - place[signal]) > 1
         named = replace(signal, channel=name)
         sweeps.append(Sweep(table, named, time, own, measured, is_doubtful, remarks))

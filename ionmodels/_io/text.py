@@ -10,7 +10,17 @@ import numpy as np
 
 from .._base import Array, checks
 from .columns import Column, Table
-from .layout import SAMPLE, SHORT_TABLE, Layout, find_layout, is_comment, is_heading, split_line
+from .layout import (
+    SAMPLE,
+    SHORT_TABLE,
+    Layout,
+    data_cells,
+    filled,
+    find_layout,
+    is_comment,
+    is_heading,
+    split_line,
+)
 from .numerals import MISSING, decimal_mark, is_number, numeral
 from .units import UNITS, quantity_of
 
@@ -82,9 +92,9 @@ def _before_summary(text: str, layout: Layout) -> int:
     lines = text[-_BLOCK // 16 :].split("\n")[-SHORT_TABLE:]
     rows = [split_line(line, layout.separator) for line in lines]
     is_long = text.count("\n", 0, _BLOCK) > layout.start + 2 * SHORT_TABLE
-    for i in range(
-        1, len(rows) if is_long and not any(row in layout.header for row in rows) else 0
-    ):
+    if not is_long or any(row in layout.header for row in rows):
+        return len(text)
+    for i in range(1, len(rows)):
         if not any(rows[i - 1]) and is_heading(rows[i], layout.numeric):
             return len(text) - len("\n".join(lines[i:])) - 1
     return len(text)
@@ -96,8 +106,8 @@ def _before_footer(text: str, layout: Layout) -> int:
     is_doubtful = False  # a row of numbers that starts with words is a mistake, unless set apart
     for _ in range(_LONGEST_FOOTER):
         start = text.rfind("\n", 0, end) + 1
-        row = [] if is_comment(text[start:end]) else split_line(text[start:end], layout.separator)
-        cells = [row[i] for i in layout.numeric if i < len(row) and row[i] not in MISSING]
+        row = data_cells(text[start:end], layout.separator)
+        cells = filled(row, layout.numeric)
         is_summary = _SUMMARY.fullmatch(next(filter(None, row), ""))
         if not start or (cells and is_number(cells[0]) and not is_summary):
             break
@@ -128,7 +138,7 @@ def _telling_cells(
         start = max(text.rfind("\n", begin, match.start()) + 1, begin)
         line += text.count("\n", begin, start)
         begin = text.find("\n", start, end) + 1 or end
-        row = [] if is_comment(text[start:begin]) else split_line(text[start:begin], separator)
+        row = data_cells(text[start:begin], separator)
         yield from ((line, row[i]) for i in layout.numeric if i < len(row))
         line += 1
 
@@ -206,9 +216,9 @@ def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: lis
             headers.append(number)
         elif not is_comment(text):
             row = [*row, *[""] * width][:width]
-            filled = [row[i] for i in layout.numeric if row[i]]
+            written = [row[i] for i in layout.numeric if row[i]]
             # Where rows carry their own times, a remark on a line of its own displaces nothing.
-            if not (has_time and len(filled) == 1 and not is_number(filled[0])):
+            if not (has_time and len(written) == 1 and not is_number(written[0])):
                 rows.append(row)
                 lines.append(number)
     cells: list[Any] = list(np.array(rows, object).reshape(-1, width).T)
@@ -246,8 +256,8 @@ def _add_texts(column: Column, parts: list[tuple[Any, int]], lines: Array, mark:
     column.texts = np.broadcast_to(np.array("", object), len(lines))
     promised = column.quantity if column.quantity in UNITS else None
     if any(cells is not None and any(cells) for cells, _ in parts):
-        filled = [np.full(count, "", object) if cells is None else cells for cells, count in parts]
-        column.texts = _joined(filled)
+        texts = [np.full(count, "", object) if cells is None else cells for cells, count in parts]
+        column.texts = _joined(texts)
         if promised or len(lines) <= _LONGEST_LIST:
             column.values = _numbers(column, column.texts, lines, mark)
     column.quantity = promised or "note"
@@ -273,7 +283,7 @@ def _refuse_split_numbers(columns: list[Column], lines: Array, layout: Layout) -
 
 
 def _without_empty_rows(table: Table, numeric: list[Column]) -> Table:
-    if not np.isnan(numeric[0].values).any() or any(column.problem for column in numeric[:1]):
+    if not np.isnan(numeric[0].values).any() or numeric[0].problem:
         return table
     kept = np.flatnonzero(~np.all([np.isnan(column.values) for column in numeric], axis=0))
     if len(numeric) == 1 and len(kept) > 1 and np.mean(np.diff(kept) == 1) > 0.5:

@@ -56,9 +56,7 @@ def _rounding(values: Array) -> float:
     return 1e-9
 
 
-def protocol_from_samples(
-    times: Array, voltages: Array, holding: float | None = None, name: str = "protocol"
-) -> Protocol:
+def protocol_from_samples(times: Array, voltages: Array, name: str = "protocol") -> Protocol:
     """Steps and ramps where the samples are made of them; elsewhere, lines between samples.
 
     A jump takes effect at the first sample that shows it. Time starts at 0.
@@ -91,7 +89,7 @@ def protocol_from_samples(
     segments[np.searchsorted(starts, at, "right") - 1, 2] = (
         voltages[at] + slopes[at] * gaps[at]
     ).round(9)
-    return Protocol(segments, segments[0, 1] if holding is None else holding, name)
+    return Protocol(segments, segments[0, 1], name)
 
 
 def _without_rests(times: Array, voltages: Array) -> tuple[Array, Array]:
@@ -130,10 +128,8 @@ def _straighten(edges: Array, voltages: Array, starts: Array, after_jump: Array)
     for first, last in np.c_[opens, closes][closes - opens >= 4]:
         run = slice(starts[first], starts[last] if last < len(starts) else len(voltages))
         ramp = voltages[run.start], voltages[run.stop - 1]
-        ends, first_few = (
-            edges[[run.start, run.stop - 1]],
-            slice(run.start, min(run.start + 100, run.stop)),
-        )
+        ends = edges[[run.start, run.stop - 1]]
+        first_few = slice(run.start, min(run.start + 100, run.stop))
         if all(
             largest(np.interp(edges[s], ends, ramp) - voltages[s]) <= tolerance
             for s in (first_few, run)

@@ -91,8 +91,7 @@ class Protocol:
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the voltage against time."""
-        corners = np.repeat(self.edges, 2)[1:-1], self.segments[:, 1:].ravel()
-        ax = plots.trace(ax, *corners, self.name, color=plots.colours([self.name])[0])
+        ax = plots.trace(ax, *corners(self), self.name, color=plots.colours([self.name])[0])
         return plots.axes(ax, ylabel="voltage (mV)")
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
@@ -136,6 +135,11 @@ class Protocol:
         for i, (level, length) in enumerate(zip(starts, durations, strict=True)):
             lines.append(f"{level} {'next' if i else 0} {length} 0 0")
         return "\n".join(lines) + "\n"
+
+
+def corners(protocol: Protocol) -> tuple[Array, Array]:
+    """The times and voltages at both ends of each segment, to draw them."""
+    return np.repeat(protocol.edges, 2)[1:-1], protocol.segments[:, 1:].ravel()
 
 
 def sample_count(protocol: Protocol, interval: float) -> int:

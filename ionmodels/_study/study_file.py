@@ -9,13 +9,12 @@ from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
 from .._io.axon.stimulus import stimulus_files
-from .._io.protocols import FILE_OPTIONS
+from .._io.options import FILE_OPTIONS, PROTOCOL_OPTIONS
 from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst
 
-_PROTOCOL = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
-_READING = [*_PROTOCOL, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
+_READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
 _FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
 
@@ -125,7 +124,9 @@ def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[
     elif isinstance(entry["protocol"], dict):
         raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
     else:  # the shared options describe the recordings, so a bare protocol takes only its own
-        check_keys(entry, "an entry of predict with no file", ["protocol"], ["name", *_PROTOCOL])
+        check_keys(
+            entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS]
+        )
     paths: dict[str, Any] = {}
     for key in (key for key in _FILES if key in entry):
         if isinstance(table := entry[key], dict) and key != "file":

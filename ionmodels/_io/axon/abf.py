@@ -100,19 +100,20 @@ class _Abf(Contents):
 
     def _is_recorded(self, last: Sweep, output: Output) -> bool:
         """Whether the last sweep shows an output: as its voltage, or as the injected current."""
+        is_current = quantity_of(output.unit) == "current"
+        measured = last.voltages[0].millivolts() if len(last.voltages) == 1 else None
+        if (seen := last.signal.scaled() if is_current else measured) is None:
+            return False
         try:
             command = self._levels(output, len(self.tables) - 1)
         except NotRebuilt:
             return False
-        if quantity_of(output.unit) == "current":
+        if is_current:
             with np.errstate(all="ignore"):
-                return len(command) > 1 and np.corrcoef(command, last.signal.scaled())[0, 1] > 0.9
+                return len(command) > 1 and np.corrcoef(command, seen)[0, 1] > 0.9
         command = command * UNITS["voltage"][str(unit_named(output.unit))]
-        if len(last.voltages) != 1 or np.ptp(command) <= MOVING:
-            return False
-        seen = last.voltages[0].scaled(UNITS["voltage"].get(str(last.voltages[0].unit), 1))
         times = np.arange(len(seen)) * self.header.interval
-        return bool(np.isfinite(seen).all()) and not disagreement(times, command, seen)
+        return bool(np.ptp(command) > MOVING) and not disagreement(times, command, seen)
 
     def _levels(self, output: Output, number: int) -> Array:
         """An output at each sample of a sweep."""
@@ -144,10 +145,10 @@ class _Abf(Contents):
             return Table([column], units=units).take(column, "voltage")
 
         try:
-            check_playable(self.header, output)
             if self._plays_file(output):
                 levels = in_millivolts(self._levels(output, number))
                 return protocol_from_samples(np.arange(len(levels)) * interval, levels), doubts
+            check_playable(self.header, output)
             segments = play(self.header, output, number)
         except NotRebuilt as error:
             reason = f"the command {output.name!r} cannot be rebuilt: {error}"
