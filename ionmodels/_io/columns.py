@@ -12,6 +12,7 @@ from .numerals import tidy
 from .units import UNITS, check_size, is_absurd, quantity_of, unit_named
 
 SWEEP_WORDS = {"sweep", "sweeps", "episode", "trace", "record", "trial", "repeat"}
+DURATION_WORDS = {"duration", "durations", "dur", "length", "width"}
 COMMAND_WORDS = {"command", "cmd", "vcmd", "vcom", "vcommand", "com", "protocol", "dac", "set"}
 COMMAND_WORDS |= {"stim", "stimulus", "vstim", "icmd", "icom", "istim", "inj", "iinj", "injected"}
 _MEASURED = {"vm", "vmon", "mon", "monitor", "meas", "measured", "recorded", "membrane", "actual"}
@@ -102,6 +103,10 @@ class Column:
             if not is_named and any(len(word) > 2 and word.isalpha() for word in names):
                 return True
         return bool(words & ASIDE_WORDS and not words & _CLEANED)
+
+    @property
+    def is_duration(self) -> bool:
+        return bool(self.words & DURATION_WORDS)
 
     @property
     def cells(self) -> Array:

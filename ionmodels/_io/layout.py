@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.source import LONGEST_PREAMBLE
-from .columns import Column
+from .columns import DURATION_WORDS, Column
 from .numerals import MISSING, is_number, tidy
 from .units import UNITS, unit_named
 
@@ -193,7 +193,8 @@ def _find_labels(
                 labels[i] += f" ({unit})"
         return labels, above[-2:]
     # In a short list of segments, "1,250" must not pass for a row's name and a duration.
-    may_be_split = separator == "," and "duration" in "".join(labels).lower()
+    headings = "".join(labels).lower()
+    may_be_split = separator == "," and any(word in headings for word in DURATION_WORDS)
     if len(labels) == len(first) - 1 == width - 1 > 1 and not may_be_split:
         return ["", *labels], header  # R leaves its row names without a heading
     if len(labels) >= width or (len(labels) > 1 and _names_any(labels)):

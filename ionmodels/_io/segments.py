@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base import Array, checks
 from .._model.protocol import HOLDING, Protocol
-from .columns import ASIDE_WORDS, Column, Table, words_in
+from .columns import ASIDE_WORDS, DURATION_WORDS, Column, Table, words_in
 from .numerals import tidy
 from .options import sweep_numbers
 from .units import UNITS, check_size, quantity_of
@@ -19,7 +19,7 @@ _ROLES = {
     "at_holding": "vmemb",
     "increase": "increase increment inc delta",
     "repeats": "rep reps repeat repeats repetitions",
-    "duration": "duration durations dur length width",
+    "duration": " ".join(DURATION_WORDS),
     "start": "start starting from begin beginning initial init first onset",
     "end": "end ending to stop final finish last target",
     "type": "type kind shape",

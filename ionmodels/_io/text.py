@@ -209,7 +209,7 @@ def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: lis
     rows, lines, headers, width = [], [], [], len(columns)
     checks.within_limit("cells", block.count("\n") * width, checks.MAX_CELLS)
     clocks = [column for column in columns if column.quantity == "time"]
-    has_time = len(layout.numeric) > 1 and any("duration" not in clock.words for clock in clocks)
+    has_time = len(layout.numeric) > 1 and any(not clock.is_duration for clock in clocks)
     for number, text in enumerate(block.removesuffix("\n").split("\n"), line):
         row = split_line(text, layout.separator)
         if row in layout.header:
@@ -269,7 +269,7 @@ def _refuse_split_numbers(columns: list[Column], lines: Array, layout: Layout) -
         return
     width = len(layout.labels) if len(layout.labels) > 1 else layout.numeric[-1] + 1
     suspects = columns[width : width + 1]
-    if any("duration" in column.words for column in columns):
+    if any(column.is_duration for column in columns):
         suspects += [c for c in columns if re.search("note|comment|remark|descr", c.label.lower())]
     for column in suspects:
         cells = np.where(np.isnan(column.values), "", "0") if column.texts is None else column.texts

@@ -39,7 +39,7 @@ class TraceFile:
                 raise ValueError("a Myokit file holds no recording; give it as the option protocol")
             contents = read_contents(self.path, options.sheet)
             first = contents.tables[0]
-            has_durations = any("duration" in column.words for column in first.columns)
+            has_durations = any(column.is_duration for column in first.columns)
             if has_durations and not (options.columns or first.all("current") or len(first) > 1000):
                 raise ValueError(
                     "this is a table of segments, with no current; give it as the option protocol"

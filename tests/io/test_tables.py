@@ -269,6 +269,9 @@ def test_segment_table_however_it_is_worded(saved, content):
         ("duration_ms,Sweep 1 (mV),Sweep 2 (mV)\n5,0,40", "both look like the voltage"),
         ("Type,duration_ms,start_mV,end_mV\nStep,5,-80,0", "line 2: this is called a step"),
         ("duration_ms,voltage_mV\n5,0\nduration_ms,voltage_mV\n5,9", "a second table"),
+        ("Length (ms),V (mV),Notes\n250,-80,a\n1,100,40\n5,0,b", "line 3 .* a comma"),
+        ("Width (ms),start_mV,end_mV\n1,250,-80,-80\n1,500,40,40", "line 2 .* a comma"),
+        ("Length (ms),V (mV)\n250,-80\nthree times\n5,0", "line 3: 'three times' is not"),
         ("duration_ms,voltage_V\n5,-80", "really V"),
     ],
 )
