@@ -12,6 +12,7 @@ import ionmodels as im
 from ionmodels._fitting.cmaes import evolve
 from ionmodels._fitting.objective import Objective
 from ionmodels._fitting.space import Space
+from ionmodels._fitting.starts import Starts
 
 from .timing import command
 
@@ -98,5 +99,6 @@ def _baseline_start() -> float:
     objective = Objective(Space(model, {}), [im.synthesize(model, protocol, noise=0.03, seed=0)])
     im.simulate(model, protocol, solver="lsoda")
     rng, begun = np.random.default_rng(0), time.perf_counter()
-    evolve(objective, objective.space.random_start(rng), model.parameters["g"], rng, "lsoda")
+    start = Starts(objective.space, objective.space.encode(model.parameters), rng).random()
+    evolve(objective, start, model.parameters["g"], rng, "lsoda")
     return (time.perf_counter() - begun) * _BASELINE_EVALUATIONS / objective.evaluations

@@ -11,6 +11,7 @@ from ionmodels._fitting.cmaes import evolve
 from ionmodels._fitting.estimate import fit_quietly
 from ionmodels._fitting.objective import Objective
 from ionmodels._fitting.space import Space
+from ionmodels._fitting.starts import Starts
 
 PROTOCOLS = [f"d{i}" for i in range(1, 6)]
 # The model that makes the data, the one that is fitted, and whether g is fixed wrongly.
@@ -114,7 +115,7 @@ def _race(name: str, protocol_name: str) -> dict:
     objective.deadline = begun + _PATIENCE * ours
     with suppress(_OutOfTime):
         while not reached:
-            x = objective.space.random_start(rng)
+            x = Starts(objective.space, objective.space.encode(model.parameters), rng).random()
             reached = evolve(objective, x, truth["g"], rng, "lsoda", target).point.sse <= target
     baseline = time.process_time() - begun
     row = {"model": name, "protocol": protocol_name, "ours": ours, "baseline": baseline}

@@ -1,6 +1,6 @@
 """Drawing. Matplotlib is imported on first use."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -15,12 +15,6 @@ _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
 DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
 MOST_LABELS = 20  # along one side of a heatmap
 _LONGEST_LEVEL_LABEL = 6  # characters below a column
-# By the sign of a rate's slope. The widths differ too, for those who cannot use the colours.
-_TRENDS: dict[int, tuple[str, dict[str, Any]]] = {
-    1: ("rises with voltage", {"color": "#B2182B", "linewidth": 2.4}),
-    -1: ("falls with voltage", {"color": "#2166AC", "linewidth": 0.9}),
-    0: ("constant", {"color": "#707070", "linewidth": 0.9, "linestyle": "--"}),
-}
 
 
 def colours(names: Sequence[str]) -> list[str]:
@@ -100,52 +94,3 @@ def heatmap(ax: Any, errors: Any) -> Any:
         axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
     ax.collections[0].colorbar.minorticks_off()
     return axes(ax, xlabel="validation protocol", ylabel="training protocol")
-
-
-def state_diagram(
-    ax: Any, model: Any, trends: Sequence[int], positions: Mapping[str, Any] | None
-) -> Any:
-    from matplotlib.patches import Circle
-
-    ax, states, transitions = axes(ax, aspect="equal"), model.states, model.transitions
-    families = families_for(states)
-    at = positions or dict(zip(states, _layout(states, transitions), strict=True))
-    for state in states:
-        fill = "#9FDCC6" if state in model.open else "#EEEEEE"
-        ax.add_patch(Circle(at[state], 0.2, facecolor=fill, edgecolor="black"))
-        ax.text(*at[state], plain(state, families), family=families, ha="center", va="center")
-    for (source, target, rate), trend in zip(transitions, trends, strict=True):
-        tail, head = np.asarray(at[source], float), np.asarray(at[target], float)
-        along = (head - tail) / np.linalg.norm(head - tail)
-        left = np.array([-along[1], along[0]])
-        ends = head - 0.21 * along + 0.04 * left, tail + 0.21 * along + 0.04 * left
-        ax.annotate("", *ends, arrowprops={"arrowstyle": "-|>", **_TRENDS[trend][1]})
-        side = "left" if left[0] > 0.7 else "right" if left[0] < -0.7 else "center"
-        where = (head + tail) / 2 + (0.14 if side == "center" else 0.09) * left
-        ax.text(*where, plain(rate), ha=side, va="center", fontsize="small")
-    for label, look in (_TRENDS[trend] for trend in _TRENDS if trend in trends):
-        ax.plot([], [], label=label, **look)
-    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False, fontsize="small")
-    corners = np.array([at[state] for state in states])
-    low, high = corners.min(0) - 0.35, corners.max(0) + 0.35
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
-    ax.set_axis_off()
-    return ax
-
-
-def _layout(states: Sequence[str], transitions: Sequence[Sequence[str]]) -> Array:
-    """Classical scaling of the graph's distances, with neighbours one unit apart."""
-    from scipy.sparse.csgraph import shortest_path
-
-    adjacent = np.zeros((len(states),) * 2)
-    for source, target, _ in transitions:
-        adjacent[states.index(source), states.index(target)] = 1
-    centre = np.eye(len(states)) - 1 / len(states)
-    squared = shortest_path(adjacent, directed=False) ** 2
-    values, vectors = np.linalg.eigh(-centre @ squared @ centre)
-    points = (vectors * np.sqrt(values.clip(0)))[:, :-3:-1]
-    gaps = np.linalg.norm(points[:, None] - points, axis=2) + np.eye(len(states)) * 1e9
-    if gaps.min() < 0.5:  # two states would overlap: use a circle
-        angles = np.linspace(0, 2 * np.pi, len(states), endpoint=False)
-        return np.c_[np.cos(angles), np.sin(angles)] / (2 * np.sin(angles[1] / 2))
-    return np.asarray(points / gaps.min())

@@ -31,7 +31,8 @@ def build_parser() -> argparse.ArgumentParser:
         summary = function.__doc__
         chosen = subparsers.add_parser(function.__name__, help=summary, description=summary)
         chosen.set_defaults(command=function)
-        chosen.add_argument("--overwrite", action="store_true", help="replace earlier results")
+        if function is not commands.model:  # which writes nothing
+            chosen.add_argument("--overwrite", action="store_true", help="replace earlier results")
         return chosen.add_argument
 
     add = command(commands.example)
@@ -42,16 +43,22 @@ def build_parser() -> argparse.ArgumentParser:
     _add_recording(add, "store")
     add("--out", type=Path, metavar="FILE", help="draw voltage above current: .png, .svg or .pdf")
 
+    add = command(commands.model)
+    _add_model(add)
+
     add = command(commands.ensemble)
     add("study", type=Path, help="a TOML study file")
     _add_long_run(add)
 
     add = command(commands.fit)
-    add("model", help="a built-in name or a TOML file")
+    _add_model(add)
     add("recordings", nargs="+", metavar="recording", help="files whose sweeps to fit together")
     _add_conditions(add, "the reversal potential")
     _add_recording(add, "append")
     _add_values(add, "--fix", "fixed", "hold a parameter at a value")
+    add("--free", action="extend", type=_names, metavar="NAMES", help="fit only these: p1,p2")
+    bounds = {"type": _bounds, "action": "append", "default": [], "metavar": "NAME=LOW:HIGH"}
+    add("--bound", dest="bounds", help="keep a parameter between two values", **bounds)
     add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
     add("--starts", type=int, metavar="N", help="how many starts")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")
@@ -59,9 +66,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="FILE", help="a .csv table, or a Myokit .mmt model")
 
     add = command(commands.simulate)
-    add("model", help="a built-in name or a TOML file")
+    _add_model(add)
     add("protocol", help="a built-in name or a file")
-    _add_conditions(add, f"the reversal potential (default {REVERSAL})")
+    _add_conditions(add, f"the reversal potential (default: the model's, or {REVERSAL})")
     _add_reading(add)
     _add_values(add, "--set", "parameters", "change a parameter")
     add("--every", type=float, default=0.1, metavar="MS", help="the output's interval (0.1)")
@@ -77,6 +84,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--literal", action="store_true", help="make all of the paper's CMA-ES starts")
     add("--solver", choices=SOLVERS, default="exact", help="lsoda needs --literal")
     return parser
+
+
+def _add_model(add: Callable[..., Any]) -> None:
+    add("model", help="a built-in name, or a .toml, .mmt or .cellml file")
+    add("--current", metavar="NAME", help="the current in a .mmt or .cellml file, such as ikr.IKr")
 
 
 def _add_long_run(add: Callable[..., Any]) -> None:
@@ -123,6 +135,19 @@ def _sweeps(text: str) -> int | list[int]:
     if not all(ranges):
         raise argparse.ArgumentTypeError(f"{text!r} is not a number, or a list such as 0,2,5-8")
     return [number for numbers in ranges for number in numbers]
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _bounds(text: str) -> tuple[str, tuple[float, float]]:
+    try:
+        name, ends = text.split("=")
+        lower, upper = map(float, ends.split(":"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like p1=0.01:10") from None
+    return name.strip(), (lower, upper)
 
 
 def _add_values(add: Callable[..., Any], flag: str, name: str, about: str) -> None:

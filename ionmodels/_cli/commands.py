@@ -13,11 +13,12 @@ from .._base import checks, frame
 from .._base.files import csv_text
 from .._base.parallel import processes
 from .._base.source import DATA
+from .._base.warnings import redirected
 from .._fitting.result import exported
 from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
 from .._io.picture import picture
-from .._solver import REVERSAL, synthesize
+from .._solver import synthesize
 from .._study.outputs import estimates
 from .._study.pieces import Runner, key
 from .._study.results import Results, write_files
@@ -48,6 +49,21 @@ def inspect(file: str, out: Path, overwrite: bool, **options: Any) -> None:
         _tell(line)
     if ending:
         write_files(out.parent, {out.name: picture(found.panels, ending[1:])}, overwrite)
+
+
+def model(model: str, current: str | None) -> None:
+    """Show a model's equations, its parameters and their bounds, and what an import assumed."""
+    with redirected():  # the notes have it
+        chosen = load_model(model, current=current)
+    reversal = "" if chosen.reversal is None else f", with E = {chosen.reversal:.6g} mV"
+    _tell(f"{chosen.name}: {chosen.current or 'open in ' + ', '.join(chosen.open)}{reversal}")
+    lines = [f"{source} -> {target}: {rate}" for source, target, rate in chosen.transitions]
+    for gate, parts in chosen.gates.items():
+        lines += [f"{key} of {gate}: {text}" for key, text in parts.items()]
+    lines += [f"{name} = {formula}" for name, formula in chosen.rates.items()]
+    table = chosen.describe().reset_index().to_string(index=False, float_format="{:.5g}".format)
+    for line in [*(f"  {line}" for line in lines), "", *table.splitlines(), *chosen.notes]:
+        _tell(line)
 
 
 def ensemble(scheduler: str, **options: Any) -> int:
@@ -88,9 +104,10 @@ def paper(out: Path, workers: int | None, scheduler: str, overwrite: bool, **set
 def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options: Any) -> None:
     """Fit one parameter set to one or more recordings."""
     ending = _ending(out, [".csv", ".mmt"])
-    search = {name: options.pop(name) for name in ("method", "starts", "seed", "workers")}
-    search["fixed"] = dict(options.pop("fixed"))
-    reading, chosen = resolve_conditions(options), load_model(model)
+    search = {name: options.pop(name) for name in ("method", "starts", "seed", "workers", "free")}
+    search |= {name: dict(options.pop(name)) for name in ("fixed", "bounds")}
+    current = options.pop("current")
+    reading, chosen = resolve_conditions(options), load_model(model, current=current)
     blockers = reading.pop("blocker", [None] * len(recordings))
     if len(blockers) != len(recordings):
         raise ValueError("give --blocker once for each recording, in the same order")
@@ -110,12 +127,13 @@ def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options
 
 def simulate(model: str, protocol: str, out: Path, overwrite: bool, **options: Any) -> None:
     """Write a model's current under a protocol."""
-    ending, options = _ending(out, [".csv"]), resolve_conditions(options, default=REVERSAL)
-    settings = {name: options.pop(name) for name in ("reversal", "noise", "seed")}
+    ending, options = _ending(out, [".csv"]), resolve_conditions(options, is_needed=False)
+    chosen = load_model(model, current=options.pop("current", None))
+    settings = {name: options.pop(name, None) for name in ("reversal", "noise", "seed")}
     settings["parameters"], every = dict(options.pop("parameters")), options.pop("every")
     command = load_protocol(protocol, **options)
     times = command.times(checks.positive("--every", every))
-    current = synthesize(load_model(model), command, times=times, **settings).current
+    current = synthesize(chosen, command, times=times, **settings).current
     columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": current}
     if ending:
         write_files(out.parent, {out.name: csv_text(columns, "%.10g")}, overwrite)

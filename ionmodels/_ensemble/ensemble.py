@@ -205,7 +205,7 @@ def fit_ensemble(
     executor : concurrent.futures.Executor, optional
         The default is a thread for each core.
     **options
-        Passed to `fit`: ``fixed``, ``start``, ``method``, ``starts``, ``solver`` and ``workers``.
+        Passed to `fit`, such as ``fixed``, ``free``, ``bounds`` and ``starts``.
 
     Warns
     -----

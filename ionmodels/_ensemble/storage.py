@@ -3,7 +3,6 @@
 import io
 import json
 from collections.abc import Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ from .._base import FilePath, checks
 from .._base.source import foreign, locate, reading
 from .._fitting import Fit
 from .._fitting.result import from_record, to_record
-from .._model import Model, Protocol, Recording
+from .._model import Model, Protocol, Recording, scheme_of
+from .._model.model import as_table
 
-_FORMAT, _VERSION = "ionmodels ensemble", 1
+_FORMAT, _VERSION = "ionmodels ensemble", 2
 
 
 def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
@@ -37,8 +37,15 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                 }
             )
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
-    model = {field.name: getattr(fits[0].model, field.name) for field in fields(Model)}
-    description = {"format": _FORMAT, "version": _VERSION, "model": model, "members": members}
+    # Version 1 is written where it serves, so that earlier releases can open the file.
+    model, is_bounded = fits[0].model, any(member["fit"]["limits"] for member in members)
+    version = 1 if scheme_of(model).is_basic and not is_bounded else _VERSION
+    description = {
+        "format": _FORMAT,
+        "version": version,
+        "model": as_table(model),
+        "members": members,
+    }
     archive = io.BytesIO()
     np.savez(archive, description=np.frombuffer(json.dumps(description).encode(), "u1"), **arrays)
     return archive.getvalue()
@@ -51,10 +58,10 @@ def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
             archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
             description = json.loads(archive["description"].tobytes())
             stated = description["format"], description["version"]
-        if stated != (_FORMAT, _VERSION):
+        if stated not in ((_FORMAT, 1), (_FORMAT, _VERSION)):
             raise ValueError(
                 f"the file is {stated[0]} version {stated[1]}, and this release reads "
-                f"{_FORMAT} version {_VERSION}; upgrade ionmodels"
+                f"{_FORMAT} up to version {_VERSION}; upgrade ionmodels"
             )
         _check_lengths(archive)
         with foreign("ensemble"):

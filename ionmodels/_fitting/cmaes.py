@@ -59,20 +59,26 @@ def evolve(
         objective.threads.share(solve, len(xs), 1, 1)
         return found
 
+    def conductance_in(trial: Array) -> float:
+        lower, upper = space.conductance_bounds
+        return min(max(math.exp(min(trial[len(x)], 100)), lower), upper)
+
     def rmses(trials: Array) -> Array:
         nonlocal best
-        size, fixed = len(space.names), space.fixed.get("g")
+        size, fixed = len(space.names), space.fixed_conductance
         xs = trials[:, :size]
         scores = np.array([_REFUSED * (1 - space.slack(row).clip(None, 0).sum()) for row in xs])
         allowed = [i for i, row in enumerate(xs) if not space.violated(row)]
-        gs = [math.exp(min(trials[i, size], 100)) if fixed is None else fixed for i in allowed]
+        gs = [conductance_in(trials[i]) if fixed is None else fixed for i in allowed]
         for i, g, sse in zip(allowed, gs, sums(xs[allowed], gs) if allowed else [], strict=True):
             scores[i] = min(math.sqrt(sse / objective.samples), _REFUSED)
             if sse < best.sse:
                 best = Point(xs[i].copy(), sse, g)
         return scores
 
-    start = x if "g" in space.fixed else np.append(x, math.log(conductance))
+    start = np.append(x, math.log(np.clip(conductance, *space.conductance_bounds)))[
+        : len(space.free)
+    ]
     # PINTS needs two dimensions; a spare one is held near zero by a penalty.
     spare = len(start) == 1
     with _borrowed_global_random(rng):

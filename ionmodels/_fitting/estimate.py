@@ -1,6 +1,6 @@
 """Least-squares estimates of a model's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 from .._base import Array, checks, issue
 from .._base.parallel import Threads, core_count
 from .._base.warnings import redirected
-from .._model import Model, parameter_values
+from .._model import Model
 from .._solver import SOLVERS
+from .choices import checked_space
 from .objective import Objective, Point
 from .result import Fit, Training, as_recordings, warnings_to_issue
 from .search import FitError, search
-from .space import Space
 
 # A parameter is unidentified when one standard error changes a prefactor, the
 # conductance, or a rate at 50 mV by more than this, on a logarithmic scale.
@@ -27,15 +27,19 @@ def fit(
     *,
     seed: Any = 0,
     fixed: Mapping[str, float] | None = None,
+    free: Sequence[str] | None = None,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
     start: Mapping[str, float] | None = None,
     method: str = "auto",
     starts: int | None = None,
     solver: str = "exact",
     workers: int | None = None,
 ) -> Fit:
-    """Minimise the RMSE, with each rate's maximum on -120...60 mV in [1.67e-5, 1e3] per ms.
+    """Minimise the RMSE, within the bounds of `Model.describe`.
 
-    Under a protocol that lasts over a minute, the lower bound is one over its length.
+    If every rate is ``A * exp(b * V)`` or tied to such rates, each one's maximum on -120...60 mV
+    also stays in [1.67e-5, 1e3] per ms. Under a protocol that lasts over a minute, the lower bound
+    is one over its length. These bounds widen to take in an imported model's own rates.
 
     Parameters
     ----------
@@ -46,6 +50,11 @@ def fit(
         Seeds the random starts.
     fixed : mapping, optional
         Parameters to hold at these values.
+    free : sequence of str, optional
+        The only parameters to fit. The others keep their values in `fixed`, `start` or the model.
+        The default is all of them, except for a scale whose value is 0 and that has no bounds.
+    bounds : mapping, optional
+        The lowest and the highest value of some parameters, in place of their default bounds.
     start : mapping, optional
         The first start; the model's defaults fill the gaps.
     method : {"auto", "cmaes"}
@@ -80,7 +89,8 @@ def fit(
         raise ValueError('solver="lsoda" gives no derivatives, so it needs method="cmaes"')
     if starts is not None:
         checks.whole("starts", starts, least=1)
-    space = _checked_space(model, fixed, start, max(r.protocol.duration for r in recordings))
+    duration = max(recording.protocol.duration for recording in recordings)
+    space = checked_space(model, duration, fixed, free, bounds, start)
     threads = Threads(None if workers is None else core_count(workers))
     objective = Objective(space, recordings, threads)
     if objective.samples <= len(model.parameters):
@@ -89,21 +99,22 @@ def fit(
     with closing(threads):
         point, made, agreeing = search(objective, start, starts, rng, method, solver)
     values, evaluations = space.decode(point.x, float(point.conductance)), objective.evaluations
-    root, bounds = _covariance_root(objective, point), space.active(point.x)
+    root, active = _covariance_root(objective, point), space.active(point.x, point.conductance)
     errors = dict(zip(space.free, np.linalg.norm(root, axis=1).tolist(), strict=True))
-    held = {name for held_back in bounds.values() for name in held_back}
+    held = {name for held_back in active.values() for name in held_back}
     result = Fit(
         model,
         recordings,
         parameters=values,
         rmse=float(np.sqrt(point.sse / objective.samples)),
-        standard_errors={p: error * space.stretch(p, values) for p, error in errors.items()},
+        standard_errors={p: abs(error * space.stretch(p, values)) for p, error in errors.items()},
         starts=made,
         starts_at_best=agreeing,
         evaluations=evaluations,
-        bounds=tuple(bounds),
+        bounds=tuple(active),
         unidentified=tuple(p for p, error in errors.items() if error > _LOOSEST or p in held),
         _covariance_root=root.tolist(),
+        _limits=[[name, *ends] for name, ends in space.bounds.items()],
     )
     issue(warnings_to_issue(result))
     return result
@@ -132,25 +143,8 @@ def _covariance_root(objective: Objective, point: Point) -> Array:
     scales = np.sqrt(hessian.diagonal().clip(1e-60))
     curvatures, axes = np.linalg.eigh(hessian / np.outer(scales, scales))
     # A curvature at the level of rounding is a direction that the data do not see.
-    root = axes / np.sqrt(np.where(curvatures > 1e-13, curvatures, 1e-26)) / scales[:, None]
+    is_seen = curvatures > 1e-13
+    axes[~is_seen & (np.abs(axes) < 1e-6)] = 0.0  # else rounding would taint every parameter
+    root = axes / np.sqrt(np.where(is_seen, curvatures, 1e-26)) / scales[:, None]
     variance = max(point.sse, 1e-16 * objective.data_square) / (objective.samples - size)
     return np.asarray(root * np.sqrt(variance))
-
-
-def _checked_space(
-    model: Model,
-    fixed: Mapping[str, float] | None,
-    start: Mapping[str, float] | None,
-    duration: float,
-) -> Space:
-    checks.instance("model", model, Model)
-    values = parameter_values(model, fixed)
-    if len(fixed or {}) == len(values):
-        raise ValueError("every parameter is fixed, so there is nothing to fit")
-    if "g" in (fixed or {}) and not values["g"]:
-        raise ValueError("g is fixed at 0, so the model carries no current to fit")
-    space = Space(model, {name: values[name] for name in fixed or {}}, duration)
-    first = space.encode(parameter_values(model, start))
-    if start is not None and (violated := space.violated(first)):
-        raise ValueError(f"the start is not allowed: {violated}")
-    return space

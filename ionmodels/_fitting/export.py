@@ -2,29 +2,68 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any
 
 from .._base import display
 from .._base.libraries import using_myokit
 from .._model import Model, scheme_of
+from .._model.equations import closed
+from .._model.expressions.text import write
+from .._model.expressions.tree import ONE, ZERO, E, Node, V, leaf
 
 
 def model_text(model: Model, values: Mapping[str, float], reversal: float, holding: float) -> str:
+    scheme = scheme_of(model)
+    equations, others = scheme.equations, set(map(closed, model.gates))
+    states = [state for state in model.states if state not in others]
+    derivatives = {leaf("state", state): ZERO for state in states}
+    for source, target, rate in equations.transitions[: len(model.transitions)]:
+        # Myokit's Markov tools need one state in each term.
+        flow = rate * leaf("state", source)
+        derivatives[leaf("state", source)] -= flow
+        derivatives[leaf("state", target)] += flow
+    for name, parts in equations.gates.items():
+        x = leaf("state", name)
+        if "tau" in parts:
+            derivatives[x] = (parts["inf"] - x) / parts["tau"]
+        else:
+            derivatives[x] = parts["alpha"] * (ONE - x) - parts["beta"] * x
+    own = replace(model, reversal=reversal) if scheme.rates_need_reversal else model
+    settled = own.steady_state(holding, parameters=values).tolist()
+    shares = dict(zip(model.states, settled, strict=True))
     with using_myokit() as myokit:
+        names = {V: "V", E: "E"}
         taken = {"V", "E", "I", *myokit.KEYWORDS}
+        for kind, given in ("parameter", values), ("rate", model.rates), ("state", states):
+            names |= {leaf(kind, name): new for name, new in _identifiers(given, taken).items()}
+
+        def text(tree: Node) -> str:
+            return write(tree, names.__getitem__)
+
         source = display.render(
             "model.mmt",
             title=_identifiers([model.name], set())[model.name],
-            parameters=_identifiers(values, taken),
-            rates=_identifiers(model.rates, taken),
-            states=list(_identifiers(model.states, taken).values()),
-            occupancies=model.steady_state(holding, parameters=values).tolist(),
-            model=model,
-            scheme=scheme_of(model),
-            values=values,
+            parameters=[
+                (names[leaf("parameter", name)], value, _unit(myokit, model.units[name]))
+                for name, value in values.items()
+            ],
+            rates=[(names[name], text(tree)) for name, tree in equations.rates.items()],
+            states=[(names[x], shares[x.value], text(tree)) for x, tree in derivatives.items()],
+            rate_unit="in [1/ms]" * scheme.is_basic,
+            current=text(equations.current),
             reversal=reversal,
             holding=holding,
         )
         return str(myokit.parse_model(source).code())
+
+
+def _unit(myokit: Any, label: str) -> str:
+    """A user's label is left out unless it is one of Myokit's units."""
+    try:
+        return str(myokit.parse_unit(label.replace("µ", "u"))) if label else ""
+    except myokit.MyokitError:
+        return ""
 
 
 def _identifiers(names: Iterable[str], taken: set[str]) -> dict[str, str]:

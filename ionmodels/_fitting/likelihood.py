@@ -22,7 +22,7 @@ class LogLikelihood(pints.LogLikelihood):
 
     def __call__(self, x: ArrayLike) -> float:
         values, objective = self._values(x), self._objective
-        if not all(0 < values[name] < math.inf for name in objective.space.free):
+        if not all(self._is_allowed(name, values[name]) for name in objective.space.free):
             return -math.inf
         try:
             sse = squared_error(objective.recordings, objective.space.model, values)
@@ -34,9 +34,16 @@ class LogLikelihood(pints.LogLikelihood):
         if (value := self(x)) == -math.inf:
             return value, np.zeros(self.n_parameters())
         values, space = self._values(x), self._objective.space
-        gradient = self._objective.derivatives(space.encode(values), values["g"]).gradient
+        gradient = self._objective.derivatives(
+            space.encode(values), space.conductance(values)
+        ).gradient
         stretch = [space.stretch(name, values) for name in space.free]
         return value, -gradient / stretch / self._variance
+
+    def _is_allowed(self, name: str, value: float) -> bool:
+        own = self._objective.space.ranges[name]
+        keeps_sign = own.is_log or name in self._objective.space.scheme.unsigned
+        return math.isfinite(value) and (value * own.factor > 0 or not keeps_sign)
 
     def _values(self, x: ArrayLike) -> dict[str, float]:
         free = self._objective.space.free

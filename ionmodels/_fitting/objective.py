@@ -10,10 +10,9 @@ from .._base import Array, remembered
 from .._base.parallel import Threads
 from .._model import Model, Recording
 from .._solver import current_at
-from .._solver.compression import add_inner_products, compress, first_panel
-from .._solver.kernels.chain import Chain
+from .._solver.compression import compress, first_panel
 from .._solver.kernels.lanes import LANES, padded
-from .rates import Rates
+from .nodes import Nodes
 from .space import Space
 
 _FINEST_LEVEL, _MANY_PANELS = 12, 50_000
@@ -46,7 +45,10 @@ def squared_error(
 def squared_errors(recording: Recording, model: Model, members: Sequence[Mapping]) -> list[float]:
     """The same for many sets of values, on fine panels that are checked for the first set."""
     objective = Objective(space := Space(model, {}), [recording])
-    xs, conductances = np.array(list(map(space.encode, members))), [v["g"] for v in members]
+    xs, conductances = (
+        np.array(list(map(space.encode, members))),
+        list(map(space.conductance, members)),
+    )
     objective.use_mesh(2, xs)
     objective.refine_for(members[0])
     return [point.sse for point in objective.evaluate(xs, conductances, derivatives=False)]
@@ -65,7 +67,7 @@ class Objective:
         self.space, self.recordings, self.threads = space, recordings, threads or Threads(1)
         self.samples = sum(len(recording.times) for recording in recordings)
         self.data_square = sum(map(_data_square, recordings))
-        self.rates = Rates(space)
+        self.nodes = Nodes(space, recordings)
         self.evaluations = self.jacobians = self.level = self.panels = 0
         # Among the inner products: a row for each free parameter, for the current and for the data.
         width = padded(len(space.names))
@@ -73,13 +75,13 @@ class Objective:
         self._wanted = np.add.outer(np.multiply([*free, width, width + 1], width + LANES), free)
 
     def use_mesh(self, level: int, xs: Array) -> None:
-        self.level, self._compressed = level, []
+        self.level, compressed, is_ohmic = level, [], bool(self.space.scheme.conductances)
         for recording in self.recordings:
-            fastest = self.rates.fastest(xs, recording.protocol.voltage_range) if level > 1 else 0.0
-            self._compressed.append(
-                compress(recording, level, first_panel(recording, level, fastest))
-            )
-        self.panels = sum(len(compressed.sums) for compressed in self._compressed)
+            fastest = self.nodes.fastest(xs, recording.protocol.voltage_range) if level > 1 else 0.0
+            first = first_panel(recording, level, fastest)
+            compressed.append(compress(recording, level, first, is_ohmic))
+        self.nodes.use(compressed, level, xs[0])
+        self.panels = sum(len(data.sums) for data in compressed)
 
     def refine(self, x: Array) -> bool:
         """Halve the panels. False if they are as fine as they get."""
@@ -95,7 +97,7 @@ class Objective:
 
     def refine_for(self, values: Mapping[str, float]) -> None:
         """Refine until the panels are faithful at these values."""
-        x, g = self.space.encode(values), values["g"]
+        x, g = self.space.encode(values), self.space.conductance(values)
         full = self.full_sse(x, g)
         while not self.is_faithful(self.value(x, g).sse, full) and self.refine(x):
             pass
@@ -119,15 +121,28 @@ class Objective:
         self.evaluations += len(xs)
         self.jacobians += len(xs) * derivatives
         width = padded(xs.shape[1]) * derivatives
-        products, gates = np.zeros((len(xs), width + 2, width + LANES)), self.rates.at(xs)
+        products = np.zeros((len(xs), width + 2, width + LANES))
 
         def add(part: slice) -> None:
-            members = [(Chain(*chain[:-1], chain.logs[part]), dlogs) for chain, dlogs in gates]
-            add_inner_products(products[part], members, self._compressed)
+            self.nodes.add(products[part], xs[part])
 
         self.threads.share(add, len(xs), *(panels // self.panels + 1 for panels in _PANELS_AT_ONCE))
         given = conductances or [None] * len(xs)
         return [self._point(*each, derivatives) for each in zip(xs, products, given, strict=True)]
+
+    def rescaled(self, x: Array) -> Array:
+        """With the best common factor on parameters that share the role of a conductance."""
+        space = self.space
+        if space.scheme.conductance or not {*space.scheme.scales} <= {*space.names}:
+            return x
+        self.nodes.add(products := np.zeros((1, 2, LANES)), x[None])
+        square, cross = products[0, :, 0].tolist()
+        if not (space.scheme.scales and 0 < cross < math.inf and 0 < square < math.inf):
+            return x
+        self.evaluations += 1
+        values = space.decode(x, 1.0)
+        values |= {name: values[name] * cross / square for name in space.scheme.scales}
+        return space.nearest(space.encode(values))
 
     def full_sse(self, x: Array, conductance: float, solver: str = "exact") -> float:
         values = self.space.decode(x, conductance)
@@ -135,15 +150,20 @@ class Objective:
 
     def _point(self, x: Array, products: Array, g: float | None, derivatives: bool) -> Point:
         square, cross = products[-2:, -LANES].tolist()
+        best = g = self.space.fixed_conductance if g is None else g
         if g is None:
-            g = self.space.fixed.get("g", max(cross, 0.0) / square if square > 0 else 0.0)
+            (lower, upper), best = self.space.conductance_bounds, max(cross, 0.0) / (square or 1.0)
+            g = min(max(best, lower), upper)
         sse = self.data_square - 2 * g * cross + g * g * square
         if not math.isfinite(sse):
             return Point(x, math.inf, g)
         if not derivatives:
             return Point(x, max(sse, 0.0), g)
         wanted = g * g * products.take(self._wanted)
-        return Point(x, max(sse, 0.0), g, wanted[-2] - wanted[-1] / (g or 1.0), wanted[:-2])
+        gradient, hessian = wanted[-2] - wanted[-1] / (g or 1.0), wanted[:-2]
+        if g != best:  # it stays on its bound during a step
+            gradient[-1] = hessian[-1, :-1] = hessian[:-1, -1] = 0.0
+        return Point(x, max(sse, 0.0), g, gradient, hessian)
 
     def _is_finest(self) -> bool:
         """Once panels outnumber both samples and segments, more would only fill the memory."""

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import write_atomically
 from .._base.values import FrozenDict
-from .._model import Model, Protocol, Recording
+from .._model import Model, Protocol, Recording, scheme_of
 from .._solver import current_at, simulate
+from .._solver.currents import unused_reversal
 from .export import model_text
 from .objective import Objective, squared_error
 from .residuals import find_faults
@@ -48,7 +49,8 @@ class Fit:
     bounds : tuple of str
         The bounds that the estimate sits on.
     unidentified : tuple of str
-        Parameters on a bound, or with a standard error above 25% (0.005 per mV for a slope).
+        Parameters on a bound, or with a standard error above 25%: that is 0.005 per mV for a
+        slope, and 2.5 mV for a shift.
     """
 
     model: Model
@@ -62,6 +64,7 @@ class Fit:
     bounds: tuple[str, ...]
     unidentified: tuple[str, ...]
     _covariance_root: list[list[float]]  # by the free x, then log g if that is free
+    _limits: Sequence[Sequence[Any]] = ()  # name, lower and upper, which can change a coordinate
 
     def __post_init__(self) -> None:
         set_fields(
@@ -105,6 +108,7 @@ class Fit:
             wrong = f", or that the fixed value of {fixed} is wrong" if fixed else ""
             loose += f" A bound may instead mean that the data need a value beyond it{wrong}."
         faults = tuple(text for r in self.recordings for text in find_faults(r, self.predict(r)))
+        faults += tuple(unused_reversal(self.model))
         return (loose, *faults) if self.unidentified else faults
 
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
@@ -127,8 +131,10 @@ class Fit:
         for axis in np.transpose(self._covariance_root):
             fraction = 1e-4 / np.abs(axis).max()
             step = np.append(axis * fraction, 0.0)
-            moved = space.decode(x + step[: len(x)], self.parameters["g"] * np.exp(step[len(x)]))
-            moved = {name: max(value, 0.0) for name, value in moved.items()}
+            moved = space.decode(
+                x + step[: len(x)], space.conductance(self.parameters) * np.exp(step[len(x)])
+            )
+            moved |= {name: max(moved[name], 0.0) for name in space.scheme.unsigned}
             variance += ((self._predict(moved, protocol, times) - centre) / fraction) ** 2
         return np.sqrt(variance)
 
@@ -142,8 +148,8 @@ class Fit:
         """The training data's log-likelihood, as a ``pints.LogLikelihood`` with a gradient.
 
         It takes the free parameters, in their own units and in the order of `covariance`.
-        It is minus infinity where one is not positive, or where `simulate` would fail. The
-        bounds of `fit` play no part: to keep to a range, give PINTS a prior.
+        It is minus infinity where a scale is zero or changes its sign, or where `simulate` would
+        fail. The bounds of `fit` play no part: to keep to a range, give PINTS a prior.
 
         Parameters
         ----------
@@ -180,13 +186,14 @@ class Fit:
     @cached_property
     def _space(self) -> Space:
         fixed = {k: v for k, v in self.parameters.items() if k not in self.standard_errors}
-        return Space(self.model, fixed)
+        bounds = {name: (float(lower), float(upper)) for name, lower, upper in self._limits}
+        return Space(self.model, fixed, bounds=bounds)
 
     def _predict(
         self, values: Mapping[str, float], target: Protocol | Recording, times: ArrayLike | None
     ) -> Array:
         if not isinstance(target, Recording):
-            reversal = _reversal(self)
+            reversal = _reversal(self) if scheme_of(self.model).has_reversal else None
             return simulate(self.model, target, parameters=values, times=times, reversal=reversal)
         if times is not None:
             raise ValueError("a recording has its own times; leave times out, or pass its protocol")
@@ -218,7 +225,11 @@ def to_record(fit: Fit) -> dict[str, Any]:
 
 
 def from_record(model: Model, recordings: Sequence[Recording], record: Mapping) -> Fit:
-    return Fit(model, tuple(recordings), *(record[f.name.lstrip("_")] for f in fields(Fit)[2:]))
+    return Fit(
+        model,
+        tuple(recordings),
+        *({"limits": (), **record}[f.name.lstrip("_")] for f in fields(Fit)[2:]),
+    )
 
 
 def _reversal(fit: Fit) -> float:

@@ -11,6 +11,7 @@ from .._base import Array
 from .._solver.compression import sampling_interval
 from .least_squares import MERGED, Outcome, descend
 from .objective import Objective, Point
+from .starts import Starts
 
 _CMAES_STARTS = 5
 _FIRST_WAVE = 8, 42  # three starts for each parameter, within these
@@ -47,8 +48,9 @@ def search(
 
         count = starts or (_CMAES_STARTS if start is None else 1)
         origins = [] if start is None else [space.encode(first)]
-        origins += [space.random_start(rng) for _ in range(count - len(origins))]
-        outcomes = [run(Point(x, np.inf, first["g"] or 1.0)) for x in origins]
+        draws = Starts(space, space.nearest(space.encode(first)), rng)
+        origins += [draws.random() for _ in range(count - len(origins))]
+        outcomes = [run(Point(x, np.inf, space.conductance(first) or 1.0)) for x in origins]
         best = min(outcomes, key=lambda outcome: outcome.point.sse)
         agreeing = _agreeing(objective, outcomes, best.point)
         return _verify(objective, best, run, solver), count, agreeing
@@ -62,6 +64,9 @@ def search(
         outcomes = _explore(objective, point.x, count, rng)
         point, coarse = _choose(objective, outcomes)
         made, agreeing = len(outcomes), _agreeing(objective, outcomes, coarse)
+    else:
+        objective.use_mesh(1, point.x[None])
+        point = point._replace(x=objective.rescaled(point.x))
     return _verify(objective, polish(point), polish, solver), made, agreeing
 
 
@@ -85,15 +90,10 @@ def _explore(
 
 
 def _origins(objective: Objective, first: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Each kind of start finds optima that the others miss."""
     longest = max(recording.protocol.duration for recording in objective.recordings) / 5
     interval = min(map(sampling_interval, objective.recordings))
-    space, times = objective.space, (min(20 * interval, 3.0, longest / 100), longest)
-    yield first
-    while True:
-        yield space.plausible_start(rng, times)
-        yield space.random_start(rng)
-        yield space.steep_start(rng, times)
+    times = min(20 * interval, 3.0, longest / 100), longest
+    return map(objective.rescaled, Starts(objective.space, first, rng).every_kind(times))
 
 
 def _choose(objective: Objective, outcomes: list[Outcome]) -> tuple[Point, Point]:
@@ -165,10 +165,10 @@ def _why_no_current(objective: Objective) -> str:
 
 def _unresolved(objective: Objective, point: Point, full: float) -> str:
     ranges = (recording.protocol.voltage_range for recording in objective.recordings)
-    fastest = max(objective.rates.fastest(point.x[None], voltages) for voltages in ranges)
+    fastest = max(objective.nodes.fastest(point.x[None], voltages) for voltages in ranges)
     return (
         f"the best fit cannot be checked: on {objective.panels:,} panels its squared error is "
         f"{point.sse:.6g}, but over every sample it is {full:.6g}. Its fastest rate is "
-        f"{fastest:.3g} per ms and its conductance {point.conductance:.3g} µS; if the data "
+        f"{fastest:.3g} per ms and its conductance {point.conductance:.3g}; if the data "
         "cannot support either, fix a parameter"
     )

@@ -1,25 +1,27 @@
-"""A model's rates and graph, parsed and checked. Rates are never evaluated as code."""
+"""A model's structure: its chains, their distinct rates, and the terms of its current."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import checks
-from .gates import Formula, Gate, make_gate, reachable, split_gates
+from .._base import Array
+from .equations import Equations
+from .expressions.algebra import factors, product, simplify
+from .expressions.program import Program, switches
+from .expressions.text import write
+from .expressions.tree import ONE, E, Node
+from .formulas import Formula, as_formula, as_formulas, is_basic
+from .gates import Gate, make_gate, reachable, split_gates
+from .terms import find_scales, find_terms, per_driving_force
 
-_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_FORMULA = re.compile(
-    rf"""\s* (?: (?P<before>{_NUMBER}) \s*\*\s* )? (?P<prefactor>{_NAME})
-    (?: \s*\*\s* exp \s*\(\s* (?P<sign>[-+]?) \s* (?P<slope>{_NAME}) \s*\*\s* V \s*\) )?
-    (?: \s*\*\s* (?P<after>{_NUMBER}) )? \s*""",
-    re.VERBOSE,
-)
+REVERSAL = -81.61  # mV: 5 mM potassium outside and 120 mM inside, at 298 K
 _FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
+_FASTEST_GATE = 1e13  # a gate has no slow mode to lose
+_ROUNDING = 1e-9  # 1/ms below zero
+_SLIGHT = 1e-3  # a gate's steady state below zero, which some published ones reach
 
 
 class SolverError(RuntimeError):
@@ -29,90 +31,178 @@ class SolverError(RuntimeError):
 class Link(NamedTuple):
     source: int
     target: int
-    rate: str
-    multiplier: float  # the transition's own, times that in the rate's formula
+    rate: int  # among the distinct ones
+    multiplier: float
 
 
 class Scheme:
-    """What the other layers read of a `Model`: `formulas`, `links`, `slopes` and the chains."""
+    """What the other layers read of a `Model`.
+
+    ``formulas`` has one for each of the distinct ``rates``, or is None if any is not exponential.
+    ``weights`` has one for each term of the current.
+    """
 
     def __init__(self, model: Any) -> None:
-        self._texts = model.rates
-        self.formulas = {name: _parse(text, f"rate {name}") for name, text in model.rates.items()}
-        self.slopes = {formula.slope for formula in self.formulas.values() if formula.sign}
-        self.links = [self._link(model.states, *row) for row in model.transitions]
-        self._check_graph(model.states, model.open)
-        self._check_names(set(model.parameters))
+        self.equations = equations = Equations(model)
+        self._states, self._gate_count = model.states, len(model.gates)
+        self.reversal = REVERSAL if model.reversal is None else model.reversal
+        distinct: dict[Node, int] = {}
+        self.links = []
+        rates = simplify(*(equations.whole(row.rate) for row in equations.transitions))
+        for (source, target, _), rate in zip(equations.transitions, rates, strict=True):
+            scale, powers = factors(rate)
+            if not 0 < abs(scale) < math.inf:
+                raise ValueError(f"the rate of transition {source} -> {target} is always {scale:g}")
+            index = distinct.setdefault(product(math.copysign(1, scale), powers), len(distinct))
+            ends = model.states.index(source), model.states.index(target)
+            self.links.append(Link(*ends, index, abs(scale)))
+        self.rates = list(distinct)
+        self.formulas = as_formulas(self.rates, model.parameters)
+        self.is_basic = self.formulas is not None and is_basic(model)
 
-        bare = {name: formula._replace(multiplier=1.0) for name, formula in self.formulas.items()}
-        distinct = list(dict.fromkeys(bare.values()))
-        flows = np.zeros((len(distinct), len(model.states), len(model.states)))
-        for source, target, rate, multiplier in self.links:
-            flows[distinct.index(bare[rate]), source, target] = multiplier
-        self._graph = distinct, flows, np.isin(model.states, model.open)
-        self.whole_chain = make_gate(*self._graph)
+        self.chains = self._find_chains(bool(model.current))
+        self._chain_of = {model.states[i]: c for c, chain in enumerate(self.chains) for i in chain}
+        self._terms = find_terms(equations.whole(equations.current), self._chain_of)
+        self.weights = [term.weight for term in self._terms]
+        self.open = {
+            state for term in self._terms for states, _ in term.factors for state in states
+        }
+        for chain in (c for c in self.chains if self.open.isdisjoint(model.states[i] for i in c)):
+            raise ValueError(
+                f"the current does not depend on {model.states[chain[0]]} or its chain"
+            )
+        self.rates_need_reversal = any(E in rate.leaves for rate in self.rates)
+        self.has_reversal = self.rates_need_reversal or any(E in w.leaves for w in self.weights)
+        per_volt = [found for found in map(per_driving_force, self.weights) if found]
+        self.conductances = per_volt if len(per_volt) == len(self.weights) else None  # if ohmic
+
+        kinetic = set[str]().union(*(rate.names("parameter") for rate in self.rates))
+        others = [k for k, value in model.parameters.items() if k not in kinetic and value >= 0]
+        self.scales = find_scales(others, self.weights)
+        self.conductance = self.scales[0] if len(self.scales) == 1 else ""
+        self.prefactors = {name for f in self.formulas or () for name, _ in f.prefactors}
+        self.slopes = {name for f in self.formulas or () for name, _ in f.slopes}
+        self.unsigned = {*self.scales, *self.prefactors, *(self.slopes if self.is_basic else ())}
+        self.unsigned |= set() if model.current else {"g"}
 
     @cached_property
-    def gates(self) -> list[Gate]:
-        """Found on first use, since the search is slow for a large model."""
-        return split_gates(*self._graph) or [self.whole_chain]
+    def terms(self) -> tuple[list[Gate], list[dict[int, float]]]:
+        """The gates, and their powers in each term. The search is slow for a large model."""
+        gates, found, terms = list[Gate](), dict[frozenset[str], range](), []
+        for term in self._terms:
+            powers: dict[int, float] = {}
+            for states, power in sorted(term.factors, key=lambda factor: sorted(factor[0])):
+                if states not in found:
+                    graph = self._graph(self._chain_of[min(states)], states)
+                    parts = split_gates(*graph) or [make_gate(*graph)]
+                    found[states] = range(len(gates), len(gates) + len(parts))
+                    gates += parts
+                powers |= {gate: powers.get(gate, 0.0) + power for gate in found[states]}
+            terms.append(powers)
+        return gates, terms
 
-    def check_speed(self, values: Mapping[str, float], lowest: float, highest: float) -> None:
-        """Refuse a rate that is too fast anywhere between two voltages."""
-        for _, _, name, multiplier in self.links:
-            _, prefactor, slope, sign = self.formulas[name]
-            voltage, scale = lowest if sign < 0 else highest, multiplier * values[prefactor]
-            exponent = sign * values.get(slope, 0.0) * voltage
-            if scale and math.log(scale) + exponent > math.log(_FASTEST):
-                raise SolverError(
-                    f"rate {name} = {self._texts[name]} overflows: it exceeds "
-                    f"{_FASTEST:g} per ms at {voltage:g} mV"
-                )
+    @cached_property
+    def whole_chains(self) -> list[Gate]:
+        """Each with the model's indices of its states."""
+        gates = [make_gate(*self._graph(c, self.open)) for c in range(len(self.chains))]
+        return [g._replace(states=c[g.states]) for g, c in zip(gates, self.chains, strict=True)]
 
-    def _link(self, states: Sequence[str], source: str, target: str, text: str) -> Link:
-        where = f"the rate of transition {source} -> {target}"
-        scaled = Formula(1.0, text, "", 0) if text in self.formulas else _parse(text, where)
-        checks.one_of("rate", text if scaled.sign else scaled.prefactor, self.formulas)
-        multiplier = scaled.multiplier * self.formulas[scaled.prefactor].multiplier
-        return Link(states.index(source), states.index(target), scaled.prefactor, multiplier)
+    @cached_property
+    def plain_scale(self) -> float:
+        """The number k, if the current is k * conductance * gates * (V - E); or else 0."""
+        first, *others = self.conductances or [ONE]
+        formula, powers = as_formula(first), self.terms[1][0]
+        if others or set(powers.values()) != {1} or formula is None:
+            return 0.0
+        return formula.multiplier if formula[1:] == (((self.conductance, 1),), (), 0) else 0.0
 
-    def _check_graph(self, states: Sequence[str], open_states: Sequence[str]) -> None:
-        for state in open_states:
-            checks.one_of("open state", state, states)
+    @cached_property
+    def rate_program(self) -> Program:
+        return Program(self.rates)
+
+    @cached_property
+    def switch_program(self) -> Program | None:
+        return Program(found) if (found := switches(*self.rates)) else None
+
+    @cached_property
+    def weight_program(self) -> Program:
+        return Program(self.weights)
+
+    @cached_property
+    def named_formulas(self) -> dict[str, Formula]:
+        """Those of the transitions, by a rate's name where it has one."""
+        found = {}
+        for source, target, rate in self.equations.transitions if self.formulas else ():
+            named = product(1.0, factors(rate)[1])
+            label = named.value if named.op == "rate" else f"{source} -> {target}"
+            (tree,) = simplify(self.equations.whole(named if named.op == "rate" else rate))
+            found[label] = as_formula(tree)
+        order = dict.fromkeys([*(rate.value for rate in self.equations.rates), *found])
+        return {label: formula for label in order if (formula := found.get(label))}
+
+    def lines(self, values: Mapping[str, float], lowest: float, highest: float) -> list[tuple]:
+        """Each formula's rate at 0 mV and slope, if none is too fast between two voltages."""
+        lines = [formula.line(values) for formula in self.formulas or ()]
+        for i, (_, _, rate, multiplier) in enumerate(self.links):
+            scale, slope = lines[rate]
+            voltage = lowest if slope < 0 else highest
+            if scale and not math.log(scale * multiplier) + slope * voltage <= math.log(_FASTEST):
+                raise self._failure(i, f"overflows: it exceeds {_FASTEST:g} per ms", voltage)
+        return lines
+
+    def faults(self, rates: Array) -> Array:
+        """From the values of the distinct rates, whether each link's is beyond what is allowed."""
+        links = np.array([multiplier * rates[rate] for _, _, rate, multiplier in self.links])
+        first = len(links) - 2 * self._gate_count
+        allowed = (links >= -_ROUNDING) & (links <= _FASTEST)
+        # A steady state from 0 to 2: some published gates exceed 1.
+        alpha, beta = links[first::2], links[first + 1 :: 2]
+        allowed[first:] = links[first:] <= _FASTEST_GATE
+        allowed[first::2] &= ~(alpha < -_SLIGHT * abs(beta))
+        allowed[first + 1 :: 2] &= ~(beta < -abs(alpha) / 2)
+        return ~allowed
+
+    def check(self, rates: Array, voltages: Array) -> None:
+        """Refuse values of the distinct rates that cannot be solved."""
+        for link, at in np.argwhere(self.faults(rates))[:1]:
+            value = self.links[link].multiplier * rates[self.links[link].rate, at]
+            fault = "is negative" if value < 0 else "overflows" if value > 0 else "is undefined"
+            raise self._failure(link, f"{fault}: it is {value:.3g} per ms", voltages[at])
+
+    def rates_at(self, gate: Gate, values: Mapping[str, float], voltages: Array) -> Array:
+        """Checked, with the shape (transitions, voltages)."""
+        if self.formulas:
+            logs = gate.logs(self.lines(values, voltages.min(), voltages.max()))
+            return np.asarray(np.exp(logs[:, :1] + logs[:, 1:] * voltages))
+        self.check(rates := self.rate_program(values, voltages, self.reversal), voltages)
+        return gate.pick(rates)
+
+    def _failure(self, link: int, fault: str, voltage: float) -> SolverError:
+        source, target, rate = self.equations.transitions[link]
+        named = product(1.0, factors(rate)[1])
+        text = write(self.equations.rates.get(named, rate))
+        label = f"{named.value} =" if named.op == "rate" else f"{source} -> {target},"
+        return SolverError(f"rate {label} {text[:200]} {fault} at {voltage:g} mV")
+
+    def _find_chains(self, may_be_several: bool) -> list[Array]:
+        states = self._states
         adjacent: Any = np.zeros((len(states),) * 2, bool)
         for source, target, _, _ in self.links:
             if adjacent[source, target]:
                 raise ValueError(f"transition {states[source]} -> {states[target]} is listed twice")
             adjacent[source, target] = True
-        for i, j in np.argwhere(~reachable(adjacent))[:1]:
+        together = reachable(adjacent | adjacent.T) | (not may_be_several)
+        for i, j in np.argwhere(together & ~reachable(adjacent))[:1]:
             raise ValueError(
                 f"the states are disconnected: no path leads from {states[i]} to {states[j]}"
             )
+        return [np.flatnonzero(row) for i, row in enumerate(together) if row.argmax() == i]
 
-    def _check_names(self, parameters: set[str]) -> None:
-        prefactors = {formula.prefactor for formula in self.formulas.values()}
-        used = prefactors | self.slopes
-        problems = {
-            "rates that no transition uses": set(self.formulas) - {k.rate for k in self.links},
-            "names that cannot be a prefactor or a slope": used & {"g", "V"},
-            "parameters with no value": (used | {"g"}) - parameters,
-            "parameters that no rate uses": parameters - used - {"g"},
-            "parameters used both as a prefactor and as a slope": prefactors & self.slopes,
-        }
-        for problem, names in problems.items():
-            if names:
-                raise ValueError(f"{problem}: {', '.join(sorted(names))}")
-
-
-def _parse(text: object, where: str) -> Formula:
-    match = _FORMULA.fullmatch(text) if isinstance(text, str) else None
-    if match is None:
-        raise ValueError(
-            f'{where} is malformed: {text!r}. Write "a", "a * exp(b * V)" or '
-            '"a * exp(-b * V)", optionally times a number'
-        )
-    multiplier = float(match["before"] or 1) * float(match["after"] or 1)
-    if not 0 < multiplier < math.inf:
-        raise ValueError(f"{where} needs a positive, finite multiplier: {text!r}")
-    sign = 0 if not match["slope"] else -1 if match["sign"] == "-" else 1
-    return Formula(multiplier, match["prefactor"], match["slope"] or "", sign)
+    def _graph(self, chain: int, opened: Any) -> tuple[Sequence[int], Array, Array]:
+        members = self.chains[chain].tolist()
+        links = [link for link in self.links if link.source in members]
+        rates = sorted({link.rate for link in links})
+        flows = np.zeros((len(rates), len(members), len(members)))
+        for source, target, rate, multiplier in links:
+            flows[rates.index(rate), members.index(source), members.index(target)] = multiplier
+        return rates, flows, np.array([self._states[i] in opened for i in members])

@@ -11,7 +11,7 @@ import numpy as np
 from .._base import Array, remembered
 from .._model import Recording
 from .._model.protocol import TIME_TOLERANCE
-from .course import plain_course
+from .course import course_through, plain_course
 from .kernels.chain import Chain
 from .kernels.collocation import DEGREE, NODES, workspace
 from .kernels.lanes import LANES, aligned, padded
@@ -39,7 +39,7 @@ _ON_RAMPS, _ON_STEPS = _from_powers(NODES), _from_powers(np.linspace(0, 1, DEGRE
 class Compressed(NamedTuple):
     mesh: Mesh
     # (panels, LANES, LANES): over the samples, the products of each Lagrange polynomial with the
-    # others, and in the last row with the data. Each is multiplied by the driving force.
+    # others, and in the last row with the data. For an ohmic current, each is multiplied by V - E.
     sums: Array
 
 
@@ -62,14 +62,16 @@ def first_panel(recording: Recording, level: int, fastest: float) -> float:
 
 
 @remembered
-def compress(recording: Recording, level: int, first: float) -> Compressed:
+def compress(recording: Recording, level: int, first: float, is_ohmic: bool) -> Compressed:
     """Done once for all fits."""
     mesh, times = build_mesh(recording.protocol, level, first), recording.times
     firsts = np.r_[np.searchsorted(times, mesh.bounds[:-1] - TIME_TOLERANCE), len(times)]
     powers, segments = np.empty((len(firsts) - 1, 3, LANES)), plain_course(recording.protocol)[:3]
-    sum_powers(
-        powers, mesh.bounds, segments, (times, recording.current, firsts), recording.reversal
-    )
+    if not is_ohmic:
+        ones = np.ones(len(recording.protocol.segments))
+        segments = course_through(recording.protocol.edges, ones, ones, 0.0)[:3]
+    samples = times, recording.current, firsts
+    sum_powers(powers, mesh.bounds, segments, samples, recording.reversal * is_ohmic)
     sums, is_ramp = aligned(len(powers), LANES, LANES), mesh.kinds[1:] == RAMP
     for chosen, matrix in (is_ramp, _ON_RAMPS), (~is_ramp, _ON_STEPS):
         # Not a BLAS product, whose rounding depends on the number of threads.
@@ -77,18 +79,21 @@ def compress(recording: Recording, level: int, first: float) -> Compressed:
     return Compressed(mesh, sums)
 
 
-def add_inner_products(
-    products: Array, gates: Sequence[tuple[Chain, Array]], recordings: Sequence[Compressed]
-) -> None:
-    """For each member of a batch, as in `add_products`. A gate has its derivatives of the logs."""
-    batch, width = len(products), products.shape[1] - 2
-    scratches = [_scratch(get_ident(), len(c.output) - 1, len(c.links), width) for c, _ in gates]
-    rows = np.empty((LANES + 1, LANES))
-    for mesh, sums in recordings:
-        y, dy = np.ones((batch, mesh.voltages.size)), np.zeros((batch, mesh.voltages.size, width))
-        for (chain, dlogs), scratch in zip(gates, scratches, strict=True):
-            multiply_nodes_by_gate(y, dy, chain, dlogs, mesh[1:], scratch)
-        add_products(products, y, dy, sums, rows)
+def open_at_nodes(
+    gates: Sequence[tuple[Chain, Array]], mesh: Mesh, shape: tuple[int, int], scale: float = 1.0
+) -> tuple[Array, Array]:
+    """The product of some gates, and its derivatives. The shape is a batch's size, and theirs."""
+    (batch, width), nodes = shape, mesh.voltages.size
+    y, dy = np.full((batch, nodes), scale), np.zeros((batch, nodes, width))
+    for chain, dterms in gates:
+        scratch = _scratch(get_ident(), len(chain.output) - 1, len(chain.links), width)
+        multiply_nodes_by_gate(y, dy, chain, dterms, mesh[1:4], scratch)
+    return y, dy
+
+
+def add_inner_products(products: Array, y: Array, dy: Array, data: Compressed) -> None:
+    stride = DEGREE + (y.shape[1] > data.mesh.voltages.size)
+    add_products(products, y, dy, data.sums, stride, np.empty((LANES + 1, LANES)))
 
 
 @lru_cache(64)

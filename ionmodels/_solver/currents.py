@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, checks, remembered
+from .._base import Array, checks, issue, remembered
 from .._model import Model, Protocol, Recording, parameter_values, scheme_of
 from .._model.protocol import sample_times
 from .._model.scheme import SolverError
-from .chains import chain_of
+from .chains import chains_for
 from .lsoda import fill_current
 from .sampling import Sampling, plan_sampling
 from .tracing import NO_DRIVING, multiply
+from .weights import multiply_by_power, weights_at
 
-REVERSAL = -81.61  # mV: 5 mM potassium outside and 120 mM inside, at 298 K
 SOLVERS = ("exact", "lsoda")
 _MOST_KEPT = 10**6  # times, with a protocol
 
@@ -26,7 +26,7 @@ def simulate(
     *,
     parameters: Mapping[str, float] | None = None,
     times: ArrayLike | None = None,
-    reversal: float = REVERSAL,
+    reversal: float | None = None,
     solver: str = "exact",
 ) -> Array:
     """The current in nA, starting from the steady state at the holding potential.
@@ -39,12 +39,13 @@ def simulate(
         Values that replace the model's defaults.
     times : array, shape (n,), optional
         In ms, in any order. The default is every 0.1 ms from 0.
-    reversal : float
-        The reversal potential in mV.
+    reversal : float, optional
+        The reversal potential in mV. The default is the model's own, or else -81.61.
     solver : {"exact", "lsoda"}
         Matrix exponentials on steps and collocation on ramps and waveforms, or the method of
         Shuttleworth et al.: the LSODA of numbalsoda if that is installed, or else SciPy's.
         LSODA is the less accurate. Over a rough waveform its errors can add up to 1e-3 nA.
+        It takes only one Markov chain, with exponential rates and an ohmic current.
 
     Returns
     -------
@@ -53,11 +54,13 @@ def simulate(
     Raises
     ------
     SolverError
-        If a rate exceeds 1e8 per ms, or the solver cannot reach its tolerance.
+        If a rate is negative, undefined or too fast, or the solver cannot reach its tolerance.
     """
     values, sampling = _checked(model, protocol, parameters, times)
     checks.one_of("solver", solver, SOLVERS)
-    return _current(model, values, protocol, sampling, checks.finite("reversal", reversal), solver)
+    if reversal is not None:
+        issue(unused_reversal(model))
+    return _current(model, values, protocol, sampling, _reversal(model, reversal), solver)
 
 
 def synthesize(
@@ -68,7 +71,7 @@ def synthesize(
     seed: Any,
     parameters: Mapping[str, float] | None = None,
     times: ArrayLike | None = None,
-    reversal: float = REVERSAL,
+    reversal: float | None = None,
 ) -> Recording:
     """A simulated recording with independent Gaussian noise.
 
@@ -83,7 +86,7 @@ def synthesize(
     """
     current = simulate(model, protocol, parameters=parameters, times=times, reversal=reversal)
     current += checks.generator(seed).normal(0, checks.not_negative("noise", noise), len(current))
-    return Recording(protocol, current, reversal, times)  # type: ignore[arg-type]
+    return Recording(protocol, current, _reversal(model, reversal), times)  # type: ignore[arg-type]
 
 
 def occupancies(
@@ -98,18 +101,18 @@ def occupancies(
     Returns
     -------
     array, shape (n, states)
-        The columns are in the order of ``model.states``.
+        The columns are in the order of ``model.states``. Each chain or gate adds up to 1.
     """
     values, (course, clock, chosen) = _checked(model, protocol, parameters, times)
-    scheme_of(model).check_speed(values, *protocol.voltage_range)
-    gate = scheme_of(model).whole_chain
-    chain = chain_of(gate, values)
-    shares, outputs = np.ones((len(gate.states), clock.samples)), np.eye(len(gate.states))
-    outputs[-1, :-1] = -1  # the last state holds what the others do not
-    for state, output in zip(gate.states, outputs, strict=True):
-        if not multiply(shares[state], chain._replace(output=output), course, clock):
-            raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
-    return shares.T[chosen].clip(0, 1)
+    scheme, shares = scheme_of(model), np.ones((len(model.states), clock.samples))
+    chains = chains_for(scheme, scheme.whole_chains, values, protocol, scheme.reversal)
+    for gate, chain in zip(scheme.whole_chains, chains, strict=True):
+        outputs = np.eye(len(gate.states))
+        outputs[-1, :-1] = -1  # the last state holds what the others do not
+        for state, output in zip(gate.states, outputs, strict=True):
+            if not multiply(shares[state], chain._replace(output=output), course, clock):
+                raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
+    return shares.T[chosen].clip(0, None if model.gates else 1)
 
 
 def current_at(
@@ -118,6 +121,17 @@ def current_at(
     """The current at a recording's samples, for values that are already checked."""
     protocol, reversal = recording.protocol, recording.reversal
     return _current(model, values, protocol, _sampling_of(recording), reversal, solver)
+
+
+def unused_reversal(model: Model) -> list[str]:
+    """A warning, if the model has no place for a reversal potential."""
+    if scheme_of(model).has_reversal:
+        return []
+    return [f"The current of {model.name} has no single reversal potential, so yours is not used."]
+
+
+def _reversal(model: Model, given: float | None) -> float:
+    return scheme_of(model).reversal if given is None else checks.finite("reversal", given)
 
 
 @remembered
@@ -157,19 +171,32 @@ def _current(
     reversal: float,
     solver: str,
 ) -> Array:
-    scheme, clock, driving = scheme_of(model), sampling.clock, (values["g"], reversal)
-    scheme.check_speed(values, *protocol.voltage_range)
-    current = np.empty(clock.samples)
+    scheme, (course, clock, chosen) = scheme_of(model), sampling
+    (gates, terms), solved = scheme.terms, True
+    conductance = scheme.plain_scale * values.get(scheme.conductance, 0.0)
+    current, driving = np.empty(clock.samples), (conductance, reversal)
     if solver == "lsoda":
-        solved = fill_current(current, scheme.whole_chain, values, protocol, clock, reversal)
-    else:
-        course, solved = sampling.course, True
-        for gate in scheme.gates:
-            chain = chain_of(gate, values)
-            solved, driving = (
-                solved and multiply(current, chain, course, clock, driving, values["g"]),
-                NO_DRIVING,
+        if not (scheme.formulas and scheme.plain_scale and len(scheme.chains) == 1):
+            raise ValueError(
+                'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
+                f'current; use solver="exact" for {model.name}'
             )
+        (whole,), lines = scheme.whole_chains, scheme.lines(values, *protocol.voltage_range)
+        solved = fill_current(current, whole, whole.logs(lines), protocol, clock, driving)
+    elif scheme.plain_scale:
+        for chain in chains_for(scheme, gates, values, protocol, reversal):
+            solved = solved and multiply(current, chain, course, clock, driving, conductance)
+            driving = NO_DRIVING
+    else:
+        chains = chains_for(scheme, gates, values, protocol, reversal)
+        weights, conductance = weights_at(scheme, values, protocol, clock, reversal)
+        opened = [np.ones(clock.samples) for _ in chains]
+        for out, chain in zip(opened, chains, strict=True):
+            solved = solved and multiply(out, chain, course, clock, NO_DRIVING, conductance)
+        for weight, powers in zip(weights, terms, strict=True):
+            for gate, power in powers.items():
+                multiply_by_power(weight, opened[gate], power)
+        current = weights[0] if len(weights) == 1 else weights.sum(axis=0)
     if not solved:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
-    return current[sampling.chosen]
+    return current[chosen]

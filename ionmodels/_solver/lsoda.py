@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -24,17 +23,17 @@ _ONE_AT_A_TIME = threading.Lock()  # older SciPy keeps LSODA's state in globals
 def fill_current(
     out: Array,
     gate: Gate,
-    values: Mapping[str, float],
+    rates: Array,
     protocol: Protocol,
     clock: Clock,
-    reversal: float,
+    driving: tuple[float, float],
 ) -> bool:
-    """False if LSODA fails."""
-    (lsoda, derivative), rates = integrator(), gate.rates(values)
-    x = gate.steady_state(rates, np.array(protocol.holding))[:-1].copy()
+    """From the gate's logs, a conductance and a reversal potential. False if LSODA fails."""
+    (lsoda, derivative), (conductance, reversal) = integrator(), driving
+    x = gate.steady_state(np.exp(rates[:, :1] + rates[:, 1:] * protocol.holding))[0, :-1].copy()
     data = np.r_[len(x), len(rates), 0, np.c_[gate.links, rates].ravel()]
     address = derivative.address if derivative else 0
-    chain = x, data, rates, values["g"] * gate.output, _TOLERANCE
+    chain = x, data, rates, conductance * gate.output, _TOLERANCE
     segments = protocol.edges, protocol.segments[:, 1], protocol.segments[:, 2], reversal
     return bool(_integrate(lsoda, address, out, chain, segments, clock))
 

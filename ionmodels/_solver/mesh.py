@@ -25,7 +25,7 @@ _AREAS = legendre.legval(2 * _PARTS - 1, legendre.legint(np.eye(DEGREE + 1))).T 
 _MEANS = np.diff(_AREAS, axis=0) / np.diff(_PARTS)[:, None]
 _WEIGHTS = np.sqrt(np.diff(_PARTS))
 _FIT = np.linalg.pinv(_MEANS * _WEIGHTS[:, None]) * _WEIGHTS
-_AT_STAGES = legendre.legvander(2 * NODES[1:] - 1, DEGREE) @ _FIT
+_AT_NODES = legendre.legvander(2 * NODES - 1, DEGREE) @ _FIT
 _MISFIT = _MEANS @ _FIT - np.eye(len(_MEANS))
 
 
@@ -36,6 +36,7 @@ class Mesh(NamedTuple):
     kinds: Array  # (1 + panels,)
     lengths: Array  # (1 + panels,) in ms
     voltages: Array  # (1 + panels, DEGREE) in mV, at the stages
+    firsts: Array  # (1 + panels,) in mV, at the start
 
 
 @remembered
@@ -50,7 +51,7 @@ def build_mesh(protocol: Protocol, level: int, first_panel: float) -> Mesh:
     waveform = _Waveform(protocol)
 
     # In each round a panel is cut once: where its voltage needs it, or else where its growth does.
-    bounds, voltages = corners, np.empty((len(corners) - 1, DEGREE))
+    bounds, voltages = corners, np.empty((len(corners) - 1, len(NODES)))
     is_new, is_brief = np.ones(len(voltages), bool), np.zeros(len(voltages), bool)
     while True:
         begin, end = bounds[:-1], bounds[1:]
@@ -79,13 +80,17 @@ def build_mesh(protocol: Protocol, level: int, first_panel: float) -> Mesh:
 
 
 def _with_kinds(bounds: Array, voltages: Array, holding: float) -> Mesh:
-    lengths, voltages = np.r_[0, np.diff(bounds)], np.r_[np.full((1, DEGREE), holding), voltages]
+    lengths, voltages = (
+        np.r_[0, np.diff(bounds)],
+        np.r_[np.full((1, len(NODES)), holding), voltages],
+    )
+    firsts, voltages = voltages[:, 0].copy(), voltages[:, 1:].copy()
     is_step = (voltages == voltages[:, :1]).all(axis=1)
     goes_on = is_step[1:-1] & (voltages[2:, 0] == voltages[1:-1, 0])
     doublings = np.log2(lengths[2:] / lengths[1:-1])
     goes_on &= (np.abs(doublings - np.rint(doublings)) < 1e-9) & (doublings > -0.5)
     kinds = np.r_[NEW_STEP, NEW_STEP, np.where(goes_on, np.rint(doublings), NEW_STEP)]
-    return Mesh(bounds, np.where(is_step, kinds, RAMP).astype(np.intp), lengths, voltages)
+    return Mesh(bounds, np.where(is_step, kinds, RAMP).astype(np.intp), lengths, voltages, firsts)
 
 
 class _Waveform:
@@ -99,17 +104,17 @@ class _Waveform:
         )
 
     def describe(self, begin: Array, end: Array) -> tuple[Array, Array, Array, Array]:
-        """Each panel's voltages at the stages, their span and roughness, and where to halve it."""
+        """Each panel's voltages at the nodes, their span and roughness, and where to halve it."""
         first, last = self._segment(begin + TIME_TOLERANCE), self._segment(end - TIME_TOLERANCE)
         lengths, slopes = (end - begin)[:, None], self.slopes[first, None]
-        elapsed = (begin - self.edges[first])[:, None] + lengths * NODES[1:]
+        elapsed = (begin - self.edges[first])[:, None] + lengths * NODES
         voltages, span = self.starts[first, None] + slopes * elapsed, np.abs(slopes * lengths)[:, 0]
         roughness, middle = np.zeros(len(begin)), (begin + end) / 2
         if (many := first < last).any():
             first, last = first[many], last[many]
             times = begin[many, None] + lengths[many] * _PARTS
             means = np.diff(self._area(times)) / np.diff(times)
-            voltages[many] = np.einsum("pm,sm->ps", means, _AT_STAGES)
+            voltages[many] = np.einsum("pm,sm->ps", means, _AT_NODES)
             roughness[many] = np.abs(np.einsum("pm,sm->ps", means, _MISFIT)).max(axis=1)
             ranges = np.c_[first, last + 1].ravel()
             highest = np.maximum.reduceat(self.highs, ranges)

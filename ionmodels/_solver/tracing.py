@@ -18,6 +18,7 @@ from .kernels.trace import multiply_by_gate
 from .sampling import NO_TIMES
 
 NO_DRIVING = -1.0, 0.0
+CELL = 10.0  # mV at first, if the rates are not exponential
 
 _STEP_TOLERANCE = 1e-8  # on the highest Chebyshev coefficient of a collocation step
 _WIDEST = 40.0  # mV in a cell
@@ -64,8 +65,9 @@ def _scratch(_thread: int, n: int, transitions: int) -> tuple:
 
 def _tabulate(chain: Chain, course: Course, scratch: tuple, tolerance: float) -> Table:
     """Halve the cells for as long as that costs less than the ticks in the rough ones would."""
-    slope = np.abs(chain.logs[:, :, -2]).max()
-    width, table = min(_E_FOLDS / (slope + 1e-9), _WIDEST), _NO_TABLE
+    width, table = CELL, _NO_TABLE
+    if chain.is_log:
+        width = min(_E_FOLDS / (np.abs(chain.terms[:, :, -2]).max() + 1e-9), _WIDEST)
     left = course.counts.sum() * (1 if course.steepest else _FLAT_COST)
     while (len(course.counts) / width + 1) * _PROBE_COST * len(chain.output) < left:
         table = _table(chain, course, scratch, tolerance, width)
@@ -100,6 +102,10 @@ def _table(chain: Chain, course: Course, scratch: tuple, tolerance: float, width
     smooth = (
         last <= 2 ** (VOLTAGE_TERMS - 2) * _TOLERANCE * np.minimum(size, _STIFF) + 1e-12
     ) & solved
+    for side in (-reach, reach) if len(chain.breaks) else ():  # probes could miss these
+        smooth[
+            np.clip((chain.breaks + side - course.lowest) // width, 0, cells - 1).astype(int)
+        ] = 0
     terms = terms.reshape(cells, -1, RISE_TERMS, VOLTAGE_TERMS)
     return Table(course.lowest, 1 / width, reach, smooth, terms)
 

@@ -41,21 +41,24 @@ class Prediction(NamedTuple):
 
 def fit_cell(cell: Cell, threads: int) -> tuple[dict[str, Ensemble], dict[str, Any]]:
     """Each model's ensemble, and the protocols and recordings to predict, by their names."""
-    models = [load_model(source) for source in cell.models]
+    models = [load_model(source, current=current) for source, current in cell.models]
     groups: dict[str | int, list[Recording]] = {}
     for i, entry in enumerate(cell.train):
         groups.setdefault(entry.get("group", i), []).extend(_read(entry))
     names = distinct(k if isinstance(k, str) else _name(cell.train[k]) for k in groups)
     members = dict(zip(names, groups.values(), strict=True))
     targets = [target for entry in cell.predict for target in _read(entry)]
-    for name in cell.fixed:
-        if not any(name in model.parameters for model in models):
-            raise ValueError(f"unknown parameter {name!r} in fixed: no model has it")
+    for key, named in ("fixed", cell.fixed), ("free", cell.free or ()), ("bounds", cell.bounds):
+        for name in named:
+            if not any(name in list(model.parameters) for model in models):
+                raise ValueError(f"unknown parameter {name!r} in {key}: no model has it")
     ensembles = {}
     with ThreadPoolExecutor(threads) as pool:
         for name, model in _by_name(models).items():
-            fixed = {k: value for k, value in cell.fixed.items() if k in model.parameters}
-            options: dict[str, Any] = {"seed": cell.seed, "starts": cell.starts, "fixed": fixed}
+            options: dict[str, Any] = {"seed": cell.seed, "starts": cell.starts}
+            for key, table in ("fixed", cell.fixed), ("bounds", cell.bounds):
+                options[key] = {k: value for k, value in table.items() if k in model.parameters}
+            options["free"] = cell.free and [k for k in cell.free if k in model.parameters]
             ensembles[name] = fit_ensemble(model, members, executor=pool, **options)
     return ensembles, _by_name(targets)
 

@@ -8,7 +8,9 @@ from typing import Any
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
+from .._fitting.choices import checked_ends
 from .._io.axon.stimulus import stimulus_files
+from .._io.models import IMPORTED
 from .._io.options import FILE_OPTIONS, PROTOCOL_OPTIONS
 from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst
@@ -16,7 +18,8 @@ from .._model import nernst
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
 _READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
 _FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
-_CELL = ["model", "models", "train", "predict", "fixed", "starts", "seed", "coverage"]
+_CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
+_CELL += ["starts", "seed", "coverage"]
 
 
 @dataclass(frozen=True)
@@ -24,10 +27,12 @@ class Cell:
     """Plain data, with absolute paths. Each entry holds all the options that apply to it."""
 
     name: str
-    models: list[str]
+    models: list[tuple[str, str | None]]  # each with the current to import
     train: list[dict[str, Any]]
     predict: list[dict[str, Any]]
     fixed: dict[str, float]
+    free: list[str] | None
+    bounds: dict[str, tuple[float, float]]
     starts: int | None
     seed: int
     coverage: float
@@ -40,7 +45,7 @@ class Cell:
             if (source := entry.get(key))
         ]
         stimuli = [stimulus for file in files for stimulus in stimulus_files(file)]
-        return [*(locate(model, "model") for model in self.models), *files, *stimuli]
+        return [*(locate(model, "model") for model, _ in self.models), *files, *stimuli]
 
 
 def read_study(source: FilePath) -> dict[str, Cell]:
@@ -66,12 +71,12 @@ def read_study(source: FilePath) -> dict[str, Cell]:
         return cells
 
 
-def resolve_conditions(options: Mapping[str, Any], default: float | None = None) -> dict[str, Any]:
+def resolve_conditions(options: Mapping[str, Any], is_needed: bool = True) -> dict[str, Any]:
     """The options with a reversal potential, in place of any concentrations."""
     options = {name: value for name, value in options.items() if value is not None}
     given = {name: options[name] for name in _CONDITIONS if name in options}
-    if not given and default is not None:
-        given = {"reversal": default}
+    if not (given or is_needed):
+        return options
     if given.keys() | {"valence"} == set(_CONDITIONS[1:]):
         given = {"reversal": nernst(**given)}
     if list(given) != ["reversal"]:
@@ -97,17 +102,30 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
     shared = {name: table[name] for name in _READING if name in table}
     train = _filled_list(f"train of {table['name']}", table.get("train"))
     predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
-    checks.instance("fixed", table.get("fixed", {}), dict)
+    for name in "fixed", "bounds":
+        checks.instance(name, table.get(name, {}), dict)
+    resolved = [_model(model, table.get("current"), folder) for model in models]
     return Cell(
         composed(table["name"]),
-        [_resolve(model, "model", folder) for model in models],
+        resolved,
         [_entry(entry, "train", shared, folder) for entry in train],
         [_entry(entry, "predict", shared, folder) for entry in predict],
         {name: checks.finite(name, value) for name, value in table.get("fixed", {}).items()},
+        _filled_list("free", table["free"]) if "free" in table else None,
+        {name: checked_ends(name, ends) for name, ends in table.get("bounds", {}).items()},
         checks.whole("starts", table["starts"], 1) if "starts" in table else None,
         checks.whole("seed", table.get("seed", 0)),
         checks.fraction("coverage", table.get("coverage", 0.9)),
     )
+
+
+def _model(model: Any, current: Any, folder: Path) -> tuple[str, str | None]:
+    """A shared current is only for the files that can have several."""
+    if isinstance(model, dict):
+        check_keys(model, "a model", ["file"], ["current"])
+        return _resolve(model["file"], "model", folder), model.get("current", current)
+    source = _resolve(model, "model", folder)
+    return source, current if Path(source).suffix.lower() in IMPORTED else None
 
 
 def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[str, Any]:

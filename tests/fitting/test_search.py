@@ -8,7 +8,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 import ionmodels as im
 from benchmarks.cells import kemp_recordings
-from ionmodels._fitting import objective
+from ionmodels._fitting import nodes, objective
 from ionmodels._fitting.result import to_record
 from ionmodels._fitting.space import Space
 
@@ -22,14 +22,16 @@ def test_any_number_of_threads_gives_the_same_fit(beattie, wang_data, method, so
     if method == "cmaes":
         options |= {"starts": 1, "fixed": dict(list(beattie.parameters.items())[1:-1])}
         data = data if solver == "exact" else im.synthesize(beattie, MIXED, noise=0.01, seed=0)
-    name = "add_inner_products" if solver == "exact" else "squared_error"
-    work, threads = getattr(objective, name), set()
+    owner, name = (
+        (nodes, "add_inner_products") if solver == "exact" else (objective, "squared_error")
+    )
+    work, threads = getattr(owner, name), set()
 
     def noting(*arguments):
         threads.add(threading.get_ident())
         return work(*arguments)
 
-    monkeypatch.setattr(objective, name, noting)
+    monkeypatch.setattr(owner, name, noting)
     before, alone = threading.active_count(), im.fit(beattie, data, workers=1, **options)
     assert len(threads) == 1
     for workers in 2, 5:
@@ -59,7 +61,7 @@ def test_bounded_step_matches_scipy(wang, seed):
         options={"ftol": 1e-13, "maxiter": 1000},
     )
     assert_allclose(step, found.x, atol=1e-4)
-    assert space.active(x) and not space.violated(x + step[:14])
+    assert space.active(x, 1.0) and not space.violated(x + step[:14])
     assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
 
 

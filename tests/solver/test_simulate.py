@@ -8,6 +8,7 @@ from reference import MIXED, random_model, steps
 
 import ionmodels as im
 from ionmodels._fitting.space import Space
+from ionmodels._fitting.starts import Starts
 from ionmodels._solver.lsoda import integrator
 
 TWO_STATES = im.Model(
@@ -99,10 +100,11 @@ def test_solvers_agree_on_every_protocol_across_the_permitted_rates(name, protoc
     model, rng = im.load_model(name), np.random.default_rng(0)
     space = Space(model, {})
     wild = [
-        space.nearest(np.where(space.is_slope, 4, 8) * rng.normal(size=len(space.names)))
+        space.nearest(np.where(space.is_log, 8, 4) * rng.normal(size=len(space.names)))
         for _ in range(3)
     ]
-    drawn = [space.random_start(rng), space.plausible_start(rng, (3, 3000)), *wild]
+    starts = Starts(space, space.encode(model.parameters), rng)
+    drawn = [starts.random(), starts.plausible((3, 3000)), *wild]
     for values in [None, *(space.decode(x, 0.1524) for x in drawn)]:
         for protocol in protocols:
             exact = im.simulate(model, protocol, parameters=values)

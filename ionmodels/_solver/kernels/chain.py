@@ -8,23 +8,25 @@ from .lanes import LANES, exp, load, spread, store
 
 
 class Chain(NamedTuple):
-    """The logarithm of each rate is a piecewise polynomial in voltage.
+    """Each rate, or its logarithm, is a piecewise polynomial in voltage.
 
-    That holds ``A * exp(b * V)`` exactly, as one straight piece, and any other positive rate as
-    closely as wanted, jumps included. Coefficients are of the distance from the piece's origin,
-    with the highest power first. A batch has several sets of parameters.
+    The logarithm of ``A * exp(b * V)`` is one straight piece. Any other rate, even one that jumps
+    or reaches zero, is held as closely as wanted. Coefficients are of the distance from the piece's
+    origin, with the highest power first. A batch has several sets of parameters.
     """
 
     links: Array  # (transitions, 2): the source and the target state
     output: Array  # open probability = output . (x_1, ..., x_n, 1)
+    is_log: bool
+    breaks: Array  # in mV: where a rate jumps or has a corner
     origins: Array  # (pieces,) in mV: where each starts. The first also serves below its origin
-    logs: Array  # (batch, pieces, powers, padded transitions)
+    terms: Array  # (batch, pieces, powers, padded transitions)
 
 
 @inlined
 def fill_rates(rates: Array, row: int, chain: Chain, member: int, voltage: float) -> None:
-    """The last two columns of the row take the piece, and the distance from its origin."""
-    origins, logs = chain.origins, chain.logs
+    """The last three columns take ``is_log``, the piece, and the distance from its origin."""
+    origins, terms = chain.origins, chain.terms
     piece, above = 0, len(origins)
     while above - piece > 1:
         middle = (piece + above) >> 1
@@ -33,24 +35,24 @@ def fill_rates(rates: Array, row: int, chain: Chain, member: int, voltage: float
         else:
             above = middle
     distance = voltage - origins[piece]
-    rates[row, -2], rates[row, -1] = piece, distance
-    for t in range(0, logs.shape[3], LANES):
-        log = spread(0.0)
-        for power in range(logs.shape[2]):
-            log = distance * log + load(logs, (member, piece, power, t))
-        store(rates, (row, t), exp(log))
+    rates[row, -3], rates[row, -2], rates[row, -1] = chain.is_log, piece, distance
+    for t in range(0, terms.shape[3], LANES):
+        total = spread(0.0)
+        for power in range(terms.shape[2]):
+            total = distance * total + load(terms, (member, piece, power, t))
+        store(rates, (row, t), exp(total) if chain.is_log else total)
 
 
 @inlined
-def dlog_at(dlogs: Array, rates: Array, row: int, t: int, w: int) -> Any:
-    """Eight derivatives of a rate's logarithm, at the voltage of a row of rates.
+def drate_at(dterms: Array, rates: Array, row: int, t: int, w: int) -> Any:
+    """Eight derivatives of a rate, at the voltage of a row of rates.
 
-    ``dlogs`` is like the logs of one member, with a further axis for the parameters.
+    ``dterms`` is like the terms of one member, with a further axis for the parameters.
     """
     piece, total = int(rates[row, -2]), spread(0.0)
-    for power in range(dlogs.shape[1]):
-        total = rates[row, -1] * total + load(dlogs, (piece, power, t, w))
-    return total
+    for power in range(dterms.shape[1]):
+        total = rates[row, -1] * total + load(dterms, (piece, power, t, w))
+    return (rates[row, t] if rates[row, -3] else 1.0) * total
 
 
 @inlined

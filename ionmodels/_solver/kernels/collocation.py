@@ -11,7 +11,7 @@ from numpy.polynomial import Legendre
 
 from ..._base import Array
 from . import inlined
-from .chain import add_generator, dlog_at
+from .chain import add_generator, drate_at
 from .lanes import LANES, aligned, load, padded, spread, store
 
 DEGREE = 6
@@ -89,7 +89,9 @@ def collocate(work: Work, links: Array, n: int, length: float) -> None:
 
 
 @inlined
-def differentiate(dz: Array, work: Work, links: Array, dlogs: Array, n: int, length: float) -> None:
+def differentiate(
+    dz: Array, work: Work, links: Array, dterms: Array, n: int, length: float
+) -> None:
     """After `collocate`, fill the other rows of ``dz`` from those of node 0."""
     z, rates, _, factors = work
     stages = dz[n:]
@@ -99,7 +101,7 @@ def differentiate(dz: Array, work: Work, links: Array, dlogs: Array, n: int, len
                 store(stages, (s * n + i, w), _SLOPES[s, 0] * load(dz, (i, w)))
             for t in range(len(links)):
                 source, target = links[t, 0], links[t, 1]
-                dflow = length * rates[s, t] * z[s + 1, source] * dlog_at(dlogs, rates, s, t, w)
+                dflow = length * z[s + 1, source] * drate_at(dterms, rates, s, t, w)
                 if source < n:
                     store(stages, (s * n + source, w), load(stages, (s * n + source, w)) + dflow)
                 if target < n:

@@ -7,7 +7,7 @@ repeated ones need no care.
 
 from ..._base import Array
 from . import inlined
-from .chain import add_generator, dlog_at
+from .chain import add_generator, drate_at
 from .collocation import DEGREE
 from .lanes import LANES, load, spread, store
 
@@ -25,14 +25,14 @@ def fill_generator(m: Array, links: Array, rates: Array, n: int) -> None:
 
 
 @inlined
-def differentiate_generator(dm: Array, links: Array, rates: Array, dlogs: Array, n: int) -> None:
+def differentiate_generator(dm: Array, links: Array, rates: Array, dterms: Array, n: int) -> None:
     for w in range(0, dm.shape[3], LANES):
         for i in range(n):
             for j in range(n + 1):
                 store(dm, (0, i, j, w), spread(0.0))
         for t in range(len(links)):
             source, target = links[t, 0], links[t, 1]
-            drate = rates[0, t] * dlog_at(dlogs, rates, 0, t, w)
+            drate = drate_at(dterms, rates, 0, t, w)
             if target < n:
                 store(dm, (0, target, source, w), load(dm, (0, target, source, w)) + drate)
             # The source loses the flow. If it is the last state, every other takes from its share.

@@ -9,7 +9,7 @@ Panel 0 has no length, and stands for the holding potential.
 
 from ..._base import Array
 from . import inlined, kernel
-from .chain import Chain, dlog_at, fill_rates, settle
+from .chain import Chain, drate_at, fill_rates, settle
 from .collocation import DEGREE, Work, collocate, differentiate
 from .ladder import compose, differentiate_generator, fill_generator, march, start_ladder
 from .lanes import LANES, load, spread, store
@@ -24,7 +24,7 @@ def _cross(
     y: Array,
     dy: Array,
     chain: Chain,
-    dlogs: Array,
+    dterms: Array,
     mesh: tuple,
     scratch: tuple,
     member: int,
@@ -38,11 +38,11 @@ def _cross(
             fill_rates(rates, s, chain, member, voltages[p, s])
         if doublings == RAMP:
             collocate(work, links, n, lengths[p])
-            differentiate(dz, work, links, dlogs, n, lengths[p])
+            differentiate(dz, work, links, dterms, n, lengths[p])
         else:
             if doublings == NEW_STEP:
                 fill_generator(m, links, rates, n)
-                differentiate_generator(dm, links, rates, dlogs, n)
+                differentiate_generator(dm, links, rates, dterms, n)
                 slot, doublings = 1, start_ladder(m, dm, n, lengths[p] / DEGREE)[1]
             for _ in range(doublings):
                 compose(m, dm, n, 3 - slot, slot, slot, 1.0, 1.0)
@@ -69,18 +69,18 @@ def multiply_nodes_by_gate(
     y: Array,
     dy: Array,
     chain: Chain,
-    dlogs: Array,
+    dterms: Array,
     mesh: tuple,
     scratch: tuple[Work, Array, Array, Array],
 ) -> None:
     """Multiply y, for each member of a batch, by the open probability at the nodes.
 
-    ``dlogs`` has one entry for each member, or one for them all.
+    ``dterms`` has one entry for each member, or one for them all.
     """
     (z, rates, _, flow), dz, links = scratch[0], scratch[1], chain.links
     n, width = len(chain.output) - 1, dz.shape[1]
     for member in range(len(y)):
-        own = dlogs[member if len(dlogs) > 1 else 0]
+        own = dterms[member if len(dterms) > 1 else 0]
         fill_rates(rates, 0, chain, member, mesh[2][0, 0])
         for w in range(0, width, LANES):
             for i in range(n):
@@ -92,7 +92,7 @@ def multiply_nodes_by_gate(
             settle(z, flow, links, rates)
             rates[0, t] = rate
             for w in range(0, width, LANES):
-                dlog = dlog_at(own, rates, 0, t, w)
+                dlog = 1 / rate * drate_at(own, rates, 0, t, w)
                 for i in range(n):
                     store(dz, (i, w), load(dz, (i, w)) + z[0, i] / (2 * nudge) * dlog)
         settle(z, flow, links, rates)
@@ -103,16 +103,19 @@ def multiply_nodes_by_gate(
 
 
 @kernel
-def add_products(products: Array, y: Array, dy: Array, sums: Array, rows: Array) -> None:
+def add_products(
+    products: Array, y: Array, dy: Array, sums: Array, stride: int, rows: Array
+) -> None:
     """Inner products over all samples, for the current u of unit conductance.
 
-    The rows of ``products`` are for du, u and the data, and its columns for du and u.
+    The rows of ``products`` are for du, u and the data, and its columns for du and u. Panels
+    share their end nodes if the ``stride`` between them is ``DEGREE``, and not if it is one more.
     """
     width = dy.shape[2]
     for b in range(len(y)):
         square = cross = 0.0
         for p in range(len(sums)):
-            base = DEGREE * p + DEGREE - 1
+            base = stride * p + DEGREE - 1
             weighted = spread(0.0)
             for j in range(DEGREE + 1):
                 weighted += y[b, base + j] * load(sums, (p, j, 0))

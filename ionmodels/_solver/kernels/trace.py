@@ -26,8 +26,8 @@ def _cross_ramp(samples: tuple, chain: Chain, work: Work, powers: Array, ramp: t
     n, left, h = len(output) - 1, end - now, _FIRST_STEP
     while left > 0:
         h = min(min(h, left), _LONGEST_STRIDE / abs(slope))
-        for piece in range(1, len(chain.origins)):  # a rate may jump there
-            ahead = (chain.origins[piece] - voltage) / slope
+        for jump in range(len(chain.breaks)):
+            ahead = (chain.breaks[jump] - voltage) / slope
             h = ahead if _NEGLIGIBLE < ahead < h else h
         for s in range(DEGREE):
             fill_rates(work.rates, s, chain, 0, voltage + slope * h * NODES[s + 1])

@@ -1,0 +1,1 @@
+"""One current of a Myokit or CellML model, as a `Model`."""

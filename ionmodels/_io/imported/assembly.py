@@ -1,0 +1,127 @@
+"""The steps of an import, and the names and units of its result."""
+
+from collections import Counter
+from pathlib import Path
+
+from ..._base.libraries import using_myokit
+from ..._model import Model
+from ..._model.expressions.text import WORDS, write
+from ..._model.expressions.tree import ONE, E, Node, V, fold, number, substitute
+from .channel import Channel
+from .currents import choose_current, find_currents
+from .driving import free_reversal
+from .parameters import choose_parameters
+from .source import Source, read_model, unit_of
+from .states import find_states
+
+
+def import_model(path: Path, wanted: str | None) -> tuple[Model, list[str]]:
+    """The model, and a warning if it holds any states."""
+    with using_myokit() as myokit:
+        source = Source(myokit, read_model(myokit, path))
+        currents = find_currents(source)
+        current = choose_current(source, currents, wanted)
+        name = path.stem if currents == [current] else f"{path.stem} {current.value}"
+        try:
+            channel = find_states(source, current, currents)
+            is_ohmic = free_reversal(channel)
+            parameters = choose_parameters(source, channel, current, is_ohmic)
+            _convert(source, channel, current)
+            return _as_model(source, channel, parameters, name)
+        except ValueError as error:
+            raise ValueError(f"cannot import {current.value}: {error}") from error
+
+
+def _convert(source: Source, channel: Channel, current: Node) -> None:
+    """To rates per ms, and to nA."""
+    ms, unit = number(source.ms), unit_of(source.variables[current])
+    channel.transitions = [(x, y, rate / ms) for x, y, rate in channel.transitions]
+    for parts in channel.gates.values():
+        parts |= {key: parts[key] / ms for key in parts.keys() & {"alpha", "beta"}}
+        parts |= {key: parts[key] * ms for key in parts.keys() & {"tau"}}
+    if not source.is_like(current, "A"):
+        stated = "has no unit" if unit is None else f"is in {unit}"
+        channel.notes.append(f"{current.value} {stated}, and its numbers are taken as nA.")
+    elif (size := source.factor(unit, "nA")) != 1:
+        channel.current = number(size) * channel.current
+        channel.notes.append(f"{current.value} is converted from {unit} to nA.")
+    if channel.reversal is None:
+        channel.notes.append("The current has no single reversal potential that could be replaced.")
+
+
+def _as_model(
+    source: Source, channel: Channel, parameters: list[Node], title: str
+) -> tuple[Model, list[str]]:
+    # Numbers that were named but not chosen go back into their equations.
+    numbers = {k: tree for k, tree in channel.definitions.items() if tree.op == "number"}
+    back = {k: v for k, v in numbers.items() if k not in source.variables and k not in parameters}
+    back |= {k: tree for k, tree in channel.definitions.items() if tree in (V, E)}
+    used = channel.needs(channel.current, *channel.rates()) - back.keys()
+    rates = [name for name in channel.definitions if name in used and name not in parameters]
+    states = [*dict.fromkeys(x for row in channel.transitions for x in row[:2]), *channel.gates]
+    names = _short_names([*states, *parameters, *rates])
+
+    def text(tree: Node) -> str:
+        return write(_without_ones(substitute(tree, back)), lambda k: names.get(k, k.value))
+
+    held = [f"{name} = {value:.6g}" for name, value in channel.held.items()]
+    warnings = [f"Held at their initial values: {', '.join(held)}."] * bool(held)
+    units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
+    model = Model(
+        title,
+        transitions=[(names[x], names[y], text(rate)) for x, y, rate in channel.transitions],
+        rates={names[name]: text(channel.definitions[name]) for name in rates},
+        parameters={names[name]: numbers[name].value for name in parameters},
+        gates={
+            names[x]: {k: text(t) for k, t in parts.items()} for x, parts in channel.gates.items()
+        },
+        current=text(channel.current),
+        reversal=channel.reversal,
+        units={names[k]: _label(source, unit) for k, unit in units.items() if unit is not None},
+        notes=[*warnings, *source.notes, *channel.notes],
+    )
+    return model, warnings
+
+
+def _label(source: Source, unit: object) -> str:
+    """Myokit remembers the last spelling that it read, and may call 1/ms mS/uF."""
+    for spelling in ("1/ms", "1/s", "1/mV", "1/V", "mV", "ms", "s", "1/mV/ms"):
+        if unit == source.myokit.parse_unit(spelling):
+            return spelling
+    return str(unit)[1:-1]
+
+
+def _without_ones(tree: Node) -> Node:
+    def visit(node: Node, args: list[Node]) -> Node:
+        if node.op == "*" and ONE in args:
+            return args[0] * args[1]
+        return Node(node.op, *args) if args else node
+
+    return fold([tree], visit)[0]
+
+
+def _short_names(leaves: list[Node]) -> dict[Node, str]:
+    """The shortest end of each full name that is its own. A number is named after its equation."""
+    owners = {name.value for name in leaves}
+
+    def ends(text: str) -> list[str]:
+        parts = text.split(".")
+        return ["_".join(parts[i:]) for i in range(len(parts) - 1, -1, -1)]
+
+    counts = Counter(end for text in owners for end in ends(text))
+
+    def short(text: str) -> str:
+        owner, _, suffix = text.partition("#")
+        if suffix:
+            return f"{short(owner) if owner in owners else '_'.join(owner.split('.')[1:])}_{suffix}"
+        return next(
+            (end for end in ends(text) if counts[end] == 1 and end not in WORDS), ends(text)[-1]
+        )
+
+    names = dict[Node, str]()
+    for name in leaves:
+        chosen = short(name.value)
+        while chosen in WORDS or chosen in names.values():
+            chosen += "_"
+        names[name] = chosen
+    return names

@@ -1,0 +1,57 @@
+"""One current and what it needs, as trees that the steps of an import rewrite in turn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._base import Array
+from ..._model.equations import inlined
+from ..._model.expressions.algebra import simplify
+from ..._model.expressions.program import Program
+from ..._model.expressions.tree import Node, leaf, number, substitute
+
+# Uneven, so that none is a special point of an equation.
+VOLTAGES = np.linspace(-130, 70, 161) + np.pi / 10
+
+
+@dataclass
+class Channel:
+    definitions: dict[Node, Node]
+    current: Node
+    transitions: list[tuple[Node, Node, Node]] = field(default_factory=list)
+    gates: dict[Node, dict[str, Node]] = field(default_factory=dict)
+    reversal: float | None = None
+    frozen: set[Node] = field(default_factory=set)  # constants that must not be parameters
+    held: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def rates(self) -> list[Node]:
+        gated = [tree for parts in self.gates.values() for tree in parts.values()]
+        return [rate for _, _, rate in self.transitions] + gated
+
+    def needs(self, *trees: Node) -> set[Node]:
+        """Every leaf that these use, at once or through definitions."""
+        found, left = set[Node](), [name for tree in trees for name in tree.leaves]
+        while left:
+            if (name := left.pop()) not in found:
+                found.add(name)
+                left += self.definitions[name].leaves if name in self.definitions else ()
+        return found
+
+    def whole(self, *trees: Node, keep: Mapping[Node, Node] | None = None) -> list[Node]:
+        """With the definitions written into them, or in place of some, what ``keep`` has."""
+        needed = {k: self.definitions[k] for k in self.needs(*trees) & self.definitions.keys()}
+        definitions = inlined(needed | dict(keep or {}))
+        return [substitute(tree, definitions) for tree in trees]
+
+    def curves(self, *trees: Node, voltages: Array = VOLTAGES) -> Array:
+        """A row for each tree, with the states at arbitrary values."""
+        return self.program(*trees)({}, voltages, self.reversal or 0.0)
+
+    def program(self, *trees: Node) -> Program:
+        names = sorted(k.value for k in self.needs(*trees) if k.op == "state")
+        values = {
+            leaf("state", k): number(1 / (len(names) + np.e + i)) for i, k in enumerate(names)
+        }
+        return Program(simplify(*self.whole(*trees, keep=values)))

@@ -1,0 +1,59 @@
+"""Which of a model's variables are membrane currents, and which of them is meant."""
+
+from ..._model.expressions.algebra import factors, summands
+from ..._model.expressions.tree import Node, V, leaf
+from .source import Source
+
+
+def find_currents(source: Source) -> list[Node]:
+    """The terms of the voltage's equation. In a file with none, the results that nothing uses."""
+    voltage, definitions = source.voltage, source.definitions
+    roots = [source.tree(voltage.rhs())] if voltage.is_state() else []
+    roots += [
+        leaf("rate", v.qname()) for v in [source.model.label("cellular_current")] if v is not None
+    ]
+    if found := _terms(source, [name for root in roots for name in root.leaves]):
+        return found
+    trees = [*definitions.values(), *source.derivatives.values()]
+    unused = definitions.keys() - set[Node]().union(*(tree.leaves for tree in trees))
+    return _terms(source, [n for n in unused if any(k.op == "state" for k in source.needs(n))])
+
+
+def _terms(source: Source, names: list[Node]) -> list[Node]:
+    """These variables, with each total replaced by the currents that it adds up."""
+    found, seen = set[Node](), set[Node]()
+    while names:
+        name = names.pop()
+        if name in seen or name not in source.definitions or V not in source.needs(name):
+            continue
+        seen.add(name)
+        tree = source.definitions[name]
+        terms = [[k for k in factors(term)[1] if V in source.needs(k)] for term in summands(tree)]
+        parts = [varying[0] for varying in terms if len(varying) == 1 and varying[0].op == "rate"]
+        is_sum = len(terms) > 1 or tree.op == "rate"
+        has_gates = any(near.op == "state" for near in tree.leaves)
+        if is_sum and not has_gates and len(parts) == sum(map(bool, terms)):
+            names += parts
+        elif source.variables[name] is not source.voltage:
+            found.add(name)
+    return source.in_order(found)
+
+
+def choose_current(source: Source, candidates: list[Node], wanted: str | None) -> Node:
+    listed = ", ".join(name.value for name in candidates)
+    choices = f"choose from {listed}" if listed else "give its full name, such as ikr.IKr"
+    if wanted is None:
+        if len(candidates) == 1:
+            return candidates[0]
+        count = f"has {len(candidates)} currents" if listed else "shows no current"
+        raise ValueError(f"the model {count}, so say which one with the option current; {choices}")
+    if not isinstance(wanted, str):
+        raise ValueError(f"current must be the name of a variable, not {wanted!r}; {choices}")
+    if leaf("rate", wanted) in source.definitions:
+        return leaf("rate", wanted)
+    if leaf("state", wanted) in source.derivatives:
+        raise ValueError(f"{wanted} is a state, not a current; {choices}")
+    short = [name for name in candidates if wanted in name.value.split(".")]
+    if len(short) != 1:
+        raise ValueError(f"{'ambiguous' if short else 'unknown'} current {wanted!r}; {choices}")
+    return short[0]

@@ -1,0 +1,237 @@
+"""Which of a current's constants and bare numbers become its parameters."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._base import Array
+from ..._model.expressions.algebra import SUMS, linear, simplify
+from ..._model.expressions.program import Program, crossings, poles
+from ..._model.expressions.tree import COMPARISONS, ONE, Node, V, leaf, number, walk
+from ..._model.terms import are_scales, find_scales, find_terms
+from .channel import VOLTAGES, Channel
+from .source import Source, unit_of
+from .states import CONCENTRATION
+
+SCALE = leaf("rate", "current.g")
+_CONDITIONS = "mM", "mol", "K", "C/mol", "J/mol/K", "J/K", "F", "F/m^2", "m", "m^2", "m^3"
+_CONDITION = re.compile(r"[RTF]|RTF|FRT|C_?m|z(_?(K|Na|Ca|Cl))?|(?i:temp|temperature|celsius)")
+_CONDUCTANCE = re.compile(r"g.*|.*(max|bar)|p_?(ca|na|k|si).*", re.I)
+_SLIGHT, _DEPENDENT = 1e-3, 1e-6  # the effect of doubling a number; the share that others lack
+
+
+def choose_parameters(
+    source: Source, channel: Channel, current: Node, is_ohmic: bool
+) -> list[Node]:
+    """Definitions that are numbers. Those for bare numbers are added to the channel."""
+    named = _own_constants(source, channel, current)
+    conductances = _conductances(source, channel, named) or _derived(source, channel, current)
+    used = channel.needs(channel.current, *channel.rates())
+    named = source.in_order(used & {*named, *conductances})
+    if not conductances:
+        channel.definitions[SCALE], channel.current = ONE, SCALE * channel.current
+        conductances = [SCALE]
+        named.append(SCALE)
+    bare = _name_numbers(channel, current, named, is_ohmic)
+    effects, near_poles = _effects(channel, named + bare)
+
+    def beyond(name: Node, basis: list[Array]) -> Array:
+        """The part of a parameter's effect that others cannot have, as a share of it."""
+        left = effects[name] / np.linalg.norm(effects[name])
+        for axis in 2 * basis:  # twice, against rounding
+            left = left - axis * (axis @ left)
+        return np.asarray(left)
+
+    chosen, basis = [], [beyond(conductances[0], [])]
+    only_scales = basis[: len(conductances) == 1]
+    for name in named + bare:
+        least = _SLIGHT if name in bare else 1e-12
+        if np.abs(effects[name]).max() < least or (name in bare and name in near_poles):
+            continue
+        new, rivals = beyond(name, basis), basis if name in bare else only_scales
+        if name in conductances or np.linalg.norm(beyond(name, rivals)) > _DEPENDENT:
+            chosen.append(name)
+            if (size := np.linalg.norm(new)) > _DEPENDENT:
+                basis.append(new / size)
+    return chosen
+
+
+def _constants(source: Source, channel: Channel, *trees: Node) -> list[Node]:
+    """The named numbers that these use, other than the conditions of the experiment."""
+
+    def is_condition(name: Node) -> bool:
+        variable = source.variables[name]
+        if variable.is_state() or unit_of(variable) is not None and not source.is_like(name, "1"):
+            return variable.is_state() or source.is_like(name, *_CONDITIONS)
+        return any(pattern.fullmatch(variable.name()) for pattern in (CONCENTRATION, _CONDITION))
+
+    used = source.in_order(channel.needs(*trees) & channel.definitions.keys())
+    nodes = walk(channel.current)
+    frozen = channel.frozen | channel.needs(
+        *(n.args[1] for n in nodes if n.op == "^" and n.args[0].names("state"))
+    )
+    return [
+        name
+        for name in used
+        if channel.definitions[name].op == "number"
+        and name not in frozen
+        and not is_condition(name)
+    ]
+
+
+def _own_constants(source: Source, channel: Channel, current: Node) -> list[Node]:
+    """Those beside the current or its states, and those that nothing else uses."""
+    states = [*channel.gates, *(state for state, _, _ in channel.transitions)]
+    homes = {source.component(name) for name in [current, *states]}
+    inside = source.needs(current, *(source.derivatives.get(state, ONE) for state in states))
+    equations = source.definitions | source.derivatives
+    others = [tree for name, tree in equations.items() if name not in {*inside, *states}]
+    shared = {
+        far for tree in others for near in tree.leaves if current not in source.needs(near)
+        for far in source.needs(near)
+    }  # fmt: skip
+    constants = _constants(source, channel, channel.current, *channel.rates())
+    return [k for k in constants if source.component(k) in homes or k not in shared]
+
+
+def _conductances(source: Source, channel: Channel, own: list[Node]) -> list[Node]:
+    kinetic = channel.needs(*channel.rates())
+    names = [k for k in _constants(source, channel, channel.current) if k not in kinetic]
+    names = [name for name in names if channel.definitions[name].value > 0]
+    weights = _weights(channel, names)
+    alone = [name for name in names if are_scales([name.value], weights)]
+
+    def rank(name: Node) -> tuple[bool, ...]:
+        has_unit = source.is_like(name, "S", "S/F", "S/m^2", "m/s")
+        return has_unit, name in own, bool(_CONDUCTANCE.fullmatch(source.variables[name].name()))
+
+    if alone := [name for name in alone if any(rank(name))]:
+        return [max(alone, key=rank)]
+    shared = find_scales([name.value for name in names if name in own], weights)
+    return [leaf("rate", name) for name in shared]
+
+
+def _derived(source: Source, channel: Channel, current: Node) -> list[Node]:
+    """A conductance with a formula, such as 0.282 * sqrt(Ko / 5.4), becomes its value."""
+    free = channel.needs(channel.current) - channel.needs(*channel.rates()) - channel.frozen
+    for name in source.in_order(free & channel.definitions.keys()):
+        (value,), short = channel.whole(name), source.variables[name].name()
+        is_near = source.component(name) == source.component(current)
+        is_fit = (
+            is_near and value.op == "number" and value.value > 0 and _CONDUCTANCE.fullmatch(short)
+        )
+        if is_fit and are_scales([name.value], _weights(channel, [name])):
+            channel.definitions[name] = value
+            return [name]
+    return []
+
+
+def _as_parameters(names: list[Node]) -> dict[Node, Node]:
+    return {name: leaf("parameter", name.value) for name in names}
+
+
+def _weights(channel: Channel, names: list[Node]) -> list[Node]:
+    (current,) = channel.whole(channel.current, keep=_as_parameters(names))
+    chain_of = {state: i for i, state in enumerate(sorted(current.names("state")))}
+    return [term.weight for term in find_terms(current, chain_of)]
+
+
+def _effects(channel: Channel, names: list[Node]) -> tuple[dict[Node, Array], set[Node]]:
+    """How each name changes the logarithms of the rates and weights, for a change of its own size.
+
+    Also those that would turn a point of 0 / 0 into a pole.
+    """
+    rates = channel.whole(*channel.rates(), keep=_as_parameters(names))
+    roots = [*simplify(*rates), *_weights(channel, names)]
+    values, reversal = {k.value: channel.definitions[k].value for k in names}, channel.reversal or 0
+    program = Program(roots, list(values))
+    rows, columns = program.derivatives
+    found = np.nan_to_num(program(values, VOLTAGES, reversal), posinf=0, neginf=0)
+    sizes = np.abs(found[: len(roots)])
+    sizes += 1e-6 * np.median(sizes, axis=1, keepdims=True) + 1e-9 * sizes.max(
+        axis=1, keepdims=True
+    )
+    effects = np.zeros((len(names), len(roots), len(VOLTAGES)))
+    effects[columns, rows] = found[len(roots) :] / (sizes[rows] + 1e-300)
+    effects *= np.array([value or 1.0 for value in values.values()])[:, None, None]
+
+    zeros = crossings(Program(poles(*roots) or [ONE]), values, np.arange(-150, 100, 0.05), reversal)
+    near, far = (
+        program(values, np.r_[zeros + d, 0.5], reversal)[len(roots) :] for d in (0.02, 0.04)
+    )
+    grows = np.abs(near) > 1.5 * np.abs(far) + 1e-6 * np.abs(found[len(roots) :]).max(1)[:, None]
+    return dict(zip(names, effects.reshape(len(names), -1), strict=True)), {
+        names[column] for column in columns[grows[:, :-1].any(axis=1)]
+    }
+
+
+def _name_numbers(channel: Channel, current: Node, named: list[Node], is_ohmic: bool) -> list[Node]:
+    """In each equation that has more bare numbers than parameters, give the numbers names."""
+    counted = {name for name in named if channel.definitions[name].value}
+    kinetic, added, last = channel.needs(*channel.rates()), list[Node](), list[Node]()
+
+    def offer(tree: Node, label: str, is_rate: bool = False) -> Node:
+        numbers: dict[Node, Node] = {}
+        changed = _with_names(tree, label, numbers, lambda node: V in channel.needs(node))
+        if len(numbers) <= len(channel.needs(tree) & counted):
+            return tree
+        channel.definitions |= numbers
+        added.extend(numbers)
+        if is_rate:  # its own factor may be an unwritten 1
+            last.append(scale := leaf("rate", f"{label}#scale"))
+            channel.definitions[scale] = ONE
+            return scale * changed
+        return changed
+
+    flows = [rate for _, _, rate in channel.transitions]
+    flows += [t for parts in channel.gates.values() if "alpha" in parts for t in parts.values()]
+    in_current = channel.needs(channel.current)
+    for name, tree in list(channel.definitions.items()):
+        if V in channel.needs(tree) and name in (
+            kinetic | in_current if is_ohmic else kinetic - in_current
+        ):
+            line = linear(channel.whole(tree)[0], {V})
+            if line is None or ONE in line:  # else it only converts the voltage
+                channel.definitions[name] = offer(tree, name.value, name in flows)
+    for gate, parts in channel.gates.items():
+        parts |= {key: offer(tree, f"{gate.value}.{key}") for key, tree in parts.items()}
+    for i, (x, y, rate) in enumerate(channel.transitions):
+        if not rate.names("rate"):  # a number beside a named rate counts subunits
+            label = f"{x.value}_to_{y.value.rpartition('.')[2]}"
+            channel.transitions[i] = x, y, offer(rate, label)
+    if is_ohmic:
+        channel.current = offer(channel.current, current.value)
+    return added + last
+
+
+def _with_names(
+    root: Node, label: str, numbers: dict[Node, Node], varies: Callable[[Node], bool]
+) -> Node:
+    """Equal shifts of the voltage share a name, as they must in x / (1 - exp(-x))."""
+    shifts: dict[float, Node] = {}
+
+    def name_for(value: float) -> Node:
+        numbers[name := leaf("rate", f"{label}#{len(numbers) + 1}")] = number(value)
+        return name
+
+    def visit(node: Node, is_shift: bool = False) -> Node:
+        if node.op == "number" and abs(node.value) not in (0, 1) and np.isfinite(node.value):
+            if not is_shift:
+                return name_for(node.value)
+            if abs(node.value) not in shifts:
+                shifts[abs(node.value)] = name_for(abs(node.value))
+            return shifts[abs(node.value)] if node.value > 0 else -shifts[abs(node.value)]
+        if not node.args or node.op in COMPARISONS:
+            return node
+        is_shift = node.op in SUMS and any(
+            varies(arg) and not _has_function(arg) for arg in node.args
+        )
+        free = node.args[:1] if node.op == "^" and not varies(node.args[1]) else node.args
+        return Node(node.op, *(visit(arg, is_shift) for arg in free), *node.args[len(free) :])
+
+    return visit(root)
+
+
+def _has_function(node: Node) -> bool:
+    return any(part.op in ("exp", "^") for part in walk(node))

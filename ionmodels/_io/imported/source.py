@@ -1,0 +1,185 @@
+"""A Myokit or CellML file as expression trees, whose leaves are its variables' full names."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from graphlib import TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from ..._base import checks
+from ..._base.source import foreign, read_description
+from ..._model.expressions.text import call
+from ..._model.expressions.tree import Node, V, apply, leaf, number
+
+# By the name of Myokit's class. Any other is a function of the same name.
+_OPERATORS = {
+    **{"Plus": "+", "Minus": "-", "Multiply": "*", "Divide": "/", "Power": "^"},
+    **{"Equal": "==", "NotEqual": "!=", "More": ">", "Less": "<"},
+    **{"MoreEqual": ">=", "LessEqual": "<=", "And": "and", "Or": "or", "PrefixMinus": "neg"},
+}
+_VOLTAGE_NAME = re.compile(r"v|[ve]_?m(em)?|volt(age)?", re.I)
+
+
+def read_model(myokit: Any, path: Path) -> Any:
+    if path.suffix.lower() != ".mmt":
+        from myokit.formats.cellml import CellMLImporter
+
+        checks.within_limit("bytes", path.stat().st_size, checks.MAX_DESCRIPTION)
+        with foreign("CellML"), open(path, "rb") as file:
+            return CellMLImporter().model(file)
+    text, _ = read_description(path)
+    # Only this section is read, so that a script is never run and a protocol does not matter.
+    section = re.search(r"^\[\[model\]\].*?(?=^\[\[(protocol|script)\]\]|\Z)", text, re.M | re.S)
+    if section is None:
+        raise ValueError("the file has no [[model]] section")
+    with foreign("Myokit"):
+        blank = "\n" * text.count("\n", 0, section.start())  # keeps the line numbers true
+        return myokit.parse_model(f"{blank}{section[0]}\n")
+
+
+class Source:
+    """A leaf is a "state", an "input" such as time, V in mV, or else a "rate".
+
+    ``definitions`` has the equation of each rate, and ``derivatives`` that of each state.
+    """
+
+    def __init__(self, myokit: Any, model: Any) -> None:
+        self.myokit, self.model, self.notes = myokit, model, list[str]()
+        self.voltage = voltage = self._find_voltage()
+        in_mv, self.ms = self._size(voltage, "mV"), self._size(model.time(), "ms")
+        if unit_of(voltage) is None and voltage.is_state() and 0 < abs(initial(voltage)) < 0.2:
+            raise ValueError(
+                f"{voltage.qname()} has no unit but seems to be in volts; state its unit"
+            )
+        self.variables: dict[Node, Any] = {}
+        self.definitions: dict[Node, Node] = {}
+        self.derivatives: dict[Node, Node] = {}
+        self._leaves = {v: leaf(_kind(v), v.qname()) for v in model.variables(deep=True)}
+        paced = [voltage.rhs().var()] if isinstance(voltage.rhs(), myokit.Name) else []
+        clamped = [voltage, *(() if voltage.is_state() else paced)]
+        self._leaves |= dict.fromkeys(clamped, V if in_mv == 1 else leaf("rate", voltage.qname()))
+        if in_mv != 1:
+            self.variables[self._leaves[voltage]] = voltage
+            self.definitions[self._leaves[voltage]] = V / number(in_mv)
+        for variable, name in self._leaves.items():
+            if variable not in clamped:
+                self.variables[name] = variable
+                if name.op != "input":
+                    table = self.derivatives if name.op == "state" else self.definitions
+                    table[name] = self.tree(variable.rhs())
+
+    def tree(self, expression: Any) -> Node:
+        kind = type(expression).__name__
+        if kind == "Number":
+            return number(expression.eval())
+        if kind == "Name":
+            return self._leaves[expression.var()]
+        if kind == "Derivative":
+            if expression.var() is self.voltage:
+                return leaf("input", f"dot({self.voltage.qname()})")
+            return self.tree(expression.var().rhs())
+        args = [self.tree(operand) for operand in expression]
+        if kind in ("Quotient", "Remainder"):
+            whole = apply("floor", apply("/", *args))
+            return whole if kind == "Quotient" else args[0] - args[1] * whole
+        if kind in _OPERATORS:
+            return apply(_OPERATORS[kind], *args)
+        return args[0] if kind == "PrefixPlus" else call(kind.lower(), args)
+
+    def needs(self, *trees: Node) -> set[Node]:
+        """Every leaf that these use, at once or through definitions."""
+        return {
+            far for tree in trees for near in tree.leaves for far in self._needs.get(near, [near])
+        }
+
+    def in_order(self, leaves: Iterable[Node]) -> list[Node]:
+        """As the file has them."""
+        chosen = set(leaves)
+        return [name for name in self.variables if name in chosen]
+
+    def component(self, name: Node) -> str:
+        return str(name.value.partition(".")[0])
+
+    def is_like(self, name: Node, *units: str) -> bool:
+        """Whether a variable has a unit that converts to one of these."""
+        own = unit_of(self.variables[name])
+        return own is not None and any(
+            self.myokit.Unit.can_convert(own, self.myokit.parse_unit(unit)) for unit in units
+        )
+
+    def factor(self, unit: Any, target: str) -> float:
+        """How many of the target there are in the unit."""
+        return float(f"{self.myokit.Unit.conversion_factor(unit, target).value():.12g}")
+
+    @cached_property
+    def _needs(self) -> dict[Node, set[Node]]:
+        uses = {name: tree.leaves for name, tree in self.definitions.items()}
+        found: dict[Node, set[Node]] = {}
+        for name in TopologicalSorter(uses).static_order():
+            found[name] = {name}.union(*(found[near] for near in uses.get(name, ())))
+        return found
+
+    def _find_voltage(self) -> Any:
+        from myokit.lib.guess import membrane_potential
+
+        # Without a label Myokit takes the best of the variables, however poor it is.
+        if (guess := membrane_potential(self.model)) is not None:
+            if guess.label() == "membrane_potential" or guess.meta.get("oxmeta"):
+                return guess
+            if guess.is_state() and unit_of(guess) is not None:
+                return guess
+        named = [v for v in self.model.variables() if _VOLTAGE_NAME.fullmatch(v.name())]
+        named = [v for v in named if _may_be_voltage(self.myokit, v)]
+        if guess in named or len(named) == 1:
+            return guess if guess in named else named[0]
+        # If a state is driven by the pace, that is a stimulus.
+        paced = self.model.binding("pace")
+        if (
+            paced is None
+            or not _may_be_voltage(self.myokit, paced)
+            or (guess is not None and guess.is_state() and abs(initial(guess)) > 1)
+        ):
+            raise ValueError(
+                "cannot tell which variable is the membrane potential; call it V, or in a .mmt "
+                'file give it the line "label membrane_potential"'
+            )
+        return paced
+
+    def _size(self, variable: Any, unit: str) -> float:
+        own = unit_of(variable)
+        if own is None or own == self.myokit.units.dimensionless:
+            self.notes.append(f"{variable.qname()} has no unit, and is taken to be in {unit}.")
+            return 1.0
+        if not self.myokit.Unit.can_convert(own, self.myokit.parse_unit(unit)):
+            raise ValueError(f"{variable.qname()} is in {own}, which does not convert to {unit}")
+        if (size := self.factor(own, unit)) != 1:
+            self.notes.append(
+                f"{variable.qname()} is converted from {own} to {unit}. "
+                "Parameters keep the units of the file."
+            )
+        return size
+
+
+def unit_of(variable: Any) -> Any:
+    """Its own, or else that of the number that it is set to."""
+    rhs = variable.rhs()
+    while type(rhs).__name__ == "PrefixMinus":
+        rhs = rhs[0]
+    if variable.unit() is None and type(rhs).__name__ == "Number" and not variable.is_state():
+        return rhs.unit()
+    return variable.unit()
+
+
+def initial(state: Any) -> float:
+    return float(state.initial_value(True))
+
+
+def _may_be_voltage(myokit: Any, variable: Any) -> bool:
+    if (unit := unit_of(variable)) is not None:
+        return bool(myokit.Unit.can_convert(unit, myokit.units.V))
+    return not (variable.is_state() and 0 < initial(variable) <= 1)  # that would be a gate
+
+
+def _kind(variable: Any) -> str:
+    return "state" if variable.is_state() else "input" if variable.is_bound() else "rate"

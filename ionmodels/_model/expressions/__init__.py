@@ -1,0 +1,1 @@
+"""Formulas as trees: read from text, rearranged, differentiated and computed, never run as code."""

@@ -1,0 +1,87 @@
+"""Rates that are exponential in voltage. Their logarithms are lines, which is fastest to solve."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from .expressions.algebra import factors, linear, summands
+from .expressions.tree import ONE, ZERO, Node, V, number
+
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_SCALED = rf"\s*(?:{_NUMBER}\s*\*\s*)?({_NAME}){{}}(?:\s*\*\s*{_NUMBER})?\s*"
+_EXPONENTIAL = rf"(?:\s*\*\s*exp\s*\(\s*(?:[-+]\s*)?{_NAME}\s*\*\s*V\s*\))?"
+
+
+class Formula(NamedTuple):
+    """multiplier * product(prefactor^power) * exp((tilt + sum(weight * slope)) * V)"""
+
+    multiplier: float
+    prefactors: tuple[tuple[str, float], ...]
+    slopes: tuple[tuple[str, float], ...]
+    tilt: float
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether it is A * exp(b * V), in contrast to a rate that is tied to others."""
+        return [power for _, power in self.prefactors] == [1] and len(self.slopes) <= 1
+
+    def line(self, values: Mapping[str, float]) -> tuple[float, float]:
+        """The rate at 0 mV, and its slope."""
+        scale, slope = self.multiplier, self.tilt
+        try:
+            for name, power in self.prefactors:
+                scale *= values[name] ** power
+        except ArithmeticError:
+            scale = math.inf
+        for name, weight in self.slopes:
+            slope += weight * values[name]
+        return scale, slope
+
+
+def as_formula(rate: Node) -> Formula | None:
+    multiplier, powers = factors(rate)
+    prefactors, slope = [], ZERO
+    for factor, power in powers.items():
+        if factor.op == "parameter":
+            prefactors.append((factor.value, power))
+            continue
+        line = linear(factor.args[0], {V}) if factor.op == "exp" else None
+        if line is None or (start := line.get(ONE, ZERO)).op != "number" or abs(start.value) > 300:
+            return None
+        multiplier *= math.exp(start.value * power)
+        slope += line.get(V, ZERO) * number(power)
+    weights = summands(slope)
+    tilt = weights.pop(ONE, 0.0)
+    if not 0 < multiplier < math.inf or any(term.op != "parameter" for term in weights):
+        return None
+    return Formula(
+        multiplier, tuple(prefactors), tuple((k.value, w) for k, w in weights.items()), tilt
+    )
+
+
+def as_formulas(rates: Sequence[Node], defaults: Mapping[str, float]) -> list[Formula] | None:
+    """None unless every rate is a formula, and every parameter has only one role in them."""
+    found = [formula for formula in map(as_formula, rates) if formula]
+    prefactors = {name for formula in found for name, _ in formula.prefactors}
+    slopes = {name for formula in found for name, _ in formula.slopes}
+    is_clear = not prefactors & slopes and all(defaults[name] >= 0 for name in prefactors)
+    return found if is_clear and len(found) == len(rates) else None
+
+
+def is_basic(model: Any) -> bool:
+    """Whether a model is written as those of the paper are, with nothing but A * exp(±b * V)."""
+
+    def is_named(text: str) -> bool:
+        scaled = re.fullmatch(_SCALED.format(""), text)
+        return text in model.rates or bool(scaled and scaled[1] in model.rates)
+
+    formulas = [re.fullmatch(_SCALED.format(_EXPONENTIAL), text) for text in model.rates.values()]
+    return (
+        not (model.current or model.gates or model.notes)
+        and model.reversal is None
+        and all(formula and formula[1] in model.parameters for formula in formulas)
+        and all(is_named(rate) for _, _, rate in model.transitions)
+        and min(model.parameters.values()) >= 0
+    )
