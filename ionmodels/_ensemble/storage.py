@@ -38,7 +38,7 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
             )
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
     # Version 1 is written where it serves, so that earlier releases can open the file.
-    model, is_bounded = fits[0].model, any(member["fit"]["limits"] for member in members)
+    model, is_bounded = fits[0].model, any(to_record(fit)["limits"] for fit in fits)
     version = 1 if scheme_of(model).is_basic and not is_bounded else _VERSION
     description = {
         "format": _FORMAT,

@@ -30,7 +30,7 @@ class Nodes:
             )
             for key in dict.fromkeys(keys)
         ]
-        if not scheme.plain_scale:
+        if not scheme.is_product:
             weights = scheme.conductances or scheme.weights
             self._weights = Differentiated(space, weights)
             self._vary = any(V in weight.leaves for weight in weights)
@@ -42,7 +42,7 @@ class Nodes:
         self._compressed = compressed
         for rates, members in self._groups:
             rates.use_meshes([compressed[i].mesh for i in members], level, x)
-        if not self._scheme.plain_scale:
+        if not self._scheme.is_product:
             self._layouts = [_layout(data.mesh, self._vary) for data in compressed]
 
     def add(self, products: Array, xs: Array) -> None:
@@ -52,7 +52,7 @@ class Nodes:
             gates, is_faulty = rates.at(xs, shape[1] > 0)
             for i in members:
                 data = self._compressed[i]
-                if scale:
+                if self._scheme.is_product:
                     y, dy = open_at_nodes(gates, data.mesh, shape, scale)
                 else:
                     with np.errstate(all="ignore"):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from .._base import Array, remembered
 from .._base.parallel import Threads
 from .._model import Model, Recording
+from .._model.scheme import SolverError
 from .._solver import current_at
 from .._solver.compression import compress, first_panel
 from .._solver.kernels.lanes import LANES, padded
@@ -16,6 +18,7 @@ from .nodes import Nodes
 from .space import Space
 
 _FINEST_LEVEL, _MANY_PANELS = 12, 50_000
+_FINEST_TO_EXPLORE, _ROUGHEST = 3, 3e-4  # a level, and a mesh's squared error as a share
 # Over a batch. Fewer are not worth waking a thread for, and more would leave the processor's cache.
 _PANELS_AT_ONCE = 200, 3000
 
@@ -171,6 +174,27 @@ class Objective:
         return self.level == _FINEST_LEVEL or self.panels > max(
             self.samples, segments, _MANY_PANELS
         )
+
+
+def coarsest_level(objective: Objective, x: Array) -> int:
+    """The first mesh that follows the model's own current at x closely enough to explore on.
+
+    Level 0 was made for rates such as those of the basic models. Others can be far steeper.
+    """
+    space = objective.space
+    if space.scheme.is_basic:
+        return 0
+    values, g = space.decode(x, 1.0), space.conductance(space.decode(x, 1.0))
+    try:
+        own = [replace(r, current=current_at(r, space.model, values)) for r in objective.recordings]
+    except SolverError:
+        return 0
+    trial = Objective(space, own)
+    for level in range(_FINEST_TO_EXPLORE):
+        trial.use_mesh(level, x[None])
+        if trial.value(x, g).sse <= _ROUGHEST * trial.data_square:
+            return level
+    return _FINEST_TO_EXPLORE
 
 
 @remembered

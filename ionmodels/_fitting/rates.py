@@ -15,7 +15,9 @@ from .._solver.pieces import Voltages, cut_into_pieces
 from .space import Space
 
 Gates = list[tuple[Chain, Array]]  # each with a member for each point, and its terms' derivatives
-_PIECES = (10.0, 1e-2), (10.0, 1e-4), (5.0, 1e-6), (2.5, 1e-7)  # mV and tolerance, by level
+# For each level: a piece's width in mV, its tolerance, and a share of the limits on rates. That
+# grows, so that an optimum on one level's limit is allowed at the next level's voltages.
+_LEVELS = (10.0, 1e-2, 0.2), (10.0, 1e-4, 0.4), (5.0, 1e-6, 0.6), (2.5, 1e-7, 0.7)
 _VANISHED = 1e8  # a rate this far below its derivative is only rounding
 
 
@@ -86,16 +88,16 @@ class TabulatedRates:
             Voltages(np.unique(nodes[is_step]), holding, span),
             self._space.decode(x, 1.0),
         )
-        fineness = _PIECES[min(level, len(_PIECES) - 1)]
+        width, tolerance, self._leeway = _LEVELS[min(level, len(_LEVELS) - 1)]
         self._pieces, _ = cut_into_pieces(
-            self._space.scheme, values, self._reversal, voltages, *fineness
+            self._space.scheme, values, self._reversal, voltages, width, tolerance
         )
 
     def at(self, xs: Array, derivatives: bool = True) -> tuple[Gates, Array | None]:
         """With whether each point has a rate that cannot be solved."""
         scheme, pieces, rates = self._space.scheme, self._pieces, self._rates
         found = rates.at(xs, pieces.nodes, self._reversal, derivatives)
-        is_faulty = scheme.faults(found).any(axis=(0, 2))
+        is_faulty = np.asarray(scheme.faults(found, self._leeway).any(axis=(0, 2)))
         found[:, is_faulty] = 1.0
         terms, slopes = pieces.polynomials(found[: rates.count], floor=True), found[rates.count :]
         if derivatives:

@@ -10,7 +10,7 @@ import numpy as np
 from .._base import Array
 from .._solver.compression import sampling_interval
 from .least_squares import MERGED, Outcome, descend
-from .objective import Objective, Point
+from .objective import Objective, Point, coarsest_level
 from .starts import Starts
 
 _CMAES_STARTS = 5
@@ -40,6 +40,8 @@ def search(
     """The best point, how many starts were made, and how many of them reached it."""
     space = objective.space
     first = {**space.model.parameters, **(start or {})}
+    x = space.nearest(space.encode(first))
+    level = coarsest_level(objective, x)
     if method == "cmaes":
         from .cmaes import evolve
 
@@ -47,25 +49,29 @@ def search(
             return evolve(objective, point.x, point.conductance, rng, solver)
 
         count = starts or (_CMAES_STARTS if start is None else 1)
+        objective.use_mesh(level + 1, x[None])
         origins = [] if start is None else [space.encode(first)]
-        draws = Starts(space, space.nearest(space.encode(first)), rng)
+        draws = Starts(space, x, rng)
         origins += [draws.random() for _ in range(count - len(origins))]
-        outcomes = [run(Point(x, np.inf, space.conductance(first) or 1.0)) for x in origins]
+        outcomes = [
+            run(Point(origin, np.inf, space.conductance(first) or 1.0)) for origin in origins
+        ]
         best = min(outcomes, key=lambda outcome: outcome.point.sse)
         agreeing = _agreeing(objective, outcomes, best.point)
         return _verify(objective, best, run, solver), count, agreeing
 
     point, polish = (
-        Point(space.nearest(space.encode(first)), np.inf, 0.0),
+        Point(x, np.inf, 0.0),
         partial(_polish, objective),
     )
     count, made, agreeing = starts or (0 if start is None else 1), 1, 1
     if count != 1 and space.names:
-        outcomes = _explore(objective, point.x, count, rng)
+        objective.use_mesh(level, x[None])
+        outcomes = _explore(objective, x, count, rng)
         point, coarse = _choose(objective, outcomes)
         made, agreeing = len(outcomes), _agreeing(objective, outcomes, coarse)
     else:
-        objective.use_mesh(1, point.x[None])
+        objective.use_mesh(level + 1, x[None])
         point = point._replace(x=objective.rescaled(point.x))
     return _verify(objective, polish(point), polish, solver), made, agreeing
 
@@ -74,7 +80,6 @@ def _explore(
     objective: Objective, first: Array, count: int, rng: np.random.Generator
 ) -> list[Outcome]:
     """``count`` descents, or if that is 0, until the best has been found often."""
-    objective.use_mesh(0, first[None])
     origins, wave = _origins(objective, first, rng), int(np.clip(3 * len(first), *_FIRST_WAVE))
     sizes = [wave] + [wave // 3] * _LATER_WAVES
     if count:
@@ -99,19 +104,24 @@ def _origins(objective: Objective, first: Array, rng: np.random.Generator) -> It
 def _choose(objective: Objective, outcomes: list[Outcome]) -> tuple[Point, Point]:
     """The best optimum on the first fine mesh, and what it was on the coarse one."""
     points = sorted((outcome.point for outcome in outcomes), key=lambda point: point.sse)
-    candidates = points[:1]
+    # Gates that can swap their roles give equal optima. That from the model's own values is meant.
+    is_tie = _agreeing(objective, outcomes[:1], points[0]) and not objective.space.scheme.is_basic
+    candidates = [outcomes[0].point] if is_tie else points[:1]
 
     def differ(point: Point, other: Point) -> bool:
-        is_higher = point.sse - other.sse > objective.resolution(other.sse) / 4
+        is_higher = abs(point.sse - other.sse) > objective.resolution(other.sse) / 4
         return bool(is_higher and np.abs(point.x - other.x).max() > MERGED)
 
     for point in points:
         is_close = point.sse < (1 + _CLOSE) * points[0].sse and len(candidates) < _CANDIDATES
         if is_close and all(differ(point, other) for other in candidates):
             candidates.append(point)
-    objective.use_mesh(1, np.array([point.x for point in candidates]))
+    objective.use_mesh(objective.level + 1, np.array([point.x for point in candidates]))
     finer = [outcome.point for outcome in descend(objective, [p.x for p in candidates], *_EXPLORE)]
-    return min(zip(finer, candidates, strict=True), key=lambda pair: pair[0].sse)
+    best = min(range(len(finer)), key=lambda i: finer[i].sse)
+    if is_tie and finer[0].sse - finer[best].sse < objective.resolution(finer[best].sse) / 2:
+        best = 0
+    return finer[best], candidates[best]
 
 
 def _polish(objective: Objective, point: Point) -> Outcome:

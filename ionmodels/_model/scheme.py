@@ -21,7 +21,7 @@ REVERSAL = -81.61  # mV: 5 mM potassium outside and 120 mM inside, at 298 K
 _FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
 _FASTEST_GATE = 1e13  # a gate has no slow mode to lose
 _ROUNDING = 1e-9  # 1/ms below zero
-_SLIGHT = 1e-3  # a gate's steady state below zero, which some published ones reach
+_SLIGHT = 0.02  # a gate's steady state below zero, which some published ones reach
 
 
 class SolverError(RuntimeError):
@@ -111,10 +111,16 @@ class Scheme:
     def plain_scale(self) -> float:
         """The number k, if the current is k * conductance * gates * (V - E); or else 0."""
         first, *others = self.conductances or [ONE]
-        formula, powers = as_formula(first), self.terms[1][0]
-        if others or set(powers.values()) != {1} or formula is None:
+        if others or (formula := as_formula(first)) is None:
             return 0.0
         return formula.multiplier if formula[1:] == (((self.conductance, 1),), (), 0) else 0.0
+
+    @cached_property
+    def is_product(self) -> bool:
+        """Whether there is a `plain_scale`, and no gate is raised to a power."""
+        powers = [power for _, power in self._terms[0].factors]
+        chains = {self._chain_of[min(states)] for states, _ in self._terms[0].factors}
+        return bool(self.plain_scale) and set(powers) == {1} and len(chains) == len(powers)
 
     @cached_property
     def rate_program(self) -> Program:
@@ -150,16 +156,16 @@ class Scheme:
                 raise self._failure(i, f"overflows: it exceeds {_FASTEST:g} per ms", voltage)
         return lines
 
-    def faults(self, rates: Array) -> Array:
+    def faults(self, rates: Array, leeway: float = 1.0) -> Array:
         """From the values of the distinct rates, whether each link's is beyond what is allowed."""
         links = np.array([multiplier * rates[rate] for _, _, rate, multiplier in self.links])
         first = len(links) - 2 * self._gate_count
-        allowed = (links >= -_ROUNDING) & (links <= _FASTEST)
+        allowed = (links >= -leeway * _ROUNDING) & (links <= leeway * _FASTEST)
         # A steady state from 0 to 2: some published gates exceed 1.
         alpha, beta = links[first::2], links[first + 1 :: 2]
-        allowed[first:] = links[first:] <= _FASTEST_GATE
-        allowed[first::2] &= ~(alpha < -_SLIGHT * abs(beta))
-        allowed[first + 1 :: 2] &= ~(beta < -abs(alpha) / 2)
+        allowed[first:] = links[first:] <= leeway * _FASTEST_GATE
+        allowed[first::2] &= ~(alpha < -leeway * _SLIGHT * abs(beta))
+        allowed[first + 1 :: 2] &= ~(beta < -leeway * abs(alpha) / 2)
         return ~allowed
 
     def check(self, rates: Array, voltages: Array) -> None:

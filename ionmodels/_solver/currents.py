@@ -14,7 +14,7 @@ from .chains import chains_for
 from .lsoda import fill_current
 from .sampling import Sampling, plan_sampling
 from .tracing import NO_DRIVING, multiply
-from .weights import multiply_by_power, weights_at
+from .weights import multiply_by_power, spare_array, weights_at
 
 SOLVERS = ("exact", "lsoda")
 _MOST_KEPT = 10**6  # times, with a protocol
@@ -171,32 +171,48 @@ def _current(
     reversal: float,
     solver: str,
 ) -> Array:
-    scheme, (course, clock, chosen) = scheme_of(model), sampling
-    (gates, terms), solved = scheme.terms, True
-    conductance = scheme.plain_scale * values.get(scheme.conductance, 0.0)
-    current, driving = np.empty(clock.samples), (conductance, reversal)
-    if solver == "lsoda":
-        if not (scheme.formulas and scheme.plain_scale and len(scheme.chains) == 1):
-            raise ValueError(
-                'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
-                f'current; use solver="exact" for {model.name}'
-            )
-        (whole,), lines = scheme.whole_chains, scheme.lines(values, *protocol.voltage_range)
-        solved = fill_current(current, whole, whole.logs(lines), protocol, clock, driving)
-    elif scheme.plain_scale:
-        for chain in chains_for(scheme, gates, values, protocol, reversal):
-            solved = solved and multiply(current, chain, course, clock, driving, conductance)
-            driving = NO_DRIVING
-    else:
-        chains = chains_for(scheme, gates, values, protocol, reversal)
-        weights, conductance = weights_at(scheme, values, protocol, clock, reversal)
-        opened = [np.ones(clock.samples) for _ in chains]
-        for out, chain in zip(opened, chains, strict=True):
-            solved = solved and multiply(out, chain, course, clock, NO_DRIVING, conductance)
-        for weight, powers in zip(weights, terms, strict=True):
-            for gate, power in powers.items():
-                multiply_by_power(weight, opened[gate], power)
-        current = weights[0] if len(weights) == 1 else weights.sum(axis=0)
-    if not solved:
+    solve = _by_lsoda if solver == "lsoda" else _exactly
+    if (current := solve(model, values, protocol, sampling, reversal)) is None:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
-    return current[chosen]
+    return current[sampling.chosen]
+
+
+def _exactly(
+    model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
+) -> Array | None:
+    scheme, (course, clock, _) = scheme_of(model), plan
+    (gates, terms), driving = scheme.terms, NO_DRIVING
+    chains = chains_for(scheme, gates, values, protocol, reversal)
+    # In a lone term, these multiply the current in place, and the first can set the driving force.
+    single = [gate for gate, power in terms[0].items() if power == 1 and len(terms) == 1]
+    if scheme.plain_scale and single:
+        conductance = scheme.plain_scale * values[scheme.conductance]
+        weights, driving = np.empty((1, clock.samples)), (conductance, reversal)
+    else:
+        weights, conductance = weights_at(scheme, values, protocol, clock, reversal)
+    for gate in single:
+        if not multiply(weights[0], chains[gate], course, clock, driving, conductance):
+            return None
+        driving = NO_DRIVING
+    for gate in (gate for gate in range(len(gates)) if gate not in single):
+        (opened := spare_array(clock.samples)).fill(1.0)
+        if not multiply(opened, chains[gate], course, clock, NO_DRIVING, conductance):
+            return None
+        for weight, powers in zip(weights, terms, strict=True):
+            multiply_by_power(weight, opened, powers.get(gate, 0))
+    return weights[0] if len(weights) == 1 else weights.sum(axis=0)
+
+
+def _by_lsoda(
+    model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
+) -> Array | None:
+    scheme, current = scheme_of(model), np.empty(plan.clock.samples)
+    if not (scheme.formulas and scheme.is_product and len(scheme.chains) == 1):
+        raise ValueError(
+            'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
+            f'current; use solver="exact" for {model.name}'
+        )
+    (whole,), lines = scheme.whole_chains, scheme.lines(values, *protocol.voltage_range)
+    driving = scheme.plain_scale * values[scheme.conductance], reversal
+    solved = fill_current(current, whole, whole.logs(lines), protocol, plan.clock, driving)
+    return current if solved else None

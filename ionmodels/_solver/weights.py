@@ -1,6 +1,8 @@
 """What multiplies the gates at each sample: conductance, rectification and driving force."""
 
 from collections.abc import Mapping
+from functools import lru_cache
+from threading import get_ident
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from .._model.scheme import Scheme, SolverError
 from .kernels.clock import Clock
 
 _TYPICAL_FORCE = 100.0  # mV
+_MOST_KEPT = 2**19  # samples, for each thread
 
 
 def weights_at(
@@ -36,6 +39,16 @@ def weights_at(
         raise SolverError(f"the current is undefined or infinite at {at:g} mV")
     repeats = np.diff(sample, append=clock.samples)
     return np.repeat(weights, repeats, axis=1), float(largest / _TYPICAL_FORCE)
+
+
+def spare_array(size: int) -> Array:
+    """New memory would cost more than solving a gate does."""
+    return _kept(get_ident())[:size] if size <= _MOST_KEPT else np.empty(size)
+
+
+@lru_cache(16)
+def _kept(_thread: int) -> Array:
+    return np.empty(_MOST_KEPT)
 
 
 def multiply_by_power(out: Array, base: Array, power: float) -> None:

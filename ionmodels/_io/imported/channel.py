@@ -30,6 +30,14 @@ class Channel:
         gated = [tree for parts in self.gates.values() for tree in parts.values()]
         return [rate for _, _, rate in self.transitions] + gated
 
+    def rewrite(self, changes: Mapping[Node, Node]) -> None:
+        """Replace parts of the current. Where a rate only looks the same, it stays as it is."""
+        used = self.needs(self.current) & self.definitions.keys()
+        self.definitions = self.definitions | {
+            k: substitute(self.definitions[k], changes) for k in used
+        }
+        self.current = substitute(self.current, changes)
+
     def needs(self, *trees: Node) -> set[Node]:
         """Every leaf that these use, at once or through definitions."""
         found, left = set[Node](), [name for tree in trees for name in tree.leaves]

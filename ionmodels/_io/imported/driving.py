@@ -1,5 +1,7 @@
 """Find where a current reverses, and put the symbol E in that place."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -15,24 +17,48 @@ BALANCE = leaf("rate", "driving_force.balance")
 def free_reversal(channel: Channel) -> bool:
     """True if the driving force is ohmic. Without a single one, the current stays as it is."""
     roots = {node: _root(channel, node) for node in _differences(channel, channel.current)}
-    found = {node: root for node, root in roots.items() if root and _reverses(channel, root[0])}
-    inner = [node for node in found if not found.keys() & _differences(channel, node)[1:]]
-    if not inner:
-        return False
-    (reversal,) = found[inner[0]]
-    inner = [node for node in inner if abs(found[node][0] - reversal) < 1e-6]
-    lines = [linear(tree, {V}) for tree in channel.whole(*inner)]
-    below, _, above = channel.curves(channel.current, voltages=reversal + _SIDES)[0]
-    if all(lines):
-        for node, line in zip(inner, lines, strict=True):
-            _replace_ohmic(channel, node, (line or {})[V])
-    elif not _rebalance(channel, inner[0]):
+    roots = {node: root for node, root in roots.items() if root}
+    found = _innermost(channel, [n for n, (root,) in roots.items() if _reverses(channel, root)])
+    slopes = {node: _slope(channel, node) for node in roots}
+    is_ohmic = bool(found) and all(slopes[node] for node in found)
+    if is_ohmic:
+        (reversal,) = roots[found[0]]
+        for node in (node for node in found if abs(roots[node][0] - reversal) < 1e-6):
+            _replace_ohmic(channel, node, slopes[node])
+    elif found and _rebalance(channel, found[0]):
+        (reversal,) = roots[found[0]]
+    elif (own := _root(channel, channel.current)) and _shift_all(channel, slopes, *own):
+        (reversal,) = own
+    else:
         return False
     channel.reversal = float(f"{reversal:.13g}")
+    below, _, above = channel.curves(channel.current, voltages=reversal + _SIDES)[0]
     if above < below:
         channel.current = -channel.current
         channel.notes.append("The sign is reversed, so that an outward current is positive.")
-    return all(lines)
+    return is_ohmic
+
+
+def _innermost(channel: Channel, nodes: list[Node]) -> list[Node]:
+    return [node for node in nodes if set(nodes).isdisjoint(_differences(channel, node)[1:])]
+
+
+def _slope(channel: Channel, node: Node) -> float:
+    """Per mV, or 0 unless it is a straight line."""
+    line = linear(channel.whole(node)[0], {V}) or {}
+    return float(line.get(V, ZERO).value)
+
+
+def _shift_all(channel: Channel, slopes: dict[Node, float], reversal: float) -> bool:
+    """For a sum of ohmic currents through one gate: move all their reversal potentials alike."""
+    lines = _innermost(channel, [node for node, slope in slopes.items() if slope])
+    moved = replace(channel, reversal=reversal + 10)
+    moved.rewrite({node: node - number(slopes[node]) * (E - number(reversal)) for node in lines})
+    if not _reverses(moved, reversal + 10):
+        return False
+    channel.definitions, channel.current = moved.definitions, moved.current
+    channel.notes.append("It has several reversal potentials. One that is given moves them alike.")
+    return True
 
 
 def _differences(channel: Channel, root: Node) -> list[Node]:
@@ -66,23 +92,18 @@ def _reverses(channel: Channel, voltage: float) -> bool:
     return bool(np.sign(below) * np.sign(above) < 0 and abs(at) < 1e-6 * abs(above))
 
 
-def _replace_ohmic(channel: Channel, node: Node, slope: Node) -> None:
+def _replace_ohmic(channel: Channel, node: Node, slope: float) -> None:
     """A variable that is the reversal potential is replaced wherever it is used."""
     fixed = [(k, weight) for k, weight in summands(node).items() if V not in channel.needs(k)]
     others = [k for k in summands(node) if V in channel.needs(k)]
-    is_bare = len(others) == 1 and ONE not in (linear(channel.whole(*others)[0], {V}) or {ONE: 0})
+    is_bare = len(others) == 1 and ONE not in (linear(channel.whole(*others)[0], {V}) or {ONE: ONE})
     if len(fixed) == 1 and fixed[0][0].op == "rate" and is_bare:
         ((name, weight),) = fixed
         while channel.definitions[name].op == "rate":
             name = channel.definitions[name]
-        changes = {name: number(-slope.value / weight) * E}
+        channel.definitions[name] = number(-slope / weight) * E
     else:
-        changes = {node: slope * (V - E)}
-    channel.definitions = {k: substitute(tree, changes) for k, tree in channel.definitions.items()}
-    channel.current = substitute(channel.current, changes)
-    channel.transitions = [(x, y, substitute(k, changes)) for x, y, k in channel.transitions]
-    for parts in channel.gates.values():
-        parts |= {key: substitute(tree, changes) for key, tree in parts.items()}
+        channel.rewrite({node: number(slope) * (V - E)})
 
 
 def _rebalance(channel: Channel, node: Node) -> bool:
@@ -106,8 +127,5 @@ def _rebalance(channel: Channel, node: Node) -> bool:
     if any(n.op == "if" and node in _differences(channel, n) for n in walk(*trees)):
         channel.current = channel.current * balanced / node
     else:
-        channel.definitions = {
-            k: substitute(t, {node: balanced}) for k, t in channel.definitions.items()
-        }
-        channel.current = substitute(channel.current, {node: balanced})
+        channel.rewrite({node: balanced})
     return True

@@ -202,7 +202,8 @@ def _name_numbers(channel: Channel, current: Node, named: list[Node], is_ohmic: 
             channel.transitions[i] = x, y, offer(rate, label)
     if is_ohmic:
         channel.current = offer(channel.current, current.value)
-    return added + last
+    # A factor of 1000 mostly converts a unit, so any other number is preferred to it.
+    return sorted(added, key=lambda k: abs(channel.definitions[k].value) in (1e3, 1e-3)) + last
 
 
 def _with_names(

@@ -93,9 +93,10 @@ def _add_group(
     rows = {}
     for state, tree in derivatives.items():
         if (row := linear(tree, derivatives.keys())) is None:
+            used = ", ".join(x.value for x in derivatives if x in tree.leaves)
             raise ValueError(
-                f"the equation of {state.value} is not linear in the states, so it is neither "
-                "a gate nor a part of a Markov chain"
+                f"the equation of {state.value} is not linear in {used}, so it is neither a gate "
+                "nor a part of a Markov chain whose rates depend only on voltage"
             )
         rows[state] = row
     if len(rows) > 1:
@@ -150,11 +151,13 @@ def _add_chain(
         channel.notes.append(f"The states of {states[0].value} add up to {total:.7g}, {taken}.")
         meanings |= {x: number(total) * x for x in states if total > 0}
 
-    # A state that channels only leave, such as one bound to an absent drug, stays empty.
-    kept = reachable(np.array([[(x, y) in flows for y in every] for x in every])).all(axis=0)
+    # A state that no channel enters, such as one bound to an absent drug, stays empty.
+    paths = reachable(np.array([[(x, y) in flows for y in every] for x in every]))
+    filled = [x == last or not total or initial(source.variables[x]) > 0 for x in every]
+    kept = paths[filled].all(axis=0)
     if kept.sum() < 2:
-        raise ValueError(f"the chain of {states[0].value} has a state that no channel can leave")
-    if empty := [x for x, is_kept in zip(every, kept, strict=True) if not is_kept]:
+        raise ValueError(f"the chain of {states[0].value} does not settle into two or more states")
+    if empty := [x for x, is_kept in zip(every, np.ravel(kept), strict=True) if not is_kept]:
         channel.notes.append(f"Always empty, and left out: {', '.join(x.value for x in empty)}.")
     channel.transitions += [(x, y, rate) for (x, y), rate in flows.items() if x not in empty]
     return meanings | dict.fromkeys(empty, ZERO)

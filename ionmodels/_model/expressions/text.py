@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable
+from typing import Any
 
 from ..._base import checks
 from .tree import COMPARISONS, FUNCTIONS, ONE, E, Node, V, apply, fold, number
@@ -26,7 +27,7 @@ def _ghk(valence: Node, celsius: Node) -> Node:
     return V * (_exp(steepness * (V - E)) - ONE) / (_exp(steepness * V) - ONE)
 
 
-_SHORTHANDS: dict[tuple[str, int], Callable[..., Node]] = {
+_SHORTHANDS: dict[tuple[str, int], Any] = {
     ("if", 3): lambda *args: apply("if", *args),
     ("min", 2): lambda a, b: apply("if", apply("<", a, b), a, b),
     ("max", 2): lambda a, b: apply("if", apply(">", a, b), a, b),
