@@ -16,6 +16,40 @@ _OF_THE_CELL = re.compile(r"(u?Ca|Na|K|Cl)_?(i|c|up|rel|[jn]?sr|cal)\w*|fTrap|Ir
 _TOLERANCES = 1e-13, 1e-10  # absolute and relative
 
 
+def _steps(pairs: list[tuple[float, float]], holding: float = -80) -> im.Protocol:
+    return im.Protocol([(duration, voltage, voltage) for duration, voltage in pairs], holding)
+
+
+def _waveform() -> im.Protocol:
+    times = np.arange(801) * 0.25
+    voltages = (
+        -30 + 55 * np.sin(times / 30 - 1.1) + 25 * np.sin(times / 9) + 8 * np.sin(times / 2.3)
+    )
+    return im.Protocol(np.c_[np.diff(times), voltages[:-1], voltages[1:]])
+
+
+# Some of these voltages are special cases in the files: -40, -10 and 0 mV.
+_STEPS = [(10, -80), (30, -120), (200, 40), (20, -40), (5, -100), (50, -10), (30, 0), (20, -110)]
+RUNS = [(p, p.times(0.25)) for p in (_steps([*_STEPS, (100, 20), (50, -60)]), _waveform())]
+SODIUM = _steps(
+    [(5, -100)]
+    + [
+        s
+        for v in (-60, -45, -30, -15, 0, 20, 40)
+        for s in [(15, v), (5, -10), (1, -70), (30, -110)]
+    ]
+    + [s for v in (-90, -80, -70) for s in [(60, v), (5, -10), (4, v - 10), (5, -10), (20, -110)]],
+    holding=-100,
+)
+
+
+def error(model: im.Model, protocol: im.Protocol, times: np.ndarray, expected: np.ndarray) -> float:
+    """As a share of the peak. The file's own current may be in pA."""
+    expected = expected / (1000 if any("[pA] to nA" in note for note in model.notes) else 1)
+    found = im.simulate(model, protocol, times=times)
+    return float(np.abs(found - expected).max() / np.abs(expected).max())
+
+
 def currents_in(path: Path) -> list[str]:
     """Those that an import offers, and the totals of Di Francesco and Noble."""
     try:

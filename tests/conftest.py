@@ -33,6 +33,11 @@ def kemp_data():
 
 
 @pytest.fixture(scope="session")
+def published_models():
+    return _folder("IONMODELS_MODELS")
+
+
+@pytest.fixture(scope="session")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     assert run("example", folder) == 0

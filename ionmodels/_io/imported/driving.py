@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..._model.expressions.algebra import SUMS, linear, summands
-from ..._model.expressions.tree import ONE, E, Node, V, leaf, number, substitute, walk
+from ..._model.expressions.tree import ONE, ZERO, E, Node, V, leaf, number, substitute, walk
 from .channel import Channel
 
 _GRID = np.linspace(-250, 250, 251) + np.pi / 10  # mV
