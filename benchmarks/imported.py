@@ -148,7 +148,7 @@ def _recover(model: im.Model, protocols: list, interval: float, seed: int) -> di
 
 
 def ranking() -> list[dict]:
-    """A dozen hERG structures on cell 5 of Beattie et al. (2018), with its action potentials unseen."""
+    """A dozen hERG structures on cell 5 of Beattie et al. (2018)."""
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     import real_cell
 

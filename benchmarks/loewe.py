@@ -14,7 +14,7 @@ import ionmodels as im
 from ionmodels._fitting import fit_quietly
 from ionmodels._fitting.objective import Objective
 
-_STARTS = 100
+_STARTS = 200
 _RTF = 8314.472 * 295 / 9.6485e4  # mV, as in both files
 
 
@@ -44,7 +44,7 @@ def _solve(name: str, problem: object) -> dict:
     data = im.Recording(protocol, problem.DATA, 0.0, protocol.times(problem.TIMESTEP))
     bounds = dict(zip(names, zip(problem.lb, problem.ub, strict=True), strict=True))
     np.random.seed(0)  # ionBench samples from the global generator
-    successes = calls = seconds = 0
+    successes = near = calls = seconds = 0
     for start in problem.sample(_STARTS):
         begun, named = time.process_time(), dict(zip(names, start, strict=True))
         found, count = _descend(model, data, named, bounds)
@@ -52,12 +52,9 @@ def _solve(name: str, problem: object) -> dict:
         if found:
             cost = _cost(problem, np.array([found[name] for name in names]))
             successes += bool(cost < problem.COST_THRESHOLD)
-    if not successes:
-        return {"starts": _STARTS, "successes": 0, "calls": calls, "seconds": seconds}
-    costs = {"calls": calls, "evaluations": calls * (1 + len(names)), "seconds": seconds}
-    return {"starts": _STARTS, "successes": successes} | {
-        k: v / successes for k, v in costs.items()
-    }
+            near += bool(cost < 10 * problem.COST_THRESHOLD)
+    totals = {"evaluations": calls * (1 + len(names)), "seconds": seconds}
+    return {"starts": _STARTS, "successes": successes, "within_ten_times": near} | totals
 
 
 def _descend(model: im.Model, data: im.Recording, start: dict, bounds: dict) -> tuple[dict, int]:

@@ -86,6 +86,12 @@ class Objective:
         self.nodes.use(compressed, level, xs[0])
         self.panels = sum(len(data.sums) for data in compressed)
 
+    @property
+    def work(self) -> float:
+        """How the time of an evaluation with derivatives grows. One unit is about 20 ns."""
+        gates, lanes = self.space.scheme.terms[0], padded(len(self.space.names)) / LANES
+        return self.panels * (30 + sum(len(gate.output) ** 3 + 30 for gate in gates)) * lanes
+
     def refine(self, x: Array) -> bool:
         """Halve the panels. False if they are as fine as they get."""
         if self._is_finest():

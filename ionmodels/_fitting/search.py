@@ -16,6 +16,7 @@ from .starts import Starts
 _CMAES_STARTS = 5
 _FIRST_WAVE = 8, 42  # three starts for each parameter, within these
 _LATER_WAVES = 10  # at most, of a third as many each
+_MOST_WORK, _FEWEST_STARTS = 2.5e7, 3  # over all starts, of one evaluation each: about a minute
 _AGREEING = 3, 12  # as many as there are parameters, within these
 _SAME_OPTIMUM = 1e-4  # of the sum of squares on the coarse mesh
 # The coarse mesh can misorder optima, so a few of them go on to the next.
@@ -82,6 +83,9 @@ def _explore(
     """``count`` descents, or if that is 0, until the best has been found often."""
     origins, wave = _origins(objective, first, rng), int(np.clip(3 * len(first), *_FIRST_WAVE))
     sizes = [wave] + [wave // 3] * _LATER_WAVES
+    if not objective.space.scheme.is_basic:  # a large model stays nearer to its own values
+        affordable = max(int(_MOST_WORK / objective.work), _FEWEST_STARTS)
+        sizes = [int(size) for size in np.diff(np.cumsum([0, *sizes]).clip(0, affordable)) if size]
     if count:
         sizes = [min(count - made, _FIRST_WAVE[1]) for made in range(0, count, _FIRST_WAVE[1])]
     outcomes: list[Outcome] = []
@@ -157,6 +161,13 @@ def _verify(
             )
         if not point.conductance > 0:
             raise FitError(f"no positive conductance fits these data; {_why_no_current(objective)}")
+        space = objective.space
+        can_vanish = space.scheme.scales and {*space.scheme.scales} <= {*space.names}
+        if can_vanish and point.sse > objective.data_square:
+            raise FitError(
+                "the best fit is worse than no current at all; check the start and the bounds, "
+                "the current's sign and the reversal potential"
+            )
         full = objective.full_sse(point.x, point.conductance, solver)
         if objective.is_faithful(point.sse, full):
             return point._replace(sse=full)

@@ -34,13 +34,14 @@ def default_ranges(scheme: Scheme, values: Mapping[str, float]) -> dict[str, Ran
     steep = set[str]().union(*(node.names("parameter") for node in exponents))
     shifts = _shifts(nodes, exponents, values, scheme.reversal)
     # The bounds of these prefactors are those of their rates.
-    simple = {f.prefactors[0][0] for f in scheme.named_formulas.values() if f.is_simple}
+    unbounded = {f.prefactors[0][0] for f in scheme.named_formulas.values() if f.is_simple}
+    unbounded |= set(scheme.scales)
     formulas = sorted(scheme.named_formulas.values(), key=lambda formula: formula.is_simple)
     weights = {name: abs(weight) for formula in formulas for name, weight in formula.slopes}
     ranges = {}
     for name, value in values.items():
         sign = -1.0 if value < 0 else 1.0
-        if name in scheme.scales or (name in simple and (value or scheme.is_basic)):
+        if name == scheme.conductance or (name in unbounded and (value > 0 or scheme.is_basic)):
             ranges[name] = Range(True, 1.0, 0.0, math.inf)
         elif name in scheme.slopes:
             weight, size = sign * weights.get(name, 1.0), abs(value * weights.get(name, 1.0))
