@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base import Array
 from .._model import Recording
+from .._model.expressions.program import Program, crossings, switches
 from .._model.expressions.tree import V
 from .._solver.compression import Compressed, add_inner_products, open_at_nodes
 from .._solver.kernels.collocation import DEGREE
@@ -19,7 +20,9 @@ class Nodes:
     """An ohmic current is left without V - E, which the compressed data hold."""
 
     def __init__(self, space: Space, recordings: Sequence[Recording]) -> None:
-        self._scheme = scheme = space.scheme
+        self._space, self._scheme = space, (scheme := space.scheme)
+        jumps = [] if scheme.is_basic else switches(*scheme.rates, *scheme.weights)
+        self._switches = Program(jumps) if jumps else None
         self._reversals = [recording.reversal for recording in recordings]
         # Recordings share their rates, unless those depend on the reversal potential.
         keys = [reversal * scheme.rates_need_reversal for reversal in self._reversals]
@@ -37,6 +40,14 @@ class Nodes:
 
     def fastest(self, xs: Array, voltages: tuple[float, float]) -> float:
         return max(rates.fastest(xs, voltages) for rates, _ in self._groups)
+
+    def breaks(self, x: Array, recording: Recording) -> tuple[float, ...]:
+        """The voltages at which the model jumps."""
+        if self._switches is None:
+            return ()
+        low, high = recording.protocol.voltage_range
+        values, grid = self._space.decode(x, 1.0), np.arange(low - 1, high + 2)
+        return tuple(crossings(self._switches, values, grid, recording.reversal).round(6).tolist())
 
     def use(self, compressed: Sequence[Compressed], level: int, x: Array) -> None:
         self._compressed = compressed

@@ -80,9 +80,10 @@ class Objective:
     def use_mesh(self, level: int, xs: Array) -> None:
         self.level, compressed, is_ohmic = level, [], bool(self.space.scheme.conductances)
         for recording in self.recordings:
+            breaks = self.nodes.breaks(xs[0], recording)
             fastest = self.nodes.fastest(xs, recording.protocol.voltage_range) if level > 1 else 0.0
             first = first_panel(recording, level, fastest)
-            compressed.append(compress(recording, level, first, is_ohmic))
+            compressed.append(compress(recording, level, first, is_ohmic, breaks))
         self.nodes.use(compressed, level, xs[0])
         self.panels = sum(len(data.sums) for data in compressed)
 

@@ -62,7 +62,7 @@ def default_ranges(scheme: Scheme, values: Mapping[str, float]) -> dict[str, Ran
 def _shifts(
     nodes: list[Node], exponents: Any, values: Mapping, reversal: float
 ) -> dict[str, float]:
-    """The natural step of each parameter that is added to a voltage, or is a correction of 0."""
+    """The natural step of each parameter that is added to a voltage or an exponent, or is 0."""
     steps: dict[str, float] = {}
     for node in (node for node in nodes if node.op in SUMS):
         if (line := linear(node, {V})) is None:
@@ -72,10 +72,13 @@ def _shifts(
         for term, weight in terms.items():
             if term.op != "parameter" or term in slope.leaves:
                 continue
-            if per_mv:
-                step = 1.0 if node in exponents else _SHIFT_SCALE * per_mv
-            else:  # it stays on one side of the number that it corrects
-                step = 0.0 if values[term.value] else 0.9 * abs(terms.get(ONE, 0)) / _SHIFT_REACH
+            is_voltage = any(math.isclose(abs(weight), per_mv * unit) for unit in (1, 1000))
+            if is_voltage or node in exponents:
+                step = _SHIFT_SCALE * per_mv if is_voltage else 1.0
+            elif values[term.value]:
+                continue
+            else:  # it stays on one side of any number that it corrects
+                step = _SHIFT_SCALE * per_mv or 0.9 * abs(terms.get(ONE, 0)) / _SHIFT_REACH
             if 0 < step < math.inf:
                 steps.setdefault(term.value, step / abs(weight))
     return steps

@@ -82,7 +82,11 @@ class Scheme:
         self.conductance = self.scales[0] if len(self.scales) == 1 else ""
         self.prefactors = {name for f in self.formulas or () for name, _ in f.prefactors}
         self.slopes = {name for f in self.formulas or () for name, _ in f.slopes}
-        self.unsigned = {*filter(None, [self.conductance]), *self.prefactors, *(self.slopes if self.is_basic else ())}
+        self.unsigned = {
+            *filter(None, [self.conductance]),
+            *self.prefactors,
+            *(self.slopes if self.is_basic else ()),
+        }
         self.unsigned |= set() if model.current else {"g"}
 
     @cached_property

@@ -62,9 +62,11 @@ def first_panel(recording: Recording, level: int, fastest: float) -> float:
 
 
 @remembered
-def compress(recording: Recording, level: int, first: float, is_ohmic: bool) -> Compressed:
+def compress(
+    recording: Recording, level: int, first: float, is_ohmic: bool, breaks: tuple
+) -> Compressed:
     """Done once for all fits."""
-    mesh, times = build_mesh(recording.protocol, level, first), recording.times
+    mesh, times = build_mesh(recording.protocol, level, first, breaks), recording.times
     firsts = np.r_[np.searchsorted(times, mesh.bounds[:-1] - TIME_TOLERANCE), len(times)]
     powers, segments = np.empty((len(firsts) - 1, 3, LANES)), plain_course(recording.protocol)[:3]
     if not is_ohmic:

@@ -17,7 +17,7 @@ _GROWTH = 7.0, 1.0  # at levels 0 and 1: a panel's length over its distance from
 _LONG_SEGMENT = 10.0  # ms; shorter ones may be pieces of a waveform, and share a panel
 _MANY_SEGMENTS = 500  # among so many, so may those of a typical length
 _JUMP = 5.0  # mV; smaller ones between short segments only make a waveform rough
-_SHORTEST = 10 * TIME_TOLERANCE
+_SHORTEST, _ASIDE = 10 * TIME_TOLERANCE, 1e-5  # ms, and mV
 
 # A waveform's polynomial is fitted to its means over parts of the panel, which averages noise out.
 _PARTS = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 3))) / 2
@@ -40,13 +40,17 @@ class Mesh(NamedTuple):
 
 
 @remembered
-def build_mesh(protocol: Protocol, level: int, first_panel: float) -> Mesh:
-    """Panels start at ``first_panel`` ms after a jump or a corner, and grow from there."""
+def build_mesh(protocol: Protocol, level: int, first_panel: float, breaks: tuple = ()) -> Mesh:
+    """Panels start at ``first_panel`` ms after a jump or a corner, and grow from there.
+
+    So they do where the voltage crosses one of the ``breaks``, at which the model jumps.
+    """
     durations, starts, ends = protocol.segments.T
     typical = np.median(durations) if len(durations) >= _MANY_SEGMENTS else 0.0
     long = durations > max(_LONG_SEGMENT, 2 * typical)
     is_corner = long[:-1] | long[1:] | (np.abs(starts[1:] - ends[:-1]) > _JUMP / 2**level)
     corners = protocol.edges[np.r_[True, is_corner, True]]
+    corners = _with_crossings(protocol, corners, breaks) if breaks else corners
     growth = _GROWTH[1] / 2 ** (level - 1) if level else _GROWTH[0]
     waveform = _Waveform(protocol)
 
@@ -73,10 +77,34 @@ def build_mesh(protocol: Protocol, level: int, first_panel: float) -> Mesh:
 
         is_cut = (cuts > begin + _SHORTEST / 2) & (cuts < end - _SHORTEST / 2)
         if not is_cut.any():
-            return _with_kinds(bounds, voltages, protocol.holding)
+            return _with_kinds(bounds, _kept_aside(voltages, breaks), protocol.holding)
         bounds = np.sort(np.concatenate([bounds, cuts[is_cut]]))
         parent = np.repeat(np.arange(len(begin)), 1 + is_cut)
         voltages, is_brief, is_new = voltages[parent], is_brief[parent], is_cut[parent]
+
+
+def _with_crossings(protocol: Protocol, corners: Array, breaks: tuple) -> Array:
+    (durations, starts, ends), found = protocol.segments.T, [corners]
+    for voltage in breaks:
+        i = np.flatnonzero((starts < voltage) != (ends < voltage))
+        found.append(protocol.edges[i] + durations[i] * (voltage - starts[i]) / (ends - starts)[i])
+        found.append(protocol.edges[1:-1][(starts[1:] < voltage) != (ends[:-1] < voltage)])
+    times = np.unique(np.concatenate(found[1:]))
+    after = np.searchsorted(corners, times).clip(1, len(corners) - 1)
+    gaps = [times - corners[after - 1], corners[after] - times, np.diff(times, prepend=0)]
+    return np.union1d(corners, times[np.min(gaps, axis=0) > _SHORTEST])
+
+
+def _kept_aside(voltages: Array, breaks: tuple) -> Array:
+    """A panel that ends on a break keeps to its own side of it."""
+    varies = (voltages != voltages[:, :1]).any(axis=1, keepdims=True)
+    for voltage in breaks:
+        is_above = voltages.mean(axis=1, keepdims=True) > voltage
+        aside = np.where(
+            is_above, voltages.clip(voltage + _ASIDE), voltages.clip(None, voltage - _ASIDE)
+        )
+        voltages = np.where(varies, aside, voltages)
+    return voltages
 
 
 def _with_kinds(bounds: Array, voltages: Array, holding: float) -> Mesh:

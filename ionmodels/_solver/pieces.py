@@ -46,7 +46,9 @@ class Pieces(NamedTuple):
 
     def polynomials(self, values: Array, floor: bool = False) -> Array:
         """From the shape (..., nodes) to (..., pieces, powers). A floor keeps rates off zero."""
-        values = values.reshape(*values.shape[:-1], len(self.origins), -1)
+        values = values.reshape(
+            *values.shape[:-1], len(self.origins), len(self.nodes) // len(self.origins)
+        )
         first = values[..., :1]
         terms = np.zeros(first.shape)
         if values.shape[-1] > 1:

@@ -1,13 +1,14 @@
 """A current's states, sorted into gates, Markov chains, and those of the cell that are held."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from ..._model.equations import inlined
 from ..._model.expressions.algebra import SUMS, linear, simplify
-from ..._model.expressions.tree import ONE, ZERO, Node, V, leaf, number, substitute
+from ..._model.expressions.tree import ONE, ZERO, Node, V, leaf, number, substitute, walk
 from ..._model.gates import reachable
 from .channel import Channel
 from .source import Source, initial, unit_of
@@ -35,12 +36,28 @@ def find_states(source: Source, current: Node, currents: Sequence[Node]) -> Chan
     channel.held = {state.value: value.value for state, value in constants.items()}
     written = inlined(moving)
     derivatives = {x: substitute(source.derivatives[x], renamed | written) for x in own}
-    for group in _groups(derivatives):
-        moving |= _add_group(source, channel, {x: derivatives[x] for x in group}, written)
+    with _functions_as_written(channel, derivatives):
+        for group in _groups(derivatives):
+            moving |= _add_group(source, channel, {x: derivatives[x] for x in group}, written)
     totals = {state: tree for state, tree in moving.items() if state.op == "state"}
     written = inlined({k: tree for k, tree in moving.items() if k not in totals})
     channel.current = substitute(substitute(definitions[current], written), totals)
     return channel
+
+
+@contextmanager
+def _functions_as_written(channel: Channel, derivatives: dict[Node, Node]) -> Iterator[None]:
+    """Hide them from the algebra, which would turn exp(V / 8) into exp(0.125 * V)."""
+    calls = [n for n in walk(*derivatives.values()) if n.op == "exp" and not n.names("state")]
+    hidden = {leaf("rate", f"#{i}"): node for i, node in enumerate(calls)}
+    names = {node: name for name, node in hidden.items()}
+    derivatives |= {state: substitute(tree, names) for state, tree in derivatives.items()}
+    channel.definitions |= hidden
+    yield
+    channel.definitions = {k: tree for k, tree in channel.definitions.items() if k not in hidden}
+    channel.transitions = [(x, y, substitute(rate, hidden)) for x, y, rate in channel.transitions]
+    for parts in channel.gates.values():
+        parts |= {key: substitute(tree, hidden) for key, tree in parts.items()}
 
 
 def _own_states(source: Source, current: Node, currents: set[Node]) -> list[Node]:

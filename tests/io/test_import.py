@@ -1,0 +1,226 @@
+"""Currents from Myokit and CellML files, against Myokit's own equations solved by SciPy."""
+
+from pathlib import Path
+
+import myokit
+import myokit.formats
+import numpy as np
+import pytest
+from general import CALCIUM, RAMPS, SODIUM, STEPS
+from numpy.testing import assert_allclose
+
+import ionmodels as im
+from benchmarks import clamp
+from ionmodels._fitting import fit_quietly
+
+CELL = Path(__file__).parents[2] / "book/models/beeler_reuter.mmt"
+GATE = "dot(x) = (1 / (1 + exp(-(V + 20) / 8)) - x) / tau\ntau = 5"
+pytestmark = pytest.mark.filterwarnings("ignore:.*Held at their initial values")
+
+
+def written(folder, equations, states="c.x = 0", header="V = -80 bind pace"):
+    text = f"[[model]]\n{states}\n[engine]\ntime = 0 bind time\n[membrane]\n{header}\n"
+    (path := folder / "m.mmt").write_text(f"{text}[c]\nuse membrane.V\n{equations}\n")
+    return path
+
+
+def agrees(path, current, cell=None, protocol=RAMPS, **options):
+    times = protocol.times(0.5)
+    ((expected,),) = clamp.by_lsoda(cell or clamp.clamped(path), [current], [(protocol, times)])
+    model = im.load_model(path, current=current)
+    found = im.simulate(model, protocol, times=times, **options)
+    assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max(), rtol=0)
+    return model
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", ["cells", "herg", "ionbench", "sodium"])
+def test_every_published_current_agrees_with_its_file(published_models, folder):
+    for path in sorted((published_models / folder).iterdir()):
+        names = clamp.currents_in(path)
+        expected = clamp.by_lsoda(clamp.clamped(path), names, clamp.RUNS)
+        for i, name in enumerate(names):
+            model = im.load_model(path, current=name)
+            for run, currents in zip(clamp.RUNS, expected, strict=True):
+                assert clamp.error(model, *run, currents[i]) < 1e-5, model.name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "file, current, protocol, free",
+    [
+        ("sodium/hh-ina.mmt", None, clamp.SODIUM, None),
+        ("cells/corrias.cellml", "i_to_fast", im.random_protocol(seed=0, duration=3000), None),
+        ("herg/model-30.mmt", None, im.load_protocol("d3"), ["p1", "p2", "p13", "p14", "p45"]),
+    ],
+)
+def test_published_parameters_are_recovered(published_models, file, current, protocol, free):
+    model = im.load_model(published_models / file, current=current)
+    truth = {name: 1.2 * model.parameters[name] for name in free or model.parameters}
+    noise = 0.005 * np.abs(im.simulate(model, protocol, parameters=truth)).max()
+    data = im.synthesize(model, protocol, parameters=truth, noise=noise, seed=0)
+    fit = fit_quietly(model, data, free=free, starts=3)
+    assert len(fit.unidentified) <= 1
+    assert all(abs(fit.parameters[k] - truth[k]) < 4 * fit.standard_errors[k] for k in truth)
+
+
+def test_a_cell_lists_its_currents_and_says_what_it_holds():
+    with pytest.raises(ValueError, match="has 2 currents.*choose from ina.INa, isi.Is$"):
+        im.load_model(CELL)
+    with pytest.raises(ValueError, match="ina.m is a state, not a current"):
+        im.load_model(CELL, current="ina.m")
+    with pytest.warns(UserWarning, match="Held at their initial values: isi.Ca_i = 1e-07"):
+        model = im.load_model(CELL, current="Is")
+    assert model == agrees(CELL, "isi.Is") and "isi.Ca_i" in model.notes[0]
+    assert_allclose(model.reversal, -82.3 - 13.0287 * np.log(1e-7))
+
+
+def test_bare_numbers_are_offered_once_each_and_make_no_pole():
+    model = agrees(CELL, "ina.INa", protocol=STEPS)
+    assert model.rates["m_beta"] == "m_beta_1 * exp(m_beta_2 * (V + 72))"
+    moved = {name: 1.1 * value for name, value in model.parameters.items()}
+    opening = model.transition_matrix(np.arange(-60, -40, 0.1), parameters=moved)[:, 1, 0]
+    assert (np.diff(opening) > 0).all() and "m_alpha_scale" in model.parameters
+
+
+@pytest.mark.parametrize("version", ["1.0", "2.0"])
+def test_cellml_gives_the_same_current(tmp_path, version):
+    cell = myokit.load_model(str(CELL))
+    myokit.formats.exporter("cellml").model(str(tmp_path / "c.cellml"), cell, version=version)
+    models = [im.load_model(path, current="ina.INa") for path in (CELL, tmp_path / "c.cellml")]
+    assert_allclose(*(im.simulate(model, RAMPS) for model in models), atol=1e-9)
+
+
+def test_seconds_volts_and_picoamperes_are_converted(tmp_path):
+    expected = im.simulate(
+        im.load_model(written(tmp_path, f"I = 0.02 * x * (V + 85)\n{GATE}")), RAMPS, reversal=-60
+    )
+    equations = "I = g * x * (V - EK) in [pA]\ng = 20000\nEK = -0.085 [V]\ntau = 0.005 [s]\n"
+    equations += "dot(x) = (1 / (1 + exp(-(1000 * V + 20) / 8)) - x) / tau"
+    path = written(tmp_path, equations, header="V = -0.08 in [V] bind pace")
+    path.write_text(path.read_text().replace("time = 0", "time = 0 in [s]"))
+    model = im.load_model(path)
+    assert_allclose(im.simulate(model, RAMPS, reversal=-60), expected, atol=1e-8)
+    assert model.reversal == -85 and model.units["tau"] == "s" and len(model.notes) == 3
+    assert sorted(model.parameters.values()) == [0.005, 8, 20, 20000]
+
+
+@pytest.mark.parametrize(
+    "equations, changed",
+    [
+        ("I = g * x * (V - E) / (1 + exp((V - E) / 50))\nE = -85", {"c.E": -30}),
+        (
+            "I = g * x * if(V == 0, 25 * (Ki - 4), V * (Ki * e - 4) / (e - 1))\n"
+            "e = exp(V / 25)\nKi = 140",
+            {"c.Ki": 4 * np.exp(30 / 25)},
+        ),
+        ("I = g * x * (Ki - 4 * exp(-V / 25))\nKi = 140", {"c.Ki": 4 * np.exp(30 / 25)}),
+        ("I = a + b\na = g * x * (V - E)\nb = 3 * g * x * (V - E - 40)\nE = -85", {"c.E": -60}),
+    ],
+    ids=["ohmic", "ghk", "fluxes", "two ions"],
+)
+def test_the_callers_reversal_replaces_the_files(tmp_path, equations, changed):
+    path = written(tmp_path, f"{equations}\ng = 0.1\n{GATE}")
+    agrees(path, "c.I")
+    cell = clamp.clamped(path)
+    for name, value in changed.items():
+        cell.get(name).set_rhs(value)
+    assert set(agrees(path, "c.I", cell, reversal=-30).parameters) & {"E", "Ki"} == set()
+
+
+def test_a_rate_that_looks_like_the_driving_force_keeps_its_number(tmp_path):
+    path = written(tmp_path, "I = x * (V + 20)\n" + GATE)
+    model = im.load_model(path)
+    shares = im.simulate(model, STEPS, reversal=50) / (STEPS.voltage() - 50)
+    assert_allclose(shares, im.occupancies(model, STEPS)[:, 0], atol=1e-12)
+
+
+def test_a_reversal_that_cannot_be_used_is_not_ignored_silently(tmp_path):
+    model = im.load_model(written(tmp_path, f"I = x * exp(V / 90)\n{GATE}"))
+    with pytest.warns(UserWarning, match="no single reversal potential"):
+        im.simulate(model, STEPS, reversal=0)
+
+
+def test_an_inward_positive_current_is_turned_round(tmp_path):
+    model = im.load_model(written(tmp_path, f"I = x * (-85 - V)\n{GATE}"))
+    assert im.simulate(model, STEPS).max() > 50 and "sign is reversed" in model.notes[-2]
+
+
+CHAIN = "a = p * exp(V / 30)\nb = q * exp(-V / 40)\np = 0.2\nq = 0.1\n"
+
+
+@pytest.mark.parametrize(
+    "equations, states",
+    [
+        (
+            "O = 1 - C - D\ndot(C) = b * O + a * D - (a + b) * C\ndot(D) = b * C - a * D",
+            "c.C = 0\nc.D = 1",
+        ),
+        ("dot(O) = 2 * (a * C - b * O)\ndot(C) = -dot(O)", "c.O = 0\nc.C = 0.7"),
+        (
+            "k = a + b\ndot(O) = a * C + b * D - k * O\n"
+            "dot(C) = b * O - a * C\ndot(D) = a * O - b * D",
+            "c.O = 0\nc.C = 1\nc.D = 0",
+        ),
+        (
+            "dot(O) = a * C - (b + drug) * O\ndot(C) = b * O - a * C\ndot(B) = drug * O\ndrug = 0",
+            "c.O = 0\nc.C = 1\nc.B = 0",
+        ),
+    ],
+    ids=["open state left out", "total of 0.7", "named outflow", "no drug"],
+)
+def test_chains_as_people_write_them(tmp_path, equations, states):
+    model = agrees(written(tmp_path, f"I = O * (V + 85)\n{CHAIN}{equations}", states), "c.I")
+    assert model.open == ("O",) and list(model.parameters) == ["p", "q", "g"]
+
+
+@pytest.mark.parametrize(
+    "equations, states, cause",
+    [
+        ("dot(x) = a * (1 - x)^2 - b * x", "", "equation of c.x is not linear"),
+        ("dot(x) = if(x > 0.5, 0, a) - b * x", "", "equation of c.x is not linear"),
+        (
+            "dot(x) = a * y * (1 - x) - b * x\ndot(y) = a - y",
+            "c.y = 0",
+            "c.x is not linear in c.x, c.y",
+        ),
+        ("dot(x) = a * y - b * x\ndot(y) = b * x - 2 * a * y", "c.y = 1", "what leaves c.y"),
+        ("dot(x) = a * (1 - x) - b * x * engine.time", "", "depends on engine.time"),
+        ("dot(x) = -a * b * x", "", "c.x moves only one way"),
+    ],
+)
+def test_what_cannot_be_represented_is_refused(tmp_path, equations, states, cause):
+    path = written(tmp_path, f"I = x * (V + 85)\n{CHAIN}{equations}", f"c.x = 0\n{states}")
+    with pytest.raises(ValueError, match=f"m.mmt: cannot import c.I: .*{cause}"):
+        im.load_model(path, current="c.I")
+
+
+@pytest.mark.parametrize(
+    "name, text, cause",
+    [
+        ("p.mmt", "[[protocol]]\n-80 0 10 0 0\n", r"no \[\[model\]\] section"),
+        ("m.mmt", "[[model]]\n[c]\nt = 0 bind time\nx = 1 +\n", "not a readable Myokit file"),
+        ("m.mmt", "[[model]]\n[c]\nt = 0 bind time\nx = 1\n", "which variable is the membrane"),
+        ("m.cellml", "<html></html>", "not a readable CellML file"),
+    ],
+)
+def test_a_file_with_no_model_is_explained(tmp_path, name, text, cause):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
+        im.load_model(tmp_path / name)
+
+
+def test_a_script_is_not_run(tmp_path):
+    path = written(tmp_path, f"I = x * (V + 85)\n{GATE}\n[[script]]\nraise SystemExit")
+    assert im.load_model(path).states == ("x", "1 - x")
+
+
+@pytest.mark.parametrize("model", [SODIUM, CALCIUM, im.load_model("kemp")], ids=lambda m: m.name)
+def test_an_exported_fit_is_the_same_current_in_myokit_and_back_here(tmp_path, model):
+    protocol = im.Protocol(RAMPS.segments + [0, 0.5, 0.5], -100)  # Myokit takes no limits
+    data = im.synthesize(model, protocol, noise=0.001, seed=0, reversal=33)
+    fit = fit_quietly(model, data, free=["g"])
+    fit.export(tmp_path / "fit.mmt")
+    again = agrees(tmp_path / "fit.mmt", "channel.I", protocol=protocol)
+    assert_allclose(im.simulate(again, protocol), fit.predict(protocol), atol=1e-6)
+    assert again.parameters.items() >= fit.parameters.items()
