@@ -18,6 +18,7 @@ parts:
   - caption: In the lab
     chapters:
       - file: book/your_own_data
+      - file: book/your_own_model
       - file: book/identifiability
       - file: book/real_cell
   - caption: Appendices
@@ -34,5 +35,6 @@ parts:
       - file: book/api
       - file: book/command_line
       - file: book/file_formats
+      - file: book/model_files
       - file: book/warnings
       - file: book/contributing
