@@ -1,21 +1,33 @@
 """A fit's log-likelihood, in the form that PINTS takes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pints
 from numpy.typing import ArrayLike
 
 from .._base import Array
+from .._model import Recording
 from .._model.scheme import SolverError
 from .objective import Objective, squared_error
+from .space import Space
 
 
 class LogLikelihood(pints.LogLikelihood):
-    def __init__(self, objective: Objective, estimate: Mapping[str, float], noise: float) -> None:
+    def __init__(
+        self, space: Space, recordings: Sequence[Recording], estimate: Mapping, noise: float
+    ) -> None:
+        self._arguments, objective = (
+            (space, recordings, estimate, noise),
+            Objective(space, recordings),
+        )
+        objective.refine_for(estimate)
         self._objective, self._estimate, self._variance = objective, estimate, noise**2
         self._constant = -objective.samples / 2 * math.log(2 * math.pi * noise**2)
+
+    def __reduce__(self) -> tuple:
+        return LogLikelihood, self._arguments
 
     def n_parameters(self) -> int:
         return len(self._objective.space.free)

@@ -16,7 +16,7 @@ from .._model import Model, Protocol, Recording, scheme_of
 from .._solver import current_at, simulate
 from .._solver.currents import unused_reversal
 from .export import model_text
-from .objective import Objective, squared_error
+from .objective import squared_error
 from .residuals import find_faults
 from .space import Space
 
@@ -159,9 +159,7 @@ class Fit:
         from .likelihood import LogLikelihood
 
         noise = checks.positive("noise", self.rmse if noise is None else noise)
-        objective = Objective(self._space, self.recordings)
-        objective.refine_for(self.parameters)
-        return LogLikelihood(objective, self.parameters, noise)
+        return LogLikelihood(self._space, self.recordings, self.parameters, noise)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the fit over its training data, one recording after another."""

@@ -9,6 +9,7 @@ from .._base import Array
 from .._model import Model, scheme_of
 from .._model.formulas import Formula
 from .._model.ranges import Range, default_ranges
+from .._model.scheme import Scheme
 from .quadratic import bounded_step
 
 SLOWEST, FASTEST = 1.67e-5, 1e3  # 1/ms: bounds on a rate's maximum over VOLTAGES
@@ -35,7 +36,7 @@ class Space:
         bounds: Bounds | None = None,
         start: Mapping[str, float] | None = None,
     ) -> None:
-        self.model, self.scheme = model, scheme_of(model)
+        self.model = model
         self.fixed, self.bounds, g = dict(fixed), dict(bounds or {}), self.scheme.conductance
         self.names = [name for name in model.parameters if name not in {g, *fixed}]
         # Without a conductance, one of 1 stands in. A free one's logarithm follows x.
@@ -55,6 +56,11 @@ class Space:
         self.labels = [label for label, _, _ in listed]
         self.normals = np.reshape([row for _, row, _ in listed], (len(listed), len(self.names)))
         self.limits = np.array([limit for _, _, limit in listed])
+
+    @property
+    def scheme(self) -> Scheme:
+        """Looked up each time, so that a space can be pickled."""
+        return scheme_of(self.model)
 
     def axis(self, name: str) -> Array:
         """The unit vector of a parameter, or zero if it is not free."""

@@ -1,6 +1,7 @@
 """Fits of models of any form, and the user's choice of parameters and bounds."""
 
 import json
+import pickle
 from dataclasses import replace
 from pathlib import Path
 
@@ -76,6 +77,8 @@ def test_truth_is_recovered_and_errors_match_those_from_differences(data):
     likelihood = fit.log_likelihood()
     best = np.array([fit.parameters[name] for name in fit.covariance])
     assert likelihood(best) > likelihood(1.001 * best) > -np.inf
+    again, its_likelihood = pickle.loads(pickle.dumps((fit, likelihood)))
+    assert again.model == SODIUM and its_likelihood(best) == likelihood(best)
 
 
 def test_conductances_that_share_the_scale_are_found_far_from_their_defaults():

@@ -122,7 +122,7 @@ def test_start_on_a_bound(beattie, beattie_data, method, limit):
 def test_cmaes_leaves_a_corner_where_whole_generations_are_out_of_bounds(wang):
     objective = Objective(Space(wang, {}), [im.synthesize(wang, MIXED, noise=0.03, seed=0)])
     corner = objective.space.nearest(np.where(objective.space.is_log, 100.0, -100.0))
-    assert len(objective.space.active(corner)) >= 14
+    assert len(objective.space.active(corner, 1.0)) >= 14
     half = objective.value(corner, 0.15).sse / 2
     outcome = evolve(objective, corner, 0.15, np.random.default_rng(0), good_enough=half)
     assert outcome.point.sse <= half

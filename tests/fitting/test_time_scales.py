@@ -97,7 +97,7 @@ def test_slowly_sampled_waveform_shares_panels(speed):
     truth = {"a1": 2 * speed, "b1": 0.04, "a2": 0.3 * speed, "b2": 0.03, "g": 0.1}
     model = im.Model("gate", ["O"], [("C", "O", "k1"), ("O", "C", "k2")], rates, truth)
     data = im.synthesize(model, slow, noise=0.03, seed=0, times=slow.times(50.0))
-    assert len(compress(data, 0, 4.0).sums) < len(ticks) / 10
+    assert len(compress(data, 0, 4.0, True, ()).sums) < len(ticks) / 10
     assert_recovered(model, data, truth)
 
 

@@ -143,7 +143,9 @@ def test_kernels_take_any_rates_as_piecewise_polynomials(segments):
     origins, offsets = np.arange(-150.0, 70, 5), np.linspace(0.01, 4.99, 12)
     logs = np.zeros((1, len(origins), 7, 8))
     logs[0, ..., :2] = [np.polyfit(offsets, np.log(rates(o + offsets)).T, 6) for o in origins]
-    chain = Chain(np.array([[0, 1], [1, 0]]), np.array([1.0, 0.0]), origins, logs)
+    chain = Chain(
+        np.array([[0, 1], [1, 0]]), np.array([1.0, 0.0]), True, np.array([-40.0]), origins, logs
+    )
     protocol = im.Protocol(segments)
     course, clock, _ = plan_sampling(protocol, None)
     opened = np.ones(clock.samples)
