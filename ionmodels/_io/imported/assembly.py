@@ -67,6 +67,7 @@ def _as_model(
     held = [f"{name} = {value:.6g}" for name, value in channel.held.items()]
     warnings = [f"Held at their initial values: {', '.join(held)}."] * bool(held)
     units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
+    kinetic = channel.needs(*channel.rates())
     model = Model(
         title,
         transitions=[(names[x], names[y], text(rate)) for x, y, rate in channel.transitions],
@@ -77,15 +78,20 @@ def _as_model(
         },
         current=text(channel.current),
         reversal=channel.reversal,
-        units={names[k]: _label(source, unit) for k, unit in units.items() if unit is not None},
+        units={
+            names[k]: _label(source, unit, k in kinetic)
+            for k, unit in units.items()
+            if unit is not None
+        },
         notes=[*warnings, *source.notes, *channel.notes],
     )
     return model, warnings
 
 
-def _label(source: Source, unit: object) -> str:
-    """Myokit remembers the last spelling that it read, and may call 1/ms mS/uF."""
-    for spelling in ("1/ms", "1/s", "1/mV", "1/V", "mV", "ms", "s", "1/mV/ms"):
+def _label(source: Source, unit: object, is_kinetic: bool) -> str:
+    """Myokit has one spelling for each unit, though a rate's 1/ms is a conductance's mS/uF."""
+    own = ("1/ms", "1/s") if is_kinetic else ("mS/uF", "S/F")
+    for spelling in (*own, "1/mV", "1/V", "mV", "ms", "s", "1/mV/ms"):
         if unit == source.myokit.parse_unit(spelling):
             return spelling
     return str(unit)[1:-1]
