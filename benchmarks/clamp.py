@@ -51,12 +51,12 @@ def error(model: im.Model, protocol: im.Protocol, times: np.ndarray, expected: n
 
 
 def currents_in(path: Path) -> list[str]:
-    """Those that an import offers, and the totals of Di Francesco and Noble."""
+    """Those that an import offers."""
     try:
         im.load_model(path, current="?")
     except ValueError as error:
         offered = str(error).rpartition("choose from ")[2].split(", ")
-    return offered + ["if.if", "isi.isi"] * ("dn-1985" in path.name)
+    return offered
 
 
 def clamped(path: Path) -> myokit.Model:

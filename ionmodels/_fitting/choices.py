@@ -37,7 +37,7 @@ def checked_space(
                 raise ValueError(f"{name} is 0, so it needs bounds or a start to be fitted")
         held += [name for name in values if name not in free]
     if len(set(held)) == len(values):
-        raise ValueError("every parameter is fixed, so there is nothing to fit")
+        raise ValueError(f"every parameter is fixed, so there is nothing to fit in {model.name}")
     if scheme.conductance in held and not values[scheme.conductance]:
         raise ValueError(
             f"{scheme.conductance} is fixed at 0, so the model carries no current to fit"

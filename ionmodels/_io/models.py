@@ -26,11 +26,11 @@ def load_model(source: FilePath, *, current: str | None = None) -> Model:
         `Model.notes` has this, and whatever else was converted or assumed.
     """
     path = locate(source, "model")
-    with reading(path):
+    with reading(path) as remarks:
         if path.suffix.lower() in IMPORTED:
             from .imported.assembly import import_model
 
-            model, warnings = import_model(path, current)
+            model, warnings = import_model(path, current, remarks)
             issue(f"{model.name}: {warning}" for warning in warnings)
             return model
         if current is not None:

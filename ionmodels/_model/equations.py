@@ -90,7 +90,10 @@ class Equations:
         if model.current:
             kinds = [*model.states, *model.rates, *model.parameters, "V", "E"]
             for name in sorted({name for name in kinds if kinds.count(name) > 1})[:1]:
-                raise ValueError(f"{name} names two of a state, a rate, a parameter, V and E")
+                raise ValueError(
+                    f"the name {name} has two meanings; states, rates and parameters need names "
+                    "of their own, and V and E are the voltage and the reversal potential"
+                )
             return parse(model.current, "the current", self._scope("rate", "parameter"))
         for state in model.open:
             checks.one_of("open state", state, model.states)
@@ -102,7 +105,7 @@ class Equations:
         trees = [self.current, *(transition.rate for transition in self.transitions)]
         used = frozenset[Node]().union(*(t.leaves for t in [*trees, *self.rates.values()]))
         problems = {
-            "names that are no rate, and parameters with no value": self._unknown,
+            "names with no formula and no value": self._unknown,
             "rates that no transition uses": {rate.value for rate in self.rates.keys() - used},
             "parameters that no rate uses": {
                 name for name in self._model.parameters if leaf("parameter", name) not in used

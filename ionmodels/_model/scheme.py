@@ -192,6 +192,9 @@ class Scheme:
         named = product(1.0, factors(rate)[1])
         text = write(self.equations.rates.get(named, rate))
         label = f"{named.value} =" if named.op == "rate" else f"{source} -> {target},"
+        if link >= len(self.links) - 2 * self._gate_count:
+            is_closing = source in self.equations.gates
+            label = f"for closing gate {source}," if is_closing else f"for opening gate {target},"
         return SolverError(f"rate {label} {text[:200]} {fault} at {voltage:g} mV")
 
     def _find_chains(self, may_be_several: bool) -> list[Array]:

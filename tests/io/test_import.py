@@ -101,7 +101,7 @@ def test_seconds_volts_and_picoamperes_are_converted(tmp_path):
     path.write_text(path.read_text().replace("time = 0", "time = 0 in [s]"))
     model = im.load_model(path)
     assert_allclose(im.simulate(model, RAMPS, reversal=-60), expected, atol=1e-8)
-    assert model.reversal == -85 and model.units["tau"] == "s" and len(model.notes) == 3
+    assert model.reversal == -85 and model.units["tau"] == "s" and "to nA" in model.notes[-1]
     assert sorted(model.parameters.values()) == [0.005, 8, 20, 20000]
 
 
@@ -171,14 +171,14 @@ CHAIN = "a = p * exp(V / 30)\nb = q * exp(-V / 40)\np = 0.2\nq = 0.1\n"
 )
 def test_chains_as_people_write_them(tmp_path, equations, states):
     model = agrees(written(tmp_path, f"I = O * (V + 85)\n{CHAIN}{equations}", states), "c.I")
-    assert model.open == ("O",) and list(model.parameters) == ["p", "q", "g"]
+    assert model.open == ("O",) and list(model.parameters) == ["p", "q", "g", "a_1", "b_1"]
 
 
 @pytest.mark.parametrize(
     "equations, states, cause",
     [
         ("dot(x) = a * (1 - x)^2 - b * x", "", "equation of c.x is not linear"),
-        ("dot(x) = if(x > 0.5, 0, a) - b * x", "", "equation of c.x is not linear"),
+        ("dot(x) = if(x > 0.5, 0, a) - b * x", "", "c.x switches on a state"),
         (
             "dot(x) = a * y * (1 - x) - b * x\ndot(y) = a - y",
             "c.y = 0",
@@ -186,6 +186,7 @@ def test_chains_as_people_write_them(tmp_path, equations, states):
         ),
         ("dot(x) = a * y - b * x\ndot(y) = b * x - 2 * a * y", "c.y = 1", "what leaves c.y"),
         ("dot(x) = a * (1 - x) - b * x * engine.time", "", "depends on engine.time"),
+        ("dot(x) = a * (1 - x) - b * I", "", "gate c.x depends on a current"),
         ("dot(x) = -a * b * x", "", "c.x moves only one way"),
     ],
 )
@@ -208,6 +209,67 @@ def test_a_file_with_no_model_is_explained(tmp_path, name, text, cause):
     (tmp_path / name).write_text(text)
     with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
         im.load_model(tmp_path / name)
+
+
+def test_a_component_with_its_own_unit_of_time(tmp_path):
+    path = tmp_path / "c.cellml"
+    myokit.formats.exporter("cellml").model(str(path), myokit.load_model(str(CELL)))
+    text = path.read_text()
+    start = text.index('<component name="engine"')
+    path.write_text(text[:start] + text[start:].replace('units="ms"', 'units="second"', 1))
+    models = [im.load_model(file, current="ina.INa") for file in (CELL, path)]
+    assert "converted from [s] to ms" in " ".join(models[1].notes)
+    assert_allclose(*(im.simulate(model, RAMPS) for model in models), atol=1e-7)
+
+
+STEADY = "1 / (1 + exp((half - V) / 8))"
+
+
+@pytest.mark.parametrize(
+    "equations, values",
+    [
+        (f"dot(x) = ({STEADY} - x) / T in [ms]\nT = 12", [12, 8]),
+        (f"dot(x) = ({STEADY} - x) * (0.3 * exp(V / 40) + 0.2)", [8, 0.3, 40, 0.2]),
+        (f"dot(x) = 3 * ({STEADY} * (1 - x) - 0.1 * exp(V / 50) * x)", [8, 3, 0.1, 50]),
+    ],
+    ids=["a unit, and a constant called T", "a product", "a common factor"],
+)
+def test_each_number_of_an_inline_gate_is_one_parameter(tmp_path, equations, values):
+    model = agrees(written(tmp_path, f"I = x * (V + 85)\nhalf = -20\n{equations}"), "c.I")
+    assert sorted(model.parameters.values()) == sorted([-20, 1, *values])
+
+
+def test_a_gate_that_switches_on_itself_but_never_moves_is_a_constant(tmp_path):
+    equations = "I = x * f * (V + 85)\ndot(f) = if(0.8 > f and V > -60, 0, (0.8 - f) / 2)\n"
+    model = agrees(written(tmp_path, equations + GATE, "c.x = 0\nc.f = 1"), "c.I")
+    assert model.open == ("x",) and "c.f stays at its steady state of 0.8." in model.notes
+
+
+def test_a_rectifier_whose_zero_over_zero_lies_at_the_reversal_potential(tmp_path):
+    equations = f"I = x * (exp((V + 77) / 25) - 1) / (V + 77) * (V - E)\nE = -77\n{GATE}"
+    cell = clamp.clamped(path := written(tmp_path, equations))
+    cell.get("c.E").set_rhs(-30)
+    assert -77 not in agrees(path, "c.I", cell, STEPS, reversal=-30).parameters.values()
+
+
+def test_a_state_that_was_left_out_survives_an_export(tmp_path):
+    equations = "dot(O) = a * (1 - O - D) + a * D - 2 * b * O\ndot(D) = b * O - a * D"
+    model = agrees(
+        written(tmp_path, f"I = O * (V + 85)\n{CHAIN}{equations}", "c.O = 0\nc.D = 0"), "c.I"
+    )
+    fit_quietly(model, im.synthesize(model, STEPS, noise=0, seed=0), free=["g"]).export(
+        tmp_path / "f.mmt"
+    )
+    assert_allclose(
+        im.simulate(im.load_model(tmp_path / "f.mmt"), STEPS), im.simulate(model, STEPS), atol=1e-4
+    )
+
+
+def test_a_channels_total_is_its_current_and_other_variables_are_not(tmp_path):
+    path = written(tmp_path, f"I = a + b\na = x * (V - E)\nb = 2 * x * (V - E)\nE = -85\n{GATE}")
+    assert im.load_model(path) == agrees(path, "c.I")
+    with pytest.raises(ValueError, match="c.E is not a current"):
+        im.load_model(path, current="c.E")
 
 
 def test_a_script_is_not_run(tmp_path):

@@ -95,7 +95,7 @@ def test_a_rate_that_cannot_be_solved_is_named(rate, cause):
         ({"current": "g * exp(m) * h * (V - E)"}, "a state in a function"),
         ({"current": "g * m * (V - E)"}, "does not depend on h"),
         ({"gates": {"m": {"alpha": "a", "tau": "b"}}}, "either alpha and beta, or inf and tau"),
-        ({"rates": {"x": "V", "m": "1"}}, "m names two of"),
+        ({"rates": {"x": "V", "m": "1"}}, "m has two meanings"),
     ],
 )
 def test_a_faulty_structure_is_explained(changes, cause):

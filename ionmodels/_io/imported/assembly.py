@@ -8,28 +8,47 @@ from ..._model import Model
 from ..._model.expressions.text import WORDS, write
 from ..._model.expressions.tree import ONE, E, Node, V, fold, number, substitute
 from .channel import Channel
-from .currents import choose_current, find_currents
+from .currents import choose_current, find_currents, outermost
 from .driving import free_reversal
 from .parameters import choose_parameters
 from .source import Source, read_model, unit_of
 from .states import find_states
 
+_MOST_REMARKS = 5
 
-def import_model(path: Path, wanted: str | None) -> tuple[Model, list[str]]:
-    """The model, and a warning if it holds any states."""
+
+def import_model(path: Path, wanted: str | None, remarks: list[str]) -> tuple[Model, list[str]]:
+    """The model and its warnings. ``remarks`` is where Myokit's own warnings arrive."""
     with using_myokit() as myokit:
         source = Source(myokit, read_model(myokit, path))
         currents = find_currents(source)
         current = choose_current(source, currents, wanted)
-        name = path.stem if currents == [current] else f"{path.stem} {current.value}"
+        name = (
+            path.stem
+            if outermost(source, currents) == [current]
+            else f"{path.stem} {current.value}"
+        )
         try:
             channel = find_states(source, current, currents)
             is_ohmic = free_reversal(channel)
             parameters = choose_parameters(source, channel, current, is_ohmic)
+            _note_constants(source, channel, parameters)
             _convert(source, channel, current)
-            return _as_model(source, channel, parameters, name)
+            said = [f"Myokit says: {text}" for text in dict.fromkeys(remarks)]
+            return _as_model(source, channel, parameters, name, said[:_MOST_REMARKS])
         except ValueError as error:
             raise ValueError(f"cannot import {current.value}: {error}") from error
+
+
+def _note_constants(source: Source, channel: Channel, parameters: list[Node]) -> None:
+    used = channel.needs(channel.current, *channel.rates()) & source.definitions.keys()
+    names = [
+        k.value
+        for k in source.in_order(used - set(parameters))
+        if channel.definitions[k].op == "number"
+    ]
+    if names:
+        channel.notes.append(f"Constants that are not parameters: {', '.join(names)}.")
 
 
 def _convert(source: Source, channel: Channel, current: Node) -> None:
@@ -50,7 +69,7 @@ def _convert(source: Source, channel: Channel, current: Node) -> None:
 
 
 def _as_model(
-    source: Source, channel: Channel, parameters: list[Node], title: str
+    source: Source, channel: Channel, parameters: list[Node], title: str, remarks: list[str]
 ) -> tuple[Model, list[str]]:
     # Numbers that were named but not chosen go back into their equations.
     numbers = {k: tree for k, tree in channel.definitions.items() if tree.op == "number"}
@@ -65,7 +84,7 @@ def _as_model(
         return write(_without_ones(substitute(tree, back)), lambda k: names.get(k, k.value))
 
     held = [f"{name} = {value:.6g}" for name, value in channel.held.items()]
-    warnings = [f"Held at their initial values: {', '.join(held)}."] * bool(held)
+    warnings = [f"Held at their initial values: {', '.join(held)}."] * bool(held) + remarks
     units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
     kinetic = channel.needs(*channel.rates())
     model = Model(

@@ -16,11 +16,12 @@ def find_currents(source: Source) -> list[Node]:
         return found
     trees = [*definitions.values(), *source.derivatives.values()]
     unused = definitions.keys() - set[Node]().union(*(tree.leaves for tree in trees))
-    return _terms(source, [n for n in unused if any(k.op == "state" for k in source.needs(n))])
+    gated = [name for name in unused if any(k.op == "state" for k in source.needs(name))]
+    return _terms(source, gated or list(unused))
 
 
 def _terms(source: Source, names: list[Node]) -> list[Node]:
-    """These variables, with each total replaced by the currents that it adds up."""
+    """These variables, and the currents that they add up. A total counts only within a channel."""
     found, seen = set[Node](), set[Node]()
     while names:
         name = names.pop()
@@ -34,6 +35,9 @@ def _terms(source: Source, names: list[Node]) -> list[Node]:
         has_gates = any(near.op == "state" for near in tree.leaves)
         if is_sum and not has_gates and len(parts) == sum(map(bool, terms)):
             names += parts
+            homes = {source.component(k) for k in [name, *parts]}
+            if len(parts) > 1 and len(homes) == 1 and source.voltage.parent().name() not in homes:
+                found.add(name)
         elif source.variables[name] is not source.voltage:
             found.add(name)
     return source.in_order(found)
@@ -43,17 +47,26 @@ def choose_current(source: Source, candidates: list[Node], wanted: str | None) -
     listed = ", ".join(name.value for name in candidates)
     choices = f"choose from {listed}" if listed else "give its full name, such as ikr.IKr"
     if wanted is None:
-        if len(candidates) == 1:
-            return candidates[0]
+        if len(outermost(source, candidates)) == 1:
+            return outermost(source, candidates)[0]
         count = f"has {len(candidates)} currents" if listed else "shows no current"
         raise ValueError(f"the model {count}, so say which one with the option current; {choices}")
     if not isinstance(wanted, str):
         raise ValueError(f"current must be the name of a variable, not {wanted!r}; {choices}")
-    if leaf("rate", wanted) in source.definitions:
-        return leaf("rate", wanted)
+    if (named := leaf("rate", wanted)) in source.definitions:
+        if V not in source.needs(named) or source.is_like(named, "V", "S", "s"):
+            raise ValueError(f"{wanted} is not a current that depends on voltage; {choices}")
+        return named
     if leaf("state", wanted) in source.derivatives:
         raise ValueError(f"{wanted} is a state, not a current; {choices}")
-    short = [name for name in candidates if wanted in name.value.split(".")]
-    if len(short) != 1:
-        raise ValueError(f"{'ambiguous' if short else 'unknown'} current {wanted!r}; {choices}")
+    short = outermost(source, [name for name in candidates if wanted in name.value.split(".")])
+    if len(short) > 1:
+        raise ValueError(f"{wanted!r} could mean any of {', '.join(name.value for name in short)}")
+    if not short:
+        raise ValueError(f"unknown current {wanted!r}; {choices}")
     return short[0]
+
+
+def outermost(source: Source, currents: list[Node]) -> list[Node]:
+    """Without those that are a part of another."""
+    return [k for k in currents if not any(k != x and k in source.needs(x) for x in currents)]

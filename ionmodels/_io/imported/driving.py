@@ -11,7 +11,8 @@ from .channel import Channel
 
 _GRID = np.linspace(-250, 250, 251) + np.pi / 10  # mV
 _SIDES = np.array([-0.1, 0.0, 0.1])  # mV from a root
-BALANCE = leaf("rate", "driving_force.balance")
+_TRIAL = 7.3  # mV from the file's reversal potential
+BALANCE = leaf("rate", ".balance")
 
 
 def free_reversal(channel: Channel) -> bool:
@@ -20,12 +21,18 @@ def free_reversal(channel: Channel) -> bool:
     roots = {node: root for node, root in roots.items() if root}
     found = _innermost(channel, [n for n, (root,) in roots.items() if _reverses(channel, root)])
     slopes = {node: _slope(channel, node) for node in roots}
-    is_ohmic = bool(found) and all(slopes[node] for node in found)
-    if is_ohmic:
-        (reversal,) = roots[found[0]]
-        for node in (node for node in found if abs(roots[node][0] - reversal) < 1e-6):
-            _replace_ohmic(channel, node, slopes[node])
-    elif found and _rebalance(channel, found[0]):
+    # The same root can belong to a rectifier's 0 / 0, so each choice is tried.
+    lines = [
+        node for node in found if slopes[node] and abs(roots[node][0] - roots[found[0]][0]) < 1e-6
+    ]
+    choices = [[node for node in lines if node.names("rate")], lines]
+    is_ohmic = any(
+        _try_ohmic(channel, {k: slopes[k] for k in nodes}, *roots[nodes[0]])
+        for nodes in choices
+        if nodes
+    )
+    found = [node for node in found if is_ohmic or not slopes[node]]
+    if is_ohmic or found and _rebalance(channel, found[0]):
         (reversal,) = roots[found[0]]
     elif (own := _root(channel, channel.current)) and _shift_all(channel, slopes, *own):
         (reversal,) = own
@@ -49,14 +56,33 @@ def _slope(channel: Channel, node: Node) -> float:
     return float(line.get(V, ZERO).value)
 
 
+def _copy(channel: Channel) -> Channel:
+    return replace(channel, definitions=dict(channel.definitions))
+
+
+def _adopt(channel: Channel, changed: Channel, reversal: float) -> bool:
+    """Take over the changed current, if it reverses wherever E is."""
+    changed.reversal = reversal + _TRIAL
+    if is_right := _reverses(changed, changed.reversal):
+        channel.definitions, channel.current = changed.definitions, changed.current
+    return is_right
+
+
+def _try_ohmic(channel: Channel, slopes: dict[Node, float], reversal: float) -> bool:
+    changed = _copy(channel)
+    for node, slope in slopes.items():
+        _replace_ohmic(changed, node, slope)
+    return _adopt(channel, changed, reversal)
+
+
 def _shift_all(channel: Channel, slopes: dict[Node, float], reversal: float) -> bool:
     """For a sum of ohmic currents through one gate: move all their reversal potentials alike."""
     lines = _innermost(channel, [node for node, slope in slopes.items() if slope])
-    moved = replace(channel, reversal=reversal + 10)
+    moved = _copy(channel)
     moved.rewrite({node: node - number(slopes[node]) * (E - number(reversal)) for node in lines})
-    if not _reverses(moved, reversal + 10):
+    if not _adopt(channel, moved, reversal):
         return False
-    channel.definitions, channel.current = moved.definitions, moved.current
+    channel.frozen |= channel.needs(*lines)
     channel.notes.append("It has several reversal potentials. One that is given moves them alike.")
     return True
 

@@ -14,9 +14,10 @@ from .channel import VOLTAGES, Channel
 from .source import Source, unit_of
 from .states import CONCENTRATION
 
-SCALE = leaf("rate", "current.g")
+SCALE = leaf("rate", ".g")
 _CONDITIONS = "mM", "mol", "K", "C/mol", "J/mol/K", "J/K", "F", "F/m^2", "m", "m^2", "m^3"
-_CONDITION = re.compile(r"[RTF]|RTF|FRT|C_?m|z(_?(K|Na|Ca|Cl))?|(?i:temp|temperature|celsius)")
+_CONDITION = re.compile(r"RTF|FRT|C_?m|z_?(K|Na|Ca|Cl)|(?i:temp|temperature|celsius)")
+_LETTERS = {"R": (8.2, 8.4), "F": (9.6, 9.7), "T": (2.7, 3.2)}  # and their leading digits
 _CONDUCTANCE = re.compile(r"g.*|.*(max|bar)|p_?(ca|na|k|si).*", re.I)
 _SLIGHT, _DEPENDENT = 1e-3, 1e-6  # the effect of doubling a number; the share that others lack
 
@@ -64,6 +65,9 @@ def _constants(source: Source, channel: Channel, *trees: Node) -> list[Node]:
         variable = source.variables[name]
         if variable.is_state() or unit_of(variable) is not None and not source.is_like(name, "1"):
             return variable.is_state() or source.is_like(name, *_CONDITIONS)
+        if variable.name() in _LETTERS:
+            (low, high), value = _LETTERS[variable.name()], channel.definitions[name].value
+            return low < float(f"{value:e}".partition("e")[0]) < high
         return any(pattern.fullmatch(variable.name()) for pattern in (CONCENTRATION, _CONDITION))
 
     used = source.in_order(channel.needs(*trees) & channel.definitions.keys())
@@ -167,14 +171,22 @@ def _effects(channel: Channel, names: list[Node]) -> tuple[dict[Node, Array], se
 
 
 def _name_numbers(channel: Channel, current: Node, named: list[Node], is_ohmic: bool) -> list[Node]:
-    """In each equation that has more bare numbers than parameters, give the numbers names."""
+    """Give names to the numbers in functions of voltage, and in rates with few parameters."""
     counted = {name for name in named if channel.definitions[name].value}
     kinetic, added, last = channel.needs(*channel.rates()), list[Node](), list[Node]()
+
+    # Those of a gate's own equation, if both of its parts need them.
+    added += [
+        k
+        for k, tree in channel.definitions.items()
+        if "_term" in k.value and k.value[0] == "." and tree.op == "number"
+    ]
 
     def offer(tree: Node, label: str, is_rate: bool = False) -> Node:
         numbers: dict[Node, Node] = {}
         changed = _with_names(tree, label, numbers, lambda node: V in channel.needs(node))
-        if len(numbers) <= len(channel.needs(tree) & counted):
+        is_multiple = all(node.op in ("*", "/") or not node.args for node in walk(tree))
+        if len(numbers) <= (len(channel.needs(tree) & counted) if is_multiple else 0):
             return tree
         channel.definitions |= numbers
         added.extend(numbers)
@@ -202,8 +214,7 @@ def _name_numbers(channel: Channel, current: Node, named: list[Node], is_ohmic: 
             channel.transitions[i] = x, y, offer(rate, label)
     if is_ohmic:
         channel.current = offer(channel.current, current.value)
-    # A factor of 1000 mostly converts a unit, so any other number is preferred to it.
-    return sorted(added, key=lambda k: abs(channel.definitions[k].value) in (1e3, 1e-3)) + last
+    return added + last
 
 
 def _with_names(
@@ -223,7 +234,12 @@ def _with_names(
             if abs(node.value) not in shifts:
                 shifts[abs(node.value)] = name_for(abs(node.value))
             return shifts[abs(node.value)] if node.value > 0 else -shifts[abs(node.value)]
-        if not node.args or node.op in COMPARISONS:
+        converts = node.op == "*" and any(
+            abs(a.value) == 1000 and b.size <= 2 and varies(b)
+            for a, b in (node.args, node.args[::-1])
+            if a.op == "number"
+        )
+        if not node.args or node.op in COMPARISONS or converts:
             return node
         is_shift = node.op in SUMS and any(
             varies(arg) and not _has_function(arg) for arg in node.args

@@ -7,10 +7,10 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from ..._base import checks
 from ..._base.source import foreign, read_description
 from ..._model.expressions.text import call
 from ..._model.expressions.tree import Node, V, apply, leaf, number
+from .cellml import read_cellml
 
 # By the name of Myokit's class. Any other is a function of the same name.
 _OPERATORS = {
@@ -23,11 +23,7 @@ _VOLTAGE_NAME = re.compile(r"v|[ve]_?m(em)?|volt(age)?", re.I)
 
 def read_model(myokit: Any, path: Path) -> Any:
     if path.suffix.lower() != ".mmt":
-        from myokit.formats.cellml import CellMLImporter
-
-        checks.within_limit("bytes", path.stat().st_size, checks.MAX_DESCRIPTION)
-        with foreign("CellML"), open(path, "rb") as file:
-            return CellMLImporter().model(file)
+        return read_cellml(myokit, path)
     text, _ = read_description(path)
     # Only this section is read, so that a script is never run and a protocol does not matter.
     section = re.search(r"^\[\[model\]\].*?(?=^\[\[(protocol|script)\]\]|\Z)", text, re.M | re.S)
@@ -176,7 +172,7 @@ def initial(state: Any) -> float:
 
 
 def _may_be_voltage(myokit: Any, variable: Any) -> bool:
-    if (unit := unit_of(variable)) is not None:
+    if (unit := unit_of(variable)) not in (None, myokit.units.dimensionless):
         return bool(myokit.Unit.can_convert(unit, myokit.units.V))
     return not (variable.is_state() and 0 < initial(variable) <= 1)  # that would be a gate
 

@@ -78,7 +78,15 @@ def simplify(*roots: Node) -> list[Node]:
             return node
         node = apply(node.op, *args)
         if node.op not in SUMS:
-            node = product(*factors(node))
+            scale, powers = factors(node)
+            for factor in [k for k, power in powers.items() if k.op in SUMS and power % 1 == 0]:
+                if max((terms := summands(factor)).values(), default=0) < 0:  # -a - b is -(a + b)
+                    flipped, power = _total({k: -w for k, w in terms.items()}), powers.pop(factor)
+                    scale, powers[flipped] = (
+                        (-scale if power % 2 else scale),
+                        powers.get(flipped, 0) + power,
+                    )
+            node = product(scale, {k: power for k, power in powers.items() if power})
         is_negated_sum = node.op == "*" and node.args[0] == -ONE and node.args[1].op in SUMS
         return _total(summands(node)) if node.op in SUMS or is_negated_sum else node
 

@@ -22,6 +22,8 @@ def _exp(x: Node) -> Node:
 
 def _ghk(valence: Node, celsius: Node) -> Node:
     """The driving force in mV, which tends to V far below the reversal potential."""
+    if celsius.op == "number" and not -10 <= celsius.value <= 100:
+        raise ValueError(f"ghk takes a temperature in °C, not {celsius.value:g}")
     per_mv = valence * number(FARADAY / GAS_CONSTANT / 1000) / (celsius + number(273.15))
     steepness = apply("abs", per_mv)  # the sign changes only a constant factor
     return V * (_exp(steepness * (V - E)) - ONE) / (_exp(steepness * V) - ONE)

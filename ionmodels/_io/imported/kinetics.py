@@ -1,0 +1,177 @@
+"""Gates and Markov chains, from the differential equations of a channel's states."""
+
+from itertools import product
+
+import numpy as np
+
+from ..._model.expressions.algebra import SUMS, linear, simplify
+from ..._model.expressions.tree import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Node,
+    V,
+    leaf,
+    number,
+    substitute,
+    walk,
+)
+from ..._model.gates import reachable
+from .channel import Channel
+from .source import Source, initial
+
+_CANCELLED = 1e-11  # of the largest rate in a chain
+_MOST_SWITCHES = 4
+Trees = dict[Node, Node]
+
+
+def add_kinetics(source: Source, channel: Channel, derivatives: Trees, written: Trees) -> Trees:
+    """The result says what the states and their variables mean in the current."""
+    meanings = Trees()
+    for group in _groups(derivatives):
+        hidden = _hide_formulas({state: derivatives[state] for state in group})
+        channel.definitions |= hidden
+        names, rows = {tree: name for name, tree in hidden.items()}, {}
+        for state in group:
+            tree = substitute(derivatives[state], names)
+            row = linear(tree, set(group))
+            if row is None and len(group) == 1 and (steady := _at_rest(channel, state, tree)):
+                meanings[state] = number(steady)
+                break
+            if row is None:
+                raise ValueError(_not_linear(state, group, tree))
+            rows[state] = row
+        if len(group) > 1:
+            meanings |= _add_chain(source, channel, rows, written)
+            channel.transitions = [(x, y, substitute(k, hidden)) for x, y, k in channel.transitions]
+        elif rows:
+            channel.gates[state] = _gate(state, rows[state], hidden)
+    return meanings
+
+
+def _groups(derivatives: dict[Node, Node]) -> list[list[Node]]:
+    states = list(derivatives)
+    uses = np.array([[y in derivatives[x].leaves for y in states] for x in states], bool)
+    together = reachable(uses | uses.T) if states else ()
+    return [
+        [state for state, is_in in zip(states, row, strict=True) if is_in]
+        for i, row in enumerate(together)
+        if row.argmax() == i
+    ]
+
+
+def _hide_formulas(derivatives: Trees) -> Trees:
+    """Names for the parts that must stay as written: algebra turns V / 8 into 0.125 * V.
+
+    A chain's rates must cancel, so only its exponentials are hidden.
+    """
+    nodes = walk(*derivatives.values())
+    if len(derivatives) > 1:
+        parts = [node for node in nodes if node.op == "exp" and not node.names("state")]
+    else:
+        args = (arg for n in nodes if n.names("state") and n.op != "^" for arg in n.args)
+        parts = [arg for arg in args if not arg.names("state") and any(map(_is_written, walk(arg)))]
+    label = next(iter(derivatives)).value
+    return {leaf("rate", f".{label}_term{i}"): p for i, p in enumerate(dict.fromkeys(parts), 1)}
+
+
+def _is_written(node: Node) -> bool:
+    return node == V or (node.op == "number" and abs(node.value) not in (0, 1))
+
+
+def _not_linear(state: Node, group: list[Node], tree: Node) -> str:
+    if any(node.op in COMPARISONS and node.names("state") for node in walk(tree)):
+        return f"the rate of {state.value} switches on a state, and may depend only on voltage"
+    return (
+        f"the equation of {state.value} is not linear in "
+        f"{', '.join(x.value for x in group if x in tree.leaves)}, so it is neither a gate nor a "
+        "part of a Markov chain whose rates depend only on voltage"
+    )
+
+
+def _at_rest(channel: Channel, state: Node, tree: Node) -> float | None:
+    """A gate whose speed switches on its own value never moves, if its steady state is constant."""
+    tests = [node for node in walk(tree) if node.op in COMPARISONS and state in node.leaves]
+    if not 0 < len(tests) <= _MOST_SWITCHES:
+        return None
+    cases = product([ZERO, ONE], repeat=len(tests))
+    rows = [
+        linear(substitute(tree, dict(zip(tests, case, strict=True))), {state}) for case in cases
+    ]
+    moving = [row for row in rows if row]
+    if None in rows or not moving:
+        return None
+    inflows = channel.curves(*(row.get(ONE, ZERO) for row in moving))
+    totals = -channel.curves(*(row.get(state, ZERO) for row in moving))
+    always = np.flatnonzero((totals > 0).all(axis=1))
+    if not len(always):
+        return None
+    steady = inflows[always[0], 0] / totals[always[0], 0]
+    if not np.allclose(inflows, steady * totals, rtol=1e-12, atol=0):
+        return None
+    channel.notes.append(f"{state.value} stays at its steady state of {steady:.6g}.")
+    return float(steady)
+
+
+def _gate(state: Node, row: Trees, hidden: Trees) -> dict[str, Node]:
+    """In whichever form is shorter. A formula that both parts need keeps its name."""
+    alpha, (total,) = row.get(ONE, ZERO), simplify(-row.get(state, ZERO))
+    beta, steady, tau = simplify(total - alpha, alpha / total, ONE / total)
+    if ZERO in (alpha, beta, total):
+        raise ValueError(f"{state.value} moves only one way, so it is not a gate")
+    forms = {"alpha": alpha, "beta": beta}, {"inf": steady, "tau": tau}
+    parts = min(forms[total.op not in SUMS :], key=lambda form: sum(t.size for t in form.values()))
+    first, second = parts.values()
+    once = {k: tree for k, tree in hidden.items() if k not in first.leaves & second.leaves}
+    return {key: substitute(tree, once) for key, tree in parts.items()}
+
+
+def _add_chain(
+    source: Source, channel: Channel, rows: dict[Node, dict[Node, Node]], written: dict[Node, Node]
+) -> dict[Node, Node]:
+    """Constant terms are flows from a state that the file leaves out, as 1 minus the others."""
+    states, meanings = list(rows), dict[Node, Node]()
+    rest = {ONE: ONE} | dict.fromkeys(states, -ONE)
+    alias = next((k for k, tree in written.items() if linear(tree, set(states)) == rest), None)
+    last = leaf("state", alias.value if alias else f".{states[0].value}_rest")
+    inflows = {x: row.get(ONE, ZERO) for x, row in rows.items()}
+    flows = {(last, x): inflow for x, inflow in inflows.items()}
+    for x in states:
+        column = {y: rows[y].get(x, ZERO) + inflows[y] for y in states}
+        flows |= {(x, y): rate for y, rate in column.items() if y != x}
+        flows[x, last] = -sum(column.values(), ZERO)
+    flows = {
+        k: rate for k, rate in zip(flows, simplify(*flows.values()), strict=True) if rate != ZERO
+    }
+    curves = np.nan_to_num(channel.curves(*flows.values()))
+    # What cancels does so only to rounding, and is a difference.
+    noise = _CANCELLED * np.abs(curves).max(axis=0, initial=0)
+    for (ends, rate), curve in zip(list(flows.items()), curves, strict=True):
+        if (np.abs(curve) <= (noise if rate.op in SUMS else 0)).all():
+            del flows[ends]
+        elif np.median(curve) < 0 or (ends[1] == last and set(inflows.values()) == {ZERO}):
+            names = ", ".join(x.value for x in states)
+            raise ValueError(
+                f"the states {names} are not a Markov chain: what leaves {ends[0].value} is not "
+                "what the others gain from it, or one of them sets another's rates"
+            )
+
+    every = [*states, last] if any(last in ends for ends in flows) else states
+    if last in every and alias:
+        meanings[alias] = last
+    total = sum(initial(source.variables[x]) for x in states)
+    if last not in every and abs(total - 1) > 1e-7:
+        taken = "and so does the model here" if total > 0 else "but here they add up to 1"
+        channel.notes.append(f"The states of {states[0].value} add up to {total:.7g}, {taken}.")
+        meanings |= {x: number(total) * x for x in states if total > 0}
+
+    # A state that no channel enters, such as one bound to an absent drug, stays empty.
+    paths = reachable(np.array([[(x, y) in flows for y in every] for x in every]))
+    filled = [x == last or not total or initial(source.variables[x]) > 0 for x in every]
+    kept = paths[filled].all(axis=0)
+    if kept.sum() < 2:
+        raise ValueError(f"the chain of {states[0].value} does not settle into two or more states")
+    if empty := [x for x, is_kept in zip(every, np.ravel(kept), strict=True) if not is_kept]:
+        channel.notes.append(f"Always empty, and left out: {', '.join(x.value for x in empty)}.")
+    channel.transitions += [(x, y, rate) for (x, y), rate in flows.items() if x not in empty]
+    return meanings | dict.fromkeys(empty, ZERO)
