@@ -70,6 +70,18 @@ def _total(weights: Mapping[Node, float]) -> Node:
     return result
 
 
+def _with_positive_sums(scale: float, powers: Mapping[Node, float]) -> Node:
+    """A product, with -(a + b) for each factor -a - b."""
+    changed: dict[Node, float] = {}
+    for factor, power in powers.items():
+        terms = summands(factor) if factor.op in SUMS and power % 1 == 0 else {}
+        if terms and max(terms.values()) < 0:
+            factor = _total({term: -weight for term, weight in terms.items()})
+            scale = -scale if power % 2 else scale
+        changed[factor] = changed.get(factor, 0.0) + power
+    return product(scale, {factor: power for factor, power in changed.items() if power})
+
+
 def simplify(*roots: Node) -> list[Node]:
     """Cancel terms and factors, and order the rest, so that like expressions become equal."""
 
@@ -78,15 +90,7 @@ def simplify(*roots: Node) -> list[Node]:
             return node
         node = apply(node.op, *args)
         if node.op not in SUMS:
-            scale, powers = factors(node)
-            for factor in [k for k, power in powers.items() if k.op in SUMS and power % 1 == 0]:
-                if max((terms := summands(factor)).values(), default=0) < 0:  # -a - b is -(a + b)
-                    flipped, power = _total({k: -w for k, w in terms.items()}), powers.pop(factor)
-                    scale, powers[flipped] = (
-                        (-scale if power % 2 else scale),
-                        powers.get(flipped, 0) + power,
-                    )
-            node = product(scale, {k: power for k, power in powers.items() if power})
+            node = _with_positive_sums(*factors(node))
         is_negated_sum = node.op == "*" and node.args[0] == -ONE and node.args[1].op in SUMS
         return _total(summands(node)) if node.op in SUMS or is_negated_sum else node
 
