@@ -12,7 +12,8 @@ test: $(READY)
 	.venv/bin/pytest $(IN_PARALLEL) -m 'not release and not slow'
 
 test-newest test-lowest: test-%: $(READY)
-	.venv/bin/python scripts/run_tests_with.py $* --uv .tools/bin/uv $(IN_PARALLEL)
+	.venv/bin/python scripts/run_tests_with.py $* --uv .tools/bin/uv $(IN_PARALLEL) \
+		-m 'not slow or every_version'
 
 # Reordering would start the installations, which take longest, last.
 test-release: $(READY)

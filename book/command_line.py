@@ -20,7 +20,7 @@
 # The help below is printed by the command itself. [Your own data](your_own_data.md) is a tutorial.
 
 # %%
-commands = ["example", "inspect", "ensemble", "fit", "simulate", "paper"]
+commands = ["example", "inspect", "model", "ensemble", "fit", "simulate", "paper"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 import os

@@ -90,6 +90,7 @@ for i, protocol in enumerate(held_out):
 # - **To see what we add**, go to the part called *Beyond the paper*.
 # - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
 #   it does on [a real cell](real_cell.md).
+# - **To use it on another channel**, go to [Your own model](your_own_model.md).
 # - **To check us**, see the [reproduction](reproduction.md), which puts each of our numbers
 #   beside the published one.
 #

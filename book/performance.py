@@ -204,6 +204,54 @@ show(
 # **Searches that found the optimum**, out of {eval}`int(tables["dependability"]["trials"].max())` for each scenario and protocol.
 # :::
 #
+# ## Imported models
+#
+# These sections read the published model files in the folder that `IONMODELS_MODELS` names: 28 hERG structures from
+# [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) in `herg`, four sodium currents from
+# [nav-artefact-model](https://github.com/CardiacModelling/nav-artefact-model) in `sodium`, the models of ionBench in `ionbench`, and six cell models from
+# [Myokit](https://github.com/myokit/myokit) in `cells`.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+agreement, gated = tables["imported_agreement"], tables["imported_gates"]
+twins = tables["imported_beattie"]
+twins = twins[["chain", "gates"]].div(twins["built-in"], axis=0).to_numpy().ravel()
+gated = gated.assign(ratio=gated["cvodes"] / gated["ours"], ours=1000 * gated["ours"])
+names = {"ours": "our time (ms)", "ratio": "CVODES over ours"}
+show(gated.set_index("model")[["samples", *names]].rename(columns=names), 2)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-imported-gates
+#
+# **One trace of an imported gate model on steps**, with new parameter values each time. CVODES has tolerances of 10⁻⁸, and its compilation is not counted.
+# :::
+#
+# {numref}`tab-imported-gates` compares traces with Myokit's. A trace or a fit of the Beattie model, imported as a chain or as gates, takes {eval}`span(twins)` times as long as
+# with the built-in one. All {eval}`len(agreement)` currents in the files that depend on voltage can be imported. Against CVODES at a relative tolerance of 10⁻¹⁰, the largest
+# difference is {eval}`sig(agreement["steps"].max(), 1)` of a current's peak on steps, and {eval}`sig(agreement["waveform"].max(), 1)` on a waveform.
+#
+# For {numref}`tab-imported-recovery` we move every parameter from the file's value, with a standard deviation of 20% or 2 mV. We add noise of 1% of the peak, and fit with the default settings.
+# An RMSE below that of the truth shows that the search went as far as the data allow.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+summary = {
+    "trials": ("seconds", "size"),
+    "parameters": ("parameters", "first"),
+    "identified": ("identified", "mean"),
+    "of those, within 3 standard errors": ("within_3", "mean"),
+    "RMSE below the truth's": ("rmse_over_truth", lambda r: int((r < 1).sum())),
+    "seconds": ("seconds", "mean"),
+}
+recovery = tables["imported_recovery"].groupby(["current", "model"], sort=False)
+show(recovery.agg(**summary))
+
+# %% [markdown]
+# :::{table}
+# :name: tab-imported-recovery
+#
+# **Recovering parameters from synthetic data**, as means over the trials. The hERG model gets all of d1 to d5, which still leave many of its parameters unidentified.
+# :::
+#
 # ## ionBench
 #
 # The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let
@@ -220,6 +268,26 @@ show(tables["staircase"].assign(**{"best published evaluations": [502, 17_405]})
 #
 # **ionBench's staircase problems**: the evaluations and the time to one success.
 # :::
+#
+# For its IKr and IKur problems we import its own model files, and keep to its bounds ({numref}`tab-loewe`). We know of no published cost of a gradient there, so we count
+# one evaluation for each parameter, as differences would need. The data have no noise, and success on IKur means an RMSE of about 10⁻⁷ of the current. That is where rounding ends
+# our compressed sum of squares, so descents into the right valley can stop just short. The last column counts those too.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+loewe = tables["loewe"].set_index("problem")
+costs = loewe[["evaluations", "seconds"]].div(loewe["successes"], axis=0)
+costs["best published evaluations"] = [741, 97_600]
+costs["within 10 times the threshold"] = loewe["within_ten_times"]
+show(loewe[["starts", "successes"]].join(costs))
+
+# %% [markdown]
+# :::{table}
+# :name: tab-loewe
+#
+# **ionBench's IKr and IKur problems**: the evaluations and the time to one success.
+# :::
+#
+# Its INa problem gives normalised peaks and half-times, not a current. `fit` takes only currents, so we have no figure for it.
 #
 # ## The paper's own budget
 #

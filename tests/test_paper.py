@@ -41,6 +41,7 @@ def undisturbed(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_full_study_agrees_with_the_published_tables(tmp_path):
     subprocess.run([*PAPER, "--out", tmp_path, "--seed", "1"], check=True)
     ours = {name: pd.read_csv(tmp_path / f"{name}.csv") for name in published.NAMES}
@@ -52,6 +53,7 @@ def test_full_study_agrees_with_the_published_tables(tmp_path):
 
 
 @pytest.mark.parametrize("case, variant", [(1, 0.25), (1, 1), (2, "beattie"), (2, "wang")])
+@pytest.mark.slow
 def test_errors_of_a_study_are_those_over_every_sample(case, variant):
     study = im.paper.run_case(case, **SMALL)
     errors = study.errors[study.errors.iloc[:, 0] == variant]
@@ -121,6 +123,7 @@ def test_changed_setting_or_package_reuses_nothing(tmp_path, undisturbed):
 
 
 @pytest.mark.slow
+@pytest.mark.every_version
 def test_dask_cluster_gives_identical_results(tmp_path, undisturbed):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -146,6 +149,7 @@ def test_dask_cluster_gives_identical_results(tmp_path, undisturbed):
 
 
 @pytest.mark.slow
+@pytest.mark.every_version
 def test_script_needs_no_main_guard_under_spawn(tmp_path, undisturbed):
     script = (
         "import multiprocessing, ionmodels as im\n"

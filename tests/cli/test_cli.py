@@ -181,6 +181,7 @@ def test_valence_in_a_study_is_inherited_and_overridden(folder):
     assert reversals == pytest.approx([125.9, -251.9, 60], abs=0.05)
 
 
+@pytest.mark.slow
 def test_real_cell_runs_through_to_its_report(kemp_data, cell_data, tmp_path):
     kemp.write_study(tmp_path, kemp_data, cell_data)
     assert run("ensemble", tmp_path / "study.toml", "--out", tmp_path / "out") == 0

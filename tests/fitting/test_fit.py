@@ -68,6 +68,7 @@ def test_estimate_and_standard_errors_match_scipy(beattie, wang):
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
 @pytest.mark.parametrize("name", ["beattie", "wang"])
 @pytest.mark.parametrize("i", range(1, 6))
+@pytest.mark.slow
 def test_search_finds_a_distant_truth(name, i, protocols):
     model = im.load_model(name)
     truth = distant_truth(model, np.random.default_rng(i))

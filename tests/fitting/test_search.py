@@ -83,6 +83,7 @@ def test_bounds_that_exclude_each_other_are_named():
         ("kemp", "complex-AP-WT-cell-1", 0.048389),
     ],
 )
+@pytest.mark.slow
 def test_cold_fits_to_real_waveforms(kemp_data, cell_data, model, name, rmse):
     (recording,) = kemp_recordings(kemp_data, cell_data, name)
     assert im.fit(im.load_model(model), recording).rmse < 1.001 * rmse

@@ -90,6 +90,7 @@ def test_micro_in_legacy_code_pages(saved, encoding):
         lambda t: t.replace("nA", "µA").replace("e-3,", "e-6,").encode("cp1252"),
     ],
 )
+@pytest.mark.slow
 def test_long_table_with_a_late_surprise(saved, rows, change):
     values = np.random.default_rng(0).integers(100, 999, rows)
     body = "".join(f"c1,{i}.0,-80.0,{value}e-3,\n" for i, value in enumerate(values))
@@ -101,6 +102,7 @@ def test_long_table_with_a_late_surprise(saved, rows, change):
 @pytest.mark.parametrize(
     "cell, cause", [("oops", "not a number"), ("1,5", "4 columns"), ("1\x005", "binary")]
 )
+@pytest.mark.slow
 def test_late_fault_in_a_long_table_is_named_by_its_line(saved, cell, cause):
     lines = ["t (ms),V (mV),I (nA)", *(f"{i}.0,-80.0,0.125" for i in range(90_000))]
     lines[80_000] = f"79999.0,-80.0,{cell}"

@@ -83,6 +83,7 @@ def test_beattie_on_a_waveform(beattie, name, values, tables):
 
 
 @pytest.mark.parametrize("model", [im.load_model("kemp"), reference.random_model(4, 0)], ids=repr)
+@pytest.mark.slow
 def test_chains_on_a_waveform(model, tables):
     protocol = im.Protocol(pieces(-40 + (SINE[:801] + 40) / 4))
     expected = reference.current(model, protocol, protocol.times())

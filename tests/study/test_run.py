@@ -67,6 +67,7 @@ def half_finished(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("lost", [[], ["report.html"], [".ionmodels.json", "ranking.csv"]])
+@pytest.mark.slow
 def test_folder_that_a_release_left_continues_and_loses_nothing(half_finished, lost):
     for name in lost:
         (half_finished / name).unlink()
