@@ -287,6 +287,9 @@ show(loewe[["starts", "successes"]].join(costs))
 # **ionBench's IKr and IKur problems**: the evaluations and the time to one success.
 # :::
 #
+# On IKur, {eval}`count(int(loewe["successes"]["IKur"]))` of our descents met the threshold, and {eval}`count(int(loewe["within_ten_times"]["IKur"]))` came within ten times it. Even counted so, one success costs
+# {eval}`sig(loewe["evaluations"]["IKur"] / loewe["within_ten_times"]["IKur"])` evaluations, which is worse than the best published.
+#
 # Its INa problem gives normalised peaks and half-times, not a current. `fit` takes only currents, so we have no figure for it.
 #
 # ## The paper's own budget

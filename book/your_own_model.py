@@ -199,7 +199,8 @@ every = im.fit(model, data, seed=seed)
 #
 # ```shell
 # ionmodels model cell.cellml --current ina.INa
-# ionmodels fit cell.cellml cell.abf --current ina.INa --reversal 50 --free g,V_h --bound V_h=-90:-50
+# ionmodels fit cell.cellml cell.abf --current ina.INa --reversal 50 \
+#     --free g,V_h --bound V_h=-90:-50
 # ```
 #
 # [Model files](model_files.md) says what can be imported, and how to write a model by hand.
