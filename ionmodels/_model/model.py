@@ -100,7 +100,7 @@ class Model:
 
     @cached_property
     def states(self) -> tuple[str, ...]:
-        """The states, in order of first mention. A gate m has two: "m" and "1 - m"."""
+        """The states, in order of first mention. A gate m has the two "m" and "1 - m"."""
         chained = dict.fromkeys(s for row in self.transitions for s in row[:2])
         return (*chained, *(state for gate in self.gates for state in (gate, closed(gate))))
 
