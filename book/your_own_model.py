@@ -78,7 +78,8 @@ show(model.describe())
 
 # %%
 cell = im.load_model("models/beeler_reuter.mmt", current="ina.INa")
-print(cell.current, *cell.notes, sep="\n")
+for line in cell.current, *cell.notes:
+    print(line)
 print("beta of m:", cell.rates["m_beta"])
 
 
