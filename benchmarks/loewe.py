@@ -14,6 +14,8 @@ import ionmodels as im
 from ionmodels._fitting import fit_quietly
 from ionmodels._fitting.objective import Objective
 
+from .staircase import ionbench_cost
+
 _STARTS = 200
 _RTF = 8314.472 * 295 / 9.6485e4  # mV, as in both files
 
@@ -50,7 +52,7 @@ def _solve(name: str, problem: object) -> dict:
         found, count = _descend(model, data, named, bounds)
         seconds, calls = seconds + time.process_time() - begun, calls + count
         if found:
-            cost = _cost(problem, np.array([found[name] for name in names]))
+            cost = ionbench_cost(problem, np.array([found[name] for name in names]))
             successes += bool(cost < problem.COST_THRESHOLD)
             near += bool(cost < 10 * problem.COST_THRESHOLD)
     totals = {"evaluations": calls * (1 + len(names)), "seconds": seconds}
@@ -72,13 +74,3 @@ def _descend(model: im.Model, data: im.Recording, start: dict, bounds: dict) -> 
         except (im.FitError, im.SolverError):
             found = {}
     return found, sum(counts) + 2  # the whole traces that choose and check the mesh
-
-
-def _cost(problem: object, parameters: np.ndarray) -> float:
-    """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
-    problem.sim.reset()
-    problem.set_params(parameters)
-    gates = problem._ANALYTICAL_MODEL  # noqa: SLF001 (ionBench has no public name for it)
-    problem.sim.set_state(gates.steady_state(-80, parameters))
-    current = problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP))
-    return problem.rmse(np.array(current), problem.DATA)

@@ -60,12 +60,12 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
         evaluations += objective.evaluations + 1 + (gradient_cost - 1) * objective.jacobians
         if point:
             found = np.array(list(space.decode(point.x, point.conductance).values()))
-            successes += bool(_cost(problem, found) < problem.COST_THRESHOLD)
+            successes += bool(ionbench_cost(problem, found) < problem.COST_THRESHOLD)
     costs = {"evaluations": evaluations / successes, "seconds": seconds / successes}
     return {"starts": _STARTS, "successes": successes} | costs
 
 
-def _cost(problem: object, parameters: np.ndarray) -> float:
+def ionbench_cost(problem: object, parameters: np.ndarray) -> float:
     """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
     problem.sim.reset()
     problem.set_params(parameters)
