@@ -6,7 +6,15 @@ Units are ms, mV, nA and µS. The names below and `ionmodels.paper` are public.
 from importlib.metadata import version as _version
 
 from . import paper
-from ._ensemble import Band, Ensemble, fit_ensemble, load_ensemble, rank_models
+from ._ensemble import (
+    Band,
+    Drift,
+    Ensemble,
+    fit_ensemble,
+    load_ensemble,
+    measure_drift,
+    rank_models,
+)
 from ._ensemble.design import design_protocol, random_protocol
 from ._fitting import Fit, FitError, IdentifiabilityWarning, fit
 from ._io import load_model, load_protocol, read_recording, read_sweeps
@@ -19,6 +27,7 @@ __version__ = _version("ionmodels")
 __all__ = [
     "Band",
     "CellResult",
+    "Drift",
     "Ensemble",
     "Fit",
     "FitError",
@@ -34,6 +43,7 @@ __all__ = [
     "load_ensemble",
     "load_model",
     "load_protocol",
+    "measure_drift",
     "nernst",
     "occupancies",
     "paper",

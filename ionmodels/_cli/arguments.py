@@ -59,6 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--free", action="extend", type=_names, metavar="NAMES", help="fit only these: p1,p2")
     bounds = {"type": _bounds, "action": "append", "default": [], "metavar": "NAME=LOW:HIGH"}
     add("--bound", dest="bounds", help="keep a parameter between two values", **bounds)
+    add("--fit-leak", action="store_true", help="also fit a linear leak to each sweep")
+    add("--fit-scales", action="store_true", help="give each file a scale, as rundown needs")
     add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
     add("--starts", type=int, metavar="N", help="how many starts")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")

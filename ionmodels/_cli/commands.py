@@ -19,7 +19,7 @@ from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
 from .._io.picture import picture
 from .._solver import synthesize
-from .._study.outputs import estimates
+from .._study.outputs import changes, estimates
 from .._study.pieces import Runner, key
 from .._study.results import Results, write_files
 from .._study.run import CellResult, StudyError, run_study
@@ -106,19 +106,24 @@ def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options
     ending = _ending(out, [".csv", ".mmt"])
     search = {name: options.pop(name) for name in ("method", "starts", "seed", "workers", "free")}
     search |= {name: dict(options.pop(name)) for name in ("fixed", "bounds")}
-    current = options.pop("current")
+    current, search["leak"], scaled = map(options.pop, ["current", "fit_leak", "fit_scales"])
     reading, chosen = resolve_conditions(options), load_model(model, current=current)
     blockers = reading.pop("blocker", [None] * len(recordings))
     if len(blockers) != len(recordings):
         raise ValueError("give --blocker once for each recording, in the same order")
     pairs = zip(recordings, blockers, strict=True)
-    sweeps = [s for path, blocker in pairs for s in read_sweeps(path, blocker=blocker, **reading)]
-    found = _fitting.fit(chosen, sweeps, **search)
+    files = [read_sweeps(path, blocker=blocker, **reading) for path, blocker in pairs]
+    search["scales"] = scaled and [i for i, sweeps in enumerate(files) for _ in sweeps]
+    found = _fitting.fit(chosen, [sweep for sweeps in files for sweep in sweeps], **search)
     table = frame(estimates(found))
     reached = f"{found.starts_at_best} of {found.starts} starts"
     try:
         print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
         print(f"RMSE {found.rmse:.5g} nA, reached by {reached}")
+        if search["leak"] or scaled:
+            drift = frame(changes(found)).to_string(index=False, float_format="{:.5g}".format)
+            for line in drift.splitlines():
+                _tell(line)
     finally:  # even if nothing reads the standard output any more
         if ending:
             text = exported(found) if ending == ".mmt" else csv_text(table)

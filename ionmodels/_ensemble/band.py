@@ -1,7 +1,8 @@
 """A band of predictions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,10 @@ class Band:
     warnings : tuple of str
         What `Ensemble.predict` warned of.
     calibration : mapping or None
-        For a calibrated band, the ``coverage`` asked for and the ``kappa``, ``alpha``, ``beta``
-        and ``floor`` (nA) that were chosen. The band reaches
-        ``hypot(kappa * h**alpha * abs(m)**beta, floor)`` to each side of m, where m and h are
-        the midpoint and the half-width of the members' spread.
+        For a calibrated band, the ``coverage`` asked for, and the ``kappa``, ``floor`` (nA) and
+        ``rmse`` (nA) that were found. The band reaches ``hypot(floor, kappa * d)`` to each side of
+        its `centre`. If it ``follows_spread``, d² is ``h**2 + rmse * j / 2``, where h is half the
+        members' spread and j is the centre's jackknife error. If not, d is ``abs(centre)``.
     """
 
     times: Array
@@ -40,10 +41,21 @@ class Band:
     names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     calibration: Mapping[str, float] | None = None
+    _centre: Callable[[], Array] | None = None  # it needs more fits, so it waits to be asked for
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lower, self.upper, self.predictions):
             array.flags.writeable = False
+
+    @cached_property
+    def centre(self) -> Array:
+        """The best prediction, which is the mean of the fits that each leave out one member's data.
+
+        It is the same for every kind of band, and a calibrated band is symmetric about it.
+        """
+        centre = self._centre() if self._centre else self.median
+        centre.flags.writeable = False
+        return centre
 
     @property
     def midpoint(self) -> Array:
@@ -92,12 +104,17 @@ class Band:
         return interval_score(self.lower, self.upper, observed, level)
 
     def plot(self, ax: Any = None, *, members: bool = True) -> Any:
-        """Draw the band, and unless ``members=False`` each member's prediction."""
+        """Draw the band, and unless ``members=False`` each member's prediction.
+
+        A calibrated band shows its centre too.
+        """
         ax = plots.band(ax, self.times, self.lower, self.upper, label="band")
         if members:
             colours = plots.colours(self.names)
             for name, colour, current in zip(self.names, colours, self.predictions, strict=True):
                 plots.trace(ax, self.times, current, name, color=colour)
+        if self.calibration:
+            plots.trace(ax, self.times, self.centre, "centre", color="black")
         return ax
 
     def __repr__(self) -> str:

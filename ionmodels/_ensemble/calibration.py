@@ -1,10 +1,11 @@
-"""A band that held a stated share of the observations when each member was left out.
+"""A band that is wide where the fits disagree, and as wide as the training errors ask.
 
-The band is midpoint ± sqrt((kappa * scale)^2 + noise_radius^2), where the scale is a
-power of the members' half-width times a power of the size of the predicted current.
+Its radius is hypot(floor, kappa * doubt). The book's chapter on calibration explains the form, and
+that on real cells shows how its constants were chosen.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,66 +13,79 @@ import numpy as np
 from .._base import Array, remembered
 from .._base.values import FrozenDict
 from .._fitting import Fit
+from .._model import Recording
+from .pooling import Jackknife
 
-# The two powers add up to less than 1 because errors grow more slowly than either.
-POWERS = tuple((0.85 * share, 0.85 * (1 - share)) for share in (1, 0.75, 0.5, 0.25, 0))
+_ALLOWANCE = np.sqrt(2)  # on kappa, since a new protocol is harder than those that were fitted
+_JACKKNIFE = 0.5  # its weight beside the members' spread
+# A sample counts by this power of its doubt. Else long rests would decide the width everywhere.
+_EMPHASIS = 0.5
+# The spread knows better where a new protocol goes beyond the data. So the current's size takes its
+# place only with less than this share of its score, at this coverage.
+_CLEARLY, _USUAL = 0.9, 0.9
 _AT_REST = 0.1  # the share of a member's samples, with the least current, that count as rest
-_SAMPLES = 20_000  # from each member's data, so that every member has the same weight
+_SAMPLES = 100_000  # in all. Every member gives as many, so that each has the same weight
 
 
-class _Trial(NamedTuple):
-    """The other members on one member's data. Only their extremes are kept, to save memory."""
+class Signs(NamedTuple):
+    """What is known of a prediction without its data."""
+
+    centre: Array
+    jackknife_error: Array
+    spread: Array
+
+    def doubt(self, rmse: float, follows_spread: float) -> Array:
+        if not follows_spread:
+            return np.asarray(np.abs(self.centre).clip(1e-12))
+        square = (self.spread / 2) ** 2 + _JACKKNIFE * rmse * self.jackknife_error
+        return np.asarray(np.sqrt(square).clip(1e-12))
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The centre's errors on the training data, and each member's own errors at rest."""
 
     errors: Array
-    extremes: Array
-    errors_at_rest: Array
+    signs: Signs
+    at_rest: Sequence[Array]
+    follows_spread: bool
 
 
-class Calibration:
-    """Members with the same label are alike. They are left out together, and count as one."""
-
-    def __init__(self, fits: Sequence[Fit], labels: Sequence[int]) -> None:
-        if len(fits) < 3:
-            raise ValueError(
-                "a calibrated band leaves out one member at a time, so it needs "
-                f"at least three members, not {len(fits)}"
-            )
-        # With fewer, those that are left in differ by noise or rounding, which kappa would magnify.
-        self.has_spread = len(set(labels)) >= 3
-        if len(set(labels)) == 1:
-            labels = range(len(fits))
-        self.trials = [
-            _leave_out(fit, [f for f, other in zip(fits, labels, strict=True) if other != label])
-            for fit, label in zip(fits, labels, strict=True)
-        ]
+def calibrate(fits: Sequence[Fit], jackknife: Jackknife, has_spread: bool) -> Calibration:
+    count = max(_SAMPLES // len(fits), 2000)
+    rows, at_rest = np.empty((4, len(fits), count)), []
+    for i, member in enumerate(fits):
+        found = np.hstack([_compared(member, r, fits, jackknife) for r in member.corrected])
+        rows[:, i] = found[:4, np.linspace(0, found.shape[1] - 1, count).round().astype(int)]
+        own_errors, activity = found[4:]
+        at_rest.append(own_errors[activity <= np.quantile(activity, _AT_REST)])
+    errors, *signs = rows.reshape(4, -1)
+    by_size = Calibration(errors, Signs(*signs), at_rest, False)
+    by_spread = replace(by_size, follows_spread=True)
+    if has_spread and _score(by_size) >= _CLEARLY * _score(by_spread):
+        return by_spread
+    return by_size
 
 
 @remembered
-def choose(calibration: Calibration, coverage: float, powers: tuple | None) -> Mapping[str, float]:
-    """The powers with the best held-out interval score, unless they are given, and their kappa."""
-    trials, candidates = calibration.trials, []
-    # z * sigma for Gaussian noise. Measured at rest, it also sees a drifting baseline. The
-    # noisiest member sets it: kappa could cover an offset at rest only by being huge.
-    floor = float(max(np.quantile(trial.errors_at_rest, coverage) for trial in trials))
-    usable = POWERS if calibration.has_spread else POWERS[-1:]
-    for alpha, beta in [powers] if powers else usable:
-        scaled = [(trial.errors, _scale(trial.extremes, alpha, beta)) for trial in trials]
-        ratios = np.empty((len(scaled), _SAMPLES))
-        for row, (errors, scale) in zip(ratios, scaled, strict=True):
-            row[:] = np.sqrt((errors**2 - floor**2).clip(0)) / scale
-        kappa, score = float(np.quantile(ratios, coverage, overwrite_input=True)), 0.0
-        for errors, scale in scaled:
-            radius = np.hypot(kappa * scale, floor)
-            score += interval_score(-radius, radius, errors, coverage)
-        candidates.append((score, alpha, beta, kappa))
-    _, alpha, beta, kappa = min(candidates)
-    return FrozenDict(coverage=coverage, kappa=kappa, alpha=alpha, beta=beta, floor=floor)
+def choose(calibration: Calibration, coverage: float) -> Mapping[str, float]:
+    errors, follows_spread = calibration.errors, calibration.follows_spread
+    # z * sigma for Gaussian noise. Measured at rest, it also sees a baseline that wanders.
+    floor = float(np.median([np.quantile(own, coverage) for own in calibration.at_rest]))
+    rmse = float(np.sqrt(np.mean(errors**2)))
+    doubts = calibration.signs.doubt(rmse, follows_spread)
+    needed = np.sqrt((errors**2 - floor**2).clip(0)) / doubts
+    order = needed.argsort()
+    weights = np.cumsum(doubts[order] ** _EMPHASIS)
+    kappa = float(_ALLOWANCE * needed[order[np.searchsorted(weights, coverage * weights[-1])]])
+    return FrozenDict(
+        coverage=coverage, kappa=kappa, floor=floor, rmse=rmse, follows_spread=follows_spread
+    )
 
 
-def calibrated_edges(predictions: Array, chosen: Mapping[str, float]) -> tuple[Array, Array]:
-    scale, midpoint = _scale(predictions, chosen["alpha"], chosen["beta"]), _midpoint(predictions)
-    radius = np.hypot(chosen["kappa"] * scale, chosen["floor"])
-    return midpoint - radius, midpoint + radius
+def radius(chosen: Mapping[str, float], signs: Signs) -> Array:
+    doubt = signs.doubt(chosen["rmse"], chosen["follows_spread"])
+    return np.asarray(np.hypot(chosen["floor"], chosen["kappa"] * doubt))
 
 
 def interval_score(lower: Array, upper: Array, observed: Array, coverage: float) -> float:
@@ -80,25 +94,21 @@ def interval_score(lower: Array, upper: Array, observed: Array, coverage: float)
     return float(np.mean(upper - lower + 2 / (1 - coverage) * missed))
 
 
-def _leave_out(member: Fit, others: Sequence[Fit]) -> _Trial:
-    observed = np.concatenate([recording.current for recording in member.recordings])
-    lowest, highest = extremes = np.outer([np.inf, -np.inf], np.ones(len(observed)))
-    for other in others:
-        predicted = np.concatenate([other.predict(recording) for recording in member.recordings])
+def _score(calibration: Calibration) -> float:
+    """On the training data, which need no allowance."""
+    chosen = choose(calibration, _USUAL)
+    reach = radius({**chosen, "kappa": chosen["kappa"] / _ALLOWANCE}, calibration.signs)
+    return interval_score(-reach, reach, calibration.errors, _USUAL)
+
+
+def _compared(member: Fit, data: Recording, fits: Sequence[Fit], jackknife: Jackknife) -> Array:
+    """The size of the centre's error, of the `Signs`, of the member's error and of any current."""
+    own = member.predict(data)
+    lowest, highest = own.copy(), own.copy()
+    for other in (fit for fit in fits if fit is not member):  # in turn, to save memory
+        predicted = other.predict(data)
         np.minimum(lowest, predicted, out=lowest)
         np.maximum(highest, predicted, out=highest)
-    errors = np.abs(observed - _midpoint(extremes))
-    chosen = np.linspace(0, len(observed) - 1, _SAMPLES).round().astype(int)
-    # Every quiet sample counts: the largest of several rough quantiles would be too large.
-    activity = np.abs(extremes).max(axis=0)
-    at_rest = activity <= np.quantile(activity, _AT_REST)
-    return _Trial(errors[chosen], extremes[:, chosen], errors[at_rest])
-
-
-def _midpoint(predictions: Array) -> Array:
-    return np.asarray((predictions.min(axis=0) + predictions.max(axis=0)) / 2)
-
-
-def _scale(predictions: Array, alpha: float, beta: float) -> Array:
-    half_width, size = np.ptp(predictions, axis=0) / 2, np.abs(_midpoint(predictions))
-    return np.asarray((half_width**alpha * size**beta).clip(1e-12))
+    signs = Signs(*jackknife.predict(data, None), highest - lowest)
+    activity = np.maximum(-lowest, highest)
+    return np.abs([data.current - signs.centre, *signs, data.current - own, activity])

@@ -1,16 +1,27 @@
-"""Step protocols within an instrument's limits: at random, or where members disagree."""
+"""Step protocols within an instrument's limits: at random, or to teach a model most."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._base import Array, checks
+from .._base.warnings import redirected
+from .._fitting import Fit, FitError
+from .._fitting.objective import Objective
+from .._fitting.result import space_of
+from .._model import Recording
 from .._model.protocol import HOLDING, Protocol
 from .ensemble import Ensemble
+from .pooling import some
 
-_RESTARTS, _MOVES_PER_STEP, _MOST_MOVES = 3, 100, 2500
-_SAMPLES = 5000  # at which a candidate's spread is measured
+_RIVALS, _MOVES = 100, 500
+_SAMPLES = 2000  # at which a candidate is measured
+# The spread to reach, as a quantile of the rivals'. More makes a design repeat one manoeuvre, and
+# the fit to such a design predicts badly.
+_LEAD, _INSISTENCE = 0.95, 4  # and the power of any shortfall
+_UNSEEN = 1e-10  # of the most information: a direction that no protocol shows
 
 
 @dataclass(frozen=True)
@@ -93,31 +104,67 @@ def design_protocol(
     duration: float = 10_000.0,
     name: str = "designed",
 ) -> Protocol:
-    """Search for the step protocol on which the ensemble's band is widest on average.
+    """Search for a step protocol that identifies the model alone, and divides the members.
 
-    The limits are those of `random_protocol`, and the holding potential is that of the
-    first training recording. The search is a seeded hill climb from three random designs.
+    The search takes the combination of parameters on which a protocol does worst beside the
+    average random protocol, and raises its Fisher information. It also aims for a spread wider than
+    on 95 of 100 random protocols. The limits are those of `random_protocol`, and the holding
+    potential is that of the first training recording.
+
+    Use it to improve `Band.centre`, to get a member that predicts well alone, or to test a model.
+    Do not expect a narrower calibrated band than a random protocol would give.
     """
     checks.instance("ensemble", ensemble, Ensemble)
-    holding = ensemble.recordings[0].protocol.holding
+    holding, reversal = ensemble.recordings[0].protocol.holding, ensemble.recordings[0].reversal
     limits, rng = _Limits(voltages, shortest, steps, duration, holding), checks.generator(seed)
-    times = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES
+    times, best_fit = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES, _best_fit(ensemble)
 
-    def spread(design: Array) -> float:
-        protocol = limits.protocol(design, name)
-        currents = [member.predict(protocol, times=times) for member in ensemble.fits]
-        return float(np.ptp(currents, axis=0).mean())
+    def blank(design: Array) -> Recording:
+        return Recording(limits.protocol(design, name), np.zeros(_SAMPLES), reversal, times)
 
-    def climb(design: Array) -> tuple[float, Array]:
-        best = spread(design)
-        for _ in range(min(_MOVES_PER_STEP * steps, _MOST_MOVES)):
-            trial = _moved(design, rng)
-            if (value := spread(trial)) > best:
-                best, design = value, trial
-        return best, design
+    def spread(trial: Recording) -> float:
+        return float(np.ptp([member.predict(trial) for member in ensemble.fits], axis=0).mean())
 
-    peaks = [climb(limits.draw(rng)) for _ in range(_RESTARTS)]
-    return limits.protocol(max(peaks, key=lambda peak: peak[0])[1], name)
+    rivals = [limits.draw(rng) for _ in range(_RIVALS)]
+    least_gain = _against(np.mean([_information(best_fit, blank(d)) for d in rivals], axis=0))
+    wanted = float(np.quantile([spread(blank(design)) for design in rivals], _LEAD))
+
+    def merit(design: Array) -> float:
+        gain = max(least_gain(_information(best_fit, trial := blank(design))), _UNSEEN)
+        return gain * (min(spread(trial) / wanted, 1.0) ** _INSISTENCE if wanted else 1.0)
+
+    best = merit(design := max(rivals, key=merit))
+    for _ in range(_MOVES):
+        if (value := merit(moved := _moved(design, rng))) > best:
+            best, design = value, moved
+    return limits.protocol(design, name)
+
+
+def _best_fit(ensemble: Ensemble) -> Fit:
+    try:
+        with redirected():  # that it is unidentified may be why a design is wanted
+            return ensemble.pooled
+    except FitError:
+        return some(ensemble.fits)[0]
+
+
+def _information(fit: Fit, recording: Recording) -> Array:
+    """Fisher's, about the free parameters, for noise of 1 nA."""
+    space, values = space_of(fit), fit.parameters
+    point = Objective(space, [recording]).derivatives(
+        space.encode(values), space.conductance(values)
+    )
+    return np.zeros((len(space.free),) * 2) if point.hessian is None else np.asarray(point.hessian)
+
+
+def _against(usual: Array) -> Callable[[Array], float]:
+    """The least ratio, over all directions, of some information to the usual."""
+    scales = np.sqrt(usual.diagonal().clip(1e-60))
+    sizes, axes = np.linalg.eigh(usual / np.outer(scales, scales))
+    if not (is_seen := sizes > _UNSEEN * sizes.max()).any():
+        raise ValueError("no protocol within these limits makes the model carry a current")
+    whiten = axes[:, is_seen] / np.sqrt(sizes[is_seen]) / scales[:, None]
+    return lambda information: float(np.linalg.eigvalsh(whiten.T @ information @ whiten)[0])
 
 
 def _moved(design: Array, rng: np.random.Generator) -> Array:

@@ -4,24 +4,26 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import chain
+from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
+from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import distinct, write_atomically
 from .._base.parallel import completed, core_count
 from .._base.warnings import redirected
 from .._fitting import Fit, FitError, fit_quietly
+from .._fitting.drift import scale_labels
 from .._fitting.result import Training, as_recordings, warnings_to_issue
 from .._model import Model, Protocol, Recording
 from .._model.protocol import sample_times
 from . import storage
 from .band import Band, pooled_interval
-from .calibration import Calibration, calibrated_edges, choose
+from .calibration import Calibration, Signs, calibrate, choose, radius
+from .pooling import Jackknife, leave_each_out, pool
 from .repeats import Repeats, find_repeats, only_rounding
 
 _NO_SPREAD = (
@@ -83,6 +85,16 @@ class Ensemble:
         own = [text for member in self.fits for text in member.warnings]
         return tuple(dict.fromkeys(own + self._repeats.warnings))
 
+    @property
+    def pooled(self) -> Fit:
+        """One fit to all the members' `Fit.corrected` recordings, started from their estimates.
+
+        It holds the parameters that they all hold, and keeps to their bounds. Its standard errors
+        ignore the model's error, as those of any fit do.
+        """
+        issue(warnings_to_issue(self._pooled))
+        return self._pooled
+
     def predict(
         self,
         protocol: Protocol | Recording,
@@ -91,7 +103,6 @@ class Ensemble:
         coverage: float | None = None,
         percentiles: tuple[float, float] | None = None,
         posterior: float | None = None,
-        powers: tuple[float, float] | None = None,
     ) -> Band:
         """A band from the lowest to the highest member, or one of three other kinds.
 
@@ -102,16 +113,14 @@ class Ensemble:
         times : array, shape (n,), optional
             As in `simulate`.
         coverage : float, optional
-            Aim to hold this fraction of noisy observations, as calibrated by leaving out
-            one member at a time. It needs three members, and is no guarantee.
+            Aim to hold this fraction of noisy observations, around `Band.centre`. It needs three
+            members, and is no guarantee. If they were fitted with a leak, it is for observations
+            with their leak taken out.
         percentiles : (float, float), optional
             Run between these percentiles of the members, such as (25, 75).
         posterior : float, optional
             Hold this central probability of the members' pooled posteriors for the
             noise-free current, each under a Laplace approximation.
-        powers : (float, float), optional
-            With `coverage`, hold ``alpha`` and ``beta`` of `Band.calibration` at these values,
-            from 0 to 2. (0, 0) gives a band of constant width.
 
         Warns
         -----
@@ -120,12 +129,6 @@ class Ensemble:
         """
         if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
             raise ValueError("give only one of coverage, percentiles and posterior")
-        if powers is not None:
-            powers = _pair("powers", powers)
-            if coverage is None:
-                raise ValueError("powers belong to a calibrated band, so they need a coverage")
-            if not 0 <= min(powers) <= max(powers) <= 2:
-                raise ValueError(f"powers must be from 0 to 2, not {powers}")
         currents = (member.predict(protocol, times=times) for member in self.fits)
         first = next(currents)
         predictions = np.empty((len(self.fits), len(first)))
@@ -134,12 +137,16 @@ class Ensemble:
         edges: Any = predictions.min(axis=0), predictions.max(axis=0)
         warnings = [_NO_SPREAD] * (posterior is None and only_rounding(edges[1] - edges[0], first))
         at = protocol.times if isinstance(protocol, Recording) else sample_times(protocol, times)
-        chosen = None
+        own_times = None if times is None else at
+        chosen, centre = None, partial(self._centre, protocol, own_times)
         if coverage is not None:
-            chosen = choose(self._calibration, checks.fraction("coverage", coverage), powers)
-            edges = calibrated_edges(predictions, chosen)
-            ignores_spread = not (self._calibration.has_spread or powers)
-            warnings = self._repeats.warnings + [_TOO_ALIKE] * ignores_spread
+            coverage = checks.fraction("coverage", coverage)
+            chosen = choose(self._calibration, coverage)
+            middle, error = self._jackknife.predict(protocol, own_times)
+            reach = radius(chosen, Signs(middle, error, edges[1] - edges[0]))
+            edges, centre = (middle - reach, middle + reach), partial(np.asarray, middle)
+            warnings = self._repeats.warnings + self._jackknife.warnings
+            warnings += [_TOO_ALIKE] * (not self._repeats.has_spread)
         elif percentiles is not None:
             low, high = _pair("percentiles", percentiles)
             if not 0 <= low <= high <= 100:
@@ -150,14 +157,16 @@ class Ensemble:
                 errors = np.array([f.prediction_error(protocol, times=times) for f in self.fits])
             edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
         issue(warnings)
-        return Band(at, edges[0], edges[1], predictions, tuple(self.names), tuple(warnings), chosen)
+        names = tuple(self.names)
+        return Band(at, edges[0], edges[1], predictions, names, tuple(warnings), chosen, centre)
 
     def cross_validate(self, recordings: Training | None = None) -> DataFrame:
         """The RMSE in nA of each member (rows) on each recording (columns).
 
-        The default is the training recordings.
+        The default is the members' `Fit.corrected` training recordings.
         """
-        given = self.recordings if recordings is None else as_recordings(recordings)
+        own = [recording for member in self.fits for recording in member.corrected]
+        given = own if recordings is None else as_recordings(recordings)
         errors = [[member.rmse_on(r) for r in given] for member in self.fits]
         table = frame(errors, list(self.names), list(distinct(r.name for r in given)))
         return table.rename_axis(index="training", columns="validation")
@@ -175,9 +184,26 @@ class Ensemble:
 
     _repr_html_ = display.notebook_view("ensemble")
 
+    def _centre(self, protocol: Protocol | Recording, times: Array | None) -> Array:
+        issue(self._jackknife.warnings)
+        return self._jackknife.predict(protocol, times)[0]
+
+    @cached_property
+    def _pooled(self) -> Fit:
+        return pool(self.fits)
+
+    @cached_property
+    def _jackknife(self) -> Jackknife:
+        return leave_each_out(self.fits, self._repeats.labels, lambda: self._pooled)
+
     @cached_property
     def _calibration(self) -> Calibration:
-        return Calibration(self.fits, self._repeats.labels)
+        if len(self.fits) < 3:
+            raise ValueError(
+                "a calibrated band leaves out one member at a time, so it needs "
+                f"at least three members, not {len(self.fits)}"
+            )
+        return calibrate(self.fits, self._jackknife, self._repeats.has_spread)
 
     @cached_property
     def _repeats(self) -> Repeats:
@@ -205,7 +231,8 @@ def fit_ensemble(
     executor : concurrent.futures.Executor, optional
         The default is a thread for each core.
     **options
-        Passed to `fit`, such as ``fixed``, ``free``, ``bounds`` and ``starts``.
+        Passed to `fit`, such as ``fixed``, ``bounds``, ``starts`` and ``leak``.
+        ``scales`` acts within each member; as a list, it has a label for every recording.
 
     Warns
     -----
@@ -222,8 +249,11 @@ def fit_ensemble(
         {"model": model, "recording": group, "seed": member_seed, "workers": workers, **options}
         for group, member_seed in zip(groups, seeds, strict=True)
     ]
-    with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as pool:
-        found = dict(completed(_fit_member, tasks, pool))
+    labels = iter(scale_labels(options.get("scales", False), sum(map(len, groups))))
+    for task, group in zip(tasks, groups, strict=True):
+        task["scales"] = list(islice(labels, len(group)))
+    with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as runner:
+        found = dict(completed(_fit_member, tasks, runner))
     fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
     ensemble = Ensemble(fits, names)
     own = {text for member in fits for text in member.warnings}

@@ -31,14 +31,19 @@ def rank_models(ensembles: Sequence[Ensemble]) -> DataFrame:
     return table.sort_values(["cross_rmse", "width"], kind="stable")
 
 
+def mean_spread(ensemble: Ensemble) -> float:
+    """The band's mean width on the training protocols."""
+    currents = ([fit.predict(r) for fit in ensemble.fits] for r in ensemble.recordings)
+    return float(np.mean([np.ptp(each, axis=0).mean() for each in currents]))
+
+
 def _scores(ensemble: Ensemble) -> dict[str, float]:
     fits = ensemble.fits
     owner = np.repeat(np.arange(len(fits)), [len(member.recordings) for member in fits])
     held_out = owner != np.arange(len(fits))[:, None]
-    widths = [np.ptp([f.predict(r) for f in fits], axis=0).mean() for r in ensemble.recordings]
     return {
         "cross_rmse": ensemble.cross_validate().to_numpy()[held_out].mean(),
-        "width": float(np.mean(widths)),
+        "width": mean_spread(ensemble),
         "training_rmse": float(np.mean([member.rmse for member in fits])),
         "parameters": len(fits[0].standard_errors),
         "unidentified": sum(bool(member.unidentified) for member in fits),

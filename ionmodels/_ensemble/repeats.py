@@ -33,6 +33,11 @@ class Repeats(NamedTuple):
     labels: list[int]  # members with the same label are alike
     warnings: list[str]
 
+    @property
+    def has_spread(self) -> bool:
+        """With fewer kinds, the spread is mostly noise or rounding, which a band would magnify."""
+        return len(set(self.labels)) >= 3
+
 
 def find_repeats(fits: Sequence[Fit], names: Sequence[str]) -> Repeats:
     """Members are alike if they share their protocols, or differ only by rounding."""

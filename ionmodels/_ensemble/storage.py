@@ -10,11 +10,11 @@ import numpy as np
 from .._base import FilePath, checks
 from .._base.source import foreign, locate, reading
 from .._fitting import Fit
-from .._fitting.result import from_record, to_record
+from .._fitting.result import freedom_of, from_record, to_record
 from .._model import Model, Protocol, Recording, scheme_of
 from .._model.model import as_table
 
-_FORMAT, _VERSION = "ionmodels ensemble", 2
+_FORMAT, _VERSION = "ionmodels ensemble", 3
 
 
 def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
@@ -37,9 +37,11 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                 }
             )
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
-    # Version 1 is written where it serves, so that earlier releases can open the file.
+    # The lowest version that serves is written, so that earlier releases can open the file.
     model, is_bounded = fits[0].model, any(to_record(fit)["limits"] for fit in fits)
-    version = 1 if scheme_of(model).is_basic and not is_bounded else _VERSION
+    version = 1 if scheme_of(model).is_basic and not is_bounded else 2
+    if any(any(freedom_of(fit)) for fit in fits):
+        version = 3
     description = {
         "format": _FORMAT,
         "version": version,
@@ -58,7 +60,7 @@ def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:
             archive = np.lib.npyio.NpzFile(file, allow_pickle=False)
             description = json.loads(archive["description"].tobytes())
             stated = description["format"], description["version"]
-        if stated not in ((_FORMAT, 1), (_FORMAT, _VERSION)):
+        if stated not in [(_FORMAT, version) for version in range(1, _VERSION + 1)]:
             raise ValueError(
                 f"the file is {stated[0]} version {stated[1]}, and this release reads "
                 f"{_FORMAT} up to version {_VERSION}; upgrade ionmodels"

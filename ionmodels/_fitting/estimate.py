@@ -1,6 +1,6 @@
 """Least-squares estimates of a model's parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from .._base import Array, checks, issue
 from .._base.parallel import Threads, core_count
 from .._base.warnings import redirected
-from .._model import Model
+from .._model import Model, Recording
 from .._solver import SOLVERS
 from .choices import checked_space
+from .drift import Freedom, checked_freedom, objective_for
 from .objective import Objective, Point
-from .result import Fit, Training, as_recordings, warnings_to_issue
-from .search import FitError, search
+from .result import Fit, Training, as_recordings, changes_of, space_of, warnings_to_issue
+from .search import FitError, search, search_from
+from .space import Space
 
 # A parameter is unidentified when one standard error changes a prefactor, the
 # conductance, or a rate at 50 mV by more than this, on a logarithmic scale.
@@ -30,6 +32,8 @@ def fit(
     free: Sequence[str] | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     start: Mapping[str, float] | None = None,
+    leak: bool = False,
+    scales: bool | Sequence[Hashable] = False,
     method: str = "auto",
     starts: int | None = None,
     solver: str = "exact",
@@ -57,6 +61,12 @@ def fit(
         The lowest and the highest value of some parameters, in place of their default bounds.
     start : mapping, optional
         The first start; the model's defaults fill the gaps.
+    leak : bool
+        Also fit a line in voltage to each recording, with a slope of either sign.
+    scales : bool or sequence, optional
+        Give each recording a factor on the channels' current, as rundown needs. The first one's is
+        1. Or give a label for each recording: those with the same label share a factor, as the
+        sweeps of one protocol should. `Fit.drift` has the leaks and the factors.
     method : {"auto", "cmaes"}
         Levenberg-Marquardt with exact derivatives, or CMA-ES through PINTS.
     starts : int, optional
@@ -92,19 +102,77 @@ def fit(
     duration = max(recording.protocol.duration for recording in recordings)
     space = checked_space(model, duration, fixed, free, bounds, start)
     threads = Threads(None if workers is None else core_count(workers))
-    objective = Objective(space, recordings, threads)
-    if objective.samples <= len(model.parameters):
-        raise ValueError(f"{objective.samples} samples are too few to fit {model.name}")
-    _check_signal(objective)
+    freedom = checked_freedom(leak, scales, len(recordings))
+    objective = _checked_objective(space, recordings, freedom, threads)
     with closing(threads):
-        point, made, agreeing = search(objective, start, starts, rng, method, solver)
-    values, evaluations = space.decode(point.x, float(point.conductance)), objective.evaluations
-    root, active = _covariance_root(objective, point), space.active(point.x, point.conductance)
+        found = search(objective, start, starts, rng, method, solver)
+    result = _result(objective, recordings, freedom, *found)
+    issue(warnings_to_issue(result))
+    return result
+
+
+fit_quietly = redirected()(fit)  # for workers; the warnings stay in the result
+
+
+def refit(
+    fits: Sequence[Fit],
+    recordings: Sequence[Recording],
+    freedom: Freedom = Freedom(),  # noqa: B008
+    starts: Sequence[Fit] = (),
+) -> Fit:
+    """A quiet fit to other data, from the estimates of some fits, or of the ``starts``.
+
+    It holds what they all hold at one value, and keeps within the widest of their bounds.
+    """
+    model, spaces = fits[0].model, [space_of(each) for each in fits]
+    fixed = dict(set.intersection(*({*space.fixed.items()} for space in spaces)))
+    bounds = {}
+    for name in (k for k in model.parameters if any(k in space.bounds for space in spaces)):
+        ranges = [space.ranges[name] for space in spaces]
+        bounds[name] = min(own.lower for own in ranges), max(own.upper for own in ranges)
+    duration = max(recording.protocol.duration for recording in recordings)
+    objective = _checked_objective(Space(model, fixed, duration, bounds), recordings, freedom)
+    found = search_from(objective, [start.parameters for start in starts or fits])
+    return _result(objective, recordings, freedom, *found)
+
+
+def _checked_objective(
+    space: Space, recordings: Sequence[Recording], freedom: Freedom, threads: Threads | None = None
+) -> Objective:
+    objective = objective_for(space, recordings, freedom, threads)
+    if objective.samples <= len(space.model.parameters) + freedom.unknowns(recordings):
+        raise ValueError(f"{objective.samples} samples are too few to fit {space.model.name}")
+    names = " + ".join(recording.name for recording in recordings)
+    if not any(recording.current.any() for recording in recordings):
+        raise FitError(
+            f"the current of {names} is zero at every sample, so there is nothing to fit; "
+            "check that the right column or sweep was read"
+        )
+    if all((r.protocol.segments[:, 1:] == r.reversal).all() for r in recordings):
+        raise FitError(
+            f"the voltage of {names} stays at the reversal potential, where no channel carries "
+            "a current; check the protocol and the reversal potential"
+        )
+    return objective
+
+
+def _result(
+    objective: Objective,
+    recordings: Sequence[Recording],
+    freedom: Freedom,
+    point: Point,
+    made: int,
+    agreeing: int,
+) -> Fit:
+    space, evaluations = objective.space, objective.evaluations
+    values = space.decode(point.x, float(point.conductance))
+    root = _covariance_root(objective, point, freedom.unknowns(recordings))
+    active = space.active(point.x, point.conductance)
     errors = dict(zip(space.free, np.linalg.norm(root, axis=1).tolist(), strict=True))
     held = {name for held_back in active.values() for name in held_back}
     result = Fit(
-        model,
-        recordings,
+        space.model,
+        tuple(recordings),
         parameters=values,
         rmse=float(np.sqrt(point.sse / objective.samples)),
         standard_errors={p: abs(error * space.stretch(p, values)) for p, error in errors.items()},
@@ -115,30 +183,19 @@ def fit(
         unidentified=tuple(p for p, error in errors.items() if error > _LOOSEST or p in held),
         _covariance_root=root.tolist(),
         _limits=[[name, *ends] for name, ends in space.bounds.items()],
+        _freedom=freedom,
     )
-    issue(warnings_to_issue(result))
+    for recording, change in zip(recordings, changes_of(result), strict=True):
+        if not change.scale > 0:
+            raise FitError(
+                f"no positive scale fits {recording.name}; if it shows no current of the channels, "
+                "let it share a scale with another recording, or else check its sign"
+            )
     return result
 
 
-fit_quietly = redirected()(fit)  # for workers; the warnings stay in the result
-
-
-def _check_signal(objective: Objective) -> None:
-    names = " + ".join(recording.name for recording in objective.recordings)
-    if not objective.data_square:
-        raise FitError(
-            f"the current of {names} is zero at every sample, so there is nothing to fit; "
-            "check that the right column or sweep was read"
-        )
-    if all((r.protocol.segments[:, 1:] == r.reversal).all() for r in objective.recordings):
-        raise FitError(
-            f"the voltage of {names} stays at the reversal potential, where no channel carries "
-            "a current; check the protocol and the reversal potential"
-        )
-
-
-def _covariance_root(objective: Objective, point: Point) -> Array:
-    size = len(objective.space.free)
+def _covariance_root(objective: Objective, point: Point, linear_unknowns: int) -> Array:
+    size = len(objective.space.free) + linear_unknowns
     hessian = objective.derivatives(point.x).hessian if point.hessian is None else point.hessian
     scales = np.sqrt(hessian.diagonal().clip(1e-60))
     curvatures, axes = np.linalg.eigh(hessian / np.outer(scales, scales))

@@ -10,18 +10,21 @@ from numpy.typing import ArrayLike
 from .._base import Array
 from .._model import Recording
 from .._model.scheme import SolverError
-from .objective import Objective, squared_error
+from .drift import Freedom, objective_for
 from .space import Space
 
 
 class LogLikelihood(pints.LogLikelihood):
     def __init__(
-        self, space: Space, recordings: Sequence[Recording], estimate: Mapping, noise: float
+        self,
+        space: Space,
+        recordings: Sequence[Recording],
+        freedom: Freedom,
+        estimate: Mapping,
+        noise: float,
     ) -> None:
-        self._arguments, objective = (
-            (space, recordings, estimate, noise),
-            Objective(space, recordings),
-        )
+        self._arguments = space, recordings, freedom, estimate, noise
+        objective = objective_for(space, recordings, freedom)
         objective.refine_for(estimate)
         self._objective, self._estimate, self._variance = objective, estimate, noise**2
         self._constant = -objective.samples / 2 * math.log(2 * math.pi * noise**2)
@@ -37,7 +40,7 @@ class LogLikelihood(pints.LogLikelihood):
         if not all(self._is_allowed(name, values[name]) for name in objective.space.free):
             return -math.inf
         try:
-            sse = squared_error(objective.recordings, objective.space.model, values)
+            sse = objective.error_at(values)
         except SolverError:
             return -math.inf
         return self._constant - sse / (2 * self._variance)

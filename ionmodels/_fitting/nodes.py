@@ -1,6 +1,6 @@
 """A model's current at the nodes of meshes, with its derivatives, and their inner products."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -57,10 +57,15 @@ class Nodes:
             self._layouts = [_layout(data.mesh, self._vary) for data in compressed]
 
     def add(self, products: Array, xs: Array) -> None:
-        """As in `add_products`. They are NaN for a point that cannot be solved."""
-        shape, scale = (len(xs), products.shape[1] - 2), self._scheme.plain_scale
+        """As in `add_products`."""
+        for _, data, y, dy in self.currents(xs, products.shape[1] - 2):
+            add_inner_products(products, y, dy, data)
+
+    def currents(self, xs: Array, width: int) -> Iterator[tuple[int, Compressed, Array, Array]]:
+        """For each recording. They are NaN for a point that cannot be solved."""
+        shape, scale = (len(xs), width), self._scheme.plain_scale
         for rates, members in self._groups:
-            gates, is_faulty = rates.at(xs, shape[1] > 0)
+            gates, is_faulty = rates.at(xs, width > 0)
             for i in members:
                 data = self._compressed[i]
                 if self._scheme.is_product:
@@ -68,9 +73,9 @@ class Nodes:
                 else:
                     with np.errstate(all="ignore"):
                         y, dy = self._sum_of_terms(gates, i, xs, shape)
-                add_inner_products(products, y, dy, data)
-            if is_faulty is not None:
-                products[is_faulty] = np.nan
+                if is_faulty is not None:
+                    y[is_faulty] = np.nan
+                yield i, data, y, dy
 
     def _sum_of_terms(
         self, gates: Gates, i: int, xs: Array, shape: tuple[int, int]

@@ -12,7 +12,7 @@ from .._base.parallel import Threads
 from .._model import Model, Recording
 from .._model.scheme import SolverError
 from .._solver import current_at
-from .._solver.compression import compress, first_panel
+from .._solver.compression import Compressed, compress, first_panel
 from .._solver.kernels.lanes import LANES, padded
 from .nodes import Nodes
 from .space import Space
@@ -41,7 +41,7 @@ def squared_error(
     for recording in recordings:
         residuals = current_at(recording, model, values, solver)
         residuals -= recording.current
-        total += _square(residuals)
+        total += inner(residuals, residuals)
     return total
 
 
@@ -78,12 +78,8 @@ class Objective:
         self._wanted = np.add.outer(np.multiply([*free, width, width + 1], width + LANES), free)
 
     def use_mesh(self, level: int, xs: Array) -> None:
-        self.level, compressed, is_ohmic = level, [], bool(self.space.scheme.conductances)
-        for recording in self.recordings:
-            breaks = self.nodes.breaks(xs[0], recording)
-            fastest = self.nodes.fastest(xs, recording.protocol.voltage_range) if level > 1 else 0.0
-            first = first_panel(recording, level, fastest)
-            compressed.append(compress(recording, level, first, is_ohmic, breaks))
+        self.level = level
+        compressed = [self._compressed(recording, xs) for recording in self.recordings]
         self.nodes.use(compressed, level, xs[0])
         self.panels = sum(len(data.sums) for data in compressed)
 
@@ -130,24 +126,24 @@ class Objective:
             self.use_mesh(1, xs)
         self.evaluations += len(xs)
         self.jacobians += len(xs) * derivatives
-        width = padded(xs.shape[1]) * derivatives
-        products = np.zeros((len(xs), width + 2, width + LANES))
+        width, parts = padded(xs.shape[1]) * derivatives, {}
 
         def add(part: slice) -> None:
-            self.nodes.add(products[part], xs[part])
+            parts[part.start or 0] = self._products(xs[part], width)
 
         self.threads.share(add, len(xs), *(panels // self.panels + 1 for panels in _PANELS_AT_ONCE))
+        products = (row for first in sorted(parts) for row in parts[first])
         given = conductances or [None] * len(xs)
         return [self._point(*each, derivatives) for each in zip(xs, products, given, strict=True)]
 
     def rescaled(self, x: Array) -> Array:
         """With the best common factor on parameters that share the role of a conductance."""
         space = self.space
-        if space.scheme.conductance or not {*space.scheme.scales} <= {*space.names}:
+        if space.scheme.conductance or not space.can_vanish:
             return x
         self.nodes.add(products := np.zeros((1, 2, LANES)), x[None])
         square, cross = products[0, :, 0].tolist()
-        if not (space.scheme.scales and 0 < cross < math.inf and 0 < square < math.inf):
+        if not (0 < cross < math.inf and 0 < square < math.inf):
             return x
         self.evaluations += 1
         values = space.decode(x, 1.0)
@@ -155,8 +151,21 @@ class Objective:
         return space.nearest(space.encode(values))
 
     def full_sse(self, x: Array, conductance: float, solver: str = "exact") -> float:
-        values = self.space.decode(x, conductance)
+        return self.error_at(self.space.decode(x, conductance), solver)
+
+    def error_at(self, values: Mapping[str, float], solver: str = "exact") -> float:
+        """The sum of squares over every sample."""
         return squared_error(self.recordings, self.space.model, values, solver)
+
+    def _compressed(self, recording: Recording, xs: Array) -> Compressed:
+        level, breaks = self.level, self.nodes.breaks(xs[0], recording)
+        fastest = self.nodes.fastest(xs, recording.protocol.voltage_range) if level > 1 else 0.0
+        first, is_ohmic = first_panel(recording, level, fastest), self.space.scheme.conductances
+        return compress(recording, level, first, bool(is_ohmic), breaks)
+
+    def _products(self, xs: Array, width: int) -> Array:
+        self.nodes.add(products := np.zeros((len(xs), width + 2, width + LANES)), xs)
+        return products
 
     def _point(self, x: Array, products: Array, g: float | None, derivatives: bool) -> Point:
         square, cross = products[-2:, -LANES].tolist()
@@ -206,9 +215,9 @@ def coarsest_level(objective: Objective, x: Array) -> int:
 
 @remembered
 def _data_square(recording: Recording) -> float:
-    return _square(recording.current)
+    return inner(recording.current, recording.current)
 
 
-def _square(values: Array) -> float:
+def inner(one: Array, other: Array) -> float:
     # Not a BLAS dot product, whose rounding depends on the number of threads.
-    return float(np.einsum("i,i", values, values))
+    return float(np.einsum("i,i", one, other))

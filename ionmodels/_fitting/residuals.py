@@ -26,7 +26,7 @@ _AGAINST = 0.75  # of the current's square; noise alone has a half
 _JUMPS = 200  # enough to judge by
 
 
-def find_faults(recording: Recording, predicted: Array) -> Iterator[str]:
+def find_faults(recording: Recording, predicted: Array, leak_is_fitted: bool) -> Iterator[str]:
     if not recording.current.any():
         yield f"{recording.name}: the current is zero at every sample."
         return
@@ -38,7 +38,8 @@ def find_faults(recording: Recording, predicted: Array) -> Iterator[str]:
     pair = np.array([current, current - predicted[every]])
     settled = jumps.outside(times, SETTLING)
     quiet = (np.abs(predicted[every]) <= _QUIET * size) & settled
-    yield from _baseline(recording, times, pair, quiet, noise, size)
+    if not leak_is_fitted:
+        yield from _baseline(recording, times, pair, quiet, noise, size)
     if settled.any() and _flows_backwards(recording, times[settled], current[settled], noise):
         yield (
             f"{recording.name}: most of the current flows against the driving force, which no "
@@ -97,6 +98,7 @@ def _baseline(
     remedy = ("" if has_leak else constant) + "The option leak subtracts a line in voltage"
     lacking = ", but needs a leak ramp or step, which this protocol lacks."
     remedy += lacking if leak_samples(recording) is None else "."
+    remedy += " A fit can also include the line: leak=True in fit, fit_leak or --fit-leak."
     yield f"{recording.name}: the current at rest shows {seen}, which biases the fit. {remedy}"
 
 

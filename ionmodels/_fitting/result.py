@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
-from .._base.files import write_atomically
-from .._base.values import FrozenDict
+from .._base.files import distinct, write_atomically
+from .._base.values import FrozenDict, remembered
 from .._model import Model, Protocol, Recording, scheme_of
 from .._solver import current_at, simulate
 from .._solver.currents import unused_reversal
+from .drift import Change, Freedom
 from .export import model_text
 from .objective import squared_error
 from .residuals import find_faults
@@ -65,6 +66,7 @@ class Fit:
     unidentified: tuple[str, ...]
     _covariance_root: list[list[float]]  # by the free x, then log g if that is free
     _limits: Sequence[Sequence[Any]] = ()  # name, lower and upper, which can change a coordinate
+    _freedom: Freedom = Freedom()
 
     def __post_init__(self) -> None:
         set_fields(
@@ -73,6 +75,7 @@ class Fit:
             standard_errors=FrozenDict(self.standard_errors),
             bounds=tuple(self.bounds),
             unidentified=tuple(self.unidentified),
+            _freedom=Freedom(self._freedom[0], tuple(self._freedom[1])),
         )
 
     @property
@@ -84,13 +87,29 @@ class Fit:
     def aic(self) -> float:
         """Akaike's criterion for independent Gaussian noise, less a constant. Lower is better."""
         samples = sum(len(recording.times) for recording in self.recordings)
-        return float(2 * samples * np.log(max(self.rmse, 1e-300)) + 2 * len(self.standard_errors))
+        unknowns = len(self.standard_errors) + self._freedom.unknowns(self.recordings)
+        return float(2 * samples * np.log(max(self.rmse, 1e-300)) + 2 * unknowns)
+
+    @property
+    def drift(self) -> DataFrame:
+        """Each training recording's ``scale``, ``leak`` (µS) and ``offset`` (nA).
+
+        The recording is fitted by ``scale * predict(recording) + leak * V + offset``. They are
+        1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
+        """
+        names = list(distinct(recording.name for recording in self.recordings))
+        return frame(changes_of(self), names).rename_axis("recording")
+
+    @cached_property
+    def corrected(self) -> tuple[Recording, ...]:
+        """The training recordings less their leaks, and divided by their scales."""
+        return tuple(map(Change.removed, changes_of(self), self.recordings))
 
     @property
     def covariance(self) -> DataFrame:
         """Of the free parameters, in their own units. It assumes what `standard_errors` do."""
-        free = self._space.free
-        stretch = np.array([self._space.stretch(name, self.parameters) for name in free])
+        free = space_of(self).free
+        stretch = np.array([space_of(self).stretch(name, self.parameters) for name in free])
         root = stretch[:, None] * np.array(self._covariance_root)
         return frame(root @ root.T, free, free)
 
@@ -104,15 +123,19 @@ class Fit:
             "group it with another recording, or fix those parameters."
         )
         if self.bounds:
-            fixed = ", ".join(self._space.fixed)
+            fixed = ", ".join(space_of(self).fixed)
             wrong = f", or that the fixed value of {fixed} is wrong" if fixed else ""
             loose += f" A bound may instead mean that the data need a value beyond it{wrong}."
-        faults = tuple(text for r in self.recordings for text in find_faults(r, self.predict(r)))
+        found = (find_faults(r, self.predict(r), self._freedom.leak) for r in self.corrected)
+        faults = tuple(text for texts in found for text in texts)
         faults += tuple(unused_reversal(self.model))
         return (loose, *faults) if self.unidentified else faults
 
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
-        """The current in nA under a protocol, or at the samples of a recording."""
+        """The channels' current in nA under a protocol, or at the samples of a recording.
+
+        It has no leak, and the scale of the first training recording.
+        """
         return self._predict(self.parameters, protocol, times)
 
     def prediction_error(
@@ -126,7 +149,7 @@ class Fit:
         if self.unidentified:
             loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
             issue([IdentifiabilityWarning(f"{loose}, so prediction_error may be far too large.")])
-        space, centre = self._space, self.predict(protocol, times=times)
+        space, centre = space_of(self), self.predict(protocol, times=times)
         x, variance = space.encode(self.parameters), np.zeros(len(centre))
         for axis in np.transpose(self._covariance_root):
             fraction = 1e-4 / np.abs(axis).max()
@@ -139,7 +162,7 @@ class Fit:
         return np.sqrt(variance)
 
     def rmse_on(self, recording: Training) -> float:
-        """The RMSE in nA on any recording, or over every sample of several."""
+        """The RMSE in nA of `predict` on any recording, or over every sample of several."""
         recordings = as_recordings(recording)
         sse = squared_error(recordings, self.model, self.parameters)
         return float(np.sqrt(sse / sum(len(r.times) for r in recordings)))
@@ -150,6 +173,7 @@ class Fit:
         It takes the free parameters, in their own units and in the order of `covariance`.
         It is minus infinity where a scale is zero or changes its sign, or where `simulate` would
         fail. The bounds of `fit` play no part: to keep to a range, give PINTS a prior.
+        Leaks and scales, if they were fitted, take their best values at every point.
 
         Parameters
         ----------
@@ -159,16 +183,16 @@ class Fit:
         from .likelihood import LogLikelihood
 
         noise = checks.positive("noise", self.rmse if noise is None else noise)
-        return LogLikelihood(self._space, self.recordings, self.parameters, noise)
+        return LogLikelihood(space_of(self), self.recordings, self._freedom, self.parameters, noise)
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the fit over its training data, one recording after another."""
         elapsed = 0.0
-        for recording in self.recordings:
+        for recording, fitted in zip(self.recordings, fitted_currents(self), strict=True):
             times, first = elapsed + recording.times, not elapsed
             ax = plots.trace(ax, times, recording.current, "data" * first, **plots.DATA_STYLE)
             colour = plots.colours([self.name])[0]
-            plots.trace(ax, times, self.predict(recording), self.model.name * first, color=colour)
+            plots.trace(ax, times, fitted, self.model.name * first, color=colour)
             elapsed += recording.protocol.duration
         return ax
 
@@ -180,12 +204,6 @@ class Fit:
         return f"<Fit of {self.model.name!r} to {self.name!r}: RMSE {self.rmse:.4g} nA>"
 
     _repr_html_ = display.notebook_view("fit")
-
-    @cached_property
-    def _space(self) -> Space:
-        fixed = {k: v for k, v in self.parameters.items() if k not in self.standard_errors}
-        bounds = {name: (float(lower), float(upper)) for name, lower, upper in self._limits}
-        return Space(self.model, fixed, bounds=bounds)
 
     def _predict(
         self, values: Mapping[str, float], target: Protocol | Recording, times: ArrayLike | None
@@ -207,6 +225,30 @@ def as_recordings(training: Training) -> tuple[Recording, ...]:
     return recordings
 
 
+@remembered
+def space_of(fit: Fit) -> Space:
+    fixed = {k: v for k, v in fit.parameters.items() if k not in fit.standard_errors}
+    bounds = {name: (float(lower), float(upper)) for name, lower, upper in to_record(fit)["limits"]}
+    return Space(fit.model, fixed, bounds=bounds)
+
+
+def freedom_of(fit: Fit) -> Freedom:
+    return Freedom(*to_record(fit)["freedom"])
+
+
+@remembered
+def changes_of(fit: Fit) -> list[Change]:
+    if (freedom := freedom_of(fit)) == Freedom():
+        return [Change()] * len(fit.recordings)
+    return freedom.changes(fit.recordings, [fit.predict(r) for r in fit.recordings])
+
+
+def fitted_currents(fit: Fit) -> Iterator[Array]:
+    """With each recording's scale and leak."""
+    for recording, change in zip(fit.recordings, changes_of(fit), strict=True):
+        yield change.applied(recording, fit.predict(recording))
+
+
 def warnings_to_issue(*fits: Fit) -> Iterator[str | Warning]:
     for fit in fits:
         for i, text in enumerate(fit.warnings):
@@ -223,11 +265,8 @@ def to_record(fit: Fit) -> dict[str, Any]:
 
 
 def from_record(model: Model, recordings: Sequence[Recording], record: Mapping) -> Fit:
-    return Fit(
-        model,
-        tuple(recordings),
-        *({"limits": (), **record}[f.name.lstrip("_")] for f in fields(Fit)[2:]),
-    )
+    whole = {"limits": (), "freedom": Freedom(), **record}
+    return Fit(model, tuple(recordings), *(whole[f.name.lstrip("_")] for f in fields(Fit)[2:]))
 
 
 def _reversal(fit: Fit) -> float:

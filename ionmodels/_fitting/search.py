@@ -1,7 +1,7 @@
 """The global search: many starts on a coarse mesh, the best on finer ones, and then a check."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import islice
 
@@ -61,10 +61,7 @@ def search(
         agreeing = _agreeing(objective, outcomes, best.point)
         return _verify(objective, best, run, solver), count, agreeing
 
-    point, polish = (
-        Point(x, np.inf, 0.0),
-        partial(_polish, objective),
-    )
+    point, polish = Point(x, np.inf, 0.0), partial(_polish, objective)
     count, made, agreeing = starts or (0 if start is None else 1), 1, 1
     if count != 1 and space.names:
         objective.use_mesh(level, x[None])
@@ -75,6 +72,20 @@ def search(
         objective.use_mesh(level + 1, x[None])
         point = point._replace(x=objective.rescaled(point.x))
     return _verify(objective, polish(point), polish, solver), made, agreeing
+
+
+def search_from(objective: Objective, starts: Sequence[Mapping]) -> tuple[Point, int, int]:
+    """As `search`, but from these values alone, so that it needs no seed."""
+    space, polish = objective.space, partial(_polish, objective)
+    origins = [space.nearest(space.encode(start)) for start in starts]
+    objective.use_mesh(coarsest_level(objective, origins[0]), np.array(origins))
+    if space.names:
+        outcomes = descend(objective, [objective.rescaled(x) for x in origins], *_EXPLORE)
+    else:
+        outcomes = [Outcome(objective.value(x), True) for x in origins]
+    point, coarse = _choose(objective, outcomes)
+    best = _verify(objective, polish(point), polish, "exact")
+    return best, len(origins), _agreeing(objective, outcomes, coarse)
 
 
 def _explore(
@@ -161,9 +172,7 @@ def _verify(
             )
         if not point.conductance > 0:
             raise FitError(f"no positive conductance fits these data; {_why_no_current(objective)}")
-        space = objective.space
-        can_vanish = space.scheme.scales and {*space.scheme.scales} <= {*space.names}
-        if can_vanish and point.sse > objective.data_square:
+        if objective.space.can_vanish and point.sse > objective.data_square:
             raise FitError(
                 "the best fit is worse than no current at all; check the start and the bounds, "
                 "the current's sign and the reversal potential"

@@ -62,6 +62,11 @@ class Space:
         """Looked up each time, so that a space can be pickled."""
         return scheme_of(self.model)
 
+    @property
+    def can_vanish(self) -> bool:
+        """Whether every parameter that shares the role of a conductance is searched for."""
+        return bool(self.scheme.scales) and {*self.scheme.scales} <= {*self.names}
+
     def axis(self, name: str) -> Array:
         """The unit vector of a parameter, or zero if it is not free."""
         return self._axes.get(name, self._zero)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from .._base.files import distinct
 from .._ensemble import Band, Ensemble, fit_ensemble
+from .._fitting.drift import Freedom
 from .._io import load_model, load_protocol, read_sweeps
 from .._model import Protocol, Recording
 from .study_file import Cell
@@ -25,7 +26,8 @@ class Prediction(NamedTuple):
         columns |= {"lower_nA": band.lower, "midpoint_nA": band.midpoint, "upper_nA": band.upper}
         if wider := self.bands.get("calibrated"):
             columns |= {"calibrated_lower_nA": wider.lower, "calibrated_upper_nA": wider.upper}
-        return columns | ({"observed_nA": self.data.current} if self.data else {})
+        columns |= {"observed_nA": self.data.current} if self.data else {}
+        return columns | {"centre_nA": (wider or band).centre}
 
     def summaries(self) -> list[dict[str, Any]]:
         """A row for each band. Without data, only the width is known."""
@@ -43,8 +45,11 @@ def fit_cell(cell: Cell, threads: int) -> tuple[dict[str, Ensemble], dict[str, A
     """Each model's ensemble, and the protocols and recordings to predict, by their names."""
     models = [load_model(source, current=current) for source, current in cell.models]
     groups: dict[str | int, list[Recording]] = {}
+    files: dict[Recording, int] = {}  # the sweeps of a file share a scale
     for i, entry in enumerate(cell.train):
-        groups.setdefault(entry.get("group", i), []).extend(_read(entry))
+        groups.setdefault(entry.get("group", i), []).extend(sweeps := _read(entry))
+        files |= dict.fromkeys(sweeps, i)
+    scales = cell.fit_scales and [files[sweep] for group in groups.values() for sweep in group]
     names = distinct(k if isinstance(k, str) else _name(cell.train[k]) for k in groups)
     members = dict(zip(names, groups.values(), strict=True))
     targets = [target for entry in cell.predict for target in _read(entry)]
@@ -56,6 +61,7 @@ def fit_cell(cell: Cell, threads: int) -> tuple[dict[str, Ensemble], dict[str, A
     with ThreadPoolExecutor(threads) as pool:
         for name, model in _by_name(models).items():
             options: dict[str, Any] = {"seed": cell.seed, "starts": cell.starts}
+            options |= {"leak": cell.fit_leak, "scales": scales}
             for key, table in ("fixed", cell.fixed), ("bounds", cell.bounds):
                 options[key] = {k: value for k, value in table.items() if k in model.parameters}
             options["free"] = cell.free and [k for k in cell.free if k in model.parameters]
@@ -69,6 +75,14 @@ def predict(ensemble: Ensemble, target: Any, coverage: float, model: str, name: 
         bands["calibrated"] = ensemble.predict(target, coverage=coverage)
     data = target if isinstance(target, Recording) else None
     return Prediction(model, name, data.protocol if data else target, data, bands)
+
+
+def without_leak(ensemble: Ensemble, target: Any) -> Any:
+    """A recording less the line in voltage that the best prediction leaves unexplained."""
+    if not isinstance(target, Recording):
+        return target
+    (change,) = Freedom(leak=True).changes([target], [ensemble.predict(target).centre])
+    return change.removed(target)
 
 
 def _by_name(items: list) -> dict[str, Any]:

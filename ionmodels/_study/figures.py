@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base import plots
+from .._base import Array, plots
 from .._base.lettering import families_for, plain, width
 from .._fitting import Fit
+from .._fitting.result import fitted_currents
 from .._model import Protocol, Recording
 from .analysis import Prediction
 
@@ -16,9 +17,13 @@ _LONGEST_LEGEND = 10  # members; more would not fit, and would share colours
 _CALIBRATED: dict[str, Any] = {"color": "#5E3C99", "alpha": 0.5}
 
 
-def fit_and_residuals(fit: Fit, recording: Recording, colour: str) -> str:
+def fits_and_residuals(fit: Fit, colour: str) -> list[str]:
+    pairs = zip(fit.recordings, fitted_currents(fit), strict=True)
+    return [_fit_and_residuals(recording, fitted, colour) for recording, fitted in pairs]
+
+
+def _fit_and_residuals(recording: Recording, predicted: Array, colour: str) -> str:
     figure, (current, residual) = _below(recording.protocol, [2.2, 1.2], 4.2)
-    predicted = fit.predict(recording)
     recording.plot(current).lines[0].set_label("data")
     plots.trace(current, recording.times, predicted, "fit", color=colour)
     plots.trace(residual, recording.times, recording.current - predicted, color=colour)
@@ -39,6 +44,7 @@ def bands(prediction: Prediction) -> str:
     if (band := prediction.bands.get("calibrated")) and band.calibration:
         label = f"calibrated {100 * band.calibration['coverage']:g}% band"
         plots.band(panels[1], band.times, band.lower, band.upper, label=label, **_CALIBRATED)
+        plots.trace(panels[1], band.times, band.centre, "centre", color="black", linewidth=0.5)
     return _png(figure, *panels, families=families)
 
 

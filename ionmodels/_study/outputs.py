@@ -1,21 +1,24 @@
 """The files that hold one cell's results. One that cannot be made leaves the others alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from itertools import product
+from operator import attrgetter
 from typing import Any
 
 from .._base import display, plots
 from .._base.files import csv_text, file_name, unused
 from .._base.warnings import redirected
-from .._ensemble import Ensemble, rank_models, storage
+from .._ensemble import Drift, Ensemble, measure_drift, rank_models, storage
+from .._fitting import FitError
 from .._fitting.result import Fit, exported
 from .._model import Recording
+from .._model.scheme import SolverError
 from . import figures
-from .analysis import fit_cell, predict
+from .analysis import fit_cell, predict, without_leak
 from .study_file import Cell
 
 _PART = 100  # bytes of each name in a file's name, which may have 255
@@ -65,6 +68,11 @@ def estimates(fit: Fit) -> list[dict[str, Any]]:
     ]
 
 
+def changes(fit: Fit) -> list[dict[str, Any]]:
+    columns = "recording", "scale", "leak_uS", "offset_nA"
+    return [dict(zip(columns, row, strict=True)) for row in fit.drift.itertuples()]
+
+
 def describe(error: Exception) -> str:
     """An error in one line."""
     if isinstance(error, BrokenExecutor):
@@ -74,6 +82,35 @@ def describe(error: Exception) -> str:
     expected = isinstance(error, ValueError | TypeError | OSError | RuntimeError | ImportError)
     text = " ".join(str(error).split())
     return text if expected and text else f"{type(error).__name__}: {text}"
+
+
+def _add_joint_fits(made: Outputs, ensembles: dict[str, Ensemble]) -> tuple[dict, dict]:
+    """Each model's pooled fit and drift. The members need neither, so a failure only warns."""
+
+    def of_each(what: str, find: Callable[[Ensemble], Any]) -> dict[str, Any]:
+        found = {}
+        for model, ensemble in ensembles.items():
+            try:
+                with redirected():  # the report has their warnings beside them
+                    found[model] = find(ensemble)
+            except (FitError, SolverError, ValueError) as error:
+                made.note([f"{model} has no {what}: {describe(error)}"])
+        return found
+
+    pooled = of_each("pooled fit", attrgetter("pooled"))
+    drifts = of_each("estimate of drift", measure_drift)
+    for stem, found, rows in ("pooled", pooled, estimates), ("drift", drifts, _drift_rows):
+        if found:
+            with made.making(".csv", stem) as name:
+                made.files[name] = csv_text(
+                    {"model": model} | row for model in found for row in rows(found[model])
+                )
+    return pooled, drifts
+
+
+def _drift_rows(drift: Drift) -> list[dict[str, Any]]:
+    whole = {name: getattr(drift, name) for name in ("explained", "change", "p_value", "falls")}
+    return [row | whole for row in changes(drift.fit)]
 
 
 def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], targets: dict) -> None:
@@ -87,9 +124,16 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
                 files[name] = exported(fit)
     with made.making(".csv", "parameters") as name:
         files[name] = csv_text(rows)
+    pooled, drifts = _add_joint_fits(made, ensembles)
+
+    def seen_by(model: str, target: str) -> Any:
+        return without_leak(ensembles[model], targets[target]) if cell.fit_leak else targets[target]
+
     with made.making(".csv", "cross_validation") as name:
-        unseen = [target for target in targets.values() if isinstance(target, Recording)]
-        errors = {m: e.cross_validate([*e.recordings, *unseen]) for m, e in ensembles.items()}
+        for model, ensemble in ensembles.items():
+            own = [recording for fit in ensemble.fits for recording in fit.corrected]
+            unseen = [seen_by(model, k) for k in targets if isinstance(targets[k], Recording)]
+            errors[model] = ensemble.cross_validate([*own, *unseen])
         files[name] = csv_text(
             {"model": model, "training": training, "validation": validation, "rmse_nA": rmse}
             for model, table in errors.items()
@@ -100,7 +144,7 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
         files[name] = csv_text(ranking.reset_index())
     for model, target in product(ensembles, targets):
         with made.making(".csv", "band", model, target) as name:
-            found = predict(ensembles[model], targets[target], cell.coverage, model, target)
+            found = predict(ensembles[model], seen_by(model, target), cell.coverage, model, target)
             predictions.append(found)
             files[name] = csv_text(found.columns(), "%.10g")
     if predictions:
@@ -113,6 +157,8 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
             version=version("ionmodels"),
             notices=made.errors + made.warnings,
             ensembles=ensembles,
+            pooled=pooled,
+            drifts=drifts,
             ranking=ranking,
             errors=errors,
             predictions=predictions,

@@ -19,7 +19,7 @@ _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
 _READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
 _FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
-_CELL += ["starts", "seed", "coverage"]
+_CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Cell:
     starts: int | None
     seed: int
     coverage: float
+    fit_leak: bool
+    fit_scales: bool
 
     def sources(self) -> list[Path]:
         files = [
@@ -104,6 +106,8 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
     predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
     for name in "fixed", "bounds":
         checks.instance(name, table.get(name, {}), dict)
+    for name in "fit_leak", "fit_scales":
+        checks.instance(name, table.get(name, False), bool)
     resolved = [_model(model, table.get("current"), folder) for model in models]
     return Cell(
         composed(table["name"]),
@@ -116,6 +120,8 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
         checks.whole("starts", table["starts"], 1) if "starts" in table else None,
         checks.whole("seed", table.get("seed", 0)),
         checks.fraction("coverage", table.get("coverage", 0.9)),
+        table.get("fit_leak", False),
+        table.get("fit_scales", False),
     )
 
 

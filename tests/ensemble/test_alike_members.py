@@ -30,9 +30,6 @@ def test_band_of_repeated_data_does_not_depend_on_the_seed(beattie, wang, protoc
             ensemble = im.fit_ensemble(beattie, [data[key] for key in members], seed=seed)
         widths.append(calibrated(ensemble, protocols[0]))
     assert_allclose(*widths, rtol=1e-3)
-    with pytest.warns(UserWarning, match="repeat one protocol"):
-        held = ensemble.predict(data["A"], coverage=0.9, powers=(1, 0))
-    assert "ignores their spread" not in " ".join(held.warnings)
 
 
 def test_protocol_is_known_again_under_other_names_noise_and_sampling(beattie, wang, protocols):

@@ -49,24 +49,6 @@ def test_interval_score_by_hand():
         band.interval_score([-1, 0.5, 3])
 
 
-@pytest.mark.parametrize("powers", [None, (0, 0), (1, 0)])
-def test_calibration_gives_the_band_and_its_stated_share_of_held_out_data(discrepant, powers):
-    def radius(spread):
-        scale = (spread.width / 2) ** chosen["alpha"] * np.abs(spread.midpoint) ** chosen["beta"]
-        return np.hypot(chosen["kappa"] * scale, chosen["floor"])
-
-    data = discrepant.recordings[0]
-    band = discrepant.predict(data, coverage=0.8, powers=powers)
-    chosen, held = band.calibration, []
-    assert powers in (None, (chosen["alpha"], chosen["beta"])) and chosen["coverage"] == 0.8
-    assert_allclose(band.width / 2, radius(discrepant.predict(data)), rtol=1e-9)
-    assert band.interval_score(data) == band.interval_score(data.current, coverage=0.8)
-    for fit, own in zip(discrepant.fits, discrepant.recordings, strict=True):
-        others = im.Ensemble([other for other in discrepant.fits if other is not fit]).predict(own)
-        held.append(np.mean(np.abs(own.current - others.midpoint) <= radius(others)))
-    assert np.mean(held) == pytest.approx(0.8, abs=0.005)
-
-
 def test_pooled_interval_matches_sampling():
     means, errors = np.array([[0.0], [1.0], [5.0]]), np.array([[1.0], [0.1], [2.0]])
     draws = np.random.default_rng(0).normal(means, errors, (3, 400_000))

@@ -70,9 +70,6 @@ def test_groups_names_and_repeats(beattie, wang_data):
         (lambda e: e.predict(MIXED, coverage=0.9, posterior=0.9), "only one"),
         (lambda e: e.predict(MIXED, percentiles=(75, 25)), "rising"),
         (lambda e: e.predict(MIXED, percentiles=(5, 50, 95)), "two numbers"),
-        (lambda e: e.predict(MIXED, coverage=0.9, powers=0.5), "two numbers, not 0.5"),
-        (lambda e: e.predict(MIXED, powers=(1, 0)), "need a coverage"),
-        (lambda e: e.predict(MIXED, coverage=0.9, powers=(-1, 0)), "from 0 to 2"),
         (lambda e: e.predict(MIXED).summary(np.zeros(3)), "wrong length"),
     ],
 )
@@ -105,10 +102,10 @@ def test_version_1_file_opens_whole():
 
 def test_newer_and_damaged_files_are_refused(tmp_path):
     arrays = dict(np.load(FIXTURES / "ensemble-v1.npz"))
-    description = json.loads(arrays["description"].tobytes()) | {"version": 3}
+    description = json.loads(arrays["description"].tobytes()) | {"version": 4}
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), "u1")
     np.savez(tmp_path / "newer.npz", **arrays)
-    with pytest.raises(ValueError, match="version 3.*upgrade"):
+    with pytest.raises(ValueError, match="version 4.*upgrade"):
         im.load_ensemble(tmp_path / "newer.npz")
     (tmp_path / "cut.npz").write_bytes((FIXTURES / "ensemble-v1.npz").read_bytes()[:5000])
     with pytest.raises(ValueError, match="cut.npz: not a readable ensemble"):

@@ -1,0 +1,56 @@
+"""Fits to the recordings of several members together, and the prediction that they give."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import Array
+from .._fitting import Fit, FitError, refit
+from .._model import Protocol, Recording
+from .._model.scheme import SolverError
+
+_MOST = 8  # starts of a pooled fit, and parts to leave out; so the work is linear in the members
+
+
+class Jackknife(NamedTuple):
+    """Fits that each leave out a part of the data."""
+
+    fits: Sequence[Fit]
+    warnings: list[str]
+
+    def predict(self, target: Protocol | Recording, times: Array | None) -> tuple[Array, Array]:
+        """Their mean prediction, and its jackknife standard error."""
+        currents = np.array([fit.predict(target, times=times) for fit in self.fits])
+        return currents.mean(axis=0), currents.std(axis=0) * np.sqrt(len(currents) - 1)
+
+
+def pool(fits: Sequence[Fit]) -> Fit:
+    return refit(fits, _data(fits), starts=some(fits))
+
+
+def some(fits: Sequence[Fit]) -> list[Fit]:
+    """A few to start a search from, those that are identified first."""
+    return sorted(fits, key=lambda fit: len(fit.unidentified))[:_MOST]
+
+
+def leave_each_out(
+    fits: Sequence[Fit], labels: Sequence[int], pooled: Callable[[], Fit]
+) -> Jackknife:
+    """Members with the same label are alike, and are left out together unless all are."""
+    parts = np.unique(labels, return_inverse=True)[1] if len(set(labels)) > 1 else range(len(fits))
+    kept = [
+        [fit for fit, part in zip(fits, parts, strict=True) if part % _MOST != left_out]
+        for left_out in range(min(max(parts) + 1, _MOST))
+    ]
+    try:
+        # One start keeps them all near one optimum, so that they differ only by their data.
+        found = [refit(fits, _data(k), starts=[pooled()]) if k[1:] else k[0] for k in kept]
+    except (FitError, SolverError) as error:
+        failed = "The members' recordings could not be fitted together, so the band's centre is "
+        return Jackknife(fits, [f"{failed}the mean of the members: {error}."])
+    return Jackknife(found, [])
+
+
+def _data(fits: Sequence[Fit]) -> list[Recording]:
+    return [recording for fit in fits for recording in fit.corrected]
