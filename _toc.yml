@@ -20,6 +20,7 @@ parts:
       - file: book/your_own_data
       - file: book/your_own_model
       - file: book/identifiability
+      - file: book/rundown
       - file: book/real_cell
   - caption: Appendices
     chapters:

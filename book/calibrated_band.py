@@ -18,8 +18,8 @@
 # # Calibrating the band
 #
 # The spread of predictions shows where a model is unreliable, but it is too narrow to
-# serve as an interval. Here we widen it by an amount that the training data choose, and test the result on
-# protocols that played no part in its design. This chapter and the four after it are our own work, and are not in the paper.
+# serve as an interval. Here we build a band that aims to hold a stated share of what will be observed, and test it on
+# synthetic data. [Real cells](real_cell.md) test it again. This chapter and the four after it are our own work, and are not in the paper.
 
 # %%
 seed = 0
@@ -34,12 +34,9 @@ from support import beyond_figures, traces
 from support.text import pct, show, sig, span
 
 # %% [markdown]
-# ## Leave one protocol out
+# ## The band on one page
 #
-# An ensemble can rehearse its own task. Leave out one member, predict that member's
-# recording with the others, and note how large the errors are beside the spread. Doing this
-# for each member in turn uses neither the truth nor any data from the protocol to be
-# predicted. It needs at least three members. We take the Beattie ensemble of [Case II](case_2.md).
+# We take the Beattie ensemble of [Case II](case_2.md). The band uses only its training recordings, and needs at least three members.
 
 # %%
 import os
@@ -57,45 +54,55 @@ cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapt
 setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
 study = im.paper.run_case(2, **setting, cache=cache, progress=False)
 ensemble, d0 = study.ensemble("beattie"), study.recording("d0")
+spread, band = ensemble.predict(d0), ensemble.predict(d0, coverage=level)
+chosen = band.calibration
 
 # %% [markdown]
-# The simplest rule multiplies the band's half-width $h$ by a factor $\kappa$, and allows a floor $r$ for the noise.
-# An observation at a distance $e$ from the midpoint is then inside if $e^2 \le (\kappa h)^2 + r^2$. So each left-out
-# observation asks for a factor of its own, and we take the smallest that satisfies a share `level` of them.
-
-# %%
-floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
-needed = []
-for member in ensemble.fits:
-    others = im.Ensemble([fit for fit in ensemble.fits if fit is not member])
-    (left_out,) = member.recordings
-    rehearsal = others.predict(left_out)
-    error = left_out.current - rehearsal.midpoint
-    factors = np.sqrt(np.maximum(error**2 - floor**2, 0)) / (rehearsal.width / 2)
-    evenly = np.linspace(0, len(factors) - 1, 20_000).astype(int)
-    needed.append(factors[evenly])  # so that a long protocol counts no more
-by_hand = np.quantile(needed, level)
-
-scaled = ensemble.predict(d0, coverage=level, powers=(1, 0))
-
-# %% [markdown]
-# That gives $\kappa$ = {eval}`sig(by_hand, 3)`. The package, asked for the same rule, finds {eval}`sig(scaled.calibration["kappa"], 3)`.
-# It differs a little because it is not told the noise.
-#
-# ## The band that we use
-#
-# The members can cross by chance, and then $h$ alone is misleadingly small. So the error may also follow the size of
-# the predicted current. With $m$ the midpoint, the calibrated band is
+# The band reaches the same distance to each side of a centre $m$:
 #
 # $$
-# m \pm \sqrt{\bigl(\kappa \, h^\alpha \, |m|^\beta\bigr)^2 + r^2}.
+# m \pm \sqrt{r^2 + (\kappa d)^2}, \qquad d^2 = h^2 + \tfrac{1}{2} e j .
 # $$ (eq-calibrated)
 #
-# - The floor $r$ comes from the left-out errors on the quietest tenth of a recording, where little but noise is left. For real data it
-#   includes drift of the baseline. The noisiest recording sets it.
-# - The factor $\kappa$ is found as above.
-# - The powers add up to 0.85, a constant that we come back to below. The package tries five ways to split it between $\alpha$
-#   and $\beta$, and keeps the one with the best score on the left-out recordings.
+# - **The centre $m$.** Leave out one member's recordings, and fit all the others together. Do that for each member, and average the predictions.
+# - **The doubt $d$** says where the band should be wide. Here $h$ is half the members' spread, which grows where a protocol goes beyond the training ones. But members
+#   cross by chance, so we add $j$, the jackknife standard error of those fits, times $e$, the centre's RMSE on the training data.
+# - **The floor $r$** is for the noise. It holds the stated share of a member's own errors on the quietest tenth of its data. We take the median over the members.
+# - **The factor $\kappa$** is the smallest that holds the stated share of the training data, times √2, because a new protocol is harder than those that were fitted.
+#   Each sample counts by $\sqrt{d}$, or else the long rests of a protocol would decide the width everywhere.
+#
+# By hand, that is:
+
+# %%
+data, beattie = ensemble.recordings, ensemble.model
+left_out = [
+    im.fit(beattie, [r for r in data if r is not own], start=ensemble.pooled.parameters)
+    for own in data
+]
+
+
+def centre_and_doubt(recording):
+    currents = np.array([fit.predict(recording) for fit in left_out])
+    j = currents.std(axis=0) * np.sqrt(len(left_out) - 1)
+    h = ensemble.predict(recording).width / 2
+    return currents.mean(axis=0), np.sqrt(h**2 + chosen["rmse"] * j / 2)
+
+
+floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
+needed, weights = [], []
+for recording in data:
+    m, d = centre_and_doubt(recording)
+    needed += [np.sqrt(np.maximum((recording.current - m) ** 2 - floor**2, 0)) / d]
+    weights += [np.sqrt(d) / len(d)]  # so that a long protocol counts no more
+needed, weights = np.concatenate(needed), np.concatenate(weights)
+order = needed.argsort()
+held = weights[order].cumsum() / weights.sum()
+by_hand = np.sqrt(2) * needed[order][held.searchsorted(level)]
+
+# %% [markdown]
+# That gives $\kappa$ = {eval}`sig(by_hand, 3)` and $r$ = {eval}`sig(floor)` nA. The package, which is not told the noise, finds {eval}`sig(chosen["kappa"], 3)` and
+# {eval}`sig(chosen["floor"])` nA. It has two more rules. With over eight members it leaves them out in eight groups. And it takes $d = |m|$ if that scores over 10% better on
+# the training data, as it can when the conductance is held at a wrong value.
 #
 # The score is the *interval score* ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). For a band from $l$ to $u$ that an observation misses by a distance $\delta$, it is the mean of
 #
@@ -104,10 +111,6 @@ scaled = ensemble.predict(d0, coverage=level, powers=(1, 0))
 # $$ (eq-score)
 #
 # Lower is better. A band cannot improve {eq}`eq-score` by being needlessly wide, or by being too narrow.
-
-# %%
-spread, band = ensemble.predict(d0), ensemble.predict(d0, coverage=level)
-chosen = band.calibration
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 shown = {"the spread": spread, f"calibrated to {pct(level)}": band}
@@ -123,15 +126,14 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 # **The Beattie model on the Wang data of Case II.** **a, b** The paper's band, with the data in grey. **c, d** The calibrated band.
 # :::
 #
-# Here {eq}`eq-calibrated` has $\kappa$ = {eval}`sig(chosen["kappa"])`, $\alpha$ = {eval}`sig(chosen["alpha"])`, $\beta$ = {eval}`sig(chosen["beta"])` and
-# $r$ = {eval}`sig(chosen["floor"])` nA. In {numref}`fig-calibrated` it holds far more of the data than the spread does. Both miss the hump early in
+# In {numref}`fig-calibrated` the band of {eq}`eq-calibrated` holds far more of the data than the spread does. Both miss the hump early in
 # the first beat, where all the members make the same mistake. In this chapter coverage is always of noisy observations, since those are all
 # that a laboratory can check.
 #
-# ## A held-out test
+# ## A test on new protocols
 #
-# The form of {eq}`eq-calibrated` was chosen with an eye on d0, on some random protocols and on the [real cell](real_cell.md). Its results on those
-# are therefore not a test. For that we draw {eval}`unseen` other step protocols, and sample them at 2 kHz.
+# No theory gives the form of {eq}`eq-calibrated`, or its constants. We chose them on [real cells](real_cell.md), and on both of the paper's cases, predicting d0 and some random protocols.
+# So d0 is no test. We draw {eval}`unseen` other step protocols, and sample them at 2 kHz. They are new, though the model that plays the cell is not.
 
 
 # %%
@@ -141,10 +143,10 @@ def test_set(truth):
     for i in range(unseen):
         protocol = im.random_protocol(seed=(seed, 9, i), name="held out")
         times = protocol.times(0.5)
-        data = im.synthesize(
+        test = im.synthesize(
             truth, protocol, noise=noise, seed=(seed, 8, i), times=times
         )
-        tests.append((data, im.simulate(truth, protocol, times=times)))
+        tests.append((test, im.simulate(truth, protocol, times=times)))
     return tests
 
 
@@ -153,46 +155,44 @@ tests = [*test_set(wang), (d0, im.simulate(wang, d0.protocol))]
 
 
 # %% [markdown]
-# Five simpler bands are its rivals: the *spread*; the spread with $r$ added on each side; the first member's *single fit*, with its
-# confidence band and the noise; a *constant width*, calibrated as ours is; and the *scaled spread* that we made by hand. Rest is easy to cover,
+# Four simpler bands are its rivals: the *spread*; the spread with $r$ added on each side; one *pooled fit* to all the recordings, with the
+# normal interval that its RMSE gives; and a *constant width* around our centre, which holds the stated share of the training data. Rest is easy to cover,
 # so *where large* gives the coverage at the samples whose true current exceeds {eval}`large` nA in size.
 
 
 # %%
-def six_bands(ensemble, data):
-    spread, calibrated = ensemble.predict(data), ensemble.predict(data, coverage=level)
-    r, first = calibrated.calibration["floor"], spread.predictions[0]
-    doubt = norm.ppf((1 + level) / 2) * ensemble.fits[0].prediction_error(data)
-    radius = np.hypot(doubt, r)
-    return {
-        "spread": spread,
-        "spread + noise": replace(
-            spread, lower=spread.lower - r, upper=spread.upper + r
-        ),
-        "single fit": replace(spread, lower=first - radius, upper=first + radius),
-        "constant width": ensemble.predict(data, coverage=level, powers=(0, 0)),
-        "scaled spread": ensemble.predict(data, coverage=level, powers=(1, 0)),
-        "calibrated": calibrated,
-    }
+def trial(ensemble, tests):
+    errors = [r.current - ensemble.predict(r).centre for r in ensemble.recordings]
+    constant = np.quantile(np.abs(np.concatenate(errors)), level)
+    normal, rows = norm.ppf((1 + level) / 2) * ensemble.pooled.rmse, []
+    for test, truth in tests:
+        plain, ours = ensemble.predict(test), ensemble.predict(test, coverage=level)
+        r, pooled = ours.calibration["floor"], ensemble.pooled.predict(test)
+        edges = {
+            "spread": (plain.lower, plain.upper),
+            "spread + noise": (plain.lower - r, plain.upper + r),
+            "pooled fit": (pooled - normal, pooled + normal),
+            "constant width": (ours.centre - constant, ours.centre + constant),
+            "calibrated": (ours.lower, ours.upper),
+        }
+        for name, (lower, upper) in edges.items():
+            rival = replace(ours, lower=lower, upper=upper)
+            rows.append(
+                {"test": test.name, "band": name, **measure(rival, test, truth)}
+            )
+    return pd.DataFrame(rows)
 
 
-def measure(band, data, truth):
-    held = (band.lower <= data.current) & (data.current <= band.upper)
+def measure(band, test, truth):
+    inside = (band.lower <= test.current) & (test.current <= band.upper)
     is_large = np.abs(truth) > large
     return {
-        "coverage": held.mean(),
-        "where large": held[is_large].mean() if is_large.any() else None,
+        "coverage": inside.mean(),
+        "where large": inside[is_large].mean() if is_large.any() else None,
         "width": band.width.mean(),
-        "score": band.interval_score(data, coverage=level),
+        "score": band.interval_score(test),
+        "midpoint_rmse": band.summary(test)["midpoint_rmse"],
     }
-
-
-def trial(ensemble, tests):
-    return pd.DataFrame(
-        {"test": data.name, "band": name, **measure(rival, data, truth)}
-        for data, truth in tests
-        for name, rival in six_bands(ensemble, data).items()
-    )
 
 
 scores = trial(ensemble, tests)
@@ -206,51 +206,25 @@ show(case_2, percent=["coverage", "where large"])
 # :::{table}
 # :name: tab-bands-case2
 #
-# **Six bands in Case II**, averaged over the held-out protocols, and on d0.
+# **Five bands in Case II**, averaged over the held-out protocols, and on d0. The midpoint of the last two is our centre.
 # :::
 #
 # On the held-out protocols ({numref}`tab-bands-case2`) the calibrated band, asked for {eval}`pct(level)`, holds
-# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations. The spread holds {eval}`pct(fair.loc["spread", "coverage"])`, and the single fit, which is the usual
-# practice, holds {eval}`pct(fair.loc["single fit", "where large"])` of the large currents. The calibrated band scores
-# {eval}`sig(fair.loc["calibrated", "score"])` nA, against {eval}`sig(fair.loc["scaled spread", "score"])` for the scaled spread and
+# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations. The spread holds {eval}`pct(fair.loc["spread", "coverage"])`, and the pooled fit, which is the usual
+# practice, holds {eval}`pct(fair.loc["pooled fit", "where large"])` of the large currents. The calibrated band scores
+# {eval}`sig(fair.loc["calibrated", "score"])` nA, against {eval}`sig(fair.loc["pooled fit", "score"])` for the pooled fit and
 # {eval}`sig(fair.loc["constant width", "score"])` for a constant width. Simply adding the noise to the spread scores a little better than ours on d0, but it falls short
 # of the level, and on the held-out protocols it scores {eval}`sig(fair.loc["spread + noise", "score"])` nA.
 #
-# ## Where 0.85 comes from
+# The centre is no gain in this case. Its RMSE is {eval}`sig(fair.loc["calibrated", "midpoint_rmse"], 3)` nA, and that of the spread's midpoint is
+# {eval}`sig(fair.loc["spread", "midpoint_rmse"], 3)` nA. On real cells it is the better of the two.
 #
-# No theory gives it. With a sum of 1, twice the spread and twice the current would give twice the width, and a smaller sum lets the
-# width grow more slowly. The value 0.85 is set by hand, as a compromise among the data named above, and is not the optimum of any search.
-# It leaves $\kappa$ with an odd unit, so currents must be in nA. To see how much it matters, we keep the split of the powers and vary their sum.
-
-# %%
-split = np.array([chosen["alpha"], chosen["beta"]]) / (chosen["alpha"] + chosen["beta"])
-sums = pd.DataFrame(
-    {"sum": total, "test": data.name, "score": rival.interval_score(data)}
-    for total in [0.5, 0.7, 0.85, 1, 1.2]
-    for data, _ in tests
-    for rival in [ensemble.predict(data, coverage=level, powers=total * split)]
-).pivot_table("score", "sum", "test")
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(sums.rename(index="{:g}".format).rename_axis("α + β"))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-powers
+# ## At every level, and every size of discrepancy
 #
-# **The interval score in nA against the sum of the powers**, in Case II.
-# :::
-#
-# In {numref}`tab-powers`, d0 alone would favour a sum of {eval}`f"{sums['d0'].idxmin():g}"`. The held-out protocols favour {eval}`f"{sums['held out'].idxmin():g}"`, and
-# between 0.7 and 1 their score stays within {eval}`pct(sums.loc[0.7:1, "held out"].max() / sums["held out"].min() - 1)` of its best. So little hangs on the exact value.
-#
-# ## At every size of discrepancy
-#
-# Now the same trial for each $\lambda$ of [Case I](case_1.md).
+# Now the same trial for each $\lambda$ of [Case I](case_1.md), where $\lambda = 1$ is a correct model. We also ask for other levels.
 
 # %%
 dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
-beattie = ensemble.model
 dial_tests = [
     *test_set(beattie),
     (dial.recording("d0"), im.simulate(beattie, d0.protocol)),
@@ -261,6 +235,27 @@ by_lambda = pd.concat(
 )
 case_1 = by_lambda.groupby(["test", "band", "factor"], sort=False).mean()
 ours = case_1.loc["held out"].loc["calibrated"]
+
+cases = {
+    "Case II": (ensemble, tests),
+    "a correct model": (dial.ensemble(1), dial_tests),
+}
+by_level = pd.DataFrame(
+    (name, asked, own.predict(test, coverage=asked).summary(test)["coverage"])
+    for name, (own, own_tests) in cases.items()
+    for asked in [0.5, 0.8, 0.9, 0.95]
+    for test, _ in own_tests[:unseen]
+).pivot_table(2, 1, 0)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(by_level.rename(index=pct).rename_axis("asked for"), percent=by_level.columns)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-levels
+#
+# **The share of the observations that the calibrated band holds**, averaged over the held-out protocols.
+# :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 beyond_figures.coverage_against_lambda(case_1, level)
@@ -274,9 +269,10 @@ beyond_figures.coverage_against_lambda(case_1, level)
 # **a** All samples. **b** The samples with a large current.
 # :::
 #
+# No level in {numref}`tab-levels` is off by more than {eval}`f"{100 * by_level.sub(by_level.index, axis=0).abs().max().max():.0f}"` points.
 # Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where the
-# current is large it is less dependable. It covers {eval}`span(ours["where large"], pct)` there, and on d0 as little as
-# {eval}`pct(case_1.loc["d0"].loc["calibrated", "where large"].min())`. {numref}`tab-bands-case1` compares it with its rivals.
+# current is large it covers {eval}`span(ours["where large"], pct)` there, and
+# {eval}`span(case_1.loc["d0"].loc["calibrated", "where large"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 averaged = case_1.groupby(["test", "band"], sort=False).mean()
@@ -286,13 +282,13 @@ show(averaged, percent=["coverage", "where large"])
 # :::{table}
 # :name: tab-bands-case1
 #
-# **Six bands in Case I**, averaged over λ.
+# **Five bands in Case I**, averaged over λ.
 # :::
 #
 # ## Where it fails
 #
 # This is an empirical calibration, and it carries no guarantee. It assumes that the new
-# protocol is about as unlike the training protocols as they are unlike each other. It
+# protocol is about as much harder than the training protocols as ours were. It
 # describes an average, too: on single held-out protocols in Case II the coverage runs from
 # {eval}`span(scores.query("test == 'held out' and band == 'calibrated'")["coverage"], pct)`.
 #
@@ -310,9 +306,8 @@ for warning in doubtful.warnings:
 outcome = measure(doubtful, *tests[-1])
 
 # %% [markdown]
-# Each member predicts the others' data as well as its own, so the rehearsal never meets a
-# new protocol. Their spread is only noise, and $\kappa$ would magnify it. So members that repeat
-# one protocol, or differ only by rounding, are left out together. If fewer than three distinct ones remain, $\alpha$ is 0.
+# These members never meet a second protocol. Their spread is only noise, and $\kappa$ would magnify it. So members that repeat
+# one protocol, or differ only by rounding, are left out together. If fewer than three distinct ones remain, $d$ is $|m|$.
 #
 # On d0 the band that claims {eval}`pct(level)` then holds {eval}`pct(outcome["coverage"])` of the
 # observations, and {eval}`pct(outcome["where large"])` where the current is large. Calibration

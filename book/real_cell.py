@@ -15,25 +15,28 @@
 # ---
 
 # %% [markdown]
-# # A real cell
+# # Real cells
 #
-# The paper tries its method on synthetic data only. Here we apply it to cell 5 of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733),
-# a CHO cell expressing hERG, recorded at room temperature. We train the Beattie model on their
-# sine-wave protocol and on three traditional step protocols, and predict their action-potential recording.
+# The paper tries its method on synthetic data only. Here we apply it to thirteen sets of hERG recordings, from eight cells in two laboratories. For each set we train the Beattie model
+# on three kinds of protocol, and predict its recording under a train of action potentials.
 #
-# The recordings are by Kylie Beattie and colleagues, under the CC BY 4.0 licence, and they are not part of
-# this project. `make data` downloads them from the authors' repository, `mirams/sine-wave`, and checks them.
-# If you have them already, set `IONMODELS_DATA` to their folder.
+# | From | Sets | Members |
+# |---|---|---|
+# | [Beattie et al. (2018)](https://doi.org/10.1113/JP275733), at room temperature (CC BY 4.0) | Cells 1, 2 and 5 | Sine waves; two activation protocols together; inactivation |
+# | [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), at 37 °C (BSD 3-Clause) | Two wild-type cells and three with the mutation R56Q, each with and without the activator RPR260243 | Sine waves; a staircase; inactivation |
+#
+# The recordings are the work of those authors, and are not part of this project. `make data` downloads them from the repositories `mirams/sine-wave` and
+# `CardiacModelling/R56Q-modelling`, at fixed commits, and checks them. If you have them already, set `IONMODELS_DATA` and `IONMODELS_KEMP` to their folders.
 
 # %%
 seed = 0
 level = 0.9  # the coverage asked for
-large = 0.5  # nA; the size above which a current counts as large
+levels = [0.5, 0.8, 0.9, 0.95]  # others to check
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from IPython.display import HTML, Markdown, display
-from support import explore, model_figures, traces
-from support.text import listed, pct, show, sig
+from support import cell_figures, explore
+from support.text import count, listed, pct, share, show, sig, span
 
 
 def say(text):
@@ -45,159 +48,332 @@ def missing():
 
 
 # %% [markdown]
-# ## One member for each protocol
+# ## The recordings and their fits
 #
-# The authors have subtracted the leak and the current that remains under the blocker dofetilide. We mask
-# 5 ms after each voltage jump, where charging the membrane makes a spike, and take the reversal potential from 4 mM potassium outside, 130 mM inside and
-# 21.4 °C.
+# We mask the capacitive spike after each voltage jump, and for Kemp's cells we subtract a junction potential. Both laboratories played the same action potentials.
 
 # %%
 import os
 import warnings
 from dataclasses import replace
+from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.stats import norm
+from scipy.stats import gmean, norm
 
 import ionmodels as im
 
-warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # a table reports them
-folder = Path("..", os.environ.get("IONMODELS_DATA") or "data/beattie2018")
-training = [
-    "sine_wave",
-    "activation_kinetics_1",
-    "activation_kinetics_2",
-    "inactivation",
-]
+warnings.simplefilter("ignore", UserWarning)  # the tables count what matters
+BEATTIE = Path("..", os.environ.get("IONMODELS_DATA") or "data/beattie2018")
+KEMP = Path("..", os.environ.get("IONMODELS_KEMP") or "data/kemp2021")
 
 
-def read(name):
-    file = f"{name}_16713110_dofetilide_subtracted_leak_subtracted.mat"
-    return im.read_recording(
-        folder / "ExperimentalData/16713110" / file,
-        protocol=folder / f"Protocols/{name}_protocol.mat",
-        interval=0.1,
-        voltage_unit="mV",
-        current_unit="nA",
-        reversal=im.nernst(outside=4, inside=130, celsius=21.4),
-        mask_ms=5,
-        name=name,
+@cache
+def waveform(name):
+    path = BEATTIE / f"Protocols/{name}_protocol.mat"
+    return im.load_protocol(path, interval=0.1, voltage_unit="mV")
+
+
+def beattie_set(number, celsius):
+    def read(name):
+        file = f"{name}_{number}_dofetilide_subtracted_leak_subtracted.mat"
+        return im.read_recording(
+            BEATTIE / f"ExperimentalData/{number}/{file}",
+            protocol=waveform(name),
+            reversal=im.nernst(outside=4, inside=130, celsius=celsius),
+            **{"interval": 0.1, "current_unit": "nA", "mask_ms": 5, "name": name},
+        )
+
+    return {
+        "sine": [read("sine_wave")],
+        "activation": [read("activation_kinetics_1"), read("activation_kinetics_2")],
+        "inactivation": [read("inactivation")],
+        "ap": [read("ap")],
+    }
+
+
+@cache
+def kemp_protocols():
+    path = KEMP / "data/Protocols/sine-wave-ramp-protocol.csv"
+    sine = im.load_protocol(path, time_unit="s", voltage_unit="mV")
+    steps = im.load_protocol(KEMP / "model-and-protocols/staircase1.mmt").segments
+    (at,) = np.flatnonzero(steps[:, 1] == -70)  # this step was played with a ramp in it
+    staircase = im.Protocol(
+        [*steps[:at], (10, -70, -70), (100, -70, -110), *steps[at + 1 :]]
     )
+    inactivation = im.load_protocol(KEMP / "model-and-protocols/inactivation-ramp.mmt")
+    return {
+        "sine": ("SW/sine-wave", sine),
+        "staircase": ("Staircase/staircase1", staircase),
+        "inactivation": ("Inactivation/inactivation", inactivation),
+        "ap": ("AP/complex-AP", waveform("ap")),
+    }
 
 
-data = {name: read(name) for name in [*training, "ap"]} if folder.is_dir() else {}
+def kemp_set(label):
+    options = {"reversal": -93.04, "junction": 4.5, "mask_ms": 1}
+    options |= {"time_unit": "ms", "current_unit": "pA"}
+    return {
+        name: [
+            im.read_recording(KEMP / f"data/{stem}-{label}.csv", protocol=p, **options)
+        ]
+        for name, (stem, p) in kemp_protocols().items()
+    }
+
+
+wanted = {
+    "Beattie 1": (beattie_set, 16713003, 21.3),
+    "Beattie 2": (beattie_set, 16715049, 21.4),
+    "Beattie 5": (beattie_set, 16713110, 21.4),
+}
+for kind, n in ("WT", 1), ("WT", 2), ("R56Q", 1), ("R56Q", 2), ("R56Q", 3):
+    wanted[f"{kind} {n}"] = kemp_set, f"{kind}-cell-{n}"
+    wanted[f"{kind} {n} + RPR"] = kemp_set, f"{kind}-RPR-cell-{n}"
+
+data, absent = {}, []
+for name, (reader, *arguments) in wanted.items():
+    try:
+        data[name] = reader(*arguments)
+    except FileNotFoundError:
+        absent.append(name)
+cell_of = {name: name.removesuffix(" + RPR") for name in data}
+ready = len(set(cell_of.values())) > 1
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if not data:
+if absent:
+    rest = "The results below leave them out" if ready else "So its results are missing"
+    which = listed(absent) if data else "all thirteen sets"
     say(
-        "**This copy of the book was built without the recordings, so the results of this page are "
-        "missing.** Run `make data`, and then `make book`."
+        f"**This page was built without the recordings of {which}. {rest}.** "
+        "Run `make data`, and then `make book`."
     )
 
 # %% [markdown]
-# Each training recording gets a fit of its own ({numref}`fig-cell-fits`), which then predicts the action potentials ({numref}`tab-cell-members`).
+# We fit every protocol, the action potentials too, so that any one can be left out and predicted from the other three.
 
 # %%
-# The sine-wave fit of Clerx et al. (2019), for comparison only.
+beattie, ensembles = im.load_model("beattie"), {}
+for name, groups in data.items():
+    fits = dict(
+        zip(groups, im.fit_ensemble(beattie, groups, seed=seed).fits, strict=True)
+    )
+    for target in groups:
+        others = [member for member in groups if member != target]
+        ensembles[name, target] = im.Ensemble(
+            [fits[member] for member in others], others
+        )
+
+# The sine-wave fit of Clerx et al. (2019) to cell 5, for comparison only.
 published = {"p1": 2.2602e-4, "p2": 6.9926e-2, "p3": 3.4490e-5, "p4": 5.4614e-2}
 published |= {"p5": 8.7332e-2, "p6": 8.9333e-3, "p7": 5.1497e-3, "p8": 3.1560e-2}
 published |= {"g": 0.15243}
-
-if data:
-    beattie, ap = im.load_model("beattie"), data["ap"]
-    separate = im.fit_ensemble(beattie, [data[name] for name in training], seed=seed)
-    errors = {fit.name: fit.rmse_on(ap) for fit in separate.fits}
-    sine, worst = separate.fits[0], max(errors, key=errors.get)
+if five := data.get("Beattie 5"):
+    sine = ensembles["Beattie 5", "ap"].fits[0]
     gap = max(abs(sine.parameters[p] / value - 1) for p, value in published.items())
-    useless = separate.predict(ap)
+    weak = im.fit(beattie, five["activation"][0], seed=seed)
+    weak_error = weak.rmse_on(five["ap"])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
-    model_figures.fitted(separate.fits)
+if five:
+    say(
+        f"For Beattie's cell 5, our sine-wave parameters are within {pct(gap, 1)} of those "
+        "published by [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001). "
+        "That cell also shows why we join the two activation protocols. A fit to the first "
+        f"alone leaves {listed(weak.unidentified)} [unidentified](identifiability.md), "
+        f"and misses the action potentials by {sig(weak_error, 3)} nA."
+    )
+
+
+# %% [markdown]
+# ## Does the band keep its word?
+#
+# We ask for the [calibrated band](calibrated_band.md) at several levels, and count the observations inside it ({numref}`fig-cell-coverage`).
+
+
+# %%
+def measure(band, recording):
+    inside = (band.lower <= recording.current) & (recording.current <= band.upper)
+    size = np.abs(recording.current)
+    return {
+        "coverage": inside.mean(),
+        "where large": inside[size >= np.quantile(size, 0.9)].mean(),
+        "score": band.interval_score(recording),
+        "rmse": band.summary(recording)["midpoint_rmse"],
+    }
+
+
+if ready:
+    stated = pd.DataFrame(
+        {"set": name, "target": target, "asked": asked}
+        | ensemble.predict(recording, coverage=asked).summary(recording)
+        for (name, target), ensemble in ensembles.items()
+        for recording in data[name][target]
+        for asked in {*levels, level}
+    )
+    stated = stated.groupby(["set", "target", "asked"], sort=False)["coverage"].mean()
+    at_level = stated.xs(level, level="asked")
+    on_beats, elsewhere = (
+        at_level.xs("ap", level="target"),
+        at_level.drop("ap", level="target"),
+    )
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    cell_figures.stated_against_observed(stated.reset_index())
 else:
     missing()
 
 # %% [markdown]
 # :::{figure}
-# :name: fig-cell-fits
-# :alt: Four voltage protocols, each beside a recorded current that the fitted model follows closely.
+# :name: fig-cell-coverage
+# :alt: Observed against stated coverage. For the action potentials the points lie near the diagonal and mostly above it. For the other protocols they scatter widely around it.
 #
-# **The training recordings** in grey, each with the Beattie model fitted to it alone. The sweeps of each traditional
-# protocol are laid end to end.
+# **Stated against observed coverage.** Each point is one set and one predicted protocol, moved a little sideways. A band that kept its word would lie on the diagonal.
+# **a** The action potentials. **b** Each of the other protocols, predicted from the remaining three.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
-    rows = [
-        (f.name, f.rmse, errors[f.name], ", ".join(f.unidentified) or "none")
-        for f in separate.fits
-    ]
-    columns = ["trained on", "own RMSE (nA)", "RMSE on the action potentials (nA)"]
-    table = pd.DataFrame(rows, columns=[*columns, "unidentified"])
-    display(show(table.replace("_", " ", regex=True)))
+if ready:
+    half = stated.xs("ap", level="target").xs(min(levels), level="asked")
+    say(
+        f"Asked for {pct(level)}, the band holds {pct(on_beats.mean())} of the action "
+        f"potentials on average, and {span(on_beats, pct)} in single sets. Lower levels "
+        f"are less exact: asked for {pct(min(levels))}, it holds {span(half, pct)}. "
+        f"On the other protocols the mean is {pct(elsewhere.mean())}, but single cases run "
+        f"from {span(elsewhere, pct)}. So the band is right on average, and can be far off "
+        "for one recording."
+    )
+
+
+# %% [markdown]
+# Its rivals in {numref}`tab-cell-bands` are the paper's *spread*; one *pooled fit* to all the training recordings, with the normal interval that its RMSE gives; and a *constant width* around our
+# centre, which holds the stated share of the training data.
+
+
+# %%
+def rivals(ensemble, ap):
+    plain, ours = ensemble.predict(ap), ensemble.predict(ap, coverage=level)
+    errors = [r.current - ensemble.predict(r).centre for r in ensemble.recordings]
+    constant = np.quantile(np.abs(np.concatenate(errors)), level)
+    pooled, normal = (
+        ensemble.pooled.predict(ap),
+        norm.ppf((1 + level) / 2) * ensemble.pooled.rmse,
+    )
+    return {
+        "spread": replace(ours, lower=plain.lower, upper=plain.upper),
+        "pooled fit": replace(ours, lower=pooled - normal, upper=pooled + normal),
+        "constant width": replace(
+            ours, lower=ours.centre - constant, upper=ours.centre + constant
+        ),
+        "calibrated": ours,
+    }
+
+
+def summary(by_set):
+    return {
+        "coverage": by_set["coverage"].mean(),
+        "points off": 100 * (by_set["coverage"] - level).abs().mean(),
+        "lowest": by_set["coverage"].min(),
+        "score": gmean(by_set["score"]),
+    }
+
+
+if ready:
+    beats = {name: groups["ap"][0] for name, groups in data.items()}
+    bands = {name: rivals(ensembles[name, "ap"], beats[name]) for name in data}
+    scores = {
+        kind: pd.DataFrame(
+            {name: measure(bands[name][kind], beats[name]) for name in data}
+        ).T
+        for kind in ["spread", "pooled fit", "constant width", "calibrated"]
+    }
+    compared = pd.DataFrame(
+        {
+            kind: summary(own)
+            | {"where large": own["where large"].mean(), "rmse": gmean(own["rmse"])}
+            for kind, own in scores.items()
+        }
+    ).T
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    headings = {"score": "score (nA)", "rmse": "midpoint RMSE (nA)"}
+    percent = ["coverage", "lowest", "where large"]
+    display(show(compared.rename_axis("band"), 3, percent, headings=headings))
 else:
     missing()
 
 # %% [markdown]
 # :::{table}
-# :name: tab-cell-members
+# :name: tab-cell-bands
 #
-# **Each member on its own recording and on the action potentials**, with the parameters that it leaves unidentified.
+# **Four bands on the action potentials**, over all the sets. *Points off* is the mean distance of a set's coverage from the level. *Where large* is the coverage of the largest tenth of
+# the observations. The score and the RMSE are geometric means. The midpoint of the last two bands is `Band.centre`.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
+if ready:
+    score, rmse = compared["score"], compared["rmse"]
+    wins = int((scores["calibrated"]["rmse"] < scores["spread"]["rmse"]).sum())
+    large = compared["where large"]
     say(
-        f"Every fit follows its own recording, and the sine-wave parameters are within {pct(gap, 1)} "
-        "of those published by "
-        "[Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001). "
-        f"But the member trained on {worst.replace('_', ' ')} misses the action-potential recording by "
-        f"{sig(errors[worst], 3)} nA. That protocol does not [identify](identifiability.md) the model, "
-        "and the diagnostic says so without seeing the action potentials. With such a member the "
-        f"spread is {sig(useless.width.mean())} nA wide, and useless."
+        f"The calibrated band's score is {sig(score['calibrated'] / score['pooled fit'])} "
+        f"of the pooled fit's, and {sig(score['calibrated'] / score['constant width'])} of "
+        "the constant width's. Where the current is large it holds "
+        f"{pct(large['calibrated'])}, and the pooled fit {pct(large['pooled fit'])}. "
+        f"The centre's error is {pct(1 - rmse['calibrated'] / rmse['spread'])} lower "
+        f"than that of the spread's midpoint, and it is lower in {share(wins, len(data))} sets."
     )
 
 # %% [markdown]
-# ## Grouping the weak protocols
+# ## The best set and the worst
 #
-# We join the two activation protocols to train one member. That leaves three members, the fewest that can be
-# calibrated. {numref}`fig-cell-band` shows their bands, and {numref}`fig-cell-explore` lets you look closer.
+# We rank the sets by their score as a share of their current's RMS, which is blind to the size of the cell. {numref}`fig-cell-band` shows the two ends, and {numref}`fig-cell-explore` lets you look closer at one cell.
 
 # %%
-if data:
-    activation = [data["activation_kinetics_1"], data["activation_kinetics_2"]]
-    joined = im.fit(beattie, activation, seed=seed)
-    names = ["sine", "activation", "inactivation"]
-    ensemble = im.Ensemble([sine, joined, separate.fits[-1]], names)
-    spread, calibrated = ensemble.predict(ap), ensemble.predict(ap, coverage=level)
+if ready:
+    sizes = pd.Series(
+        {name: np.sqrt(np.mean(ap.current**2)) for name, ap in beats.items()}
+    )
+    relative = (scores["calibrated"]["score"] / sizes).sort_values()
+    ends = {"best": relative.index[0], "worst": relative.index[-1]}
+    close = "Beattie 5" if five else ends["best"]
+    spread = ensembles[close, "ap"].predict(beats[close])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
-    shown = {"the spread": spread, f"calibrated to {pct(level)}": calibrated}
-    parts = {"a middle beat": (3730, 4040), "the last beat": (6640, 7310)}
-    traces.close_ups(shown, ap.protocol, parts, data=ap, members=False)
+if ready:
+    cell_figures.beats(
+        {
+            f"{end}: {name}, {pct(on_beats[name])} inside": (
+                bands[name]["calibrated"],
+                beats[name],
+            )
+            for end, name in ends.items()
+        }
+    )
 else:
     missing()
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-cell-band
-# :alt: In a middle beat both bands hold the recorded current. In the last beat it lies above the spread, and near the top of the wider calibrated band.
+# :alt: Several action potentials, above the recorded current of two cells. In the best a thin band follows the data. In the worst the band is about as wide as the current is large.
 #
-# **The action-potential recording**, which no member was trained on. **a, b** The spread of the three members, with the data in grey. It holds much of the middle beat, and falls below the last. **c, d** The calibrated band.
+# **The calibrated band on the later action potentials**, which no member was trained on, with the data in grey. The tallest spikes are cut off. **a** The best set. **b** The worst.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
+if ready:
     views = {
         "middle beats": (3650, 5000, -0.1, 1.3),
         "a spike": (4040, 4100, -0.2, 3),
         "last beats": (5600, 7310, -0.1, 1.3),
     }
-    views["everything"] = 0, ap.protocol.duration, -3, 4
-    display(explore.zoom(spread, ap, views, wider=calibrated))
+    views["everything"] = 0, beats[close].protocol.duration, -3, 4
+    display(explore.zoom(spread, beats[close], views, wider=bands[close]["calibrated"]))
 else:
     missing()
 
@@ -206,69 +382,182 @@ else:
 # :name: fig-cell-explore
 # :alt: The recorded current during several action potentials, with three predictions and the band between them.
 #
-# **The three members on the action potentials**, over every sample that was not masked. Drag over the currents to zoom. Untick a member to take it
+# **The three members of Beattie's cell 5**, over every sample that was not masked. Drag over the currents to zoom. Untick a member to take it
 # out of the yellow band; the blue, calibrated band always comes from all three. In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
-# {numref}`tab-cell-bands` scores the calibrated band against [its five rivals](calibrated_band.md).
+# ## Which figures chose the form
+#
+# All of the above did. We looked at the scores and the coverage of these thirteen sets at 90% while we chose the band's form, so those figures flatter it.
+# For a fairer one we make the choice again without each cell in turn, and score the winner on that cell. The two sets of a Kemp cell are left out together.
+#
+# The candidates are every combination of a centre, a doubt, a weight on the samples and an allowance, in the terms of the [band's formula](calibrated_band.md).
 
 # %%
-if data:
-    r, first = calibrated.calibration["floor"], spread.predictions[0]
-    radius = np.hypot(norm.ppf((1 + level) / 2) * sine.prediction_error(ap), r)
-    bands = {
-        "spread": spread,
-        "spread + noise": replace(
-            spread, lower=spread.lower - r, upper=spread.upper + r
-        ),
-        "single fit": replace(spread, lower=first - radius, upper=first + radius),
-        "constant width": ensemble.predict(ap, coverage=level, powers=(0, 0)),
-        "scaled spread": ensemble.predict(ap, coverage=level, powers=(1, 0)),
-        "calibrated": calibrated,
-    }
-    scores = pd.DataFrame(
-        columns=["coverage", "where large", "width", "score"], dtype=float
+centres = ["midpoint", "pooled", "left out"]
+doubts = ["constant", "size", "spread", "jackknife", "both"]
+emphases, allowances = [0, 0.5, 1], [1, 1.2, 1.41, 1.7, 2]
+
+
+def signs(ensemble, left_out, recordings, samples=4000):
+    """At some evenly spaced samples: the data, the three centres, h and j."""
+    parts = []
+    for r in recordings:
+        plain, fits = (
+            ensemble.predict(r),
+            np.array([fit.predict(r) for fit in left_out]),
+        )
+        found = r.current, plain.midpoint, ensemble.pooled.predict(r), fits.mean(axis=0)
+        parts.append(
+            [*found, plain.width / 2, fits.std(axis=0) * np.sqrt(len(fits) - 1)]
+        )
+    whole = np.hstack(parts)
+    evenly = whole[:, np.linspace(0, whole.shape[1] - 1, samples).astype(int)]
+    return pd.DataFrame(evenly.T, columns=["data", *centres, "h", "j"])
+
+
+def try_forms(name):
+    ensemble, floor = (
+        ensembles[name, "ap"],
+        bands[name]["calibrated"].calibration["floor"],
     )
-    for name, band in bands.items():
-        held = (band.lower <= ap.current) & (ap.current <= band.upper)
-        coverages = held.mean(), held[np.abs(ap.current) > large].mean()
-        score = band.interval_score(ap, coverage=level)
-        scores.loc[name] = *coverages, band.width.mean(), score
+    left_out = [
+        im.fit(
+            beattie,
+            [r for r in ensemble.recordings if r not in fit.recordings],
+            start=ensemble.pooled.parameters,
+        )
+        for fit in ensemble.fits
+    ]
+    train = pd.concat(
+        signs(ensemble, left_out, fit.recordings) for fit in ensemble.fits
+    )
+    both = pd.concat([train, signs(ensemble, left_out, [beats[name]], 20_000)])
+    h, j, n = both["h"].to_numpy(), both["j"].to_numpy(), len(train)
+    for centre in centres:
+        m = both[centre].to_numpy()
+        errors = np.abs(both["data"].to_numpy() - m)
+        e = np.sqrt(np.mean(errors[:n] ** 2))
+        shapes = np.array([np.ones(len(m)), np.abs(m), h, j, np.sqrt(h**2 + e * j / 2)])
+        for doubt, d in zip(doubts, shapes.clip(1e-12), strict=True):
+            needed = np.sqrt(np.maximum(errors[:n] ** 2 - floor**2, 0)) / d[:n]
+            order = needed.argsort()
+            for emphasis, allowance in product(emphases, allowances):
+                weights = np.cumsum(d[order] ** emphasis)
+                kappa = (
+                    allowance * needed[order[weights.searchsorted(level * weights[-1])]]
+                )
+                reach = np.hypot(floor, kappa * d[n:])
+                missed = np.maximum(errors[n:] - reach, 0)
+                score = np.mean(2 * reach + 2 / (1 - level) * missed)
+                yield (
+                    name,
+                    (centre, doubt, emphasis, allowance),
+                    np.mean(missed == 0),
+                    score,
+                )
+
+
+if ready:
+    rows = [row for name in data for row in try_forms(name)]
+    tried = pd.DataFrame(rows, columns=["set", "form", "coverage", "score"])
+    tried["cell"], held_out = tried["set"].map(cell_of), []
+    for cell, own in tried.groupby("cell", sort=False):
+        winner = (
+            tried[tried["cell"] != cell].groupby("form")["score"].agg(gmean).idxmin()
+        )
+        held_out.append(own[own["form"] == winner])
+    held_out = pd.concat(held_out)
+    fair = summary(held_out)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
-    display(show(scores.rename_axis("band"), percent=["coverage", "where large"]))
+if ready:
+    worded = [", ".join(map(str, form)) for form in held_out["form"]]
+    table = held_out.assign(form=worded).set_index("set")[["form", "coverage", "score"]]
+    table["own coverage"], table["own score"] = on_beats, scores["calibrated"]["score"]
+    headings = {"form": "chosen without this cell", "score": "score (nA)"}
+    headings |= {
+        "own coverage": "package's coverage",
+        "own score": "package's score (nA)",
+    }
+    display(show(table, 3, ["coverage", "own coverage"], headings=headings))
 else:
     missing()
 
 # %% [markdown]
 # :::{table}
-# :name: tab-cell-bands
+# :name: tab-cell-held-out
 #
-# **Six bands on the action potentials.** *Where large* is the coverage of the observations above {eval}`large` nA in size.
+# **Each set under the form that the other cells chose**, beside the package's form. That is "left out, both, 0.5, 1.41".
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-if data:
-    ours, plain = scores.loc["calibrated"], scores.loc["spread"]
-    single = scores.loc["single fit"]
+if ready:
     say(
-        f"The paper's band holds {pct(plain['coverage'])} of the observations. Asked "
-        f"for {pct(level)}, the calibrated band holds {pct(ours['coverage'])}. It does "
-        f"not have the best score: it gets {sig(ours['score'])} nA, and the single fit "
-        f"{sig(single['score'])} nA. But the single fit holds only "
-        f"{pct(single['where large'])} of the large currents, against our "
-        f"{pct(ours['where large'])}.\n\n"
-        f"The midpoint has an RMSE of {sig(spread.summary(ap)['midpoint_rmse'])} nA, "
-        f"and the sine-wave member alone has {sig(errors['sine_wave'])} nA. Even the "
-        f"joined member leaves {listed(joined.unidentified)} unidentified, so part of "
-        "this spread comes from weak protocols."
+        f"**On cells that had no say in that choice, a band asked for {pct(level)} holds "
+        f"{pct(fair['coverage'])}.** It is {sig(fair['points off'])} points off on average, and "
+        f"its lowest coverage is {pct(fair['lowest'])}. Its score is "
+        f"{sig(fair['score'] / compared.loc['calibrated', 'score'], 3)} times that of the package's form."
     )
 
 # %% [markdown]
+# The package's form had to hold on synthetic data as well, which the winners in {numref}`tab-cell-held-out` need not. Even this test is a little kind, since we drew up the
+# list of candidates after seeing every cell.
+#
+# ## The cell or the model?
+#
+# Part of the spread is the cell [changing between recordings](rundown.md). {numref}`tab-cell-drift` measures that for the three training members of each set.
+
+# %%
+if ready:
+    drifts = {name: im.measure_drift(ensembles[name, "ap"]) for name in data}
+    sure = [name for name, drift in drifts.items() if not drift.warnings]
+    changes = (
+        pd.DataFrame(
+            (
+                name,
+                d.table["scale"].max() / d.table["scale"].min(),
+                1000 * np.ptp(d.table["leak"].to_numpy()),
+                d.explained,
+            )
+            for name, d in drifts.items()
+        )
+        .set_axis(["set", "scales", "leaks", "explained"], axis=1)
+        .set_index("set")
+    )
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    headings = {
+        "scales": "largest ÷ smallest scale",
+        "leaks": "range of the leaks (nS)",
+    }
+    headings["explained"] = "spread explained"
+    marked = changes.rename(index=lambda name: name + " *" * (name not in sure))
+    display(show(marked, 3, ["explained"], headings=headings))
+else:
+    missing()
+
+# %% [markdown]
+# :::{table}
+# :name: tab-cell-drift
+#
+# **How much each cell changes between its recordings.** A star marks a set whose joint fit leaves a parameter unidentified, so that its scales mean little.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    explained = changes.loc[sure, "explained"]
+    say(
+        f"In the {count(len(sure))} sets without a star, scales and leaks explain a median of "
+        f"{pct(explained.median())} of the spread, and {span(explained, pct)} in single sets. "
+        "A negative share means that the corrected members disagree more."
+    )
+
+# %% [markdown]
+# The files do not say in which order the protocols were run, so we cannot tell whether these conductances fell with time.
+#
 # ## What to conclude
 #
-# The traditional protocols were designed to isolate one process each, and that makes them poor members. The
-# method works best with several protocols that each identify the whole model, as d1 to d5 do.
-#
-# This is one cell, and its action-potential recording helped to choose the form of the calibrated band. Read the result as an illustration, and not as an independent test.
+# On action potentials the band comes near its stated coverage in both laboratories, and errs on the wide side. For one step protocol in one cell it can be far off.
+# These are eight cells of one channel, fitted with one model, so check the band on a protocol of your own that no member was trained on.

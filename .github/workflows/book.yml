@@ -25,6 +25,7 @@ jobs:
       - run: bash .ci/run
         env:
           IONMODELS_DATA: data/beattie2018
+          IONMODELS_KEMP: data/kemp2021
       - if: github.event_name == 'push'
         run: make site
       - if: github.event_name == 'push'

@@ -46,26 +46,30 @@ def growth(table):
     style.legend(figure, axes[0])
 
 
-def design(band, protocol, paper_widths, random_widths):
-    figure, axes = plt.subplot_mosaic(
-        "ac;bc", figsize=(style.WIDTH, 4), width_ratios=[2.4, 1], height_ratios=[1, 2]
-    )
-    traces.voltage(axes["a"], protocol)
-    traces.band(axes["b"], band, (0, protocol.duration))
-    axes["a"].sharex(axes["b"])
-    groups = {
-        "d0–d5": paper_widths,
-        "random": random_widths,
-        "designed": [band.width.mean()],
-    }
-    for i, widths in enumerate(groups.values()):
-        offsets = np.linspace(-0.25, 0.25, len(widths) + 2)[1:-1]
-        axes["c"].plot(i + offsets, widths, "ko", markersize=3)
-    axes["c"].set_xticks(range(len(groups)), groups)
-    axes["c"].set(ylabel="mean width (nA)", xlim=(-0.5, 2.5))
-    style.logarithmic(axes["c"], "y")
-    style.letter([axes[name] for name in "abc"])
-    style.legend(figure, axes["b"])
+def design(band, protocol):
+    figure, axes = style.grid(2, 1, 4, sharex=True, height_ratios=[1, 2])
+    traces.voltage(axes[0], protocol)
+    traces.band(axes[1], band, (0, protocol.duration))
+    style.letter(axes)
+    style.legend(figure, axes[1])
+
+
+def sixth_members(trials, before, labels):
+    _, axes = style.grid(1, len(labels), 2.8)
+    for ax, (column, label) in zip(axes, labels.items(), strict=True):
+        groups = trials.groupby("added")[column]
+        for i, (_, values) in enumerate(groups):
+            offsets = np.linspace(-0.3, 0.3, len(values) + 2)[1:-1]
+            ax.plot(i + offsets, values, "o", color=style.OTHER[1 + i], markersize=3)
+        if np.isfinite(before[column]):
+            ax.axhline(before[column], color="black", linewidth=0.8, dashes=(3, 2))
+        ax.set_xticks(range(len(groups)), groups.groups)
+        ax.set(
+            ylabel=label,
+            xlim=(-0.5, len(groups) - 0.5),
+            ylim=(0, 1.05 * ax.get_ylim()[1]),
+        )
+    style.letter(axes)
 
 
 def laplace(fit, draws):

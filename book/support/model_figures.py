@@ -76,19 +76,3 @@ def fit_and_residuals(fit):
     axes[2].set(ylabel="residual (nA)", ylim=np.quantile(residuals, [1e-4, 1 - 1e-4]))
     style.letter(axes, [f"protocol {data.name}", "data and fit", "data minus fit"])
     style.legend(figure, axes[1])
-
-
-def fitted(fits):
-    """A row for each fit: its protocol, and its current over the data."""
-    _, axes = style.grid(len(fits), 2, 1.5 * len(fits), width_ratios=[2, 3])
-    for fit, (left, right) in zip(fits, axes, strict=True):
-        (recording,) = fit.recordings
-        traces.voltage(left, recording.protocol)
-        fit.plot(right).lines[-1].set(color=style.OTHER[5], linewidth=0.7)
-        left.set_title(fit.name.replace("_", " "))
-        left.locator_params("x", nbins=4)
-        left.sharey(axes[0, 0])
-        right.set(ylabel="I (nA)", xlabel="")
-    axes[0, 0].autoscale(axis="y")
-    for ax in axes[-1]:
-        ax.set_xlabel("time (ms)")

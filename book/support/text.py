@@ -38,7 +38,9 @@ def sig(value: float, digits: int = 2) -> str:
 
 
 def pct(fraction: float, decimals: int = 0) -> str:
-    return f"{100 * fraction:.{decimals}f}%" if np.isfinite(fraction) else "–"
+    if not np.isfinite(fraction):
+        return "–"
+    return f"{100 * fraction:z.{decimals}f}%".replace("-", "−")
 
 
 def count(number: int) -> str:

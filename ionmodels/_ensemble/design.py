@@ -20,7 +20,7 @@ _RIVALS, _MOVES = 100, 500
 _SAMPLES = 2000  # at which a candidate is measured
 # The spread to reach, as a quantile of the rivals'. More makes a design repeat one manoeuvre, and
 # the fit to such a design predicts badly.
-_LEAD, _INSISTENCE = 0.95, 4  # and the power of any shortfall
+_LEAD, _INSISTENCE = 0.9, 4  # and the power of any shortfall
 _UNSEEN = 1e-10  # of the most information: a direction that no protocol shows
 
 
@@ -108,7 +108,7 @@ def design_protocol(
 
     The search takes the combination of parameters on which a protocol does worst beside the
     average random protocol, and raises its Fisher information. It also aims for a spread wider than
-    on 95 of 100 random protocols. The limits are those of `random_protocol`, and the holding
+    on 90 of 100 random protocols. The limits are those of `random_protocol`, and the holding
     potential is that of the first training recording.
 
     Use it to improve `Band.centre`, to get a member that predicts well alone, or to test a model.
