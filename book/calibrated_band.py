@@ -241,14 +241,14 @@ cases = {
     "a correct model": (dial.ensemble(1), dial_tests),
 }
 by_level = pd.DataFrame(
-    (name, asked, own.predict(test, coverage=asked).summary(test)["coverage"])
+    {"case": name, "asked for": asked} | own.predict(test, coverage=asked).summary(test)
     for name, (own, own_tests) in cases.items()
     for asked in [0.5, 0.8, 0.9, 0.95]
     for test, _ in own_tests[:unseen]
-).pivot_table(2, 1, 0)
+).pivot_table("coverage", "asked for", "case")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(by_level.rename(index=pct).rename_axis("asked for"), percent=by_level.columns)
+show(by_level.rename(index=pct), percent=by_level.columns)
 
 # %% [markdown]
 # :::{table}
