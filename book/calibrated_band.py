@@ -272,7 +272,7 @@ beyond_figures.coverage_against_lambda(case_1, level)
 # No level in {numref}`tab-levels` is off by more than {eval}`f"{100 * by_level.sub(by_level.index, axis=0).abs().max().max():.0f}"` points.
 # Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where the
 # current is large it covers {eval}`span(ours["where large"], pct)` there, and
-# {eval}`span(case_1.loc["d0"].loc["calibrated", "where large"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals.
+# {eval}`span(case_1.loc["d0"].loc["calibrated", "where large"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals. On the held-out protocols it is wider than it need be, and scores no better than a constant width.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 averaged = case_1.groupby(["test", "band"], sort=False).mean()

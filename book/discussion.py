@@ -112,7 +112,7 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # single channels, which matters when a cell has few of them.
 #
 # **The cell must stay the same.** All the protocols have to be run on one cell, in the time
-# for which it is stable. If its current fades, that too appears as spread.
+# for which it is stable. If its current fades, that too appears as spread, which we [measure](rundown.md) later.
 #
 # ## Where to go from here
 #

@@ -70,7 +70,7 @@ error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
 
 # %% [markdown]
 # The model is the right one, and its RMSE of {eval}`sig(fit.rmse)` nA is the noise. Yet its prediction of d0
-# is out by {eval}`sig(error)` nA. [The real cell](real_cell.md) has a worse example.
+# is out by {eval}`sig(error)` nA. [A real cell](real_cell.md) has a worse example.
 #
 # The remedies are to drop the member, to fix the loose parameters at values known from elsewhere, or
 # to group its recording with another one, so that they train one member together.

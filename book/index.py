@@ -77,7 +77,7 @@ for i, protocol in enumerate(held_out):
 # %% [markdown]
 # On these {eval}`len(held_out)` held-out protocols the spread holds {eval}`pct(sum(plain) / len(plain))` of the noisy
 # observations. Asked for 90%, the calibrated band holds {eval}`pct(sum(calibrated) / len(calibrated))` on average, and
-# {eval}`span(calibrated, pct)` on single protocols. These data are synthetic, and the book has no held-out test on a real cell.
+# {eval}`span(calibrated, pct)` on single protocols. These data are synthetic. A later chapter tests it on [thirteen sets of real recordings](real_cell.md).
 #
 # This book recomputes the paper at its full scale with the Python package `ionmodels`,
 # and then takes the method further. The method and the two case studies are the paper's.
@@ -89,7 +89,7 @@ for i, protocol in enumerate(held_out):
 #   to the [discussion](discussion.md). Each of those chapters ends with exercises.
 # - **To see what we add**, go to the part called *Beyond the paper*.
 # - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
-#   it does on [a real cell](real_cell.md).
+#   it does on [real cells](real_cell.md).
 # - **To use it on another channel**, go to [Your own model](your_own_model.md).
 # - **To check us**, see the [reproduction](reproduction.md), which puts each of our numbers
 #   beside the published one.
@@ -105,7 +105,7 @@ for i, protocol in enumerate(held_out):
 #
 # ```shell
 # make book   # compute everything, and write _build/html/index.html
-# make data   # optional, before make book: download the real cell
+# make data   # optional, before make book: download the real cells
 # make lab    # open the chapters as notebooks in JupyterLab
 # ```
 #

@@ -37,7 +37,7 @@ from support.text import pct, share, show, sig
 # A protocol's *Fisher information* says how sharply its recording would pin down each combination of the parameters. We compare it with the average information of
 # random protocols, find the combination on which it does worst, and raise that. So the design cannot neglect any part of the model.
 #
-# It must also divide the members more than nine in ten random protocols do. Asking for more is harmful: the search then repeats the one manoeuvre that divides them most,
+# It also aims to divide the members more than nine in ten random protocols do. Asking for more is harmful: the search then repeats the one manoeuvre that divides them most,
 # and a fit to that says little about the rest of the model.
 #
 # We use the Beattie ensemble of Case II. The arguments are the cell's limits: the range

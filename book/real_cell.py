@@ -500,31 +500,38 @@ if ready:
         f"{sig(fair['score'] / compared.loc['calibrated', 'score'], 3)} times that of the package's form."
     )
 
+
 # %% [markdown]
-# The package's form had to hold on synthetic data as well, which the winners in {numref}`tab-cell-held-out` need not. Even this test is a little kind, since we drew up the
+# The winners in {numref}`tab-cell-held-out` have the best score on action potentials. The package's allowance was set to keep the coverage on step protocols and on synthetic data too. Even this test is a little kind, since we drew up the
 # list of candidates after seeing every cell.
 #
 # ## The cell or the model?
 #
 # Part of the spread is the cell [changing between recordings](rundown.md). {numref}`tab-cell-drift` measures that for the three training members of each set.
 
+
 # %%
+def excess(ensemble):
+    """A member's RMSE on the other protocols, beyond that on its own."""
+    errors = im.rank_models([ensemble]).iloc[0]
+    return errors["cross_rmse"] - errors["training_rmse"]
+
+
+def changed(name):
+    scales, leaks = (drifts[name].table[column] for column in ("scale", "leak"))
+    left = excess(drifts[name].ensemble) * scales.mean()
+    return {
+        "scales": scales.max() / scales.min(),
+        "leaks": 1000 * (leaks.max() - leaks.min()),
+        "spread explained": drifts[name].explained,
+        "excess explained": 1 - left / excess(ensembles[name, "ap"]),
+    }
+
+
 if ready:
     drifts = {name: im.measure_drift(ensembles[name, "ap"]) for name in data}
     sure = [name for name, drift in drifts.items() if not drift.warnings]
-    changes = (
-        pd.DataFrame(
-            (
-                name,
-                d.table["scale"].max() / d.table["scale"].min(),
-                1000 * np.ptp(d.table["leak"].to_numpy()),
-                d.explained,
-            )
-            for name, d in drifts.items()
-        )
-        .set_axis(["set", "scales", "leaks", "explained"], axis=1)
-        .set_index("set")
-    )
+    changes = pd.DataFrame({name: changed(name) for name in data}).T.rename_axis("set")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -532,9 +539,8 @@ if ready:
         "scales": "largest ÷ smallest scale",
         "leaks": "range of the leaks (nS)",
     }
-    headings["explained"] = "spread explained"
     marked = changes.rename(index=lambda name: name + " *" * (name not in sure))
-    display(show(marked, 3, ["explained"], headings=headings))
+    display(show(marked, 3, changes.columns[2:], headings=headings))
 else:
     missing()
 
@@ -542,15 +548,16 @@ else:
 # :::{table}
 # :name: tab-cell-drift
 #
-# **How much each cell changes between its recordings.** A star marks a set whose joint fit leaves a parameter unidentified, so that its scales mean little.
+# **How much each cell changes between its recordings.** The *excess* is a member's RMSE on the other protocols, beyond that on its own. A star marks a set whose joint fit leaves a parameter unidentified, so that its scales mean little.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    explained = changes.loc[sure, "explained"]
+    explained = changes.loc[sure, "spread explained"]
     say(
         f"In the {count(len(sure))} sets without a star, scales and leaks explain a median of "
         f"{pct(explained.median())} of the spread, and {span(explained, pct)} in single sets. "
+        f"Of the excess error they explain a median of {pct(changes.loc[sure, 'excess explained'].median())}. "
         "A negative share means that the corrected members disagree more."
     )
 

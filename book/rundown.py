@@ -89,7 +89,7 @@ show(found[list(names)], 4, headings=names)
 # **The changes that were made, and those that the fit finds.**
 # :::
 #
-# The fit recovers them ({numref}`tab-drift-found`), and its worst parameter is off by {eval}`pct(worst_error(aware), 1)`. Without them that is {eval}`pct(worst_error(plain))`.
+# The fit recovers them ({numref}`tab-drift-found`), and its worst parameter is off by {eval}`pct(worst_error(aware), 1)`. In a fit without leaks and scales that is {eval}`pct(worst_error(plain))`.
 #
 # `predict` gives the channels' current alone, and `corrected` gives the recordings without their leaks and scales. The sweeps of one step protocol should share a scale, or else the scales will take up the
 # dependence on voltage. Give them one label, as in `scales=[0, 0, 0, 1, 1, 1]`. The keys `fit_leak` and `fit_scales` of a [study file](file_formats.md) do that for each file.

@@ -97,7 +97,7 @@ print(*sorted(path.name for path in cell.iterdir() if path.name[0] != "."), sep=
 #
 # **Are there warnings?** A member with [unidentified parameters](identifiability.md) makes the band
 # meaningless, and an offset, a leak or a capacitive spike biases every parameter. Deal with those first. Each
-# [warning](warnings.md) names the option that helps.
+# [warning](warnings.md) names the option that helps. The section on [rundown and leak](rundown.md) says how much of the spread is the cell changing.
 #
 # **Does the model carry over from one protocol to another?** Compare the cross-protocol RMSE with the
 # training RMSE in {numref}`tab-own-ranking`.
@@ -133,7 +133,7 @@ show(pd.read_csv(cell / "bands.csv"), percent=["coverage"], headings={})
 #
 # ## 5. Predict something else
 #
-# The saved ensemble holds the fits and their data, so it can predict a new protocol without fitting again.
+# The saved ensemble holds the fits and their data, so it can predict a new protocol without the original files.
 
 # %%
 import ionmodels as im
@@ -150,7 +150,7 @@ legend = band.plot().legend()
 # :alt: A predicted current with a small rise during a depolarising step and a large tail current after it, inside a shaded band.
 #
 # **A prediction from the saved ensemble**: the 90% calibrated band for a protocol of three steps, with each member's
-# line.
+# line and the best prediction in black.
 # :::
 #
 # In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. To do the earlier steps from Python

@@ -209,7 +209,7 @@ every = im.fit(model, data, seed=seed)
 # ## A dozen hERG structures on a real cell
 #
 # With an import, comparing structures takes one loop. We ranked {eval}`len(herg)` of the hERG models in
-# [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) on [the real cell](real_cell.md). Each has three members: the sine wave, the two activation
+# [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) on Beattie's [cell 5](real_cell.md). Each has three members: the sine wave, the two activation
 # protocols together, and the inactivation protocol. The action potentials play no part in the ranking. This takes {eval}`sig(herg["seconds"].sum() / 60)` minutes, so
 # {numref}`tab-own-herg` is not computed with the book: it is the record of `make bench ARGS=herg_ranking`.
 

@@ -112,7 +112,8 @@ def design_protocol(
     potential is that of the first training recording.
 
     Use it to improve `Band.centre`, to get a member that predicts well alone, or to test a model.
-    Do not expect a narrower calibrated band than a random protocol would give.
+    As one more member it helps the calibrated band only a little more than a random protocol, and
+    either can widen the band on protocols that are unlike steps, such as action potentials.
     """
     checks.instance("ensemble", ensemble, Ensemble)
     holding, reversal = ensemble.recordings[0].protocol.holding, ensemble.recordings[0].reversal
