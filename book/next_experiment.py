@@ -74,7 +74,7 @@ beyond_figures.design(band, designed[0])
 # %% [markdown]
 # :::{figure}
 # :name: fig-design
-# :alt: A varied step protocol, above five predicted currents that differ most on the large tail currents.
+# :alt: A varied step protocol, above five predicted currents that differ most on the long steps and the spikes.
 #
 # **A designed protocol.** **a** Its voltage. **b** The members' predictions for it.
 # :::
@@ -130,7 +130,7 @@ beyond_figures.sixth_members(trials, means.loc["nothing"], names)
 # %% [markdown]
 # :::{figure}
 # :name: fig-sixth-member
-# :alt: Four dot plots of designed against random protocols. The designs have a wider spread, and lower errors that vary less.
+# :alt: Four dot plots of designed against random protocols. The designs have a wider spread, and a lower error of the centre. Their other errors are like those of most random protocols.
 #
 # **Each protocol as a sixth member.** **a** How far it divides the five members. **b, c, d** Errors on the random tests. The dashed lines are for the five members alone.
 # :::
@@ -153,7 +153,8 @@ show(means, percent=["coverage"], headings=headings)
 #
 # The gain in the band's score is smaller: {eval}`sig(means.loc["designed", "score"], 3)` nA, against {eval}`sig(means.loc["random", "score"], 3)` nA with a random protocol and
 # {eval}`sig(means.loc["nothing", "score"], 3)` nA with nothing. Of all pairs of a design and a random protocol in {numref}`fig-sixth-member`, the design scores better in
-# {eval}`pct((ours["score"].to_numpy()[:, None] < theirs["score"].to_numpy()).mean())`.
+# {eval}`pct((ours["score"].to_numpy()[:, None] < theirs["score"].to_numpy()).mean())`. The medians, {eval}`sig(ours["score"].median(), 3)` and {eval}`sig(theirs["score"].median(), 3)` nA, are closer than the means,
+# since one bad random protocol weighs on those. With so few seeds, the gain in the score could be chance.
 #
 # On d0 a sixth member of either kind makes the score *worse*: it goes from {eval}`sig(means.loc["nothing", "on d0"])` to {eval}`sig(means.loc["designed", "on d0"])` nA with a design. Rapid
 # steps show errors of the model that d0 does not provoke, and the band widens for them.

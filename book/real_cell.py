@@ -362,7 +362,7 @@ else:
 # :name: fig-cell-band
 # :alt: Several action potentials, above the recorded current of two cells. In the best a thin band follows the data. In the worst the band is about as wide as the current is large.
 #
-# **The calibrated band on the later action potentials**, which no member was trained on, with the data in grey. The tallest spikes are cut off. **a** The best set. **b** The worst.
+# **The calibrated band on the later action potentials**, which no member was trained on, with the data in black. **a** The best set. **b** The worst.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

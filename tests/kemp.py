@@ -1,4 +1,4 @@
-"""A study of one wild-type cell of Kemp et al. (2021), whose files are read in place."""
+"""The cells of Kemp et al. (2021), whose files are read in place, and a study of one of them."""
 
 import numpy as np
 import pandas as pd
@@ -37,11 +37,34 @@ protocol = {{ file = '{beattie}/Protocols/ap_protocol.mat', interval = 0.1, volt
 """
 
 
-def write_study(folder, kemp, beattie):
+def staircase(kemp):
     steps = im.load_protocol(kemp / "model-and-protocols/staircase1.mmt").segments
     (at,) = np.flatnonzero(steps[:, 1] == -70)  # this step was played with a ramp in it
-    staircase = np.vstack([steps[:at], (10, -70, -70), (100, -70, -110), steps[at + 1 :]])
-    im.Protocol(staircase).save(folder / "staircase.csv")
+    return im.Protocol([*steps[:at], (10, -70, -70), (100, -70, -110), *steps[at + 1 :]])
+
+
+def sets(kemp, beattie):
+    """For each of ten sets, three members and the action potentials."""
+    sine = kemp / "data/Protocols/sine-wave-ramp-protocol.csv"
+    ap = beattie / "Protocols/ap_protocol.mat"
+    protocols = {
+        "SW/sine-wave": im.load_protocol(sine, time_unit="s", voltage_unit="mV"),
+        "Staircase/staircase1": staircase(kemp),
+        "Inactivation/inactivation": kemp / "model-and-protocols/inactivation-ramp.mmt",
+        "AP/complex-AP": im.load_protocol(ap, interval=0.1, voltage_unit="mV"),
+    }
+    options = {"reversal": -93.04, "junction": 4.5, "mask_ms": 1}
+    options |= {"time_unit": "ms", "current_unit": "pA"}
+    for kind, number in ("WT", 1), ("WT", 2), ("R56Q", 1), ("R56Q", 2), ("R56Q", 3):
+        for label in f"{kind}-cell-{number}", f"{kind}-RPR-cell-{number}":
+            yield [
+                im.read_recording(kemp / f"data/{stem}-{label}.csv", protocol=protocol, **options)
+                for stem, protocol in protocols.items()
+            ]
+
+
+def write_study(folder, kemp, beattie):
+    staircase(kemp).save(folder / "staircase.csv")
     (folder / "study.toml").write_text(STUDY.format(kemp=kemp, beattie=beattie), "utf-8")
 
 

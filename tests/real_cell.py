@@ -1,30 +1,39 @@
-"""Cell 5 of Beattie et al. (2018), whose files stay outside the repository."""
+"""Cells 1, 2 and 5 of Beattie et al. (2018), whose files stay outside the repository."""
 
 from pathlib import Path
 
 import ionmodels as im
 
 NAMES = ["sine_wave", "activation_kinetics_1", "activation_kinetics_2", "inactivation", "ap"]
-# The sine-wave fit of Clerx et al. (2019), for comparison only.
+CELSIUS = {16713003: 21.3, 16715049: 21.4, 16713110: 21.4}
+FIVE = 16713110
+# The sine-wave fit to cell 5 of Clerx et al. (2019), for comparison only.
 PUBLISHED = {"p1": 2.2602e-4, "p2": 6.9926e-2, "p3": 3.4490e-5, "p4": 5.4614e-2, "p5": 8.7332e-2}
 PUBLISHED |= {"p6": 8.9333e-3, "p7": 5.1497e-3, "p8": 3.1560e-2, "g": 0.15243}
 
 
-def paths(name: str) -> tuple[str, str]:
+def paths(name: str, cell: int = FIVE) -> tuple[str, str]:
     """The current's file and the protocol's, inside the folder."""
-    current = f"ExperimentalData/16713110/{name}_16713110_dofetilide_subtracted_leak_subtracted.mat"
+    current = f"ExperimentalData/{cell}/{name}_{cell}_dofetilide_subtracted_leak_subtracted.mat"
     return current, f"Protocols/{name}_protocol.mat"
 
 
-def read(root: Path, name: str) -> im.Recording:
-    current, protocol = paths(name)
+def read(root: Path, name: str, cell: int = FIVE) -> im.Recording:
+    current, protocol = paths(name, cell)
     return im.read_recording(
         root / current,
         protocol=root / protocol,
         interval=0.1,
         voltage_unit="mV",
         current_unit="nA",
-        reversal=im.nernst(outside=4, inside=130, celsius=21.4),
+        reversal=im.nernst(outside=4, inside=130, celsius=CELSIUS[cell]),
         mask_ms=5,
         name=name,
     )
+
+
+def sets(root: Path):
+    """For each cell, three members and the action potentials."""
+    for cell in CELSIUS:
+        sine, *activation, inactivation, ap = (read(root, name, cell) for name in NAMES)
+        yield sine, activation, inactivation, ap

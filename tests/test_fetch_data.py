@@ -1,10 +1,11 @@
 import hashlib
 
+import kemp
 import pytest
 import real_cell
 from serving import serve
 
-from scripts.fetch_data import fetch, listed_checksums
+from scripts.fetch_data import SOURCES, fetch, listed_checksums
 
 CONTENT = b"a recording"
 CHECKSUMS = {"cell/a.mat": hashlib.sha256(CONTENT).hexdigest()}
@@ -42,9 +43,13 @@ def test_different_local_file_is_kept(source, tmp_path):
     assert mine.read_bytes() == b"mine"
 
 
-def test_listed_checksums_are_those_of_the_chapter_s_files(cell_data, tmp_path, monkeypatch):
+@pytest.mark.slow
+def test_listed_files_are_all_that_the_thirteen_sets_need(
+    cell_data, kemp_data, tmp_path, monkeypatch
+):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with serve(cell_data) as address:
-        fetch(address, listed_checksums(), tmp_path)
-    fetched = {path.relative_to(tmp_path).as_posix() for path in tmp_path.rglob("*.mat")}
-    assert fetched == {path for name in real_cell.NAMES for path in real_cell.paths(name)}
+    for study, folder in zip(SOURCES, [cell_data, kemp_data], strict=True):
+        with serve(folder) as address:
+            fetch(address, listed_checksums(study), tmp_path / study)
+    beattie = tmp_path / "beattie2018"
+    assert len([*real_cell.sets(beattie), *kemp.sets(tmp_path / "kemp2021", beattie)]) == 13

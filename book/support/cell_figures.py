@@ -48,8 +48,7 @@ def beats(panels):
             label="centre",
             zorder=4,
         )
-        low, high = np.quantile([band.lower[seen], band.upper[seen]], [0.005, 0.985])
-        ax.set_ylim(low - 0.1 * (high - low), high + 0.2 * (high - low))
+        ax.lines[0].set(color="black", alpha=0.8)  # the data
         ax.label_outer()
     traces.voltage(top, data.protocol, _LATER_BEATS)
     style.letter(axes, list(panels))

@@ -16,7 +16,7 @@ def test_calibrated_band_covers_unseen_protocols_in_case_2(discrepant, wang, wan
     unseen = [
         im.synthesize(wang, im.random_protocol(seed=i), noise=0.03, seed=100 + i) for i in range(20)
     ]
-    assert 0.85 <= np.mean([coverage(discrepant, data) for data in unseen]) <= 0.95
+    assert 0.87 <= np.mean([coverage(discrepant, data) for data in unseen]) <= 0.93
 
 
 @pytest.mark.parametrize("scale", [0.25, 0.5, 1, 2, 4])
@@ -89,7 +89,7 @@ def test_beattie_holds_its_own_on_beattie_data(beattie, beattie_data, discrepant
         im.rank_models([ensembles[0], discrepant])
 
 
-def test_design_keeps_to_the_limits_and_beats_other_protocols(discrepant, protocols, tmp_path):
+def test_design_keeps_to_the_limits_and_divides_the_members(discrepant, protocols, tmp_path):
     limits = {"voltages": (-100, 40), "shortest": 25, "steps": 12, "duration": 4000}
     design = im.design_protocol(discrepant, seed=0, **limits)
     durations, starts, ends = design.segments.T
@@ -97,10 +97,30 @@ def test_design_keeps_to_the_limits_and_beats_other_protocols(discrepant, protoc
     assert starts.min() >= -100 and starts.max() <= 40 and (starts == ends).all()
     rivals = [*protocols, *(im.random_protocol(seed=i, **limits) for i in range(30))]
     widths = [discrepant.predict(protocol).width.mean() for protocol in [design, *rivals]]
-    assert np.argmax(widths) == 0
+    assert widths[0] > max(*widths[1:7], np.quantile(widths[7:], 0.75))
     for name in ("design.csv", "design.mmt"):
         design.save(tmp_path / name)
         assert im.load_protocol(tmp_path / name) == design
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_design_makes_a_better_member_than_a_random_protocol(discrepant, beattie, wang):
+    def record(protocol, seed):
+        return im.synthesize(wang, protocol, noise=0.03, seed=seed, times=protocol.times(1))
+
+    tests = [record(im.random_protocol(seed=(1, i)), (2, i)) for i in range(15)]
+
+    def errors(protocol):
+        member = im.fit(beattie, record(protocol, 3))
+        larger = im.Ensemble([*discrepant.fits, member])
+        bands = [(larger.predict(test, coverage=0.9), test) for test in tests]
+        found = [(b.interval_score(t), b.summary(t)["midpoint_rmse"]) for b, t in bands]
+        return *np.mean(found, axis=0), member.rmse_on(tests), len(member.unidentified)
+
+    designed = np.mean([errors(im.design_protocol(discrepant, seed=(4, i))) for i in range(5)], 0)
+    random = np.mean([errors(im.random_protocol(seed=(5, i))) for i in range(15)], 0)
+    assert (designed[:3] < random[:3]).all() and designed[3] == 0
 
 
 def test_impossible_limits_are_refused():

@@ -98,6 +98,9 @@ def test_version_1_file_opens_whole():
         assert np.sqrt(np.mean(residuals**2)) == pytest.approx(fit.rmse, rel=1e-6)
         assert fit.parameters["g"] == pytest.approx(0.1524, abs=4 * fit.standard_errors["g"])
     assert ensemble.predict(MIXED, posterior=0.9).width.mean() > 0
+    band = ensemble.predict(MIXED, coverage=0.9)
+    truth = im.simulate(ensemble.model, MIXED, reversal=ensemble.recordings[0].reversal)
+    assert band.summary(truth)["coverage"] > 0.9 and band.calibration["kappa"] >= 0
 
 
 def test_newer_and_damaged_files_are_refused(tmp_path):

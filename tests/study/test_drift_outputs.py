@@ -1,0 +1,64 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import SHARED, run
+from drifting import LEAKS, SCALES, drifted
+from numpy.testing import assert_allclose
+
+import ionmodels as im
+from ionmodels._study import outputs
+
+pytestmark = pytest.mark.filterwarnings("default::UserWarning")
+TRAIN = """train = [
+    {file = "d2.csv", protocol = "d2", group = "pair"},
+    {file = "d3.csv", protocol = "d3", group = "pair"},
+    {file = "d4.csv", protocol = "d4"},
+    {file = "d5.csv", protocol = "d5"},
+]
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(beattie, protocols, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for data in drifted(beattie, [*protocols[2:], protocols[0]], scales=[*SCALES[:4], 0.85]):
+        columns = {"Time (ms)": data.times, "Voltage (mV)": data.protocol.voltage(data.times)}
+        pd.DataFrame(columns | {"Current (nA)": data.current}).to_csv(
+            f"{data.name}.csv", index=False
+        )
+
+
+def test_study_reports_known_rundown_and_leak():
+    options = 'fit_leak = true\nfit_scales = true\npredict = [{file = "d0.csv", protocol = "d0"}]\n'
+    Path("s.toml").write_text(SHARED + options + TRAIN)
+    (cell,) = im.run_study("s.toml", "out")
+    drift = pd.read_csv("out/drift.csv")
+    assert_allclose(drift["scale"], SCALES[:4], atol=0.003)
+    assert_allclose(drift["leak_uS"], LEAKS[:4], atol=3e-5)
+    assert drift["falls"].all() and "conductance falls" in cell.report.read_text("utf-8")
+    pooled = pd.read_csv("out/pooled.csv", index_col="parameter")["estimate"]
+    assert 0.75 * 0.1524 < pooled["g"] < 0.1524
+    band = pd.read_csv("out/band_beattie_d0.csv").query("time_ms < 600")
+    assert (band["observed_nA"] - band["centre_nA"]).abs().mean() < 0.04  # its leak is gone
+
+
+def test_study_outlives_a_failed_joint_fit(monkeypatch):
+    def fail(ensemble):
+        raise im.FitError("no luck")
+
+    monkeypatch.setattr(outputs, "measure_drift", fail)
+    Path("s.toml").write_text(SHARED + "fit_leak = true\n" + TRAIN)
+    with pytest.warns(UserWarning, match="beattie has no estimate of drift: no luck"):
+        (cell,) = im.run_study("s.toml", "out")
+    assert cell.report.exists() and not Path("out/drift.csv").exists()
+
+
+def test_fit_command_prints_leaks_and_scales(capsys):
+    table = pd.read_csv("d4.csv")
+    table.assign(**{"Current (nA)": table["Current (nA)"] / 2}).to_csv("half.csv", index=False)
+    options = "--protocol", "d4", "--reversal", -81.61, "--starts", 1, "--fit-leak", "--fit-scales"
+    assert run("fit", "beattie", "d4.csv", "half.csv", *options) == 0
+    name, scale, leak, _ = capsys.readouterr().out.splitlines()[-1].split()
+    assert name == "half" and float(scale) == pytest.approx(0.5, rel=1e-3)
+    assert float(leak) == pytest.approx(LEAKS[2] / 2, rel=0.02)
