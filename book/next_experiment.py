@@ -154,10 +154,10 @@ show(means, percent=["coverage"], headings=headings)
 # The gain in the band's score is smaller: {eval}`sig(means.loc["designed", "score"], 3)` nA, against {eval}`sig(means.loc["random", "score"], 3)` nA with a random protocol and
 # {eval}`sig(means.loc["nothing", "score"], 3)` nA with nothing. Of all pairs of a design and a random protocol in {numref}`fig-sixth-member`, the design scores better in
 # {eval}`pct((ours["score"].to_numpy()[:, None] < theirs["score"].to_numpy()).mean())`. The medians, {eval}`sig(ours["score"].median(), 3)` and {eval}`sig(theirs["score"].median(), 3)` nA, are closer than the means,
-# since one bad random protocol weighs on those. With so few seeds, the gain in the score could be chance.
+# since one bad random protocol weighs on those. With so few seeds, the gains in the score and in the lone fit could be chance.
 #
 # On d0 a sixth member of either kind makes the score *worse*: it goes from {eval}`sig(means.loc["nothing", "on d0"])` to {eval}`sig(means.loc["designed", "on d0"])` nA with a design. Rapid
 # steps show errors of the model that d0 does not provoke, and the band widens for them.
 #
-# So design a protocol to prepare for voltages of any kind within your limits, or to get one recording that predicts well alone. It knows nothing of what you
+# So design a protocol to prepare for voltages of any kind within your limits. Its clear gain is a better centre. It knows nothing of what you
 # mean to predict. If that is an action potential, it may not help.

@@ -64,6 +64,12 @@ def whole(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false, not {_quoted(value)}")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Iterable[str]) -> None:
     if value not in list(choices):
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
@@ -71,7 +77,8 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> None:
 
 def instance(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
-        raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        raise TypeError(f"{name} must be {article} {kind.__name__}, not {type(value).__name__}")
 
 
 def generator(seed: Any) -> np.random.Generator:

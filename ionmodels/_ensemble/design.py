@@ -1,27 +1,32 @@
 """Step protocols within an instrument's limits: at random, or to teach a model most."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from .._base import Array, checks
+from .._base import Array, checks, issue
 from .._base.warnings import redirected
-from .._fitting import Fit, FitError
+from .._fitting import Fit, FitError, IdentifiabilityWarning, refit
 from .._fitting.objective import Objective
 from .._fitting.result import space_of
 from .._model import Recording
 from .._model.protocol import HOLDING, Protocol
+from .._solver.compression import sampling_interval
 from .ensemble import Ensemble
 from .pooling import some
 
 _RIVALS, _MOVES = 100, 500
-_SAMPLES = 2000  # at which a candidate is measured
+_SAMPLES, _MOST_SAMPLES = 2000, 200_000  # at which a candidate is measured, and the design tried
 # The spread to reach, as a quantile of the rivals'. More makes a design repeat one manoeuvre, and
 # the fit to such a design predicts badly.
 _LEAD, _INSISTENCE = 0.9, 4  # and the power of any shortfall
 _UNSEEN = 1e-10  # of the most information: a direction that no protocol shows
+_TOO_POOR = (
+    "A simulated recording under this design does not identify {} on its own. Allow a wider range "
+    "of voltage, more steps or more time, or fit it together with another recording."
+)
 
 
 @dataclass(frozen=True)
@@ -111,9 +116,14 @@ def design_protocol(
     on 90 of 100 random protocols. The limits are those of `random_protocol`, and the holding
     potential is that of the first training recording.
 
-    Use it to improve `Band.centre`, to get a member that predicts well alone, or to test a model.
+    Use it to improve `Band.centre`, or to put a model to the test.
     As one more member it helps the calibrated band only a little more than a random protocol, and
     either can widen the band on protocols that are unlike steps, such as action potentials.
+
+    Warns
+    -----
+    IdentifiabilityWarning
+        If a simulated recording under the design leaves a parameter unidentified.
     """
     checks.instance("ensemble", ensemble, Ensemble)
     holding, reversal = ensemble.recordings[0].protocol.holding, ensemble.recordings[0].reversal
@@ -138,7 +148,22 @@ def design_protocol(
     for _ in range(_MOVES):
         if (value := merit(moved := _moved(design, rng))) > best:
             best, design = value, moved
-    return limits.protocol(design, name)
+    protocol = limits.protocol(design, name)
+    if loose := ", ".join(_unidentified(best_fit, protocol, rng)):
+        issue([IdentifiabilityWarning(_TOO_POOR.format(loose))])
+    return protocol
+
+
+def _unidentified(fit: Fit, protocol: Protocol, rng: np.random.Generator) -> Sequence[str]:
+    """In a rehearsal of the experiment, with the fit's own error as the noise."""
+    like = fit.recordings[0]
+    times = protocol.times(max(sampling_interval(like), protocol.duration / _MOST_SAMPLES))
+    blank = Recording(protocol, np.zeros(len(times)), like.reversal, times)
+    data = replace(blank, current=rng.normal(fit.predict(blank), fit.rmse))
+    try:
+        return refit([fit], [data]).unidentified
+    except (FitError, ValueError):
+        return list(fit.standard_errors)
 
 
 def _best_fit(ensemble: Ensemble) -> Fit:

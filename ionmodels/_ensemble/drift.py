@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base import Array, DataFrame, checks, display, issue
 from .._fitting import Fit, refit
-from .._fitting.drift import checked_freedom
-from .._fitting.result import freedom_of
+from .._fitting.drift import checked_freedom, faded
+from .._fitting.result import changes_of, freedom_of
 from .ensemble import Ensemble
 from .pooling import some
 from .ranking import mean_spread
@@ -41,8 +41,8 @@ class Drift:
     p_value : float
         The share of all orders in which the scales would fall as steadily (Kendall's test).
     falls : bool
-        Whether the conductance loses over 5%, and either falls at every step or has a `p_value`
-        of at most 0.05. Three scales fall at every step by chance one time in six.
+        Whether the conductance loses over 5% with a `p_value` of at most 0.05. Three scales cannot
+        reach that, so they must lose over 10% and fall at both steps. Two never count as a fall.
     warnings : tuple of str
         What `measure_drift` warned of.
     """
@@ -96,7 +96,7 @@ def measure_drift(ensemble: Ensemble, *, order: Sequence[str] | None = None) -> 
     Warns
     -----
     UserWarning
-        If that fit leaves a parameter unidentified.
+        If that fit leaves a parameter unidentified, or a recording has lost most of its current.
     """
     checks.instance("ensemble", ensemble, Ensemble)
     members = dict(zip(ensemble.names, ensemble.fits, strict=True))
@@ -114,7 +114,7 @@ def measure_drift(ensemble: Ensemble, *, order: Sequence[str] | None = None) -> 
         refitted.append(refit([member], own, starts=[member, joint]))
     corrected = Ensemble(refitted, ensemble.names)
     loose = ", ".join(joint.unidentified)
-    issue(warnings := [_UNSURE.format(loose)] * bool(loose))
+    issue(warnings := [_UNSURE.format(loose)] * bool(loose) + faded(recordings, changes_of(joint)))
     scales = joint.drift["scale"].to_numpy()
     before, after = mean_spread(ensemble), mean_spread(corrected) * float(scales.mean())
     in_order = scales[np.unique(freedom.groups, return_index=True)[1]]
@@ -132,5 +132,6 @@ def _trend(scales: Array) -> tuple[float, float, bool]:
     places = np.linspace(0, 1, len(scales))
     change = math.expm1(np.polyfit(places, np.log(scales), 1)[0])
     p_value = float(np.nan_to_num(kendalltau(places, scales, alternative="less").pvalue, nan=1.0))
-    is_steady = p_value <= _RARE or bool((np.diff(scales) < 0).all())
-    return change, p_value, change < -_LEAST_FALL and is_steady
+    if len(scales) == 3:
+        return change, p_value, change < -2 * _LEAST_FALL and bool((np.diff(scales) < 0).all())
+    return change, p_value, change < -_LEAST_FALL and p_value <= _RARE

@@ -34,6 +34,10 @@ _TOO_ALIKE = (
     "Fewer than three of the members differ, so the calibrated band ignores their spread and "
     "follows only the size of the current. On other protocols it may be far too narrow."
 )
+_ONE_SCALE = (
+    "No member has more than one scale, so fitting scales changes nothing. For rundown from one "
+    "member to the next, see measure_drift, or a study's drift.csv."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +94,8 @@ class Ensemble:
         """One fit to all the members' `Fit.corrected` recordings, started from their estimates.
 
         It holds the parameters that they all hold, and keeps to their bounds. Its standard errors
-        ignore the model's error, as those of any fit do.
+        ignore the model's error, as those of any fit do. Rundown between the members biases it, and
+        `Drift.fit` is the same fit with that allowed for.
         """
         issue(warnings_to_issue(self._pooled))
         return self._pooled
@@ -252,6 +257,8 @@ def fit_ensemble(
     labels = iter(scale_labels(options.get("scales", False), sum(map(len, groups))))
     for task, group in zip(tasks, groups, strict=True):
         task["scales"] = list(islice(labels, len(group)))
+    if options.get("scales", False) is not False and all(len({*t["scales"]}) == 1 for t in tasks):
+        issue([_ONE_SCALE])
     with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as runner:
         found = dict(completed(_fit_member, tasks, runner))
     fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]

@@ -22,6 +22,7 @@ from .space import Space
 _FLAT = 1e-3  # mV; a voltage with less RMS variation shows no slope
 # A current that is itself a line must keep a trace, or its conductance would be rounding's choice.
 _PROJECTED = 1 - 1e-12
+_FADED = 0.25  # of the largest scale
 
 
 class Change(NamedTuple):
@@ -67,14 +68,13 @@ class Freedom(NamedTuple):
 
 
 def checked_freedom(leak: Any, scales: Any, recordings: int) -> Freedom:
-    checks.instance("leak", leak, bool)
-    labels = scale_labels(scales, recordings)
+    leak, labels = checks.switch("leak", leak), scale_labels(scales, recordings)
     numbers = {label: i for i, label in enumerate(dict.fromkeys(labels))}
     return Freedom(leak, tuple(numbers[label] for label in labels) if len(numbers) > 1 else ())
 
 
 def scale_labels(scales: Any, recordings: int) -> list[Hashable]:
-    if isinstance(scales, bool):
+    if isinstance(scales, bool | np.bool_):
         return list(range(recordings)) if scales else [0] * recordings
     is_list = isinstance(scales, list | tuple | range | np.ndarray)
     if not (is_list and len(scales) == recordings and all(map(np.isscalar, scales))):
@@ -83,6 +83,17 @@ def scale_labels(scales: Any, recordings: int) -> list[Hashable]:
             "recordings, where those with the same label share a scale"
         )
     return list(scales)
+
+
+def faded(recordings: Sequence[Recording], changes: Sequence[Change]) -> list[str]:
+    """A warning for each recording that has lost most of its current."""
+    largest = max((change.scale for change in changes), default=1.0)
+    return [
+        f"{recording.name} has only {change.scale / largest:.2g} of the largest scale. Correcting "
+        "for that magnifies its noise, which spoils pooled fits and bands; consider leaving it out."
+        for recording, change in zip(recordings, changes, strict=True)
+        if change.scale < _FADED * largest
+    ]
 
 
 def objective_for(

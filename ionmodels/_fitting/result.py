@@ -15,7 +15,7 @@ from .._base.values import FrozenDict, remembered
 from .._model import Model, Protocol, Recording, scheme_of
 from .._solver import current_at, simulate
 from .._solver.currents import unused_reversal
-from .drift import Change, Freedom
+from .drift import Change, Freedom, faded
 from .export import model_text
 from .objective import squared_error
 from .residuals import find_faults
@@ -128,7 +128,7 @@ class Fit:
             loose += f" A bound may instead mean that the data need a value beyond it{wrong}."
         found = (find_faults(r, self.predict(r), self._freedom.leak) for r in self.corrected)
         faults = tuple(text for texts in found for text in texts)
-        faults += tuple(unused_reversal(self.model))
+        faults += (*faded(self.recordings, changes_of(self)), *unused_reversal(self.model))
         return (loose, *faults) if self.unidentified else faults
 
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:

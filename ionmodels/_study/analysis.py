@@ -5,12 +5,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._base import issue
 from .._base.files import distinct
 from .._ensemble import Band, Ensemble, fit_ensemble
+from .._ensemble.pooling import some
+from .._fitting import FitError, refit
 from .._fitting.drift import Freedom
 from .._io import load_model, load_protocol, read_sweeps
 from .._model import Protocol, Recording
+from .._model.scheme import SolverError
 from .study_file import Cell
+
+_MOST_GROWTH = 2.0  # of a recording without its leak; beyond it, leak and channels only cancel
 
 
 class Prediction(NamedTuple):
@@ -78,11 +86,21 @@ def predict(ensemble: Ensemble, target: Any, coverage: float, model: str, name: 
 
 
 def without_leak(ensemble: Ensemble, target: Any) -> Any:
-    """A recording less the line in voltage that the best prediction leaves unexplained."""
+    """A recording less the leak of a fit to it alone.
+
+    A line through its difference from the prediction would take up the prediction's error.
+    """
     if not isinstance(target, Recording):
         return target
-    (change,) = Freedom(leak=True).changes([target], [ensemble.predict(target).centre])
-    return change.removed(target)
+    try:
+        (clean,) = refit(ensemble.fits, [target], Freedom(leak=True), some(ensemble.fits)).corrected
+        if np.mean(clean.current**2) <= _MOST_GROWTH**2 * np.mean(target.current**2):
+            return clean
+        cause = "its protocol cannot tell a leak from the channels"
+    except (FitError, SolverError, ValueError) as error:
+        cause = f"its own fit failed: {error}"
+    issue([f"{target.name} is compared with its leak in it, since {cause}."])
+    return target
 
 
 def _by_name(items: list) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.metadata import version
 from itertools import product
 from operator import attrgetter
@@ -99,12 +100,19 @@ def _add_joint_fits(made: Outputs, ensembles: dict[str, Ensemble]) -> tuple[dict
 
     pooled = of_each("pooled fit", attrgetter("pooled"))
     drifts = of_each("estimate of drift", measure_drift)
-    for stem, found, rows in ("pooled", pooled, estimates), ("drift", drifts, _drift_rows):
-        if found:
-            with made.making(".csv", stem) as name:
-                made.files[name] = csv_text(
-                    {"model": model} | row for model in found for row in rows(found[model])
-                )
+    kinds = {"as recorded": pooled, "with drift": {m: drift.fit for m, drift in drifts.items()}}
+    tables = {
+        "pooled": [
+            {"model": model, "fit": kind} | row
+            for kind, fits in kinds.items()
+            for model, fit in fits.items()
+            for row in estimates(fit)
+        ],
+        "drift": [{"model": m} | row for m, drift in drifts.items() for row in _drift_rows(drift)],
+    }
+    for stem in filter(tables.get, tables):
+        with made.making(".csv", stem) as name:
+            made.files[name] = csv_text(tables[stem])
     return pooled, drifts
 
 
@@ -126,6 +134,7 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
         files[name] = csv_text(rows)
     pooled, drifts = _add_joint_fits(made, ensembles)
 
+    @cache
     def seen_by(model: str, target: str) -> Any:
         return without_leak(ensembles[model], targets[target]) if cell.fit_leak else targets[target]
 

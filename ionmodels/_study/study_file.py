@@ -106,8 +106,6 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
     predict = _filled_list("predict", table["predict"]) if table.get("predict") else []
     for name in "fixed", "bounds":
         checks.instance(name, table.get(name, {}), dict)
-    for name in "fit_leak", "fit_scales":
-        checks.instance(name, table.get(name, False), bool)
     resolved = [_model(model, table.get("current"), folder) for model in models]
     return Cell(
         composed(table["name"]),
@@ -120,8 +118,8 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
         checks.whole("starts", table["starts"], 1) if "starts" in table else None,
         checks.whole("seed", table.get("seed", 0)),
         checks.fraction("coverage", table.get("coverage", 0.9)),
-        table.get("fit_leak", False),
-        table.get("fit_scales", False),
+        checks.switch("fit_leak", table.get("fit_leak", False)),
+        checks.switch("fit_scales", table.get("fit_scales", False)),
     )
 
 

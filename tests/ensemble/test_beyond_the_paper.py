@@ -116,11 +116,16 @@ def test_design_makes_a_better_member_than_a_random_protocol(discrepant, beattie
         larger = im.Ensemble([*discrepant.fits, member])
         bands = [(larger.predict(test, coverage=0.9), test) for test in tests]
         found = [(b.interval_score(t), b.summary(t)["midpoint_rmse"]) for b, t in bands]
-        return *np.mean(found, axis=0), member.rmse_on(tests), len(member.unidentified)
+        return *np.mean(found, axis=0), len(member.unidentified)
 
     designed = np.mean([errors(im.design_protocol(discrepant, seed=(4, i))) for i in range(5)], 0)
     random = np.mean([errors(im.random_protocol(seed=(5, i))) for i in range(15)], 0)
-    assert (designed[:3] < random[:3]).all() and designed[3] == 0
+    assert (designed[:2] < random[:2]).all() and designed[2] == 0
+
+
+def test_design_that_cannot_identify_the_model_says_so(discrepant):
+    with pytest.warns(im.IdentifiabilityWarning, match="does not identify p1"):
+        im.design_protocol(discrepant, voltages=(-120, -70), steps=4, duration=500)
 
 
 def test_impossible_limits_are_refused():

@@ -90,3 +90,19 @@ def test_scales_in_no_order_are_no_fall(beattie, protocols):
     data = drifted(beattie, protocols[1:], scales=[1, 0.7, 1.1, 0.6, 0.8])
     drift = im.measure_drift(quiet_ensemble(beattie, data))
     assert drift.explained > 0.95 and drift.change < -0.05 and not drift.falls
+
+
+@pytest.mark.parametrize(
+    "scales, falls", [([1, 0.8], False), ([1, 0.97, 0.94], False), ([1, 0.9, 0.8], True)]
+)
+def test_few_scales_need_a_larger_fall(beattie, protocols, scales, falls):
+    data = drifted(beattie, protocols[2 : 2 + len(scales)], scales=scales)
+    assert im.measure_drift(quiet_ensemble(beattie, data)).falls is falls
+
+
+def test_scales_that_change_nothing_or_too_much_are_warned_of(beattie, protocols):
+    data = drifted(beattie, protocols[2:5], scales=[1, 0.02, 1])
+    with pytest.warns(UserWarning, match="No member has more than one scale"):
+        im.fit_ensemble(beattie, data[::2], scales=True, leak=True, starts=1)
+    with pytest.warns(UserWarning, match="d3 has only 0.0[12].* of the largest scale"):
+        im.fit_ensemble(beattie, [data[:2], data[2]], scales=True, leak=True, starts=1)

@@ -180,10 +180,9 @@ def test_bands_ranking_and_design(ensemble):
     others = im.Ensemble([fit_quietly(wrong, r, starts=1) for r in ensemble.recordings])
     assert list(im.rank_models([others, ensemble]).index) == ["sodium", "wrong"]
     limits = {"steps": 2, "shortest": 2, "duration": 20}
-    designed, drawn = (
-        im.design_protocol(others, **limits),
-        im.random_protocol(seed=0, holding=-100, **limits),
-    )
+    with pytest.warns(im.IdentifiabilityWarning, match="this design"):  # one step is too few
+        designed = im.design_protocol(others, **limits)
+    drawn = im.random_protocol(seed=0, holding=-100, **limits)
     assert others.predict(designed).width.mean() > others.predict(drawn).width.mean()
 
 

@@ -37,10 +37,24 @@ def test_study_reports_known_rundown_and_leak():
     assert_allclose(drift["scale"], SCALES[:4], atol=0.003)
     assert_allclose(drift["leak_uS"], LEAKS[:4], atol=3e-5)
     assert drift["falls"].all() and "conductance falls" in cell.report.read_text("utf-8")
-    pooled = pd.read_csv("out/pooled.csv", index_col="parameter")["estimate"]
-    assert 0.75 * 0.1524 < pooled["g"] < 0.1524
+    pooled = pd.read_csv("out/pooled.csv", index_col=["parameter", "fit"])["estimate"]
+    assert 0.75 * 0.1524 < pooled["g", "as recorded"] < 0.95 * 0.1524
+    assert pooled["g", "with drift"] == pytest.approx(0.1524, rel=0.01)
     band = pd.read_csv("out/band_beattie_d0.csv").query("time_ms < 600")
     assert (band["observed_nA"] - band["centre_nA"]).abs().mean() < 0.04  # its leak is gone
+
+
+def test_leak_of_a_predicted_recording_does_not_hide_the_error(beattie):
+    step = im.Protocol([(500, -80, -80), (4000, 0, 0), (500, -120, -120)])
+    step.save("step.csv")
+    data = im.synthesize(beattie, step, parameters={"g": 0.06}, noise=0.03, seed=0)
+    pd.DataFrame({"t (ms)": data.times, "I (nA)": data.current}).to_csv("weak.csv", index=False)
+    options = 'fit_leak = true\npredict = [{file = "weak.csv", protocol = "step.csv"}]\n'
+    Path("s.toml").write_text(SHARED + options + TRAIN)
+    im.run_study("s.toml", "out")
+    assert_allclose(
+        pd.read_csv("out/band_beattie_weak.csv")["observed_nA"], data.current, atol=0.02
+    )
 
 
 def test_study_outlives_a_failed_joint_fit(monkeypatch):
