@@ -112,6 +112,11 @@ class _Drifting(Objective):
     ) -> None:
         self._freedom, self._groups = freedom, freedom.groups or [0] * len(given)
         self._shapes = [[replace(r, current=u) for u in _lines(r) * freedom.leak] for r in given]
+        if freedom.groups:
+            self.hides_current = (
+                f"{given[0].name} sets the conductance, and may show no current of the channels"
+                + " beside its leak" * freedom.leak
+            )
         if freedom.leak:
             given = [replace(r, current=_projected(r, r.current)) for r in given]
         super().__init__(space, given, threads)

@@ -64,6 +64,8 @@ class Objective:
     follow the model's fastest rate.
     """
 
+    hides_current = ""  # a cause of its own for a conductance of zero
+
     def __init__(
         self, space: Space, recordings: Sequence[Recording], threads: Threads | None = None
     ) -> None:

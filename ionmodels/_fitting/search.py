@@ -190,6 +190,8 @@ def _why_no_current(objective: Objective) -> str:
     differences = sum(np.sum(np.diff(r.current) ** 2) for r in objective.recordings)
     if differences > 1.7 * objective.data_square:
         return "they are no more than noise, so check the column or sweep, and the sample times"
+    if objective.hides_current:
+        return f"{objective.hides_current}, or its sign or the reversal potential may be wrong"
     return "check the current's sign and the reversal potential"
 
 

@@ -85,21 +85,22 @@ def describe(error: Exception) -> str:
     return text if expected and text else f"{type(error).__name__}: {text}"
 
 
-def _add_joint_fits(made: Outputs, ensembles: dict[str, Ensemble]) -> tuple[dict, dict]:
-    """Each model's pooled fit and drift. The members need neither, so a failure only warns."""
+def _of_each(ensembles: dict[str, Ensemble], find: Callable[[Ensemble], Any]) -> tuple[dict, dict]:
+    """What is found for each model, and why it failed for the others."""
+    found, failures = {}, {}
+    for model, ensemble in ensembles.items():
+        try:
+            with redirected():  # the report has their warnings beside them
+                found[model] = find(ensemble)
+        except (FitError, SolverError, ValueError) as error:
+            failures[model] = describe(error)
+    return found, failures
 
-    def of_each(what: str, find: Callable[[Ensemble], Any]) -> dict[str, Any]:
-        found = {}
-        for model, ensemble in ensembles.items():
-            try:
-                with redirected():  # the report has their warnings beside them
-                    found[model] = find(ensemble)
-            except (FitError, SolverError, ValueError) as error:
-                made.note([f"{model} has no {what}: {describe(error)}"])
-        return found
 
-    pooled = of_each("pooled fit", attrgetter("pooled"))
-    drifts = of_each("estimate of drift", measure_drift)
+def _add_joint_fits(made: Outputs, ensembles: dict[str, Ensemble]) -> dict[str, dict]:
+    """Each model's pooled fit and drift, for the report. A cell stands without either."""
+    pooled, no_pooled = _of_each(ensembles, attrgetter("pooled"))
+    drifts, no_drift = _of_each(ensembles, measure_drift)
     kinds = {"as recorded": pooled, "with drift": {m: drift.fit for m, drift in drifts.items()}}
     tables = {
         "pooled": [
@@ -113,7 +114,7 @@ def _add_joint_fits(made: Outputs, ensembles: dict[str, Ensemble]) -> tuple[dict
     for stem in filter(tables.get, tables):
         with made.making(".csv", stem) as name:
             made.files[name] = csv_text(tables[stem])
-    return pooled, drifts
+    return {"pooled": pooled, "no_pooled": no_pooled, "drifts": drifts, "no_drift": no_drift}
 
 
 def _drift_rows(drift: Drift) -> list[dict[str, Any]]:
@@ -132,7 +133,7 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
                 files[name] = exported(fit)
     with made.making(".csv", "parameters") as name:
         files[name] = csv_text(rows)
-    pooled, drifts = _add_joint_fits(made, ensembles)
+    joint_fits = _add_joint_fits(made, ensembles)
 
     @cache
     def seen_by(model: str, target: str) -> Any:
@@ -166,8 +167,7 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
             version=version("ionmodels"),
             notices=made.errors + made.warnings,
             ensembles=ensembles,
-            pooled=pooled,
-            drifts=drifts,
+            **joint_fits,
             ranking=ranking,
             errors=errors,
             predictions=predictions,

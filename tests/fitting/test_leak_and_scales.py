@@ -101,6 +101,8 @@ def test_recording_of_the_wrong_sign_is_named(beattie, fading):
     flipped = replace(fading[1], current=-fading[1].current, name="flipped")
     with pytest.raises(im.FitError, match="no positive scale fits flipped"):
         im.fit(beattie, [fading[0], flipped], leak=True, scales=True, starts=1)
+    with pytest.raises(im.FitError, match="flipped sets the conductance"):
+        im.fit(beattie, [flipped, fading[0]], leak=True, scales=True, starts=1)
 
 
 @pytest.mark.parametrize("scales", [[0, 1], "abc", 1, [[0], [1], [2]]])

@@ -63,9 +63,9 @@ def test_study_outlives_a_failed_joint_fit(monkeypatch):
 
     monkeypatch.setattr(outputs, "measure_drift", fail)
     Path("s.toml").write_text(SHARED + "fit_leak = true\n" + TRAIN)
-    with pytest.warns(UserWarning, match="beattie has no estimate of drift: no luck"):
-        (cell,) = im.run_study("s.toml", "out")
-    assert cell.report.exists() and not Path("out/drift.csv").exists()
+    (cell,) = im.run_study("s.toml", "out")
+    assert "could not be measured: no luck" in cell.report.read_text("utf-8")
+    assert Path("out/pooled.csv").exists() and not Path("out/drift.csv").exists()
 
 
 def test_fit_command_prints_leaks_and_scales(capsys):
