@@ -43,24 +43,29 @@ def staircase(kemp):
     return im.Protocol([*steps[:at], (10, -70, -70), (100, -70, -110), *steps[at + 1 :]])
 
 
-def sets(kemp, beattie):
-    """For each of ten sets, three members and the action potentials."""
+def protocols(kemp, beattie):
+    """By the start of their recordings' paths in ``data``."""
     sine = kemp / "data/Protocols/sine-wave-ramp-protocol.csv"
     ap = beattie / "Protocols/ap_protocol.mat"
-    protocols = {
+    return {
         "SW/sine-wave": im.load_protocol(sine, time_unit="s", voltage_unit="mV"),
         "Staircase/staircase1": staircase(kemp),
         "Inactivation/inactivation": kemp / "model-and-protocols/inactivation-ramp.mmt",
         "AP/complex-AP": im.load_protocol(ap, interval=0.1, voltage_unit="mV"),
     }
+
+
+def read(path, protocol):
     options = {"reversal": -93.04, "junction": 4.5, "mask_ms": 1}
-    options |= {"time_unit": "ms", "current_unit": "pA"}
+    return im.read_recording(path, protocol=protocol, time_unit="ms", current_unit="pA", **options)
+
+
+def sets(kemp, beattie):
+    """For each of ten sets, three members and the action potentials."""
+    played = protocols(kemp, beattie)
     for kind, number in ("WT", 1), ("WT", 2), ("R56Q", 1), ("R56Q", 2), ("R56Q", 3):
         for label in f"{kind}-cell-{number}", f"{kind}-RPR-cell-{number}":
-            yield [
-                im.read_recording(kemp / f"data/{stem}-{label}.csv", protocol=protocol, **options)
-                for stem, protocol in protocols.items()
-            ]
+            yield [read(kemp / f"data/{stem}-{label}.csv", p) for stem, p in played.items()]
 
 
 def write_study(folder, kemp, beattie):

@@ -15,7 +15,6 @@ from .._model import Recording
 from .._model.protocol import HOLDING, Protocol
 from .._solver.compression import sampling_interval
 from .ensemble import Ensemble
-from .pooling import some
 
 _RIVALS, _MOVES = 100, 500
 _SAMPLES, _MOST_SAMPLES = 2000, 200_000  # at which a candidate is measured, and the design tried
@@ -130,23 +129,24 @@ def design_protocol(
     limits, rng = _Limits(voltages, shortest, steps, duration, holding), checks.generator(seed)
     times, best_fit = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES, _best_fit(ensemble)
 
-    def blank(design: Array) -> Recording:
-        return Recording(limits.protocol(design, name), np.zeros(_SAMPLES), reversal, times)
-
-    def spread(trial: Recording) -> float:
-        return float(np.ptp([member.predict(trial) for member in ensemble.fits], axis=0).mean())
+    def measure(design: Array) -> tuple[Array, float]:
+        blank = Recording(limits.protocol(design, name), np.zeros(_SAMPLES), reversal, times)
+        spread = np.ptp([member.predict(blank) for member in ensemble.fits], axis=0).mean()
+        return _information(best_fit, blank), float(spread)
 
     rivals = [limits.draw(rng) for _ in range(_RIVALS)]
-    least_gain = _against(np.mean([_information(best_fit, blank(d)) for d in rivals], axis=0))
-    wanted = float(np.quantile([spread(blank(design)) for design in rivals], _LEAD))
+    informations, spreads = zip(*map(measure, rivals), strict=True)
+    least_gain = _against(np.mean(informations, axis=0))
+    wanted = float(np.quantile(spreads, _LEAD))
 
-    def merit(design: Array) -> float:
-        gain = max(least_gain(_information(best_fit, trial := blank(design))), _UNSEEN)
-        return gain * (min(spread(trial) / wanted, 1.0) ** _INSISTENCE if wanted else 1.0)
+    def merit(information: Array, spread: float) -> float:
+        gain = max(least_gain(information), _UNSEEN)
+        return gain * (min(spread / wanted, 1.0) ** _INSISTENCE if wanted else 1.0)
 
-    best = merit(design := max(rivals, key=merit))
+    merits = list(map(merit, informations, spreads))
+    best, design = max(merits), rivals[np.argmax(merits)]
     for _ in range(_MOVES):
-        if (value := merit(moved := _moved(design, rng))) > best:
+        if (value := merit(*measure(moved := _moved(design, rng)))) > best:
             best, design = value, moved
     protocol = limits.protocol(design, name)
     if loose := ", ".join(_unidentified(best_fit, protocol, rng)):
@@ -171,7 +171,7 @@ def _best_fit(ensemble: Ensemble) -> Fit:
         with redirected():  # that it is unidentified may be why a design is wanted
             return ensemble.pooled
     except FitError:
-        return some(ensemble.fits)[0]
+        return min(ensemble.fits, key=lambda fit: len(fit.unidentified))
 
 
 def _information(fit: Fit, recording: Recording) -> Array:

@@ -11,7 +11,6 @@ from .._fitting import Fit, refit
 from .._fitting.drift import checked_freedom, faded
 from .._fitting.result import changes_of, freedom_of
 from .ensemble import Ensemble
-from .pooling import some
 from .ranking import mean_spread
 from .repeats import only_rounding
 
@@ -105,9 +104,10 @@ def measure_drift(ensemble: Ensemble, *, order: Sequence[str] | None = None) -> 
         raise ValueError(f"order must name each member once: {', '.join(members)}")
     recordings = [recording for name in order for recording in members[name].recordings]
     owners = [name for name in order for _ in members[name].recordings]
-    labels = [f"{group} of {name}" for name in order for group in _groups(members[name])]
+    groups = {name: freedom_of(fit).group_of_each(fit.recordings) for name, fit in members.items()}
+    labels = [f"{group} of {name}" for name in order for group in groups[name]]
     freedom = checked_freedom(True, labels, len(recordings))
-    joint = refit(ensemble.fits, recordings, freedom, some(ensemble.fits))
+    joint = refit(ensemble.fits, recordings, freedom)
     refitted = []
     for name, member in members.items():
         own = [r for r, owner in zip(joint.corrected, owners, strict=True) if owner == name]
@@ -120,10 +120,6 @@ def measure_drift(ensemble: Ensemble, *, order: Sequence[str] | None = None) -> 
     in_order = scales[np.unique(freedom.groups, return_index=True)[1]]
     change, p_value, falls = _trend(in_order)
     return Drift(joint, corrected, before, after, change, p_value, falls, tuple(warnings))
-
-
-def _groups(member: Fit) -> Sequence[int]:
-    return freedom_of(member).groups or [0] * len(member.recordings)
 
 
 def _trend(scales: Array) -> tuple[float, float, bool]:

@@ -15,7 +15,7 @@ from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, p
 from .._base.files import distinct, write_atomically
 from .._base.parallel import completed, core_count
 from .._base.warnings import redirected
-from .._fitting import Fit, FitError, fit_quietly
+from .._fitting import Fit, FitError, fit_quietly, refit
 from .._fitting.drift import scale_labels
 from .._fitting.result import Training, as_recordings, warnings_to_issue
 from .._model import Model, Protocol, Recording
@@ -23,7 +23,7 @@ from .._model.protocol import sample_times
 from . import storage
 from .band import Band, pooled_interval
 from .calibration import Calibration, Signs, calibrate, choose, radius
-from .pooling import Jackknife, leave_each_out, pool
+from .pooling import Jackknife, corrected_data, leave_each_out
 from .repeats import Repeats, find_repeats, only_rounding
 
 _NO_SPREAD = (
@@ -170,8 +170,7 @@ class Ensemble:
 
         The default is the members' `Fit.corrected` training recordings.
         """
-        own = [recording for member in self.fits for recording in member.corrected]
-        given = own if recordings is None else as_recordings(recordings)
+        given = corrected_data(self.fits) if recordings is None else as_recordings(recordings)
         errors = [[member.rmse_on(r) for r in given] for member in self.fits]
         table = frame(errors, list(self.names), list(distinct(r.name for r in given)))
         return table.rename_axis(index="training", columns="validation")
@@ -195,7 +194,7 @@ class Ensemble:
 
     @cached_property
     def _pooled(self) -> Fit:
-        return pool(self.fits)
+        return refit(self.fits, corrected_data(self.fits))
 
     @cached_property
     def _jackknife(self) -> Jackknife:

@@ -10,7 +10,7 @@ from .._fitting import Fit, FitError, refit
 from .._model import Protocol, Recording
 from .._model.scheme import SolverError
 
-_MOST = 8  # starts of a pooled fit, and parts to leave out; so the work is linear in the members
+_MOST = 8  # parts to leave out, so that the work is linear in the members
 
 
 class Jackknife(NamedTuple):
@@ -25,13 +25,8 @@ class Jackknife(NamedTuple):
         return currents.mean(axis=0), currents.std(axis=0) * np.sqrt(len(currents) - 1)
 
 
-def pool(fits: Sequence[Fit]) -> Fit:
-    return refit(fits, _data(fits), starts=some(fits))
-
-
-def some(fits: Sequence[Fit]) -> list[Fit]:
-    """A few to start a search from, those that are identified first."""
-    return sorted(fits, key=lambda fit: len(fit.unidentified))[:_MOST]
+def corrected_data(fits: Sequence[Fit]) -> list[Recording]:
+    return [recording for fit in fits for recording in fit.corrected]
 
 
 def leave_each_out(
@@ -45,12 +40,8 @@ def leave_each_out(
     ]
     try:
         # One start keeps them all near one optimum, so that they differ only by their data.
-        found = [refit(fits, _data(k), starts=[pooled()]) if k[1:] else k[0] for k in kept]
+        found = [refit(fits, corrected_data(k), starts=[pooled()]) if k[1:] else k[0] for k in kept]
     except (FitError, SolverError) as error:
         failed = "The members' recordings could not be fitted together, so the band's centre is "
         return Jackknife(fits, [f"{failed}the mean of the members: {error}."])
     return Jackknife(found, [])
-
-
-def _data(fits: Sequence[Fit]) -> list[Recording]:
-    return [recording for fit in fits for recording in fit.corrected]

@@ -49,13 +49,16 @@ class Freedom(NamedTuple):
     leak: bool = False
     groups: Sequence[int] = ()  # empty if there is only that one
 
+    def group_of_each(self, recordings: Sequence[Recording]) -> Sequence[int]:
+        return self.groups or [0] * len(recordings)
+
     def unknowns(self, recordings: Sequence[Recording]) -> int:
         leaks = sum(len(_lines(recording)) for recording in recordings) if self.leak else 0
         return leaks + max(self.groups, default=0)
 
     def changes(self, recordings: Sequence[Recording], channels: Sequence[Array]) -> list[Change]:
         """Those that best take the channels' currents to the recordings."""
-        groups, sums = self.groups or [0] * len(recordings), []
+        groups, sums = self.group_of_each(recordings), []
         for recording, current in zip(recordings, channels, strict=True):
             current = _projected(recording, current) if self.leak else current
             sums.append((inner(current, recording.current), inner(current, current)))
@@ -110,14 +113,15 @@ class _Drifting(Objective):
     def __init__(
         self, space: Space, given: Sequence[Recording], threads: Threads | None, freedom: Freedom
     ) -> None:
-        self._freedom, self._groups = freedom, freedom.groups or [0] * len(given)
-        self._shapes = [[replace(r, current=u) for u in _lines(r) * freedom.leak] for r in given]
+        self._freedom, self._groups = freedom, freedom.group_of_each(given)
+        self._shapes: list[list[Recording]] = [[] for _ in given]
         if freedom.groups:
             self.hides_current = (
                 f"{given[0].name} sets the conductance, and may show no current of the channels"
                 + " beside its leak" * freedom.leak
             )
         if freedom.leak:
+            self._shapes = [[replace(r, current=line) for line in _lines(r)] for r in given]
             given = [replace(r, current=_projected(r, r.current)) for r in given]
         super().__init__(space, given, threads)
 

@@ -21,6 +21,7 @@ from .space import Space
 # A parameter is unidentified when one standard error changes a prefactor, the
 # conductance, or a rate at 50 mV by more than this, on a logarithmic scale.
 _LOOSEST = 0.25
+_MOST_STARTS = 8  # of a refit, so that its work is linear in the members
 
 
 def fit(
@@ -120,7 +121,7 @@ def refit(
     freedom: Freedom = Freedom(),  # noqa: B008
     starts: Sequence[Fit] = (),
 ) -> Fit:
-    """A quiet fit to other data, from the estimates of some fits, or of the ``starts``.
+    """A quiet fit to other data, from the ``starts``, or else the best identified of the fits.
 
     It holds what they all hold at one value, and keeps within the widest of their bounds.
     """
@@ -132,7 +133,8 @@ def refit(
         bounds[name] = min(own.lower for own in ranges), max(own.upper for own in ranges)
     duration = max(recording.protocol.duration for recording in recordings)
     objective = _checked_objective(Space(model, fixed, duration, bounds), recordings, freedom)
-    found = search_from(objective, [start.parameters for start in starts or fits])
+    starts = starts or sorted(fits, key=lambda each: len(each.unidentified))[:_MOST_STARTS]
+    found = search_from(objective, [start.parameters for start in starts])
     return _result(objective, recordings, freedom, *found)
 
 

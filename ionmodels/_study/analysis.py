@@ -10,7 +10,6 @@ import numpy as np
 from .._base import issue
 from .._base.files import distinct
 from .._ensemble import Band, Ensemble, fit_ensemble
-from .._ensemble.pooling import some
 from .._fitting import FitError, refit
 from .._fitting.drift import Freedom
 from .._io import load_model, load_protocol, read_sweeps
@@ -93,7 +92,7 @@ def without_leak(ensemble: Ensemble, target: Any) -> Any:
     if not isinstance(target, Recording):
         return target
     try:
-        (clean,) = refit(ensemble.fits, [target], Freedom(leak=True), some(ensemble.fits)).corrected
+        (clean,) = refit(ensemble.fits, [target], Freedom(leak=True)).corrected
         if np.mean(clean.current**2) <= _MOST_GROWTH**2 * np.mean(target.current**2):
             return clean
         cause = "its protocol cannot tell a leak from the channels"

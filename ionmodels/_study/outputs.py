@@ -14,6 +14,7 @@ from .._base import display, plots
 from .._base.files import csv_text, file_name, unused
 from .._base.warnings import redirected
 from .._ensemble import Drift, Ensemble, measure_drift, rank_models, storage
+from .._ensemble.pooling import corrected_data
 from .._fitting import FitError
 from .._fitting.result import Fit, exported
 from .._model import Recording
@@ -141,9 +142,8 @@ def _add_files(made: Outputs, cell: Cell, ensembles: dict[str, Ensemble], target
 
     with made.making(".csv", "cross_validation") as name:
         for model, ensemble in ensembles.items():
-            own = [recording for fit in ensemble.fits for recording in fit.corrected]
             unseen = [seen_by(model, k) for k in targets if isinstance(targets[k], Recording)]
-            errors[model] = ensemble.cross_validate([*own, *unseen])
+            errors[model] = ensemble.cross_validate([*corrected_data(ensemble.fits), *unseen])
         files[name] = csv_text(
             {"model": model, "training": training, "validation": validation, "rmse_nA": rmse}
             for model, table in errors.items()
