@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Mapping, Sized
 from numbers import Integral, Real
 from typing import Any
 
@@ -79,6 +79,14 @@ def instance(name: str, value: Any, kind: type) -> None:
     if not isinstance(value, kind):
         article = "an" if kind.__name__[0] in "AEIOU" else "a"
         raise TypeError(f"{name} must be {article} {kind.__name__}, not {type(value).__name__}")
+
+
+def mapping(name: str, value: Any) -> dict[str, Any]:
+    """A dict of a mapping or a pandas Series. It is empty for None."""
+    is_series = getattr(value, "ndim", None) == 1 and hasattr(value, "items")
+    if not (is_series or isinstance(value, Mapping | None)):
+        raise ValueError(f"{name} must be given as a mapping of names to values, such as a dict")
+    return {} if value is None else dict(value.items())
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -13,23 +13,58 @@ _Receiver = Callable[[Iterable[Any]], object]
 _receiver: ContextVar[_Receiver | None] = ContextVar("receiver", default=None)
 
 
-def issue(messages: Iterable[str | Warning]) -> None:
+class IdentifiabilityWarning(UserWarning):
+    """The training data do not pin down every parameter."""
+
+
+class Notice(str):
+    """The text of a warning, with a ``kind`` that code can test. The book lists the kinds.
+
+    ``effect`` is how far the fault moves the result, as a share of it. It is None if not measured.
+    """
+
+    kind: str
+    effect: float | None
+
+    def __new__(cls, text: str, kind: str = "other", effect: float | None = None) -> "Notice":
+        notice = super().__new__(cls, text)
+        notice.kind, notice.effect = kind, effect
+        return notice
+
+    def reworded(self, text: str) -> "Notice":
+        return Notice(text, self.kind, self.effect)
+
+
+def as_notices(texts: Iterable[str], kind: str) -> list[Notice]:
+    """Those that have no kind yet get this one."""
+    return [text if isinstance(text, Notice) else Notice(text, kind) for text in texts]
+
+
+def largest_first(notices: Iterable[Notice]) -> list[Notice]:
+    """Without repeats. Those whose effect was not measured follow, in their own order."""
+    return sorted(dict.fromkeys(notices), key=lambda notice: -(notice.effect or 0.0))
+
+
+def issue(notices: Iterable[Notice]) -> None:
     """Warn the caller of the function that calls this, unless this thread is redirected."""
     if receiver := _receiver.get():
-        receiver(messages)
+        receiver(notices)
         return
-    for message in messages:
-        warnings.warn(message, stacklevel=3)
+    for notice in notices:
+        category = IdentifiabilityWarning if notice.kind == "unidentified" else UserWarning
+        warning: Any = category(str(notice))
+        warning.kind, warning.effect = notice.kind, notice.effect
+        warnings.warn(warning, stacklevel=3)
 
 
-def one_of_each_kind(warnings: list[str]) -> list[str]:
-    """Fifty sweeps with one fault make one warning."""
-    kinds: dict[str, list[str]] = {}
-    for text in dict.fromkeys(warnings):
-        kinds.setdefault(re.sub(r"-?\d[\d.]*", "", text), []).append(text)
+def without_likes(notices: Iterable[Notice]) -> list[Notice]:
+    """Fifty sweeps with one fault make one warning. Texts are alike if only numbers differ."""
+    groups: dict[str, list[Notice]] = {}
+    for notice in dict.fromkeys(notices):
+        groups.setdefault(re.sub(r"-?\d[\d.]*", "", notice), []).append(notice)
     return [
-        first + f" (and likewise in {len(rest)} more)" * bool(rest)
-        for first, *rest in kinds.values()
+        first.reworded(f"{first} (and likewise in {len(rest)} more)") if rest else first
+        for first, *rest in groups.values()
     ]
 
 

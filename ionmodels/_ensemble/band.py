@@ -8,9 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, checks, display, plots
-from .._model import Recording
+from .._base import Array, Notice, checks, display, plots
+from .._model import Protocol, Recording
 from .calibration import interval_score
+
+_PRECISION = 1e-5  # of a quantile, in standard errors of the surest member
+_ROUNDING = 1e-14
+# Two protocols differ if they are this many mV apart, at more than this share of the samples.
+# A measured voltage is less far from its command.
+_APART, _OFTEN = 4.0, 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,9 +45,10 @@ class Band:
     upper: Array
     predictions: Array
     names: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     calibration: Mapping[str, float] | None = None
     _centre: Callable[[], Array] | None = None  # it needs more fits, so it waits to be asked for
+    _protocol: Protocol | None = None
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lower, self.upper, self.predictions):
@@ -129,23 +136,40 @@ class Band:
                 f"{name} has the wrong length: {len(current)} samples for a band of "
                 f"{len(self.times)}; predict(recording) gives a band at a recording's samples"
             )
-        if isinstance(values, Recording) and not np.allclose(values.times, self.times, 0, 1e-6):
-            raise ValueError(f"{name} was sampled at other times than the band")
+        if isinstance(values, Recording):
+            if not np.allclose(values.times, self.times, 0, 1e-6):
+                raise ValueError(f"{name} was sampled at other times than the band")
+            self._check_protocol(name, values.protocol)
         return current
+
+    def _check_protocol(self, name: str, other: Protocol) -> None:
+        if self._protocol is None or other is self._protocol:
+            return
+        apart = np.abs(other.voltage(self.times) - self._protocol.voltage(self.times))
+        if (share := np.mean(apart > _APART)) > _OFTEN:
+            raise ValueError(
+                f"the band is for protocol {self._protocol.name}, but {name} was recorded under "
+                f"{other.name}, whose voltage differs at {share:.0%} of the samples; "
+                "predict(recording) gives the band for a recording"
+            )
 
 
 def pooled_interval(means: Array, errors: Array, probability: float) -> tuple[Array, Array]:
-    """The central interval of an equal mixture of normal distributions, by bisection."""
+    """The central interval of an equal mixture of normal distributions, one for each row."""
+    tail, errors = (1 - probability) / 2, errors.clip(1e-100)
+    return _lower_quantile(means, errors, tail), -_lower_quantile(-means, errors, tail)
+
+
+def _lower_quantile(means: Array, errors: Array, level: float) -> Array:
+    """By bisection. One wide member can make the first bracket any number of times too wide."""
     from scipy.special import ndtr, ndtri
 
-    errors, tail = errors.clip(1e-100), (1 - probability) / 2
-    edges = []
-    for level in (tail, 1 - tail):
-        quantiles = means + ndtri(level) * errors
-        low, high = quantiles.min(axis=0), quantiles.max(axis=0)
-        for _ in range(24):
-            middle = (low + high) / 2
-            below = ndtr((middle - means) / errors).mean(axis=0) < level
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        edges.append(low if level == tail else high)
-    return edges[0], edges[1]
+    quantiles = means + ndtri(level) * errors
+    low, high = quantiles.min(axis=0), quantiles.max(axis=0)
+    tolerance = _PRECISION * errors.min(axis=0) + _ROUNDING * np.abs(means).min(axis=0)
+    while len(at := np.flatnonzero(high - low > tolerance + _ROUNDING * np.abs(low))):
+        middle = (low[at] + high[at]) / 2
+        below = ndtr((middle - means[:, at]) / errors[:, at]).mean(axis=0) < level
+        low[at[below]] = middle[below]
+        high[at[~below]] = middle[~below]
+    return np.asarray(low)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, checks, issue
-from .._base.warnings import redirected
-from .._fitting import Fit, FitError, IdentifiabilityWarning, refit
+from .._base.warnings import Notice, redirected
+from .._fitting import Fit, FitError, refit
 from .._fitting.objective import Objective
 from .._fitting.result import space_of
 from .._model import Recording
@@ -150,7 +150,7 @@ def design_protocol(
             best, design = value, moved
     protocol = limits.protocol(design, name)
     if loose := ", ".join(_unidentified(best_fit, protocol, rng)):
-        issue([IdentifiabilityWarning(_TOO_POOR.format(loose))])
+        issue([Notice(_TOO_POOR.format(loose), "unidentified")])
     return protocol
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import Array, DataFrame, checks, display, issue
+from .._base import Array, DataFrame, Notice, checks, display, issue
 from .._fitting import Fit, refit
 from .._fitting.drift import checked_freedom, faded
 from .._fitting.result import changes_of, freedom_of
@@ -53,7 +53,7 @@ class Drift:
     change: float
     p_value: float
     falls: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Notice, ...]
 
     @property
     def table(self) -> DataFrame:
@@ -113,8 +113,10 @@ def measure_drift(ensemble: Ensemble, *, order: Sequence[str] | None = None) -> 
         own = [r for r, owner in zip(joint.corrected, owners, strict=True) if owner == name]
         refitted.append(refit([member], own, starts=[member, joint]))
     corrected = Ensemble(refitted, ensemble.names)
-    loose = ", ".join(joint.unidentified)
-    issue(warnings := [_UNSURE.format(loose)] * bool(loose) + faded(recordings, changes_of(joint)))
+    warnings = faded(recordings, changes_of(joint))
+    if joint.unidentified:
+        warnings.insert(0, Notice(_UNSURE.format(", ".join(joint.unidentified)), "unsure_drift"))
+    issue(warnings)
     scales = joint.drift["scale"].to_numpy()
     before, after = mean_spread(ensemble), mean_spread(corrected) * float(scales.mean())
     in_order = scales[np.unique(freedom.groups, return_index=True)[1]]

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import distinct, write_atomically
 from .._base.parallel import completed, core_count
-from .._base.warnings import redirected
+from .._base.warnings import Notice, largest_first, redirected
 from .._fitting import Fit, FitError, fit_quietly, refit
 from .._fitting.drift import scale_labels
 from .._fitting.result import Training, as_recordings, warnings_to_issue
@@ -26,18 +26,21 @@ from .calibration import Calibration, Signs, calibrate, choose, radius
 from .pooling import Jackknife, corrected_data, leave_each_out
 from .repeats import Repeats, find_repeats, only_rounding
 
-_NO_SPREAD = (
+_NO_SPREAD = Notice(
     "The members' predictions differ only by rounding, so this band carries no spread and says "
-    "nothing of the model's error. Train on protocols that differ."
+    "nothing of the model's error. Train on protocols that differ.",
+    "no_spread",
 )
-_TOO_ALIKE = (
+_TOO_ALIKE = Notice(
     "Fewer than three of the members differ, so the calibrated band ignores their spread and "
     "follows only the size of the current. On other protocols it may be far too narrow. "
-    "Train on at least three different protocols."
+    "Train on at least three different protocols.",
+    "no_spread",
 )
-_ONE_SCALE = (
+_ONE_SCALE = Notice(
     "No member has more than one scale, so fitting scales changes nothing. For rundown from one "
-    "member to the next, see measure_drift, or a study's drift.csv."
+    "member to the next, see measure_drift, or a study's drift.csv.",
+    "one_scale",
 )
 
 
@@ -85,10 +88,10 @@ class Ensemble:
         return frame(rows, list(self.names)).rename_axis("training")
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """What `fit_ensemble` warned of: each member's warnings, and members that are alike."""
         own = [text for member in self.fits for text in member.warnings]
-        return tuple(dict.fromkeys(own + self._repeats.warnings))
+        return tuple(largest_first(own + self._repeats.warnings))
 
     @property
     def pooled(self) -> Fit:
@@ -163,8 +166,9 @@ class Ensemble:
                 errors = np.array([f.prediction_error(protocol, times=times) for f in self.fits])
             edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
         issue(warnings)
-        names = tuple(self.names)
-        return Band(at, edges[0], edges[1], predictions, names, tuple(warnings), chosen, centre)
+        played = protocol.protocol if isinstance(protocol, Recording) else protocol
+        names, said = tuple(self.names), tuple(warnings)
+        return Band(at, edges[0], edges[1], predictions, names, said, chosen, centre, played)
 
     def cross_validate(self, recordings: Training | None = None) -> DataFrame:
         """The RMSE in nA of each member (rows) on each recording (columns).
@@ -263,8 +267,7 @@ def fit_ensemble(
         found = dict(completed(_fit_member, tasks, runner))
     fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
     ensemble = Ensemble(fits, names)
-    own = {text for member in fits for text in member.warnings}
-    issue([*warnings_to_issue(*fits), *(text for text in ensemble.warnings if text not in own)])
+    issue(ensemble.warnings)
     return ensemble
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, Notice
 from .._fitting import Fit, FitError, refit
 from .._model import Protocol, Recording
 from .._model.scheme import SolverError
@@ -17,7 +17,7 @@ class Jackknife(NamedTuple):
     """Fits that each leave out a part of the data."""
 
     fits: Sequence[Fit]
-    warnings: list[str]
+    warnings: list[Notice]
 
     def predict(self, target: Protocol | Recording, times: Array | None) -> tuple[Array, Array]:
         """Their mean prediction, and its jackknife standard error."""
@@ -44,5 +44,6 @@ def leave_each_out(
     except (FitError, SolverError) as error:
         failed = "The members' recordings could not be fitted together, so the band's centre is "
         remedy = "The band may be too narrow. Look for a recording that is unlike the rest."
-        return Jackknife(fits, [f"{failed}the mean of the members: {error}. {remedy}"])
+        text = f"{failed}the mean of the members: {error}. {remedy}"
+        return Jackknife(fits, [Notice(text, "not_pooled")])
     return Jackknife(found, [])

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, Notice
 from .._fitting import Fit
 from .._model import Recording
 from .._model.protocol import segment_at, voltage_in
 
 # Of the RMS current. Searches that find one optimum agree more closely than this.
 _ROUNDING = 1e-5
+_GROUP = " Group them as one member, and add different protocols."
 _COPIES = " Unless the data are free of noise, check that they are not copies."
 _PROBES = 2000  # times at which members are compared
 _STRETCHES, _SAME_VOLTAGE, _SAME_SPAN = 1000, 1.0, 0.01  # a count, mV, and a share
@@ -32,7 +33,7 @@ class _Outline(NamedTuple):
 
 class Repeats(NamedTuple):
     labels: list[int]  # members with the same label are alike
-    warnings: list[str]
+    warnings: list[Notice]
 
     @property
     def has_spread(self) -> bool:
@@ -64,15 +65,11 @@ def find_repeats(fits: Sequence[Fit], names: Sequence[str]) -> Repeats:
         if len(group) > 1:
             repeated = all(same_protocols(first, i) for i in group)
             cause = "repeat one protocol" if repeated else "differ only by rounding"
-            warnings.append(
+            text = (
                 f"Members {_listed([names[i] for i in group])} {cause}, so the spread between "
                 "them says nothing of the model's error on other protocols."
-                + (
-                    " Group them as one member, and add different protocols."
-                    if repeated
-                    else _COPIES
-                )
             )
+            warnings.append(Notice(text + (_GROUP if repeated else _COPIES), "repeats"))
     return Repeats(labels, warnings)
 
 

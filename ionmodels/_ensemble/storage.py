@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base import FilePath, checks
+from .._base import FilePath, Notice, checks
 from .._base.source import foreign, locate, reading
 from .._fitting import Fit
 from .._fitting.result import freedom_of, from_record, to_record
@@ -34,6 +34,7 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                     "protocol": protocol.name,
                     "holding": protocol.holding,
                     "warnings": recording.warnings,
+                    "kinds": [notice.kind for notice in recording.warnings],
                 }
             )
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
@@ -93,7 +94,12 @@ def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[
             item["reversal"],
             archive[f"times_{i}_{j}"],
             item["name"],
-            item.get("warnings", ()),
+            _warnings(item),
         )
         for j, item in enumerate(described)
     )
+
+
+def _warnings(item: dict[str, Any]) -> tuple[Notice, ...]:
+    texts = item.get("warnings", ())
+    return tuple(map(Notice, texts, item.get("kinds", ["reading"] * len(texts))))

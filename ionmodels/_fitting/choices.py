@@ -44,12 +44,20 @@ def checked_space(
         )
     bounds = {name: ends for name, ends in bounds.items() if name not in held}
     space = Space(model, {name: values[name] for name in held}, duration, bounds, start)
-    for name in bounds.keys() & (start or {}).keys():
-        if not bounds[name][0] <= first[name] <= bounds[name][1]:
-            raise ValueError(f"the start is not allowed: {name} is beyond its bounds")
-    if start is not None and not bounds and (violated := space.violated(space.encode(first))):
-        raise ValueError(f"the start is not allowed: {violated}")
+    if start is not None:
+        _check_start(space, first, start)
     return space
+
+
+def _check_start(space: Space, first: Mapping[str, float], start: Mapping[str, float]) -> None:
+    """What the user gave must be within the bounds. The search moves the defaults inside them."""
+    moved = dict(first)
+    for name, (lower, upper) in space.bounds.items():
+        if name in start and not lower <= first[name] <= upper:
+            raise ValueError(f"the start is not allowed: {name} is beyond its bounds")
+        moved[name] = min(max(first[name], lower), upper)
+    if violated := space.violated(space.encode(moved), among=start):
+        raise ValueError(f"the start is not allowed: {violated}")
 
 
 def checked_bounds(model: Model, bounds: Any) -> dict[str, tuple[float, float]]:

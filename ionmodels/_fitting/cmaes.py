@@ -2,8 +2,7 @@
 
 import math
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pints
@@ -21,16 +20,27 @@ _REFUSED = 1e30
 _GLOBAL_RANDOM = threading.Lock()
 
 
-@contextmanager
-def _borrowed_global_random(rng: np.random.Generator) -> Iterator[None]:
-    """PINTS draws from NumPy's global generator: seed it, then put it back."""
-    with _GLOBAL_RANDOM:
-        state = np.random.get_state()
-        np.random.seed(rng.integers(2**32))
-        try:
-            yield
-        finally:
-            np.random.set_state(state)
+class _OwnRandomState:
+    """PINTS draws from NumPy's global generator. Inside this context, that is one run's own.
+
+    Only one thread can be inside at a time, so the objective must be evaluated outside.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._aside = np.random.RandomState(rng.integers(2**32)).get_state()
+
+    def __enter__(self) -> None:
+        _GLOBAL_RANDOM.acquire()
+        self._swap()
+
+    def __exit__(self, *_: object) -> None:
+        self._swap()
+        _GLOBAL_RANDOM.release()
+
+    def _swap(self) -> None:
+        in_use = np.random.get_state()
+        np.random.set_state(self._aside)
+        self._aside = in_use
 
 
 def evolve(
@@ -81,16 +91,19 @@ def evolve(
     ]
     # PINTS needs two dimensions; a spare one is held near zero by a penalty.
     spare = len(start) == 1
-    with _borrowed_global_random(rng):
+    with (own_random_state := _OwnRandomState(rng)):
         search = pints.CMAES(np.append(start, [0.0] * spare), _SPREAD)
-        reference, unchanged = rmses(start[None])[0], 0
-        for _ in range(_GENERATIONS):
+    reference, unchanged = rmses(start[None])[0], 0
+    for _ in range(_GENERATIONS):
+        with own_random_state:
             trials = np.array(search.ask())
-            search.tell((rmses(trials) * (1 + spare * 1e-3 * trials[:, -1] ** 2)).tolist())
-            reached = math.sqrt(best.sse / objective.samples)
-            unchanged += 1
-            if reference - reached > _SIGNIFICANT:
-                reference, unchanged = reached, 0
-            if unchanged >= _UNCHANGED or search.stop() or best.sse <= good_enough:
-                return Outcome(best, math.isfinite(best.sse))
+        scores = rmses(trials) * (1 + spare * 1e-3 * trials[:, -1] ** 2)
+        with own_random_state:
+            search.tell(scores.tolist())
+        reached = math.sqrt(best.sse / objective.samples)
+        unchanged += 1
+        if reference - reached > _SIGNIFICANT:
+            reference, unchanged = reached, 0
+        if unchanged >= _UNCHANGED or search.stop() or best.sse <= good_enough:
+            return Outcome(best, math.isfinite(best.sse))
     return Outcome(best, False)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, checks, remembered
+from .._base import Array, Notice, checks, remembered
 from .._base.parallel import Threads
 from .._model import Recording
 from .._solver import current_at
@@ -23,6 +23,10 @@ _FLAT = 1e-3  # mV; a voltage with less RMS variation shows no slope
 # A current that is itself a line must keep a trace, or its conductance would be rounding's choice.
 _PROJECTED = 1 - 1e-12
 _FADED = 0.25  # of the largest scale
+_HAS_FADED = (
+    "{} has only {:.2g} of the largest scale. Correcting for that magnifies its noise, which "
+    "spoils pooled fits and bands; consider leaving it out."
+)
 
 
 class Change(NamedTuple):
@@ -88,12 +92,11 @@ def scale_labels(scales: Any, recordings: int) -> list[Hashable]:
     return list(scales)
 
 
-def faded(recordings: Sequence[Recording], changes: Sequence[Change]) -> list[str]:
+def faded(recordings: Sequence[Recording], changes: Sequence[Change]) -> list[Notice]:
     """A warning for each recording that has lost most of its current."""
     largest = max((change.scale for change in changes), default=1.0)
     return [
-        f"{recording.name} has only {change.scale / largest:.2g} of the largest scale. Correcting "
-        "for that magnifies its noise, which spoils pooled fits and bands; consider leaving it out."
+        Notice(_HAS_FADED.format(recording.name, change.scale / largest), "faded")
         for recording, change in zip(recordings, changes, strict=True)
         if change.scale < _FADED * largest
     ]

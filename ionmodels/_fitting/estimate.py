@@ -101,7 +101,8 @@ def fit(
     if starts is not None:
         checks.whole("starts", starts, least=1)
     duration = max(recording.protocol.duration for recording in recordings)
-    space = checked_space(model, duration, fixed, free, bounds, start)
+    start = None if start is None else checks.mapping("start", start)
+    space = checked_space(model, duration, checks.mapping("fixed", fixed), free, bounds, start)
     threads = Threads(None if workers is None else core_count(workers))
     freedom = checked_freedom(leak, scales, len(recordings))
     objective = _checked_objective(space, recordings, freedom, threads)

@@ -9,7 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
+from .._base import (
+    Array,
+    DataFrame,
+    FilePath,
+    Notice,
+    checks,
+    display,
+    frame,
+    issue,
+    plots,
+    set_fields,
+)
 from .._base.files import distinct, write_atomically
 from .._base.values import FrozenDict, remembered
 from .._model import Model, Protocol, Recording, scheme_of
@@ -22,10 +33,6 @@ from .residuals import find_faults
 from .space import Space
 
 Training = Recording | Sequence[Recording]
-
-
-class IdentifiabilityWarning(UserWarning):
-    """The training data do not pin down every parameter."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +121,7 @@ class Fit:
         return frame(root @ root.T, free, free)
 
     @cached_property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """What `fit` warned of: unidentified parameters, and faults in the recordings."""
         held = f" ({'; '.join(self.bounds)})" if self.bounds else ""
         first, *more = (recording.name for recording in self.recordings)
@@ -129,9 +136,9 @@ class Fit:
             wrong = f", or that the fixed value of {fixed} is wrong" if fixed else ""
             loose += f" A bound may instead mean that the data need a value beyond it{wrong}."
         found = (find_faults(r, self.predict(r), self._freedom.leak) for r in self.corrected)
-        faults = tuple(text for texts in found for text in texts)
+        faults = tuple(Notice(text, "leak") for texts in found for text in texts)
         faults += (*faded(self.recordings, changes_of(self)), *unused_reversal(self.model))
-        return (loose, *faults) if self.unidentified else faults
+        return (Notice(loose, "unidentified"), *faults) if self.unidentified else faults
 
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
         """The channels' current in nA under a protocol, or at the samples of a recording.
@@ -150,7 +157,7 @@ class Fit:
         """
         if self.unidentified:
             loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
-            issue([IdentifiabilityWarning(f"{loose}, so prediction_error may be far too large.")])
+            issue([Notice(f"{loose}, so prediction_error may be far too large.", "unidentified")])
         space, centre = space_of(self), self.predict(protocol, times=times)
         x, variance = space.encode(self.parameters), np.zeros(len(centre))
         for axis in np.transpose(self._covariance_root):
@@ -251,10 +258,9 @@ def fitted_currents(fit: Fit) -> Iterator[tuple[Recording, Array]]:
         yield recording, change.applied(recording, fit.predict(recording))
 
 
-def warnings_to_issue(*fits: Fit) -> Iterator[str | Warning]:
-    for fit in fits:
-        for i, text in enumerate(fit.warnings):
-            yield IdentifiabilityWarning(text) if fit.unidentified and i == 0 else text
+def warnings_to_issue(fit: Fit) -> Iterator[Notice]:
+    """They take time to find, so they are not looked for unless somebody listens."""
+    yield from fit.warnings
 
 
 def exported(fit: Fit) -> str:

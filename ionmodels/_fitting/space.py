@@ -1,7 +1,7 @@
 """The coordinates in which parameters are searched for, and their bounds."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -104,9 +104,12 @@ class Space:
     def slack(self, x: Array) -> Array:
         return np.asarray(self.normals @ x - self.limits)
 
-    def violated(self, x: Array) -> str:
-        """The bounds that x breaks, in words. It is empty if there are none."""
-        broken = np.flatnonzero(self.slack(x) < -_ON_BOUND / 1000)
+    def violated(self, x: Array, among: Iterable[str] | None = None) -> str:
+        """The bounds that x breaks, in words, or only those on some parameters. It may be empty."""
+        is_broken = self.slack(x) < -_ON_BOUND / 1000
+        if among is not None:
+            is_broken &= np.abs(self.normals) @ sum(map(self.axis, among), self._zero) > 0
+        broken = np.flatnonzero(is_broken)
         return "; ".join(self.labels[i].replace(" at its ", " is beyond its ") for i in broken)
 
     def active(self, x: Array, conductance: float) -> dict[str, list[str]]:

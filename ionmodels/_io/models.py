@@ -1,6 +1,6 @@
 """Model files."""
 
-from .._base import FilePath, issue
+from .._base import FilePath, Notice, issue
 from .._base.source import locate, reading
 from .._model import Model
 from .toml import check_keys, composed, read_toml
@@ -32,7 +32,7 @@ def load_model(source: FilePath, *, current: str | None = None) -> Model:
 
             model, warnings = import_model(path, current, remarks)
             remedy = "Check that this suits your cell, or change the file."
-            issue(f"{model.name}: {warning} {remedy}" for warning in warnings)
+            issue(Notice(f"{model.name}: {text} {remedy}", "held_states") for text in warnings)
             return model
         if current is not None:
             raise ValueError("the option current is only for .mmt and .cellml files")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base import FilePath, checks, issue
 from .._base.source import locate, naming, reading
+from .._base.warnings import as_notices
 from .._model import Protocol
 from .contents import Contents
 from .formats import read_contents
@@ -51,7 +52,7 @@ def load_protocol(
         time_unit, voltage_unit, None, interval, sweep, channel, sheet, columns, holding
     )
     protocol, warnings = ProtocolFile(source, options).protocol()
-    issue(warnings)
+    issue(as_notices(warnings, "reading"))
     return shifted(protocol, junction)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._base import FilePath, checks, issue
-from .._base.warnings import one_of_each_kind, redirected
+from .._base.warnings import as_notices, redirected, without_likes
 from .._model.cleaning import mask_spikes, subtract_leak
 from .._model.protocol import Protocol
 from .._model.recording import Recording
@@ -149,7 +149,7 @@ def read_sweeps(
             if junction != 0:  # last, since a leak ramp is known by its commanded voltages
                 recording = replace(recording, protocol=shifted(recording.protocol, junction))
         recordings.append(recording)
-    issue(one_of_each_kind([text for recording in recordings for text in recording.warnings]))
+    issue(without_likes([text for recording in recordings for text in recording.warnings]))
     return recordings
 
 
@@ -163,7 +163,8 @@ def _recording(
         current, times = current[present], times[present]
     if checks.finite("offset", offset):
         current = current - offset
-    return Recording(trace.protocol, current, reversal, times, name, (*warnings, *trace.warnings))
+    notices = tuple(as_notices(warnings + trace.warnings, "reading"))
+    return Recording(trace.protocol, current, reversal, times, name, notices)
 
 
 def _command(protocol: Any, options: Options) -> Callable[[int | None], tuple[Any, list[str]]]:

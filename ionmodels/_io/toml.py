@@ -6,7 +6,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from .._base import checks, issue
+from .._base import Notice, checks, issue
 from .._base.source import read_description
 
 # A string that is never closed runs on to the end, so that no text is searched twice.
@@ -33,7 +33,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         problem = f"line {number} is not in UTF-8, and reads {lines[number - 1].strip()[:60]!r}"
         if _NOT_WESTERN.search(text):
             raise ValueError(f"{problem}; save the file with the encoding UTF-8")
-        issue([f"{path}: {problem} in Windows-1252; if that is wrong, save the file as UTF-8"])
+        guess = f"{path}: {problem} in Windows-1252; if that is wrong, save the file as UTF-8"
+        issue([Notice(guess, "reading")])
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

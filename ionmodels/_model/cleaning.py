@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, checks
+from .._base import Array, Notice, checks
 from .jumps import find_jumps
 from .protocol import segment_at
 from .recording import Recording
@@ -25,7 +25,7 @@ def mask_spikes(recording: Recording, mask_ms: float) -> Recording:
             f"{recording.name}: mask_ms found no jump in the voltage, so nothing is masked. "
             "If there are jumps, check voltage_unit, or give the command as the protocol."
         )
-        return replace(recording, warnings=(*recording.warnings, message))
+        return replace(recording, warnings=(*recording.warnings, Notice(message, "no_jump")))
     return replace(recording, times=recording.times[kept], current=recording.current[kept])
 
 

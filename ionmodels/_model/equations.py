@@ -66,6 +66,7 @@ class Equations:
         self.current = self._current()
         self._definitions = inlined(self.rates)
         self._check_names()
+        del self._model  # equations are kept while their model lives, so they must not keep it
 
     def whole(self, tree: Node) -> Node:
         """With the formula of each rate in place of its name."""

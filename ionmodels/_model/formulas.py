@@ -70,6 +70,18 @@ def as_formulas(rates: Sequence[Node], defaults: Mapping[str, float]) -> list[Fo
     return found if is_clear and len(found) == len(rates) else None
 
 
+def implied_units(formulas: Sequence[Formula]) -> dict[str, str]:
+    """The units of A and b, if every rate is A * exp(±b * V), however that is spelled."""
+    units: dict[str, str] = {}
+    for formula in formulas:
+        is_plain = formula.is_simple and all(abs(weight) == 1 for _, weight in formula.slopes)
+        if not is_plain or formula.tilt:
+            return {}
+        units |= {name: "1/ms" for name, _ in formula.prefactors}
+        units |= {name: "1/mV" for name, _ in formula.slopes}
+    return units
+
+
 def is_basic(model: Any) -> bool:
     """Whether a model is written as those of the paper are, with nothing but A * exp(±b * V)."""
 

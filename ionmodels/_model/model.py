@@ -13,6 +13,7 @@ from .._base import Array, DataFrame, checks, diagram, display, frame, remembere
 from .._base.values import FrozenDict
 from .equations import closed
 from .expressions.text import FARADAY, GAS_CONSTANT
+from .formulas import implied_units
 from .ranges import default_ranges
 from .scheme import Scheme
 
@@ -89,6 +90,9 @@ class Model:
         scheme, units = scheme_of(self), dict(self.units)
         if scheme.is_basic:
             units = dict.fromkeys(values, "1/ms") | dict.fromkeys(scheme.slopes, "1/mV")
+        elif not self.notes:  # an import has its file's units
+            implied = implied_units(scheme.formulas or [])
+            units |= {name: unit for name, unit in implied.items() if not units.get(name)}
         units |= {} if self.current else {"g": "µS"}
         opened = [state for state in self.states if state in scheme.open]
         set_fields(
@@ -230,9 +234,7 @@ scheme_of = remembered(Scheme)
 def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]:
     """The model's defaults, with checked values in place of some."""
     values, unsigned = dict(model.parameters), scheme_of(model).unsigned
-    if not isinstance(overrides, Mapping | None):
-        raise ValueError("parameters must be given as a mapping of names to values, such as a dict")
-    for name, value in (overrides or {}).items():
+    for name, value in checks.mapping("parameters", overrides).items():
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         check = checks.not_negative if name in unsigned else checks.finite
         values[name] = check(f"parameter {name}", value)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base import Array, checks, display, plots, set_fields
+from .._base.warnings import Notice, as_notices
 from .protocol import Protocol, sample_times
 
 
@@ -33,7 +34,7 @@ class Recording:
     reversal: float
     times: Array = None  # type: ignore[assignment]
     name: str = ""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
         checks.instance("protocol", self.protocol, Protocol)
@@ -49,7 +50,8 @@ class Recording:
             raise ValueError(f"times must increase, but {times[i + 1]} follows {times[i]}")
         reversal = checks.finite("reversal", self.reversal)
         set_fields(self, current=current, times=times, reversal=reversal)
-        set_fields(self, name=str(self.name or self.protocol.name), warnings=tuple(self.warnings))
+        set_fields(self, name=str(self.name or self.protocol.name))
+        set_fields(self, warnings=tuple(as_notices(self.warnings, "reading")))
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the current against time."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, checks, issue, remembered
+from .._base import Array, Notice, checks, issue, remembered
 from .._model import Model, Protocol, Recording, parameter_values, scheme_of
 from .._model.protocol import sample_times
 from .._model.scheme import SolverError
@@ -123,14 +123,15 @@ def current_at(
     return _current(model, values, protocol, _sampling_of(recording), reversal, solver)
 
 
-def unused_reversal(model: Model) -> list[str]:
+def unused_reversal(model: Model) -> list[Notice]:
     """A warning, if the model has no place for a reversal potential."""
     if scheme_of(model).has_reversal:
         return []
-    return [
+    text = (
         f"The current of {model.name} has no single reversal potential, so yours is not used. "
         "Check that the model's own suits your solutions."
-    ]
+    )
+    return [Notice(text, "unused_reversal")]
 
 
 def _reversal(model: Model, given: float | None) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, issue
+from .._base import Array, Notice, issue
 from .._base.files import distinct
 from .._base.warnings import redirected
 from .._ensemble import Band, Ensemble, fit_ensemble
@@ -151,7 +151,8 @@ def without_leak(ensemble: Ensemble, target: Any) -> Any:
     except (FitError, SolverError, ValueError) as error:
         cause = f"its own fit failed: {error}"
     remedy = "Check that it shows a current, or subtract the leak with the option leak."
-    issue([f"{target.name} is compared with its leak in it, since {cause}. {remedy}"])
+    text = f"{target.name} is compared with its leak in it, since {cause}. {remedy}"
+    issue([Notice(text, "leak_kept")])
     return target
 
 

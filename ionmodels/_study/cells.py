@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._base.parallel import completed, processes
-from .._base.warnings import redirected
+from .._base.warnings import Notice, redirected
 from .analysis import describe
 from .outputs import Outputs, make_outputs
 from .pieces import file_checksum, key
@@ -41,7 +41,7 @@ class CellResult:
     folder: Path
     reused: bool = False
     errors: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
     answers: tuple[str, ...] = field(default=(), compare=False)
 
     @property
@@ -53,7 +53,7 @@ class CellResult:
 class Outcome(NamedTuple):
     result: CellResult
     summary: Mapping[str, Any] = {}  # empty if the cell has no report from these inputs
-    foremost: Sequence[str] = ()  # the warnings to issue
+    foremost: Sequence[Notice] = ()  # the warnings to issue
 
 
 def run_cells(

@@ -1,6 +1,6 @@
 """The files that hold one cell's results. One that cannot be made leaves the others alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from .._base.files import csv_text, file_name, unused
-from .._base.warnings import redirected
+from .._base.warnings import Notice, redirected
 from .._ensemble import Drift, rank_models, storage
 from .._ensemble.pooling import corrected_data
 from .._fitting.result import Fit, exported
@@ -26,12 +26,12 @@ _PART = 100  # bytes of each name in a file's name, which may have 255
 @dataclass
 class Outputs:
     files: dict[str, bytes | str] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Notice] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
     summary: dict[str, Any] = field(default_factory=dict)
 
-    def note(self, messages: Any) -> None:
-        self.warnings = list(dict.fromkeys([*self.warnings, *map(str, messages)]))
+    def note(self, notices: Iterable[Notice]) -> None:
+        self.warnings = list(dict.fromkeys([*self.warnings, *notices]))
 
     @contextmanager
     def making(self, suffix: str, *parts: str) -> Iterator[str]:

@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._base import issue
+from .._base import Notice, issue
 from .._base.files import checksum, write_atomically
 from .._base.parallel import completed
 from .._base.source import reading
@@ -66,7 +66,8 @@ def _load(path: Path) -> str | None:
         stated, _, text = path.read_text("ascii").partition("\n")
         if stated == checksum(path.stem + text):
             return text
-    issue([f"{path} is damaged and will be recomputed"] * os.path.exists(path))
+    if os.path.exists(path):
+        issue([Notice(f"{path} is damaged and will be recomputed", "folder")])
     return None
 
 
@@ -75,6 +76,7 @@ def _save(path: Path, text: str) -> bool:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, f"{checksum(path.stem + text)}\n{text}")
     except OSError as error:
-        issue([f"cannot save progress in {path.parent} ({error.strerror}); going on without"])
+        text = f"cannot save progress in {path.parent} ({error.strerror}); going on without"
+        issue([Notice(text, "folder")])
         return False
     return True

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._base import issue
+from .._base import Notice, issue
 from .._base.files import checksum, encoded, unused, write_atomically
 from .pieces import package_digest
 
@@ -30,7 +30,7 @@ class Results:
                 self._listed = {k: v for k, v in manifest["files"].items() if Path(k).name == k}
                 self._manifest = manifest
             except (OSError, ValueError, LookupError, TypeError, AttributeError):
-                issue([f"{path} is damaged, so its results are recomputed"])
+                issue([Notice(f"{path} is damaged, so its results are recomputed", "folder")])
         self._is_ours = self._manifest.get("package") == package_digest()
 
     def finished(self) -> bool:
@@ -69,7 +69,8 @@ class Results:
             manifest = json.dumps(made_by | {"files": listed, "whole": whole}, indent=1)
             write_atomically(self.folder / _MANIFEST, manifest)
         except OSError as error:
-            issue([f"cannot note that {self.folder} is finished ({error.strerror})"])
+            text = f"cannot note that {self.folder} is finished ({error.strerror})"
+            issue([Notice(text, "folder")])
         write_files(self.folder, files, overwrite=True)
 
     def _set_aside(self, files: Files) -> None:
@@ -83,7 +84,8 @@ class Results:
             kept.mkdir()
             for name in earlier:
                 (self.folder / name).rename(kept / name)
-            issue([f"results from another installation, or other inputs, are kept in {kept}"])
+            text = f"results from another installation, or other inputs, are kept in {kept}"
+            issue([Notice(text, "folder")])
 
     def _has_header(self, name: str, table: bytes | str) -> bool:
         return (self.folder / name).read_bytes().startswith(encoded(table).partition(b"\n")[0])

@@ -79,7 +79,7 @@ def run_plan(
     with closing(run_cells(cells, overwrite, core_count(workers), executor)) as running:
         for outcome in running:
             found[outcome.result.folder] = outcome
-            issue(f"{outcome.result.name}: {message}" for message in outcome.foremost)
+            issue(text.reworded(f"{outcome.result.name}: {text}") for text in outcome.foremost)
             if on_cell:
                 on_cell(outcome.result)
     outcomes = [found[folder] for folder in cells]

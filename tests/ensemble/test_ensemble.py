@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from reference import MIXED
+from scipy import stats
 
 import ionmodels as im
+from ionmodels._ensemble.band import pooled_interval
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -156,3 +158,37 @@ def test_thinning_keeps_long_steps_beside_a_dense_waveform():
     times = np.array([100.0, 400, 600, 1400, 1900, 3000])
     drawn = np.interp(times, *ax.lines[0].get_data())
     assert drawn == pytest.approx(protocol.voltage(times), abs=0.1)
+
+
+@pytest.mark.parametrize("widest", [1.0, 1e6, 1e14])
+def test_posterior_interval_has_the_mixtures_quantiles_however_wide_a_member_is(widest):
+    rng = np.random.default_rng(0)
+    means, errors = rng.normal(size=(6, 50)), rng.uniform(0.001, 0.1, size=(6, 50))
+    errors[0] = widest
+    for edge, level in zip(pooled_interval(means, errors, 0.5), (0.25, 0.75), strict=True):
+        below = stats.norm.cdf(edge, means, errors).mean(axis=0)
+        assert below == pytest.approx(level, abs=1e-5)
+
+
+def test_band_refuses_data_from_another_protocol(discrepant, wang_data):
+    band = discrepant.predict(wang_data[2])
+    for score in band.summary, lambda data: band.interval_score(data, coverage=0.9):
+        with pytest.raises(ValueError, match=r"band is for protocol d2, but data .* under d4"):
+            score(wang_data[4])
+
+
+def test_band_takes_data_whose_voltage_was_measured(discrepant, protocols):
+    times = protocols[3].times(1)
+    voltages = protocols[3].voltage(times) + np.random.default_rng(0).normal(1, 0.5, len(times))
+    measured = im.Protocol(np.c_[np.ones(len(times)), voltages, voltages])
+    band = discrepant.predict(protocols[3], times=times)
+    assert band.summary(im.Recording(measured, band.median, -81.61, times))["coverage"] == 1
+
+
+def test_a_row_of_parameters_serves_as_a_mapping(discrepant, beattie, wang_data):
+    row, data = discrepant.parameters.iloc[0], wang_data[4]
+    given = im.fit(beattie, data, start=row, fixed=row[["p8"]])
+    as_dicts = im.fit(beattie, data, start=dict(row), fixed={"p8": row["p8"]})
+    assert given.parameters == as_dicts.parameters
+    simulated = im.simulate(beattie, data.protocol, parameters=row)
+    assert np.array_equal(simulated, discrepant.fits[0].predict(data.protocol))

@@ -1,3 +1,5 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import myokit
@@ -222,3 +224,29 @@ def test_myokit_simulates_an_export_to_the_same_current(model, tmp_path):
     assert_allclose(np.real(log["channel.I"]), fit.predict(protocol, times=times), atol=1e-6)
     with pytest.raises(FileExistsError):
         fit.export(tmp_path / "fit.mmt")
+
+
+@pytest.mark.parametrize("bounds", [None, {"g": (1e-3, 10)}, {"p4": (0.06, 0.1)}])
+def test_bad_start_is_refused_whatever_else_has_bounds(beattie, beattie_data, bounds):
+    with pytest.raises(ValueError, match="the start is not allowed: k1 is beyond its upper bound"):
+        im.fit(beattie, beattie_data[4], start={"p1": 1e6}, bounds=bounds)
+
+
+def test_cmaes_runs_evaluate_side_by_side_and_each_keeps_its_own_draws(
+    beattie, beattie_data, monkeypatch
+):
+    def run(seed):
+        options = {"method": "cmaes", "starts": 1, "free": ["p1", "g"], "workers": 1}
+        return im.fit(beattie, beattie_data[3], seed=seed, **options).parameters
+
+    alone, evaluate = [run(0), run(1)], Objective.evaluate
+    both_inside, met = threading.Barrier(2, timeout=30), threading.local()
+
+    def evaluate_together(self, xs, *arguments, **options):
+        if len(xs) > 1 and not hasattr(met, "once"):  # the first generation of each thread
+            met.once = both_inside.wait()
+        return evaluate(self, xs, *arguments, **options)
+
+    monkeypatch.setattr(Objective, "evaluate", evaluate_together)
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(run, [0, 1])) == alone

@@ -57,7 +57,6 @@ def test_reading_writing_simplifying_and_differentiating_keep_the_value(seed):
     "text, value",
     [
         ("-2^2", -4),
-        ("2^3^2", 512),
         ("2^-1", 0.5),
         ("8 / 4 / 2", 1),
         ("log(8, 2) + log10(100)", 5),
@@ -120,3 +119,29 @@ def test_names_of_the_first_model_files_keep_their_meaning():
     model = im.Model("m", ["kb"], [("V", "kb", "α 1"), ("kb", "V", "3 * kb")], rates, values)
     assert_allclose(model.transition_matrix(10)[[0, 1], [1, 0]], [0.1 * math.exp(0.2), 1.8])
     assert model.units == {"E": "1/ms", "exp": "1/mV", "kb": "1/ms", "g": "µS"}
+
+
+@pytest.mark.parametrize(
+    "text, value", [("2^3^2", 512), ("2**3**2", 512), ("if(a > 0 or b > 0 and b < 0, 1, 2)", 1)]
+)
+def test_chain_that_myokit_reads_otherwise_keeps_its_value_and_is_warned_of(text, value):
+    with pytest.warns(UserWarning, match="Myokit reads .* Add brackets") as caught:
+        root = tree(text)
+    assert [warning.message.kind for warning in caught] == ["ambiguous"]
+    assert computed(root, [0.0])[0] == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(2^3)^2",
+        "2^(3^2)",
+        "2^-1^2",
+        "2^3 * 2^2",
+        "if(1 < 0 and 1 > 0 or 1 > 0, 1, 2)",
+        "if(1 > 0 or (1 > 0 and 1 < 0), 1, 2)",
+    ],
+)
+def test_other_chains_are_read_as_myokit_does_with_no_warning(text):
+    myokit = pytest.importorskip("myokit")
+    assert computed(tree(text), [0.0])[0] == pytest.approx(myokit.parse_expression(text).eval())

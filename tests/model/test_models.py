@@ -1,4 +1,6 @@
+import gc
 import pickle
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -90,3 +92,22 @@ def test_diagram_shows_which_rates_rise_with_voltage():
     for arrow, (source, target, _) in zip(arrows, model.transitions, strict=True):
         trend = change[model.states.index(source), model.states.index(target)]
         assert arrow.get_edgecolor() == styles[trends[trend]]
+
+
+@pytest.mark.parametrize("rate", ["p1 * exp(V * p2)", "exp(p2 * V) * p1", "p1 / exp(-p2 * V)"])
+def test_units_do_not_depend_on_how_a_rate_is_spelled(beattie, rate):
+    rates = {**beattie.rates, "k1": rate}
+    respelled = im.Model("b", beattie.open, beattie.transitions, rates, beattie.parameters)
+    assert respelled.units == beattie.units
+
+
+def test_what_is_no_longer_used_is_freed():
+    model, protocol = im.load_model("beattie"), im.load_protocol("d3")
+    data = im.synthesize(model, protocol, noise=0.03, seed=0, times=protocol.times(1))
+    fit = im.fit(model, data, starts=1)
+    fit.prediction_error(protocol, times=data.times)
+    watched = [weakref.ref(each) for each in (model, protocol, data, fit)]
+    del model, protocol, data, fit
+    for _ in watched:  # each may be held by what is remembered of another
+        gc.collect()
+    assert [each() for each in watched] == [None] * 4

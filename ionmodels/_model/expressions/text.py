@@ -1,11 +1,15 @@
-"""From text to a tree, and back. The syntax is that of Myokit, without its units."""
+"""From text to a tree, and back. The syntax is that of Myokit, without its units.
+
+Two chains without brackets differ. We read ``a^b^c`` as ``a^(b^c)``, and ``a or b and c`` as
+``a or (b and c)``, as Python does. Myokit reads both from left to right. So each gets a warning.
+"""
 
 import math
 import re
 from collections.abc import Callable
 from typing import Any
 
-from ..._base import checks
+from ..._base import Notice, checks, issue
 from .tree import COMPARISONS, FUNCTIONS, ONE, E, Node, V, apply, fold, number
 
 GAS_CONSTANT = 8.314462618  # J / (mol K)
@@ -14,6 +18,10 @@ _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|[<>=!]=|\*
 _BINDING = {"or": 1, "and": 2, **dict.fromkeys(COMPARISONS, 3), "+": 4, "-": 4, "*": 5, "/": 5}
 _BINDING |= {"neg": 6, "^": 7}
 _ATOM, _TWO = 8, number(2)
+_UNLIKE_MYOKIT = {
+    ("^", "^"): "a^b^c as a^(b^c), where Myokit reads (a^b)^c",
+    ("or", "and"): "a or b and c as a or (b and c), where Myokit reads (a or b) and c",
+}
 
 
 def _exp(x: Node) -> Node:
@@ -70,6 +78,9 @@ def parse(text: object, where: str, resolve: Callable[[str], Node]) -> Node:
         reader.expect("")
     except ValueError as error:
         raise ValueError(f"{where} is malformed: {error}, in {text[:80]!r}") from None
+    for chain in dict.fromkeys(reader.chains):
+        said = f"In {where}, {text[:80]!r}, ionmodels reads {chain}. Add brackets to say which."
+        issue([Notice(said, "ambiguous")])
     return tree
 
 
@@ -77,18 +88,22 @@ class _Reader:
     def __init__(self, text: str, resolve: Callable[[str], Node]) -> None:
         tokens = ["^" if token == "**" else token for token in _TOKEN.findall(text)]
         self.left, self.resolve = ["", *reversed(tokens)], resolve
+        self.chains: list[str] = []  # those that Myokit reads otherwise
 
     def expect(self, token: str) -> None:
         if (found := self.left.pop()) != token:
             wanted = repr(token) if token else "an operator"
             raise ValueError(f"expected {wanted} before {repr(found) if found else 'the end'}")
 
-    def expression(self, binding: int, nesting: int) -> Node:
+    def expression(self, binding: int, nesting: int, after: str = "") -> Node:
+        """``after`` is the operator whose right side this is."""
         checks.within_limit("levels of nesting", nesting, checks.MAX_NESTING)
         tree = self._operand(nesting)
         while (op := self.left[-1]) != "neg" and _BINDING.get(op, 0) > binding:
             self.left.pop()
-            right = self.expression(_BINDING[op] - (op == "^"), nesting + 1)
+            if chain := _UNLIKE_MYOKIT.get((after, op)):
+                self.chains.append(chain)
+            right = self.expression(_BINDING[op] - (op == "^"), nesting + 1, op)
             if op in COMPARISONS and self.left[-1] in COMPARISONS:
                 raise ValueError('join two comparisons with "and"')
             tree = apply(op, tree, right)

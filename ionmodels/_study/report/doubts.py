@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..._base.warnings import one_of_each_kind
+from ..._base.warnings import Notice, without_likes
 from .findings import Findings
 from .wording import counted
 
@@ -15,13 +15,14 @@ _FEW = 5  # warnings, which are listed as they are
 
 
 class Doubt(NamedTuple):
+    kind: str
     fault: str
     remedy: str
     next: str = ""  # what to record, if that follows
 
     @property
-    def warning(self) -> str:
-        return f"{self.fault}. {self.remedy}"
+    def warning(self) -> Notice:
+        return Notice(f"{self.fault}. {self.remedy}", self.kind)
 
 
 def doubts(found: Findings) -> Iterator[Doubt]:
@@ -30,12 +31,14 @@ def doubts(found: Findings) -> Iterator[Doubt]:
         leakiest = max(sweeps, key=lambda sweep: sweep.leak_size)
         if size < _WEAK * max(sweep.noise for sweep in sweeps):
             yield Doubt(
+                "weak_current",
                 f"The current of {name} is hardly above its noise",
                 "Check that the right channel was read, or leave it out.",
                 "Record a larger current.",
             )
         elif leakiest.leak_size > size:
             yield Doubt(
+                "large_leak",
                 f"The leak and offset of {leakiest.recording.name} are larger than its current",
                 "A fit removes only their linear part, so subtract a blocker or leave it out.",
                 "Record from a cell with a better seal.",
@@ -44,12 +47,14 @@ def doubts(found: Findings) -> Iterator[Doubt]:
     remedy = "That is part of the spread, so take the parameters of the fit with drift."
     if (drift := found.drift) and drift.falls:
         fault = f"The conductance falls by {-drift.change:.0%} in the order of train"
-        yield Doubt(fault, remedy, steadier)
+        yield Doubt("rundown", fault, remedy, steadier)
     elif (share := found.unsteadiness) and share > _UNSTEADY:
-        yield Doubt(f"The conductance differs by {share:.0%} between recordings", remedy, steadier)
+        fault = f"The conductance differs by {share:.0%} between recordings"
+        yield Doubt("rundown", fault, remedy, steadier)
     for name, held in found.coverages.items() if len(found.members) > 2 else ():
         if held < _MISSED * found.cell.coverage:
             yield Doubt(
+                "low_coverage",
                 f"The band holds only {held:.0%} of {name}",
                 "Check that recording's sign, units and protocol. If they are right, "
                 "do not trust the band on protocols like it.",
@@ -58,24 +63,23 @@ def doubts(found: Findings) -> Iterator[Doubt]:
 
 def has_faulty_data(found: Findings) -> bool:
     """Whether a reader or a fit of the best model warned of a recording."""
-    # Of a fit's warnings, the first may be about its parameters. The rest are about its data.
     fits = found.ensembles[found.best].fits
-    is_warned = any(fit.warnings[bool(fit.unidentified) :] for fit in fits)
+    is_warned = any(text.kind != "unidentified" for fit in fits for text in fit.warnings)
     return is_warned or any(recording.warnings for recording in found.sweeps)
 
 
-def of_best_model(warnings: Sequence[str], found: Findings) -> list[str]:
+def of_best_model(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
     """The warnings, without those that only the other models have."""
     own = found.ensembles[found.best].warnings
     others = {text for ensemble in found.ensembles.values() for text in ensemble.warnings}
     return [text for text in warnings if text in own or text not in others]
 
 
-def foremost(warnings: Sequence[str], found: Findings) -> list[str]:
+def foremost(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
     """The warnings to show first. Many become one of each kind, without the other models'."""
     first = of_best_model(warnings, found)
     rest = [text for text in warnings if text not in first]
     if len(warnings) <= _FEW:
         return first + rest
     more = f"The other models have {counted(len(rest), 'warning')}, which the report lists."
-    return one_of_each_kind(first) + [more] * bool(rest)
+    return without_likes(first) + ([Notice(more, "other_models")] if rest else [])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ..._base import display
+from ..._base import Notice, display
 from ..._solver.compression import sampling_interval
 from . import settings
 from .answers import Answer
@@ -15,7 +15,7 @@ from .wording import figure
 
 
 def report(
-    found: Findings, answers: list[Answer], warnings: Sequence[str], errors: Sequence[str]
+    found: Findings, answers: list[Answer], warnings: Sequence[Notice], errors: Sequence[str]
 ) -> str:
     figures = Figures()
     typical = {id(e): found.pooled.get(m, e.fits[0]) for m, e in found.ensembles.items()}
@@ -37,7 +37,7 @@ def report(
     )
 
 
-def summary(found: Findings, answers: list[Answer], warnings: Sequence[str]) -> dict[str, Any]:
+def summary(found: Findings, answers: list[Answer], warnings: Sequence[Notice]) -> dict[str, Any]:
     """Plain data, fit for JSON. What is not known is None."""
     best = {} if found.ranking is None else found.ranking.iloc[0]
     verdict, drift, worst = found.verdict, found.drift, found.least_certain
