@@ -13,7 +13,7 @@ import numpy as np
 from .._base import Array, remembered
 from .._base.values import FrozenDict
 from .._fitting import Fit
-from .._model import Recording
+from .._model import Protocol, Recording
 from .pooling import Jackknife
 
 _ALLOWANCE = np.sqrt(2)  # on kappa, since a new protocol is harder than those that were fitted
@@ -51,11 +51,13 @@ class Calibration:
     follows_spread: bool
 
 
-def calibrate(fits: Sequence[Fit], jackknife: Jackknife, has_spread: bool) -> Calibration:
+def calibrate(
+    fits: Sequence[Fit], anchored: Sequence[Fit], jackknife: Jackknife, has_spread: bool
+) -> Calibration:
     count = max(_SAMPLES // len(fits), 2000)
     rows, at_rest = np.empty((4, len(fits), count)), []
     for i, member in enumerate(fits):
-        found = np.hstack([_compared(member, r, fits, jackknife) for r in member.corrected])
+        found = np.hstack([_compared(member, r, anchored, jackknife) for r in member.corrected])
         rows[:, i] = found[:4, np.linspace(0, found.shape[1] - 1, count).round().astype(int)]
         own_errors, activity = found[4:]
         at_rest.append(own_errors[activity <= np.quantile(activity, _AT_REST)])
@@ -103,12 +105,25 @@ def _score(calibration: Calibration) -> float:
 
 def _compared(member: Fit, data: Recording, fits: Sequence[Fit], jackknife: Jackknife) -> Array:
     """The size of the centre's error, of the `Signs`, of the member's error and of any current."""
-    own = member.predict(data)
-    lowest, highest = own.copy(), own.copy()
-    for other in (fit for fit in fits if fit is not member):  # in turn, to save memory
-        predicted = other.predict(data)
-        np.minimum(lowest, predicted, out=lowest)
-        np.maximum(highest, predicted, out=highest)
+    lowest, highest = _extremes(fits, data, None)
     signs = Signs(*jackknife.predict(data, None), highest - lowest)
     activity = np.maximum(-lowest, highest)
-    return np.abs([data.current - signs.centre, *signs, data.current - own, activity])
+    own_error = data.current - member.predict(data)
+    return np.abs([data.current - signs.centre, *signs, own_error, activity])
+
+
+def spread_of(fits: Sequence[Fit], target: Protocol | Recording, times: Array | None) -> Array:
+    lowest, highest = _extremes(fits, target, times)
+    return np.asarray(highest - lowest)
+
+
+def _extremes(
+    fits: Sequence[Fit], target: Protocol | Recording, times: Array | None
+) -> tuple[Array, Array]:
+    lowest = fits[0].predict(target, times=times)
+    highest = lowest.copy()
+    for fit in fits[1:]:  # in turn, to save memory
+        predicted = fit.predict(target, times=times)
+        np.minimum(lowest, predicted, out=lowest)
+        np.maximum(highest, predicted, out=highest)
+    return lowest, highest

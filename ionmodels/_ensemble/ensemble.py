@@ -22,8 +22,8 @@ from .._model import Model, Protocol, Recording
 from .._model.protocol import sample_times
 from . import storage
 from .band import Band, pooled_interval
-from .calibration import Calibration, Signs, calibrate, choose, radius
-from .pooling import Jackknife, corrected_data, leave_each_out
+from .calibration import Calibration, Signs, calibrate, choose, radius, spread_of
+from .pooling import Jackknife, anchored, corrected_data, leave_each_out
 from .repeats import Repeats, find_repeats, only_rounding
 
 _NO_SPREAD = Notice(
@@ -152,7 +152,9 @@ class Ensemble:
             coverage = checks.fraction("coverage", coverage)
             chosen = choose(self._calibration, coverage)
             middle, error = self._jackknife.predict(protocol, own_times)
-            reach = radius(chosen, Signs(middle, error, edges[1] - edges[0]))
+            reach = radius(
+                chosen, Signs(middle, error, spread_of(self._anchored, protocol, own_times))
+            )
             edges, centre = (middle - reach, middle + reach), partial(np.asarray, middle)
             warnings = self._repeats.warnings + self._jackknife.warnings
             warnings += [_TOO_ALIKE] * (not self._repeats.has_spread)
@@ -206,13 +208,17 @@ class Ensemble:
         return leave_each_out(self.fits, self._repeats.labels, lambda: self._pooled)
 
     @cached_property
+    def _anchored(self) -> list[Fit]:
+        return [anchored(member, lambda: self._pooled) for member in self.fits]
+
+    @cached_property
     def _calibration(self) -> Calibration:
         if len(self.fits) < 3:
             raise ValueError(
                 "a calibrated band leaves out one member at a time, so it needs "
                 f"at least three members, not {len(self.fits)}"
             )
-        return calibrate(self.fits, self._jackknife, self._repeats.has_spread)
+        return calibrate(self.fits, self._anchored, self._jackknife, self._repeats.has_spread)
 
     @cached_property
     def _repeats(self) -> Repeats:

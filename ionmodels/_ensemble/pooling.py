@@ -40,10 +40,34 @@ def leave_each_out(
     ]
     try:
         # One start keeps them all near one optimum, so that they differ only by their data.
-        found = [refit(fits, corrected_data(k), starts=[pooled()]) if k[1:] else k[0] for k in kept]
+        found = [
+            refit(fits, corrected_data(k), starts=[pooled()], measures_noise=False)
+            if len(k) > 1
+            else k[0]
+            for k in kept
+        ]
     except (FitError, SolverError) as error:
         failed = "The members' recordings could not be fitted together, so the band's centre is "
         remedy = "The band may be too narrow. Look for a recording that is unlike the rest."
         text = f"{failed}the mean of the members: {error}. {remedy}"
         return Jackknife(fits, [Notice(text, "not_pooled")])
     return Jackknife(found, [])
+
+
+def anchored(member: Fit, pooled: Callable[[], Fit]) -> Fit:
+    """The member fitted again, with its unidentified parameters held at the pooled fit's values.
+
+    Its data leave those parameters to chance. So how far they send a prediction says nothing of
+    the model's error, and the other members' data know them better.
+    """
+    if not member.unidentified:
+        return member
+    try:
+        together = pooled()
+        held = {name: together.parameters[name] for name in member.unidentified}
+        if len(held) == len(member.standard_errors):
+            return together
+        starts = [member, together]
+        return refit([member], member.corrected, starts=starts, held=held, measures_noise=False)
+    except (FitError, SolverError, ValueError):
+        return member  # which leaves the band wider

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base import Array, checks, issue
+from .._base import checks, issue
 from .._base.parallel import Threads, core_count
 from .._base.warnings import redirected
 from .._model import Model, Recording
 from .._solver import SOLVERS
 from .choices import checked_space
+from .covariance import covariance_root
 from .drift import Freedom, checked_freedom, objective_for
 from .objective import Objective, Point
 from .result import Fit, Training, as_recordings, changes_of, space_of, warnings_to_issue
@@ -121,13 +122,19 @@ def refit(
     recordings: Sequence[Recording],
     freedom: Freedom = Freedom(),  # noqa: B008
     starts: Sequence[Fit] = (),
+    *,
+    held: Mapping[str, float] | None = None,
+    measures_noise: bool = True,
 ) -> Fit:
     """A quiet fit to other data, from the ``starts``, or else the best identified of the fits.
 
-    It holds what they all hold at one value, and keeps within the widest of their bounds.
+    It holds what they all hold at one value, and any parameters in ``held``. It keeps within the
+    widest of their bounds. A fit whose standard errors will not be used saves time with
+    ``measures_noise=False``.
     """
     model, spaces = fits[0].model, [space_of(each) for each in fits]
     fixed = dict(set.intersection(*({*space.fixed.items()} for space in spaces)))
+    fixed |= held or {}
     bounds = {}
     for name in (k for k in model.parameters if any(k in space.bounds for space in spaces)):
         ranges = [space.ranges[name] for space in spaces]
@@ -136,7 +143,7 @@ def refit(
     objective = _checked_objective(Space(model, fixed, duration, bounds), recordings, freedom)
     starts = starts or sorted(fits, key=lambda each: len(each.unidentified))[:_MOST_STARTS]
     found = search_from(objective, [start.parameters for start in starts])
-    return _result(objective, recordings, freedom, *found)
+    return _result(objective, recordings, freedom, *found, measures_noise)
 
 
 def _checked_objective(
@@ -166,10 +173,11 @@ def _result(
     point: Point,
     made: int,
     agreeing: int,
+    measures_noise: bool = True,
 ) -> Fit:
     space, evaluations = objective.space, objective.evaluations
     values = space.decode(point.x, float(point.conductance))
-    root = _covariance_root(objective, point, freedom.unknowns(recordings))
+    root = covariance_root(objective, point, recordings, freedom, measures_noise)
     active = space.active(point.x, point.conductance)
     errors = dict(zip(space.free, np.linalg.norm(root, axis=1).tolist(), strict=True))
     held = {name for held_back in active.values() for name in held_back}
@@ -195,16 +203,3 @@ def _result(
                 "let it share a scale with another recording, or else check its sign"
             )
     return result
-
-
-def _covariance_root(objective: Objective, point: Point, linear_unknowns: int) -> Array:
-    size = len(objective.space.free) + linear_unknowns
-    hessian = objective.derivatives(point.x).hessian if point.hessian is None else point.hessian
-    scales = np.sqrt(hessian.diagonal().clip(1e-60))
-    curvatures, axes = np.linalg.eigh(hessian / np.outer(scales, scales))
-    # A curvature at the level of rounding is a direction that the data do not see.
-    is_seen = curvatures > 1e-13
-    axes[~is_seen & (np.abs(axes) < 1e-6)] = 0.0  # else rounding would taint every parameter
-    root = axes / np.sqrt(np.where(is_seen, curvatures, 1e-26)) / scales[:, None]
-    variance = max(point.sse, 1e-16 * objective.data_square) / (objective.samples - size)
-    return np.asarray(root * np.sqrt(variance))

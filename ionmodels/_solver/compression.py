@@ -23,9 +23,14 @@ _FIRST_SAMPLES, _LONGEST_FIRST_PANEL = 32, 4.0  # a count, and ms
 _E_FOLDS = 2.0  # of the fastest rate, in the first panel of level 2
 
 
-def _from_powers(nodes: Array) -> Array:
-    """What turns the result of `sum_powers` into the sums of a panel with these nodes."""
-    lagrange, size = np.linalg.inv(np.vander(2 * nodes - 1, increasing=True)), len(nodes)
+def _lagrange(nodes: Array) -> Array:
+    """Each node's Lagrange polynomial on -1...1, as a column of coefficients."""
+    return np.linalg.inv(np.vander(2 * nodes - 1, increasing=True))
+
+
+def _from_powers(lagrange: Array) -> Array:
+    """What turns the result of `sum_powers` into the sums of a panel with these polynomials."""
+    size = len(lagrange)
     matrix = np.zeros((3 * LANES, LANES, LANES))
     for power, row in enumerate(lagrange):
         matrix[power : power + size, :size, :size] += row[:, None] * lagrange[:, None]
@@ -33,7 +38,8 @@ def _from_powers(nodes: Array) -> Array:
     return matrix
 
 
-_ON_RAMPS, _ON_STEPS = _from_powers(NODES), _from_powers(np.linspace(0, 1, DEGREE + 1))
+_RAMP_LAGRANGE, _STEP_LAGRANGE = _lagrange(NODES), _lagrange(np.linspace(0, 1, DEGREE + 1))
+_ON_RAMPS, _ON_STEPS = _from_powers(_RAMP_LAGRANGE), _from_powers(_STEP_LAGRANGE)
 
 
 class Compressed(NamedTuple):
@@ -96,6 +102,18 @@ def open_at_nodes(
 def add_inner_products(products: Array, y: Array, dy: Array, data: Compressed) -> None:
     stride = DEGREE + (y.shape[1] > data.mesh.voltages.size)
     add_products(products, y, dy, data.sums, stride, np.empty((LANES + 1, LANES)))
+
+
+def between_nodes(values: Array, mesh: Mesh, times: Array) -> Array:
+    """Interpolate values of shape (nodes, columns) to the shape (times, columns)."""
+    stride = DEGREE + (len(values) > mesh.voltages.size)
+    panels = np.searchsorted(mesh.bounds[1:-1] - TIME_TOLERANCE, times, side="right")
+    places = 2 * (times - mesh.bounds[panels]) / mesh.lengths[1 + panels] - 1
+    powers = np.vander(places, DEGREE + 1, increasing=True)
+    is_ramp = (mesh.kinds[1 + panels] == RAMP)[:, None]
+    weights = np.where(is_ramp, powers @ _RAMP_LAGRANGE, powers @ _STEP_LAGRANGE)
+    nodes = stride * panels[:, None] + DEGREE - 1 + np.arange(DEGREE + 1)
+    return np.asarray(np.einsum("tn,tnc->tc", weights, values[nodes]))
 
 
 @lru_cache(64)

@@ -10,9 +10,10 @@ from scipy.signal import lfilter
 
 import ionmodels as im
 from ionmodels._base.warnings import redirected
+from ionmodels._fitting.noise import noise_level
 from ionmodels._study.report import series as packing
 from ionmodels._study.report.curves import Gating, half_voltage
-from ionmodels._study.report.noise import disagreement, noise_level
+from ionmodels._study.report.disagreement import disagreement
 
 V = np.linspace(-120, 60, 91)
 

@@ -17,7 +17,7 @@ from ..._model import Protocol, Recording
 from ..._model.scheme import SolverError
 from ..analysis import Prediction, Source, describe, predict, uncleaned
 from ..study_file import Cell
-from .noise import Disagreement, disagreement
+from .disagreement import Disagreement, disagreement
 from .sweeps import Sweep, understood
 
 

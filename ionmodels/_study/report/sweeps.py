@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._base import Array
 from ..._fitting.drift import Change
+from ..._fitting.noise import noise_level
 from ..._model import Recording
-from .noise import noise_level
 
 _LEAST_NOISE = 1e-12  # nA
 

@@ -1,21 +1,14 @@
-"""How noisy a recording is, and whether the members differ by more than that explains."""
+"""Whether the members differ by more than the noise of their recordings explains."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from ..._base import Array
 from ..._ensemble import Ensemble
 from ..._fitting import Fit, refit
 from ..._fitting.drift import Freedom, checked_freedom
+from ..._fitting.noise import noise_of_each
 from ..._fitting.result import fitted_currents, freedom_of
-from ..._model import Recording
-from ..._solver.compression import sampling_interval
 
-_LAG, _BLOCK = 2.0, 20.0  # ms; both are beyond the memory of an amplifier's filter
-_KEPT, _KEPT_RMS = 0.9, 0.7893  # a share of normal samples, the smallest, and their RMS
 _RARE = 0.001
 _ROUNDING = 1e-4  # of the RMS current; a search may stop this far from its optimum
 
@@ -27,17 +20,11 @@ class Disagreement(NamedTuple):
     is_beyond_noise: bool
 
 
-def noise_level(recording: Recording, fitted: Array) -> float:
-    """The standard deviation in nA of the fast part of a residual, which is not the model's."""
-    lag = min(round(_LAG / sampling_interval(recording)), len(fitted) // 30)
-    return _roughness(recording.current - fitted, max(lag, 1))
-
-
 def disagreement(ensemble: Ensemble) -> Disagreement:
     """A likelihood-ratio test of one parameter set for all the members against one for each.
 
-    Filtered noise averages away more slowly than its level suggests, so its variance is taken
-    from means over blocks, in the noisiest member.
+    Correlated noise moves a fit no more than independent noise with its long-run variance would.
+    So that variance is the test's yardstick, and it is taken from the noisiest recording.
     """
     from scipy.special import chdtrc
 
@@ -45,7 +32,7 @@ def disagreement(ensemble: Ensemble) -> Disagreement:
     excess = _squared_error(together) - sum(map(_squared_error, fits))
     degrees = sum(len(fit.standard_errors) for fit in fits) - len(together.standard_errors)
     rounding = _ROUNDING**2 * sum(float(r.current @ r.current) for r in ensemble.recordings)
-    variance = max(float(np.mean([*_slow_variances(fit)])) for fit in fits)
+    variance = max(1e-60, *map(_long_run_variance, fits))
     statistic = max(excess, 0.0) / max(variance, rounding / max(degrees, 1) * (excess < rounding))
     return Disagreement(
         math.sqrt(statistic / max(degrees, 1)), bool(chdtrc(max(degrees, 1), statistic) < _RARE)
@@ -63,24 +50,13 @@ def _together(ensemble: Ensemble) -> Fit:
         for group in freedom.group_of_each(fit.recordings)
     ]
     freedom = checked_freedom(freedoms[0].leak, labels, len(labels))
-    return refit(ensemble.fits, ensemble.recordings, freedom)
+    return refit(ensemble.fits, ensemble.recordings, freedom, measures_noise=False)
 
 
 def _squared_error(fit: Fit) -> float:
     return fit.rmse**2 * sum(len(recording.times) for recording in fit.recordings)
 
 
-def _slow_variances(fit: Fit) -> Iterator[float]:
-    """That of independent noise which would move a long mean as much as each residual does."""
-    for recording, fitted in fitted_currents(fit):
-        size = max(min(round(_BLOCK / sampling_interval(recording)), len(fitted) // 30), 1)
-        residual = (recording.current - fitted)[: len(fitted) // size * size]
-        yield max(size * _roughness(residual.reshape(-1, size).mean(axis=1), 1) ** 2, 1e-60)
-
-
-def _roughness(values: Array, lag: int) -> float:
-    """Second differences ignore a trend, and leaving out the largest ignores jumps and spikes."""
-    if len(values) <= 2 * lag:
-        return float(values.std())
-    sizes = np.abs(values[: -2 * lag] - 2 * values[lag:-lag] + values[2 * lag :])
-    return math.sqrt(np.mean(sizes[sizes <= np.quantile(sizes, _KEPT)] ** 2) / 6) / _KEPT_RMS
+def _long_run_variance(fit: Fit) -> float:
+    noises = noise_of_each(fit.recordings, [fitted for _, fitted in fitted_currents(fit)])
+    return max(noise.long_run_variance for noise in noises)
