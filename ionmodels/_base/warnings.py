@@ -20,19 +20,23 @@ class IdentifiabilityWarning(UserWarning):
 class Notice(str):
     """The text of a warning, with a ``kind`` that code can test. The book lists the kinds.
 
-    ``effect`` is how far the fault moves the result, as a share of it. It is None if not measured.
+    For a fault of a recording, ``effect`` is how far it moves the fitted current, as a share of
+    that, and ``remedy`` is the part of the text that says what to do.
     """
 
     kind: str
     effect: float | None
+    remedy: str
 
-    def __new__(cls, text: str, kind: str = "other", effect: float | None = None) -> "Notice":
+    def __new__(
+        cls, text: str, kind: str = "other", effect: float | None = None, remedy: str = ""
+    ) -> "Notice":
         notice = super().__new__(cls, text)
-        notice.kind, notice.effect = kind, effect
+        notice.kind, notice.effect, notice.remedy = kind, effect, remedy
         return notice
 
     def reworded(self, text: str) -> "Notice":
-        return Notice(text, self.kind, self.effect)
+        return Notice(text, self.kind, self.effect, self.remedy)
 
 
 def as_notices(texts: Iterable[str], kind: str) -> list[Notice]:

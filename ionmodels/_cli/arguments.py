@@ -118,6 +118,8 @@ def _add_recording(add: Callable[..., Any], blockers: str) -> None:
     _add_reading(add)
     add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
     add("--blocker", action=blockers, metavar="FILE", help="subtract this, made under a blocker")
+    add("--join-sweeps", action="store_true", help="simulate the sweeps in a row, with their rests")
+    add("--delay-ms", type=float, metavar="MS", help="by which the current follows the voltage")
     add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
     add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
     add("--offset", type=float, metavar="NA", help="subtract this from every current")

@@ -12,6 +12,7 @@ from .._base import Array, Notice, checks, display, plots
 from .._model import Protocol, Recording
 from .calibration import interval_score
 
+_FLOWING = 0.1  # the share of the samples, with the largest current, at which it is said to flow
 _PRECISION = 1e-5  # of a quantile, in standard errors of the surest member
 _ROUNDING = 1e-14
 # Two protocols differ if they are this many mV apart, at more than this share of the samples.
@@ -38,6 +39,7 @@ class Band:
         ``rmse`` (nA) that were found. The band reaches ``hypot(floor, kappa * d)`` to each side of
         its `centre`. If it ``follows_spread``, d² is ``h**2 + rmse * j / 2``, where h is half the
         members' spread and j is the centre's jackknife error. If not, d is ``abs(centre)``.
+        For h, a member's unidentified parameters are held at the values of `Ensemble.pooled`.
     """
 
     times: Array
@@ -80,19 +82,24 @@ class Band:
         return np.asarray(np.median(self.predictions, axis=0))
 
     def summary(
-        self, data: Recording | ArrayLike, *, truth: ArrayLike | None = None
+        self, data: Recording | ArrayLike, *, truth: ArrayLike | None = None, flowing: bool = False
     ) -> dict[str, float]:
         """The mean ``width``, the ``coverage`` and the ``midpoint_rmse`` against the data.
 
         Coverage is the fraction of samples at which the band holds `truth`, a noise-free
-        current, or the data if there is none.
+        current, or the data if there is none. Most samples lie at rest, where that is easy.
+        With ``flowing=True`` all three are taken only where current flows, which means
+        the tenth of the samples at which the data are furthest from zero.
         """
         observed = self._aligned("data", data)
         held = observed if truth is None else self._aligned("truth", truth)
+        at: Any = slice(None)
+        if checks.switch("flowing", flowing):
+            at = np.abs(observed) >= np.quantile(np.abs(observed), 1 - _FLOWING)
         return {
-            "width": float(self.width.mean()),
-            "coverage": float(np.mean((self.lower <= held) & (held <= self.upper))),
-            "midpoint_rmse": float(np.sqrt(np.mean((self.midpoint - observed) ** 2))),
+            "width": float(self.width[at].mean()),
+            "coverage": float(np.mean(((self.lower <= held) & (held <= self.upper))[at])),
+            "midpoint_rmse": float(np.sqrt(np.mean((self.midpoint - observed)[at] ** 2))),
         }
 
     def interval_score(

@@ -13,7 +13,7 @@ from .._fitting.objective import Objective
 from .._fitting.result import space_of
 from .._model import Recording
 from .._model.protocol import HOLDING, Protocol
-from .._solver.compression import sampling_interval
+from .._model.recording import sampling_interval
 from .ensemble import Ensemble
 
 _RIVALS, _MOVES = 100, 500

@@ -13,6 +13,7 @@ from .._fitting import Fit
 from .._fitting.result import freedom_of, from_record, to_record
 from .._model import Model, Protocol, Recording, scheme_of
 from .._model.model import as_table
+from .._model.recording import AsRead, as_read
 
 _FORMAT, _VERSION = "ionmodels ensemble", 3
 
@@ -35,6 +36,7 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
                     "holding": protocol.holding,
                     "warnings": recording.warnings,
                     "kinds": [notice.kind for notice in recording.warnings],
+                    "as_read": as_read(recording)._asdict(),
                 }
             )
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
@@ -95,6 +97,7 @@ def _recordings(archive: Any, i: int, described: list[dict[str, Any]]) -> tuple[
             archive[f"times_{i}_{j}"],
             item["name"],
             _warnings(item),
+            AsRead(**item.get("as_read", {})),
         )
         for j, item in enumerate(described)
     )

@@ -16,7 +16,6 @@ import numpy as np
 from .._base import Array
 from .._model import Recording
 from .._model.protocol import TIME_TOLERANCE
-from .._solver import current_at
 from .._solver.compression import between_nodes
 from .._solver.kernels.lanes import padded
 from .._solver.mesh import Mesh
@@ -24,7 +23,7 @@ from .drift import Change, Freedom
 from .noise import Noise, block_sums, noise_of_each
 from .objective import Objective, Point
 
-_RUNS_PER_PANEL = 8
+_RUNS_PER_PANEL = 5
 _UNSEEN = 1e-13  # a curvature at the level of rounding, in a direction that the data do not see
 
 
@@ -66,8 +65,7 @@ def _off_diagonal_part(
 ) -> Array | None:
     """What correlation adds to JᵀΣJ. It is None if the noise is independent."""
     space = objective.space
-    values = space.decode(point.x, float(point.conductance))
-    fitted = [current_at(recording, space.model, values) for recording in recordings]
+    fitted = objective.currents(space.decode(point.x, point.conductance))
     changes = [Change()] * len(recordings)
     if freedom != Freedom():
         changes = freedom.changes(recordings, fitted)
@@ -120,18 +118,17 @@ def _project_out(runs: Sequence[_Runs], has_leaks: bool, groups: Sequence[int]) 
 
 def _between_samples(runs: _Runs, noise: Noise) -> Array:
     """JᵀΣJ for one recording, without the diagonal of Σ."""
-    from scipy.linalg import solve_banded
+    from scipy.linalg.lapack import dtbtrs
 
     counts, _, jacobian = runs
-    total = np.zeros((jacobian.shape[1],) * 2)
+    lower = np.zeros(jacobian.shape)  # the lower triangle of Σ, times J
     for variance, memory in zip(noise.variances, noise.memories, strict=True):
         own, reach = block_sums(counts, memory)
-        within = np.einsum("ri,rj->ij", jacobian * (own - counts)[:, None], jacobian)
+        lower += (variance * (own - counts) / 2)[:, None] * jacobian
         # What all the runs so far leave at the end of each: a recursion, so a bidiagonal solve.
-        fading = np.exp(-counts / memory)
-        bands = np.array([np.ones(len(counts)), -np.roll(fading, -1)])
-        weighted = jacobian * reach[:, None]
-        left = solve_banded((1, 0), bands, weighted, check_finite=False)
-        across = np.exp(-1 / memory) * np.einsum("ri,rj->ij", left[:-1], weighted[1:])
-        total += variance * (within + across + across.T)
-    return total
+        bands = np.array([np.ones(len(counts)), np.append(-np.exp(-counts[1:] / memory), 0)])
+        left = dtbtrs(bands, reach[:, None] * jacobian, uplo="L", diag="U")[0]
+        lower[1:] += (variance * np.exp(-1 / memory) * reach[1:, None]) * left[:-1]
+    # Not a BLAS product, whose rounding depends on the number of threads.
+    half = np.einsum("ri,rj->ij", jacobian, lower)
+    return np.asarray(half + half.T)

@@ -13,7 +13,6 @@ import numpy as np
 from .._base import Array, Notice, checks, remembered
 from .._base.parallel import Threads
 from .._model import Recording
-from .._solver import current_at
 from .._solver.compression import add_inner_products
 from .._solver.kernels.lanes import LANES
 from .objective import Objective, Point, inner
@@ -133,7 +132,7 @@ class _Drifting(Objective):
         self._leaks = [[self._compressed(u, xs) for u in shapes] for shapes in self._shapes]
 
     def error_at(self, values: Mapping[str, float], solver: str = "exact") -> float:
-        channels = [current_at(r, self.space.model, values, solver) for r in self.recordings]
+        channels = self.currents(values, solver)
         changes, total = self._freedom.changes(self.recordings, channels), 0.0
         for recording, current, change in zip(self.recordings, channels, changes, strict=True):
             residuals = change.applied(recording, current) - recording.current

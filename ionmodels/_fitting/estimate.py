@@ -91,8 +91,8 @@ def fit(
     IdentifiabilityWarning
         If the data leave a parameter unidentified.
     UserWarning
-        If the residuals at rest show an offset, a leak or capacitive spikes, or the current
-        flows against the driving force.
+        If a fault of a recording moves the result: an offset, a leak, capacitive spikes,
+        clipping, a delay, short rests, or a wrong reversal potential, sign or unit.
     """
     recordings, rng = as_recordings(recording), checks.generator(seed)
     checks.one_of("method", method, ["auto", "cmaes"])

@@ -24,7 +24,7 @@ import numpy as np
 
 from .._base import Array
 from .._model import Recording
-from .._solver.compression import sampling_interval
+from .._model.recording import sampling_interval
 
 _LONGEST_BLOCK = 150.0  # ms; anything slower cannot be told from the model's error
 _TOO_SHORT_FOR_ERROR, _LONGEST_UNEVEN_BLOCK = 5.0, 26.0  # ms

@@ -74,6 +74,7 @@ class Objective:
         self.data_square = sum(map(_data_square, recordings))
         self.nodes = Nodes(space, recordings)
         self.evaluations = self.jacobians = self.level = self.panels = 0
+        self._latest: tuple[Any, list[Array]] = None, []
         # Among the inner products: a row for each free parameter, for the current and for the data.
         width = padded(len(space.names))
         free = [*range(len(space.names)), width][: len(space.free)]
@@ -157,7 +158,19 @@ class Objective:
 
     def error_at(self, values: Mapping[str, float], solver: str = "exact") -> float:
         """The sum of squares over every sample."""
-        return squared_error(self.recordings, self.space.model, values, solver)
+        total = 0.0
+        for recording, current in zip(self.recordings, self.currents(values, solver), strict=True):
+            residuals = current - recording.current
+            total += inner(residuals, residuals)
+        return total
+
+    def currents(self, values: Mapping[str, float], solver: str = "exact") -> list[Array]:
+        """The channels' current at every sample. The last is kept, since it is needed again."""
+        asked, currents = self._latest
+        if asked != (values, solver):
+            currents = [current_at(r, self.space.model, values, solver) for r in self.recordings]
+            self._latest = (values, solver), currents
+        return currents
 
     def _compressed(self, recording: Recording, xs: Array) -> Compressed:
         level, breaks = self.level, self.nodes.breaks(xs[0], recording)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 from typing import Any
 
@@ -23,13 +23,14 @@ from .._base import (
 )
 from .._base.files import distinct, write_atomically
 from .._base.values import FrozenDict, remembered
+from .._base.warnings import largest_first
 from .._model import Model, Protocol, Recording, scheme_of
 from .._solver import current_at, simulate
 from .._solver.currents import unused_reversal
 from .drift import Change, Freedom, faded
 from .export import model_text
+from .faults import Trial, find_faults
 from .objective import squared_error
-from .residuals import find_faults
 from .space import Space
 
 Training = Recording | Sequence[Recording]
@@ -49,7 +50,7 @@ class Fit:
     rmse : float
         In nA, over every training sample.
     standard_errors : mapping
-        For each free parameter. They assume a correct model and independent noise.
+        For each free parameter. They allow for correlated noise, but assume a correct model.
     starts, starts_at_best : int
         How many starts were made, and how many of them reached the best value.
     evaluations : int
@@ -122,23 +123,15 @@ class Fit:
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        """What `fit` warned of: unidentified parameters, and faults in the recordings."""
-        held = f" ({'; '.join(self.bounds)})" if self.bounds else ""
-        first, *more = (recording.name for recording in self.recordings)
-        data = self.name if len(more) < 3 else f"{first} with {len(more)} more"
-        loose = (
-            f"{data} does not identify {', '.join(self.unidentified)} of {self.model.name}"
-            f"{held}. Its predictions for other protocols may be far off: "
-            "group it with another recording, or fix those parameters."
-        )
-        if self.bounds:
-            fixed = ", ".join(space_of(self).fixed)
-            wrong = f", or that the fixed value of {fixed} is wrong" if fixed else ""
-            loose += f" A bound may instead mean that the data need a value beyond it{wrong}."
-        found = (find_faults(r, self.predict(r), self._freedom.leak) for r in self.corrected)
-        faults = tuple(Notice(text, "leak") for texts in found for text in texts)
-        faults += (*faded(self.recordings, changes_of(self)), *unused_reversal(self.model))
-        return (Notice(loose, "unidentified"), *faults) if self.unidentified else faults
+        """What `fit` warned of. The faults that move the result most come first."""
+        space = partial(_search_space, self)
+        trial = Trial(self.model, space, self._freedom.leak, self.corrected, self.parameters)
+        errors = {k: v for k, v in self.standard_errors.items() if k not in self.unidentified}
+        found = [*find_faults(trial, self.recordings, errors)]
+        if self.unidentified:
+            found.append(Notice(self._describe_unidentified(), "unidentified"))
+        found += [*faded(self.recordings, changes_of(self)), *unused_reversal(self.model)]
+        return tuple(largest_first(found))
 
     def predict(self, protocol: Protocol | Recording, *, times: ArrayLike | None = None) -> Array:
         """The channels' current in nA under a protocol, or at the samples of a recording.
@@ -214,6 +207,21 @@ class Fit:
 
     _repr_html_ = display.notebook_view("fit")
 
+    def _describe_unidentified(self) -> str:
+        held = f" ({'; '.join(self.bounds)})" if self.bounds else ""
+        first, *more = (recording.name for recording in self.recordings)
+        data = self.name if len(more) < 3 else f"{first} with {len(more)} more"
+        text = (
+            f"{data} does not identify {', '.join(self.unidentified)} of {self.model.name}"
+            f"{held}. Its predictions for other protocols may be far off: "
+            "group it with another recording, or fix those parameters."
+        )
+        if self.bounds:
+            fixed = ", ".join(space_of(self).fixed)
+            wrong = f", or that the fixed value of {fixed} is wrong" if fixed else ""
+            text += f" A bound may instead mean that the data need a value beyond it{wrong}."
+        return text
+
     def _predict(
         self, values: Mapping[str, float], target: Protocol | Recording, times: ArrayLike | None
     ) -> Array:
@@ -239,6 +247,13 @@ def space_of(fit: Fit) -> Space:
     fixed = {k: v for k, v in fit.parameters.items() if k not in fit.standard_errors}
     bounds = {name: (float(lower), float(upper)) for name, lower, upper in to_record(fit)["limits"]}
     return Space(fit.model, fixed, bounds=bounds)
+
+
+@remembered
+def _search_space(fit: Fit) -> Space:
+    """With the bounds that the fit had, which a long protocol widens."""
+    duration = max(recording.protocol.duration for recording in fit.recordings)
+    return Space(fit.model, space_of(fit).fixed, duration, space_of(fit).bounds)
 
 
 def freedom_of(fit: Fit) -> Freedom:

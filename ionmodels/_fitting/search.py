@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from .._base import Array
-from .._solver.compression import sampling_interval
+from .._model.recording import sampling_interval
 from .least_squares import MERGED, Outcome, descend
 from .objective import Objective, Point, coarsest_level
 from .starts import Starts

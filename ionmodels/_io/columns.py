@@ -148,6 +148,7 @@ class Table:
     breaks: Sequence[int] = ()  # rows above which the header is repeated
     units: Mapping[str, str | None] = field(default_factory=dict)  # those the user gave
     fallback: Mapping[str, str | None] = field(default_factory=dict)  # if nobody gives one
+    start: float | None = None  # ms, on a clock that runs on from sweep to sweep
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

@@ -158,6 +158,8 @@ def _add_channel(
     low, high = min(r.current.min() for r in recordings), max(r.current.max() for r in recordings)
     found.say("current", f"{_span(low, high)} nA")
     numbers = np.ravel(options.get("sweep", range(len(recordings)))).tolist()
+    if options.get("join_sweeps") and len(sweeps) > 1:
+        numbers, sweeps = [0], []  # no sweep's measured voltage goes with the whole
     read = dict(zip(numbers, recordings, strict=True))
     _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:

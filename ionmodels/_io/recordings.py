@@ -9,9 +9,10 @@ import numpy as np
 
 from .._base import FilePath, checks, issue
 from .._base.warnings import as_notices, redirected, without_likes
-from .._model.cleaning import mask_spikes, subtract_leak
+from .._model.cleaning import mask_spikes, subtract_leak, undelayed, with_clipping_noted
 from .._model.protocol import Protocol
-from .._model.recording import Recording
+from .._model.recording import AsRead, Recording
+from .._model.sweeps import joined
 from .options import ONLY, Options, is_list
 from .protocols import ProtocolFile, file_and_options, shifted
 from .traces import Trace, TraceFile, without
@@ -34,6 +35,8 @@ def read_recording(
     holding: float | None = None,
     junction: float = 0.0,
     blocker: FilePath | Mapping[str, Any] | None = None,
+    join_sweeps: bool = False,
+    delay_ms: float = 0.0,
     mask_ms: float = 0.0,
     leak: bool = False,
     offset: float = 0.0,
@@ -69,6 +72,11 @@ def read_recording(
     blocker : str, path or dict, optional
         Subtract the current in this file, recorded under a blocker with the same protocol.
         It is read with the same options, but for any that a dict gives beside its ``file``.
+    join_sweeps : bool
+        Make one recording of all the sweeps, with the rests between them that the file's clock
+        shows. A sweep then starts where the last one left the channels.
+    delay_ms : float
+        The current is this many ms later than the voltage. Take that delay out.
     mask_ms : float
         Leave out this many ms after each jump in voltage.
     leak : bool
@@ -86,7 +94,9 @@ def read_recording(
         samples span less than half the protocol, or `mask_ms` finds no jump.
     """
     options: dict[str, Any] = locals() | {"sweep": ONLY if sweep is None else sweep}
-    if is_list(sweep):
+    if join_sweeps:
+        options["sweep"] = sweep
+    elif is_list(sweep):
         raise ValueError("read_recording reads one sweep; read_sweeps takes a list")
     with redirected():
         (recording,) = read_sweeps(**options)
@@ -110,6 +120,8 @@ def read_sweeps(
     holding: float | None = None,
     junction: float = 0.0,
     blocker: FilePath | Mapping[str, Any] | None = None,
+    join_sweeps: bool = False,
+    delay_ms: float = 0.0,
     mask_ms: float = 0.0,
     leak: bool = False,
     offset: float = 0.0,
@@ -134,27 +146,52 @@ def read_sweeps(
     if blocker is not None:
         inherited = replace(options, sweep=None if is_list(sweep) else sweep)
         blocked = TraceFile(*file_and_options("blocker", blocker, inherited), is_partner=True)
-    recordings, is_numbered = [], file.count > 1 and not isinstance(sweep, Integral)
-    for number in file.numbers:
+    is_numbered = file.count > 1 and not isinstance(sweep, Integral)
+
+    def read(number: int) -> Recording:
         label = f"{name} sweep {number}" if is_numbered else name
         given, warnings = command(number if file.count > 1 else None)
-        trace = file.trace(number, label, given)
-        if blocked:
-            trace = without(trace, blocked, number, file.count, given)
+        own = file.trace(number, label, given)
+        trace = without(own, blocked, number, file.count, given) if blocked else own
         with file.about(number):
-            recording = _recording(trace, reversal, label, warnings, offset)
-            recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
-            checks.instance("leak", leak, bool)
-            recording = subtract_leak(recording) if leak else recording
-            if junction != 0:  # last, since a leak ramp is known by its commanded voltages
-                recording = replace(recording, protocol=shifted(recording.protocol, junction))
-        recordings.append(recording)
+            recording = _recording(trace, reversal, label, warnings, offset, file.start(number))
+        if blocked:
+            present = ~np.isnan(own.current)
+            return with_clipping_noted(recording, own.times[present], own.current[present])
+        return recording
+
+    def clean(recording: Recording) -> Recording:
+        recording = undelayed(recording, delay_ms) if delay_ms != 0 else recording
+        recording = mask_spikes(recording, mask_ms) if mask_ms != 0 else recording
+        checks.instance("leak", leak, bool)
+        recording = subtract_leak(recording) if leak else recording
+        if junction != 0:  # last, since a leak ramp is known by its commanded voltages
+            recording = replace(recording, protocol=shifted(recording.protocol, junction))
+        return recording
+
+    recordings = []
+    if checks.switch("join_sweeps", join_sweeps) and file.count > 1:
+        if file.numbers != list(range(len(file.numbers))):
+            raise ValueError("join_sweeps needs the sweeps in order from 0, with none left out")
+        sweeps = [read(number) for number in file.numbers]
+        with file.about(0):
+            recordings.append(clean(joined(sweeps, name)))
+    else:
+        for number in file.numbers:
+            recording = read(number)
+            with file.about(number):
+                recordings.append(clean(recording))
     issue(without_likes([text for recording in recordings for text in recording.warnings]))
     return recordings
 
 
 def _recording(
-    trace: Trace, reversal: float, name: str, warnings: list[str], offset: float
+    trace: Trace,
+    reversal: float,
+    name: str,
+    warnings: list[str],
+    offset: float,
+    start: float | None,
 ) -> Recording:
     current, times, present = trace.current, trace.times, ~np.isnan(trace.current)
     if not present.any():
@@ -164,7 +201,7 @@ def _recording(
     if checks.finite("offset", offset):
         current = current - offset
     notices = tuple(as_notices(warnings + trace.warnings, "reading"))
-    return Recording(trace.protocol, current, reversal, times, name, notices)
+    return Recording(trace.protocol, current, reversal, times, name, notices, AsRead(start))
 
 
 def _command(protocol: Any, options: Options) -> Callable[[int | None], tuple[Any, list[str]]]:

@@ -13,6 +13,7 @@ from .channels import CurrentClamp
 from .formats import is_workbook, read_contents
 from .options import Options, is_list, sweep_numbers
 from .samples import protocol_of, times_of
+from .units import UNITS
 from .voltage import disagreement, follows_current
 
 _SAME_VOLTAGE = 1.0  # mV
@@ -90,6 +91,15 @@ class TraceFile:
         return Trace(
             times, current, protocol, warnings + [f"{self._place(number)}: {r}" for r in remarks]
         )
+
+    def start(self, number: int) -> float | None:
+        """The ms from the start of the first sweep to that of this one, if the file tells."""
+        sweep = self.sweeps[number]
+        if sweep.table.start is not None:
+            return sweep.table.start
+        if sweep.time and self.sweeps[-1].start:
+            return float(sweep.start * UNITS["time"][sweep.table.unit("time", sweep.time.unit)])
+        return None
 
     def about(self, number: int) -> AbstractContextManager[None]:
         """Put the file's name on any complaint. A fault in its first sweep is mostly in all."""

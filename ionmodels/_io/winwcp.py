@@ -40,7 +40,7 @@ def read_winwcp(path: Path) -> Contents:
         tables, rejected = [], []
         for record in range(records):
             at = start + record * (analysis + size)
-            seconds, *ranges = np.frombuffer(raw, "<f4", 1 + channels, at + 20).tolist()
+            clock, seconds, *ranges = np.frombuffer(raw, "<f4", 2 + channels, at + 16).tolist()
             block = np.frombuffer(raw, "<i2", samples * channels, at + analysis).reshape(
                 samples, -1
             )
@@ -51,7 +51,7 @@ def read_winwcp(path: Path) -> Contents:
                 place = int(number(f"YO{i}")) if f"YO{i}" in fields else i
                 columns.append(Column.channel_of(name, fields[f"YU{i}"], block[:, place], gain))
             interval = float(f"{1e3 * checks.positive('the interval', seconds):.7g}")
-            tables.append(Table(columns, interval=interval))
+            tables.append(Table(columns, interval=interval, start=round(1e3 * clock, 3)))
             rejected += [str(record)] * raw.startswith(b"REJECTED", at)
     remark = f"these sweeps are marked as rejected: {', '.join(rejected)}; choose with sweep"
     return Contents("WinWCP", tables, [remark] * bool(rejected))

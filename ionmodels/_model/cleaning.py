@@ -1,17 +1,29 @@
-"""Take the amplifier's part out of a recording: capacitive spikes, leak and offset."""
+"""Take the amplifier's part out of a recording: its delay, capacitive spikes and leak."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from .._base import Array, Notice, checks
+from .amplifier import find_clipping, find_edges
 from .jumps import find_jumps
 from .protocol import segment_at
-from .recording import Recording
+from .recording import Recording, as_read, sampling_interval
 
 _SHUT, _DEPOLARISED = -75.0, -60.0  # mV; hERG is shut below the first until it sees the second
 _LEAK_SPAN, _LEAK_DURATION, _LEAK_SAMPLES = 10.0, 20.0, 10  # mV, ms and a count, at the least
 SETTLING = 5.0  # ms after a jump, by which its spike is over
+
+
+def undelayed(recording: Recording, delay_ms: float) -> Recording:
+    """With every sample ``delay_ms`` earlier. Those that then lie outside the protocol are lost."""
+    times = (recording.times - checks.finite("delay_ms", delay_ms)).round(9)
+    kept = (times >= 0) & (times < recording.protocol.duration)
+    if not kept.any():
+        raise ValueError(f"delay_ms={delay_ms} leaves no samples")
+    clipped_times = np.subtract(as_read(recording).clipped_times, delay_ms).round(9).tolist()
+    seen = as_read(recording)._replace(clipped_times=clipped_times)
+    return replace(recording, times=times[kept], current=recording.current[kept], _as_read=seen)
 
 
 def mask_spikes(recording: Recording, mask_ms: float) -> Recording:
@@ -26,7 +38,11 @@ def mask_spikes(recording: Recording, mask_ms: float) -> Recording:
             "If there are jumps, check voltage_unit, or give the command as the protocol."
         )
         return replace(recording, warnings=(*recording.warnings, Notice(message, "no_jump")))
-    return replace(recording, times=recording.times[kept], current=recording.current[kept])
+    edges = find_edges(recording.times, recording.current, sampling_interval(recording))
+    seen = as_read(recording)._replace(mask_ms=float(mask_ms), edges=edges.tolist())
+    return replace(
+        recording, times=recording.times[kept], current=recording.current[kept], _as_read=seen
+    )
 
 
 def subtract_leak(recording: Recording) -> Recording:
@@ -40,7 +56,18 @@ def subtract_leak(recording: Recording) -> Recording:
         )
     voltage = recording.protocol.voltage(recording.times)
     line = np.polyfit(voltage[chosen], recording.current[chosen], 1)
-    return replace(recording, current=recording.current - np.polyval(line, voltage))
+    noted = with_clipping_noted(recording, recording.times, recording.current)
+    return replace(noted, current=recording.current - np.polyval(line, voltage))
+
+
+def with_clipping_noted(recording: Recording, times: Array, as_recorded: Array) -> Recording:
+    """Once something is subtracted, a clipped current is no longer level. So look before that."""
+    found = find_clipping(recording.protocol, times, as_recorded)
+    if not (found and found.is_certain) or as_read(recording).limits:
+        return recording
+    clipped_times = times[found.is_clipped].tolist()
+    seen = as_read(recording)._replace(limits=found.limits, clipped_times=clipped_times)
+    return replace(recording, _as_read=seen)
 
 
 def leak_samples(recording: Recording) -> Array | None:

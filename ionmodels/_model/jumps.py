@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, checks
+from .._base import Array, checks, remembered
 from .protocol import TIME_TOLERANCE, Protocol
 
 _SMALLEST_JUMP = 2.0  # mV
@@ -31,6 +31,7 @@ class Jumps(NamedTuple):
         return np.asarray(times - ends[latest] >= duration)
 
 
+@remembered
 def find_jumps(protocol: Protocol) -> Jumps:
     durations, starts, ends = protocol.segments.T
     begins = protocol.edges[:-1]

@@ -1,13 +1,24 @@
 """A current recorded under a protocol."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, checks, display, plots, set_fields
+from .._base import Array, checks, display, plots, remembered, set_fields
 from .._base.warnings import Notice, as_notices
 from .protocol import Protocol, sample_times
+
+
+class AsRead(NamedTuple):
+    """What a file showed, and cleaning its recording would hide. Times are in ms."""
+
+    start: float | None = None  # of the sweep, if the file's clock runs on from sweep to sweep
+    mask_ms: float = 0.0
+    edges: Sequence[Sequence[float]] = ()  # as `find_edges` gives them, before the mask
+    limits: Sequence[float] = ()  # nA, at which it was clipped before anything was subtracted
+    clipped_times: Sequence[float] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +46,7 @@ class Recording:
     times: Array = None  # type: ignore[assignment]
     name: str = ""
     warnings: tuple[Notice, ...] = ()
+    _as_read: AsRead = AsRead()
 
     def __post_init__(self) -> None:
         checks.instance("protocol", self.protocol, Protocol)
@@ -64,3 +76,14 @@ class Recording:
         return f"<Recording {self.name!r}: {len(self.times)} samples>"
 
     _repr_html_ = display.notebook_view("recording")
+
+
+def as_read(recording: Recording) -> AsRead:
+    return recording._as_read  # noqa: SLF001
+
+
+@remembered
+def sampling_interval(recording: Recording) -> float:
+    """The typical time in ms between samples, rounded so that like recordings share a mesh."""
+    gaps = np.diff(recording.times[:2001])
+    return float(f"{np.median(gaps):.3g}") if len(gaps) else recording.protocol.duration

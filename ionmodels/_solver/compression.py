@@ -11,6 +11,7 @@ import numpy as np
 from .._base import Array, remembered
 from .._model import Recording
 from .._model.protocol import TIME_TOLERANCE
+from .._model.recording import sampling_interval
 from .course import course_through, plain_course
 from .kernels.chain import Chain
 from .kernels.collocation import DEGREE, NODES, workspace
@@ -47,13 +48,6 @@ class Compressed(NamedTuple):
     # (panels, LANES, LANES): over the samples, the products of each Lagrange polynomial with the
     # others, and in the last row with the data. For an ohmic current, each is multiplied by V - E.
     sums: Array
-
-
-@remembered
-def sampling_interval(recording: Recording) -> float:
-    """The typical time in ms between samples, rounded so that like recordings share a mesh."""
-    gaps = np.diff(recording.times[:2001])
-    return float(f"{np.median(gaps):.3g}") if len(gaps) else recording.protocol.duration
 
 
 def first_panel(recording: Recording, level: int, fastest: float) -> float:

@@ -78,8 +78,10 @@ class Prediction(NamedTuple):
         for kind, band in self.bands.items():
             row: dict[str, Any] = {"model": self.model, "protocol": self.name, "band": kind}
             row["width_nA"] = float(band.width.mean())
-            if found := self.data and band.summary(self.data):
+            if self.data:
+                found = band.summary(self.data)
                 row |= {"coverage": found["coverage"], "midpoint_rmse_nA": found["midpoint_rmse"]}
+                row["flowing_coverage"] = band.summary(self.data, flowing=True)["coverage"]
             rows.append(row)
         return rows
 

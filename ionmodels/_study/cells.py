@@ -122,7 +122,7 @@ def _unless_killed(future: Future) -> Outputs | None:
 
 
 def _written(made: Outputs, cell: Cell, results: Results) -> Outcome:
-    summary, reported = made.summary, len(made.warnings)
+    summary, reported = made.summary, set(made.warnings)
     try:
         with redirected(made.note):
             if made.files:
@@ -132,5 +132,6 @@ def _written(made: Outputs, cell: Cell, results: Results) -> Outcome:
         summary = summary if results.is_intact("report.html") else {}
     errors, answers = tuple(made.errors), tuple(summary.get("answers", ()))
     result = CellResult(cell.name, results.folder, False, errors, tuple(made.warnings), answers)
-    foremost = summary["warnings"] + made.warnings[reported:] if summary else made.warnings
+    since = [notice for notice in made.warnings if notice not in reported]
+    foremost = summary["warnings"] + since if summary else made.warnings
     return Outcome(result, summary, foremost)

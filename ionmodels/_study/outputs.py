@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any
 
 from .._base.files import csv_text, file_name, unused
-from .._base.warnings import Notice, redirected
+from .._base.warnings import Notice, largest_first, redirected
 from .._ensemble import Drift, rank_models, storage
 from .._ensemble.pooling import corrected_data
 from .._fitting.result import Fit, exported
@@ -31,7 +31,7 @@ class Outputs:
     summary: dict[str, Any] = field(default_factory=dict)
 
     def note(self, notices: Iterable[Notice]) -> None:
-        self.warnings = list(dict.fromkeys([*self.warnings, *notices]))
+        self.warnings = largest_first([*self.warnings, *notices])
 
     @contextmanager
     def making(self, suffix: str, *parts: str) -> Iterator[str]:
@@ -143,6 +143,7 @@ def _add_comparisons(made: Outputs, found: Findings) -> None:
 def _add_report(made: Outputs, found: Findings) -> None:
     with made.making(".html", "report") as name:
         made.note(text for prediction in found.outlook for text in prediction.band.warnings)
+        made.note(found.faults)
         made.note(doubt.warning for doubt in doubts(found))
         said = answers(found)
         made.files[name] = report(found, said, made.warnings, made.errors)

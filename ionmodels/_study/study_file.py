@@ -16,7 +16,8 @@ from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst
 
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
-_READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "mask_ms", "leak", "offset", *_CONDITIONS]
+_READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "join_sweeps", "delay_ms", "mask_ms"]
+_READING += ["leak", "offset", *_CONDITIONS]
 FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
 _CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales"]

@@ -81,6 +81,7 @@ class Header:
     sweeps_in_run: int
     planned_length: int  # of a sweep, in samples of one channel
     lengths: list[int] = field(default_factory=list)  # of the sweeps as recorded
+    starts: list[float] = field(default_factory=list)  # of the sweeps in ms, if they are known
     lead_in: int = 0  # samples at the holding level before the waveform
     alternates: bool = False
     changes: list[int] = field(default_factory=list)  # codes of settings changed while recording
@@ -128,17 +129,19 @@ def read_tables(path: Path, header: Header) -> list[Table]:
     count, kind = len(header.inputs), "<f4" if header.is_float else "<i2"
     raw = np.fromfile(path, kind, sum(header.lengths) * count, offset=header.data_start)
     tables = []
-    for block in np.split(raw.reshape(-1, count), np.cumsum(header.lengths)[:-1]):
+    blocks = np.split(raw.reshape(-1, count), np.cumsum(header.lengths)[:-1])
+    starts = header.starts if len(header.starts) == len(blocks) else [None] * len(blocks)
+    for block, start in zip(blocks, starts, strict=True):
         pairs = zip(header.inputs, block.T, strict=True)
         columns = [Column.channel_of(s.name, s.unit, x, s.gain, s.offset) for s, x in pairs]
-        tables.append(Table(columns, interval=header.interval))
+        tables.append(Table(columns, interval=header.interval, start=start))
     return tables
 
 
 def _version_1(at: _Bytes) -> Header:
     version, mode, total, ignored, sweeps = at(4, "fhihi")
     channels, interval, second_interval, each, in_run = at(120, "hff8xi4xi")
-    synch = at.rows(at(92, "i"), 8, at(96, "i"), "4xi")
+    synch = at.rows(at(92, "i"), 8, at(96, "i"), "Ii")
     lengths = _sweep_lengths(mode, total, channels, sweeps, each, synch)
     if second_interval not in (0, interval):
         raise ValueError("the sampling rate changes within each sweep; export the file as ATF")
@@ -171,6 +174,7 @@ def _version_1(at: _Bytes) -> Header:
     timing = mode, _tidy(interval * channels) / 1e3, start, is_float
     header = Header(f"{version:g}", *timing, inputs, outputs, active, in_run, each // channels)
     header.lengths, header.changes = lengths, at.rows(at(72, "i"), 12, at(76, "i"), "4xi")
+    header.starts = _sweep_starts(synch, at(130, "f") or interval)
     header.alternates = version >= 1.72 and bool(at(5876, "h"))
     if at(36, "h") == 3:  # converted from pCLAMP 5
         header.lead_in = 6 * (each // 512) // channels
@@ -213,7 +217,8 @@ def _version_2(at: _Bytes) -> Header:
     settings = sections["protocol"][0] * _BLOCK
     mode, interval, is_compressed, each, in_run = at(settings, "hfb15xi4xi")
     channels, (data_block, _, total) = sections["adc"][2], sections["data"]
-    lengths = _sweep_lengths(mode, total, channels, at(12, "I"), each, rows("synch", "4xi"))
+    synch = rows("synch", "Ii")
+    lengths = _sweep_lengths(mode, total, channels, at(12, "I"), each, synch)
     if is_compressed:
         raise ValueError("parts of each sweep are stored at a lower rate; export the file as ATF")
     at.file.seek(min(sections["strings"][0] * _BLOCK + 44, at.size))
@@ -241,19 +246,21 @@ def _version_2(at: _Bytes) -> Header:
     timing = mode, interval / 1e3, data_block * _BLOCK, is_float
     plan = at(settings + 142, "h"), in_run, each // channels, lengths
     header = Header(f"2.{at(6, 'B')}", *timing, inputs, list(outputs.values()), *plan)
+    header.starts = _sweep_starts(synch, at(settings + 14, "f") or interval / channels)
     header.alternates, header.changes = bool(at(settings + 182, "h")), rows("delta", "4xi")
     return header
 
 
 def _sweep_lengths(
-    mode: int, total: int, channels: int, sweeps: int, each: int, synch: list[int]
+    mode: int, total: int, channels: int, sweeps: int, each: int, synch: list[list[int]]
 ) -> list[int]:
     """From the header's counts, which are of all channels together."""
     if not 1 <= channels <= 16 or not 1 <= mode <= EPISODIC:
         raise ValueError(f"the ABF header is damaged: it gives {channels} channels and mode {mode}")
     checks.within_limit("sweeps", len(synch) if mode == GAP_FREE else sweeps, checks.MAX_SWEEPS)
-    if sum(synch) == total:  # a gap-free recording that was paused has sweeps too
-        counts = synch
+    listed = [length for _, length in synch]
+    if sum(listed) == total:  # a gap-free recording that was paused has sweeps too
+        counts = listed
     elif mode == GAP_FREE or sweeps < 2:
         counts = [total]
     elif mode != 1 and each in (0, total / sweeps):
@@ -264,6 +271,11 @@ def _sweep_lengths(
     if min(counts, default=0) < channels:
         raise ValueError("the file holds no samples")
     return [count // channels for count in counts]
+
+
+def _sweep_starts(synch: list[list[int]], microseconds: float) -> list[float]:
+    """In ms. The clock counts in its own unit, or else in samples of all channels together."""
+    return [round(start * microseconds / 1e3, 6) for start, _ in synch]
 
 
 def _scale(volts: float, divisors: list[float], is_float: bool) -> float:

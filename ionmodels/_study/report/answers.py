@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._base import Notice
 from ..._ensemble.repeats import only_rounding
 from ..._model.jumps import find_jumps
 from ..analysis import Prediction
@@ -19,6 +20,7 @@ _RUNAWAY = 1.5  # how much unidentified members may raise the error, and not be 
 _SHORT = 0.1  # of the data, which a band misses beyond its due
 _MUCH = 0.5  # of the spread
 _BEYOND, _SOON = 5.0, 100.0  # mV outside the training range, and ms after a jump
+_FAULTS_NAMED = 3
 _DESIGN = "In Python, design_protocol suggests one."
 
 
@@ -42,7 +44,9 @@ def answers(found: Findings) -> list[Answer]:
 def _recordings(found: Findings) -> Iterator[str]:
     faults = [f"{doubt.fault}." for doubt in doubts(found)]
     if faults or has_faulty_data(found):
-        yield from ["Take care, and see the warnings.", *faults[:1]]
+        yield "Take care, and see the warnings."
+        yield from _named_faults(found)
+        yield from faults[:1]
     else:
         yield "No fault was found."
     noises = [sweep.noise for sweep in found.training]
@@ -51,6 +55,17 @@ def _recordings(found: Findings) -> Iterator[str]:
         yield "Rundown could not be measured."
     elif not faults:
         yield f"Their conductances differ by {f'{share:.0%}' if share > 0.01 else 'under 1%'}."
+
+
+def _named_faults(found: Findings) -> Iterator[str]:
+    """The largest fault of each kind, without its remedy."""
+    kinds: dict[str, list[Notice]] = {}
+    for notice in found.faults:
+        kinds.setdefault(notice.kind, []).append(notice)
+    for largest, *others in list(kinds.values())[:_FAULTS_NAMED]:
+        yield f"In {largest.partition(largest.remedy)[0].strip()}"
+        if others:
+            yield f"The warnings name {counted(len(others), 'more recording')} with this fault."
 
 
 def _model(found: Findings) -> Iterator[str]:
@@ -87,7 +102,9 @@ def _protocols(found: Findings) -> Iterator[str]:
         yield f"They disagree{little}: their fits of {found.best} differ {times}."
         if found.explained is not None:
             yield f"Rundown and leak explain {max(found.explained, 0):.0%} of the spread."
-        if little and (found.explained or 0) < _MUCH:
+        if any(fault.effect for fault in found.faults):
+            yield "The faults of the recordings can cause that, so it does not yet blame the model."
+        elif little and (found.explained or 0) < _MUCH:
             yield "Hum, or a measured voltage in place of the command, can cause that much."
     else:
         yield f"They agree: their fits of {found.best} differ no more than noise explains."
@@ -119,7 +136,13 @@ def _prediction(found: Findings) -> Iterator[str]:
     if (share := found.coverage) is not None:
         first, *more = found.coverages
         tested = counted(1 + len(more), "unseen recording") if more else f"the unseen {first}"
-        yield f"It holds {'only ' * (share < found.cell.coverage - _SHORT)}{share:.0%} of {tested}."
+        yield f"It holds {_held(share, found)} of {tested}."
+    if (share := found.flowing_coverage) is not None:
+        yield f"Where current flows, it holds {_held(share, found)}."
+
+
+def _held(share: float, found: Findings) -> str:
+    return f"only {share:.0%}" if share < found.cell.coverage - _SHORT else f"{share:.0%}"
 
 
 def _place(prediction: Prediction) -> str:
@@ -144,6 +167,9 @@ def _next(found: Findings) -> Iterator[str]:
 def _advice(found: Findings) -> Iterator[str]:
     """All that applies, with the most pressing first."""
     ensemble, verdict, worst = found.ensembles[found.best], found.verdict, found.least_certain
+    if found.faults:
+        largest = found.faults[0]
+        yield f"First mend the largest fault, and run the study again. {largest.remedy}"
     yield from filter(None, (doubt.next for doubt in doubts(found)))
     if has_faulty_data(found):
         yield "First deal with the warnings, and run the study again."

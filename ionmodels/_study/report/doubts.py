@@ -65,7 +65,7 @@ def has_faulty_data(found: Findings) -> bool:
     """Whether a reader or a fit of the best model warned of a recording."""
     fits = found.ensembles[found.best].fits
     is_warned = any(text.kind != "unidentified" for fit in fits for text in fit.warnings)
-    return is_warned or any(recording.warnings for recording in found.sweeps)
+    return is_warned or bool(found.faults) or any(r.warnings for r in found.sweeps)
 
 
 def of_best_model(warnings: Sequence[Notice], found: Findings) -> list[Notice]:

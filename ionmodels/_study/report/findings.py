@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.warnings import redirected
+from ..._base.warnings import Notice, largest_first, redirected
 from ..._ensemble import Drift, Ensemble, measure_drift
 from ..._ensemble.repeats import find_repeats
 from ..._fitting import FitError
+from ..._fitting.faults.amplifier import without_a_fit
 from ..._fitting.result import changes_of, fitted_currents
 from ..._model import Protocol, Recording
 from ..._model.scheme import SolverError
@@ -172,12 +173,29 @@ class Findings:
     @cached_property
     def coverages(self) -> dict[str, float]:
         """The share inside the band, of each recording that trained no member."""
-        unseen = (p for p in self.outlook if self.cell.predict and not self.is_trained_on(p.target))
-        return {p.name: p.band.summary(p.data)["coverage"] for p in unseen if p.data}
+        return {p.name: p.band.summary(p.data)["coverage"] for p in self._unseen if p.data}
 
     @property
     def coverage(self) -> float | None:
         return float(np.mean([*self.coverages.values()])) if self.coverages else None
+
+    @cached_property
+    def flowing_coverage(self) -> float | None:
+        """The same where current flows."""
+        shares = [p.band.summary(p.data, flowing=True)["coverage"] for p in self._unseen if p.data]
+        return float(np.mean(shares)) if shares else None
+
+    @cached_property
+    def _unseen(self) -> list[Prediction]:
+        return [p for p in self.outlook if self.cell.predict and not self.is_trained_on(p.target)]
+
+    @cached_property
+    def faults(self) -> list[Notice]:
+        """The faults of the recordings as the best model sees them, largest first."""
+        ensemble = self.ensembles[self.best]
+        predicted = [p.target for p in self._unseen if isinstance(p.target, Recording)]
+        found = [*ensemble.warnings, *without_a_fit(ensemble.model, predicted)]
+        return largest_first(notice for notice in found if notice.remedy)
 
     def is_trained_on(self, target: Protocol | Recording) -> bool:
         own = (sweep.recording.current for sweep in self.training)

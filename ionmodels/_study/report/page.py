@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._base import Notice, display
-from ..._solver.compression import sampling_interval
+from ..._model.recording import sampling_interval
 from . import settings
 from .answers import Answer
 from .doubts import foremost, of_best_model
@@ -58,6 +58,7 @@ def summary(found: Findings, answers: list[Answer], warnings: Sequence[Notice]) 
         "band_width_nA": worst and found.band_width,
         "widest_band_nA": worst and max(float(p.band.width.max()) for p in found.outlook),
         "coverage": found.coverage,
+        "flowing_coverage": found.flowing_coverage,
     }
     parameters = [
         {

@@ -1,0 +1,120 @@
+"""A wrong reversal potential, and rests between sweeps that are too short."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..._model import Recording, scheme_of
+from ..._model.recording import as_read
+from ..._model.sweeps import joined
+from .trial import Fault, Trial, by_file
+
+_NEAR_REVERSAL = 25.0, 60.0, np.inf  # mV, tried in turn. The nearer, the less the kinetics matter
+_SURE = 1.0  # mV, the standard error that the first estimate must be within
+# Sound cells reverse up to 7 mV from the Nernst potential. So a shift below the second size must
+# explain most of the error, and a larger one only some of it.
+_LEAST_SHIFT, _LARGE_SHIFT, _LARGEST_SHIFT = 4.0, 8.0, 100.0  # mV
+_MOST, _SOME = 2 / 3, 0.2
+_ROUGHLY = 0.75  # the share of each limit that the first, rough estimate must reach
+_RECOVERED = 10.0  # time constants
+
+
+def reversal(trial: Trial) -> Fault | None:
+    if not scheme_of(trial.model).has_reversal:
+        return None
+    first = _shift_near_reversal(trial)
+    if abs(first) < _ROUGHLY * _LEAST_SHIFT:
+        return None
+    may_be_large = abs(first) >= _ROUGHLY * _LARGE_SHIFT
+
+    def moved(shift: float) -> Trial | None:
+        shifted = [replace(r, reversal=r.reversal + shift) for r in trial.recordings]
+        return trial.refitted(shifted, is_near=abs(shift) < _LARGE_SHIFT)
+
+    near = moved(first)
+    if not near or trial.gain(near) < _ROUGHLY * (_SOME if may_be_large else _MOST):
+        return None
+    # The best shift is the lowest point of a parabola through three.
+    if not (beyond := moved(1.5 * first)):
+        return None
+    errors = [each.mean_square for each in (trial, near, beyond)]
+    curvature, slope, _ = np.polyfit([0, 1, 1.5], errors, 2)
+    shift = first * float(np.clip(-slope / (2 * curvature), 0.5, 2) if curvature > 0 else 1.5)
+    if abs(shift) < _LEAST_SHIFT or not (mended := moved(shift)):
+        return None
+    is_large = may_be_large and abs(shift) >= _LARGE_SHIFT
+    if trial.gain(mended) < (_SOME if is_large else _MOST):
+        return None
+    findings = []
+    for name, (sweep, *_) in by_file(trial.recordings).items():
+        given = trial.recordings[sweep].reversal
+        seen = f"{name}: the current reverses near {given + shift:.1f} mV, but the reversal "
+        remedy = "Check the option reversal, the solutions and the junction potential."
+        findings.append((f"{seen}potential was given as {given:.1f} mV.", remedy))
+    return Fault("reversal", findings, mended, shift)
+
+
+def _shift_near_reversal(trial: Trial) -> float:
+    """The shift in mV that best takes the fitted conductance to the data, or 0 if it is unclear."""
+    pairs = zip(trial.recordings, trial.thinned, strict=True)
+    force = np.concatenate([sample.voltage - recording.reversal for recording, sample in pairs])
+    fitted = np.concatenate([sample.fitted for sample in trial.thinned])
+    current = np.concatenate([sample.current for sample in trial.thinned])
+    for span in _NEAR_REVERSAL:
+        near = np.flatnonzero((np.abs(force) < span) & (np.abs(force) > 0.1))
+        design = np.array([fitted[near], fitted[near] / force[near]])
+        products = np.einsum("in,jn->ij", design, design)
+        if not np.linalg.det(products) > 1e-9 * products[0, 0] * products[1, 1]:
+            continue
+        inverse = np.linalg.inv(products)
+        factor, product = inverse @ np.einsum("in,n->i", design, current[near])
+        error = np.sqrt(np.mean((current - fitted) ** 2) * inverse[1, 1])
+        if error < factor * max(_SURE, abs(product / factor) / 10):
+            return float(np.clip(-product / factor, -_LARGEST_SHIFT, _LARGEST_SHIFT))
+    return 0.0
+
+
+def short_rest(trial: Trial) -> Fault | None:
+    """Each sweep is taken to start from the steady state, but its file's clock may deny that."""
+    recordings, findings = list[Recording](), []
+    for name, positions in by_file(trial.recordings).items():
+        sweeps = [trial.recordings[i] for i in positions]
+        if (rest := _shortest_rest(sweeps)) is not None:
+            holding, model = sweeps[0].protocol.holding, trial.model
+            slowest = model.time_constants(holding, parameters=trial.values).max(initial=0)
+            if rest < _RECOVERED * slowest:
+                findings.append((name, rest, holding))
+                sweeps = [joined(sweeps, name)]
+        recordings += sweeps
+    # A clock can run on without the time between sweeps. Joining them then makes the fit worse.
+    if not findings or not (mended := trial.refitted(recordings)) or trial.gain(mended) < 0:
+        return None
+    remedy = (
+        "The option join_sweeps simulates the sweeps in a row, with their rests. "
+        "Or record with longer rests."
+    )
+    return Fault(
+        "short_rest", [(_describe_rest(mended, *each), remedy) for each in findings], mended
+    )
+
+
+def _shortest_rest(sweeps: Sequence[Recording]) -> float | None:
+    """In ms, or None if the clock is unknown or the sweeps are not in its order."""
+    rests = []
+    for one, other in pairwise(sweeps):
+        start, next_start = as_read(one).start, as_read(other).start
+        if start is None or next_start is None or next_start < start + one.protocol.duration - 1e-6:
+            return None
+        rests.append(max(next_start - start - one.protocol.duration, 0.0))
+    return min(rests, default=None)
+
+
+def _describe_rest(mended: Trial, name: str, rest: float, holding: float) -> str:
+    slowest = mended.model.time_constants(holding, parameters=mended.values).max()
+    return (
+        f"{name}: the rest of {rest:.4g} ms between sweeps is too short. The model's slowest gate "
+        f"has a time constant of {slowest:.4g} ms at {holding:.4g} mV, so a sweep does not start "
+        "from the steady state."
+    )

@@ -1,0 +1,117 @@
+"""A fault is measured by mending it on trial, and fitting again."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Array
+from ..._model import Model, Recording
+from ..._model.scheme import SolverError
+from ..._solver import current_at
+from ..drift import Change, Freedom, objective_for
+from ..noise import noise_level
+from ..objective import inner
+from ..search import FitError, search_from
+from ..space import Space
+
+_SAMPLES = 8000  # of a recording, which are enough for the quick tests
+
+
+class Sample(NamedTuple):
+    """Some of a recording's samples, evenly spaced."""
+
+    times: Array
+    voltage: Array
+    current: Array
+    fitted: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A fit to some version of the recordings. Any fitted leak has been taken from them."""
+
+    model: Model
+    space: Callable[[], Space]  # which takes time to make, and is seldom needed
+    fits_leak: bool
+    recordings: Sequence[Recording]
+    values: Mapping[str, float]
+
+    @cached_property
+    def fitted(self) -> list[Array]:
+        return [self.predict(recording) for recording in self.recordings]
+
+    @cached_property
+    def thinned(self) -> list[Sample]:
+        samples = []
+        for recording, fitted in zip(self.recordings, self.fitted, strict=True):
+            every = slice(None, None, len(fitted) // _SAMPLES + 1)
+            times, current = recording.times[every], recording.current[every].copy()
+            samples.append(
+                Sample(times, recording.protocol.voltage(times), current, fitted[every].copy())
+            )
+        return samples
+
+    @cached_property
+    def samples(self) -> int:
+        return sum(len(recording.times) for recording in self.recordings)
+
+    @cached_property
+    def size(self) -> float:
+        """The RMS current of all the recordings, in nA."""
+        total = sum(inner(recording.current, recording.current) for recording in self.recordings)
+        return float(np.sqrt(total / self.samples))
+
+    @cached_property
+    def mean_square(self) -> float:
+        """Of the residuals."""
+        residuals = (r.current - y for r, y in zip(self.recordings, self.fitted, strict=True))
+        return sum(inner(residual, residual) for residual in residuals) / self.samples
+
+    @cached_property
+    def beyond_noise(self) -> float:
+        """The part of `mean_square` that the noise does not explain."""
+        levels = np.array(list(map(noise_level, self.recordings, self.fitted)))
+        noise = np.average(levels**2, weights=list(map(len, self.fitted)))
+        return max(self.mean_square - float(noise), 0.01 * self.mean_square, 1e-300)
+
+    def predict(self, recording: Recording) -> Array:
+        return current_at(recording, self.model, self.values)
+
+    def refitted(self, recordings: Sequence[Recording], is_near: bool = False) -> "Trial | None":
+        """To other recordings. It is None if that fails."""
+        space, freedom = self.space(), Freedom(self.fits_leak)
+        # A large fault can leave a fit in another optimum, so the defaults are a second start.
+        starts = [self.values] if is_near else [self.values, self.model.parameters]
+        try:
+            point = search_from(objective_for(space, recordings, freedom), starts)[0]
+        except (FitError, SolverError, ValueError):
+            return None
+        values = space.decode(point.x, float(point.conductance))
+        trial = replace(self, recordings=recordings, values=values)
+        if self.fits_leak:
+            changes = freedom.changes(recordings, trial.fitted)
+            return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
+        return trial
+
+    def gain(self, mended: "Trial") -> float:
+        """The share of the error beyond the noise that mending removes."""
+        return (self.mean_square - mended.mean_square) / self.beyond_noise
+
+
+class Fault(NamedTuple):
+    kind: str
+    findings: list[tuple[str, str]]  # for each file or sweep, what was seen and its remedy
+    mended: Trial | None  # None if it could not be fitted
+    reversal_shift: float = 0.0  # mV, by which mending moved the reversal potential
+
+
+def by_file(recordings: Sequence[Recording]) -> dict[str, list[int]]:
+    """The positions of each file's sweeps, by the name that `read_sweeps` gave the file."""
+    files: dict[str, list[int]] = {}
+    for i, recording in enumerate(recordings):
+        files.setdefault(re.sub(r" sweep \d+$", "", recording.name), []).append(i)
+    return files
