@@ -31,6 +31,7 @@ SECTIONS = {
     "herg_ranking": "imported.ranking",
     "dependability": "fits.dependability",
     "fits": "fits.speed",
+    "release": "release.measure",
     "literal": "commands.literal",
 }
 

@@ -20,7 +20,7 @@ _SIMULATE = "import ionmodels as im; im.simulate(im.load_model('wang'), im.load_
 _FIT = "import ionmodels as im; m = im.load_model('beattie'); p = im.load_protocol('d4'); "
 _FIT += "im.fit(m, im.synthesize(m, p, noise=0.03, seed=0), starts=1)"
 _PAPER = [sys.executable, "-m", "ionmodels", "paper"]
-_BASELINE_EVALUATIONS, _RUNS = 5700, 5
+_RUNS = 5
 
 
 def start_up() -> list[dict]:
@@ -43,10 +43,10 @@ def start_up() -> list[dict]:
 def paper() -> list[dict]:
     command([sys.executable, "-c", _FIT])
     rows = []
-    for _ in range(_RUNS):
+    for seed in range(_RUNS):
         with tempfile.TemporaryDirectory() as out:
             ours = command([*_PAPER, "--out", out, "--workers", "2"])
-        rows.append(ours | {"baseline": _baseline_start()})
+        rows.append(ours | _baseline_start(seed))
     return rows
 
 
@@ -93,12 +93,12 @@ def scaling() -> list[dict]:
     return rows
 
 
-def _baseline_start() -> float:
-    """The time for 5,700 evaluations of CMA-ES on LSODA, from the rate over one real start."""
+def _baseline_start(seed: int) -> dict[str, float]:
+    """The seconds and the evaluations of one random start of CMA-ES on LSODA."""
     model, protocol = im.load_model("beattie"), im.load_protocol("d4")
     objective = Objective(Space(model, {}), [im.synthesize(model, protocol, noise=0.03, seed=0)])
     im.simulate(model, protocol, solver="lsoda")
-    rng, begun = np.random.default_rng(0), time.perf_counter()
+    rng, begun = np.random.default_rng(seed), time.perf_counter()
     start = Starts(objective.space, objective.space.encode(model.parameters), rng).random()
     evolve(objective, start, model.parameters["g"], rng, "lsoda")
-    return (time.perf_counter() - begun) * _BASELINE_EVALUATIONS / objective.evaluations
+    return {"baseline": time.perf_counter() - begun, "evaluations": objective.evaluations}

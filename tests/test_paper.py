@@ -49,7 +49,9 @@ def test_full_study_agrees_with_the_published_tables(tmp_path):
         assert list(table.columns) == list(published.table(name).columns)
     comparison = published.compare(ours)
     assert len(comparison) == 377
-    assert comparison["agrees"].sum() >= 372
+    missed = comparison.loc[~comparison["agrees"], ["table", "entry"]]
+    # The book's chapter on reproduction discusses this one.
+    assert set(missed.itertuples(index=False)) <= {("case1_parameters", "0.25, d3, p1")}
 
 
 @pytest.mark.parametrize("case, variant", [(1, 0.25), (1, 1), (2, "beattie"), (2, "wang")])

@@ -10,7 +10,7 @@ def coverage_against_lambda(means, level):
     """``means`` is indexed by test, band and λ."""
     figure, axes = style.grid(1, 2, 3.2, sharey=True)
     colours = {"calibrated": style.OTHER[1], "spread + noise": style.OTHER[3]}
-    for ax, column in zip(axes, ["coverage", "where large"], strict=True):
+    for ax, column in zip(axes, ["coverage", "where current flows"], strict=True):
         ax.axhspan(100 * level - 5, 100 * level + 5, color=style.SHADE)
         for band, colour in colours.items():
             for test, line in ("held out", "o-"), ("d0", "--"):
@@ -20,7 +20,7 @@ def coverage_against_lambda(means, level):
                 )
         style.lambda_axis(ax)
     axes[0].set(ylabel="observations inside (%)", ylim=(0, 102))
-    style.letter(axes, ["all samples", "where the current is large"])
+    style.letter(axes, ["all samples", "where current flows"])
     style.legend(figure, axes[0])
 
 

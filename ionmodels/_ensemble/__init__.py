@@ -2,8 +2,9 @@
 
 from .band import Band
 from .drift import Drift, measure_drift
-from .ensemble import Ensemble, fit_ensemble, load_ensemble
+from .ensemble import Ensemble, load_ensemble
 from .ranking import rank_models
+from .training import fit_ensemble
 
 __all__ = [
     "Band",

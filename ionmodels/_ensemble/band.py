@@ -13,6 +13,7 @@ from .._model import Protocol, Recording
 from .calibration import interval_score
 
 _FLOWING = 0.1  # the share of the samples, with the largest current, at which it is said to flow
+_LEAST_FLOW = 0.05  # of the peak. For a brief current, most of that share would be noise at rest
 _PRECISION = 1e-5  # of a quantile, in standard errors of the surest member
 _ROUNDING = 1e-14
 # Two protocols differ if they are this many mV apart, at more than this share of the samples.
@@ -88,14 +89,15 @@ class Band:
 
         Coverage is the fraction of samples at which the band holds `truth`, a noise-free
         current, or the data if there is none. Most samples lie at rest, where that is easy.
-        With ``flowing=True`` all three are taken only where current flows, which means
-        the tenth of the samples at which the data are furthest from zero.
+        With ``flowing=True`` all three are taken only where current flows. That is the tenth of
+        the samples at which the data are largest in size, less any below 5% of their peak.
         """
         observed = self._aligned("data", data)
         held = observed if truth is None else self._aligned("truth", truth)
         at: Any = slice(None)
         if checks.switch("flowing", flowing):
-            at = np.abs(observed) >= np.quantile(np.abs(observed), 1 - _FLOWING)
+            sizes = np.abs(observed)
+            at = sizes >= max(np.quantile(sizes, 1 - _FLOWING), _LEAST_FLOW * sizes.max())
         return {
             "width": float(self.width[at].mean()),
             "coverage": float(np.mean(((self.lower <= held) & (held <= self.upper))[at])),

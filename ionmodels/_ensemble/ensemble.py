@@ -1,11 +1,9 @@
 """One fit per protocol, and the spread of their predictions."""
 
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,16 +11,15 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, DataFrame, FilePath, checks, display, frame, issue, plots, set_fields
 from .._base.files import distinct, write_atomically
-from .._base.parallel import completed, core_count
 from .._base.warnings import Notice, largest_first, redirected
-from .._fitting import Fit, FitError, fit_quietly, refit
-from .._fitting.drift import scale_labels
+from .._fitting import Fit, refit
 from .._fitting.result import Training, as_recordings, warnings_to_issue
 from .._model import Model, Protocol, Recording
 from .._model.protocol import sample_times
 from . import storage
 from .band import Band, pooled_interval
 from .calibration import Calibration, Signs, calibrate, choose, radius, spread_of
+from .disagreement import Disagreement, find_disagreement
 from .pooling import Jackknife, anchored, corrected_data, leave_each_out
 from .repeats import Repeats, find_repeats, only_rounding
 
@@ -36,11 +33,6 @@ _TOO_ALIKE = Notice(
     "follows only the size of the current. On other protocols it may be far too narrow. "
     "Train on at least three different protocols.",
     "no_spread",
-)
-_ONE_SCALE = Notice(
-    "No member has more than one scale, so fitting scales changes nothing. For rundown from one "
-    "member to the next, see measure_drift, or a study's drift.csv.",
-    "one_scale",
 )
 
 
@@ -61,7 +53,7 @@ class Ensemble:
 
     def __post_init__(self) -> None:
         fits = tuple(self.fits)
-        _check_size(len(fits))
+        check_size(len(fits))
         for member in fits:
             checks.instance("each member", member, Fit)
             if member.model != fits[0].model:
@@ -103,6 +95,16 @@ class Ensemble:
         """
         issue(warnings_to_issue(self._pooled))
         return self._pooled
+
+    @cached_property
+    def disagreement(self) -> Disagreement:
+        """Whether the members differ by more than noise explains, as a report says.
+
+        Its ``ratio`` is how far their fits differ, over how far noise would make them differ.
+        ``is_beyond_noise`` is true if a right model would give so large a ratio in under one
+        study in a thousand. The noise may remember for up to about 30 ms.
+        """
+        return find_disagreement(self.fits, lambda: self._pooled)
 
     def predict(
         self,
@@ -149,12 +151,12 @@ class Ensemble:
         own_times = None if times is None else at
         chosen, centre = None, partial(self._centre, protocol, own_times)
         if coverage is not None:
-            coverage = checks.fraction("coverage", coverage)
-            chosen = choose(self._calibration, coverage)
+            chosen = choose(self._calibration, checks.fraction("coverage", coverage))
             middle, error = self._jackknife.predict(protocol, own_times)
-            reach = radius(
-                chosen, Signs(middle, error, spread_of(self._anchored, protocol, own_times))
-            )
+            spread = edges[1] - edges[0]
+            if any(member.unidentified for member in self.fits):
+                spread = spread_of(self._anchored, protocol, own_times)
+            reach = radius(chosen, Signs(middle, error, spread))
             edges, centre = (middle - reach, middle + reach), partial(np.asarray, middle)
             warnings = self._repeats.warnings + self._jackknife.warnings
             warnings += [_TOO_ALIKE] * (not self._repeats.has_spread)
@@ -225,73 +227,12 @@ class Ensemble:
         return find_repeats(self.fits, self.names)
 
 
-def fit_ensemble(
-    model: Model,
-    recordings: Sequence[Training] | Mapping[str, Training],
-    *,
-    seed: Any = 0,
-    executor: Executor | None = None,
-    **options: Any,
-) -> Ensemble:
-    """Fit the model once to each recording.
-
-    Parameters
-    ----------
-    model : Model
-    recordings : sequence or mapping
-        One item for each member: a Recording, or a list of them to fit together.
-        A mapping also names the members.
-    seed : int or sequence of int
-        The result does not depend on the executor.
-    executor : concurrent.futures.Executor, optional
-        The default is a thread for each core.
-    **options
-        Passed to `fit`, such as ``fixed``, ``bounds``, ``starts`` and ``leak``.
-        ``scales`` acts within each member; as a list, it has a label for every recording.
-
-    Warns
-    -----
-    UserWarning
-        As `fit` does, and if members repeat one protocol or differ only by rounding.
-    """
-    names = list(recordings) if isinstance(recordings, Mapping) else []
-    items = recordings.values() if isinstance(recordings, Mapping) else recordings
-    groups = [as_recordings(item) for item in ([items] if isinstance(items, Recording) else items)]
-    _check_size(len(groups))
-    seeds = checks.generator(seed).integers(2**63, size=len(groups)).tolist()
-    workers = 1 if executor else max(core_count() // len(groups), 1)
-    tasks = [
-        {"model": model, "recording": group, "seed": member_seed, "workers": workers, **options}
-        for group, member_seed in zip(groups, seeds, strict=True)
-    ]
-    labels = iter(scale_labels(options.get("scales", False), sum(map(len, groups))))
-    for task, group in zip(tasks, groups, strict=True):
-        task["scales"] = list(islice(labels, len(group)))
-    if options.get("scales", False) is not False and all(len({*t["scales"]}) == 1 for t in tasks):
-        issue([_ONE_SCALE])
-    with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as runner:
-        found = dict(completed(_fit_member, tasks, runner))
-    fits = [replace(found[i], model=model, recordings=group) for i, group in enumerate(groups)]
-    ensemble = Ensemble(fits, names)
-    issue(ensemble.warnings)
-    return ensemble
-
-
 def load_ensemble(path: FilePath) -> Ensemble:
     """Read a file written by `Ensemble.save`."""
     return Ensemble(*storage.unpack(path))
 
 
-def _fit_member(**task: Any) -> Fit:
-    try:
-        # The caller has the data; they need not travel back from a worker.
-        return replace(fit_quietly(**task), recordings=())
-    except FitError as error:
-        trained = " + ".join(recording.name for recording in task["recording"])
-        raise FitError(f"{task['model'].name} on {trained}: {error}") from error
-
-
-def _check_size(members: int) -> None:
+def check_size(members: int) -> None:
     if members < 2:
         raise ValueError(f"an ensemble needs at least two members, not {members}")
 

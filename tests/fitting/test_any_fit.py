@@ -83,7 +83,8 @@ def test_truth_is_recovered_and_errors_match_those_from_differences(data):
 
 def test_conductances_that_share_the_scale_are_found_far_from_their_defaults():
     truth = {"g_x": 900.0, "g_open": 30.0, "shift": -5.0, "tau": 9.0}
-    fit = im.fit(RECTIFIER, [record(RECTIFIER, STEPS, truth, reversal=e) for e in (-80, -50)])
+    with pytest.warns(UserWarning, match="wrong unit"):  # the peak is 77 µA
+        fit = im.fit(RECTIFIER, [record(RECTIFIER, STEPS, truth, reversal=e) for e in (-80, -50)])
     assert_allclose([fit.parameters[name] for name in truth], list(truth.values()), rtol=1e-4)
 
 

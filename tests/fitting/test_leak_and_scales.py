@@ -39,8 +39,7 @@ def test_optimum_and_errors_match_a_search_over_every_unknown(
     beattie, wang, protocols, leak, scales
 ):
     data = drifted(wang, protocols[2:5], leaks=np.multiply(LEAKS, leak))
-    with pytest.warns(UserWarning) if not leak else np.errstate():
-        fit = im.fit(beattie, data, leak=leak, scales=scales, starts=4)
+    fit = im.fit(beattie, data, leak=leak, scales=scales, starts=4)
     groups = {"True": [0, 1, 2], "False": [0, 0, 0]}.get(str(scales), [0, 1, 0])
 
     def residuals(z):

@@ -22,9 +22,7 @@ def test_any_number_of_threads_gives_the_same_fit(beattie, wang_data, method, so
     if method == "cmaes":
         options |= {"starts": 1, "fixed": dict(list(beattie.parameters.items())[1:-1])}
         data = data if solver == "exact" else im.synthesize(beattie, MIXED, noise=0.01, seed=0)
-    owner, name = (
-        (nodes, "add_inner_products") if solver == "exact" else (objective, "squared_error")
-    )
+    owner, name = (nodes, "add_inner_products") if solver == "exact" else (objective, "current_at")
     work, threads = getattr(owner, name), set()
 
     def noting(*arguments):

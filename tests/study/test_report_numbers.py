@@ -13,7 +13,6 @@ from ionmodels._base.warnings import redirected
 from ionmodels._fitting.noise import noise_level
 from ionmodels._study.report import series as packing
 from ionmodels._study.report.curves import Gating, half_voltage
-from ionmodels._study.report.disagreement import disagreement
 
 V = np.linspace(-120, 60, 91)
 
@@ -72,7 +71,7 @@ def test_right_model_differs_as_much_as_noise_explains(beattie, protocols, memor
             replace(r, current=r.current + filtered_noise(len(r.times), [seed, i], memory) + leak)
             for i, r in enumerate(clean)
         ]
-        verdicts.append(disagreement(im.fit_ensemble(beattie, data, starts=1, leak=leak)))
+        verdicts.append(im.fit_ensemble(beattie, data, starts=1, leak=leak).disagreement)
     assert not any(verdict.is_beyond_noise for verdict in verdicts)
     # The mean of 8 times 18 squares of normal numbers has a standard deviation of 0.12.
     assert np.mean([verdict.ratio**2 for verdict in verdicts]) == pytest.approx(1, abs=0.36)
@@ -85,9 +84,9 @@ def test_one_percent_of_a_rate_is_beyond_noise_but_rounding_is_not(beattie, prot
             for i, p in enumerate(protocols[2:5])
         ]
         with redirected():
-            return disagreement(im.fit_ensemble(beattie, data, starts=1)).is_beyond_noise
+            return im.fit_ensemble(beattie, data, starts=1).disagreement.is_beyond_noise
 
-    assert verdict(0.03, 1.01) and not verdict(0, 1) and disagreement(discrepant).ratio > 50
+    assert verdict(0.03, 1.01) and not verdict(0, 1) and discrepant.disagreement.ratio > 50
 
 
 def curves(model, kind):

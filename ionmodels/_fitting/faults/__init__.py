@@ -14,7 +14,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Notice
-from ..._base.warnings import without_likes
 from ..._model import Recording
 from ..objective import inner
 from . import amplifier, at_rest, conditions
@@ -57,9 +56,9 @@ def find_faults(
 def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[Notice]:
     """The warnings of a fault, with its effect. There are none if that is too small to matter."""
     if (after := fault.mended) is None:
-        return without_likes(
+        return [
             Notice(f"{seen} {remedy}", fault.kind, None, remedy) for seen, remedy in fault.findings
-        )
+        ]
     moved = total = 0.0
     for recording, fitted in zip(before.recordings, before.fitted, strict=True):
         if fault.reversal_shift:
@@ -76,14 +75,16 @@ def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[
     }
     if effect < _LEAST_EFFECT and max(changes.values(), default=0.0) < _LEAST_CHANGE:
         return []
-    size = f"That changes the fitted current by {_share(effect)}"
+    count = len(fault.findings)
+    cause = "That" if count == 1 else f"That fault, in {count} recordings,"
+    size = f"{cause} changes the fitted current by {_share(effect)}"
     if changes:
         name = max(changes, key=changes.__getitem__)
         size += f", and {name} by {_share(changes[name])}"
-    return without_likes(
+    return [
         Notice(f"{seen} {size}. {remedy}", fault.kind, effect, remedy)
         for seen, remedy in fault.findings
-    )
+    ]
 
 
 def _share(change: float) -> str:

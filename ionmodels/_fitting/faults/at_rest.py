@@ -61,6 +61,8 @@ def baseline(trial: Trial) -> Fault | None:
     ]
     offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
     constant = _subtracting(trial, offsets, "offset") if any(offsets) else None
+    if constant and constant.mended and constant.mended.mean_square > trial.mean_square:
+        constant = None  # it is the current of channels that are open at rest
     if not any(line.slope for line in lines if line):
         return constant
     sloping = _subtracting(trial, lines, "leak")

@@ -17,35 +17,31 @@ _SURE = 1.0  # mV, the standard error that the first estimate must be within
 # explain most of the error, and a larger one only some of it.
 _LEAST_SHIFT, _LARGE_SHIFT, _LARGEST_SHIFT = 4.0, 8.0, 100.0  # mV
 _MOST, _SOME = 2 / 3, 0.2
-_ROUGHLY = 0.75  # the share of each limit that the first, rough estimate must reach
+_ROUGHLY = 0.75  # the share of each limit that a rough estimate must reach
+_MOST_ROUNDS, _SETTLED = 5, 0.2  # a count, and mV
 _RECOVERED = 10.0  # time constants
 
 
 def reversal(trial: Trial) -> Fault | None:
     if not scheme_of(trial.model).has_reversal:
         return None
-    first = _shift_near_reversal(trial)
-    if abs(first) < _ROUGHLY * _LEAST_SHIFT:
+    step = _shift_near_reversal(trial)
+    if abs(step) < _ROUGHLY * _LEAST_SHIFT:
         return None
-    may_be_large = abs(first) >= _ROUGHLY * _LARGE_SHIFT
-
-    def moved(shift: float) -> Trial | None:
-        shifted = [replace(r, reversal=r.reversal + shift) for r in trial.recordings]
-        return trial.refitted(shifted, is_near=abs(shift) < _LARGE_SHIFT)
-
-    near = moved(first)
-    if not near or trial.gain(near) < _ROUGHLY * (_SOME if may_be_large else _MOST):
-        return None
-    # The best shift is the lowest point of a parabola through three.
-    if not (beyond := moved(1.5 * first)):
-        return None
-    errors = [each.mean_square for each in (trial, near, beyond)]
-    curvature, slope, _ = np.polyfit([0, 1, 1.5], errors, 2)
-    shift = first * float(np.clip(-slope / (2 * curvature), 0.5, 2) if curvature > 0 else 1.5)
-    if abs(shift) < _LEAST_SHIFT or not (mended := moved(shift)):
-        return None
-    is_large = may_be_large and abs(shift) >= _LARGE_SHIFT
-    if trial.gain(mended) < (_SOME if is_large else _MOST):
+    # The wrong kinetics bias the first estimate. So fit again, and estimate again.
+    shift, mended = 0.0, trial
+    for _ in range(_MOST_ROUNDS):
+        shift += step
+        shifted = [replace(r, reversal=r.reversal + step) for r in mended.recordings]
+        refitted = mended.refitted(shifted, is_near=abs(step) < _LARGE_SHIFT)
+        least_gain = _SOME if abs(shift) >= _ROUGHLY * _LARGE_SHIFT else _MOST
+        if not refitted or trial.gain(refitted) < _ROUGHLY * least_gain:
+            return None
+        mended = refitted
+        if abs(step := _shift_near_reversal(mended)) < _SETTLED:
+            break
+    least_gain = _SOME if abs(shift) >= _LARGE_SHIFT else _MOST
+    if abs(shift) < _LEAST_SHIFT or trial.gain(mended) < least_gain:
         return None
     findings = []
     for name, (sweep, *_) in by_file(trial.recordings).items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base.warnings import Notice, largest_first, redirected
 from ..._ensemble import Drift, Ensemble, measure_drift
+from ..._ensemble.disagreement import Disagreement
 from ..._ensemble.repeats import find_repeats
 from ..._fitting import FitError
 from ..._fitting.faults.amplifier import without_a_fit
@@ -18,7 +19,6 @@ from ..._model import Protocol, Recording
 from ..._model.scheme import SolverError
 from ..analysis import Prediction, Source, describe, predict, uncleaned
 from ..study_file import Cell
-from .disagreement import Disagreement, disagreement
 from .sweeps import Sweep, understood
 
 
@@ -80,7 +80,7 @@ class Findings:
 
     @cached_property
     def disagreements(self) -> Attempts:
-        return Attempts(self.ensembles, disagreement)
+        return Attempts(self.ensembles, attrgetter("disagreement"))
 
     @property
     def drift_model(self) -> str:

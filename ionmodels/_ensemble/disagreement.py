@@ -1,13 +1,14 @@
 """Whether the members differ by more than the noise of their recordings explains."""
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from ..._ensemble import Ensemble
-from ..._fitting import Fit, refit
-from ..._fitting.drift import Freedom, checked_freedom
-from ..._fitting.noise import noise_of_each
-from ..._fitting.result import fitted_currents, freedom_of
+from .._fitting import Fit, refit
+from .._fitting.drift import Freedom, checked_freedom
+from .._fitting.noise import noise_of_each
+from .._fitting.result import fitted_currents, freedom_of
+from .._model import Recording
 
 _RARE = 0.001
 _ROUNDING = 1e-4  # of the RMS current; a search may stop this far from its optimum
@@ -20,7 +21,7 @@ class Disagreement(NamedTuple):
     is_beyond_noise: bool
 
 
-def disagreement(ensemble: Ensemble) -> Disagreement:
+def find_disagreement(fits: Sequence[Fit], pooled: Callable[[], Fit]) -> Disagreement:
     """A likelihood-ratio test of one parameter set for all the members against one for each.
 
     Correlated noise moves a fit no more than independent noise with its long-run variance would.
@@ -28,10 +29,11 @@ def disagreement(ensemble: Ensemble) -> Disagreement:
     """
     from scipy.special import chdtrc
 
-    fits, together = ensemble.fits, _together(ensemble)
+    recordings = [recording for fit in fits for recording in fit.recordings]
+    together = _together(fits, recordings, pooled)
     excess = _squared_error(together) - sum(map(_squared_error, fits))
     degrees = sum(len(fit.standard_errors) for fit in fits) - len(together.standard_errors)
-    rounding = _ROUNDING**2 * sum(float(r.current @ r.current) for r in ensemble.recordings)
+    rounding = _ROUNDING**2 * sum(float(r.current @ r.current) for r in recordings)
     variance = max(1e-60, *map(_long_run_variance, fits))
     statistic = max(excess, 0.0) / max(variance, rounding / max(degrees, 1) * (excess < rounding))
     return Disagreement(
@@ -39,18 +41,20 @@ def disagreement(ensemble: Ensemble) -> Disagreement:
     )
 
 
-def _together(ensemble: Ensemble) -> Fit:
+def _together(
+    fits: Sequence[Fit], recordings: Sequence[Recording], pooled: Callable[[], Fit]
+) -> Fit:
     """With the leaks and scales that the members have, so that only their parameters are shared."""
-    freedoms = [freedom_of(fit) for fit in ensemble.fits]
+    freedoms = [freedom_of(fit) for fit in fits]
     if set(freedoms) == {Freedom()}:
-        return ensemble.pooled
+        return pooled()
     labels = [
         f"{group} of {i}" if group else "first"
-        for i, (fit, freedom) in enumerate(zip(ensemble.fits, freedoms, strict=True))
+        for i, (fit, freedom) in enumerate(zip(fits, freedoms, strict=True))
         for group in freedom.group_of_each(fit.recordings)
     ]
     freedom = checked_freedom(freedoms[0].leak, labels, len(labels))
-    return refit(ensemble.fits, ensemble.recordings, freedom, measures_noise=False)
+    return refit(fits, recordings, freedom, measures_noise=False)
 
 
 def _squared_error(fit: Fit) -> float:

@@ -1,0 +1,30 @@
+"""Noise with a standard deviation of 1, as amplifiers and cells make it."""
+
+import numpy as np
+from scipy import signal
+
+
+def white(count, interval, rng):
+    return rng.normal(size=count)
+
+
+def bessel(hertz):
+    """Through a four-pole filter that acts before the sampling."""
+
+    def make(count, interval, rng):
+        sections = signal.bessel(4, hertz, fs=4000 / interval, norm="mag", output="sos")
+        noise = signal.sosfilt(sections, rng.normal(size=4 * count))[::4]
+        return noise / noise.std()
+
+    return make
+
+
+def remembering(memory, share=1.0):
+    """That share of the variance is autoregressive, with a memory in ms. The rest is white."""
+
+    def make(count, interval, rng):
+        kept = np.exp(-interval / memory)
+        slow = signal.lfilter([1], [1, -kept], rng.normal(0, np.sqrt(1 - kept**2), count))
+        return np.sqrt(share) * slow + np.sqrt(1 - share) * rng.normal(size=count)
+
+    return make

@@ -1,0 +1,63 @@
+"""A report names a fault of the recordings, and does not blame the model for it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from reports import save
+
+import ionmodels as im
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+FAULTS = {
+    "clipping": (lambda current: current.clip(-2.5, 2.5), "is clipped", "lower gain"),
+    "delay": (lambda current: np.roll(current, 5), "5 ms after", "delay_ms=5"),
+    "unit": (lambda current: 1000 * current, "wrong unit", "current_unit"),
+}
+
+
+def run_with(model, faulty, change, options="", entry=""):
+    """A study that trains on d2, d3 and d4, and predicts d0. One file is changed."""
+    for seed, name in enumerate(["d0", "d2", "d3", "d4"]):
+        protocol = im.load_protocol(name)
+        data = im.synthesize(model, protocol, noise=0.03, seed=seed, times=protocol.times(1))
+        save(replace(data, current=change(data.current)) if name == faulty else data, f"{name}.csv")
+    entries = [
+        f'{{file = "{n}.csv", protocol = "{n}"{entry * (n == faulty)}}}'
+        for n in ("d0", "d2", "d3", "d4")
+    ]
+    Path("s.toml").write_text(
+        f'model = "beattie"\nreversal = -81.61\nstarts = 2\n{options}\n'
+        f"predict = [{entries[0]}]\ntrain = [{', '.join(entries[1:])}]"
+    )
+    (cell,) = im.run_study("s.toml", "out", overwrite=True)
+    return cell
+
+
+@pytest.mark.parametrize("faulty", ["d3", "d0"], ids=["trained on", "predicted"])
+@pytest.mark.parametrize("kind", FAULTS)
+def test_fault_its_file_and_its_remedy_are_among_the_answers(folder, beattie, kind, faulty):
+    change, named, remedy = FAULTS[kind]
+    cell = run_with(beattie, faulty, change)
+    assert cell.warnings[0].kind == kind
+    assert f"In {faulty}: " in cell.answers[0] and named in cell.answers[0]
+    assert remedy in cell.answers[4] and "another model" not in cell.answers[4]
+
+
+def test_study_takes_a_delay_out_and_then_finds_no_fault(folder, beattie):
+    cell = run_with(beattie, "d3", FAULTS["delay"][0], "mask_ms = 2", ", delay_ms = 5")
+    assert not cell.warnings and "They agree" in cell.answers[2]
+    assert "A delay of 5 ms is taken out" in cell.report.read_text("utf-8")
+
+
+def test_report_gives_the_coverage_where_current_flows(folder, wang):
+    cell = run_with(wang, None, None)
+    band = pd.read_csv("out/band_beattie_d0.csv")
+    largest = band.loc[band["observed_nA"].abs().nlargest(len(band) // 10).index]
+    largest = largest[largest["observed_nA"].abs() >= band["observed_nA"].abs().max() / 20]
+    inside = largest["observed_nA"].between(*largest.filter(like="calibrated").T.to_numpy())
+    stated = pd.read_csv("out/bands.csv").set_index("band").loc["calibrated", "flowing_coverage"]
+    assert stated == pytest.approx(inside.mean(), abs=0.002)
+    assert f"{stated:.0%}" in cell.answers[3].partition("Where current flows")[2]
