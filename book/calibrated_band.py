@@ -27,7 +27,6 @@ noise = 0.03  # nA
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 level = 0.9  # the coverage asked for
 unseen = 20  # random test protocols
-large = 0.5  # nA; the size above which a current counts as large
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import beyond_figures, traces
@@ -101,8 +100,12 @@ by_hand = np.sqrt(2) * needed[order][held.searchsorted(level)]
 
 # %% [markdown]
 # That gives $\kappa$ = {eval}`sig(by_hand, 3)` and $r$ = {eval}`sig(floor)` nA. The package, which is not told the noise, finds {eval}`sig(chosen["kappa"], 3)` and
-# {eval}`sig(chosen["floor"])` nA. It has two more rules. With over eight members it leaves them out in eight groups. And it takes $d = |m|$ if that scores over 10% better on
-# the training data, as it can when the conductance is held at a wrong value.
+# {eval}`sig(chosen["floor"])` nA. It has three more rules.
+#
+# - With over eight members, it leaves them out in eight groups.
+# - It takes $d = |m|$ if that scores over 10% better on the training data. That can happen when the conductance is held at a wrong value.
+# - A member that leaves some parameters [unidentified](identifiability.md) is fitted again before $h$ is taken, with those parameters held at the pooled fit's values.
+#   Its own data leave them to chance, and chance alone could make the band several times as wide as the current. The paper's spread keeps every member as it was fitted.
 #
 # The score is the *interval score* ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). For a band from $l$ to $u$ that an observation misses by a distance $\delta$, it is the mean of
 #
@@ -138,26 +141,27 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 
 # %%
 def test_set(truth):
-    """Recordings under the held-out protocols, each with its noise-free current."""
+    """Recordings under the held-out protocols."""
     tests = []
     for i in range(unseen):
         protocol = im.random_protocol(seed=(seed, 9, i), name="held out")
         times = protocol.times(0.5)
-        test = im.synthesize(
-            truth, protocol, noise=noise, seed=(seed, 8, i), times=times
+        own_seed = seed, 8, i
+        tests.append(
+            im.synthesize(truth, protocol, noise=noise, seed=own_seed, times=times)
         )
-        tests.append((test, im.simulate(truth, protocol, times=times)))
     return tests
 
 
 wang = im.load_model("wang")
-tests = [*test_set(wang), (d0, im.simulate(wang, d0.protocol))]
+tests = [*test_set(wang), d0]
 
 
 # %% [markdown]
 # Four simpler bands are its rivals: the *spread*; the spread with $r$ added on each side; one *pooled fit* to all the recordings, with the
 # normal interval that its RMSE gives; and a *constant width* around our centre, which holds the stated share of the training data. Rest is easy to cover,
-# so *where large* gives the coverage at the samples whose true current exceeds {eval}`large` nA in size.
+# so we also give the coverage *where current flows*. Throughout this book, that means the tenth of the samples at which the observed current is largest in size.
+# Any that are below 5% of the peak are left out, which matters only for a brief current. `Band.summary` makes that choice with `flowing=True`.
 
 
 # %%
@@ -165,7 +169,7 @@ def trial(ensemble, tests):
     errors = [r.current - ensemble.predict(r).centre for r in ensemble.recordings]
     constant = np.quantile(np.abs(np.concatenate(errors)), level)
     normal, rows = norm.ppf((1 + level) / 2) * ensemble.pooled.rmse, []
-    for test, truth in tests:
+    for test in tests:
         plain, ours = ensemble.predict(test), ensemble.predict(test, coverage=level)
         r, pooled = ours.calibration["floor"], ensemble.pooled.predict(test)
         edges = {
@@ -177,21 +181,18 @@ def trial(ensemble, tests):
         }
         for name, (lower, upper) in edges.items():
             rival = replace(ours, lower=lower, upper=upper)
-            rows.append(
-                {"test": test.name, "band": name, **measure(rival, test, truth)}
-            )
+            rows.append({"test": test.name, "band": name, **measure(rival, test)})
     return pd.DataFrame(rows)
 
 
-def measure(band, test, truth):
-    inside = (band.lower <= test.current) & (test.current <= band.upper)
-    is_large = np.abs(truth) > large
+def measure(band, test):
+    everywhere = band.summary(test)
     return {
-        "coverage": inside.mean(),
-        "where large": inside[is_large].mean() if is_large.any() else None,
-        "width": band.width.mean(),
+        "coverage": everywhere["coverage"],
+        "where current flows": band.summary(test, flowing=True)["coverage"],
+        "width": everywhere["width"],
         "score": band.interval_score(test),
-        "midpoint_rmse": band.summary(test)["midpoint_rmse"],
+        "midpoint_rmse": everywhere["midpoint_rmse"],
     }
 
 
@@ -200,7 +201,7 @@ case_2 = scores.groupby(["test", "band"], sort=False).mean()
 fair = case_2.loc["held out"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(case_2, percent=["coverage", "where large"])
+show(case_2, percent=["coverage", "where current flows"])
 
 # %% [markdown]
 # :::{table}
@@ -210,8 +211,11 @@ show(case_2, percent=["coverage", "where large"])
 # :::
 #
 # On the held-out protocols ({numref}`tab-bands-case2`) the calibrated band, asked for {eval}`pct(level)`, holds
-# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations. The spread holds {eval}`pct(fair.loc["spread", "coverage"])`, and the pooled fit, which is the usual
-# practice, holds {eval}`pct(fair.loc["pooled fit", "where large"])` of the large currents. The calibrated band scores
+# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations, and the spread with the noise added holds {eval}`pct(fair.loc["spread + noise", "coverage"])`. Where current flows they hold
+# {eval}`pct(fair.loc["calibrated", "where current flows"])` and {eval}`pct(fair.loc["spread + noise", "where current flows"])`. There the pooled fit, which is the usual
+# practice, holds {eval}`pct(fair.loc["pooled fit", "where current flows"])`.
+#
+# The calibrated band scores
 # {eval}`sig(fair.loc["calibrated", "score"])` nA, against {eval}`sig(fair.loc["pooled fit", "score"])` for the pooled fit and
 # {eval}`sig(fair.loc["constant width", "score"])` for a constant width. Simply adding the noise to the spread scores a little better than ours on d0, but it falls short
 # of the level, and on the held-out protocols it scores {eval}`sig(fair.loc["spread + noise", "score"])` nA.
@@ -225,10 +229,7 @@ show(case_2, percent=["coverage", "where large"])
 
 # %%
 dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
-dial_tests = [
-    *test_set(beattie),
-    (dial.recording("d0"), im.simulate(beattie, d0.protocol)),
-]
+dial_tests = [*test_set(beattie), dial.recording("d0")]
 by_lambda = pd.concat(
     trial(dial.ensemble(factor), dial_tests).assign(factor=factor)
     for factor in dial.bands["lambda"]
@@ -244,7 +245,7 @@ by_level = pd.DataFrame(
     {"case": name, "asked for": asked} | own.predict(test, coverage=asked).summary(test)
     for name, (own, own_tests) in cases.items()
     for asked in [0.5, 0.8, 0.9, 0.95]
-    for test, _ in own_tests[:unseen]
+    for test in own_tests[:unseen]
 ).pivot_table("coverage", "asked for", "case")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -263,20 +264,20 @@ beyond_figures.coverage_against_lambda(case_1, level)
 # %% [markdown]
 # :::{figure}
 # :name: fig-calibrated-lambda
-# :alt: Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where the current is large.
+# :alt: Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where current flows.
 #
 # **Coverage in Case I**, averaged over the held-out protocols, and on d0. The grey strip is the level asked for, give or take five points.
-# **a** All samples. **b** The samples with a large current.
+# **a** All samples. **b** Where current flows.
 # :::
 #
 # No level in {numref}`tab-levels` is off by more than {eval}`f"{100 * by_level.sub(by_level.index, axis=0).abs().max().max():.0f}"` points.
-# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where the
-# current is large it covers {eval}`span(ours["where large"], pct)` there, and
-# {eval}`span(case_1.loc["d0"].loc["calibrated", "where large"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals. On the held-out protocols it is wider than it need be, and scores no better than a constant width.
+# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where
+# current flows it covers {eval}`span(ours["where current flows"], pct)` there, and
+# {eval}`span(case_1.loc["d0"].loc["calibrated", "where current flows"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals. On the held-out protocols it is wider than it need be, and scores no better than a constant width.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 averaged = case_1.groupby(["test", "band"], sort=False).mean()
-show(averaged, percent=["coverage", "where large"])
+show(averaged, percent=["coverage", "where current flows"])
 
 # %% [markdown]
 # :::{table}
@@ -303,12 +304,12 @@ with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
     doubtful = im.fit_ensemble(beattie, alike, seed=seed).predict(d0, coverage=level)
 for warning in doubtful.warnings:
     print(textwrap.fill(warning, subsequent_indent="  "))
-outcome = measure(doubtful, *tests[-1])
+outcome = measure(doubtful, d0)
 
 # %% [markdown]
 # These members never meet a second protocol. Their spread is only noise, and $\kappa$ would magnify it. So members that repeat
 # one protocol, or differ only by rounding, are left out together. If fewer than three distinct ones remain, $d$ is $|m|$.
 #
 # On d0 the band that claims {eval}`pct(level)` then holds {eval}`pct(outcome["coverage"])` of the
-# observations, and {eval}`pct(outcome["where large"])` where the current is large. Calibration
+# observations, and {eval}`pct(outcome["where current flows"])` where current flows. Calibration
 # cannot make up for training protocols that are too much alike.

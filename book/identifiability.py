@@ -115,6 +115,6 @@ show(shown, headings={"error": "its standard error"}, download=found)
 # {eval}`pct(errors["Wang", "d0"], 1)`, against up to {eval}`pct(errors["Wang"].drop("d0").max(), 1)` for the others. So at this noise and
 # sampling rate we do not reproduce the paper's remark, for which it shows no data.
 #
-# The diagnostic is local, and it assumes independent noise. It can miss a second optimum far away, and
-# on real recordings its standard errors are [too small](noise_and_discrepancy.md). Take a warning
+# The diagnostic is local, so it can miss a second optimum far away. Its standard errors allow for [correlated noise](noise_and_discrepancy.md),
+# but not for the model's error, so on real recordings they are too small. Take a warning
 # seriously, and do not take its absence as proof.

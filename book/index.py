@@ -65,23 +65,42 @@ traces.one_band(band, data.protocol, truth=truth, data=data)
 #
 # We add a [calibration](calibrated_band.md), which widens the band until it should hold a stated share of
 # what will be observed. A fair test of it needs protocols that played no part in its design.
+#
+# The spread is a band for the current without its noise. So to be fair to it, we widen it by the noise before we count the observations inside.
+# Rest is easy to cover, so we also count only *where current flows*: at the tenth of the samples where it is largest.
 
 # %%
-held_out = [im.random_protocol(seed=(seed, 9, i)) for i in range(20)]
-plain, calibrated = [], []
+from dataclasses import replace
+
+import pandas as pd
+
+held_out, rows = [im.random_protocol(seed=(seed, 9, i)) for i in range(20)], []
 for i, protocol in enumerate(held_out):
     test = im.synthesize(cell, protocol, noise=noise, seed=(seed, 8, i))
-    plain.append(ensemble.predict(test).summary(test)["coverage"])
-    calibrated.append(ensemble.predict(test, coverage=0.9).summary(test)["coverage"])
+    spread, calibrated = ensemble.predict(test), ensemble.predict(test, coverage=0.9)
+    reach = calibrated.calibration["floor"]  # it holds 90% of pure noise
+    widened = replace(spread, lower=spread.lower - reach, upper=spread.upper + reach)
+    rows.append(
+        {
+            (name, flowing): each.summary(test, flowing=flowing)["coverage"]
+            for name, each in {"spread": widened, "calibrated": calibrated}.items()
+            for flowing in (False, True)
+        }
+    )
+held = pd.DataFrame(rows)
+mean = held.mean()
 
 # %% [markdown]
-# On these {eval}`len(held_out)` held-out protocols the spread holds {eval}`pct(sum(plain) / len(plain))` of the noisy
-# observations. Asked for 90%, the calibrated band holds {eval}`pct(sum(calibrated) / len(calibrated))` on average, and
-# {eval}`span(calibrated, pct)` on single protocols. These data are synthetic. A later chapter tests it on [thirteen sets of real recordings](real_cell.md).
+# On these {eval}`len(held_out)` new protocols the spread with the noise added holds {eval}`pct(mean["spread", False])` of the observations, and the calibrated band, asked for 90%, holds
+# {eval}`pct(mean["calibrated", False])`. Where current flows they hold {eval}`pct(mean["spread", True])` and {eval}`pct(mean["calibrated", True])`. These are averages: on single protocols the calibrated
+# band holds {eval}`span(held["calibrated", False], pct)`. The data are synthetic, and a later chapter repeats the comparison on [real cells](real_cell.md).
 #
 # This book recomputes the paper at its full scale with the Python package `ionmodels`,
 # and then takes the method further. The method and the two case studies are the paper's.
 # The words, the code and any mistakes are ours.
+#
+# The default solver and search are ours too, and they are what makes the book fast. The paper used LSODA and CMA-ES.
+# The package has both of those as options, and an appendix [checks ours against them](appendix_checks.md).
 #
 # ## How to read it
 #

@@ -25,13 +25,14 @@
 seed = 0
 noise = 0.03  # nA
 noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA, for the sweep
-memories = [0, 3, 30, 300]  # ms
-repeats = 10
+cutoffs = [500, 200]  # Hz, of a filter
+memories = [3, 10, 30, 100, 300]  # ms
+studies, wrong_studies = 100, 10  # for each noise, with a right and a wrong model
 chains, iterations = 4, 20_000  # of MCMC
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import beyond_figures
-from support.text import pct, show, sig, span
+from support.text import count, pct, show, sig, span
 
 # %% [markdown]
 # ## Pooling the posteriors
@@ -51,7 +52,7 @@ import loky
 import numpy as np
 import pandas as pd
 import pints
-from scipy.signal import lfilter
+from scipy.signal import bessel, lfilter, sosfilt
 
 import ionmodels as im
 
@@ -59,9 +60,9 @@ beattie, wang = im.load_model("beattie"), im.load_model("wang")
 d0 = im.load_protocol("d0")
 
 
-def record(truth, i, sd):
+def record(truth, i, sd, interval=1.0):
     protocol = im.load_protocol(f"d{i}")
-    times = protocol.times(1.0)
+    times = protocol.times(interval)
     return im.synthesize(truth, protocol, noise=sd, seed=(seed, 3, i), times=times)
 
 
@@ -157,72 +158,138 @@ beyond_figures.noise_sweep(sweep)
 # {eval}`sig(overtaken, 1)` nA, which is as large as the current itself. For whole-cell recordings of
 # several seconds, then, discrepancy dominates, and pooling adds little.
 #
-# ## Autocorrelated noise
+# ## Noise with a memory
 #
-# Real noise has a memory, from filters and from slow drift. We give it one, as a first-order
-# autoregressive process at 1 kHz whose correlation falls by a factor of $e$ over the stated
-# time. Its standard deviation stays at {eval}`noise` nA. The Beattie model is fitted to its own data and to Wang
-# data, {eval}`repeats` times each.
+# Real noise is correlated in time, since every amplifier filters it and every baseline wanders. Neighbouring samples then repeat part of one another's noise, so they tell less than
+# their number suggests. An error bar that ignores this is too small.
+#
+# So each fit measures the correlation of its noise. It averages the residuals over blocks of 1, 2, 4, … samples, up to 150 ms. Independent noise averages away quickly as the blocks grow, and correlated
+# noise slowly. To those variances we fit white noise plus some autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
+#
+# A wrong model leaves slow residuals too, and they must not pass for noise. But noise is alike everywhere, while a model's error comes in bursts where the current changes. So a size of block counts only while
+# the residuals look like one normal distribution, at least where the current is flattest.
+#
+# Let $\Sigma$ be the covariance of the noise, and $J$ the derivatives of the fitted current by the parameters. The estimate then has the covariance
+#
+# $$
+# (J^\top J)^{-1} \, J^\top \Sigma J \, (J^\top J)^{-1} .
+# $$ (eq-sandwich)
+#
+# The diagonal of $\Sigma$ in {eq}`eq-sandwich` is the mean squared residual, so for independent noise this is the usual formula. Standard errors, `Fit.covariance`, `Fit.prediction_error` and posterior bands all come from it.
+# `Fit.aic` and `Fit.log_likelihood` still assume independent noise.
+#
+# ### Do the error bars hold?
+#
+# We try three kinds of noise, all of {eval}`noise` nA and sampled at 2 kHz. The first is white. The second has passed a four-pole Bessel filter, as in an amplifier. The third has a *memory*: it is
+# autoregressive, and its correlation falls by a factor of $e$ over the stated time.
 
 
 # %%
-def with_memory(recording, memory, rng):
-    kept = np.exp(-1 / memory) if memory else 0.0
-    shocks = rng.normal(0, noise * np.sqrt(1 - kept**2), len(recording.times))
-    errors = lfilter([1], [1, -kept], shocks, zi=[kept * rng.normal(0, noise)])[0]
-    return replace(recording, current=recording.current + errors)
+def white(samples, rng):
+    return rng.normal(size=samples)
 
 
-def trial(scenario):
-    (truth, memory), rng, rows = scenario, np.random.default_rng([seed, 6]), []
-    clean = [record(truth, i, 0) for i in range(6)]
-    with warnings.catch_warnings(action="ignore"):  # slow noise looks like an offset
-        centres = [
-            im.fit(beattie, data, seed=seed, starts=8).parameters for data in clean[1:]
-        ]
-        for _ in range(repeats):
-            unseen, *training = (with_memory(data, memory, rng) for data in clean)
-            fits, misses = [], []
-            for data, centre in zip(training, centres, strict=True):
-                fits.append(member := im.fit(beattie, data, seed=seed, start=centre))
-                misses.append(
-                    (member.parameters["g"] - centre["g"]) / member.standard_errors["g"]
-                )
-            ensemble = im.Ensemble(fits)
-            spread = ensemble.predict(unseen).width.mean()
-            held = ensemble.predict(unseen, coverage=0.9).summary(unseen)["coverage"]
-            rows.append((truth.name, memory, spread, np.mean(np.square(misses)), held))
-    return pd.DataFrame(
-        rows, columns=["data", "memory", "width", "variance ratio", "coverage"]
-    )
+def filtered(cutoff):
+    sections = bessel(4, cutoff, fs=8000, norm="mag", output="sos")
+    return lambda samples, rng: sosfilt(sections, white(4 * samples, rng))[::4]
 
 
+def remembering(memory):
+    kept = np.exp(-0.5 / memory)
+    return lambda samples, rng: lfilter([1], [1, -kept], white(samples, rng))
+
+
+kinds = {"white": white}
+kinds |= {f"filtered at {cutoff} Hz": filtered(cutoff) for cutoff in cutoffs}
+kinds |= {f"memory of {memory} ms": remembering(memory) for memory in memories}
+
+
+# %% [markdown]
+# A *study* fits the Beattie model to d2, d3 and d4, and predicts d0. For each fit we ask whether its 95% intervals hold the true parameters. We ask the same of the usual intervals, which take the noise as independent.
+#
+# We also apply the report's [test of disagreement](report.md), which asks whether the members differ by more than their noise explains. If it says so of a right model, that is a *false alarm*.
+
+
+# %%
+def usual_errors(clean):
+    """The standard errors under independent noise of the same size."""
+    errors = noise * white(len(clean.times), np.random.default_rng(seed))
+    data = replace(clean, current=clean.current + errors)
+    return pd.Series(dict(im.fit(beattie, data, starts=1).standard_errors))
+
+
+def run_studies(scenario):
+    (truth, repeats), kind = scenario
+    rng, rows = np.random.default_rng([seed, 6]), []
+    clean = [record(truth, i, 0, interval=0.5) for i in (0, 2, 3, 4)]
+    usual = pd.DataFrame([usual_errors(data) for data in clean[1:]]).to_numpy()
+    for number in range(repeats):
+        errors = [kinds[kind](len(data.times), rng) for data in clean]
+        unseen, *training = (
+            replace(data, current=data.current + noise * own / own.std())
+            for data, own in zip(clean, errors, strict=True)
+        )
+        with warnings.catch_warnings(action="ignore"):  # the table counts them
+            ensemble = im.fit_ensemble(beattie, training, starts=1)
+        misses = (ensemble.parameters - pd.Series(dict(beattie.parameters))).abs()
+        stated = pd.DataFrame([dict(fit.standard_errors) for fit in ensemble.fits])
+        row = {
+            "truth": truth.name,
+            "noise": kind,
+            "usual intervals": np.mean(misses.to_numpy() < 1.96 * usual),
+            "our intervals": np.mean(misses.to_numpy() < 1.96 * stated.to_numpy()),
+            "disagree": ensemble.disagreement.is_beyond_noise,
+            "warned": bool(ensemble.warnings),
+        }
+        if number < wrong_studies:  # these take longer, and vary less
+            band = ensemble.predict(unseen, coverage=0.9)
+            row["band"] = band.summary(unseen)["coverage"]
+            row["spread"] = ensemble.predict(unseen).width.mean()
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+scenarios = product([(beattie, studies), (wang, wrong_studies)], kinds)
 with loky.ProcessPoolExecutor() as pool:
-    trials = pd.concat(pool.map(trial, product([beattie, wang], memories)))
-means = trials.groupby(["data", "memory"]).mean()
-means["variance ratio"] **= 0.5
+    results = pd.concat(pool.map(run_studies, scenarios))
+means = results.groupby(["truth", "noise"], sort=False).mean()
+right, wrong = means.loc["beattie"], means.loc["wang"]
+within = right.drop([f"memory of {memory} ms" for memory in memories if memory > 30])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"width": "spread (nA)", "variance ratio": "scatter of g ÷ its standard error"}
-names |= {"coverage": "90% band holds", "memory": "memory (ms)"}
-show(means.rename(index=str.title, level="data"), 2, ["coverage"], headings=names)
+verdicts = right[["usual intervals", "our intervals"]].assign(
+    **{
+        "false alarms": right["disagree"],
+        "Case II found": wrong["disagree"],
+        "any warning": right["warned"],
+    }
+)
+show(verdicts, percent=verdicts.columns)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-memory
 #
-# **The Beattie model under noise with a memory**, on its own data and on Wang data. The bands are for d0.
+# **Error bars and verdicts under correlated noise.** The first two columns give the share of 95% intervals that hold the truth. The others give a share of the studies.
+# All are for the right model, except *Case II found*, which is how often the test rejects the Beattie model on Wang data.
 # :::
 #
-# Three things follow from {numref}`tab-memory`.
+# Up to a memory of 30 ms, our intervals hold {eval}`span(within["our intervals"], pct)` ({numref}`tab-memory`). The usual ones fall to {eval}`pct(within["usual intervals"].min())`.
+# In that range the test gives a false alarm in {eval}`count(round(studies * within["disagree"].sum()))` of the {eval}`studies * len(within)` studies, and it finds Case II in {eval}`span(wrong.loc[within.index, "disagree"], pct)` of its studies.
 #
-# - **Standard errors become far too small.** At the longest memory the real scatter of the
-#   conductance is {eval}`sig(means.loc[("beattie", memories[-1]), "variance ratio"])` times its standard
-#   error. Standard errors assume independent noise. So does the pooled posterior band, which has
-#   the same fault.
-# - **The spread grows even for the right model**, from
-#   {eval}`sig(means.loc[("beattie", memories[0]), "width"])` to
-#   {eval}`sig(means.loc[("beattie", memories[-1]), "width"])` nA. That is real uncertainty, but it is not
-#   discrepancy. The wrong model's spread is {eval}`span(means.loc["wang", "width"])` nA.
-# - **The calibrated band holds up**, with a coverage of {eval}`span(means["coverage"], pct)` on d0,
-#   because it never assumes that the samples are independent.
+# Much slower noise cannot be told from the model's error, and then both fail. At a memory of {eval}`memories[-1]` ms the intervals hold {eval}`pct(right["our intervals"].iloc[-1])`, and
+# {eval}`pct(right["disagree"].iloc[-1])` of the studies give a false alarm.
+#
+# There are three more limits. The memory is measured from the data, so they must last far longer than it. With under a second of data in all, a memory of several ms is measured poorly, and the intervals are somewhat too narrow.
+#
+# Here only the noise was filtered, but an amplifier's filter also delays and rounds the current. That is an error of the model, which no error bar allows for.
+# It matters if the filter is not much faster than the channel, and `mask_ms` and `delay_ms` take out only part of it.
+#
+# And the noise of the channels' own opening grows with the current, and we give the whole recording one noise. In that case only blocks of up to 26 ms are used, and the standard errors are rough.
+#
+# ### What slow noise does to the bands
+#
+# Slow noise parts the members even if the model is right. Their spread on d0 grows from {eval}`sig(right["spread"].iloc[0])` nA under white noise to {eval}`sig(right["spread"].iloc[-1])` nA at the longest memory.
+# That is real uncertainty, but it is not discrepancy. The wrong model's spread is {eval}`span(wrong["spread"])` nA.
+#
+# The calibrated band never assumes that the samples are independent. Asked for 90%, it holds {eval}`span(means["band"], pct)` of d0, over both models and every noise.

@@ -58,8 +58,8 @@ paper, reading = tables["paper"].median(), tables["reading"]
 # `ionmodels paper` runs both cases in {eval}`sig(paper["seconds"])` s on two cores, with compiled kernels and no saved
 # results. That is the median of {eval}`len(tables["paper"])` runs, and {eval}`sig(paper["seconds"] / paper["baseline"])` of one baseline start. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB.
 #
-# One baseline start on d4 takes {eval}`sig(paper["baseline"])` s. The length of a start varies with its seed, so we count 5,700 evaluations
-# as one. That is a convention, and the Beattie starts in the [checks](appendix_checks.md) are somewhat shorter. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
+# One baseline start of the Beattie model on d4 takes {eval}`sig(paper["baseline"])` s on one core. That is the median of {eval}`len(tables["paper"])` random starts, which took {eval}`span(tables["paper"]["baseline"])` s
+# and {eval}`span(tables["paper"]["evaluations"], digits=4)` evaluations. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
 # 5 at each of 16 other values, and 25 for each model of Case II.
 #
 # ## Real waveforms
@@ -82,7 +82,7 @@ show(calls.assign(**errors), 2)
 # **One trace, in calls**, and its largest error in nA against LSODA at 10⁻¹¹, restarted at each segment. The *first* trace under a protocol also prepares it.
 # :::
 #
-# A Beattie trace costs {eval}`sig(gmean(calls.loc["Beattie", "ours"]))` calls ({numref}`tab-waveforms`). The Wang model costs most, because it has one chain of
+# The first Beattie trace under a protocol is {eval}`sig(1 / gmean(calls.loc["Beattie", "ours, first"]))` times as fast as a call, and each later one {eval}`sig(1 / gmean(calls.loc["Beattie", "ours"]))` times ({numref}`tab-waveforms`). The Wang model costs most, because it has one chain of
 # five states, and a rate so fast at low voltages that many more ramps must be solved for the [look-up](methods.md). Myokit's CVODES runs at 10⁻⁸ with steps of at most 10 ms. It interpolates the
 # voltage across each jump, which adds to its error.
 #
@@ -114,6 +114,29 @@ show(cold.assign(**{"gain from a second core": shared["one"] / shared["two"]}))
 # {eval}`share(int(raced["cmaes_found"].sum()), len(raced))`.
 #
 # A second core gains less than a factor of two, since only the evaluations are shared. The result is the same for any number of cores.
+#
+# ## What the checks cost
+#
+# A fit measures its noise, and looks for [faults of its recordings](warnings.md). {numref}`tab-release` compares whole fits with those of version 0.2.0, which takes the noise as independent and looks for fewer faults.
+# The two versions run in two processes that take turns, each on one core.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+checks = (
+    tables["release"]
+    .set_index(["starts", "data"])
+    .sort_index(level=0, sort_remaining=False)
+)
+checks[["release", "today"]] *= 1000
+show(checks, 3, headings={"release": "0.2.0 (ms)", "today": "today (ms)"})
+
+# %% [markdown]
+# :::{table}
+# :name: tab-release
+#
+# **A Beattie fit, with its standard errors and warnings**, as the median of nine rounds. The synthetic data are d4 at 10 kHz. The real cells are the sine-wave and inactivation recordings of the [thirteen sets](real_cell.md).
+# :::
+#
+# The checks take a few milliseconds, which shows most in a fit from one start. A suspected fault costs more, since it is mended on trial and fitted again. The clipped current is such a case, and so are some of the real cells.
 #
 # ## A trace, an objective and a Jacobian
 #

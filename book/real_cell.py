@@ -34,6 +34,8 @@ level = 0.9  # the coverage asked for
 levels = [0.5, 0.8, 0.9, 0.95]  # others to check
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from html import escape
+
 from IPython.display import HTML, Markdown, display
 from support import cell_figures, explore
 from support.text import count, listed, pct, share, show, sig, span
@@ -66,7 +68,8 @@ from scipy.stats import gmean, norm
 
 import ionmodels as im
 
-warnings.simplefilter("ignore", UserWarning)  # the tables count what matters
+warned = []  # there are many, so we collect them, and list them at the end
+warnings.showwarning = lambda warning, *_, **__: warned.append(warning)
 BEATTIE = Path("..", os.environ.get("IONMODELS_DATA") or "data/beattie2018")
 KEMP = Path("..", os.environ.get("IONMODELS_KEMP") or "data/kemp2021")
 
@@ -191,17 +194,17 @@ if five:
 # ## Does the band keep its word?
 #
 # We ask for the [calibrated band](calibrated_band.md) at several levels, and count the observations inside it ({numref}`fig-cell-coverage`).
+# Every figure in this section and the next is for the band as the package gives it. These thirteen sets helped us to choose its form, so they flatter it.
 
 
 # %%
 def measure(band, recording):
-    inside = (band.lower <= recording.current) & (recording.current <= band.upper)
-    size = np.abs(recording.current)
+    everywhere = band.summary(recording)
     return {
-        "coverage": inside.mean(),
-        "where large": inside[size >= np.quantile(size, 0.9)].mean(),
+        "coverage": everywhere["coverage"],
+        "where current flows": band.summary(recording, flowing=True)["coverage"],
         "score": band.interval_score(recording),
-        "rmse": band.summary(recording)["midpoint_rmse"],
+        "rmse": everywhere["midpoint_rmse"],
     }
 
 
@@ -243,65 +246,144 @@ if ready:
         f"potentials on average, and {span(on_beats, pct)} in single sets. Lower levels "
         f"are less exact: asked for {pct(min(levels))}, it holds {span(half, pct)}. "
         f"On the other protocols the mean is {pct(elsewhere.mean())}, but single cases run "
-        f"from {span(elsewhere, pct)}. So the band is right on average, and can be far off "
+        f"from {span(elsewhere, pct)}. The worst is the {elsewhere.idxmin()[1]} protocol of "
+        f"{elsewhere.idxmin()[0]}. So the band is right on average, and can be far off "
         "for one recording."
     )
 
 
 # %% [markdown]
-# Its rivals in {numref}`tab-cell-bands` are the paper's *spread*; one *pooled fit* to all the training recordings, with the normal interval that its RMSE gives; and a *constant width* around our
-# centre, which holds the stated share of the training data.
+# {numref}`tab-cell-sets` has each set. Most samples lie at rest, where any band does well. So it also gives the coverage *where current flows*, which is at the tenth of the samples where the current is largest.
 
 
 # %%
-def rivals(ensemble, ap):
+def loose_members(ensemble):
+    pairs = zip(ensemble.names, ensemble.fits, strict=True)
+    loose = [
+        f"{n}: {' '.join(fit.unidentified)}" for n, fit in pairs if fit.unidentified
+    ]
+    return "; ".join(loose) or "none"
+
+
+if ready:
+    beats = {name: groups["ap"][0] for name, groups in data.items()}
+    sets = pd.DataFrame(
+        measure(ensembles[name, "ap"].predict(ap, coverage=level), ap)
+        | {"set": name, "unidentified": loose_members(ensembles[name, "ap"])}
+        for name, ap in beats.items()
+    ).set_index("set")
+    sets["worst other protocol"] = elsewhere.groupby("set").min()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    shares = ["coverage", "where current flows", "worst other protocol"]
+    display(show(sets[[*shares, "score", "unidentified"]], 3, shares))
+else:
+    missing()
+
+# %% [markdown]
+# :::{table}
+# :name: tab-cell-sets
+#
+# **The calibrated band on each set's action potentials.** *Worst other protocol* is the lowest coverage when a training protocol is predicted instead. The last column names
+# each member that leaves parameters [unidentified](identifiability.md).
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    flows = sets["where current flows"]
+    say(
+        f"Where current flows, the band holds {pct(flows.mean())} on average, and "
+        f"{span(flows, pct)} in single sets. A member is unidentified in "
+        f"{share(int((sets['unidentified'] != 'none').sum()), len(sets))} sets."
+    )
+
+
+# %% [markdown]
+# ## Against its rivals
+#
+# {numref}`tab-cell-bands` compares the calibrated band with five others.
+#
+# - The paper's **spread** is a band for the current without its noise, so noisy observations are no fair test of it.
+# - **Spread + noise** is the fair form. It adds the calibrated band's floor to each side, which is wide enough for the noise alone.
+# - One **pooled fit** to all the training recordings, with the normal interval that its RMSE gives, is the usual practice.
+# - A **constant width** around our centre holds the stated share of the training data.
+# - The **jackknife+** of [Barber et al. (2021)](https://doi.org/10.1214/20-AOS1965) is a method of conformal prediction. We use its form for folds, CV+, with each member's recordings as a fold.
+#   A fit that leaves out a fold misses that fold by some errors. Adding them to its new prediction gives candidates for the upper edge, and the edge is a quantile of all the folds' candidates.
+#
+# The jackknife+ comes with a guarantee if new samples are like the old ones. Samples from a new protocol are not, so here it is one more heuristic.
+
+
+# %%
+def leave_each_out(ensemble):
+    """For each member, a fit to the recordings of the others."""
+    return [
+        im.fit(
+            beattie,
+            [r for r in ensemble.recordings if r not in member.recordings],
+            start=ensemble.pooled.parameters,
+        )
+        for member in ensemble.fits
+    ]
+
+
+def jackknife_plus(ensemble, left_out, ap):
+    """A hundred quantiles stand for each fold's errors, so the folds count alike."""
+    below, above = [], []
+    for member, fit in zip(ensemble.fits, left_out, strict=True):
+        missed = np.concatenate([r.current - fit.predict(r) for r in member.recordings])
+        errors = np.quantile(np.abs(missed), np.arange(0.005, 1, 0.01))
+        predicted = fit.predict(ap)[:, None].astype(np.float32)
+        below.append(predicted - errors.astype(np.float32))
+        above.append(predicted + errors.astype(np.float32))
+    lower = np.quantile(np.hstack(below), 1 - level, axis=1)
+    return lower, np.quantile(np.hstack(above), level, axis=1)
+
+
+def rivals(ensemble, left_out, ap):
     plain, ours = ensemble.predict(ap), ensemble.predict(ap, coverage=level)
+    floor, pooled = ours.calibration["floor"], ensemble.pooled.predict(ap)
+    normal = norm.ppf((1 + level) / 2) * ensemble.pooled.rmse
     errors = [r.current - ensemble.predict(r).centre for r in ensemble.recordings]
     constant = np.quantile(np.abs(np.concatenate(errors)), level)
-    pooled, normal = (
-        ensemble.pooled.predict(ap),
-        norm.ppf((1 + level) / 2) * ensemble.pooled.rmse,
-    )
+    edges = {
+        "spread": (plain.lower, plain.upper),
+        "spread + noise": (plain.lower - floor, plain.upper + floor),
+        "pooled fit": (pooled - normal, pooled + normal),
+        "constant width": (ours.centre - constant, ours.centre + constant),
+        "jackknife+": jackknife_plus(ensemble, left_out, ap),
+        "calibrated": (ours.lower, ours.upper),
+    }
     return {
-        "spread": replace(ours, lower=plain.lower, upper=plain.upper),
-        "pooled fit": replace(ours, lower=pooled - normal, upper=pooled + normal),
-        "constant width": replace(
-            ours, lower=ours.centre - constant, upper=ours.centre + constant
-        ),
-        "calibrated": ours,
+        kind: replace(ours, lower=lower, upper=upper)
+        for kind, (lower, upper) in edges.items()
     }
 
 
 def summary(by_set):
     return {
         "coverage": by_set["coverage"].mean(),
+        "where current flows": by_set["where current flows"].mean(),
         "points off": 100 * (by_set["coverage"] - level).abs().mean(),
         "lowest": by_set["coverage"].min(),
         "score": gmean(by_set["score"]),
+        "rmse": gmean(by_set["rmse"]),
     }
 
 
 if ready:
-    beats = {name: groups["ap"][0] for name, groups in data.items()}
-    bands = {name: rivals(ensembles[name, "ap"], beats[name]) for name in data}
+    folds = {name: leave_each_out(ensembles[name, "ap"]) for name in data}
+    bands = {n: rivals(ensembles[n, "ap"], folds[n], beats[n]) for n in data}
     scores = {
-        kind: pd.DataFrame(
-            {name: measure(bands[name][kind], beats[name]) for name in data}
-        ).T
-        for kind in ["spread", "pooled fit", "constant width", "calibrated"]
+        kind: pd.DataFrame({n: measure(bands[n][kind], beats[n]) for n in data}).T
+        for kind in next(iter(bands.values()))
     }
-    compared = pd.DataFrame(
-        {
-            kind: summary(own)
-            | {"where large": own["where large"].mean(), "rmse": gmean(own["rmse"])}
-            for kind, own in scores.items()
-        }
-    ).T
+    compared = pd.DataFrame({kind: summary(own) for kind, own in scores.items()}).T
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
     headings = {"score": "score (nA)", "rmse": "midpoint RMSE (nA)"}
-    percent = ["coverage", "lowest", "where large"]
+    percent = ["coverage", "lowest", "where current flows"]
     display(show(compared.rename_axis("band"), 3, percent, headings=headings))
 else:
     missing()
@@ -310,21 +392,26 @@ else:
 # :::{table}
 # :name: tab-cell-bands
 #
-# **Four bands on the action potentials**, over all the sets. *Points off* is the mean distance of a set's coverage from the level. *Where large* is the coverage of the largest tenth of
-# the observations. The score and the RMSE are geometric means. The midpoint of the last two bands is `Band.centre`.
+# **Six bands on the action potentials**, over all the sets. *Points off* is the mean distance of a set's coverage from the level.
+# The [interval score](calibrated_band.md) and the RMSE are geometric means, and lower is better.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
     score, rmse = compared["score"], compared["rmse"]
     wins = int((scores["calibrated"]["rmse"] < scores["spread"]["rmse"]).sum())
-    large = compared["where large"]
+    held, flowing = compared["coverage"], compared["where current flows"]
     say(
-        f"The calibrated band's score is {sig(score['calibrated'] / score['pooled fit'])} "
-        f"of the pooled fit's, and {sig(score['calibrated'] / score['constant width'])} of "
-        "the constant width's. Where the current is large it holds "
-        f"{pct(large['calibrated'])}, and the pooled fit {pct(large['pooled fit'])}. "
-        f"The centre's error is {pct(1 - rmse['calibrated'] / rmse['spread'])} lower "
+        f"Over all the samples, the spread with the noise added holds "
+        f"{pct(held['spread + noise'])}, and the calibrated band {pct(held['calibrated'])}. "
+        f"The larger gap is where current flows: {pct(flowing['spread + noise'])} against "
+        f"{pct(flowing['calibrated'])}. The calibrated band's score is "
+        f"{sig(score['calibrated'] / score['spread + noise'])} times this rival's.\n\n"
+        f"The jackknife+ is the closest rival in coverage, with {pct(held['jackknife+'])} of "
+        f"all the samples and {pct(flowing['jackknife+'])} where current flows. But it adds the "
+        "same errors at rest as at a peak, so the calibrated band's score is "
+        f"{sig(score['calibrated'] / score['jackknife+'])} times its score.\n\n"
+        f"Our centre's error is {pct(1 - rmse['calibrated'] / rmse['spread'])} lower "
         f"than that of the spread's midpoint, and it is lower in {share(wins, len(data))} sets."
     )
 
@@ -386,10 +473,41 @@ else:
 # out of the yellow band; the blue, calibrated band always comes from all three. In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
-# ## Which figures chose the form
+# ## A cell with two unidentified members
 #
-# All of the above did. We looked at the scores and the coverage of these thirteen sets at 90% while we chose the band's form, so those figures flatter it.
-# For a fairer one we make the choice again without each cell in turn, and score the winner on that cell. The two sets of a Kemp cell are left out together.
+# Beattie's cell 4 is not among the thirteen sets. Two of its three members are unidentified, which sends their predictions far apart. For the calibrated band, the package holds such parameters
+# at the pooled fit's values. We had this cell in view when we added that rule, so it illustrates the rule and does not test it.
+
+# %%
+try:
+    four = beattie_set(16708060, 21.7)
+except FileNotFoundError:
+    four = None
+else:
+    (fourth_ap,) = four.pop("ap")
+    loose = im.fit_ensemble(beattie, four, seed=seed)
+    wide, narrow = (
+        loose.predict(fourth_ap, **kind).summary(fourth_ap, flowing=True)
+        for kind in ({}, {"coverage": level})
+    )
+    typical = np.sort(np.abs(fourth_ap.current))[-len(fourth_ap.times) // 10 :].mean()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if four:
+    say(
+        f"The unidentified parameters are these: {loose_members(loose)}. Where current flows, "
+        f"the spread is {sig(wide['width'] / typical)} times as wide as the current is large. "
+        f"The calibrated band is {sig(narrow['width'] / typical)} times as wide, and holds "
+        f"{pct(narrow['coverage'])} of the observations there."
+    )
+else:
+    missing()
+
+# %% [markdown]
+# ## How much did choosing the form flatter it?
+#
+# We looked at the scores and the coverage of the thirteen sets while we chose the band's form. To see how much that matters, we make a choice again without each cell in turn, and score the winner on that cell.
+# The two sets of a Kemp cell are left out together. This tests the way of choosing. Its winners need not be the package's form, so its figures are not those of the package's band.
 #
 # The candidates are every combination of a centre, a doubt, a weight on the samples and an allowance, in the terms of the [band's formula](calibrated_band.md).
 
@@ -421,14 +539,7 @@ def try_forms(name):
         ensembles[name, "ap"],
         bands[name]["calibrated"].calibration["floor"],
     )
-    left_out = [
-        im.fit(
-            beattie,
-            [r for r in ensemble.recordings if r not in fit.recordings],
-            start=ensemble.pooled.parameters,
-        )
-        for fit in ensemble.fits
-    ]
+    left_out = folds[name]
     train = pd.concat(
         signs(ensemble, left_out, fit.recordings) for fit in ensemble.fits
     )
@@ -468,7 +579,6 @@ if ready:
         )
         held_out.append(own[own["form"] == winner])
     held_out = pd.concat(held_out)
-    fair = summary(held_out)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -488,16 +598,18 @@ else:
 # :::{table}
 # :name: tab-cell-held-out
 #
-# **Each set under the form that the other cells chose**, beside the package's form. That is "left out, both, 0.5, 1.41".
+# **Each set under the form that the other cells chose**, beside the package's band. A form lists its centre, its doubt, the power of the doubt that weights the samples, and the allowance.
+# The package has the centre from fits that leave a member out, both measures of doubt, a power of 0.5 and an allowance of √2.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
+    allowed = sorted({f"{form[-1]:g}" for form in held_out["form"]})
     say(
-        f"**On cells that had no say in that choice, a band asked for {pct(level)} holds "
-        f"{pct(fair['coverage'])}.** It is {sig(fair['points off'])} points off on average, and "
-        f"its lowest coverage is {pct(fair['lowest'])}. Its score is "
-        f"{sig(fair['score'] / compared.loc['calibrated', 'score'], 3)} times that of the package's form."
+        f"On cells that had no say in the choice, the winners hold "
+        f"{pct(held_out['coverage'].mean())} on average, and {pct(held_out['coverage'].min())} "
+        f"at the least. Their allowance is {listed(allowed)}, where the package's is √2. Their "
+        f"score is {sig(gmean(held_out['score']) / score['calibrated'], 3)} times the package's."
     )
 
 
@@ -564,7 +676,23 @@ if ready:
 # %% [markdown]
 # The files do not say in which order the protocols were run, so we cannot tell whether these conductances fell with time.
 #
+# ## What the package warned of
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    texts = {str(warning): getattr(warning, "kind", "other") for warning in warned}
+    counts = pd.Series(texts).value_counts()
+    kinds = listed(f"{number} of the kind `{kind}`" for kind, number in counts.items())
+    say(f"All the fits of this chapter gave {len(texts)} different warnings: {kinds}.")
+    items = "".join(f"<li>{escape(text)}</li>" for text in texts)
+    display(HTML(f"<details><summary>Show them</summary><ul>{items}</ul></details>"))
+else:
+    missing()
+
+# %% [markdown]
+# [Warnings](warnings.md) explains each kind.
+#
 # ## What to conclude
 #
-# On action potentials the band comes near its stated coverage in both laboratories, and errs on the wide side. For one step protocol in one cell it can be far off.
+# On action potentials the band comes near its stated coverage in both laboratories, and errs on the wide side. Where current flows it falls a little short, though less than its rivals do. For one step protocol in one cell it can be far off.
 # These are eight cells of one channel, fitted with one model, so check the band on a protocol of your own that no member was trained on.

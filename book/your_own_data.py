@@ -231,35 +231,36 @@ def record(i, junction=0, leak=0, resistance=0, rundown=0):
     return im.Recording(command, current + leak * voltage + noise, test.reversal, times)
 
 
-rows, flowing = {}, np.abs(im.simulate(model, test.protocol)) > 0.3
+rows = {}
 for name, fault in faults.items():
     with warnings.catch_warnings(action="ignore"):  # they are counted below
         faulty = im.fit_ensemble(
             model, [record(i, **fault) for i in range(3)], seed=seed
         )
-        is_warned = bool(faulty.warnings) or im.measure_drift(faulty).falls
+        kinds = {warning.kind for warning in faulty.warnings}
+        if im.measure_drift(faulty).falls:
+            kinds.add("rundown")
     ninety = faulty.predict(test, coverage=0.9)
-    inside = (ninety.lower <= test.current) & (test.current <= ninety.upper)
     rows[name] = {
         "width": ninety.width.mean(),
-        "data inside": inside.mean(),
-        "where it flows": inside[flowing].mean(),
-        "warning": "yes" if is_warned else "no",
+        "data inside": ninety.summary(test)["coverage"],
+        "where current flows": ninety.summary(test, flowing=True)["coverage"],
+        "warning": ", ".join(sorted(kinds)) or "none",
     }
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 costs = pd.DataFrame.from_dict(rows, "index").rename_axis("fault")
-show(costs, 2, ["data inside", "where it flows"])
+show(costs, 2, ["data inside", "where current flows"])
 
 # %% [markdown]
 # :::{table}
 # :name: tab-own-faults
 #
-# **The 90% band of a right model, trained on faulty recordings.** The current *flows* where it is over ten times the noise. A steady fall in conductance counts as a warning, as it does in a study.
+# **The 90% band of a right model, trained on faulty recordings.** Current *flows* at the tenth of the samples where it is largest. A steady fall in conductance counts as a warning, as it does in a study.
 # :::
 #
-# In {numref}`tab-own-faults` the band seems sound over the whole protocol, much of which is rest. But where the current flows it holds {eval}`pct(costs["where it flows"].iloc[1])` of the data after a
-# junction potential and {eval}`pct(costs["where it flows"].iloc[3])` after series resistance, and neither gives a warning. So see to each of these yourself:
+# In {numref}`tab-own-faults` the band seems sound over the whole protocol, much of which is rest. But where current flows it holds {eval}`pct(costs["where current flows"].iloc[1])` of the data after a
+# junction potential and {eval}`pct(costs["where current flows"].iloc[3])` after series resistance, and the second gives no warning. A junction potential shows only if it moves the voltage at which the current reverses. So see to each of these yourself:
 #
 # Junction potential
 # : Calculate it from your solutions, and set `junction` to the mV that must be subtracted from the command. Leave it out if the amplifier or the file has corrected for it already.

@@ -177,12 +177,11 @@ tests = [record_from(cell, steps(4, i), 5, i) for i in range(10)]
 held = [ensemble.predict(t, coverage=level).summary(t)["coverage"] for t in tests]
 
 band = ensemble.predict(unseen, coverage=level)
-inside = (band.lower <= unseen.current) & (unseen.current <= band.upper)
-at_peaks = inside[abs(truth) > 0.1 * true_peaks[0]].mean()
+at_peaks = band.summary(unseen, flowing=True)["coverage"]
 
 # %% [markdown]
 # Asked for {eval}`pct(level)`, it holds {eval}`span(held, pct)` of the samples of the step protocols. But a sodium current is near zero for most of the time,
-# and those samples are easy. Where the current of the beats exceeds a tenth of its peak, the band holds {eval}`pct(at_peaks)`. For a brief current, judge a band where the current flows.
+# and those samples are easy. In the beats, [where current flows](calibrated_band.md), the band holds {eval}`pct(at_peaks)`. That is the figure by which to judge a band for a brief current.
 #
 # ## Choose what is fitted
 #

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import signal
 
+_SETTLING = 4000  # samples, after which a filter has forgotten that it started at rest
+
 
 def white(count, interval, rng):
     return rng.normal(size=count)
@@ -13,8 +15,9 @@ def bessel(hertz):
 
     def make(count, interval, rng):
         sections = signal.bessel(4, hertz, fs=4000 / interval, norm="mag", output="sos")
-        noise = signal.sosfilt(sections, rng.normal(size=4 * count))[::4]
-        return noise / noise.std()
+        response = signal.sosfilt(sections, signal.unit_impulse(_SETTLING))
+        noise = signal.sosfilt(sections, rng.normal(size=_SETTLING + 4 * count))
+        return noise[_SETTLING::4] / np.linalg.norm(response)
 
     return make
 

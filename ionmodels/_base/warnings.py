@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from types import SimpleNamespace
 from typing import Any
 
+_MANY = 10  # warnings at once, of which those that are alike are issued as one
 _Receiver = Callable[[Iterable[Any]], object]
 _receiver: ContextVar[_Receiver | None] = ContextVar("receiver", default=None)
 
@@ -54,7 +55,8 @@ def issue(notices: Iterable[Notice]) -> None:
     if receiver := _receiver.get():
         receiver(notices)
         return
-    for notice in notices:
+    notices = list(notices)
+    for notice in without_likes(notices) if len(notices) > _MANY else notices:
         category = IdentifiabilityWarning if notice.kind == "unidentified" else UserWarning
         warning: Any = category(str(notice))
         warning.kind, warning.effect = notice.kind, notice.effect

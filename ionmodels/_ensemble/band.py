@@ -157,8 +157,8 @@ class Band:
         apart = np.abs(other.voltage(self.times) - self._protocol.voltage(self.times))
         if (share := np.mean(apart > _APART)) > _OFTEN:
             raise ValueError(
-                f"the band is for protocol {self._protocol.name}, but {name} was recorded under "
-                f"{other.name}, whose voltage differs at {share:.0%} of the samples; "
+                f"{name} has another protocol than the band: {other.name!r} differs from "
+                f"{self._protocol.name!r} at {share:.0%} of the samples; "
                 "predict(recording) gives the band for a recording"
             )
 

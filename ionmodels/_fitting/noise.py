@@ -16,7 +16,7 @@ take all the blocks of up to 26 ms, and leave out only the largest differences.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -44,6 +44,7 @@ _ERROR_GROWTH = 4  # the power of the block's size with which a smooth error's v
 _MEMORIES_PER_OCTAVE = 2
 # In chi-squared: what any memory must gain, and what each further doubling of it must.
 _COST_OF_MEMORY, _COST_OF_DOUBLING = 12.0, 1.5
+_NO_SEAMS = np.empty(0, int)
 _LAG = 2.0  # ms, which is beyond the memory of an amplifier's filter
 
 
@@ -62,6 +63,14 @@ class Noise(NamedTuple):
     def long_run_variance(self) -> float:
         """That of independent noise which would move a long mean as much."""
         return self.independent + float(np.sum(self.variances / np.tanh(0.5 / self.memories)))
+
+
+class _Windows(NamedTuple):
+    """Runs of three blocks of one size."""
+
+    size: int
+    firsts: Array  # the first sample of each
+    squares: Array  # of the second differences, scaled so that independent noise gives its variance
 
 
 class _Scale(NamedTuple):
@@ -83,17 +92,22 @@ def noise_of_each(recordings: Sequence[Recording], fitted: Sequence[Array]) -> l
     for (interval, _), group in groups.items():
         values = _joined([fitted[i] for i in group])
         residuals = _joined([recordings[i].current for i in group]) - values
-        found |= dict.fromkeys(group, measure_noise(values, residuals, interval))
+        seams = np.cumsum([len(fitted[i]) for i in group[:-1]], dtype=int)
+        found |= dict.fromkeys(group, measure_noise(values, residuals, interval, seams))
     return [found[i] for i in range(len(recordings))]
 
 
-def measure_noise(fitted: Array, residuals: Array, interval: float) -> Noise:
-    """From samples that lie ``interval`` ms apart."""
-    scales = list(_scales(fitted, residuals, _LONGEST_BLOCK / interval))
+def measure_noise(
+    fitted: Array, residuals: Array, interval: float, seams: Array = _NO_SEAMS
+) -> Noise:
+    """From samples that lie ``interval`` ms apart. A new sweep starts at each of the ``seams``."""
+    scales = list(_scales(fitted, _second_differences(residuals, seams, _LONGEST_BLOCK / interval)))
     if not scales:
         return Noise(float(np.mean(residuals**2)))
     if not scales[-1].is_noise and 2 ** (len(scales) - 1) * interval < _TOO_SHORT_FOR_ERROR:
-        scales = list(_uneven_scales(residuals, _LONGEST_UNEVEN_BLOCK / interval))
+        scales = list(
+            _uneven_scales(_second_differences(residuals, seams, _LONGEST_UNEVEN_BLOCK / interval))
+        )
     usable = [scale for scale in scales if scale.is_noise]
     variances = np.array([scale.variance for scale in usable])
     if len(usable) < 3 or not variances.all():
@@ -127,9 +141,9 @@ def _joined(arrays: list[Array]) -> Array:
     return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
-def _scales(fitted: Array, residuals: Array, longest: float) -> Iterator[_Scale]:
+def _scales(fitted: Array, windows: Iterable[_Windows]) -> Iterator[_Scale]:
     """Up to the first size of block that is not only noise."""
-    for size, firsts, squares in _second_differences(residuals, longest):
+    for size, firsts, squares in windows:
         scale = _normal_variance(squares)
         if not scale.is_noise:
             at_edges = fitted.take(firsts + size * np.arange(4)[:, None], mode="clip")
@@ -139,20 +153,26 @@ def _scales(fitted: Array, residuals: Array, longest: float) -> Iterator[_Scale]
             return
 
 
-def _uneven_scales(residuals: Array, longest: float) -> Iterator[_Scale]:
+def _uneven_scales(windows: Iterable[_Windows]) -> Iterator[_Scale]:
     """For noise whose level changes."""
-    for _, _, squares in _second_differences(residuals, longest):
+    for _, _, squares in windows:
         smallest = np.sort(squares)[: round(_KEPT * len(squares))]
         yield _Scale(smallest.mean() / _KEPT_VARIANCE, len(squares), True, False)
 
 
-def _second_differences(residuals: Array, longest: float) -> Iterator[tuple[int, Array, Array]]:
-    """For blocks of 1, 2, 4, ... samples: the size, and each window's first sample and square."""
+def _second_differences(residuals: Array, seams: Array, longest: float) -> Iterator[_Windows]:
+    """For blocks of 1, 2, 4, ... samples."""
     sums, size = residuals, 1
     while len(sums) - 2 >= _FEWEST_WINDOWS and size <= max(longest, 8):
         stride = math.ceil((len(sums) - 2) / _MOST_WINDOWS)
         differences = sums[:-2:stride] - 2 * sums[1:-1:stride] + sums[2::stride]
-        yield size, size * np.arange(0, len(sums) - 2, stride), differences**2 / (6 * size)
+        firsts = size * np.arange(0, len(sums) - 2, stride)
+        if len(seams):
+            # Smooth noise jumps at a seam. Once most windows span one, it is part of the noise.
+            is_whole = seams.searchsorted(firsts, "right") == seams.searchsorted(firsts + 3 * size)
+            if is_whole.sum() >= max(len(firsts) / 2, _FEWEST_WINDOWS):
+                firsts, differences = firsts[is_whole], differences[is_whole]
+        yield _Windows(size, firsts, differences**2 / (6 * size))
         sums = sums[:-1:2] + sums[1::2]
         size *= 2
 
@@ -191,14 +211,20 @@ def _fit_memories(variances: Array, errors: Array, has_error: bool) -> Noise:
     memories, of_memories = _expected_variances(len(variances))
     sizes = 2.0 ** np.arange(len(variances))
     of_error = (sizes / sizes[-1]) ** _ERROR_GROWTH if has_error else np.zeros(len(sizes))
-    terms = np.c_[of_error, np.ones(len(sizes)), of_memories]
-    first = 0
-    while first + 2 < len(variances) and variances[first + 1] > _STEEPEST_RISE * variances[first]:
-        first += 1
+    # No memory rises as steeply as a filter does, so the fit starts where such a rise has ended.
+    is_steep = variances[1:] > _STEEPEST_RISE * variances[:-1]
+    ends = np.flatnonzero(is_steep[:-1] & ~is_steep[1:]) + 1
+    first = ends[-1] if len(ends) else 0
+    of_independent = np.ones(len(sizes))
+    if first:  # the smaller blocks have ruled out independent noise, and much shorter memories
+        of_independent[:] = 0
+        is_possible = memories >= sizes[first] / 4
+        memories, of_memories = memories[is_possible], of_memories[:, is_possible]
+    terms = np.c_[of_error, of_independent, of_memories]
     design, target = (terms / (variances * errors)[:, None])[first:], 1 / errors[first:]
 
     weights, misfit = nnls(design[:, :2], target)
-    best, lowest = Noise(float(weights[1])), misfit**2
+    best, lowest = Noise(float(weights[1])), math.inf if first else misfit**2
     longest = sizes[-1] / 2 if has_error else sizes[-1]
     for count in range(1, np.count_nonzero(memories <= longest) + 1):
         cost = _COST_OF_MEMORY + _COST_OF_DOUBLING * count / _MEMORIES_PER_OCTAVE

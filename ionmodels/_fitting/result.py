@@ -125,7 +125,10 @@ class Fit:
     def warnings(self) -> tuple[Notice, ...]:
         """What `fit` warned of. The faults that move the result most come first."""
         space = partial(_search_space, self)
-        trial = Trial(self.model, space, self._freedom.leak, self.corrected, self.parameters)
+        scales = {r.name: c.scale for r, c in zip(self.recordings, changes_of(self), strict=True)}
+        trial = Trial(
+            self.model, space, self._freedom.leak, self.corrected, self.parameters, scales
+        )
         errors = {k: v for k, v in self.standard_errors.items() if k not in self.unidentified}
         found = [*find_faults(trial, self.recordings, errors)]
         if self.unidentified:

@@ -132,6 +132,15 @@ def find_delay(protocols: Sequence[Protocol], edges: Sequence[Array], interval: 
     return delay if votes[first] > rivals else 0.0
 
 
+def earliest_edge(protocols: Sequence[Protocol], edges: Sequence[Array]) -> float:
+    """The least ms from a jump to an edge, or 0 if some edge is on time or there are too few."""
+    if sum(map(len, edges)) < _FEWEST_VOTES:
+        return 0.0
+    lags = np.hstack(list(map(_lags, protocols, edges)))[0]
+    earliest = float(lags[lags > -_CALM].min(initial=np.inf))
+    return earliest if _SHORTEST_DELAY < earliest < np.inf else 0.0
+
+
 def _lags(protocol: Protocol, edges: Array) -> Array:
     """Two rows: the time from each jump to each edge, and 1 if they are in the same direction."""
     onsets, steepest = find_jumps(protocol)

@@ -75,6 +75,8 @@ class Model:
     notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        if getattr(self.parameters, "ndim", None) == 1:  # a pandas Series
+            set_fields(self, parameters=checks.mapping("parameters", self.parameters))
         self._check_shapes()
         values = {k: checks.finite(f"parameter {k}", value) for k, value in self.parameters.items()}
         set_fields(

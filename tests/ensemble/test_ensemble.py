@@ -173,7 +173,7 @@ def test_posterior_interval_has_the_mixtures_quantiles_however_wide_a_member_is(
 def test_band_refuses_data_from_another_protocol(discrepant, wang_data):
     band = discrepant.predict(wang_data[2])
     for score in band.summary, lambda data: band.interval_score(data, coverage=0.9):
-        with pytest.raises(ValueError, match=r"band is for protocol d2, but data .* under d4"):
+        with pytest.raises(ValueError, match="another protocol .* 'd4' differs from 'd2'"):
             score(wang_data[4])
 
 
@@ -192,3 +192,10 @@ def test_a_row_of_parameters_serves_as_a_mapping(discrepant, beattie, wang_data)
     assert given.parameters == as_dicts.parameters
     simulated = im.simulate(beattie, data.protocol, parameters=row)
     assert np.array_equal(simulated, discrepant.fits[0].predict(data.protocol))
+
+
+def test_file_with_what_the_reader_saw_opens_whole():
+    ensemble = im.load_ensemble(Path(__file__).parents[1] / "fixtures/ensemble-v1-as-read.npz")
+    assert [warning.kind for warning in ensemble.recordings[1].warnings] == ["reading"]
+    # The mask hides this delay, so only the stored edges can show it.
+    assert "delay_ms=4," in ensemble.warnings[0]

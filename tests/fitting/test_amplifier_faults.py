@@ -219,3 +219,58 @@ def test_warnings_are_strings_whose_kinds_last(tmp_path, beattie):
         (warning,) = again.warnings
         assert isinstance(warning, str) and warning == str(caught[1].message)
         assert (warning.kind, again.recordings[1].warnings[0].kind) == ("delay", "reading")
+
+
+def test_wrong_model_of_a_current_that_never_reverses_is_not_a_wrong_reversal_potential():
+    model = im.load_model(GRAY_FRANZ)
+    bent = replace(model, current=f"({model.current}) / (1 + exp((V + 10) / 25))")
+    assert "reversal" not in sodium_kinds(model, sodium_family(bent))
+    shifted = [replace(sweep, reversal=50) for sweep in sodium_family(model)]
+    assert sodium_kinds(model, shifted, free=["g", "V_m"]) == {"reversal"}
+
+
+def sodium_family(truth, highest=20, late=0.0):
+    sweeps = []
+    for i, voltage in enumerate(range(-60, highest + 1, 10)):
+        protocol = im.Protocol([(8, -120, -120), (15, voltage, voltage), (4, -120, -120)], -120)
+        times = protocol.times(0.02)
+        current = im.simulate(truth, protocol, times=(times - late).clip(0))
+        noise = np.random.default_rng(i).normal(0, 0.02, len(times))
+        sweeps.append(im.Recording(protocol, current + noise, truth.reversal, times))
+    return sweeps
+
+
+def sodium_kinds(model, sweeps, **options):
+    warnings = fit_quietly(model, sweeps, starts=1, **options).warnings
+    return {warning.kind for warning in warnings} - {"unidentified"}
+
+
+@pytest.mark.parametrize("late", [0.4, 1, 3])
+def test_delay_of_a_sodium_current_is_named(late):
+    model = im.load_model(GRAY_FRANZ)
+    warning = only_warning(model, sodium_family(model, late=late))
+    found = float(re.search(r"delay_ms=([\d.]+)", warning)[1])
+    assert round(abs(found - late) / 0.02) <= 1  # samples
+
+
+def test_leak_of_a_sodium_current_is_not_a_wrong_sign():
+    model = im.load_model(GRAY_FRANZ)
+    leaky = [
+        replace(sweep, current=sweep.current + 0.01 * sweep.protocol.voltage(sweep.times))
+        for sweep in sodium_family(model, highest=40)
+    ]
+    assert sodium_kinds(model, leaky) == {"leak"}
+
+
+def test_leak_is_not_called_an_offset_where_rest_shows_only_one_voltage(beattie):
+    protocol = im.Protocol(np.vstack([(500, -80, -80), im.load_protocol("d3").segments[6:]]))
+    data = im.synthesize(beattie, protocol, noise=0.03, seed=0, times=protocol.times(0.5))
+    leak = 0.002 * protocol.voltage(data.times)
+    warning = only_warning(beattie, replace(data, current=data.current + leak))
+    assert warning.kind == "leak" and "a leak of 2 nS, and -0.16 nA" in warning
+
+
+def test_offset_of_a_scaled_recording_is_given_as_it_was_recorded(beattie, beattie_data):
+    faded = replace(beattie_data[4], current=0.6 * beattie_data[4].current + 0.1)
+    warning = only_warning(beattie, [beattie_data[3], faded], scales=True)
+    assert float(re.search(r"offset=([\d.]+)", warning)[1]) == pytest.approx(0.1, abs=0.005)

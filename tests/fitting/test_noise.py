@@ -57,12 +57,13 @@ def test_intervals_hold_the_truth_as_often_as_they_say(beattie, protocols, make,
     assert 0.90 <= np.mean(np.abs(misses) < 1.96) <= 0.98
 
 
-def test_intervals_hold_for_a_family_of_short_sweeps():
+@pytest.mark.parametrize("hertz", [2900, 500, 200])
+def test_intervals_hold_for_a_family_of_short_sweeps(hertz):
     model, misses = im.load_model(GRAY_FRANZ), []
     steps = [[(2, -100, -100), (15, v, v), (5, -100, -100)] for v in range(-60, 41, 10)]
     family = [clean(model, im.Protocol(segments, -100), 0.02) for segments in steps]
     for seed in range(40):
-        data = [noisy(sweep, bessel(2900), [seed, i]) for i, sweep in enumerate(family)]
+        data = [noisy(sweep, bessel(hertz), [seed, i]) for i, sweep in enumerate(family)]
         fit = im.fit(model, data, starts=1, free=["g", "V_m", "k_m", "tau_m", "tau_0"])
         errors = fit.standard_errors
         misses += [(fit.parameters[k] - model.parameters[k]) / errors[k] for k in errors]

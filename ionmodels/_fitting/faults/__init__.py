@@ -76,7 +76,7 @@ def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[
     if effect < _LEAST_EFFECT and max(changes.values(), default=0.0) < _LEAST_CHANGE:
         return []
     count = len(fault.findings)
-    cause = "That" if count == 1 else f"That fault, in {count} recordings,"
+    cause = "This fault" if count == 1 else f"This fault, in {count} recordings,"
     size = f"{cause} changes the fitted current by {_share(effect)}"
     if changes:
         name = max(changes, key=changes.__getitem__)

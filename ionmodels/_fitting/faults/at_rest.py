@@ -23,8 +23,8 @@ _NEAR_HOLDING, _WELL_BELOW = 5.0, 10.0  # mV
 _LEAST_OFFSET, _LEAST_SPIKE, _QUIET = 0.04, 0.25, 0.5
 # The least shares of the current that are residual. Channels open at rest give a slope too.
 _UNEXPLAINED, _UNEXPLAINED_SLOPE = 0.25, 0.75
-# A slope with no offset is seen only below the holding potential, and may not go on above it.
-# So subtracting it must remove this share of the error.
+# Channels open at rest can give a slope, and a fitted line takes up some of a model's error.
+# So unless an offset and a slope are both seen at rest, it must remove this share of the error.
 _GAIN_OF_SLOPE = 0.4
 _SPIKE = 1.0  # ms in which a spike peaks
 _SPIKE_OVER = 0.05  # of its height
@@ -61,21 +61,43 @@ def baseline(trial: Trial) -> Fault | None:
     ]
     offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
     constant = _subtracting(trial, offsets, "offset") if any(offsets) else None
-    if constant and constant.mended and constant.mended.mean_square > trial.mean_square:
-        constant = None  # it is the current of channels that are open at rest
-    if not any(line.slope for line in lines if line):
-        return constant
-    sloping = _subtracting(trial, lines, "leak")
+    if (
+        constant
+        and constant.mended
+        and not trial.is_improved(constant.mended, len(constant.findings))
+    ):
+        constant = None  # it is slow noise, or the current of channels that are open at rest
+    if any(line.slope for line in lines if line):
+        sloping = _subtracting(trial, lines, "leak")
+    elif any(offsets):  # the protocol may not show a slope at rest
+        sloping = _fitting_lines(trial, offsets)
+    else:
+        return None
     rival = constant.mended if constant and constant.mended else trial
-    least = 0.0 if constant else _GAIN_OF_SLOPE
-    return sloping if sloping.mended and rival.gain(sloping.mended) > least else constant
+    if not (sloping.mended and rival.is_improved(sloping.mended, len(sloping.findings))):
+        return constant
+    is_seen_twice = constant and any(line.slope for line in lines if line)
+    return sloping if is_seen_twice or rival.gain(sloping.mended) > _GAIN_OF_SLOPE else constant
+
+
+def _fitting_lines(trial: Trial, offsets: Sequence[_Line | None]) -> Fault:
+    """Fit a leak with the model, and describe it for the recordings that have an offset."""
+    if not (mended := replace(trial, fits_leak=True).refitted(trial.recordings)):
+        return Fault("leak", [], None)
+    findings = []
+    for before, after, offset in zip(trial.recordings, mended.recordings, offsets, strict=True):
+        above = before.protocol.voltage(before.times) - before.protocol.holding
+        if offset and np.ptp(above) > _WELL_BELOW:
+            slope, held = np.polyfit(above, before.current - after.current, 1)
+            findings.append(_describe_line(trial, before, _Line(held, slope, True)))
+    return Fault("leak", findings, mended if findings else None)
 
 
 def _subtracting(trial: Trial, lines: Sequence[_Line | None], kind: str) -> Fault:
     findings, recordings = [], []
     for recording, line in zip(trial.recordings, lines, strict=True):
         if line:
-            findings.append(_describe_line(recording, line))
+            findings.append(_describe_line(trial, recording, line))
             above = recording.protocol.voltage(recording.times) - recording.protocol.holding
             leak = line.held + line.slope * above
             recording = replace(recording, current=recording.current - leak)
@@ -102,8 +124,7 @@ def spikes(trial: Trial) -> Fault | None:
 
 def wrong_signs(trial: Trial) -> Iterator[Notice]:
     for recording, sample in zip(trial.recordings, _samples(trial), strict=True):
-        is_large = len(sample.current) and np.abs(sample.current).max() > _LEAST_SPIKE * trial.size
-        if is_large and _flows_backwards(recording, sample):
+        if _flows_backwards(recording, sample) and sample.current.std() > _QUIET * trial.size / 2:
             seen = "most of the current flows against the driving force, which no channel can fit."
             reversal = f"the reversal potential of {recording.reversal:g} mV"
             remedy = f"Check its sign, {reversal}, and the leak."
@@ -171,18 +192,16 @@ def _line_at_rest(sample: _Settled, holding: float, size: float) -> _Line | None
     return _Line((first if np.isfinite(first_error) else throughout)[0], slope, has_offset)
 
 
-def _describe_line(recording: Recording, line: _Line) -> tuple[str, str]:
-    if line.slope:
-        seen = f"a leak of {1000 * line.slope:.2g} nS, and {line.held:.2g} nA"
-        remedy = ""
-    else:
-        seen = f"an offset or a leak of {line.held:.2g} nA"
-        # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
-        remedy = f"The option offset={line.held:.2g}, added to any already set, subtracts it. "
-    remedy += "The option leak subtracts a line in voltage"
-    if leak_samples(recording) is None:
-        remedy += ", but needs a leak ramp or step, which this protocol lacks"
-    remedy += ". A fit can also include the line: leak=True in fit, fit_leak or --fit-leak."
+def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str, str]:
+    held, slope = (trial.scales.get(recording.name, 1.0) * value for value in line[:2])
+    seen = f"an offset or a leak of {held:.2g} nA"
+    # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
+    remedy = f"The option offset={held:.2g}, added to any already set, subtracts it. "
+    if slope:
+        seen, remedy = f"a leak of {1000 * slope:.2g} nS, and {held:.2g} nA", ""
+    if leak_samples(recording) is not None:
+        remedy += "The option leak subtracts a line in voltage. "
+    remedy += "A fit can include a leak: leak=True in fit, fit_leak or --fit-leak."
     return f"{recording.name}: the current at rest shows {seen} at the holding potential.", remedy
 
 

@@ -16,7 +16,8 @@ _SURE = 1.0  # mV, the standard error that the first estimate must be within
 # Sound cells reverse up to 7 mV from the Nernst potential. So a shift below the second size must
 # explain most of the error, and a larger one only some of it.
 _LEAST_SHIFT, _LARGE_SHIFT, _LARGEST_SHIFT = 4.0, 8.0, 100.0  # mV
-_MOST, _SOME = 2 / 3, 0.2
+_NEARLY_ALL, _MOST, _SOME = 0.9, 2 / 3, 0.2
+_BOTH_WAYS = 0.01  # the least share of its peak that the current must reach in the other direction
 _ROUGHLY = 0.75  # the share of each limit that a rough estimate must reach
 _MOST_ROUNDS, _SETTLED = 5, 0.2  # a count, and mV
 _RECOVERED = 10.0  # time constants
@@ -34,14 +35,14 @@ def reversal(trial: Trial) -> Fault | None:
         shift += step
         shifted = [replace(r, reversal=r.reversal + step) for r in mended.recordings]
         refitted = mended.refitted(shifted, is_near=abs(step) < _LARGE_SHIFT)
-        least_gain = _SOME if abs(shift) >= _ROUGHLY * _LARGE_SHIFT else _MOST
-        if not refitted or trial.gain(refitted) < _ROUGHLY * least_gain:
+        if not refitted or trial.gain(refitted) < _ROUGHLY * _least_gain(
+            refitted, shift / _ROUGHLY
+        ):
             return None
         mended = refitted
         if abs(step := _shift_near_reversal(mended)) < _SETTLED:
             break
-    least_gain = _SOME if abs(shift) >= _LARGE_SHIFT else _MOST
-    if abs(shift) < _LEAST_SHIFT or trial.gain(mended) < least_gain:
+    if abs(shift) < _LEAST_SHIFT or trial.gain(mended) < _least_gain(mended, shift):
         return None
     findings = []
     for name, (sweep, *_) in by_file(trial.recordings).items():
@@ -50,6 +51,15 @@ def reversal(trial: Trial) -> Fault | None:
         remedy = "Check the option reversal, the solutions and the junction potential."
         findings.append((f"{seen}potential was given as {given:.1f} mV.", remedy))
     return Fault("reversal", findings, mended, shift)
+
+
+def _least_gain(mended: Trial, shift: float) -> float:
+    """The share of the error that a shift must explain, if it is to be believed."""
+    fitted = np.concatenate([sample.fitted for sample in mended.thinned])
+    # If the current never reverses, a shift may only stand in for a wrong model's rectification.
+    if min(fitted.max(), -fitted.min()) < _BOTH_WAYS * np.abs(fitted).max():
+        return _NEARLY_ALL
+    return _SOME if abs(shift) >= _LARGE_SHIFT else _MOST
 
 
 def _shift_near_reversal(trial: Trial) -> float:

@@ -13,12 +13,13 @@ from ..._model import Model, Recording
 from ..._model.scheme import SolverError
 from ..._solver import current_at
 from ..drift import Change, Freedom, objective_for
-from ..noise import noise_level
+from ..noise import noise_level, noise_of_each
 from ..objective import inner
 from ..search import FitError, search_from
 from ..space import Space
 
 _SAMPLES = 8000  # of a recording, which are enough for the quick tests
+_BEYOND_CHANCE = 25.0  # a square of five standard errors
 
 
 class Sample(NamedTuple):
@@ -39,6 +40,7 @@ class Trial:
     fits_leak: bool
     recordings: Sequence[Recording]
     values: Mapping[str, float]
+    scales: Mapping[str, float]  # by which each recording, known by its name, has been divided
 
     @cached_property
     def fitted(self) -> list[Array]:
@@ -96,6 +98,13 @@ class Trial:
             changes = freedom.changes(recordings, trial.fitted)
             return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
         return trial
+
+    def is_improved(self, mended: "Trial", unknowns: int) -> bool:
+        """Whether mending lowers the error by more than so many free numbers would by chance."""
+        noises = noise_of_each(mended.recordings, mended.fitted)
+        variance = max(noise.long_run_variance for noise in noises)
+        fall = self.samples * (self.mean_square - mended.mean_square)
+        return fall > _BEYOND_CHANCE * unknowns * variance
 
     def gain(self, mended: "Trial") -> float:
         """The share of the error beyond the noise that mending removes."""

@@ -169,7 +169,8 @@ def _advice(found: Findings) -> Iterator[str]:
     ensemble, verdict, worst = found.ensembles[found.best], found.verdict, found.least_certain
     if found.faults:
         largest = found.faults[0]
-        yield f"First mend the largest fault, and run the study again. {largest.remedy}"
+        file = largest.partition(": ")[0]
+        yield f"First mend the fault in {file}, and run the study again. {largest.remedy}"
     yield from filter(None, (doubt.next for doubt in doubts(found)))
     if has_faulty_data(found):
         yield "First deal with the warnings, and run the study again."

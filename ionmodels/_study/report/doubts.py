@@ -58,6 +58,7 @@ def doubts(found: Findings) -> Iterator[Doubt]:
                 f"The band holds only {held:.0%} of {name}",
                 "Check that recording's sign, units and protocol. If they are right, "
                 "do not trust the band on protocols like it.",
+                f"First check {name}. If it is sound, add a training protocol that is like it.",
             )
 
 
