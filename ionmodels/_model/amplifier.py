@@ -37,7 +37,7 @@ def find_clipping(protocol: Protocol, times: Array, current: Array) -> Clipping 
     """The samples that pile up at the highest or the lowest current."""
     extremes = float(current.max()), float(current.min())
     every = slice(None, None, max(len(current) // _SAMPLES, 1))
-    noise, found = _noise(np.diff(current[every])), []
+    noise, found = noise_from(np.diff(current[every])), []
     for extreme in extremes:
         if abs(extreme) <= _LARGE * max(map(abs, extremes)):
             continue
@@ -94,7 +94,7 @@ def find_edges(times: Array, current: Array, interval: float) -> Array:
     if len(current) <= lag:
         return np.empty((0, 2))
     changes = current[lag:] - current[:-lag]
-    noise = _noise(changes[:: max(len(changes) // 2000, 1)]) * np.sqrt(2)
+    noise = noise_from(changes) * np.sqrt(2)
     least = max(_EDGE_ABOVE_NOISE * noise, _LEAST_EDGE * np.ptp(current))
     at = np.flatnonzero(np.abs(changes) > least)
     calm = max(round(_CALM / interval), 1)
@@ -133,12 +133,15 @@ def find_delay(protocols: Sequence[Protocol], edges: Sequence[Array], interval: 
 
 
 def earliest_edge(protocols: Sequence[Protocol], edges: Sequence[Array]) -> float:
-    """The least ms from a jump to an edge, or 0 if some edge is on time or there are too few."""
-    if sum(map(len, edges)) < _FEWEST_VOTES:
+    """The least ms from a jump to an edge, if none is on time and many follow it soon. Else 0."""
+    count = sum(map(len, edges))
+    if count < _FEWEST_VOTES:
         return 0.0
     lags = np.hstack(list(map(_lags, protocols, edges)))[0]
-    earliest = float(lags[lags > -_CALM].min(initial=np.inf))
-    return earliest if _SHORTEST_DELAY < earliest < np.inf else 0.0
+    lags = lags[lags > -_CALM]
+    earliest = float(lags.min(initial=np.inf))
+    is_common = np.count_nonzero(lags < earliest + _CALM) >= max(_FEWEST_VOTES, count / 3)
+    return earliest if is_common and earliest > _SHORTEST_DELAY else 0.0
 
 
 def _lags(protocol: Protocol, edges: Array) -> Array:
@@ -154,7 +157,7 @@ def _lags(protocol: Protocol, edges: Array) -> Array:
     return np.array([lags, agrees])[:, np.abs(lags) <= _LONGEST_DELAY]
 
 
-def _noise(differences: Array) -> float:
+def noise_from(differences: Array) -> float:
     """The standard deviation of the noise in the samples that these are differences of."""
     sizes = np.abs(differences[:: max(len(differences) // 2000, 1)])
     return float(np.median(sizes)) / _MEDIAN_STEP if len(sizes) else 0.0

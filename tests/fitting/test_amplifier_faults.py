@@ -88,9 +88,12 @@ def test_taking_the_delay_out_recovers_the_parameters(tmp_path, beattie):
     assert worst_error(beattie, written(tmp_path / "a.csv", beattie, late=5)(delay_ms=5)) < 0.03
 
 
-@pytest.mark.parametrize("given", [-88, -70, -110])
-def test_wrong_reversal_potential_is_named_with_the_right_one(tmp_path, beattie, truth, given):
-    warning = only_warning(beattie, written(tmp_path / "cell.csv", truth)(reversal=given))
+@pytest.mark.parametrize("name", ["d3", "d4"])
+@pytest.mark.parametrize("given", [-125, -105, -88, -70, -40, 0])
+def test_wrong_reversal_potential_is_named_with_the_right_one(
+    tmp_path, beattie, truth, name, given
+):
+    warning = only_warning(beattie, written(tmp_path / "cell.csv", truth, name)(reversal=given))
     assert warning.kind == "reversal"
     assert float(re.search(r"near (\S+) mV", warning)[1]) == pytest.approx(REVERSAL, abs=1)
 

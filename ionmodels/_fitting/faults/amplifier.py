@@ -113,6 +113,8 @@ def _delay_of_opening(trial: Trial) -> Fault | None:
         return (in_time(late) or trial).mean_square
 
     bounds = max(longest - _OPENING_TIME, 0.0), longest
+    if not (halfway := in_time(sum(bounds) / 2)) or trial.gain(halfway) < _NEARLY_ALL / 2:
+        return None
     best = minimize_scalar(error, bounds=bounds, method="bounded", options={"xatol": 0.005}).x
     if not (mended := in_time(best)) or trial.gain(mended) < _NEARLY_ALL:
         return None

@@ -59,6 +59,8 @@ def baseline(trial: Trial) -> Fault | None:
         _line_at_rest(sample, recording.protocol.holding, trial.size)
         for recording, sample in zip(trial.recordings, _samples(trial), strict=True)
     ]
+    if not any(lines) or not _is_worth_a_trial(trial, lines):
+        return None
     offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
     constant = _subtracting(trial, offsets, "offset") if any(offsets) else None
     if (
@@ -69,15 +71,22 @@ def baseline(trial: Trial) -> Fault | None:
         constant = None  # it is slow noise, or the current of channels that are open at rest
     if any(line.slope for line in lines if line):
         sloping = _subtracting(trial, lines, "leak")
-    elif any(offsets):  # the protocol may not show a slope at rest
+    else:  # the protocol may not show a slope at rest
         sloping = _fitting_lines(trial, offsets)
-    else:
-        return None
     rival = constant.mended if constant and constant.mended else trial
     if not (sloping.mended and rival.is_improved(sloping.mended, len(sloping.findings))):
         return constant
     is_seen_twice = constant and any(line.slope for line in lines if line)
     return sloping if is_seen_twice or rival.gain(sloping.mended) > _GAIN_OF_SLOPE else constant
+
+
+def _is_worth_a_trial(trial: Trial, lines: Sequence[_Line | None]) -> bool:
+    added = []
+    for recording, sample, line in zip(trial.recordings, trial.thinned, lines, strict=True):
+        held, slope, _ = line or (0.0, 0.0, False)
+        added.append(held + slope * (sample.voltage - recording.protocol.holding))
+    has_offset = any(line.has_offset for line in lines if line)
+    return trial.expected_gain(added) > (0.0 if has_offset else _GAIN_OF_SLOPE / 2)
 
 
 def _fitting_lines(trial: Trial, offsets: Sequence[_Line | None]) -> Fault:
@@ -137,10 +146,7 @@ def _samples(trial: Trial) -> list[_Settled]:
 
 
 def _settled(recording: Recording, sample: Sample) -> _Settled:
-    times, voltage, current, fitted = sample
-    # The median difference between two normal samples is 0.954 sd.
-    differences = np.abs(np.diff(current - fitted, prepend=0))
-    noise = float(np.median(differences[:: len(differences) // 2000 + 1])) / 0.954
+    times, voltage, current, fitted, noise = sample
     is_early = np.maximum.accumulate(voltage) <= recording.protocol.holding + 2 * _WELL_BELOW
     settled = find_jumps(recording.protocol).outside(times, SETTLING)
     return _Settled(voltage[settled], is_early[settled], current[settled], fitted[settled], noise)

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._base import Array
 from ..._model import Recording, scheme_of
 from ..._model.recording import as_read
 from ..._model.sweeps import joined
@@ -19,15 +20,21 @@ _LEAST_SHIFT, _LARGE_SHIFT, _LARGEST_SHIFT = 4.0, 8.0, 100.0  # mV
 _NEARLY_ALL, _MOST, _SOME = 0.9, 2 / 3, 0.2
 _BOTH_WAYS = 0.01  # the least share of its peak that the current must reach in the other direction
 _ROUGHLY = 0.75  # the share of each limit that a rough estimate must reach
+_EXPECTED = 0.6  # the share of the gain that must be expected, for a trial to be worth its time
 _MOST_ROUNDS, _SETTLED = 5, 0.2  # a count, and mV
+_SHIFTS = np.arange(-200.0, 201.0)  # mV
+_ABOVE_NOISE, _MUCH_AGAINST = 3.0, 0.003  # in sd of the noise; a share of the squared current
 _RECOVERED = 10.0  # time constants
 
 
 def reversal(trial: Trial) -> Fault | None:
     if not scheme_of(trial.model).has_reversal:
         return None
-    step = _shift_near_reversal(trial)
+    step = _shift_by_signs(trial) or _shift_near_reversal(trial)
     if abs(step) < _ROUGHLY * _LEAST_SHIFT:
+        return None
+    is_small = abs(step) < _ROUGHLY * _LARGE_SHIFT  # so that the first order holds
+    if is_small and trial.expected_gain(_added_by(step, trial)) < _EXPECTED * _MOST:
         return None
     # The wrong kinetics bias the first estimate. So fit again, and estimate again.
     shift, mended = 0.0, trial
@@ -53,6 +60,15 @@ def reversal(trial: Trial) -> Fault | None:
     return Fault("reversal", findings, mended, shift)
 
 
+def _added_by(shift: float, trial: Trial) -> list[Array]:
+    """What a shift of the reversal potential adds to an ohmic current."""
+    added = []
+    for recording, sample in zip(trial.recordings, trial.thinned, strict=True):
+        force = sample.voltage - recording.reversal
+        added.append(-shift * sample.fitted / np.where(np.abs(force) > 0.1, force, np.inf))
+    return added
+
+
 def _least_gain(mended: Trial, shift: float) -> float:
     """The share of the error that a shift must explain, if it is to be believed."""
     fitted = np.concatenate([sample.fitted for sample in mended.thinned])
@@ -60,6 +76,29 @@ def _least_gain(mended: Trial, shift: float) -> float:
     if min(fitted.max(), -fitted.min()) < _BOTH_WAYS * np.abs(fitted).max():
         return _NEARLY_ALL
     return _SOME if abs(shift) >= _LARGE_SHIFT else _MOST
+
+
+def _shift_by_signs(trial: Trial) -> float:
+    """The shift in mV that leaves the least current flowing against the driving force.
+
+    It needs no model, so it serves where the fit is too far off to linearise. It is 0 unless much
+    of the current flows against the driving force, and a shift ends nearly all of that.
+    """
+    against = np.zeros(len(_SHIFTS))
+    total = 0.0
+    for recording, sample in zip(trial.recordings, trial.thinned, strict=True):
+        squares = (np.abs(sample.current) - _ABOVE_NOISE * sample.noise).clip(0) ** 2
+        bins = np.searchsorted(_SHIFTS, sample.voltage - recording.reversal)
+        outward, inward = (
+            np.bincount(bins, squares * (sign * sample.current > 0), len(_SHIFTS) + 1).cumsum()
+            for sign in (1, -1)
+        )
+        against += outward[:-1] + inward[-1] - inward[:-1]
+        total += squares.sum()
+    as_given, least = against[len(_SHIFTS) // 2], against.min()
+    if as_given <= _MUCH_AGAINST * total or least > as_given / 10:
+        return 0.0
+    return float(np.median(_SHIFTS[against <= least + as_given / 1000]))
 
 
 def _shift_near_reversal(trial: Trial) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._base import Array
 from ..._model import Model, Recording
+from ..._model.amplifier import noise_from
 from ..._model.scheme import SolverError
 from ..._solver import current_at
 from ..drift import Change, Freedom, objective_for
@@ -29,6 +30,7 @@ class Sample(NamedTuple):
     voltage: Array
     current: Array
     fitted: Array
+    noise: float  # roughly, as a standard deviation
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +53,11 @@ class Trial:
         samples = []
         for recording, fitted in zip(self.recordings, self.fitted, strict=True):
             every = slice(None, None, len(fitted) // _SAMPLES + 1)
-            times, current = recording.times[every], recording.current[every].copy()
-            samples.append(
-                Sample(times, recording.protocol.voltage(times), current, fitted[every].copy())
+            times, current, fitted = (
+                a[every].copy() for a in (recording.times, recording.current, fitted)
             )
+            noise = noise_from(np.diff(current - fitted))
+            samples.append(Sample(times, recording.protocol.voltage(times), current, fitted, noise))
         return samples
 
     @cached_property
@@ -98,6 +101,21 @@ class Trial:
             changes = freedom.changes(recordings, trial.fitted)
             return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
         return trial
+
+    def expected_gain(self, faults: Sequence[Array]) -> float:
+        """A rough `gain` with no new fit, from what a fault adds to each of the `thinned` samples.
+
+        If it has the right size, mending it lowers the sum of squares by its inner product with
+        the residuals, to first order.
+        """
+        fall = beyond_noise = 0.0
+        for fitted, sample, fault in zip(self.fitted, self.thinned, faults, strict=True):
+            residuals, weight = sample.current - sample.fitted, len(fitted) / len(sample.times)
+            square = inner(residuals, residuals)
+            noise = len(residuals) * sample.noise**2
+            fall += weight * inner(fault, residuals)
+            beyond_noise += weight * max(square - noise, 0.01 * square, 1e-300)
+        return fall / beyond_noise
 
     def is_improved(self, mended: "Trial", unknowns: int) -> bool:
         """Whether mending lowers the error by more than so many free numbers would by chance."""
