@@ -206,8 +206,6 @@ def _fit_memories(variances: Array, errors: Array, has_error: bool) -> Noise:
     If the model's error has shown, some of it is in the largest blocks. It then gets a term of
     its own, which is no part of the noise.
     """
-    from scipy.optimize import nnls
-
     memories, of_memories = _expected_variances(len(variances))
     sizes = 2.0 ** np.arange(len(variances))
     of_error = (sizes / sizes[-1]) ** _ERROR_GROWTH if has_error else np.zeros(len(sizes))
@@ -223,18 +221,31 @@ def _fit_memories(variances: Array, errors: Array, has_error: bool) -> Noise:
     terms = np.c_[of_error, of_independent, of_memories]
     design, target = (terms / (variances * errors)[:, None])[first:], 1 / errors[first:]
 
-    weights, misfit = nnls(design[:, :2], target)
+    weights, misfit = _nonnegative_fit(design[:, :2], target)
     best, lowest = Noise(float(weights[1])), math.inf if first else misfit**2
     longest = sizes[-1] / 2 if has_error else sizes[-1]
     for count in range(1, np.count_nonzero(memories <= longest) + 1):
         cost = _COST_OF_MEMORY + _COST_OF_DOUBLING * count / _MEMORIES_PER_OCTAVE
         if cost >= lowest:
             break
-        weights, misfit = nnls(design[:, : 2 + count], target)
+        weights, misfit = _nonnegative_fit(design[:, : 2 + count], target)
         if cost + misfit**2 < lowest:
             used = np.flatnonzero(weights[2:])
             best, lowest = Noise(weights[1], weights[2:][used], memories[used]), cost + misfit**2
     return best
+
+
+def _nonnegative_fit(design: Array, target: Array) -> tuple[Array, float]:
+    """The best weights that are not negative, and the norm of the misfit."""
+    if design.shape[1] > 2:
+        from scipy.optimize import nnls  # slow to import, and independent noise never needs it
+
+        return nnls(design, target)
+    weights = np.linalg.lstsq(design, target, rcond=None)[0]
+    if weights.min() < 0:  # then the better column stands alone
+        alone = np.diag(target @ design / np.sum(design**2, axis=0).clip(1e-300))
+        weights = min(alone, key=lambda own: float(np.linalg.norm(design @ own - target)))
+    return weights, float(np.linalg.norm(design @ weights - target))
 
 
 @cache

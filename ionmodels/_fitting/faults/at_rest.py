@@ -63,21 +63,22 @@ def baseline(trial: Trial) -> Fault | None:
         return None
     offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
     constant = _subtracting(trial, offsets, "offset") if any(offsets) else None
-    if (
-        constant
-        and constant.mended
-        and not trial.is_improved(constant.mended, len(constant.findings))
-    ):
+    if constant and constant.mended and not _is_real(constant, trial):
         constant = None  # it is slow noise, or the current of channels that are open at rest
-    if any(line.slope for line in lines if line):
-        sloping = _subtracting(trial, lines, "leak")
-    else:  # the protocol may not show a slope at rest
-        sloping = _fitting_lines(trial, offsets)
+
+    # The protocol may not show a slope at rest. Then only a fitted line can find one.
+    has_slope = any(line.slope for line in lines if line)
+    sloping = _subtracting(trial, lines, "leak") if has_slope else _fitting_lines(trial, offsets)
     rival = constant.mended if constant and constant.mended else trial
-    if not (sloping.mended and rival.is_improved(sloping.mended, len(sloping.findings))):
+    if sloping.mended is None or not _is_real(sloping, rival):
         return constant
-    is_seen_twice = constant and any(line.slope for line in lines if line)
-    return sloping if is_seen_twice or rival.gain(sloping.mended) > _GAIN_OF_SLOPE else constant
+    if (constant and has_slope) or rival.gain(sloping.mended) > _GAIN_OF_SLOPE:
+        return sloping
+    return constant
+
+
+def _is_real(fault: Fault, before: Trial) -> bool:
+    return fault.mended is not None and before.is_improved(fault.mended, len(fault.findings))
 
 
 def _is_worth_a_trial(trial: Trial, lines: Sequence[_Line | None]) -> bool:
@@ -116,9 +117,8 @@ def _subtracting(trial: Trial, lines: Sequence[_Line | None], kind: str) -> Faul
 
 def spikes(trial: Trial) -> Fault | None:
     findings, recordings = [], []
-    for recording, fitted, sample in zip(
-        trial.recordings, trial.fitted, _samples(trial), strict=True
-    ):
+    samples = _samples(trial)
+    for recording, fitted, sample in zip(trial.recordings, trial.fitted, samples, strict=True):
         # The fit leaves the tails of a current with the wrong sign, and they look like spikes.
         length = _spike_length(recording, fitted, sample.noise, trial.size)
         if length and not _flows_backwards(recording, sample):
@@ -174,9 +174,8 @@ def _line_at_rest(sample: _Settled, holding: float, size: float) -> _Line | None
         if (count := np.count_nonzero(chosen)) < _FEWEST:
             return np.zeros(2), np.inf
         current = sample.current[chosen]
-        medians = np.partition([current, current - sample.fitted[chosen]], count // 2)[
-            :, count // 2
-        ]
+        pair = np.array([current, current - sample.fitted[chosen]])
+        medians = np.partition(pair, count // 2)[:, count // 2]
         return medians, 1.25 * sample.noise / np.sqrt(count)
 
     is_held = is_quiet & (np.abs(above) <= _NEAR_HOLDING)

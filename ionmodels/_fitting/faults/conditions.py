@@ -42,9 +42,9 @@ def reversal(trial: Trial) -> Fault | None:
         shift += step
         shifted = [replace(r, reversal=r.reversal + step) for r in mended.recordings]
         refitted = mended.refitted(shifted, is_near=abs(step) < _LARGE_SHIFT)
-        if not refitted or trial.gain(refitted) < _ROUGHLY * _least_gain(
-            refitted, shift / _ROUGHLY
-        ):
+        if refitted is None:
+            return None
+        if trial.gain(refitted) < _ROUGHLY * _least_gain(refitted, shift / _ROUGHLY):
             return None
         mended = refitted
         if abs(step := _shift_near_reversal(mended)) < _SETTLED:
