@@ -169,13 +169,21 @@ def test_noise_alone_is_not_blamed_on_the_sign(beattie):
             im.fit(beattie, im.Recording(steps((100, -80)), sign * noise, -90))
 
 
-@pytest.mark.parametrize("sign, reversal, fixed", [(-1, -81.61, {"g": 0.15}), (1, 81.61, {})])
-def test_current_against_the_driving_force_is_named(beattie, beattie_data, sign, reversal, fixed):
+@pytest.mark.parametrize(
+    "sign, reversal, fixed, named",
+    [
+        (-1, -81.61, {"g": 0.15}, "flows against the driving force"),
+        (1, 81.61, {}, "reverses near -81.6 mV"),
+    ],
+)
+def test_current_against_the_driving_force_is_named(
+    beattie, beattie_data, sign, reversal, fixed, named
+):
     data = im.Recording(beattie_data[4].protocol, sign * beattie_data[4].current, reversal)
     with pytest.warns(UserWarning) as caught:
         im.fit(beattie, data, fixed=fixed)
     said = " ".join(str(warning.message) for warning in caught)
-    assert "flows against the driving force" in said and "spikes" not in said
+    assert named in said and "spikes" not in said
 
 
 def test_a_bound_points_to_the_fixed_values(beattie, beattie_data):
