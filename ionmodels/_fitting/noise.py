@@ -237,15 +237,24 @@ def _fit_memories(variances: Array, errors: Array, has_error: bool) -> Noise:
 
 def _nonnegative_fit(design: Array, target: Array) -> tuple[Array, float]:
     """The best weights that are not negative, and the norm of the misfit."""
+    # Solvers have absolute tolerances, and the variances may be as small as rounding.
+    norms = np.linalg.norm(design, axis=0)
+    norms[norms == 0] = 1.0
+    design = design / norms
     if design.shape[1] > 2:
-        from scipy.optimize import nnls  # slow to import, and independent noise never needs it
+        # These are slow to import, and independent noise never needs them.
+        from scipy.optimize import lsq_linear, nnls
 
-        return nnls(design, target)
-    weights = np.linalg.lstsq(design, target, rcond=None)[0]
-    if weights.min() < 0:  # then the better column stands alone
-        alone = np.diag(target @ design / np.sum(design**2, axis=0).clip(1e-300))
-        weights = min(alone, key=lambda own: float(np.linalg.norm(design @ own - target)))
-    return weights, float(np.linalg.norm(design @ weights - target))
+        try:
+            weights = nnls(design, target)[0]
+        except (ValueError, RuntimeError):  # SciPy 1.12 can fail on columns that are much alike
+            weights = lsq_linear(design, target, (0, np.inf), method="bvls").x.clip(0)
+    else:
+        weights = np.linalg.lstsq(design, target, rcond=None)[0]
+        if weights.min() < 0:  # then the better column stands alone
+            alone = target @ design
+            weights = np.where(np.arange(2) == alone.argmax(), alone, 0.0)
+    return weights / norms, float(np.linalg.norm(design @ weights - target))
 
 
 @cache
