@@ -333,9 +333,9 @@ def jackknife_plus(ensemble, left_out, ap):
     for member, fit in zip(ensemble.fits, left_out, strict=True):
         missed = np.concatenate([r.current - fit.predict(r) for r in member.recordings])
         errors = np.quantile(np.abs(missed), np.arange(0.005, 1, 0.01))
-        predicted = fit.predict(ap)[:, None].astype(np.float32)
-        below.append(predicted - errors.astype(np.float32))
-        above.append(predicted + errors.astype(np.float32))
+        predicted = fit.predict(ap)[:, None].astype("f4")
+        below.append(predicted - errors.astype("f4"))
+        above.append(predicted + errors.astype("f4"))
     lower = np.quantile(np.hstack(below), 1 - level, axis=1)
     return lower, np.quantile(np.hstack(above), level, axis=1)
 
