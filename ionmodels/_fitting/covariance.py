@@ -99,7 +99,8 @@ def _cut_into_runs(mesh: Mesh, times: Array) -> tuple[Array, Array]:
     """How many samples each run has, and the time of its middle."""
     parts = np.arange(_RUNS_PER_PANEL) / _RUNS_PER_PANEL
     starts = (mesh.bounds[:-1, None] + mesh.lengths[1:, None] * parts).ravel()
-    firsts = np.unique(np.r_[np.searchsorted(times, starts - TIME_TOLERANCE), len(times)])
+    firsts = np.r_[np.searchsorted(times, starts - TIME_TOLERANCE), len(times)]
+    firsts = firsts[np.diff(firsts, prepend=-1) > 0]  # a run may have no samples
     return np.diff(firsts), (times[firsts[:-1]] + times[firsts[1:] - 1]) / 2
 
 

@@ -65,6 +65,7 @@ class Objective:
     """
 
     hides_current = ""  # a cause of its own for a conductance of zero
+    is_rough = False  # if so, `is_faithful` asks no more of any panels than of the finest
 
     def __init__(
         self, space: Space, recordings: Sequence[Recording], threads: Threads | None = None
@@ -101,7 +102,7 @@ class Objective:
 
     def is_faithful(self, compressed: float, full: float) -> bool:
         """Whether the panels give the same sum of squares as the full trace."""
-        tolerance = 1e-3 if self._is_finest() else 1e-5
+        tolerance = 1e-3 if self.is_rough or self._is_finest() else 1e-5
         return abs(full - compressed) <= tolerance * full + 1e-10 * self.data_square
 
     def refine_for(self, values: Mapping[str, float]) -> None:

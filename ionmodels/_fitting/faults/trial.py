@@ -92,7 +92,9 @@ class Trial:
         # A large fault can leave a fit in another optimum, so the defaults are a second start.
         starts = [self.values] if is_near else [self.values, self.model.parameters]
         try:
-            point = search_from(objective_for(space, recordings, freedom), starts)[0]
+            objective = objective_for(space, recordings, freedom)
+            objective.is_rough = True  # a fault's effect is given only to the nearest percent
+            point = search_from(objective, starts)[0]
         except (FitError, SolverError, ValueError):
             return None
         values = space.decode(point.x, float(point.conductance))
