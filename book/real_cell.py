@@ -253,7 +253,7 @@ if ready:
 
 
 # %% [markdown]
-# {numref}`tab-cell-sets` has each set. Most samples lie at rest, where any band does well. So it also gives the coverage *where current flows*, which is at the tenth of the samples where the current is largest.
+# {numref}`tab-cell-sets` has each set. Most samples lie at rest, where any band does well. So the table also gives the coverage [where current flows](calibrated_band.md): at the tenth of the samples where it is largest.
 
 
 # %%

@@ -34,6 +34,10 @@ _TOO_ALIKE = Notice(
     "Train on at least three different protocols.",
     "no_spread",
 )
+_NOT_GAUSSIAN = (
+    "A parameter is unidentified in {}. A Gaussian posterior does not hold for it, so this band "
+    "may be far too wide. The calibrated band, from the option coverage, allows for such members."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,6 +141,8 @@ class Ensemble:
         -----
         UserWarning
             If the spread is only rounding, or a calibrated band has members that are alike.
+        IdentifiabilityWarning
+            If a posterior band has a member that leaves a parameter unidentified.
         """
         if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
             raise ValueError("give only one of coverage, percentiles and posterior")
@@ -166,9 +172,12 @@ class Ensemble:
                 raise ValueError(f"percentiles must be rising, from 0 to 100, not {percentiles}")
             edges = np.percentile(predictions, [low, high], axis=0)
         elif posterior is not None:
-            with redirected():  # the ensemble has warned of its unidentified members
+            with redirected():  # one warning serves for all the members
                 errors = np.array([f.prediction_error(protocol, times=times) for f in self.fits])
             edges = pooled_interval(predictions, errors, checks.fraction("posterior", posterior))
+            pairs = zip(self.names, self.fits, strict=True)
+            if loose := [name for name, fit in pairs if fit.unidentified]:
+                warnings = [Notice(_NOT_GAUSSIAN.format(", ".join(loose)), "unidentified")]
         issue(warnings)
         played = protocol.protocol if isinstance(protocol, Recording) else protocol
         names, said = tuple(self.names), tuple(warnings)

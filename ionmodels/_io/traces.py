@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, FilePath, checks
+from .._base import Array, FilePath, Notice, checks
 from .._base.source import locate, naming, reading
 from .._model import Protocol
 from .channels import CurrentClamp
@@ -80,17 +80,16 @@ class TraceFile:
             if abs(usual / checks.positive("interval", options.interval) - 1) > 0.01:
                 remark = f"interval is ignored, since the file gives {usual:.4g} ms"
                 remarks = [*remarks, f"{remark}; leave it out, or check time_unit"]
-        if (missing := np.isnan(current)).any():
-            first = sweep.table.where(int(missing.argmax()))
-            remark = f"left out {missing.sum()} missing currents, from {first}"
-            remarks = [*remarks, f"{remark}; check the file there"]
         if times[-1] - times[0] < protocol.duration / 2 and given:
             spans = f"{np.ptp(times):g} ms of a protocol of {protocol.duration:g} ms"
             remarks = [*remarks, f"the samples span {spans}; check time_unit"]
         warnings = [f"{self.path}: {remark}" for remark in self.remarks + sweep.remarks]
-        return Trace(
-            times, current, protocol, warnings + [f"{self._place(number)}: {r}" for r in remarks]
-        )
+        warnings += [f"{self._place(number)}: {remark}" for remark in remarks]
+        if (missing := np.isnan(current)).any():
+            first = sweep.table.where(int(missing.argmax()))
+            text = f"{self._place(number)}: left out {missing.sum()} missing currents, from {first}"
+            warnings.append(Notice(f"{text}; check the file there", "missing"))
+        return Trace(times, current, protocol, warnings)
 
     def start(self, number: int) -> float | None:
         """The ms from the start of the first sweep to that of this one, if the file tells."""

@@ -119,7 +119,7 @@ def find_delay(protocols: Sequence[Protocol], edges: Sequence[Array], interval: 
     is_on_time = (lags > -_CALM) & (lags < max(0.99 * interval, _SHORTEST_DELAY))
     near_a_jump = np.count_nonzero((lags > -_CALM) & (lags < _OPENING))
     # Just after a jump, an edge against it is more likely that of channels which open.
-    lags = np.sort(lags[~is_on_time & ((agrees == 1) | (np.abs(lags) > _OPENING))])
+    lags = np.sort(lags[~is_on_time & ((agrees == 1) | (lags < 0) | (lags > _OPENING))])
     tolerance = max(1.01 * interval, _SHORTEST_DELAY)
     votes = np.searchsorted(lags, lags + tolerance) - np.arange(len(lags))
     if votes.max(initial=0) < max(_FEWEST_VOTES, count / 2):

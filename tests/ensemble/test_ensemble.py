@@ -170,6 +170,15 @@ def test_posterior_interval_has_the_mixtures_quantiles_however_wide_a_member_is(
         assert below == pytest.approx(level, abs=1e-5)
 
 
+def test_posterior_band_warns_of_an_unidentified_member(beattie, beattie_data, protocols):
+    step = im.synthesize(beattie, im.Protocol([(1000, 0, 0)]), noise=0.01, seed=0)
+    with pytest.warns(im.IdentifiabilityWarning):
+        ensemble = im.fit_ensemble(beattie, {"stairs": beattie_data[4], "step": step}, starts=1)
+    with pytest.warns(im.IdentifiabilityWarning, match="unidentified in step. .* far too wide"):
+        band = ensemble.predict(protocols[0], times=protocols[0].times(100), posterior=0.9)
+    assert [warning.kind for warning in band.warnings] == ["unidentified"]
+
+
 def test_band_refuses_data_from_another_protocol(discrepant, wang_data):
     band = discrepant.predict(wang_data[2])
     for score in band.summary, lambda data: band.interval_score(data, coverage=0.9):

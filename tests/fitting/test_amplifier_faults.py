@@ -88,6 +88,21 @@ def test_taking_the_delay_out_recovers_the_parameters(tmp_path, beattie):
     assert worst_error(beattie, written(tmp_path / "a.csv", beattie, late=5)(delay_ms=5)) < 0.03
 
 
+def test_delay_that_is_no_whole_number_of_samples_is_found(tmp_path, beattie):
+    read = written(tmp_path / "a.csv", beattie, "d2", late=3.1)
+    found = float(re.search(r"delay_ms=(\S+),", only_warning(beattie, read()))[1])
+    assert found == pytest.approx(3.1, abs=0.05)
+
+
+@pytest.mark.parametrize("given", [-95, -70])
+def test_wrong_reversal_potential_in_one_file_of_a_fit_is_laid_to_that_file(
+    tmp_path, beattie, truth, given
+):
+    sine, steps, staircase = (written(tmp_path / f"{n}.csv", truth, n) for n in ("d2", "d3", "d4"))
+    warning = only_warning(beattie, [sine(), steps(reversal=given), staircase()])
+    assert warning.kind == "reversal" and warning.startswith("d3: ")
+
+
 @pytest.mark.parametrize("name", ["d3", "d4"])
 @pytest.mark.parametrize("given", [-125, -105, -88, -70, -40, 0])
 def test_wrong_reversal_potential_is_named_with_the_right_one(
@@ -148,15 +163,19 @@ def test_small_offset_beside_a_large_current_is_no_fault():
     assert not im.fit(model, sweeps, starts=1, free=["g", "V_m", "tau_0"]).warnings
 
 
-def in_a_row(model, rest):
-    """The times, voltages and currents of eight sweeps, with ``rest`` ms between them."""
-    sweeps = [
-        [(100, -80, -80), (1000, 40, 40), (20, -120, -120), (600, v, v), (400, -40, -40)]
-        for v in range(-100, 41, 20)
-    ]
+EIGHT_SWEEPS = [
+    [(100, -80, -80), (1000, 40, 40), (20, -120, -120), (600, v, v), (400, -40, -40)]
+    for v in range(-100, 41, 20)
+]
+
+
+def in_a_row(model, rest, sweeps=EIGHT_SWEEPS, reversal=REVERSAL):
+    """The times, voltages and currents of some sweeps, with ``rest`` ms between them."""
+    length = im.Protocol(sweeps[0]).duration
     whole = im.Protocol([part for sweep in sweeps for part in [*sweep, (rest, -80, -80)]])
-    times = np.arange(0, 2120, 0.5) + (2120 + rest) * np.arange(len(sweeps))[:, None]
-    current = im.synthesize(model, whole, noise=0.03, seed=0, times=times.ravel()).current
+    times = np.arange(0, length, 0.5) + (length + rest) * np.arange(len(sweeps))[:, None]
+    options = {"noise": 0.03, "seed": 0, "times": times.ravel(), "reversal": reversal}
+    current = im.synthesize(model, whole, **options).current
     return times, whole.voltage(times.ravel()).reshape(times.shape), current.reshape(times.shape)
 
 
@@ -164,7 +183,7 @@ def table_of_sweeps(path, times, voltages, currents):
     numbers = np.repeat(np.arange(len(times)), times.shape[1])
     table = np.c_[numbers, times.ravel(), voltages.ravel(), currents.ravel()]
     np.savetxt(path, table, "%.9g", ",", header="sweep,t (ms),V (mV),I (nA)", comments="")
-    return lambda **options: im.read_sweeps(path, reversal=REVERSAL, **options)
+    return lambda **options: im.read_sweeps(path, **{"reversal": REVERSAL} | options)
 
 
 def test_short_rests_are_named_and_joining_the_sweeps_mends_them(tmp_path, beattie, truth):
@@ -174,6 +193,17 @@ def test_short_rests_are_named_and_joining_the_sweeps_mends_them(tmp_path, beatt
     (whole,) = read(join_sweeps=True, mask_ms=1)
     assert whole.protocol.duration == pytest.approx(8 * 2120 + 7 * 200)
     assert truth != beattie or worst_error(beattie, whole) < 0.05
+
+
+@pytest.mark.parametrize("rest", [50, 150, 300])
+def test_tail_that_a_short_rest_leaves_is_not_called_an_offset(tmp_path, beattie, rest):
+    sweeps = [
+        [(50, -80, -80), (600, v, v), (150, -50, -50), (60, -115, -115), (100, -45, -45)]
+        for v in range(-30, 51, 20)
+    ]
+    times, voltages, currents = in_a_row(im.load_model("kemp"), rest, sweeps, reversal=-90)
+    read = table_of_sweeps(tmp_path / "a.csv", times, voltages, currents)
+    assert only_warning(beattie, read(reversal=-90)).kind == "short_rest"
 
 
 def test_long_rests_and_a_clock_that_leaves_them_out_get_no_warning(tmp_path, beattie):
@@ -216,12 +246,12 @@ def test_warnings_are_strings_whose_kinds_last(tmp_path, beattie):
     gap = written(tmp_path / "gap.csv", beattie, "d4", change=lambda c: np.r_[np.nan, c[1:]])
     with pytest.warns(UserWarning) as caught:
         ensemble = im.fit_ensemble(beattie, [late, gap()], starts=2)
-    assert [warning.message.kind for warning in caught] == ["reading", "delay"]
+    assert [warning.message.kind for warning in caught] == ["missing", "delay"]
     ensemble.save(tmp_path / "saved.npz")
     for again in im.load_ensemble(tmp_path / "saved.npz"), pickle.loads(pickle.dumps(ensemble)):
         (warning,) = again.warnings
         assert isinstance(warning, str) and warning == str(caught[1].message)
-        assert (warning.kind, again.recordings[1].warnings[0].kind) == ("delay", "reading")
+        assert (warning.kind, again.recordings[1].warnings[0].kind) == ("delay", "missing")
 
 
 def test_wrong_model_of_a_current_that_never_reverses_is_not_a_wrong_reversal_potential():
@@ -254,6 +284,20 @@ def test_delay_of_a_sodium_current_is_named(late):
     warning = only_warning(model, sodium_family(model, late=late))
     found = float(re.search(r"delay_ms=([\d.]+)", warning)[1])
     assert round(abs(found - late) / 0.02) <= 1  # samples
+
+
+@pytest.mark.parametrize("late", [0.3, 0.5, 1.5, 3.02, -1.5])
+def test_delay_of_evenly_spaced_sodium_pulses_is_found_between_samples(late):
+    """A delay that is wrong by one period matches the edges of the current too."""
+    model = im.load_model(GRAY_FRANZ)
+    pulses = (-110, -40), (-80, -20), (-72, 0), (-90, 20), (-76, -50), (-100, 50), (-110, 85)
+    levels = [step for a, b in pulses for step in [(30, a), (10, b), (20, -110)]]
+    protocol = im.Protocol([(length, v, v) for length, v in levels], -110)
+    times = protocol.times(0.05)
+    current = im.simulate(model, protocol, times=(times - late).round(9).clip(0, times[-1]))
+    noise = np.random.default_rng(0).normal(0, 0.03, len(times))
+    warning = only_warning(model, im.Recording(protocol, current + noise, model.reversal, times))
+    assert float(re.search(r"delay_ms=(\S+),", warning)[1]) == pytest.approx(late, abs=0.005)
 
 
 def test_leak_of_a_sodium_current_is_not_a_wrong_sign():

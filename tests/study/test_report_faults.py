@@ -52,6 +52,22 @@ def test_study_takes_a_delay_out_and_then_finds_no_fault(folder, beattie):
     assert "A delay of 5 ms is taken out" in cell.report.read_text("utf-8")
 
 
+def test_blanking_the_clipped_values_ends_the_advice_to_mend_them(folder, beattie):
+    run_with(beattie, None, None)
+    table = pd.read_csv("d3.csv")
+    table.iloc[table.iloc[:, -1].abs() > 2.5, -1] = np.nan
+    table.to_csv("d3.csv", index=False)
+    (cell,) = im.run_study("s.toml", "again")
+    assert [warning.kind for warning in cell.warnings] == ["missing"]
+    assert cell.answers[4].startswith("Next: Test the model")
+
+
+def test_file_in_the_wrong_unit_is_not_also_called_rundown(folder, beattie):
+    cell = run_with(beattie, "d3", FAULTS["unit"][0])
+    assert "rundown" not in {warning.kind for warning in cell.warnings}
+    assert "onductances differ" not in cell.answers[0]
+
+
 def test_report_gives_the_coverage_where_current_flows(folder, wang):
     cell = run_with(wang, None, None)
     band = pd.read_csv("out/band_beattie_d0.csv")

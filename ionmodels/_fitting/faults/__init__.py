@@ -9,14 +9,13 @@ looked for in what is left.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from ..._base import Notice
 from ..._model import Recording
 from ..objective import inner
-from . import amplifier, at_rest, conditions
+from . import amplifier, at_rest, conditions, delays
 from .trial import Fault, Trial
 
 __all__ = ["Trial", "find_faults"]
@@ -36,7 +35,7 @@ def find_faults(
     yield from amplifier.wrong_units(trial.model, originals)
 
     found: list[Notice] = []
-    for look in (lambda now: amplifier.clipping(now, originals)), amplifier.delay:
+    for look in (lambda now: amplifier.clipping(now, originals)), delays.delay:
         if fault := look(trial):
             found += _measured(fault, trial, errors)
             trial = fault.mended or trial
@@ -60,9 +59,9 @@ def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[
             Notice(f"{seen} {remedy}", fault.kind, None, remedy) for seen, remedy in fault.findings
         ]
     moved = total = 0.0
-    for recording, fitted in zip(before.recordings, before.fitted, strict=True):
-        if fault.reversal_shift:
-            recording = replace(recording, reversal=recording.reversal + fault.reversal_shift)
+    for i, (recording, fitted) in enumerate(zip(before.recordings, before.fitted, strict=True)):
+        if fault.kind == "reversal":
+            recording = after.recordings[i]  # the same samples, with the mended potential
         mended = after.predict(recording)
         moved += inner(fitted - mended, fitted - mended)
         total += inner(mended, mended)
@@ -76,7 +75,7 @@ def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[
     if effect < _LEAST_EFFECT and max(changes.values(), default=0.0) < _LEAST_CHANGE:
         return []
     count = len(fault.findings)
-    cause = "This fault" if count == 1 else f"This fault, in {count} recordings,"
+    cause = "This fault" if count == 1 else f"With {count - 1} more like it, this fault"
     size = f"{cause} changes the fitted current by {_share(effect)}"
     if changes:
         name = max(changes, key=changes.__getitem__)

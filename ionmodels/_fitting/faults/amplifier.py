@@ -1,22 +1,19 @@
-"""A clipped current, a late one, and one in the wrong unit."""
+"""A clipped current, and one in the wrong unit."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
-from ..._base import Array, Notice, remembered
+from ..._base import Array, Notice
 from ..._model import Model, Recording
-from ..._model.amplifier import Clipping, earliest_edge, find_clipping, find_delay, find_edges
-from ..._model.cleaning import mask_spikes, undelayed
-from ..._model.recording import as_read, sampling_interval
+from ..._model.amplifier import Clipping, find_clipping
+from ..._model.recording import as_read
 from ..._model.scheme import SolverError
 from ..._solver import current_at
+from .delays import delays_without_a_fit
 from .trial import Fault, Trial, by_file
 
-_MOST_RISE = 1.25  # of the mean squared error
-_OPENING_TIME, _NEARLY_ALL = 0.4, 0.9  # ms before its first edge that a current may start; a share
 _BEYOND_PLATEAU = 1.1  # how far a fit to the other samples must overshoot one, to call it clipping
 # No patch clamp passes more than the first, or has less noise than the last. All are in nA.
 _LARGEST_PEAK, _SMALL_PEAK, _LEAST_NOISE = 200.0, 0.05, 2e-4
@@ -27,8 +24,8 @@ _UNIT_REMEDY = (
     "If the size is real, give the model a conductance to suit."
 )
 _CLIPPING_REMEDY = (
-    "Record again with a lower gain. Or empty those cells of the file, since missing currents are "
-    "left out."
+    "Record again with a lower gain. Or leave the clipped values blank in the file, and they will "
+    "be skipped."
 )
 
 
@@ -75,74 +72,6 @@ def _describe_clipping(name: str, sweeps: Sequence[Clipping | None]) -> str:
     )
 
 
-def delay(trial: Trial) -> Fault | None:
-    recordings, findings = list(trial.recordings), []
-    for name, sweeps in by_file(recordings).items():
-        if not (late := _delay_of([recordings[i] for i in sweeps])):
-            continue
-        try:
-            recordings = [_in_time(r, late) if i in sweeps else r for i, r in enumerate(recordings)]
-        except ValueError:  # no sample would be left
-            continue
-        findings.append(_describe_delay(name, late))
-    if not findings:
-        return _delay_of_opening(trial)
-    mended = trial.refitted(recordings)
-    # Under other faults, mending this one need not lower the error. It must not raise it much.
-    is_borne_out = mended and mended.mean_square < _MOST_RISE * trial.mean_square
-    return Fault("delay", findings, mended) if is_borne_out else None
-
-
-def _delay_of_opening(trial: Trial) -> Fault | None:
-    """A current such as sodium's has no jumps of its own, but its channels open soon after one.
-
-    A slow opening looks the same. So a delay is believed only if it explains nearly all the error.
-    """
-    from scipy.optimize import minimize_scalar
-
-    recordings = trial.recordings
-    longest = earliest_edge([r.protocol for r in recordings], [_edges(r) for r in recordings])
-    if not longest or trial.beyond_noise < trial.mean_square / 2:
-        return None
-
-    @cache
-    def in_time(late: float) -> Trial | None:
-        return trial.refitted([_in_time(recording, late) for recording in recordings])
-
-    def error(late: float) -> float:
-        return (in_time(late) or trial).mean_square
-
-    bounds = max(longest - _OPENING_TIME, 0.0), longest
-    if not (halfway := in_time(sum(bounds) / 2)) or trial.gain(halfway) < _NEARLY_ALL / 2:
-        return None
-    best = minimize_scalar(error, bounds=bounds, method="bounded", options={"xatol": 0.005}).x
-    if not (mended := in_time(best)) or trial.gain(mended) < _NEARLY_ALL:
-        return None
-    findings = [_describe_delay(name, round(best, 2)) for name in by_file(recordings)]
-    return Fault("delay", findings, mended)
-
-
-def _delay_of(sweeps: Sequence[Recording]) -> float:
-    protocols, edges = [sweep.protocol for sweep in sweeps], [_edges(sweep) for sweep in sweeps]
-    return find_delay(protocols, edges, sampling_interval(sweeps[0]))
-
-
-@remembered
-def _edges(recording: Recording) -> Array:
-    if as_read(recording).mask_ms:  # which may since have hidden them
-        return np.reshape(as_read(recording).edges, (-1, 2))
-    return find_edges(recording.times, recording.current, sampling_interval(recording))
-
-
-def _describe_delay(name: str, late: float) -> tuple[str, str]:
-    side = "after" if late > 0 else "before"
-    return (
-        f"{name}: the current responds {abs(late):g} ms {side} the voltage jumps, so there is a "
-        "delay between them.",
-        f"The option delay_ms={late:g}, added to any already set, takes it out.",
-    )
-
-
 def without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
     """The faults that show in recordings which are only predicted. Their effect is not measured."""
     yield from wrong_units(model, recordings)
@@ -152,9 +81,7 @@ def without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Not
         if clipped:
             text = f"{_describe_clipping(name, clipped)} {_CLIPPING_REMEDY}"
             yield Notice(text, "clipping", None, _CLIPPING_REMEDY)
-        if late := _delay_of(sweeps):
-            seen, remedy = _describe_delay(name, late)
-            yield Notice(f"{seen} {remedy}", "delay", None, remedy)
+    yield from delays_without_a_fit(recordings)
 
 
 def wrong_units(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
@@ -195,9 +122,3 @@ def _overshoots(mended: Trial | None, recording: Recording, found: Clipping) -> 
         return False
     expected = np.abs(mended.predict(recording)[found.is_clipped]).mean()
     return bool(expected > _BEYOND_PLATEAU * np.abs(recording.current[found.is_clipped]).mean())
-
-
-def _in_time(recording: Recording, late: float) -> Recording:
-    """The spikes move with the current, so the mask is applied again."""
-    shifted, mask_ms = undelayed(recording, late), as_read(recording).mask_ms
-    return mask_spikes(shifted, mask_ms) if mask_ms else shifted

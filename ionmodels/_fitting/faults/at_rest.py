@@ -15,7 +15,8 @@ from ..._base import Array, Notice, remembered
 from ..._model import Recording
 from ..._model.cleaning import SETTLING, leak_samples, mask_spikes
 from ..._model.jumps import find_jumps
-from .trial import Fault, Sample, Trial
+from .conditions import too_short_rest
+from .trial import Fault, Sample, Trial, by_file
 
 _FEWEST, _CERTAIN = 20, 6.0  # samples, and standard errors
 _NEAR_HOLDING, _WELL_BELOW = 5.0, 10.0  # mV
@@ -59,6 +60,13 @@ def baseline(trial: Trial) -> Fault | None:
         _line_at_rest(sample, recording.protocol.holding, trial.size)
         for recording, sample in zip(trial.recordings, _samples(trial), strict=True)
     ]
+    for sweeps in by_file(trial.recordings).values():
+        # After a short rest, a sweep starts with the tail of the last. Only the first has none.
+        is_later_only = not lines[sweeps[0]] and any(lines[i] for i in sweeps)
+        own = [trial.recordings[i] for i in sweeps]
+        if is_later_only and too_short_rest(trial, own) is not None:
+            for i in sweeps:
+                lines[i] = None
     if not any(lines) or not _is_worth_a_trial(trial, lines):
         return None
     offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
@@ -82,10 +90,11 @@ def _is_real(fault: Fault, before: Trial) -> bool:
 
 
 def _is_worth_a_trial(trial: Trial, lines: Sequence[_Line | None]) -> bool:
-    added = []
-    for recording, sample, line in zip(trial.recordings, trial.thinned, lines, strict=True):
-        held, slope, _ = line or (0.0, 0.0, False)
-        added.append(held + slope * (sample.voltage - recording.protocol.holding))
+    added = {}
+    for i, line in enumerate(lines):
+        if line:
+            above = trial.thinned[i].voltage - trial.recordings[i].protocol.holding
+            added[i] = line.held + line.slope * above
     has_offset = any(line.has_offset for line in lines if line)
     return trial.expected_gain(added) > (0.0 if has_offset else _GAIN_OF_SLOPE / 2)
 
@@ -146,7 +155,7 @@ def _samples(trial: Trial) -> list[_Settled]:
 
 
 def _settled(recording: Recording, sample: Sample) -> _Settled:
-    times, voltage, current, fitted, noise = sample
+    times, voltage, current, fitted, noise, _ = sample
     is_early = np.maximum.accumulate(voltage) <= recording.protocol.holding + 2 * _WELL_BELOW
     settled = find_jumps(recording.protocol).outside(times, SETTLING)
     return _Settled(voltage[settled], is_early[settled], current[settled], fitted[settled], noise)
@@ -201,12 +210,12 @@ def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str
     held, slope = (trial.scales.get(recording.name, 1.0) * value for value in line[:2])
     seen = f"an offset or a leak of {held:.2g} nA"
     # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
-    remedy = f"The option offset={held:.2g}, added to any already set, subtracts it. "
+    remedy = f"Read this file with offset={held:.2g}, added to any offset that it has. "
     if slope:
         seen, remedy = f"a leak of {1000 * slope:.2g} nS, and {held:.2g} nA", ""
     if leak_samples(recording) is not None:
-        remedy += "The option leak subtracts a line in voltage. "
-    remedy += "A fit can include a leak: leak=True in fit, fit_leak or --fit-leak."
+        remedy += "The reader's option leak subtracts a line in voltage. "
+    remedy += "To fit a leak, give leak=True to fit, fit_leak to a study, or the flag --fit-leak."
     return f"{recording.name}: the current at rest shows {seen} at the holding potential.", remedy
 
 

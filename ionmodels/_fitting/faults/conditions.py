@@ -6,7 +6,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._base import Array
 from ..._model import Recording, scheme_of
 from ..._model.recording import as_read
 from ..._model.sweeps import joined
@@ -28,45 +27,67 @@ _RECOVERED = 10.0  # time constants
 
 
 def reversal(trial: Trial) -> Fault | None:
+    """One shift of the reversal potential: for all the files, or for the one that most needs it."""
     if not scheme_of(trial.model).has_reversal:
         return None
-    step = _shift_by_signs(trial) or _shift_near_reversal(trial)
+    files = by_file(trial.recordings)
+    suspects = [list(range(len(trial.recordings)))]
+    if len(files) > 1:
+        suspects.append(max(files.values(), key=lambda own: _expected_gain(trial, own)))
+    trials = [mended for positions in suspects if (mended := _shifted(trial, positions))]
+    if not trials:
+        return None
+    mended = min(trials, key=lambda each: each.mean_square)
+    findings = []
+    for name, (sweep, *_) in files.items():
+        given, found = trial.recordings[sweep].reversal, mended.recordings[sweep].reversal
+        if found != given:
+            seen = f"{name}: the current reverses near {found:.1f} mV, but the reversal "
+            remedy = "Check the option reversal, the solutions and the junction potential."
+            findings.append((f"{seen}potential was given as {given:.1f} mV.", remedy))
+    return Fault("reversal", findings, mended)
+
+
+def _shifted(trial: Trial, positions: Sequence[int]) -> Trial | None:
+    """With a better reversal potential for those recordings, if there is one to believe."""
+    step = _first_shift(trial, positions)
     if abs(step) < _ROUGHLY * _LEAST_SHIFT:
         return None
     is_small = abs(step) < _ROUGHLY * _LARGE_SHIFT  # so that the first order holds
-    if is_small and trial.expected_gain(_added_by(step, trial)) < _EXPECTED * _MOST:
+    if is_small and _expected_gain(trial, positions) < _EXPECTED * _MOST:
         return None
     # The wrong kinetics bias the first estimate. So fit again, and estimate again.
     shift, mended = 0.0, trial
     for _ in range(_MOST_ROUNDS):
         shift += step
-        shifted = [replace(r, reversal=r.reversal + step) for r in mended.recordings]
+        shifted = list(mended.recordings)
+        for i in positions:
+            shifted[i] = replace(shifted[i], reversal=shifted[i].reversal + step)
         refitted = mended.refitted(shifted, is_near=abs(step) < _LARGE_SHIFT)
         if refitted is None:
             return None
         if trial.gain(refitted) < _ROUGHLY * _least_gain(refitted, shift / _ROUGHLY):
             return None
         mended = refitted
-        if abs(step := _shift_near_reversal(mended)) < _SETTLED:
+        if abs(step := _shift_near_reversal(mended, positions)) < _SETTLED:
             break
     if abs(shift) < _LEAST_SHIFT or trial.gain(mended) < _least_gain(mended, shift):
         return None
-    findings = []
-    for name, (sweep, *_) in by_file(trial.recordings).items():
-        given = trial.recordings[sweep].reversal
-        seen = f"{name}: the current reverses near {given + shift:.1f} mV, but the reversal "
-        remedy = "Check the option reversal, the solutions and the junction potential."
-        findings.append((f"{seen}potential was given as {given:.1f} mV.", remedy))
-    return Fault("reversal", findings, mended, shift)
+    return mended if trial.is_improved(mended, 1) else None
 
 
-def _added_by(shift: float, trial: Trial) -> list[Array]:
-    """What a shift of the reversal potential adds to an ohmic current."""
-    added = []
-    for recording, sample in zip(trial.recordings, trial.thinned, strict=True):
+def _first_shift(trial: Trial, positions: Sequence[int]) -> float:
+    return _shift_by_signs(trial, positions) or _shift_near_reversal(trial, positions)
+
+
+def _expected_gain(trial: Trial, positions: Sequence[int]) -> float:
+    """From what the first shift would add to an ohmic current."""
+    shift = _first_shift(trial, positions)
+    added = {}
+    for i, (recording, sample) in zip(positions, trial.part(positions), strict=True):
         force = sample.voltage - recording.reversal
-        added.append(-shift * sample.fitted / np.where(np.abs(force) > 0.1, force, np.inf))
-    return added
+        added[i] = -shift * sample.fitted / np.where(np.abs(force) > 0.1, force, np.inf)
+    return trial.expected_gain(added)
 
 
 def _least_gain(mended: Trial, shift: float) -> float:
@@ -78,7 +99,7 @@ def _least_gain(mended: Trial, shift: float) -> float:
     return _SOME if abs(shift) >= _LARGE_SHIFT else _MOST
 
 
-def _shift_by_signs(trial: Trial) -> float:
+def _shift_by_signs(trial: Trial, positions: Sequence[int]) -> float:
     """The shift in mV that leaves the least current flowing against the driving force.
 
     It needs no model, so it serves where the fit is too far off to linearise. It is 0 unless much
@@ -86,7 +107,7 @@ def _shift_by_signs(trial: Trial) -> float:
     """
     against = np.zeros(len(_SHIFTS))
     total = 0.0
-    for recording, sample in zip(trial.recordings, trial.thinned, strict=True):
+    for recording, sample in trial.part(positions):
         squares = (np.abs(sample.current) - _ABOVE_NOISE * sample.noise).clip(0) ** 2
         bins = np.searchsorted(_SHIFTS, sample.voltage - recording.reversal)
         outward, inward = (
@@ -101,12 +122,12 @@ def _shift_by_signs(trial: Trial) -> float:
     return float(np.median(_SHIFTS[against <= least + as_given / 1000]))
 
 
-def _shift_near_reversal(trial: Trial) -> float:
+def _shift_near_reversal(trial: Trial, positions: Sequence[int]) -> float:
     """The shift in mV that best takes the fitted conductance to the data, or 0 if it is unclear."""
-    pairs = zip(trial.recordings, trial.thinned, strict=True)
+    pairs = trial.part(positions)
     force = np.concatenate([sample.voltage - recording.reversal for recording, sample in pairs])
-    fitted = np.concatenate([sample.fitted for sample in trial.thinned])
-    current = np.concatenate([sample.current for sample in trial.thinned])
+    fitted = np.concatenate([sample.fitted for _, sample in pairs])
+    current = np.concatenate([sample.current for _, sample in pairs])
     for span in _NEAR_REVERSAL:
         near = np.flatnonzero((np.abs(force) < span) & (np.abs(force) > 0.1))
         design = np.array([fitted[near], fitted[near] / force[near]])
@@ -116,7 +137,7 @@ def _shift_near_reversal(trial: Trial) -> float:
         inverse = np.linalg.inv(products)
         factor, product = inverse @ np.einsum("in,n->i", design, current[near])
         error = np.sqrt(np.mean((current - fitted) ** 2) * inverse[1, 1])
-        if error < factor * max(_SURE, abs(product / factor) / 10):
+        if factor > 0 and error < factor * max(_SURE, abs(product / factor) / 10):
             return float(np.clip(-product / factor, -_LARGEST_SHIFT, _LARGEST_SHIFT))
     return 0.0
 
@@ -126,12 +147,9 @@ def short_rest(trial: Trial) -> Fault | None:
     recordings, findings = list[Recording](), []
     for name, positions in by_file(trial.recordings).items():
         sweeps = [trial.recordings[i] for i in positions]
-        if (rest := _shortest_rest(sweeps)) is not None:
-            holding, model = sweeps[0].protocol.holding, trial.model
-            slowest = model.time_constants(holding, parameters=trial.values).max(initial=0)
-            if rest < _RECOVERED * slowest:
-                findings.append((name, rest, holding))
-                sweeps = [joined(sweeps, name)]
+        if (rest := too_short_rest(trial, sweeps)) is not None:
+            findings.append((name, rest, sweeps[0].protocol.holding))
+            sweeps = [joined(sweeps, name)]
         recordings += sweeps
     # A clock can run on without the time between sweeps. Joining them then makes the fit worse.
     if not findings or not (mended := trial.refitted(recordings)) or trial.gain(mended) < 0:
@@ -143,6 +161,15 @@ def short_rest(trial: Trial) -> Fault | None:
     return Fault(
         "short_rest", [(_describe_rest(mended, *each), remedy) for each in findings], mended
     )
+
+
+def too_short_rest(trial: Trial, sweeps: Sequence[Recording]) -> float | None:
+    """The shortest rest in ms between a file's sweeps, if the model cannot recover in it."""
+    if (rest := _shortest_rest(sweeps)) is None:
+        return None
+    holding = sweeps[0].protocol.holding
+    slowest = trial.model.time_constants(holding, parameters=trial.values).max(initial=0)
+    return rest if rest < _RECOVERED * slowest else None
 
 
 def _shortest_rest(sweeps: Sequence[Recording]) -> float | None:

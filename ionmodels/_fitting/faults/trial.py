@@ -31,6 +31,7 @@ class Sample(NamedTuple):
     current: Array
     fitted: Array
     noise: float  # roughly, as a standard deviation
+    weight: float  # how many samples each one stands for
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,8 @@ class Trial:
                 a[every].copy() for a in (recording.times, recording.current, fitted)
             )
             noise = noise_from(np.diff(current - fitted))
-            samples.append(Sample(times, recording.protocol.voltage(times), current, fitted, noise))
+            voltage, weight = recording.protocol.voltage(times), len(recording.times) / len(times)
+            samples.append(Sample(times, voltage, current, fitted, noise, weight))
         return samples
 
     @cached_property
@@ -86,11 +88,16 @@ class Trial:
     def predict(self, recording: Recording) -> Array:
         return current_at(recording, self.model, self.values)
 
+    def part(self, positions: Sequence[int]) -> list[tuple[Recording, Sample]]:
+        """Some of the recordings, each with its `thinned` samples."""
+        return [(self.recordings[i], self.thinned[i]) for i in positions]
+
     def refitted(self, recordings: Sequence[Recording], is_near: bool = False) -> "Trial | None":
         """To other recordings. It is None if that fails."""
         space, freedom = self.space(), Freedom(self.fits_leak)
-        # A large fault can leave a fit in another optimum, so the defaults are a second start.
-        starts = [self.values] if is_near else [self.values, self.model.parameters]
+        # A large fault can leave a fit in another optimum, so the defaults are a start too.
+        # They come first, since the first start decides how fine a mesh the search explores on.
+        starts = [self.values] if is_near else [self.model.parameters, self.values]
         try:
             objective = objective_for(space, recordings, freedom)
             objective.is_rough = True  # a fault's effect is given only to the nearest percent
@@ -104,20 +111,28 @@ class Trial:
             return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
         return trial
 
-    def expected_gain(self, faults: Sequence[Array]) -> float:
-        """A rough `gain` with no new fit, from what a fault adds to each of the `thinned` samples.
+    def expected_gain(self, faults: Mapping[int, Array]) -> float:
+        """A rough `gain` with no new fit, from what a fault adds to some `thinned` recordings.
 
         If it has the right size, mending it lowers the sum of squares by its inner product with
         the residuals, to first order.
         """
-        fall = beyond_noise = 0.0
-        for fitted, sample, fault in zip(self.fitted, self.thinned, faults, strict=True):
-            residuals, weight = sample.current - sample.fitted, len(fitted) / len(sample.times)
+        fall = 0.0
+        for i, fault in faults.items():
+            sample = self.thinned[i]
+            fall += sample.weight * inner(fault, sample.current - sample.fitted)
+        return fall / self._rough_error
+
+    @cached_property
+    def _rough_error(self) -> float:
+        """The sum of squares beyond the noise, from the `thinned` samples."""
+        total = 0.0
+        for sample in self.thinned:
+            residuals = sample.current - sample.fitted
             square = inner(residuals, residuals)
             noise = len(residuals) * sample.noise**2
-            fall += weight * inner(fault, residuals)
-            beyond_noise += weight * max(square - noise, 0.01 * square, 1e-300)
-        return fall / beyond_noise
+            total += sample.weight * max(square - noise, 0.01 * square, 1e-300)
+        return total
 
     def is_improved(self, mended: "Trial", unknowns: int) -> bool:
         """Whether mending lowers the error by more than so many free numbers would by chance."""
@@ -135,7 +150,6 @@ class Fault(NamedTuple):
     kind: str
     findings: list[tuple[str, str]]  # for each file or sweep, what was seen and its remedy
     mended: Trial | None  # None if it could not be fitted
-    reversal_shift: float = 0.0  # mV, by which mending moved the reversal potential
 
 
 def by_file(recordings: Sequence[Recording]) -> dict[str, list[int]]:

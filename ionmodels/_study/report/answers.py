@@ -9,7 +9,7 @@ from ..._base import Notice
 from ..._ensemble.repeats import only_rounding
 from ..._model.jumps import find_jumps
 from ..analysis import Prediction
-from .doubts import doubts, has_faulty_data
+from .doubts import data_warnings, doubts
 from .findings import Findings, voltage_range
 from .wording import counted, figure, span
 
@@ -19,6 +19,7 @@ _SLIGHT = 10.0  # a disagreement that faults of the noise or the voltage can cau
 _RUNAWAY = 1.5  # how much unidentified members may raise the error, and not be named for it
 _SHORT = 0.1  # of the data, which a band misses beyond its due
 _MUCH = 0.5  # of the spread
+_RUNDOWN = 0.1  # of the conductance; less is no reason to change the experiment
 _BEYOND, _SOON = 5.0, 100.0  # mV outside the training range, and ms after a jump
 _FAULTS_NAMED = 3
 _DESIGN = "In Python, design_protocol suggests one."
@@ -43,7 +44,7 @@ def answers(found: Findings) -> list[Answer]:
 
 def _recordings(found: Findings) -> Iterator[str]:
     faults = [f"{doubt.fault}." for doubt in doubts(found)]
-    if faults or has_faulty_data(found):
+    if faults or data_warnings(found):
         yield "Take care, and see the warnings."
         yield from _named_faults(found)
         yield from faults[:1]
@@ -53,7 +54,7 @@ def _recordings(found: Findings) -> Iterator[str]:
     yield f"Noise is {span(noises)} nA, and the RMS current {span(found.strengths)} times that."
     if (share := found.unsteadiness) is None:
         yield "Rundown could not be measured."
-    elif not faults:
+    elif not faults and "unit" not in data_warnings(found):
         yield f"Their conductances differ by {f'{share:.0%}' if share > 0.01 else 'under 1%'}."
 
 
@@ -105,7 +106,7 @@ def _protocols(found: Findings) -> Iterator[str]:
         if any(fault.effect for fault in found.faults):
             yield "The faults of the recordings can cause that, so it does not yet blame the model."
         elif little and (found.explained or 0) < _MUCH:
-            yield "Hum, or a measured voltage in place of the command, can cause that much."
+            yield "Hum, a measured voltage in place of the command, or a filter can cause that."
     else:
         yield f"They agree: their fits of {found.best} differ no more than noise explains."
         if found.distinct_members < 2:
@@ -172,7 +173,7 @@ def _advice(found: Findings) -> Iterator[str]:
         file = largest.partition(": ")[0]
         yield f"First mend the fault in {file}, and run the study again. {largest.remedy}"
     yield from filter(None, (doubt.next for doubt in doubts(found)))
-    if has_faulty_data(found):
+    if data_warnings(found) - {"missing"}:  # a gap needs no mending
         yield "First deal with the warnings, and run the study again."
     if found.distinct_members < 3:
         yield "Record more, since a calibrated band needs three different protocols."
@@ -180,8 +181,10 @@ def _advice(found: Findings) -> Iterator[str]:
         poorest = ensemble.names[loose.index(max(loose))]
         yield f"Record a richer protocol in place of {poorest}. {_DESIGN}"
     if verdict and verdict.is_beyond_noise and (found.explained or 0) > _MUCH:
-        is_tried = found.cell.fit_leak
-        yield "Record in less time." if is_tried else "First run again with fit_leak = true."
+        if not found.cell.fit_leak:
+            yield "First run again with fit_leak = true."
+        elif (found.unsteadiness or 0) > _RUNDOWN:
+            yield "Record in less time."
     if (verdict is None or verdict.ratio >= _SLIGHT) and worst and found.cell.predict:
         part = f"{worst.name} near {worst.band.times[worst.widest]:.6g} ms"
         yield f"Add a training protocol that is like {part}, and try another model."

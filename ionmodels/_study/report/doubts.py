@@ -43,14 +43,8 @@ def doubts(found: Findings) -> Iterator[Doubt]:
                 "A fit removes only their linear part, so subtract a blocker or leave it out.",
                 "Record from a cell with a better seal.",
             )
-    steadier = "Record in less time. Repeat the first protocol last, and list it under predict."
-    remedy = "That is part of the spread, so take the parameters of the fit with drift."
-    if (drift := found.drift) and drift.falls:
-        fault = f"The conductance falls by {-drift.change:.0%} in the order of train"
-        yield Doubt("rundown", fault, remedy, steadier)
-    elif (share := found.unsteadiness) and share > _UNSTEADY:
-        fault = f"The conductance differs by {share:.0%} between recordings"
-        yield Doubt("rundown", fault, remedy, steadier)
+    if "unit" not in data_warnings(found):  # which would explain any change of conductance
+        yield from _rundown(found)
     for name, held in found.coverages.items() if len(found.members) > 2 else ():
         if held < _MISSED * found.cell.coverage:
             yield Doubt(
@@ -62,11 +56,22 @@ def doubts(found: Findings) -> Iterator[Doubt]:
             )
 
 
-def has_faulty_data(found: Findings) -> bool:
-    """Whether a reader or a fit of the best model warned of a recording."""
-    fits = found.ensembles[found.best].fits
-    is_warned = any(text.kind != "unidentified" for fit in fits for text in fit.warnings)
-    return is_warned or bool(found.faults) or any(r.warnings for r in found.sweeps)
+def _rundown(found: Findings) -> Iterator[Doubt]:
+    steadier = "Record in less time. Repeat the first protocol last, and list it under predict."
+    remedy = "That is part of the spread, so take the parameters of the fit with drift."
+    if (drift := found.drift) and drift.falls:
+        fault = f"The conductance falls by {-drift.change:.0%} in the order of train"
+        yield Doubt("rundown", fault, remedy, steadier)
+    elif (share := found.unsteadiness) and share > _UNSTEADY:
+        fault = f"The conductance differs by {share:.0%} between recordings"
+        yield Doubt("rundown", fault, remedy, steadier)
+
+
+def data_warnings(found: Findings) -> set[str]:
+    """The kinds of warning that a reader or a fit of the best model gave of a recording."""
+    of_fits = [notice for fit in found.ensembles[found.best].fits for notice in fit.warnings]
+    of_readers = [notice for recording in found.sweeps for notice in recording.warnings]
+    return {notice.kind for notice in of_fits + of_readers + found.faults} - {"unidentified"}
 
 
 def of_best_model(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
@@ -81,6 +86,8 @@ def foremost(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
     first = of_best_model(warnings, found)
     rest = [text for text in warnings if text not in first]
     if len(warnings) <= _FEW:
-        return first + rest
+        # A losing model's own error can look like a fault of a recording.
+        aside = "The best model does not show this."
+        return first + [text.reworded(f"{text} {aside}") if text.remedy else text for text in rest]
     more = f"The other models have {counted(len(rest), 'warning')}, which the report lists."
     return without_likes(first) + ([Notice(more, "other_models")] if rest else [])

@@ -1,0 +1,130 @@
+"""A current that comes later than its voltage, or earlier.
+
+An edge is a sudden change of the current. The edges give a delay to the nearest sample, with no
+model. Trial fits then confirm it, and find it more exactly.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+
+from ..._base import Array, Notice, remembered
+from ..._model import Recording
+from ..._model.amplifier import earliest_edge, find_delay, find_edges
+from ..._model.cleaning import mask_spikes, undelayed
+from ..._model.recording import as_read, sampling_interval
+from .trial import Fault, Trial, by_file
+
+_MOST_RISE = 1.25  # of the mean squared error
+_OPENING_TIME = 0.4  # ms, by which a current may start before its first edge
+_NEARLY_ALL, _MOST = 0.9, 0.5  # shares of the error beyond the noise
+_FINEST_STEP = 1 / 16  # of the sampling interval
+
+
+def delay(trial: Trial) -> Fault | None:
+    found = _by_edges(trial.recordings)
+    if not found:
+        return _delay_of_opening(trial)
+    mended = _mended(trial, found)
+    if mended is None:
+        return None
+    # A wrong model would pull the delay its own way. So a finer one must gain much.
+    finer, refined = _best_delays(trial, found)
+    if mended.gain(refined) > _MOST and mended.is_improved(refined, 1):
+        found, mended = finer, refined
+    # Under other faults, mending this one need not lower the error. It must not raise it much.
+    if mended.mean_square > _MOST_RISE * trial.mean_square:
+        return None
+    return Fault("delay", [_describe(name, late) for name, late in found.items()], mended)
+
+
+def delays_without_a_fit(recordings: Sequence[Recording]) -> Iterator[Notice]:
+    for name, late in _by_edges(recordings).items():
+        seen, remedy = _describe(name, late)
+        yield Notice(f"{seen} {remedy}", "delay", None, remedy)
+
+
+def _delay_of_opening(trial: Trial) -> Fault | None:
+    """A current such as sodium's has no jumps of its own, but its channels open soon after one.
+
+    A slow opening looks the same. So a delay is believed only if it explains nearly all the error.
+    """
+    recordings = trial.recordings
+    longest = earliest_edge([r.protocol for r in recordings], [_edges(r) for r in recordings])
+    if not longest or trial.beyond_noise < trial.mean_square / 2:
+        return None
+    found, mended = _best_delays(trial, dict.fromkeys(by_file(recordings), longest))
+    if trial.gain(mended) < _NEARLY_ALL:
+        return None
+    return Fault("delay", [_describe(name, late) for name, late in found.items()], mended)
+
+
+def _by_edges(recordings: Sequence[Recording]) -> dict[str, float]:
+    """The delay in ms of each file that has one."""
+    found = {}
+    for name, positions in by_file(recordings).items():
+        sweeps = [recordings[i] for i in positions]
+        protocols, edges = [sweep.protocol for sweep in sweeps], list(map(_edges, sweeps))
+        if late := find_delay(protocols, edges, sampling_interval(sweeps[0])):
+            found[name] = late
+    return found
+
+
+def _best_delays(trial: Trial, longest: Mapping[str, float]) -> tuple[dict[str, float], Trial]:
+    """Shorten each file's ``longest`` delay by the one amount that fits best.
+
+    The error jumps whenever a sample crosses a jump of the voltage, which defeats a smooth search.
+    So we try a step to each side, keep the best, and halve the step. Steps count in samples.
+    """
+    interval = min(map(sampling_interval, trial.recordings))
+
+    def delays(samples: float) -> dict[str, float]:
+        return {name: round(late - samples * interval, 3) for name, late in longest.items()}
+
+    @cache
+    def fitted(samples: float) -> Trial:
+        return _mended(trial, delays(samples)) or trial
+
+    best = 0.0
+    step = 2.0 ** math.floor(math.log2(max(_OPENING_TIME / interval, 1)))
+    while step >= _FINEST_STEP:
+        tried = best, best + step, max(best - step, 0.0)
+        best = min(tried, key=lambda samples: fitted(samples).mean_square)
+        step /= 2
+    return delays(best), fitted(best)
+
+
+def _mended(trial: Trial, delays: Mapping[str, float]) -> Trial | None:
+    """With each named file's delay taken out. It is None if that cannot be fitted."""
+    recordings, files = list(trial.recordings), by_file(trial.recordings)
+    try:
+        for name, late in delays.items():
+            for i in files[name]:
+                recordings[i] = _in_time(recordings[i], late)
+    except ValueError:  # no sample would be left
+        return None
+    return trial.refitted(recordings)
+
+
+def _in_time(recording: Recording, late: float) -> Recording:
+    """The spikes move with the current, so the mask is applied again."""
+    shifted, mask_ms = undelayed(recording, late), as_read(recording).mask_ms
+    return mask_spikes(shifted, mask_ms) if mask_ms else shifted
+
+
+@remembered
+def _edges(recording: Recording) -> Array:
+    if as_read(recording).mask_ms:  # which may since have hidden them
+        return np.reshape(as_read(recording).edges, (-1, 2))
+    return find_edges(recording.times, recording.current, sampling_interval(recording))
+
+
+def _describe(name: str, late: float) -> tuple[str, str]:
+    side = "after" if late > 0 else "before"
+    return (
+        f"{name}: the current responds {abs(late):g} ms {side} the voltage jumps, so there is a "
+        "delay between them.",
+        f"Read this file with delay_ms={late:g}, added to any delay_ms that it has.",
+    )
