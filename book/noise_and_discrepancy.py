@@ -67,7 +67,7 @@ def record(truth, i, sd, interval=1.0):
 
 
 def members(sd):
-    with warnings.catch_warnings(action="ignore"):  # heavy noise hides parameters
+    with warnings.catch_warnings(action="ignore"):  # we count the unidentified below
         return [
             im.fit(beattie, record(wang, i, sd), seed=seed, starts=8)
             for i in range(1, 6)
@@ -75,7 +75,8 @@ def members(sd):
 
 
 def width(fits, **kind):
-    return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
+    with warnings.catch_warnings(action="ignore", category=im.IdentifiabilityWarning):
+        return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
 
 
 noisy = members(10 * noise)
@@ -130,14 +131,16 @@ beyond_figures.laplace(fit, draws)
 # Now we sweep the noise. An ensemble that holds one member twice gives the posterior band of that member alone.
 
 # %%
-rows = []
+rows, unidentified = [], {}
 for sd in noises:
     fits = members(sd)
     alone = np.mean([width([member, member], posterior=0.9) for member in fits])
     rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
+    unidentified[sd] = sum(bool(member.unidentified) for member in fits)
 sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
 discrepancy = sweep["spread"].iloc[0]
 overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
+hiding = min((sd for sd in noises if unidentified[sd]), default=np.inf)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 beyond_figures.noise_sweep(sweep)
@@ -157,6 +160,9 @@ beyond_figures.noise_sweep(sweep)
 # noise in our sweep at which a single posterior is wider than that discrepancy is
 # {eval}`sig(overtaken, 1)` nA, which is as large as the current itself. For whole-cell recordings of
 # several seconds, then, discrepancy dominates, and pooling adds little.
+#
+# The right end of the figure is rough. From a noise of {eval}`f"{hiding:g}"` nA on, some members leave a parameter unidentified, and at {eval}`noises[-1]` nA {eval}`count(unidentified[noises[-1]])` of the five do.
+# The package then warns that the posterior band may be far too wide.
 #
 # ## Noise with a memory
 #
