@@ -136,7 +136,7 @@ for sd in noises:
     fits = members(sd)
     alone = np.mean([width([member, member], posterior=0.9) for member in fits])
     rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
-    unidentified[sd] = sum(bool(member.unidentified) for member in fits)
+    unidentified[sd] = np.mean([bool(member.unidentified) for member in fits])
 sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
 discrepancy = sweep["spread"].iloc[0]
 overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
@@ -161,7 +161,7 @@ beyond_figures.noise_sweep(sweep)
 # {eval}`sig(overtaken, 1)` nA, which is as large as the current itself. For whole-cell recordings of
 # several seconds, then, discrepancy dominates, and pooling adds little.
 #
-# The right end of the figure is rough. From a noise of {eval}`f"{hiding:g}"` nA on, some members leave a parameter unidentified, and at {eval}`noises[-1]` nA {eval}`count(unidentified[noises[-1]])` of the five do.
+# The right end of the figure is rough. From a noise of {eval}`f"{hiding:g}"` nA on, some members leave a parameter unidentified, and at {eval}`noises[-1]` nA {eval}`pct(unidentified[noises[-1]])` of them do.
 # The package then warns that the posterior band may be far too wide.
 #
 # ## Noise with a memory
