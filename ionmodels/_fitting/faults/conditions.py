@@ -27,7 +27,7 @@ _RECOVERED = 10.0  # time constants
 
 
 def reversal(trial: Trial) -> Fault | None:
-    """One shift of the reversal potential: for all the files, or for the one that most needs it."""
+    """A wrong reversal potential, either in all the files or in the most suspect one alone."""
     if not scheme_of(trial.model).has_reversal:
         return None
     files = by_file(trial.recordings)
@@ -49,7 +49,10 @@ def reversal(trial: Trial) -> Fault | None:
 
 
 def _shifted(trial: Trial, positions: Sequence[int]) -> Trial | None:
-    """With a better reversal potential for those recordings, if there is one to believe."""
+    """A trial in which the recordings at ``positions`` have a better reversal potential.
+
+    It is None if the shift is too small, or explains too little of the error.
+    """
     step = _first_shift(trial, positions)
     if abs(step) < _ROUGHLY * _LEAST_SHIFT:
         return None
@@ -77,11 +80,12 @@ def _shifted(trial: Trial, positions: Sequence[int]) -> Trial | None:
 
 
 def _first_shift(trial: Trial, positions: Sequence[int]) -> float:
+    """A rough shift of the reversal potential in mV, estimated with no new fit."""
     return _shift_by_signs(trial, positions) or _shift_near_reversal(trial, positions)
 
 
 def _expected_gain(trial: Trial, positions: Sequence[int]) -> float:
-    """From what the first shift would add to an ohmic current."""
+    """The share of the error that the first shift should remove, if the current is ohmic."""
     shift = _first_shift(trial, positions)
     added = {}
     for i, (recording, sample) in zip(positions, trial.part(positions), strict=True):

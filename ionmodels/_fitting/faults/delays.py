@@ -24,6 +24,7 @@ _FINEST_STEP = 1 / 16  # of the sampling interval
 
 
 def delay(trial: Trial) -> Fault | None:
+    """A delay between the voltage and the current, if a trial fit bears it out."""
     found = _by_edges(trial.recordings)
     if not found:
         return _delay_of_opening(trial)
@@ -41,14 +42,16 @@ def delay(trial: Trial) -> Fault | None:
 
 
 def delays_without_a_fit(recordings: Sequence[Recording]) -> Iterator[Notice]:
+    """A warning for each file whose edges alone show a delay."""
     for name, late in _by_edges(recordings).items():
         seen, remedy = _describe(name, late)
         yield Notice(f"{seen} {remedy}", "delay", None, remedy)
 
 
 def _delay_of_opening(trial: Trial) -> Fault | None:
-    """A current such as sodium's has no jumps of its own, but its channels open soon after one.
+    """A delay that shows only in when the channels open.
 
+    A current such as sodium's has no jumps of its own, but its channels open soon after one.
     A slow opening looks the same. So a delay is believed only if it explains nearly all the error.
     """
     recordings = trial.recordings
@@ -73,8 +76,9 @@ def _by_edges(recordings: Sequence[Recording]) -> dict[str, float]:
 
 
 def _best_delays(trial: Trial, longest: Mapping[str, float]) -> tuple[dict[str, float], Trial]:
-    """Shorten each file's ``longest`` delay by the one amount that fits best.
+    """The delays in ms that fit best, and their trial.
 
+    Each file's ``longest`` delay is shortened by the same amount.
     The error jumps whenever a sample crosses a jump of the voltage, which defeats a smooth search.
     So we try a step to each side, keep the best, and halve the step. Steps count in samples.
     """
@@ -97,7 +101,7 @@ def _best_delays(trial: Trial, longest: Mapping[str, float]) -> tuple[dict[str, 
 
 
 def _mended(trial: Trial, delays: Mapping[str, float]) -> Trial | None:
-    """With each named file's delay taken out. It is None if that cannot be fitted."""
+    """A trial with each named file's delay taken out, or None if that cannot be fitted."""
     recordings, files = list(trial.recordings), by_file(trial.recordings)
     try:
         for name, late in delays.items():
@@ -109,7 +113,7 @@ def _mended(trial: Trial, delays: Mapping[str, float]) -> Trial | None:
 
 
 def _in_time(recording: Recording, late: float) -> Recording:
-    """The spikes move with the current, so the mask is applied again."""
+    """The recording without its delay. Its spikes move too, so the mask is applied again."""
     shifted, mask_ms = undelayed(recording, late), as_read(recording).mask_ms
     return mask_spikes(shifted, mask_ms) if mask_ms else shifted
 

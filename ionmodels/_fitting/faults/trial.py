@@ -93,7 +93,7 @@ class Trial:
         return [(self.recordings[i], self.thinned[i]) for i in positions]
 
     def refitted(self, recordings: Sequence[Recording], is_near: bool = False) -> "Trial | None":
-        """To other recordings. It is None if that fails."""
+        """A trial of the same model on other recordings, or None if the fit fails."""
         space, freedom = self.space(), Freedom(self.fits_leak)
         # A large fault can leave a fit in another optimum, so the defaults are a start too.
         # They come first, since the first start decides how fine a mesh the search explores on.

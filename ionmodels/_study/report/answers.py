@@ -9,7 +9,7 @@ from ..._base import Notice
 from ..._ensemble.repeats import only_rounding
 from ..._model.jumps import find_jumps
 from ..analysis import Prediction
-from .doubts import data_warnings, doubts
+from .doubts import doubts, warning_kinds
 from .findings import Findings, voltage_range
 from .wording import counted, figure, span
 
@@ -44,7 +44,7 @@ def answers(found: Findings) -> list[Answer]:
 
 def _recordings(found: Findings) -> Iterator[str]:
     faults = [f"{doubt.fault}." for doubt in doubts(found)]
-    if faults or data_warnings(found):
+    if faults or warning_kinds(found):
         yield "Take care, and see the warnings."
         yield from _named_faults(found)
         yield from faults[:1]
@@ -54,7 +54,7 @@ def _recordings(found: Findings) -> Iterator[str]:
     yield f"Noise is {span(noises)} nA, and the RMS current {span(found.strengths)} times that."
     if (share := found.unsteadiness) is None:
         yield "Rundown could not be measured."
-    elif not faults and "unit" not in data_warnings(found):
+    elif not faults and "unit" not in warning_kinds(found):
         yield f"Their conductances differ by {f'{share:.0%}' if share > 0.01 else 'under 1%'}."
 
 
@@ -173,7 +173,7 @@ def _advice(found: Findings) -> Iterator[str]:
         file = largest.partition(": ")[0]
         yield f"First mend the fault in {file}, and run the study again. {largest.remedy}"
     yield from filter(None, (doubt.next for doubt in doubts(found)))
-    if data_warnings(found) - {"missing"}:  # a gap needs no mending
+    if warning_kinds(found) - {"missing"}:  # a gap needs no mending
         yield "First deal with the warnings, and run the study again."
     if found.distinct_members < 3:
         yield "Record more, since a calibrated band needs three different protocols."

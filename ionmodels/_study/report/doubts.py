@@ -43,7 +43,7 @@ def doubts(found: Findings) -> Iterator[Doubt]:
                 "A fit removes only their linear part, so subtract a blocker or leave it out.",
                 "Record from a cell with a better seal.",
             )
-    if "unit" not in data_warnings(found):  # which would explain any change of conductance
+    if "unit" not in warning_kinds(found):  # which would explain any change of conductance
         yield from _rundown(found)
     for name, held in found.coverages.items() if len(found.members) > 2 else ():
         if held < _MISSED * found.cell.coverage:
@@ -67,7 +67,7 @@ def _rundown(found: Findings) -> Iterator[Doubt]:
         yield Doubt("rundown", fault, remedy, steadier)
 
 
-def data_warnings(found: Findings) -> set[str]:
+def warning_kinds(found: Findings) -> set[str]:
     """The kinds of warning that a reader or a fit of the best model gave of a recording."""
     of_fits = [notice for fit in found.ensembles[found.best].fits for notice in fit.warnings]
     of_readers = [notice for recording in found.sweeps for notice in recording.warnings]
