@@ -69,7 +69,7 @@ def ionbench_cost(problem: object, parameters: np.ndarray) -> float:
     """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
     problem.sim.reset()
     problem.set_params(parameters)
-    linear = problem._ANALYTICAL_MODEL  # noqa: SLF001 (ionBench has no public name for it)
+    linear = problem._ANALYTICAL_MODEL
     problem.sim.set_state(linear.steady_state(-80, parameters))
     current = problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP))
     return problem.rmse(np.array(current), problem.DATA)

@@ -6,6 +6,7 @@ Units are ms, mV, nA and µS. The names below and `ionmodels.paper` are public.
 from importlib.metadata import version as _version
 
 from . import paper
+from ._base import SolverError
 from ._ensemble import (
     Band,
     Drift,
@@ -19,7 +20,6 @@ from ._ensemble.design import design_protocol, random_protocol
 from ._fitting import Fit, FitError, IdentifiabilityWarning, fit
 from ._io import load_model, load_protocol, read_recording, read_sweeps
 from ._model import Model, Protocol, Recording, nernst
-from ._model.scheme import SolverError
 from ._solver import occupancies, simulate, synthesize
 from ._study.cells import CellResult
 from ._study.run import StudyError, run_study

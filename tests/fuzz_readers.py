@@ -71,7 +71,8 @@ def _is_deliberate(error):
     while isinstance(error, InputError) and error.__cause__:
         error = error.__cause__
     last = traceback.extract_tb(error.__traceback__)[-1]
-    return "ionmodels" in Path(last.filename).parts[-4:] and last.line.startswith("raise ")
+    is_ours = Path(last.filename).is_relative_to(Path(im.__file__).parent)
+    return is_ours and last.line.startswith("raise ")
 
 
 def _readers(path):

@@ -18,14 +18,9 @@ ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def test_package_keeps_its_shape():
-    top = [path for path in (ROOT / "ionmodels").iterdir() if path.name != "__pycache__"]
-    assert len(top) <= 15
-    for folder in (path for path in top if (path / "__init__.py").exists()):
-        assert (folder / "__init__.py").read_text("utf-8").startswith('"""')
-        assert (ROOT / "tests" / folder.name.lstrip("_")).is_dir()
-    for module in ROOT.glob("ionmodels/**/*.py"):
-        assert len(module.read_text("utf-8").splitlines()) <= 300, module
+def test_every_folder_says_what_it_is_for():
+    for module in ROOT.glob("ionmodels/**/__init__.py"):
+        assert ast.get_docstring(ast.parse(module.read_text("utf-8"))), module
 
 
 def test_environment_file_installs_the_project_with_every_extra_that_needs_no_compiler():

@@ -1,6 +1,21 @@
 """What every layer uses: checks of arguments, files, warnings, processes and drawing."""
 
-from .values import Array, DataFrame, FilePath, frame, remembered, set_fields
+from .errors import FitError, SolverError
+from .values import Array, Axes, DataFrame, FilePath, Seed, Values, frame, remembered, set_fields
 from .warnings import Notice, issue
 
-__all__ = ["Array", "DataFrame", "FilePath", "Notice", "frame", "issue", "remembered", "set_fields"]
+__all__ = [
+    "Array",
+    "Axes",
+    "DataFrame",
+    "FilePath",
+    "FitError",
+    "Notice",
+    "Seed",
+    "SolverError",
+    "Values",
+    "frame",
+    "issue",
+    "remembered",
+    "set_fields",
+]

@@ -1,57 +1,72 @@
 """The types that recur, and what keeps a value immutable."""
 
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import wraps
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NoReturn, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
 
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from pandas import DataFrame
-else:
-    DataFrame = Any
+else:  # these libraries are slow to import, so that waits for their first use
+    Axes = DataFrame = Any
 
 Array = NDArray[Any]
 FilePath = str | PathLike[str]
+Seed = int | Sequence[int]
+Values = Mapping[str, float]  # of parameters, by name
+
 _Value = TypeVar("_Value")
+_Arguments = ParamSpec("_Arguments")
 
 
-def frame(*arguments: Any, **options: Any) -> DataFrame:
-    """A DataFrame. Pandas is slow to import, so that waits for the first one."""
+def frame(
+    data: Iterable[object],
+    index: Iterable[Hashable] | None = None,
+    columns: Iterable[Hashable] | None = None,
+) -> DataFrame:
+    """A DataFrame, from rows or from a mapping of columns."""
     import pandas as pd
 
-    return pd.DataFrame(*arguments, **options)
+    return pd.DataFrame(
+        data,  # type: ignore[arg-type]
+        None if index is None else list(index),
+        None if columns is None else list(columns),
+    )
 
 
 class FrozenDict(dict[str, _Value]):
     """A read-only dict that, unlike ``MappingProxyType``, can go to a worker."""
 
-    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+    def _refuse(self, *args: object, **kwargs: object) -> NoReturn:
         raise TypeError("this mapping is read-only; copy it with dict()")
 
     __setitem__ = __delitem__ = __ior__ = _refuse
     clear = pop = popitem = setdefault = update = _refuse
 
-    def __reduce__(self) -> tuple:
+    def __reduce__(self) -> tuple[type, tuple[dict[str, _Value]]]:
         return FrozenDict, (dict(self),)
 
 
-def set_fields(frozen: Any, **fields: Any) -> None:
+def set_fields(frozen: object, **fields: object) -> None:
     """Store checked values on a frozen dataclass while it is being built."""
     for name, value in fields.items():
         object.__setattr__(frozen, name, value)
 
 
-def remembered(function: Callable[..., _Value]) -> Callable[..., _Value]:
+def remembered(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
     """Keep what is derived from an immutable first argument, for as long as that lives."""
-    results: dict[tuple, _Value] = {}
+    results: dict[tuple[object, ...], _Value] = {}
 
     @wraps(function, updated=())
-    def lookup(owner: Any, *arguments: Any) -> _Value:
-        if (key := (id(owner), *arguments)) not in results:
-            results[key] = function(owner, *arguments)
+    def lookup(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+        owner = arguments[0]
+        key = id(owner), arguments[1:], *keywords.items()
+        if key not in results:
+            results[key] = function(*arguments, **keywords)
             weakref.finalize(owner, results.pop, key, None)
         return results[key]
 

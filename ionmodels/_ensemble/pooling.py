@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, Notice
+from .._base import Array, Notice, SolverError
 from .._fitting import Fit, FitError, refit
 from .._model import Protocol, Recording
-from .._model.scheme import SolverError
 
 _MOST = 8  # parts to leave out, so that the work is linear in the members
 

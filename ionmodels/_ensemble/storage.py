@@ -2,7 +2,9 @@
 
 import io
 import json
+import re
 from collections.abc import Sequence
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +14,19 @@ from .._base.source import foreign, locate, reading
 from .._fitting import Fit
 from .._fitting.result import freedom_of, from_record, to_record
 from .._model import Model, Protocol, Recording, scheme_of
-from .._model.model import as_table
 from .._model.recording import AsRead, as_read
 
-_FORMAT, _VERSION = "ionmodels ensemble", 3
+_FORMAT = "ionmodels ensemble"
+_VERSION = 3
+
+# What version 1 holds of a model, and how its rates must be spelled.
+_FIRST_FIELDS = ["name", "open", "transitions", "rates", "parameters"]
+_NAME = r"[A-Za-z_][A-Za-z0-9_]*"
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_SCALED = rf"\s*(?:{_NUMBER}\s*\*\s*)?({_NAME}){{}}(?:\s*\*\s*{_NUMBER})?\s*"
+_EXPONENTIAL = rf"(?:\s*\*\s*exp\s*\(\s*(?:[-+]\s*)?{_NAME}\s*\*\s*V\s*\))?"
+_FIRST_RATE = re.compile(_SCALED.format(_EXPONENTIAL))
+_FIRST_TRANSITION = re.compile(_SCALED.format(""))
 
 
 def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
@@ -42,18 +53,42 @@ def pack(fits: Sequence[Fit], names: Sequence[str]) -> bytes:
         members.append({"name": name, "recordings": described, "fit": to_record(member)})
     # The lowest version that serves is written, so that earlier releases can open the file.
     model, is_bounded = fits[0].model, any(to_record(fit)["limits"] for fit in fits)
-    version = 1 if scheme_of(model).is_basic and not is_bounded else 2
+    version = 1 if _suits_version_1(model) and not is_bounded else 2
     if any(any(freedom_of(fit)) for fit in fits):
         version = 3
     description = {
         "format": _FORMAT,
         "version": version,
-        "model": as_table(model),
+        "model": _as_table(model),
         "members": members,
     }
     archive = io.BytesIO()
     np.savez(archive, description=np.frombuffer(json.dumps(description).encode(), "u1"), **arrays)
     return archive.getvalue()
+
+
+def _as_table(model: Model) -> dict[str, object]:
+    """The arguments that make the model again."""
+    names = _FIRST_FIELDS if _suits_version_1(model) else [field.name for field in fields(Model)]
+    return {name: getattr(model, name) for name in names}
+
+
+def _suits_version_1(model: Model) -> bool:
+    """Whether the first release can read the model. It knew only rates spelled A * exp(±b * V)."""
+    if model.current or model.gates or model.notes or model.reversal is not None:
+        return False
+    if scheme_of(model).exponentials is None or min(model.parameters.values()) < 0:
+        return False
+    for text in model.rates.values():
+        match = _FIRST_RATE.fullmatch(text)
+        if not (match and match[1] in model.parameters):
+            return False
+    for _, _, text in model.transitions:
+        match = _FIRST_TRANSITION.fullmatch(text)
+        if not (text in model.rates or (match and match[1] in model.rates)):
+            return False
+    # Version 1 holds no units, so they must be those that the rates imply.
+    return model.units == replace(model, units={}).units
 
 
 def unpack(source: FilePath) -> tuple[list[Fit], list[str]]:

@@ -67,7 +67,7 @@ def checked_bounds(model: Model, bounds: Any) -> dict[str, tuple[float, float]]:
     for name, ends in (bounds or {}).items():
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         lower, upper = checked_ends(name, ends)
-        if name in scheme_of(model).unsigned:
+        if name in scheme_of(model).nonnegative:
             if upper <= 0:
                 raise ValueError(f"{name} cannot be negative, so its upper bound must be above 0")
             lower = max(lower, 0.0)

@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pints
 
-from .._base import Array
-from .._model.scheme import SolverError
+from .._base import Array, SolverError
 from .least_squares import Outcome
 from .objective import Objective, Point
 

@@ -16,9 +16,8 @@ import numpy as np
 from .._base import Array
 from .._model import Recording
 from .._model.protocol import TIME_TOLERANCE
-from .._solver.compression import between_nodes
-from .._solver.kernels.lanes import padded
-from .._solver.mesh import Mesh
+from .._solver.kernels.simd import padded
+from .._solver.panels import Mesh, between_nodes
 from .drift import Change, Freedom
 from .noise import Noise, block_sums, noise_of_each
 from .objective import Objective, Point

@@ -13,8 +13,8 @@ import numpy as np
 from .._base import Array, Notice, checks, remembered
 from .._base.parallel import Threads
 from .._model import Recording
-from .._solver.compression import add_inner_products
-from .._solver.kernels.lanes import LANES
+from .._solver.kernels.simd import LANES
+from .._solver.panels import add_inner_products
 from .objective import Objective, Point, inner
 from .space import Space
 

@@ -9,6 +9,7 @@ from .._base import display
 from .._base.libraries import using_myokit
 from .._model import Model, scheme_of
 from .._model.equations import closed
+from .._model.exponentials import implied_units
 from .._model.expressions.text import write
 from .._model.expressions.tree import ONE, ZERO, E, Node, V, leaf
 
@@ -50,7 +51,7 @@ def model_text(model: Model, values: Mapping[str, float], reversal: float, holdi
             ],
             rates=[(names[name], text(tree)) for name, tree in equations.rates.items()],
             states=[(names[x], shares[x.value], text(tree)) for x, tree in derivatives.items()],
-            rate_unit="in [1/ms]" * scheme.is_basic,
+            rate_unit="in [1/ms]" if implied_units(scheme.exponentials or []) else "",
             current=text(equations.current),
             reversal=reversal,
             holding=holding,

@@ -7,9 +7,8 @@ import numpy as np
 import pints
 from numpy.typing import ArrayLike
 
-from .._base import Array
+from .._base import Array, SolverError
 from .._model import Recording
-from .._model.scheme import SolverError
 from .drift import Freedom, objective_for
 from .space import Space
 
@@ -57,7 +56,7 @@ class LogLikelihood(pints.LogLikelihood):
 
     def _is_allowed(self, name: str, value: float) -> bool:
         own = self._objective.space.ranges[name]
-        keeps_sign = own.is_log or name in self._objective.space.scheme.unsigned
+        keeps_sign = own.is_log or name in self._objective.space.scheme.nonnegative
         return math.isfinite(value) and (value * own.factor > 0 or not keeps_sign)
 
     def _values(self, x: ArrayLike) -> dict[str, float]:

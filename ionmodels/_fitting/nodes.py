@@ -8,9 +8,7 @@ from .._base import Array
 from .._model import Recording
 from .._model.expressions.program import Program, crossings, switches
 from .._model.expressions.tree import V
-from .._solver.compression import Compressed, add_inner_products, open_at_nodes
-from .._solver.kernels.collocation import DEGREE
-from .._solver.mesh import Mesh
+from .._solver.panels import DEGREE, Compressed, Mesh, add_inner_products, open_at_nodes
 from .._solver.weights import multiply_by_power
 from .rates import Differentiated, ExponentialRates, Gates, TabulatedRates
 from .space import Space
@@ -21,14 +19,16 @@ class Nodes:
 
     def __init__(self, space: Space, recordings: Sequence[Recording]) -> None:
         self._space, self._scheme = space, (scheme := space.scheme)
-        jumps = [] if scheme.is_basic else switches(*scheme.rates, *scheme.weights)
+        jumps = switches(*scheme.rates, *scheme.weights)
         self._switches = Program(jumps) if jumps else None
         self._reversals = [recording.reversal for recording in recordings]
         # Recordings share their rates, unless those depend on the reversal potential.
         keys = [reversal * scheme.rates_need_reversal for reversal in self._reversals]
         self._groups = [
             (
-                TabulatedRates(space, key) if scheme.formulas is None else ExponentialRates(space),
+                TabulatedRates(space, key)
+                if scheme.exponentials is None
+                else ExponentialRates(space),
                 [i for i, own in enumerate(keys) if own == key],
             )
             for key in dict.fromkeys(keys)
@@ -63,7 +63,7 @@ class Nodes:
 
     def currents(self, xs: Array, width: int) -> Iterator[tuple[int, Compressed, Array, Array]]:
         """For each recording. They are NaN for a point that cannot be solved."""
-        shape, scale = (len(xs), width), self._scheme.plain_scale
+        shape, scale = (len(xs), width), self._scheme.conductance_factor
         for rates, members in self._groups:
             gates, is_faulty = rates.at(xs, width > 0)
             for i in members:
@@ -93,7 +93,7 @@ class Nodes:
                 multiply_by_power(out, opened[gate], power)
             return out
 
-        terms = self._scheme.terms[1]
+        terms = self._scheme.gate_powers
         shares = [product(1.0, powers) for powers in terms]
         for weight, share in zip(weights, shares, strict=False):
             y += weight * share

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, remembered
+from .._base import Array, SolverError, remembered
 from .._base.parallel import Threads
 from .._model import Model, Recording
-from .._model.scheme import SolverError
 from .._solver import current_at
-from .._solver.compression import Compressed, compress, first_panel
-from .._solver.kernels.lanes import LANES, padded
+from .._solver.kernels.simd import LANES, padded
+from .._solver.panels import Compressed, compress, first_panel
 from .nodes import Nodes
 from .space import Space
 
@@ -90,7 +89,7 @@ class Objective:
     @property
     def work(self) -> float:
         """How the time of an evaluation with derivatives grows. One unit is about 20 ns."""
-        gates, lanes = self.space.scheme.terms[0], padded(len(self.space.names)) / LANES
+        gates, lanes = self.space.scheme.gates, padded(len(self.space.names)) / LANES
         return self.panels * (30 + sum(len(gate.output) ** 3 + 30 for gate in gates)) * lanes
 
     def refine(self, x: Array) -> bool:
@@ -214,8 +213,6 @@ def coarsest_level(objective: Objective, x: Array) -> int:
     Level 0 was made for rates such as those of the basic models. Others can be far steeper.
     """
     space = objective.space
-    if space.scheme.is_basic:
-        return 0
     values, g = space.decode(x, 1.0), space.conductance(space.decode(x, 1.0))
     try:
         own = [replace(r, current=current_at(r, space.model, values)) for r in objective.recordings]

@@ -9,9 +9,9 @@ from .._model.expressions.program import Program
 from .._model.expressions.tree import Node
 from .._solver.chains import as_terms, exponential_chain, tabulated_chain
 from .._solver.kernels.chain import Chain
-from .._solver.kernels.lanes import padded
-from .._solver.mesh import Mesh
-from .._solver.pieces import Voltages, cut_into_pieces
+from .._solver.kernels.simd import padded
+from .._solver.panels import Mesh
+from .._solver.rate_splines import Voltages, fit_rate_splines
 from .space import Space
 
 Gates = list[tuple[Chain, Array]]  # each with a member for each point, and its terms' derivatives
@@ -46,10 +46,10 @@ class ExponentialRates:
     """The logarithms of the rates are linear in x, so their derivatives are found once."""
 
     def __init__(self, space: Space) -> None:
-        size, self._gates, formulas = len(space.names), [], space.scheme.formulas or []
+        size, self._gates, formulas = len(space.names), [], space.scheme.exponentials or []
         origin = space.decode(np.zeros(size), 1.0)
         lines, slopes = [f.line(origin) for f in formulas], [space.line(f)[1] for f in formulas]
-        for gate in space.scheme.terms[0]:
+        for gate in space.scheme.gates:
             matrix = as_terms(np.array([slopes[rate] for rate, _ in gate.rates]))
             dterms = np.zeros((1, *matrix.shape[:-1], padded(size)))
             dterms[..., :size] = matrix
@@ -89,7 +89,7 @@ class TabulatedRates:
             self._space.decode(x, 1.0),
         )
         width, tolerance, self._leeway = _LEVELS[min(level, len(_LEVELS) - 1)]
-        self._pieces, _ = cut_into_pieces(
+        self._pieces, _ = fit_rate_splines(
             self._space.scheme, values, self._reversal, voltages, width, tolerance
         )
 
@@ -97,14 +97,14 @@ class TabulatedRates:
         """With whether each point has a rate that cannot be solved."""
         scheme, pieces, rates = self._space.scheme, self._pieces, self._rates
         found = rates.at(xs, pieces.nodes, self._reversal, derivatives)
-        is_faulty = np.asarray(scheme.faults(found, self._leeway).any(axis=(0, 2)))
+        is_faulty = np.asarray(scheme.unsolvable(found, self._leeway).any(axis=(0, 2)))
         found[:, is_faulty] = 1.0
         terms, slopes = pieces.polynomials(found[: rates.count], floor=True), found[rates.count :]
         if derivatives:
             slopes[abs(slopes) > _VANISHED * abs(found[rates.rows])] = 0.0
             slopes = pieces.polynomials(slopes)
         gates, width = [], padded(xs.shape[1]) * derivatives
-        for gate in scheme.terms[0]:
+        for gate in scheme.gates:
             dterms = np.zeros((*terms.shape[1:], len(gate.rates), width))
             for t, (rate, multiplier) in enumerate(gate.rates if derivatives else ()):
                 own = np.flatnonzero(rates.rows == rate)

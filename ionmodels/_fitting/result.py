@@ -162,7 +162,7 @@ class Fit:
             moved = space.decode(
                 x + step[: len(x)], space.conductance(self.parameters) * np.exp(step[len(x)])
             )
-            moved |= {name: max(moved[name], 0.0) for name in space.scheme.unsigned}
+            moved |= {name: max(moved[name], 0.0) for name in space.scheme.nonnegative}
             variance += ((self._predict(moved, protocol, times) - centre) / fraction) ** 2
         return np.sqrt(variance)
 

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, FitError
 from .._model.recording import sampling_interval
 from .least_squares import MERGED, Outcome, descend
 from .objective import Objective, Point, coarsest_level
@@ -24,10 +24,6 @@ _CANDIDATES, _CLOSE = 4, 0.1  # a count, and a share of the sum of squares
 # Tolerances in noise variances, and iterations. The looser ones end a crawl along a
 # valley that is too flat for the data to tell its points apart.
 _EXPLORE, _POLISH = (0.1, 200), ((1e-5, 300), (1e-3, 700), (1e-1, 3000))
-
-
-class FitError(RuntimeError):
-    """A fit found no result that can be trusted."""
 
 
 def search(
@@ -94,7 +90,7 @@ def _explore(
     """``count`` descents, or if that is 0, until the best has been found often."""
     origins, wave = _origins(objective, first, rng), int(np.clip(3 * len(first), *_FIRST_WAVE))
     sizes = [wave] + [wave // 3] * _LATER_WAVES
-    if not objective.space.scheme.is_basic:  # a large model stays nearer to its own values
+    if True:  # a large model stays nearer to its own values
         affordable = max(int(_MOST_WORK / objective.work), _FEWEST_STARTS)
         sizes = [int(size) for size in np.diff(np.cumsum([0, *sizes]).clip(0, affordable)) if size]
     if count:
@@ -120,7 +116,7 @@ def _choose(objective: Objective, outcomes: list[Outcome]) -> tuple[Point, Point
     """The best optimum on the first fine mesh, and what it was on the coarse one."""
     points = sorted((outcome.point for outcome in outcomes), key=lambda point: point.sse)
     # Gates that can swap their roles give equal optima. That from the model's own values is meant.
-    is_tie = _agreeing(objective, outcomes[:1], points[0]) and not objective.space.scheme.is_basic
+    is_tie = _agreeing(objective, outcomes[:1], points[0])
     candidates = [outcomes[0].point] if is_tie else points[:1]
 
     def differ(point: Point, other: Point) -> bool:

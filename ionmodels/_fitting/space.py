@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base import Array
 from .._model import Model, scheme_of
-from .._model.formulas import Formula
+from .._model.exponentials import ExponentialRate
 from .._model.ranges import Range, default_ranges
 from .._model.scheme import Scheme
 from .quadratic import bounded_step
@@ -44,7 +44,7 @@ class Space:
         self.free = self.names + [g] * (self.fixed_conductance is None)
         self.conductance_bounds = self.bounds.get(g, (0.0, math.inf))
         self._centres = [{**model.parameters, **fixed}]
-        if start and not self.scheme.is_basic:
+        if start:
             self._centres.append({**self._centres[0], **start})
         self.ranges = self._ranges()
         own = [self.ranges[name] for name in self.names]
@@ -92,7 +92,7 @@ class Space:
         own = self.ranges[name]
         return values[name] if own.is_log else 1 / own.factor
 
-    def line(self, formula: Formula) -> tuple[Array, Array]:
+    def line(self, formula: ExponentialRate) -> tuple[Array, Array]:
         """A formula's log rate at 0 mV and its slope, as ``offsets + matrix @ x``."""
         scale, slope = formula.line(self.decode(self._zero, 1.0))
         matrix = [
@@ -154,7 +154,7 @@ class Space:
                     self.bounds[name] = min(own.lower, around.lower), max(own.upper, around.upper)
         for name, (lower, upper) in self.bounds.items():
             own = ranges[name]._replace(lower=lower, upper=upper)
-            if own.is_log and name not in self.scheme.unsigned:
+            if own.is_log and name not in self.scheme.nonnegative:
                 own = own._replace(factor=1.0 if upper > 0 else -1.0)
                 value = self.model.parameters[name]
                 if lower < 0 < upper or (not value and 0 in (lower, upper)):
@@ -175,7 +175,7 @@ class Space:
 
     def _rate_bounds(self, slowest: float) -> Iterator[_Bound]:
         """On exponential rates, unless their prefactors have bounds of their own."""
-        for name, formula in self.scheme.named_formulas.items():
+        for name, formula in self.scheme.named_exponentials.items():
             (offsets, matrix), is_simple = self.line(formula), formula.is_simple
             if math.isinf(offsets[0]) or (is_simple and formula.prefactors[0][0] in self.bounds):
                 continue
@@ -184,9 +184,12 @@ class Space:
             for voltage in (voltage for voltage in ends if np.dot([1, voltage], matrix).any()):
                 normal, offset = np.dot([1, voltage], matrix), np.dot([1, voltage], offsets)
                 low, high = np.log([slowest, FASTEST if is_simple else _FASTEST_TIED])
-                for centre in [] if self.scheme.is_basic else self._centres:
+                for centre in self._centres:
                     own, room = normal @ self.encode(centre) + offset, math.log(_BEYOND_DEFAULT)
-                    low, high = min(low, own - room), max(high, own + room)
+                    scale, slope = formula.line(self.model.parameters)
+                    default = math.log(scale or 1.0) + slope * voltage
+                    if own <= max(math.log(_FASTEST_TIED), default + room):
+                        low, high = min(low, own - room), max(high, own + room)
                 if is_simple:
                     yield f"{name} at its lower bound", normal, low - offset
                 yield f"{name} at its upper bound", -normal, offset - high

@@ -18,7 +18,7 @@ class Starts:
 
     def __init__(self, space: Space, first: Array, rng: np.random.Generator) -> None:
         self._space, self._first, self._rng, self._size = space, first, rng, len(first)
-        self._simple = [f for f in space.scheme.named_formulas.values() if f.is_simple]
+        self._simple = [f for f in space.scheme.named_exponentials.values() if f.is_simple]
         roles = {name for f in self._simple for name, _ in (*f.prefactors, *f.slopes)}
         self._is_around = np.array([name not in roles for name in space.names], bool)
         self._radii = cycle(_RADII)
@@ -27,8 +27,7 @@ class Starts:
         """``times`` are the shortest and the longest time constant in ms that the data show."""
         yield self._first
         while True:
-            if not self._space.scheme.is_basic:
-                yield self._space.nearest(self._around())
+            yield self._space.nearest(self._around())
             if not self._is_around.all():
                 yield self.plausible(times)
                 yield self.random()
@@ -65,8 +64,6 @@ class Starts:
 
     def _completed(self, x: Array) -> Array:
         """Allowing for each rate's own factor, and with the parameters that it has no kind for."""
-        if self._space.scheme.is_basic:
-            return x
         factors = {f.prefactors[0][0]: f.multiplier for f in self._simple}
         x = x - [math.log(factors.get(name, 1.0)) for name in self._space.names]
         return np.where(self._is_around, self._around(), x)

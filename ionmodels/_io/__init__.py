@@ -1,6 +1,6 @@
 """Files in; models, protocols and recordings out. Each format has its module."""
 
-from .models import load_model
+from .models.files import load_model
 from .protocols import load_protocol
 from .recordings import read_recording, read_sweeps
 

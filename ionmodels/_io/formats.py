@@ -4,17 +4,17 @@ from contextlib import suppress
 from pathlib import Path
 
 from .._base.source import plain_head, read_text
-from .axon.abf import read_abf
-from .axon.atf import read_atf
-from .contents import Contents
-from .igor import read_igor
-from .matlab import read_matlab
-from .myokit_files import as_datalog, read_datalog
-from .nanion import nanion_table, stated_holding
-from .patchmaster import is_patchmaster, read_patchmaster
-from .text import NotPlain, parse_table
-from .winwcp import read_winwcp
-from .workbook import workbook_text
+from .instruments.axon.abf import read_abf
+from .instruments.axon.atf import read_atf
+from .instruments.igor import read_igor
+from .instruments.matlab import read_matlab
+from .instruments.myokit_files import as_datalog, read_datalog
+from .instruments.nanion import nanion_table, stated_holding
+from .instruments.patchmaster import is_patchmaster, read_patchmaster
+from .instruments.winwcp import read_winwcp
+from .tables.contents import Contents
+from .tables.text import NotPlain, parse_table
+from .tables.workbook import workbook_text
 
 _READERS = {".abf": read_abf, ".mat": read_matlab, ".wcp": read_winwcp, ".zip": read_datalog}
 _UNREAD = {

@@ -11,17 +11,17 @@ from .._base.source import locate, reading
 from .._base.warnings import redirected
 from .._model import Protocol, Recording
 from .._model.protocol import corners
-from .channels import channels_of, preferred
-from .columns import Column, Table
-from .contents import Contents
 from .formats import is_workbook, read_contents
-from .options import FILE_OPTIONS, LISTED, PROTOCOL_OPTIONS, Options, abridged, listed
 from .picture import Panel
 from .protocols import load_protocol
 from .recordings import read_sweeps
-from .segments import segment_columns
-from .sweeps import Sweep
-from .workbook import sheet_names
+from .tables.channels import channels_of, preferred
+from .tables.columns import Column, Table
+from .tables.contents import Contents
+from .tables.options import FILE_OPTIONS, LISTED, PROTOCOL_OPTIONS, Options, abridged, listed
+from .tables.segments import segment_columns
+from .tables.sweeps import Sweep
+from .tables.workbook import sheet_names
 
 _LISTED_SEGMENTS, _WAVEFORM = 12, 100  # counts of segments
 _NOT_SIGNALS = "note", "index", "sweep", "skip"

@@ -10,13 +10,13 @@ from .._base import FilePath, checks, issue
 from .._base.source import locate, naming, reading
 from .._base.warnings import as_notices
 from .._model import Protocol
-from .contents import Contents
 from .formats import read_contents
-from .myokit_files import from_myokit
-from .options import FILE_OPTIONS, ONLY, Options, is_list, sweep_numbers
-from .samples import from_corners, labelled, protocol_of, times_of
-from .segments import from_segment_table, segment_columns
-from .sweeps import Sweep
+from .instruments.myokit_files import from_myokit
+from .tables.contents import Contents
+from .tables.options import FILE_OPTIONS, ONLY, Options, is_list, sweep_numbers
+from .tables.samples import from_corners, labelled, protocol_of, times_of
+from .tables.segments import from_segment_table, segment_columns
+from .tables.sweeps import Sweep
 from .toml import check_keys
 
 

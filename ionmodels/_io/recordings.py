@@ -13,10 +13,10 @@ from .._model.cleaning import mask_spikes, subtract_leak, undelayed, with_clippi
 from .._model.protocol import Protocol
 from .._model.recording import AsRead, Recording
 from .._model.sweeps import joined
-from .options import ONLY, Options, is_list
 from .protocols import ProtocolFile, file_and_options, shifted
+from .tables.options import ONLY, Options, is_list
+from .tables.units import unit_named
 from .traces import Trace, TraceFile, without
-from .units import unit_named
 
 
 def read_recording(

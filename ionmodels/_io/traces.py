@@ -9,12 +9,12 @@ import numpy as np
 from .._base import Array, FilePath, Notice, checks
 from .._base.source import locate, naming, reading
 from .._model import Protocol
-from .channels import CurrentClamp
 from .formats import is_workbook, read_contents
-from .options import Options, is_list, sweep_numbers
-from .samples import protocol_of, times_of
-from .units import UNITS
-from .voltage import disagreement, follows_current
+from .tables.channels import CurrentClamp
+from .tables.options import Options, is_list, sweep_numbers
+from .tables.samples import protocol_of, times_of
+from .tables.units import UNITS
+from .tables.voltage import disagreement, follows_current
 
 _SAME_VOLTAGE = 1.0  # mV
 _LONGEST_SWEEP = 2_000_000  # samples in which to look for steps of current

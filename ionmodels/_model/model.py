@@ -2,22 +2,31 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, DataFrame, checks, diagram, display, frame, remembered, set_fields
+from .._base import (
+    Array,
+    DataFrame,
+    Values,
+    checks,
+    diagram,
+    display,
+    frame,
+    remembered,
+    set_fields,
+)
 from .._base.values import FrozenDict
 from .equations import closed
+from .exponentials import implied_units
 from .expressions.text import FARADAY, GAS_CONSTANT
-from .formulas import implied_units
 from .ranges import default_ranges
 from .scheme import Scheme
 
-Values = Mapping[str, float]
 _GATE_KEYS = {"alpha", "beta"}, {"inf", "tau"}
 _NONE = 1e-60  # 1/ms; a rate of zero is solved as one below this
 
@@ -90,10 +99,8 @@ class Model:
         )
         checks.within_limit("states", len(self.states), checks.MAX_STATES)
         scheme, units = scheme_of(self), dict(self.units)
-        if scheme.is_basic:
-            units = dict.fromkeys(values, "1/ms") | dict.fromkeys(scheme.slopes, "1/mV")
-        elif not self.notes:  # an import has its file's units
-            implied = implied_units(scheme.formulas or [])
+        if not self.notes:  # an import has its file's units
+            implied = implied_units(scheme.exponentials or [])
             units |= {name: unit for name, unit in implied.items() if not units.get(name)}
         units |= {} if self.current else {"g": "µS"}
         opened = [state for state in self.states if state in scheme.open]
@@ -235,15 +242,9 @@ scheme_of = remembered(Scheme)
 
 def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]:
     """The model's defaults, with checked values in place of some."""
-    values, unsigned = dict(model.parameters), scheme_of(model).unsigned
+    values, unsigned = dict(model.parameters), scheme_of(model).nonnegative
     for name, value in checks.mapping("parameters", overrides).items():
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         check = checks.not_negative if name in unsigned else checks.finite
         values[name] = check(f"parameter {name}", value)
     return values
-
-
-def as_table(model: Model) -> dict[str, Any]:
-    """The arguments that make the model again. A basic one needs only the first five."""
-    names = [field.name for field in fields(Model)][: 5 if scheme_of(model).is_basic else None]
-    return {name: getattr(model, name) for name in names}

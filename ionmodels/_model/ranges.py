@@ -29,25 +29,23 @@ class Range(NamedTuple):
 
 def default_ranges(scheme: Scheme, values: Mapping[str, float]) -> dict[str, Range]:
     """A scale of zero has no range: both of its bounds are zero."""
-    nodes = [] if scheme.is_basic else walk(*scheme.rates, *scheme.weights)
+    nodes = walk(*scheme.rates, *scheme.weights)
     exponents = {node.args[-1] for node in nodes if node.op in ("exp", "^")}
     steep = set[str]().union(*(node.names("parameter") for node in exponents))
     shifts = _shifts(nodes, exponents, values, scheme.reversal)
     # The bounds of these prefactors are those of their rates.
-    unbounded = {f.prefactors[0][0] for f in scheme.named_formulas.values() if f.is_simple}
+    unbounded = {f.prefactors[0][0] for f in scheme.named_exponentials.values() if f.is_simple}
     unbounded |= set(scheme.scales)
-    formulas = sorted(scheme.named_formulas.values(), key=lambda formula: formula.is_simple)
+    formulas = sorted(scheme.named_exponentials.values(), key=lambda formula: formula.is_simple)
     weights = {name: abs(weight) for formula in formulas for name, weight in formula.slopes}
     ranges = {}
     for name, value in values.items():
         sign = -1.0 if value < 0 else 1.0
-        if name == scheme.conductance or (name in unbounded and (value > 0 or scheme.is_basic)):
+        if name == scheme.conductance or (name in unbounded and value > 0):
             ranges[name] = Range(True, 1.0, 0.0, math.inf)
         elif name in scheme.slopes:
             weight, size = sign * weights.get(name, 1.0), abs(value * weights.get(name, 1.0))
-            ends = [FLATTEST, STEEPEST]
-            if not scheme.is_basic:
-                ends = [min(FLATTEST, size), max(STEEPEST, 2 * size)]
+            ends = [min(FLATTEST, size), max(STEEPEST, 2 * size)]
             ranges[name] = Range(False, SLOPE_SCALE * weight, *sorted(e / weight for e in ends))
         elif name in shifts and name not in scheme.prefactors:
             reach = _SHIFT_REACH * shifts[name]

@@ -79,7 +79,7 @@ class Recording:
 
 
 def as_read(recording: Recording) -> AsRead:
-    return recording._as_read  # noqa: SLF001
+    return recording._as_read
 
 
 @remembered

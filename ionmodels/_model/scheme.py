@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, SolverError
 from .equations import Equations
+from .exponentials import ExponentialRate, as_exponential, as_exponentials
 from .expressions.algebra import factors, product, simplify
 from .expressions.program import Program, switches
 from .expressions.text import write
 from .expressions.tree import ONE, E, Node
-from .formulas import Formula, as_formula, as_formulas, is_basic
 from .gates import Gate, make_gate, reachable, split_gates
 from .terms import find_scales, find_terms, per_driving_force
 
@@ -22,10 +22,6 @@ _FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
 _FASTEST_GATE = 1e13  # a gate has no slow mode to lose
 _ROUNDING = 1e-9  # 1/ms below zero
 _SLIGHT = 0.02  # a gate's steady state below zero, which some published ones reach
-
-
-class SolverError(RuntimeError):
-    """A simulation failed."""
 
 
 class Link(NamedTuple):
@@ -57,8 +53,7 @@ class Scheme:
             ends = model.states.index(source), model.states.index(target)
             self.links.append(Link(*ends, index, abs(scale)))
         self.rates = list(distinct)
-        self.formulas = as_formulas(self.rates, model.parameters)
-        self.is_basic = self.formulas is not None and is_basic(model)
+        self.exponentials = as_exponentials(self.rates, model.parameters)
 
         self.chains = self._find_chains(bool(model.current))
         self._chain_of = {model.states[i]: c for c, chain in enumerate(self.chains) for i in chain}
@@ -80,17 +75,23 @@ class Scheme:
         others = [k for k, value in model.parameters.items() if k not in kinetic and value >= 0]
         self.scales = find_scales(others, self.weights)
         self.conductance = self.scales[0] if len(self.scales) == 1 else ""
-        self.prefactors = {name for f in self.formulas or () for name, _ in f.prefactors}
-        self.slopes = {name for f in self.formulas or () for name, _ in f.slopes}
-        self.unsigned = {
-            *filter(None, [self.conductance]),
-            *self.prefactors,
-            *(self.slopes if self.is_basic else ()),
-        }
-        self.unsigned |= set() if model.current else {"g"}
+        self.prefactors = {name for f in self.exponentials or () for name, _ in f.prefactors}
+        self.slopes = {name for f in self.exponentials or () for name, _ in f.slopes}
+        self.nonnegative = {*filter(None, [self.conductance]), *self.prefactors}
+        self.nonnegative |= set() if model.current else {"g"}
+
+    @property
+    def gates(self) -> list[Gate]:
+        """The independent gates, whose open probabilities the current is made of."""
+        return self._gates_and_powers[0]
+
+    @property
+    def gate_powers(self) -> list[dict[int, float]]:
+        """For each term of the current, the power of each of `gates`, by its index."""
+        return self._gates_and_powers[1]
 
     @cached_property
-    def terms(self) -> tuple[list[Gate], list[dict[int, float]]]:
+    def _gates_and_powers(self) -> tuple[list[Gate], list[dict[int, float]]]:
         """The gates, and their powers in each term. The search is slow for a large model."""
         gates, found, terms = list[Gate](), dict[frozenset[str], range](), []
         for term in self._terms:
@@ -112,19 +113,19 @@ class Scheme:
         return [g._replace(states=c[g.states]) for g, c in zip(gates, self.chains, strict=True)]
 
     @cached_property
-    def plain_scale(self) -> float:
+    def conductance_factor(self) -> float:
         """The number k, if the current is k * conductance * gates * (V - E); or else 0."""
         first, *others = self.conductances or [ONE]
-        if others or (formula := as_formula(first)) is None:
+        if others or (formula := as_exponential(first)) is None:
             return 0.0
         return formula.multiplier if formula[1:] == (((self.conductance, 1),), (), 0) else 0.0
 
     @cached_property
     def is_product(self) -> bool:
-        """Whether there is a `plain_scale`, and no gate is raised to a power."""
+        """Whether there is a `conductance_factor`, and no gate is raised to a power."""
         powers = [power for _, power in self._terms[0].factors]
         chains = {self._chain_of[min(states)] for states, _ in self._terms[0].factors}
-        return bool(self.plain_scale) and set(powers) == {1} and len(chains) == len(powers)
+        return bool(self.conductance_factor) and set(powers) == {1} and len(chains) == len(powers)
 
     @cached_property
     def rate_program(self) -> Program:
@@ -139,20 +140,20 @@ class Scheme:
         return Program(self.weights)
 
     @cached_property
-    def named_formulas(self) -> dict[str, Formula]:
+    def named_exponentials(self) -> dict[str, ExponentialRate]:
         """Those of the transitions, by a rate's name where it has one."""
         found = {}
-        for source, target, rate in self.equations.transitions if self.formulas else ():
+        for source, target, rate in self.equations.transitions if self.exponentials else ():
             named = product(1.0, factors(rate)[1])
             label = named.value if named.op == "rate" else f"{source} -> {target}"
             (tree,) = simplify(self.equations.whole(named if named.op == "rate" else rate))
-            found[label] = as_formula(tree)
+            found[label] = as_exponential(tree)
         order = dict.fromkeys([*(rate.value for rate in self.equations.rates), *found])
         return {label: formula for label in order if (formula := found.get(label))}
 
     def lines(self, values: Mapping[str, float], lowest: float, highest: float) -> list[tuple]:
         """Each formula's rate at 0 mV and slope, if none is too fast between two voltages."""
-        lines = [formula.line(values) for formula in self.formulas or ()]
+        lines = [formula.line(values) for formula in self.exponentials or ()]
         for i, (_, _, rate, multiplier) in enumerate(self.links):
             scale, slope = lines[rate]
             voltage = lowest if slope < 0 else highest
@@ -160,7 +161,7 @@ class Scheme:
                 raise self._failure(i, f"overflows: it exceeds {_FASTEST:g} per ms", voltage)
         return lines
 
-    def faults(self, rates: Array, leeway: float = 1.0) -> Array:
+    def unsolvable(self, rates: Array, leeway: float = 1.0) -> Array:
         """From the values of the distinct rates, whether each link's is beyond what is allowed."""
         links = np.array([multiplier * rates[rate] for _, _, rate, multiplier in self.links])
         first = len(links) - 2 * self._gate_count
@@ -174,14 +175,14 @@ class Scheme:
 
     def check(self, rates: Array, voltages: Array) -> None:
         """Refuse values of the distinct rates that cannot be solved."""
-        for link, at in np.argwhere(self.faults(rates))[:1]:
+        for link, at in np.argwhere(self.unsolvable(rates))[:1]:
             value = self.links[link].multiplier * rates[self.links[link].rate, at]
             fault = "is negative" if value < 0 else "overflows" if value > 0 else "is undefined"
             raise self._failure(link, f"{fault}: it is {value:.3g} per ms", voltages[at])
 
     def rates_at(self, gate: Gate, values: Mapping[str, float], voltages: Array) -> Array:
         """Checked, with the shape (transitions, voltages)."""
-        if self.formulas:
+        if self.exponentials:
             logs = gate.logs(self.lines(values, voltages.min(), voltages.max()))
             return np.asarray(np.exp(logs[:, :1] + logs[:, 1:] * voltages))
         self.check(rates := self.rate_program(values, voltages, self.reversal), voltages)

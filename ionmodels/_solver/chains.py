@@ -10,8 +10,8 @@ from .._model.gates import Gate
 from .._model.scheme import Scheme
 from .course import waveform_interval
 from .kernels.chain import Chain
-from .kernels.lanes import padded
-from .pieces import Pieces, Voltages, cut_into_pieces
+from .kernels.simd import padded
+from .rate_splines import RateSplines, Voltages, fit_rate_splines
 from .tracing import CELL
 
 _ONE_PIECE, _NO_BREAKS = np.zeros(1), np.empty(0)
@@ -26,11 +26,11 @@ def chains_for(
     reversal: float,
 ) -> list[Chain]:
     """For one set of values, whose rates are checked over the protocol."""
-    if scheme.formulas is not None:
+    if scheme.exponentials is not None:
         lines = scheme.lines(values, *protocol.voltage_range)
         return [exponential_chain(gate, gate.logs(lines)) for gate in gates]
     voltages = _voltages(protocol)
-    pieces, rates = cut_into_pieces(scheme, values, reversal, voltages, _WIDTH, _TOLERANCE)
+    pieces, rates = fit_rate_splines(scheme, values, reversal, voltages, _WIDTH, _TOLERANCE)
     scheme.check(rates[:, pieces.is_used], pieces.nodes[pieces.is_used])
     terms = pieces.polynomials(np.where(np.isfinite(rates), rates, 1.0)[:, None], floor=True)
     return [tabulated_chain(gate, pieces, terms) for gate in gates]
@@ -57,7 +57,7 @@ def as_terms(logs: Array) -> Array:
     return terms
 
 
-def tabulated_chain(gate: Gate, pieces: Pieces, polynomials: Array) -> Chain:
+def tabulated_chain(gate: Gate, pieces: RateSplines, polynomials: Array) -> Chain:
     """From the shape (the model's rates, batch, pieces, powers)."""
     terms = np.zeros((*polynomials.shape[1:], padded(len(gate.rates))))
     for t, (rate, multiplier) in enumerate(gate.rates):

@@ -7,7 +7,7 @@ import numpy as np
 from .._base import Array, remembered
 from .._model import Protocol
 from .._model.protocol import TIME_TOLERANCE
-from .kernels.lanes import LANES
+from .kernels.simd import LANES
 
 ON_TICK = TIME_TOLERANCE / 2  # ms; the edges of a waveform at 30 kHz drift by their rounding
 _LONGEST_TICK = 2.0  # ms

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Notice, checks, issue, remembered
+from .._base import Array, Notice, SolverError, checks, issue, remembered
 from .._model import Model, Protocol, Recording, parameter_values, scheme_of
 from .._model.protocol import sample_times
-from .._model.scheme import SolverError
 from .chains import chains_for
 from .lsoda import fill_current
 from .sampling import Sampling, plan_sampling
@@ -185,12 +184,12 @@ def _exactly(
     model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
 ) -> Array | None:
     scheme, (course, clock, _) = scheme_of(model), plan
-    (gates, terms), driving = scheme.terms, NO_DRIVING
+    gates, terms, driving = scheme.gates, scheme.gate_powers, NO_DRIVING
     chains = chains_for(scheme, gates, values, protocol, reversal)
     # In a lone term, these multiply the current in place, and the first can set the driving force.
     single = [gate for gate, power in terms[0].items() if power == 1 and len(terms) == 1]
-    if scheme.plain_scale and single:
-        conductance = scheme.plain_scale * values[scheme.conductance]
+    if scheme.conductance_factor and single:
+        conductance = scheme.conductance_factor * values[scheme.conductance]
         weights, driving = np.empty((1, clock.samples)), (conductance, reversal)
     else:
         weights, conductance = weights_at(scheme, values, protocol, clock, reversal)
@@ -211,12 +210,12 @@ def _by_lsoda(
     model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
 ) -> Array | None:
     scheme, current = scheme_of(model), np.empty(plan.clock.samples)
-    if not (scheme.formulas and scheme.is_product and len(scheme.chains) == 1):
+    if not (scheme.exponentials and scheme.is_product and len(scheme.chains) == 1):
         raise ValueError(
             'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
             f'current; use solver="exact" for {model.name}'
         )
     (whole,), lines = scheme.whole_chains, scheme.lines(values, *protocol.voltage_range)
-    driving = scheme.plain_scale * values[scheme.conductance], reversal
+    driving = scheme.conductance_factor * values[scheme.conductance], reversal
     solved = fill_current(current, whole, whole.logs(lines), protocol, plan.clock, driving)
     return current if solved else None

@@ -11,7 +11,7 @@ from .course import Course, course_through
 from .kernels.chain import Chain
 from .kernels.clock import Clock
 from .kernels.collocation import workspace
-from .kernels.lanes import LANES, aligned, padded
+from .kernels.simd import LANES, aligned, padded
 from .kernels.steps import BLOCK, RUNGS
 from .kernels.ticks import RISE_TERMS, VOLTAGE_TERMS, Table
 from .kernels.trace import multiply_by_gate

@@ -6,9 +6,9 @@ from threading import get_ident
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, SolverError
 from .._model.protocol import TIME_TOLERANCE, Protocol
-from .._model.scheme import Scheme, SolverError
+from .._model.scheme import Scheme
 from .kernels.clock import Clock
 
 _TYPICAL_FORCE = 100.0  # mV

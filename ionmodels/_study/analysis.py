@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base import Array, Notice, issue
+from .._base import Array, Notice, SolverError, issue
 from .._base.files import distinct
 from .._base.warnings import redirected
 from .._ensemble import Band, Ensemble, fit_ensemble
@@ -15,7 +15,6 @@ from .._fitting import FitError, refit
 from .._fitting.drift import Freedom
 from .._io import load_model, load_protocol, read_sweeps
 from .._model import Protocol, Recording
-from .._model.scheme import SolverError
 from .study_file import Cell
 
 _MOST_GROWTH = 2.0  # of a recording without its leak; beyond it, leak and channels only cancel

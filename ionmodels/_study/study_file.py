@@ -9,9 +9,9 @@ from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
 from .._fitting.choices import checked_ends
-from .._io.axon.stimulus import stimulus_files
-from .._io.models import IMPORTED
-from .._io.options import FILE_OPTIONS, PROTOCOL_OPTIONS
+from .._io.instruments.axon.stimulus import stimulus_files
+from .._io.models.files import IMPORTED
+from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS
 from .._io.toml import check_keys, composed, read_toml
 from .._model import nernst
 

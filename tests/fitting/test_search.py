@@ -1,4 +1,5 @@
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,11 +64,11 @@ def test_bounded_step_matches_scipy(wang, seed):
     assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
 
 
-def test_bounds_that_exclude_each_other_are_named():
-    links = [("C", "O", "slow"), ("O", "C", "fast")]
-    model = im.Model("m", ["O"], links, {"slow": "a", "fast": "1e12 * a"}, {"a": 1e-9, "g": 1})
-    with pytest.raises(ValueError, match="no values of the free parameters keep every rate"):
-        im.fit(model, im.synthesize(model, MIXED, noise=0.01, seed=0))
+def test_spelling_of_a_model_does_not_change_its_fit(beattie, wang_data):
+    respelled = replace(beattie, open=(), current="g * O * (V - E)", notes=["by hand"])
+    assert respelled.describe().equals(beattie.describe())
+    one, other = (im.fit(model, wang_data[4]) for model in (beattie, respelled))
+    assert to_record(one) == to_record(other)
 
 
 # The lowest RMSE in nA that release c8c4dea found, with another solver's mesh and another search.

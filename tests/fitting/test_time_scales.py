@@ -9,7 +9,7 @@ import ionmodels as im
 from ionmodels._fitting import objective, search
 from ionmodels._fitting.objective import Objective
 from ionmodels._fitting.space import Space
-from ionmodels._solver.compression import compress
+from ionmodels._solver.panels import compress
 
 _LINKS = [(f"{h}{i}", f"{h}{i + 1}", f"{3 - i} * am") for h in "HI" for i in range(3)]
 _LINKS += [(f"{h}{i + 1}", f"{h}{i}", f"{i + 1} * bm") for h in "HI" for i in range(3)]

@@ -27,7 +27,7 @@ def test_built_in_models_match_scipy(name):
 
 def test_independent_gates_are_found_from_structure(beattie, wang):
     def sizes(model):
-        return sorted(len(gate.output) for gate in scheme_of(model).terms[0])
+        return sorted(len(gate.output) for gate in scheme_of(model).gates)
 
     assert sizes(replace(beattie, name="other")) == [2, 2]
     assert sizes(im.load_model("kemp")) == [2, 3]

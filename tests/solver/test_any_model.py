@@ -11,7 +11,9 @@ from numpy.testing import assert_allclose
 from reference import MIXED
 
 import ionmodels as im
-from ionmodels._solver.kernels import moments, panels, trace
+from ionmodels._solver.kernels import trace
+from ionmodels._solver.panels import moments
+from ionmodels._solver.panels import nodes as panels
 
 
 @pytest.mark.parametrize("protocol", [STEPS, RAMPS, WAVEFORM], ids=["steps", "ramps", "waveform"])

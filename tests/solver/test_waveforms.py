@@ -36,7 +36,7 @@ WAVEFORMS = {
 @pytest.fixture
 def tables(monkeypatch):
     """Whether each table that was made had a usable cell."""
-    made, make = [], tracing._table  # noqa: SLF001 (a test of the table must know that it was used)
+    made, make = [], tracing._table
 
     def noting(*arguments):
         made.append((table := make(*arguments)).smooth.any())

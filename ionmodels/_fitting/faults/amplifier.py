@@ -5,11 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import Array, Notice
+from ..._base import Array, Notice, SolverError
 from ..._model import Model, Recording
 from ..._model.amplifier import Clipping, find_clipping
 from ..._model.recording import as_read
-from ..._model.scheme import SolverError
 from ..._solver import current_at
 from .delays import delays_without_a_fit
 from .trial import Fault, Trial, by_file

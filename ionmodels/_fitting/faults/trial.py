@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, SolverError
 from ..._model import Model, Recording
 from ..._model.amplifier import noise_from
-from ..._model.scheme import SolverError
 from ..._solver import current_at
 from ..drift import Change, Freedom, objective_for
 from ..noise import noise_level, noise_of_each

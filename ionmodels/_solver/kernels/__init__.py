@@ -17,7 +17,7 @@ import numba
 from .cache import ForgivingCache
 from .compiler import HelperCompiler, KernelCompiler
 
-_SOURCES = b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(p.read_bytes() for p in sorted(Path(__file__).parents[1].rglob("*.py")))
 _DIGEST = hashlib.sha256(_SOURCES).hexdigest()[:12]
 # Counting references to the arguments (_nrt) would cost more than the arithmetic.
 _OPTIONS: dict[str, Any] = {
@@ -34,7 +34,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     function.__qualname__ += f"_{_DIGEST}"
     compiled: Any = numba.njit(nogil=True, pipeline_class=KernelCompiler, **_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no writable folder: compile in every process
-        compiled._cache = ForgivingCache(function)  # noqa: SLF001 (Numba has no public way in)
+        compiled._cache = ForgivingCache(function)
     return compiled
 
 

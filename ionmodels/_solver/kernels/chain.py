@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..._base import Array
 from . import helper, inlined
-from .lanes import LANES, exp, load, spread, store
+from .simd import LANES, exp, load, spread, store
 
 
 class Chain(NamedTuple):

@@ -12,7 +12,7 @@ from numpy.polynomial import Legendre
 from ..._base import Array
 from . import inlined
 from .chain import add_generator, drate_at
-from .lanes import LANES, aligned, load, padded, spread, store
+from .simd import LANES, aligned, load, padded, spread, store
 
 DEGREE = 6
 # The roots are real, but whether their dtype is depends on the version of NumPy.

@@ -48,7 +48,7 @@ class _Library(JITCodeLibrary):
 
 class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
-        passes, builder = self.codegen._module_pass_manager()  # noqa: SLF001 (no public way in)
+        passes, builder = self.codegen._module_pass_manager()
         passes.run(self._final_module, builder)
 
 

@@ -6,8 +6,8 @@ Each slot of the ladder ``m`` holds the increment for twice the time of the slot
 from ..._base import Array
 from . import helper, inlined
 from .clock import sample_time
-from .ladder import TAYLOR_TERMS, compose, start_ladder
-from .lanes import LANES, load, store
+from .expm import TAYLOR_TERMS, compose, start_ladder
+from .simd import LANES, load, store
 
 RUNGS = 80  # enough for the fastest rate allowed over the longest protocol
 _BLOCK_DOUBLINGS = 7

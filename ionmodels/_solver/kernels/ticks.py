@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base import Array
 from . import inlined
-from .lanes import count_within, load, spread, store
+from .simd import count_within, load, spread, store
 
 VOLTAGE_TERMS, RISE_TERMS = 8, 4
 

@@ -8,8 +8,8 @@ from . import inlined, kernel
 from .chain import Chain, fill_rates, settle
 from .clock import Clock, first_from, sample_time
 from .collocation import DEGREE, NODES, TO_POWERS, Work, collocate
-from .ladder import fill_generator
-from .lanes import LANES, load, spread, store
+from .expm import fill_generator
+from .simd import LANES, load, spread, store
 from .steps import cross_step
 from .ticks import Table, cross_ticks
 

@@ -32,7 +32,7 @@ class Gating:
 
     def __init__(self, model: Model, values: Mapping[str, float], voltages: Array) -> None:
         self.voltages, self._scheme = voltages, scheme_of(model)
-        self._gates = self._scheme.terms[0]
+        self._gates = self._scheme.gates
         self._kinds = [self._kind(gate, values) for gate in self._gates]
 
     @property
@@ -63,7 +63,7 @@ class Gating:
         opened = [(self._shares(gate, values) @ gate.is_open).clip(0) for gate in self._gates]
         weights = self._scheme.weight_program(values, self.voltages, reversal)
         total = np.zeros(len(self.voltages))
-        for weight, powers in zip(weights, self._scheme.terms[1], strict=True):
+        for weight, powers in zip(weights, self._scheme.gate_powers, strict=True):
             total += weight * np.prod([opened[i] ** power for i, power in powers.items()], axis=0)
         return total
 

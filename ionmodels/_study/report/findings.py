@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base import SolverError
 from ..._base.warnings import Notice, largest_first, redirected
 from ..._ensemble import Drift, Ensemble, measure_drift
 from ..._ensemble.disagreement import Disagreement
@@ -16,7 +17,6 @@ from ..._fitting import FitError
 from ..._fitting.faults.amplifier import without_a_fit
 from ..._fitting.result import changes_of, fitted_currents
 from ..._model import Protocol, Recording
-from ..._model.scheme import SolverError
 from ..analysis import Prediction, Source, describe, predict, uncleaned
 from ..study_file import Cell
 from .sweeps import Sweep, understood

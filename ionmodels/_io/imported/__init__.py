@@ -1,1 +1,0 @@
-"""One current of a Myokit or CellML model, as a `Model`."""

@@ -1,0 +1,294 @@
+"""The headers of ABF 1 and 2, in one form. Offsets are those of Axon's file support pack."""
+
+import struct
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from ...._base import checks
+from ...._base.files import distinct
+from ...tables.columns import Column, Table
+
+EPISODIC, GAP_FREE = 5, 3  # modes of acquisition; the others are triggered
+EPOCH_TABLE, STIMULUS_FILE = 1, 2  # sources of a waveform
+_BLOCK = 512  # bytes
+_SECTIONS = {"protocol": 0, "adc": 1, "dac": 2, "epoch": 5, "list": 6, "strings": 9, "data": 10}
+_SECTIONS |= {"delta": 13, "synch": 15}
+_MOST_ENTRIES = 10**6  # in a section of the header
+
+
+class Input(NamedTuple):
+    number: int  # of its socket
+    name: str
+    unit: str
+    gain: float
+    offset: float
+    is_current_clamp: bool  # by the amplifier's telegraph
+
+
+class Epoch(NamedTuple):
+    """Lengths are in samples, and the increments apply once for each sweep."""
+
+    kind: int
+    level: float
+    level_increment: float
+    length: int
+    length_increment: int
+    period: int = 0
+    width: int = 0
+
+
+class UserList(NamedTuple):
+    parameter: int
+    repeats: bool
+    values: str
+
+
+class Stimulus(NamedTuple):
+    path: str
+    scale: float
+    offset: float
+    sweep: int  # counted from 1; 0 plays them all in turn, and -1 all but the first
+    input: int
+
+
+@dataclass(eq=False)
+class Output:
+    number: int
+    name: str
+    unit: str
+    holding: float
+    source: int = 0  # 0 if the waveform is switched off
+    keeps_last_level: bool = False
+    has_presweep_train: bool = False
+    epochs: dict[int, Epoch] = field(default_factory=dict)
+    stimulus: Stimulus = Stimulus("", 1, 0, 0, 0)
+    user_list: UserList | None = None
+
+
+@dataclass
+class Header:
+    version: str
+    mode: int
+    interval: float  # ms
+    data_start: int
+    is_float: bool
+    inputs: list[Input]
+    outputs: list[Output]
+    active_output: int
+    sweeps_in_run: int
+    planned_length: int  # of a sweep, in samples of one channel
+    lengths: list[int] = field(default_factory=list)  # of the sweeps as recorded
+    starts: list[float] = field(default_factory=list)  # of the sweeps in ms, if they are known
+    lead_in: int = 0  # samples at the holding level before the waveform
+    alternates: bool = False
+    changes: list[int] = field(default_factory=list)  # codes of settings changed while recording
+
+
+class _Bytes:
+    def __init__(self, file: BinaryIO) -> None:
+        self.file, self.size = file, file.seek(0, 2)
+
+    def __call__(self, offset: int, layout: str) -> Any:
+        """Values at an offset, with floats as they were typed and texts without padding."""
+        size = struct.calcsize(f"<{layout}")
+        if not 0 <= offset <= self.size - size:
+            raise ValueError("the ABF header points outside the file, which is damaged or cut off")
+        self.file.seek(offset)
+        values = [_tidy(value) for value in struct.unpack(f"<{layout}", self.file.read(size))]
+        return values if len(values) > 1 else values[0]
+
+    def rows(self, block: int, size: int, count: int, layout: str) -> list[Any]:
+        if count > _MOST_ENTRIES:
+            raise ValueError(f"the ABF header is damaged: a section has {count:,} entries")
+        return [self(block * _BLOCK + i * size, layout) for i in range(count)]
+
+
+def read_header(path: Path) -> Header:
+    with open(path, "rb") as file:
+        at = _Bytes(file)
+        signature = at(0, "4s") if at.size > 4 else ""
+        if signature not in ("ABF", "ABF2"):
+            raise ValueError("this is not an ABF file, or is older than pCLAMP 6")
+        header = _version_2(at) if signature == "ABF2" else _version_1(at)
+    needed = sum(header.lengths) * len(header.inputs) * (4 if header.is_float else 2)
+    if header.data_start + needed > at.size:
+        raise ValueError("the ABF file is cut off: it holds fewer samples than its header says")
+    if not 0 < header.interval < checks.MAX_DURATION or header.data_start <= 0:
+        raise ValueError("the ABF header is damaged: it has no sampling interval or no data")
+    names = distinct(signal.name for signal in header.inputs)
+    header.inputs = [s._replace(name=name) for s, name in zip(header.inputs, names, strict=True)]
+    header.lead_in = header.lead_in or max(header.planned_length // 64, 1)
+    return header
+
+
+def read_tables(path: Path, header: Header) -> list[Table]:
+    """A table for each sweep."""
+    count, kind = len(header.inputs), "<f4" if header.is_float else "<i2"
+    raw = np.fromfile(path, kind, sum(header.lengths) * count, offset=header.data_start)
+    tables = []
+    blocks = np.split(raw.reshape(-1, count), np.cumsum(header.lengths)[:-1])
+    starts = header.starts if len(header.starts) == len(blocks) else [None] * len(blocks)
+    for block, start in zip(blocks, starts, strict=True):
+        pairs = zip(header.inputs, block.T, strict=True)
+        columns = [Column.channel_of(s.name, s.unit, x, s.gain, s.offset) for s, x in pairs]
+        tables.append(Table(columns, interval=header.interval, start=start))
+    return tables
+
+
+def _version_1(at: _Bytes) -> Header:
+    version, mode, total, ignored, sweeps = at(4, "fhihi")
+    channels, interval, second_interval, each, in_run = at(120, "hff8xi4xi")
+    synch = at.rows(at(92, "i"), 8, at(96, "i"), "Ii")
+    lengths = _sweep_lengths(mode, total, channels, sweeps, each, synch)
+    if second_interval not in (0, interval):
+        raise ValueError("the sampling rate changes within each sweep; export the file as ATF")
+    is_long = version >= 1.6  # the samples begin where a shorter header ends
+    is_float, (volts, steps), active = at(100, "h") == 1, at(244, "f4xi"), at(1440, "h")
+    inputs = []
+    for i, n in enumerate(at(410, "16h")[:channels]):
+        n = n if 0 <= n < 16 else i
+        gains = [at(offset + 4 * n, "f") for offset in (730, 922, 1050)]
+        if is_long:
+            telegraphed, gain = at(4512 + 2 * n, "h"), at(4576 + 4 * n, "f")
+        else:
+            telegraphed, gain = at(262, "h") and at(264, "h") == n, at(268, "f")
+        scale = _scale(volts, [steps, *gains, gain if telegraphed else 1], is_float)
+        offset = 0 if is_float else at(986 + 4 * n, "f") - at(1114 + 4 * n, "f")
+        clamp = bool(is_long and telegraphed and at(4768 + 2 * n, "h") in (1, 2))
+        name, unit = at(442 + 10 * n, "10s") or f"IN {n}", at(602 + 8 * n, "8s")
+        inputs.append(Input(n, name, unit, scale, offset, clamp))
+    outputs = []
+    for n in range(4):
+        name, unit = at(1306 + 10 * n, "10s") or f"Cmd {n}", at(1346 + 8 * n, "8s")
+        outputs.append(Output(n, name, unit, at(1394 + 4 * n, "f")))
+        if is_long and n < 2:
+            _add_waveform(at, outputs[n])
+        elif not is_long and n == active:
+            _add_old_waveform(at, outputs[n])
+    if not is_long and not any(output.source for output in outputs):
+        outputs = []  # programs that only record, or convert, leave these fields at their defaults
+    start = at(40, "i") * _BLOCK + ignored * (4 if is_float else 2)
+    timing = mode, _tidy(interval * channels) / 1e3, start, is_float
+    header = Header(f"{version:g}", *timing, inputs, outputs, active, in_run, each // channels)
+    header.lengths, header.changes = lengths, at.rows(at(72, "i"), 12, at(76, "i"), "4xi")
+    header.starts = _sweep_starts(synch, at(130, "f") or interval)
+    header.alternates = version >= 1.72 and bool(at(5876, "h"))
+    if at(36, "h") == 3:  # converted from pCLAMP 5
+        header.lead_in = 6 * (each // 512) // channels
+    return header
+
+
+def _add_waveform(at: _Bytes, output: Output) -> None:
+    n = output.number
+    enabled, source, keeps, trains, listed, parameter, repeats = (
+        at(offset + 2 * n, "h") for offset in (2296, 2300, 2304, 3260, 3360, 3368, 4400)
+    )
+    output.source, output.keeps_last_level = source * bool(enabled), bool(keeps)
+    output.has_presweep_train = bool(trains)
+    fields = [at(2308 + 20 * n, "10h"), *(at(start + 40 * n, "10f") for start in (2348, 2428))]
+    fields += [at(start + 40 * n, "10i") for start in (2508, 2588, 2136, 2216)]
+    output.epochs = dict(enumerate(map(Epoch, *fields)))
+    scaling = at(2708 + 4 * n, "f"), at(2716 + 4 * n, "f"), at(2724 + 4 * n, "i")
+    output.stimulus = Stimulus(at(2736 + 256 * n, "256s"), *scaling, at(2732 + 2 * n, "h"))
+    if listed:
+        output.user_list = UserList(parameter, bool(repeats), at(3376 + 256 * n, "256s"))
+
+
+def _add_old_waveform(at: _Bytes, output: Output) -> None:
+    output.source, output.keeps_last_level = at(1438, "h"), bool(at(1442, "h"))
+    output.has_presweep_train = bool(at(1718, "h")) and at(1720, "h") == output.number
+    fields = at(1444, "10h"), at(1464, "10f"), at(1504, "10f"), at(1544, "10h"), at(1564, "10h")
+    output.epochs = dict(enumerate(map(Epoch, *fields)))
+    output.stimulus = Stimulus(at(1634, "84s"), *at(1620, "ff2xhh"))
+    if at(1966, "h"):
+        output.user_list = UserList(at(1762, "h"), False, at(1764, "80s"))
+
+
+def _version_2(at: _Bytes) -> Header:
+    sections = {name: at(76 + 16 * i, "IIq") for name, i in _SECTIONS.items()}
+
+    def rows(name: str, layout: str) -> list[Any]:
+        block, size, count = sections[name]
+        return at.rows(block, size, count, layout)
+
+    settings = sections["protocol"][0] * _BLOCK
+    mode, interval, is_compressed, each, in_run = at(settings, "hfb15xi4xi")
+    channels, (data_block, _, total) = sections["adc"][2], sections["data"]
+    synch = rows("synch", "Ii")
+    lengths = _sweep_lengths(mode, total, channels, at(12, "I"), each, synch)
+    if is_compressed:
+        raise ValueError("parts of each sweep are stored at a lower rate; export the file as ATF")
+    at.file.seek(min(sections["strings"][0] * _BLOCK + 44, at.size))
+    strings = dict(enumerate(map(_tidy, at.file.read(sections["strings"][1]).split(b"\0")), 1))
+    is_float, (volts, steps) = at(30, "H") == 1, at(settings + 110, "f4xi")
+    inputs = []
+    for row in rows("adc", "hh2xf8xh8xf8xffff18xii"):
+        n, telegraphed, gain, clamp, programmed, instrument, plus, signal, minus, name, unit = row
+        gains = [steps, programmed, instrument, signal, gain if telegraphed else 1]
+        scaling = _scale(volts, gains, is_float), 0 if is_float else plus - minus
+        names = strings.get(name) or f"IN {n}", strings.get(unit, "")
+        inputs.append(Input(n, *names, *scaling, bool(telegraphed and clamp in (1, 2))))
+    outputs = {}
+    for row in rows("dac", "h10xf8xii8xhhhffihh56xi"):
+        n, holding, name, unit, enabled, source, keeps, *stimulus, trains, path = row
+        names = strings.get(name) or f"Cmd {n}", strings.get(unit, "")
+        outputs[n] = Output(n, *names, holding, source * bool(enabled), bool(keeps), bool(trains))
+        outputs[n].stimulus = Stimulus(strings.get(path, ""), *stimulus)
+    for number, n, *epoch in rows("epoch", "hhhffiiii"):
+        if n in outputs:
+            outputs[n].epochs[number] = Epoch(*epoch)
+    for n, parameter, repeats, values in rows("list", "h2xhhi"):  # stored only when switched on
+        if n in outputs:
+            outputs[n].user_list = UserList(parameter, bool(repeats), strings.get(values, ""))
+    timing = mode, interval / 1e3, data_block * _BLOCK, is_float
+    plan = at(settings + 142, "h"), in_run, each // channels, lengths
+    header = Header(f"2.{at(6, 'B')}", *timing, inputs, list(outputs.values()), *plan)
+    header.starts = _sweep_starts(synch, at(settings + 14, "f") or interval / channels)
+    header.alternates, header.changes = bool(at(settings + 182, "h")), rows("delta", "4xi")
+    return header
+
+
+def _sweep_lengths(
+    mode: int, total: int, channels: int, sweeps: int, each: int, synch: list[list[int]]
+) -> list[int]:
+    """From the header's counts, which are of all channels together."""
+    if not 1 <= channels <= 16 or not 1 <= mode <= EPISODIC:
+        raise ValueError(f"the ABF header is damaged: it gives {channels} channels and mode {mode}")
+    checks.within_limit("sweeps", len(synch) if mode == GAP_FREE else sweeps, checks.MAX_SWEEPS)
+    listed = [length for _, length in synch]
+    if sum(listed) == total:  # a gap-free recording that was paused has sweeps too
+        counts = listed
+    elif mode == GAP_FREE or sweeps < 2:
+        counts = [total]
+    elif mode != 1 and each in (0, total / sweeps):
+        counts = [total // sweeps] * sweeps
+    else:
+        raise ValueError(f"the ABF header is damaged: {total} samples do not make {sweeps} sweeps")
+    checks.within_limit("samples", max(counts, default=0) / channels, checks.MAX_SAMPLES)
+    if min(counts, default=0) < channels:
+        raise ValueError("the file holds no samples")
+    return [count // channels for count in counts]
+
+
+def _sweep_starts(synch: list[list[int]], microseconds: float) -> list[float]:
+    """In ms. The clock counts in its own unit, or else in samples of all channels together."""
+    return [round(start * microseconds / 1e3, 6) for start, _ in synch]
+
+
+def _scale(volts: float, divisors: list[float], is_float: bool) -> float:
+    if is_float:
+        return 1.0
+    if not all(0 < abs(value) < 1e30 for value in (volts, *divisors)):
+        raise ValueError("the ABF header is damaged: a channel's gain is zero or not a number")
+    for divisor in divisors:
+        volts /= divisor
+    return volts
+
+
+def _tidy(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.partition(b"\0")[0].decode("cp1252", errors="replace").strip()
+    return float(f"{value:.7g}") if isinstance(value, float) else value

@@ -1,0 +1,43 @@
+"""Model files."""
+
+from ..._base import FilePath, Notice, issue
+from ..._base.source import locate, reading
+from ..._model import Model
+from ..toml import check_keys, composed, read_toml
+
+IMPORTED = ".mmt", ".cellml", ".xml"
+_KEYS = ["name", "open", "transitions", "rates", "gates", "current", "reversal", "units", "version"]
+
+
+def load_model(source: FilePath, *, current: str | None = None) -> Model:
+    """A built-in model, one from a TOML file, or one current of a Myokit or CellML file.
+
+    Parameters
+    ----------
+    source : str or path
+        "beattie", "wang", "kemp" or "combined", or a ``.toml``, ``.mmt`` or ``.cellml`` file.
+    current : str, optional
+        The variable to import, such as ``"ikr.IKr"``. A file with one current needs none.
+
+    Warns
+    -----
+    UserWarning
+        If states of the cell, such as concentrations, are held at their initial values.
+        `Model.notes` has this, and whatever else was converted or assumed.
+    """
+    path = locate(source, "model")
+    with reading(path) as remarks:
+        if path.suffix.lower() in IMPORTED:
+            from .assembly import import_model
+
+            model, warnings = import_model(path, current, remarks)
+            remedy = "Check that this suits your cell, or change the file."
+            issue(Notice(f"{model.name}: {text} {remedy}", "held_states") for text in warnings)
+            return model
+        if current is not None:
+            raise ValueError("the option current is only for .mmt and .cellml files")
+        table = composed(read_toml(path))
+        check_keys(table, "the model", ["parameters"], _KEYS)
+        if ("open" in table) == ("current" in table):
+            raise ValueError('give either open = ["O"] or current = "g * m^3 * h * (V - E)"')
+        return Model(**{"name": path.stem, **table})

@@ -1,0 +1,84 @@
+"""What the user says of a file, and the choices that follow from it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any
+
+from ..._base import checks
+
+ONLY = "the only one"  # in place of a sweep's number, from a caller that can take no more
+LISTED = 20  # names in a message
+
+
+@dataclass(frozen=True)
+class Options:
+    time_unit: str | None = None
+    voltage_unit: str | None = None
+    current_unit: str | None = None
+    interval: float | None = None
+    sweep: Any = None
+    channel: str | int | None = None
+    sheet: str | int | None = None
+    columns: Sequence[str] | None = None
+    holding: float | None = None
+    fallback: Mapping[str, str | None] = field(default_factory=dict)  # units, if the file has none
+
+    @property
+    def units(self) -> dict[str, str | None]:
+        return {"time": self.time_unit, "voltage": self.voltage_unit, "current": self.current_unit}
+
+
+FILE_OPTIONS = [option.name for option in fields(Options) if option.name != "fallback"]
+PROTOCOL_OPTIONS = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
+
+
+def sweep_numbers(chosen: Any, count: int) -> list[int]:
+    """The sweeps that ``sweep`` asks for: one, a list, or with None all."""
+    if chosen is ONLY and count > 1:
+        raise ValueError(
+            f"the file has {count} sweeps; set sweep to one of 0 to {count - 1}, "
+            "or read them all with read_sweeps"
+        )
+    if chosen is None or chosen is ONLY:
+        return list(range(count))
+    numbers = []
+    for number in chosen if is_list(chosen) else [chosen]:
+        if checks.whole("sweep", number) >= count:
+            raise ValueError(f"there is no sweep {number}: they run from 0 to {count - 1}")
+        numbers.append(int(number))
+    if not numbers or len(set(numbers)) < len(numbers):
+        raise ValueError("sweep must list at least one sweep, and none twice")
+    return numbers
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
+def choose(option: str, chosen: Any, names: Sequence[str], besides: str = "") -> int:
+    """The index of a channel or a sheet. A name comes before a number that is spelled alike."""
+    if isinstance(chosen, str):
+        for spell in (str, _loosely, lambda name: _loosely(re.sub(r"[(\[].*", "", name))):
+            found = [i for i, name in enumerate(names) if spell(name) == spell(chosen)]
+            if len(found) == 1:
+                return found[0]
+    is_number = isinstance(chosen, Integral) and not isinstance(chosen, bool)
+    if (is_number or re.fullmatch(r"\d{1,9}", str(chosen))) and 0 <= int(chosen) < len(names):
+        return int(chosen)
+    raise ValueError(f"there is no {option} {chosen!r}; the file has {listed(names)}{besides}")
+
+
+def listed(names: Sequence[str], among: Sequence[int] | None = None) -> str:
+    among = range(len(names)) if among is None else among
+    return abridged([f"{i}: {names[i]!r}" for i in among]) or "none"
+
+
+def abridged(items: Sequence[str]) -> str:
+    more = f" and {len(items) - LISTED:,} more" if len(items) > LISTED else ""
+    return ", ".join(items[:LISTED]) + more
+
+
+def _loosely(name: str) -> str:
+    return "".join(name.split()).casefold()
