@@ -10,7 +10,7 @@ from ._base.parallel import processes
 from ._ensemble import Ensemble
 from ._model import Recording
 from ._study import cases
-from ._study.pieces import Runner
+from ._study.checkpoints import Runner
 from ._study.stages import Options, run_cases
 
 __all__ = ["Study", "run_case"]

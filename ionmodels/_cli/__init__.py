@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._study.analysis import describe
+from .._study.errors import describe
 from .arguments import build_parser
 from .commands import say
 

@@ -20,8 +20,8 @@ from .._io.inspection import inspect_file
 from .._io.picture import fit_picture, picture
 from .._solver import synthesize
 from .._study.cells import CellResult
+from .._study.checkpoints import Runner, key
 from .._study.outputs import changes, estimates
-from .._study.pieces import Runner, key
 from .._study.plate import PAGE, Plate
 from .._study.results import Results, write_files
 from .._study.run import StudyError, run_plan

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 from .._base.parallel import completed, processes
 from .._base.warnings import Notice, redirected
-from .analysis import describe
+from .checkpoints import file_checksum, key
+from .errors import describe
 from .outputs import Outputs, make_outputs
-from .pieces import file_checksum, key
 from .results import Results
 from .study_file import Cell, Mistaken
 

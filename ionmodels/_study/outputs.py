@@ -3,32 +3,36 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from itertools import product
-from typing import Any
 
+from .._analysis.doubts import doubts
+from .._analysis.findings import Findings
+from .._analysis.predictions import Target, predict, without_leak
 from .._base.files import csv_text, file_name, unused
 from .._base.warnings import Notice, largest_first, redirected
 from .._ensemble import Drift, rank_models, storage
 from .._ensemble.pooling import corrected_data
 from .._fitting.result import Fit, exported
 from .._model import Recording
-from .analysis import describe, fit_cell, predict, targets_of, without_leak
+from .cell_fits import Source, fit_cell, raw_sweeps, targets_of
+from .errors import describe
 from .report.answers import answers
-from .report.doubts import doubts
-from .report.findings import Findings
-from .report.page import report, summary
+from .report.page import report
 from .study_file import Cell
+from .summary import Summary, summarise
 
 _PART = 100  # bytes of each name in a file's name, which may have 255
 
 
 @dataclass
 class Outputs:
+    """A cell's files by their names, with what went wrong in making them."""
+
     files: dict[str, bytes | str] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
-    summary: dict[str, Any] = field(default_factory=dict)
+    summary: Summary = field(default_factory=Summary)
 
     def note(self, notices: Iterable[Notice]) -> None:
         self.warnings = largest_first([*self.warnings, *notices])
@@ -49,15 +53,24 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
     made = Outputs()
     try:
         with redirected(made.note):
-            found = Findings(cell, *fit_cell(cell, threads))
-            for add in _add_members, _add_joint_fits, _add_comparisons, _add_report:
-                add(made, found)
+            sources, ensembles = fit_cell(cell, threads)
+            found = Findings(
+                ensembles,
+                partial(raw_sweeps, sources),
+                aimed_coverage=cell.coverage,
+                fits_leak=cell.fit_leak,
+                has_targets=bool(cell.predict),
+            )
+            _add_members(made, found)
+            _add_joint_fits(made, found)
+            _add_comparisons(made, found, targets_of(sources))
+            _add_report(made, found, cell, sources)
     except Exception as error:
         return Outputs(errors=[describe(error)])
     return made
 
 
-def estimates(fit: Fit) -> list[dict[str, Any]]:
+def estimates(fit: Fit) -> list[dict[str, object]]:
     return [
         {
             "parameter": name,
@@ -70,7 +83,7 @@ def estimates(fit: Fit) -> list[dict[str, Any]]:
     ]
 
 
-def changes(fit: Fit) -> list[dict[str, Any]]:
+def changes(fit: Fit) -> list[dict[str, object]]:
     columns = "recording", "scale", "leak_uS", "offset_nA"
     return [dict(zip(columns, row, strict=True)) for row in fit.drift.itertuples()]
 
@@ -101,50 +114,63 @@ def _add_joint_fits(made: Outputs, found: Findings) -> None:
         ],
         "drift": [{"model": m} | row for m, drift in drifts.items() for row in _drift_rows(drift)],
     }
-    for stem in filter(tables.get, tables):
-        with made.making(".csv", stem) as name:
-            made.files[name] = csv_text(tables[stem])
+    for stem, rows in tables.items():
+        if rows:
+            with made.making(".csv", stem) as name:
+                made.files[name] = csv_text(rows)
 
 
-def _drift_rows(drift: Drift) -> list[dict[str, Any]]:
+def _drift_rows(drift: Drift) -> list[dict[str, object]]:
     whole = {name: getattr(drift, name) for name in ("explained", "change", "p_value", "falls")}
     return [row | whole for row in changes(drift.fit)]
 
 
-def _add_comparisons(made: Outputs, found: Findings) -> None:
-    cell, ensembles, targets = found.cell, found.ensembles, targets_of(found.sources)
+def _add_comparisons(made: Outputs, found: Findings, targets: dict[str, Target]) -> None:
+    """Cross-validation, the ranking and the bands, which are also noted in ``found``."""
+    ensembles = found.ensembles
 
     @cache
-    def seen_by(model: str, target: str) -> Any:
-        return without_leak(ensembles[model], targets[target]) if cell.fit_leak else targets[target]
+    def seen_by(model: str, target: str) -> Target:
+        if found.fits_leak:
+            return without_leak(ensembles[model], targets[target])
+        return targets[target]
 
     with made.making(".csv", "cross_validation") as name:
         for model, ensemble in ensembles.items():
-            unseen = [seen_by(model, k) for k in targets if isinstance(targets[k], Recording)]
+            seen = [seen_by(model, target) for target in targets]
+            unseen = [target for target in seen if isinstance(target, Recording)]
             found.errors[model] = ensemble.cross_validate([*corrected_data(ensemble.fits), *unseen])
         made.files[name] = csv_text(
             {"model": model, "training": training, "validation": validation, "rmse_nA": rmse}
             for model, table in found.errors.items()
-            for (training, validation), rmse in table.stack().items()
+            for training, errors in table.iterrows()
+            for validation, rmse in errors.items()
         )
     with made.making(".csv", "ranking") as name:
         found.ranking = rank_models(list(ensembles.values()))
         made.files[name] = csv_text(found.ranking.reset_index())
     for model, target in product(ensembles, targets):
         with made.making(".csv", "band", model, target) as name:
-            pair = targets[target], seen_by(model, target)
-            found.predictions.append(predict(ensembles[model], *pair, cell.coverage, model, target))
-            made.files[name] = csv_text(found.predictions[-1].columns(), "%.10g")
+            prediction = predict(
+                ensembles[model],
+                targets[target],
+                seen_by(model, target),
+                found.aimed_coverage,
+                model,
+                target,
+            )
+            found.predictions.append(prediction)
+            made.files[name] = csv_text(prediction.columns(), "%.10g")
     if found.predictions:
         with made.making(".csv", "bands") as name:
             made.files[name] = csv_text(row for one in found.predictions for row in one.summaries())
 
 
-def _add_report(made: Outputs, found: Findings) -> None:
+def _add_report(made: Outputs, found: Findings, cell: Cell, sources: list[Source]) -> None:
     with made.making(".html", "report") as name:
         made.note(text for prediction in found.outlook for text in prediction.band.warnings)
         made.note(found.faults)
         made.note(doubt.warning for doubt in doubts(found))
         said = answers(found)
-        made.files[name] = report(found, said, made.warnings, made.errors)
-        made.summary = summary(found, said, made.warnings)
+        made.files[name] = report(cell, sources, found, said, made.warnings, made.errors)
+        made.summary = summarise(found, said, made.warnings)

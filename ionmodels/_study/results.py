@@ -9,7 +9,7 @@ from typing import Any
 
 from .._base import Notice, issue
 from .._base.files import checksum, encoded, unused, write_atomically
-from .pieces import package_digest
+from .checkpoints import package_digest
 
 _MANIFEST, _VERSION = ".ionmodels.json", 1
 _ADVICE = "pass --overwrite (in Python, overwrite=True)"

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from .._base import FilePath, checks, issue
 from .._base.parallel import core_count
-from .analysis import describe
 from .cells import CellResult, run_cells
+from .errors import describe
 from .plate import Plate
 from .study_file import Plan, read_study
 

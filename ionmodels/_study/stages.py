@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from .._base import checks
 from .._solver import SOLVERS
 from .cases import NOISE, TRAINING, Chains, Record, Setting, finish_repeat, search_chain
-from .pieces import Runner
+from .checkpoints import Runner
 
 
 class Options(NamedTuple):

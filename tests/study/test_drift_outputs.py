@@ -7,7 +7,7 @@ from drifting import LEAKS, SCALES, drifted
 from numpy.testing import assert_allclose
 
 import ionmodels as im
-from ionmodels._study.report import findings
+from ionmodels._analysis import findings
 
 pytestmark = pytest.mark.filterwarnings("default::UserWarning")
 TRAIN = """train = [

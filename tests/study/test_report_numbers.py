@@ -9,10 +9,10 @@ from reports import unpacked
 from scipy.signal import lfilter
 
 import ionmodels as im
+from ionmodels._analysis.gating import Gating, half_voltage
 from ionmodels._base.warnings import redirected
 from ionmodels._fitting.noise import noise_level
 from ionmodels._study.report import series as packing
-from ionmodels._study.report.curves import Gating, half_voltage
 
 V = np.linspace(-120, 60, 91)
 

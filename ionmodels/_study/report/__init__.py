@@ -1,1 +1,1 @@
-"""What a cell's results mean, in a few sentences and in a page that needs no other file."""
+"""A cell's findings, worded, drawn and rendered as a page. `_analysis` works them out."""

@@ -5,22 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._analysis.gating import ACTIVATION, BOTH, INACTIVATION, Curve, GatingCurves
+from ..._analysis.predictions import Prediction
+from ..._analysis.sweeps import Sweep
 from ..._base import Array, plots
-from ..._ensemble import Ensemble
 from ..._fitting import Fit
 from ..._fitting.result import fitted_currents
 from ..._model import Protocol, Recording
 from ..._model.protocol import corners
-from ..analysis import Prediction
-from .curves import ACTIVATION, BOTH, INACTIVATION, Curve, Gating, half_voltage
-from .findings import voltage_range
 from .series import Series
-from .sweeps import Sweep
 
 _DATA, _MASKED, _BAND, _SPREAD = "#a6a6a6", "#D55E00", "#cdbfe8", "#F0E442"
 _DARK, _LIGHT = np.array([20, 30, 90]), np.array([60, 190, 150])  # the first and the last sweep
 _RESIDUAL_ERROR = 0.01  # of a fit's RMSE, by which its drawn curve may be off
-_VOLTAGES, _LEAST_RANGE = 121, 40.0  # a count, and mV
 _TAU = "τ (ms)"
 _TITLES = {
     ACTIVATION: "Time constants of activation",
@@ -81,25 +78,20 @@ class Figures:
         mark = float(band.times[prediction.widest])
         return self._timed([prediction.protocol], *panels, mark=mark)
 
-    def curves(self, ensemble: Ensemble, typical: Fit) -> Curves:
-        low, high = voltage_range([recording.protocol for recording in ensemble.recordings])
-        more = max(_LEAST_RANGE - (high - low), 0) / 2
-        voltages = np.linspace(low - more, high + more, _VOLTAGES)
-        gating = Gating(ensemble.model, typical.parameters, voltages)
-        values, reversal = [f.parameters for f in ensemble.fits], ensemble.recordings[0].reversal
-        shares = [list(gating.steady_states(own)) for own in values]
-        taus = [list(gating.time_constants(own)) for own in values]
-        currents = [[Curve("", 0, gating.current(own, reversal))] for own in values]
+    def curves(self, gating: GatingCurves, names: Sequence[str]) -> Curves:
+        shares = gating.steady_states
+        taus = gating.time_constants
+        currents = [[Curve("", 0, current)] for current in gating.currents]
         wanted = [(role.title(), shares, role, "share") for role in (ACTIVATION, INACTIVATION)]
         wanted += [(title, taus, role, _TAU) for role, title in _TITLES.items()]
         wanted += [("Steady-state current", currents, "", "current (nA)")]
         figures = {}
         for title, curves, role, label in wanted:
-            members = zip(ensemble.names, curves, strict=True)
+            members = zip(names, curves, strict=True)
             chosen = {name: [c for c in own if c.role == role] for name, own in members}
             if any(chosen.values()):
-                figures[title] = self._against_voltage(voltages, chosen, label)
-        return Curves(figures, _halves(voltages, shares), gating.conventions)
+                figures[title] = self._against_voltage(gating.voltages, chosen, label)
+        return Curves(figures, _halves(gating), gating.conventions)
 
     def packed(self) -> dict[str, Any]:
         return {"figures": self._figures, "series": self._series.packed()}
@@ -146,14 +138,15 @@ def colours(names: Sequence[str]) -> list[str]:
     return own if len(set(own)) == len(own) else hues
 
 
-def _halves(voltages: Array, members: list[list[Curve]]) -> dict[str, list[float | None]]:
-    found = {}
+def _halves(gating: GatingCurves) -> dict[str, list[float | None]]:
+    """The columns of the table of V½, by their headings."""
+    columns = {}
     for role in ACTIVATION, INACTIVATION:
-        gates = [each for each in zip(*members, strict=True) if each[0].role == role]
-        for i, each in enumerate(gates, 1):
+        gates = gating.half_voltages(role)
+        for i, halves in enumerate(gates, 1):
             name = f"{role} {i}" if len(gates) > 1 else role
-            found[f"V½ of {name} (mV)"] = [half_voltage(voltages, curve.values) for curve in each]
-    return found
+            columns[f"V½ of {name} (mV)"] = halves
+    return columns
 
 
 def _line(series: int, colour: str, name: str, **style: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._base.source import DATA
-from ..pieces import file_checksum, package_digest
+from ..checkpoints import file_checksum, package_digest
 from ..study_file import FILES, Cell
 
 _LIBRARIES = "ionmodels", "numpy", "scipy", "numba", "pandas", "myokit", "pints"

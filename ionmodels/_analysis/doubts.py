@@ -1,20 +1,20 @@
-"""Faults that show only when a cell's recordings are seen together, and which warnings lead."""
+"""Faults that show only when a cell's recordings are seen together."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..._base.warnings import Notice, without_likes
+from .._base.warnings import Notice
 from .findings import Findings
-from .wording import counted
 
 _WEAK = 2.0  # RMS current over noise
 _UNSTEADY = 0.2  # of the largest conductance; a wrong model alone makes them differ by less
 _BRIEF = 0.1  # of its peak, which stands in for the RMS of a brief current
 _MISSED = 2 / 3  # of the share that a band should hold
-_FEW = 5  # warnings, which are listed as they are
 
 
 class Doubt(NamedTuple):
+    """A reason to distrust a cell's results, with what to do about it."""
+
     kind: str
     fault: str
     remedy: str
@@ -45,8 +45,13 @@ def doubts(found: Findings) -> Iterator[Doubt]:
             )
     if "unit" not in warning_kinds(found):  # which would explain any change of conductance
         yield from _rundown(found)
-    for name, held in found.coverages.items() if len(found.members) > 2 else ():
-        if held < _MISSED * found.cell.coverage:
+    if len(found.members) > 2:  # else there is no calibrated band
+        yield from _low_coverage(found)
+
+
+def _low_coverage(found: Findings) -> Iterator[Doubt]:
+    for name, held in found.coverages.items():
+        if held < _MISSED * found.aimed_coverage:
             yield Doubt(
                 "low_coverage",
                 f"The band holds only {held:.0%} of {name}",
@@ -79,15 +84,3 @@ def of_best_model(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
     own = found.ensembles[found.best].warnings
     others = {text for ensemble in found.ensembles.values() for text in ensemble.warnings}
     return [text for text in warnings if text in own or text not in others]
-
-
-def foremost(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
-    """The warnings to show first. Many become one of each kind, without the other models'."""
-    first = of_best_model(warnings, found)
-    rest = [text for text in warnings if text not in first]
-    if len(warnings) <= _FEW:
-        # A losing model's own error can look like a fault of a recording.
-        aside = "The best model does not show this."
-        return first + [text.reworded(f"{text} {aside}") if text.remedy else text for text in rest]
-    more = f"The other models have {counted(len(rest), 'warning')}, which the report lists."
-    return without_likes(first) + ([Notice(more, "other_models")] if rest else [])

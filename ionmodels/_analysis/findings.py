@@ -1,38 +1,56 @@
 """All that is known of a cell once it is fitted. What could not be computed is absent."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._base import SolverError
-from ..._base.warnings import Notice, largest_first, redirected
-from ..._ensemble import Drift, Ensemble, measure_drift
-from ..._ensemble.disagreement import Disagreement
-from ..._ensemble.repeats import find_repeats
-from ..._fitting import FitError
-from ..._fitting.faults.amplifier import without_a_fit
-from ..._fitting.result import changes_of, fitted_currents
-from ..._model import Protocol, Recording
-from ..analysis import Prediction, Source, describe, predict, uncleaned
-from ..study_file import Cell
-from .sweeps import Sweep, understood
+from .._base import DataFrame, SolverError
+from .._base.warnings import Notice, largest_first, redirected
+from .._ensemble import Drift, Ensemble, measure_drift
+from .._ensemble.disagreement import Disagreement
+from .._ensemble.repeats import find_repeats, only_rounding
+from .._fitting import Fit, FitError
+from .._fitting.faults.amplifier import without_a_fit
+from .._fitting.result import changes_of, fitted_currents
+from .._model import Protocol, Recording
+from .gating import GatingCurves, gating_curves, voltage_range
+from .predictions import Prediction, predict
+from .sweeps import RawSweep, Sweep, measure_sweep
+
+SLIGHT_RATIO = 10.0  # a disagreement that faults of the noise or the voltage can cause
+LARGE_SHARE = 0.5  # of the spread, for rundown and leak to explain
+TIE = 0.02  # of the cross-protocol error
+_AS_NOISE = 1.1  # an error this many times the noise is still put down to it
+_RUNAWAY = 1.5  # how much unidentified members may raise the error, and not be named for it
+_BEYOND = 5.0  # mV outside the training range
+
+_Found = TypeVar("_Found")
 
 
-class Attempts(dict[str, Any]):
-    """What is found for each model, with why it failed for the others in ``failures``."""
+class Attempts(dict[str, _Found]):
+    """What is found for each model, with the errors of the others in ``failures``."""
 
-    def __init__(self, ensembles: dict[str, Ensemble], find: Callable[[Ensemble], Any]) -> None:
-        self.failures: dict[str, str] = {}
+    def __init__(self, ensembles: dict[str, Ensemble], find: Callable[[Ensemble], _Found]) -> None:
+        self.failures: dict[str, Exception] = {}
         for model, ensemble in ensembles.items():
             try:
                 with redirected():  # the report has their warnings beside them
                     self[model] = find(ensemble)
             except (FitError, SolverError, ValueError) as error:
-                self.failures[model] = describe(error)
+                self.failures[model] = error.with_traceback(None)  # its frames hold large arrays
+
+
+class Score(NamedTuple):
+    """A model's row in the ranking. Errors are in nA."""
+
+    model: str
+    cross_rmse: float
+    training_rmse: float
+    parameters: int
+    unidentified: int  # members
 
 
 class Spread(NamedTuple):
@@ -54,11 +72,19 @@ class Spread(NamedTuple):
 
 @dataclass
 class Findings:
-    cell: Cell
-    sources: list[Source]
+    """What the ensembles of one cell say of its recordings, its models and their predictions.
+
+    The caller fills in the last three fields. The rest is worked out when it is first asked for,
+    and is of the best model unless it is given for each.
+    """
+
     ensembles: dict[str, Ensemble]
-    ranking: Any = None
-    errors: dict[str, Any] = field(default_factory=dict)  # of cross-validation
+    raw_sweeps: Callable[[], Iterable[RawSweep]]  # those of training, then those to predict
+    aimed_coverage: float  # of a calibrated band
+    fits_leak: bool
+    has_targets: bool  # whether there is anything to predict
+    ranking: DataFrame | None = None
+    errors: dict[str, DataFrame] = field(default_factory=dict)  # of cross-validation
     predictions: list[Prediction] = field(default_factory=list)
 
     @property
@@ -70,17 +96,37 @@ class Findings:
     def best(self) -> str:
         return self.models[0]
 
-    @cached_property
-    def pooled(self) -> Attempts:
-        return Attempts(self.ensembles, attrgetter("pooled"))
+    @property
+    def scores(self) -> list[Score]:
+        """The rows of the ranking, if there is one."""
+        if self.ranking is None:
+            return []
+        columns = [self.ranking[name] for name in Score._fields[1:]]
+        return [Score(*row) for row in zip(self.models, *columns, strict=True)]
+
+    @property
+    def lead(self) -> float:
+        """How far the best model's error is below the second's, as a share of that."""
+        best, second = self.scores[:2]
+        return 1 - best.cross_rmse / (second.cross_rmse or 1)
 
     @cached_property
-    def drifts(self) -> Attempts:
+    def pooled(self) -> Attempts[Fit]:
+        return Attempts(self.ensembles, lambda ensemble: ensemble.pooled)
+
+    @cached_property
+    def drifts(self) -> Attempts[Drift]:
         return Attempts(self.ensembles, measure_drift)
 
     @cached_property
-    def disagreements(self) -> Attempts:
-        return Attempts(self.ensembles, attrgetter("disagreement"))
+    def disagreements(self) -> Attempts[Disagreement]:
+        return Attempts(self.ensembles, lambda ensemble: ensemble.disagreement)
+
+    @cached_property
+    def gating(self) -> Attempts[GatingCurves]:
+        """Each model's gating curves, with the roles that its pooled fit gives the gates."""
+        typical = {id(e): self.pooled.get(model, e.fits[0]) for model, e in self.ensembles.items()}
+        return Attempts(self.ensembles, lambda e: gating_curves(e, typical[id(e)]))
 
     @property
     def drift_model(self) -> str:
@@ -110,27 +156,31 @@ class Findings:
 
     @cached_property
     def sweeps(self) -> dict[Recording, Sweep]:
-        """Those of training, and then those that are predicted."""
+        """The measures of the training recordings, and then of those that are predicted."""
         fits = self.ensembles[self.best].fits
         fitted = {p.target: p.band.centre for p in self.predictions if p.model == self.best}
         fitted |= {r: current for fit in fits for r, current in fitted_currents(fit)}
-        joint = [self.drift.fit] if self.drift else fits if self.cell.fit_leak else []
+        joint: Sequence[Fit] = []  # the fits that have a leak for each recording
+        if self.drift:
+            joint = [self.drift.fit]
+        elif self.fits_leak:
+            joint = fits
         changes = {r: c for f in joint for r, c in zip(f.recordings, changes_of(f), strict=True)}
         found = {}
-        for source in (source for source in self.sources if "file" in source.entry):
-            for data, raw in zip(source.sweeps, uncleaned(source), strict=True):
-                has_leak, current = bool(source.entry.get("leak")), fitted.get(data, 0 * data.times)
-                found[data] = understood(data, raw, has_leak, current, changes.get(data))
+        for sweep in self.raw_sweeps():
+            recording = sweep.recording
+            current = fitted.get(recording, 0 * recording.times)
+            found[recording] = measure_sweep(sweep, current, changes.get(recording))
         return found
 
-    def sweeps_of(self, source: Source) -> list[Sweep]:
-        return [self.sweeps[recording] for recording in source.sweeps]
+    def sweeps_of(self, recordings: Sequence[Recording]) -> list[Sweep]:
+        return [self.sweeps[recording] for recording in recordings]
 
     @cached_property
     def members(self) -> dict[str, list[Sweep]]:
         ensemble = self.ensembles[self.best]
         pairs = zip(ensemble.names, ensemble.fits, strict=True)
-        return {name: [self.sweeps[r] for r in fit.recordings] for name, fit in pairs}
+        return {name: self.sweeps_of(fit.recordings) for name, fit in pairs}
 
     @property
     def training(self) -> list[Sweep]:
@@ -143,19 +193,28 @@ class Findings:
 
     @property
     def noise(self) -> float:
-        """As the ranking's training RMSE is, a mean over the members of an RMS over samples."""
+        """The noise in nA. Like the training RMSE, it is a mean over the members of an RMS."""
         squares = [
             np.average([s.noise**2 for s in own], weights=[len(s.recording.times) for s in own])
             for own in self.members.values()
         ]
         return float(np.sqrt(squares).mean())
 
+    @property
+    def misfit(self) -> float | None:
+        """A member's error on its own recordings over the noise, if noise does not explain it."""
+        error = float(np.mean([fit.rmse for fit in self.ensembles[self.best].fits]))
+        size = max(sweep.size for sweep in self.training)
+        if error > _AS_NOISE * self.noise > 0 and not only_rounding(error / 10, np.array(size)):
+            return error / self.noise
+        return None
+
     @cached_property
     def outlook(self) -> list[Prediction]:
         """The best model's predictions. If none were asked for, those of its training protocols."""
-        if self.cell.predict:
+        if self.has_targets:
             return [found for found in self.predictions if found.model == self.best]
-        ensemble, coverage = self.ensembles[self.best], self.cell.coverage
+        ensemble, coverage = self.ensembles[self.best], self.aimed_coverage
         recordings = (r for fit in ensemble.fits for r in fit.corrected)
         try:
             return [predict(ensemble, r, r, coverage, self.best, r.name) for r in recordings]
@@ -170,6 +229,15 @@ class Findings:
     def band_width(self) -> float:
         return float(np.mean([found.band.width.mean() for found in self.outlook]))
 
+    @property
+    def untrained_voltages(self) -> list[float]:
+        """The ends of the predicted protocols' range of voltage that training does not reach."""
+        if not self.outlook:
+            return []
+        low, high = voltage_range([sweep.recording.protocol for sweep in self.training])
+        ends = voltage_range([prediction.protocol for prediction in self.outlook])
+        return [end for end in ends if not low - _BEYOND <= end <= high + _BEYOND]
+
     @cached_property
     def coverages(self) -> dict[str, float]:
         """The share inside the band, of each recording that trained no member."""
@@ -181,13 +249,13 @@ class Findings:
 
     @cached_property
     def flowing_coverage(self) -> float | None:
-        """The same where current flows."""
+        """The mean share inside the band where current flows, of the unseen recordings."""
         shares = [p.band.summary(p.data, flowing=True)["coverage"] for p in self._unseen if p.data]
         return float(np.mean(shares)) if shares else None
 
     @cached_property
     def _unseen(self) -> list[Prediction]:
-        return [p for p in self.outlook if self.cell.predict and not self.is_trained_on(p.target)]
+        return [p for p in self.outlook if self.has_targets and not self.is_trained_on(p.target)]
 
     @cached_property
     def faults(self) -> list[Notice]:
@@ -208,13 +276,17 @@ class Findings:
 
     @property
     def identified_error(self) -> float | None:
-        """The mean error on the others' recordings, of the members that identify the model."""
+        """The mean error on the others' recordings, of the members that identify the model.
+
+        It is None unless the other members raise the ranking's error well above it.
+        """
         ensemble = self.ensembles[self.best]
         pairs = [
             (fit, r) for fit in ensemble.fits if not fit.unidentified for r in ensemble.recordings
         ]
         errors = [fit.rmse_on(r) for fit, r in pairs if r not in fit.recordings]
-        return float(np.mean(errors)) if errors else None
+        error = float(np.mean(errors)) if errors else 0.0
+        return error if error and self.scores[0].cross_rmse > _RUNAWAY * error else None
 
     def spread(self, model: str, parameter: str) -> Spread:
         fits = [fit for fit in self.ensembles[model].fits if parameter in fit.standard_errors]
@@ -222,8 +294,3 @@ class Findings:
         errors = [fit.standard_errors[parameter] for fit in sure]
         typical = float(np.sqrt(np.mean(np.square(errors)))) if errors else None
         return Spread([fit.parameters[parameter] for fit in sure], typical)
-
-
-def voltage_range(protocols: Sequence[Protocol]) -> tuple[float, float]:
-    lows, highs = zip(*(protocol.voltage_range for protocol in protocols), strict=True)
-    return min(lows), max(highs)

@@ -1,0 +1,37 @@
+"""What to do or to record next, given what was found of a cell."""
+
+from collections.abc import Iterator
+
+from .doubts import doubts, warning_kinds
+from .findings import LARGE_SHARE, SLIGHT_RATIO, Findings
+
+_RUNDOWN = 0.1  # of the conductance; less is no reason to change the experiment
+_DESIGN = "In Python, design_protocol suggests one."
+
+
+def advice(found: Findings) -> Iterator[str]:
+    """All the advice that applies, with the most pressing first."""
+    ensemble, verdict, worst = found.ensembles[found.best], found.verdict, found.least_certain
+    if found.faults:
+        largest = found.faults[0]
+        file = largest.partition(": ")[0]
+        yield f"First mend the fault in {file}, and run the study again. {largest.remedy}"
+    yield from filter(None, (doubt.next for doubt in doubts(found)))
+    if warning_kinds(found) - {"missing"}:  # a gap needs no mending
+        yield "First deal with the warnings, and run the study again."
+    if found.distinct_members < 3:
+        yield "Record more, since a calibrated band needs three different protocols."
+    if any(loose := [len(fit.unidentified) for fit in ensemble.fits]):
+        poorest = ensemble.names[loose.index(max(loose))]
+        yield f"Record a richer protocol in place of {poorest}. {_DESIGN}"
+    if verdict and verdict.is_beyond_noise and (found.explained or 0) > LARGE_SHARE:
+        if not found.fits_leak:
+            yield "First run again with fit_leak = true."
+        elif (found.unsteadiness or 0) > _RUNDOWN:
+            yield "Record in less time."
+    if (verdict is None or verdict.ratio >= SLIGHT_RATIO) and worst and found.has_targets:
+        part = f"{worst.name} near {worst.band.times[worst.widest]:.6g} ms"
+        yield f"Add a training protocol that is like {part}, and try another model."
+    if not found.coverages:
+        yield "Record a protocol like those that you will predict, to test the band."
+    yield f"Test the model on a protocol unlike these. {_DESIGN}"

@@ -1,0 +1,137 @@
+"""An ensemble's bands for one protocol, beside any recording that they can be checked against."""
+
+from typing import NamedTuple, NotRequired, TypedDict
+
+import numpy as np
+
+from .._base import Array, Notice, SolverError, issue
+from .._ensemble import Band, Ensemble
+from .._fitting import FitError, refit
+from .._fitting.drift import Freedom
+from .._model import Protocol, Recording
+from .._model.jumps import find_jumps
+
+_MOST_GROWTH = 2.0  # of a recording without its leak; beyond it, leak and channels only cancel
+_EVEN = 1.05  # the largest width of an even band, over its least
+_SOON = 100.0  # ms after a jump
+
+Target = Protocol | Recording
+
+
+class BandSummary(TypedDict):
+    """A row of ``bands.csv``."""
+
+    model: str
+    protocol: str
+    band: str
+    width_nA: float
+    coverage: NotRequired[float]
+    midpoint_rmse_nA: NotRequired[float]
+    flowing_coverage: NotRequired[float]
+
+
+class Jump(NamedTuple):
+    """A jump in voltage, as seen from a later time."""
+
+    elapsed: float  # ms
+    before: float  # mV
+
+
+class Prediction(NamedTuple):
+    """One model's bands for one protocol or recording."""
+
+    model: str
+    name: str
+    target: Target  # as it was read
+    data: Recording | None  # as it is compared
+    bands: dict[str, Band]  # "spread", and given three members, "calibrated"
+
+    @property
+    def protocol(self) -> Protocol:
+        return self.target.protocol if isinstance(self.target, Recording) else self.target
+
+    @property
+    def band(self) -> Band:
+        return self.bands.get("calibrated", self.bands["spread"])
+
+    @property
+    def is_even(self) -> bool:
+        """Whether the band is about as wide everywhere, as it is where only noise sets it."""
+        return bool(self.band.width.max() <= _EVEN * self.band.width.min())
+
+    @property
+    def doubt(self) -> Array:
+        """The band's width, or the members' spread if that width tells no place from another."""
+        return (self.bands["spread"] if self.is_even else self.band).width
+
+    @property
+    def widest(self) -> int:
+        """The index of the least certain sample."""
+        return int(self.doubt.argmax())
+
+    @property
+    def jump_before_widest(self) -> Jump | None:
+        """The last jump in voltage, if that sample comes soon after one."""
+        time = self.band.times[self.widest]
+        onsets = find_jumps(self.protocol).onsets
+        recent = onsets[(onsets <= time + 1e-6) & (onsets > time - _SOON)]
+        if not len(recent):
+            return None
+        onset = recent[-1]
+        before = self.protocol.voltage([onset - 0.01])[0] if onset > 0.01 else self.protocol.holding
+        return Jump(max(time - onset, 0), before)
+
+    def columns(self) -> dict[str, Array]:
+        """The voltage, the bands and any data, with a row for each sample."""
+        band = self.bands["spread"]
+        columns = {"time_ms": band.times, "voltage_mV": self.protocol.voltage(band.times)}
+        columns |= {"lower_nA": band.lower, "midpoint_nA": band.midpoint, "upper_nA": band.upper}
+        if wider := self.bands.get("calibrated"):
+            columns |= {"calibrated_lower_nA": wider.lower, "calibrated_upper_nA": wider.upper}
+        if self.data:
+            columns["observed_nA"] = self.data.current
+        return columns | {"centre_nA": self.band.centre}
+
+    def summaries(self) -> list[BandSummary]:
+        """A row for each band. Without data, only the width is known."""
+        rows = []
+        for kind, band in self.bands.items():
+            width = float(band.width.mean())
+            row = BandSummary(model=self.model, protocol=self.name, band=kind, width_nA=width)
+            if self.data:
+                found = band.summary(self.data)
+                row["coverage"] = found["coverage"]
+                row["midpoint_rmse_nA"] = found["midpoint_rmse"]
+                row["flowing_coverage"] = band.summary(self.data, flowing=True)["coverage"]
+            rows.append(row)
+        return rows
+
+
+def predict(
+    ensemble: Ensemble, target: Target, seen: Target, coverage: float, model: str, name: str
+) -> Prediction:
+    """The ensemble's bands for a target. ``seen`` is that target, less any leak."""
+    bands = {"spread": ensemble.predict(target)}
+    if len(ensemble.fits) >= 3:
+        bands["calibrated"] = ensemble.predict(target, coverage=coverage)
+    return Prediction(model, name, target, seen if isinstance(seen, Recording) else None, bands)
+
+
+def without_leak(ensemble: Ensemble, target: Target) -> Target:
+    """A recording less the leak of a fit to it alone.
+
+    A line through its difference from the prediction would take up the prediction's error.
+    """
+    if not isinstance(target, Recording):
+        return target
+    try:
+        (clean,) = refit(ensemble.fits, [target], Freedom(leak=True)).corrected
+        if np.mean(clean.current**2) <= _MOST_GROWTH**2 * np.mean(target.current**2):
+            return clean
+        cause = "its protocol cannot tell a leak from the channels"
+    except (FitError, SolverError, ValueError) as error:
+        cause = f"its own fit failed: {error}"
+    remedy = "Check that it shows a current, or subtract the leak with the option leak."
+    text = f"{target.name} is compared with its leak in it, since {cause}. {remedy}"
+    issue([Notice(text, "leak_kept")])
+    return target

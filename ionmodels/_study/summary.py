@@ -1,0 +1,104 @@
+"""The summary of a cell that is kept beside its results, for the terminal and a plate's index."""
+
+from collections.abc import Sequence
+from typing import TypedDict
+
+from .._analysis.doubts import of_best_model
+from .._analysis.findings import Findings
+from .._base import Notice
+from .report.answers import Answer, foremost
+
+
+class Row(TypedDict):
+    """A cell's figures in ``cells.csv``. What is not known is None."""
+
+    warnings: int
+    recordings: int
+    noise_nA: float
+    signal_to_noise: float
+    leak_uS: float | None
+    conductance_change: float | None
+    best_model: str | None
+    training_rmse_nA: float | None
+    cross_rmse_nA: float | None
+    disagreement: float | None
+    protocols_disagree: bool | None
+    band: str | None
+    band_width_nA: float | None
+    widest_band_nA: float | None
+    coverage: float | None
+    flowing_coverage: float | None
+
+
+class Estimate(TypedDict):
+    """A free parameter of a model's pooled fit."""
+
+    model: str
+    parameter: str
+    unit: str
+    estimate: float
+    identified: bool
+    deviation: float | None  # between the members
+
+
+class Summary(TypedDict, total=False):
+    """What is kept of a cell's report, as JSON. It is empty if there is no report."""
+
+    answers: list[str]
+    warnings: Sequence[Notice]  # which are plain text once they have been saved
+    row: Row
+    parameters: list[Estimate]
+
+
+def summarise(found: Findings, answers: list[Answer], warnings: Sequence[Notice]) -> Summary:
+    own = len(of_best_model(warnings, found))
+    counts = f"Warnings: {own or 'none'}"
+    if len(warnings) > own:
+        counts += f", and {len(warnings) - own} about the other models"
+    return Summary(
+        answers=[*(f"{answer.topic}: {answer.text}" for answer in answers), f"{counts}."],
+        warnings=foremost(warnings, found),
+        row=_row(found, own),
+        parameters=_estimates(found),
+    )
+
+
+def _row(found: Findings, warnings: int) -> Row:
+    best = next(iter(found.scores), None)
+    verdict = found.verdict
+    drift = found.drift
+    worst = found.least_certain
+    return Row(
+        warnings=warnings,
+        recordings=len(found.training),
+        noise_nA=found.noise,
+        signal_to_noise=min(found.strengths),
+        leak_uS=max(drift.table["leak"], key=abs) if drift else None,
+        conductance_change=drift.change if drift else None,
+        best_model=best.model if best else None,
+        training_rmse_nA=best.training_rmse if best else None,
+        cross_rmse_nA=best.cross_rmse if best else None,
+        disagreement=verdict.ratio if verdict else None,
+        protocols_disagree=verdict.is_beyond_noise if verdict else None,
+        band=list(worst.bands)[-1] if worst else None,
+        band_width_nA=found.band_width if worst else None,
+        widest_band_nA=max((float(p.band.width.max()) for p in found.outlook), default=None),
+        coverage=found.coverage,
+        flowing_coverage=found.flowing_coverage,
+    )
+
+
+def _estimates(found: Findings) -> list[Estimate]:
+    return [
+        Estimate(
+            model=model,
+            parameter=name,
+            unit=fit.model.units[name],
+            estimate=fit.parameters[name],
+            identified=name not in fit.unidentified,
+            deviation=found.spread(model, name).deviation,
+        )
+        for model, fit in found.pooled.items()
+        for name in fit.parameters
+        if name in fit.standard_errors
+    ]
