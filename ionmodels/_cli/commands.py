@@ -17,7 +17,6 @@ from .._base.warnings import redirected
 from .._fitting.result import exported
 from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
-from .._io.picture import fit_picture, picture
 from .._solver import synthesize
 from .._study.cells import CellResult
 from .._study.checkpoints import Runner, key
@@ -29,6 +28,7 @@ from .._study.stages import Options, run_cases
 from .._study.study_file import read_study, resolve_conditions
 from ..paper import Study
 from .cluster import dask_cluster
+from .pictures import fit_picture, picture
 
 _PICTURES = [".png", ".svg", ".pdf"]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from .._base.warnings import redirected
 from .._model import Protocol, Recording
 from .._model.protocol import corners
 from .formats import is_workbook, read_contents
-from .picture import Panel
 from .protocols import load_protocol
 from .recordings import read_sweeps
 from .tables.channels import channels_of, preferred
@@ -27,8 +26,20 @@ _LISTED_SEGMENTS, _WAVEFORM = 12, 100  # counts of segments
 _NOT_SIGNALS = "note", "index", "sweep", "skip"
 
 
+class Panel(NamedTuple):
+    """The curves of one pair of axes, with the labels of those."""
+
+    title: str
+    across: str
+    up: str
+    curves: list[tuple[Array, Array]]  # one for each sweep
+    measured: list[tuple[Array, Array]]
+
+
 @dataclass
 class Inspection:
+    """What was understood of a file, as lines to print and panels to draw."""
+
     path: Path
     lines: list[str] = field(default_factory=list)
     panels: list[Panel] = field(default_factory=list)

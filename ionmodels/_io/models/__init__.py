@@ -1,1 +1,4 @@
-"""Model files: our own TOML, and one current of a Myokit or CellML model."""
+"""Model files: our own TOML, and one current of a Myokit or CellML model.
+
+`files` opens either kind. `assembly` takes the steps of an import, each of which has a module.
+"""

@@ -1,1 +1,5 @@
-"""Tables of numbers: from text or a workbook to columns, channels, sweeps and protocols."""
+"""Tables of numbers, whichever program wrote them.
+
+`text` and `workbook` parse a file into `columns`. `contents` sorts those into `channels` and
+`sweeps`, as the user's `options` ask. `samples` and `segments` make a protocol of their voltages.
+"""

@@ -1,4 +1,4 @@
-"""Where the table lies in a text: its separator, header, rows and columns of numbers."""
+"""Where the table lies in a text: its separator, header, columns of numbers and footer."""
 
 import csv
 import re
@@ -14,8 +14,12 @@ from .numerals import MISSING, is_number, tidy
 from .units import UNITS, unit_named
 
 SAMPLE = LONGEST_PREAMBLE + 100  # lines that decide the layout
-SHORT_TABLE = 10  # lines of settings above the data, or of a summary below them
+_SHORT_TABLE = 10  # lines of settings above the data, or of a summary below them
 _SAMPLED_CHARACTERS = 100_000  # of a wide table, beyond which lines say nothing new
+_HEAD = 2**22  # characters, in which to count whether a table is long
+_TAIL = 2**18  # characters, in which to look for a summary
+_LONGEST_FOOTER = 50  # lines
+SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|m(in|ax)(imum)?|sd|sem)s?\W*", re.I)
 
 
 class Layout(NamedTuple):
@@ -82,7 +86,39 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     return Layout(separator, start, numeric, labels, header, groups, first, is_padded)
 
 
-def filled(row: list[str], numeric: list[int]) -> list[str]:
+def before_footer(text: str, layout: Layout) -> int:
+    """Where the data end, above any totals and remarks."""
+    end = data_end = _before_summary(text, layout)
+    is_doubtful = False  # a row of numbers that starts with words is a mistake, unless set apart
+    for _ in range(_LONGEST_FOOTER):
+        start = text.rfind("\n", 0, end) + 1
+        row = data_cells(text[start:end], layout.separator)
+        cells = _filled(row, layout.numeric)
+        is_summary = SUMMARY.fullmatch(next(filter(None, row), ""))
+        if not start or (cells and is_number(cells[0]) and not is_summary):
+            break
+        is_spoilt = len(layout.numeric) == 1 and re.search(r"\d|[!?]$", "".join(cells))
+        is_data = not is_summary and (any(map(is_number, cells)) or is_spoilt)
+        is_doubtful = any(row) and (is_doubtful or bool(is_data))
+        end = start - 1
+        data_end = data_end if is_doubtful or not (cells or not any(row)) else end
+    return data_end
+
+
+def _before_summary(text: str, layout: Layout) -> int:
+    """Where a last, short table with other headings begins, below an empty row."""
+    lines = text[-_TAIL:].split("\n")[-_SHORT_TABLE:]
+    rows = [split_line(line, layout.separator) for line in lines]
+    is_long = text.count("\n", 0, _HEAD) > layout.start + 2 * _SHORT_TABLE
+    if not is_long or any(row in layout.header for row in rows):
+        return len(text)
+    for i in range(1, len(rows)):
+        if not any(rows[i - 1]) and _is_heading(rows[i], layout.numeric):
+            return len(text) - len("\n".join(lines[i:])) - 1
+    return len(text)
+
+
+def _filled(row: list[str], numeric: list[int]) -> list[str]:
     """What a row has in the columns of numbers."""
     return [row[i] for i in numeric if i < len(row) and row[i] not in MISSING]
 
@@ -91,18 +127,18 @@ def data_cells(line: str, separator: str) -> list[str]:
     return [] if is_comment(line) else split_line(line, separator)
 
 
-def is_heading(row: list[str], numeric: list[int]) -> bool:
-    cells = filled(row, numeric)
+def _is_heading(row: list[str], numeric: list[int]) -> bool:
+    cells = _filled(row, numeric)
     return len(cells) == len(numeric) > 1 and not any(map(is_number, cells))
 
 
 def _later_heading(lines: list[str], start: int, separator: str, numeric: list[int]) -> int | None:
     """The header of the data, if what came first was only a short table of settings."""
-    if len(lines) <= start + 2 * SHORT_TABLE:
+    if len(lines) <= start + 2 * _SHORT_TABLE:
         return None
-    rows = [split_line(line, separator) for line in lines[: start + SHORT_TABLE]]
+    rows = [split_line(line, separator) for line in lines[: start + _SHORT_TABLE]]
     for i in range(start + 1, len(rows)):
-        if is_heading(rows[i], numeric) and _names_any(rows[i]):
+        if _is_heading(rows[i], numeric) and _names_any(rows[i]):
             return None if rows[i] in rows[:start] else i
     return None
 
@@ -132,7 +168,7 @@ def _merit(lines: list[str], separator: str) -> int:
 def _first_row(lines: list[str], separator: str, numeric: list[int]) -> int:
     start = None
     for i, line in enumerate(lines[:LONGEST_PREAMBLE]):
-        row = filled(data_cells(line, separator), numeric)
+        row = _filled(data_cells(line, separator), numeric)
         if row and all(map(is_number, row)):
             start = i if start is None else start
             if len(row) == len(numeric):

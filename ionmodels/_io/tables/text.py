@@ -12,13 +12,12 @@ from ..._base import Array, checks
 from .columns import Column, Table
 from .layout import (
     SAMPLE,
-    SHORT_TABLE,
+    SUMMARY,
     Layout,
+    before_footer,
     data_cells,
-    filled,
     find_layout,
     is_comment,
-    is_heading,
     split_line,
 )
 from .numerals import MISSING, decimal_mark, is_number, numeral
@@ -26,8 +25,6 @@ from .units import UNITS, quantity_of
 
 _BLOCK = 2**22  # characters; a block with anything unusual in it is parsed cell by cell
 _LONGEST_LIST = 10_000  # rows; in a list of segments any column may hold a few numbers
-_LONGEST_FOOTER = 50  # lines
-_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|median|m(in|ax)(imum)?|sd|sem)s?\W*", re.I)
 
 
 class _Part(NamedTuple):
@@ -47,7 +44,7 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     """
     head = text[: _after(text, SAMPLE)].split("\n")
     layout = find_layout(head, skip)
-    begin, end = _after(text, layout.start), _before_footer(text, layout)
+    begin, end = _after(text, layout.start), before_footer(text, layout)
     middle = min(_after(text, SAMPLE), end)  # a short table is done before pandas would import
     line = lines_above + layout.start + 1
     mark = decimal_mark(_telling_cells(text, begin, end, line, layout), layout.separator)
@@ -85,38 +82,6 @@ def _after(text: str, lines: int) -> int:
     for _ in range(lines):
         position = text.find("\n", position) + 1 or len(text)
     return position
-
-
-def _before_summary(text: str, layout: Layout) -> int:
-    """Where a last, short table with other headings begins, below an empty row."""
-    lines = text[-_BLOCK // 16 :].split("\n")[-SHORT_TABLE:]
-    rows = [split_line(line, layout.separator) for line in lines]
-    is_long = text.count("\n", 0, _BLOCK) > layout.start + 2 * SHORT_TABLE
-    if not is_long or any(row in layout.header for row in rows):
-        return len(text)
-    for i in range(1, len(rows)):
-        if not any(rows[i - 1]) and is_heading(rows[i], layout.numeric):
-            return len(text) - len("\n".join(lines[i:])) - 1
-    return len(text)
-
-
-def _before_footer(text: str, layout: Layout) -> int:
-    """Where the data end, above any totals and remarks."""
-    end = data_end = _before_summary(text, layout)
-    is_doubtful = False  # a row of numbers that starts with words is a mistake, unless set apart
-    for _ in range(_LONGEST_FOOTER):
-        start = text.rfind("\n", 0, end) + 1
-        row = data_cells(text[start:end], layout.separator)
-        cells = filled(row, layout.numeric)
-        is_summary = _SUMMARY.fullmatch(next(filter(None, row), ""))
-        if not start or (cells and is_number(cells[0]) and not is_summary):
-            break
-        is_spoilt = len(layout.numeric) == 1 and re.search(r"\d|[!?]$", "".join(cells))
-        is_data = not is_summary and (any(map(is_number, cells)) or is_spoilt)
-        is_doubtful = any(row) and (is_doubtful or bool(is_data))
-        end = start - 1
-        data_end = data_end if is_doubtful or not (cells or not any(row)) else end
-    return data_end
 
 
 def _blocks(text: str, start: int, end: int) -> Iterator[str]:
@@ -197,7 +162,7 @@ def _parse_quickly(
         if i in numeric:
             columns[i] = frame[i].to_numpy()
         elif words := [str(word).strip() for word in frame[i].cat.categories]:
-            if any("\n" in word or is_comment(word) or _SUMMARY.fullmatch(word) for word in words):
+            if any("\n" in word or is_comment(word) or SUMMARY.fullmatch(word) for word in words):
                 return None
             if i < width:
                 columns[i] = np.array([*words, ""], object)[frame[i].cat.codes]

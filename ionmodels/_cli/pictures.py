@@ -2,25 +2,17 @@
 
 import io
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array, plots
 from .._base.lettering import families_for, plain
 from .._fitting.result import Fit, fitted_currents
+from .._io.inspection import Panel
 from .._model import Recording
 from .._model.protocol import corners
 
 _MOST_PANELS, _MOST_FILES = 8, 10
-
-
-class Panel(NamedTuple):
-    title: str
-    across: str
-    up: str
-    curves: list[tuple[Array, Array]]  # one for each sweep
-    measured: list[tuple[Array, Array]]
 
 
 def fit_picture(fit: Fit, files: Sequence[Sequence[Recording]], kind: str) -> bytes:
