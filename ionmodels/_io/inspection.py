@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
@@ -12,12 +12,18 @@ from .._base.warnings import redirected
 from .._model import Protocol, Recording
 from .._model.protocol import corners
 from .formats import is_workbook, read_contents
-from .protocols import load_protocol
+from .protocols import read_protocol
 from .recordings import read_sweeps
 from .tables.channels import channels_of, preferred
 from .tables.columns import Column, Table
 from .tables.contents import Contents
-from .tables.options import FILE_OPTIONS, LISTED, PROTOCOL_OPTIONS, Options, abridged, listed
+from .tables.options import (
+    LISTED,
+    Options,
+    ReadOptions,
+    abridged,
+    listed,
+)
 from .tables.segments import segment_columns
 from .tables.sweeps import Sweep
 from .tables.workbook import sheet_names
@@ -48,8 +54,8 @@ class Inspection:
         self.lines.append(f"  {topic:<10} {str(text).removeprefix(f'{self.path}: ')}")
 
 
-def inspect_file(source: FilePath, **options: Any) -> Inspection:
-    """It takes the options of `read_sweeps`, and fails only if nothing is understood."""
+def inspect_file(source: FilePath, **options: Unpack[ReadOptions]) -> Inspection:
+    """Describe a file, read as `read_sweeps` would. This fails only if nothing is understood."""
     found = Inspection(locate(source, "protocol"), [str(source)])
     sheets: list[str] = []
     if is_workbook(found.path):
@@ -72,8 +78,8 @@ def inspect_file(source: FilePath, **options: Any) -> Inspection:
     return found
 
 
-def _add_contents(found: Inspection, options: dict[str, Any]) -> None:
-    chosen = Options(**{name: options[name] for name in FILE_OPTIONS if name in options})
+def _add_contents(found: Inspection, options: ReadOptions) -> None:
+    chosen = Options().updated(options)
     with reading(found.path):
         contents = read_contents(found.path, chosen.sheet)
         table = replace(contents.tables[0], units=chosen.units)
@@ -146,7 +152,7 @@ def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -
 
 
 def _add_channel(
-    found: Inspection, contents: Contents, options: dict[str, Any], chosen: Options
+    found: Inspection, contents: Contents, options: ReadOptions, chosen: Options
 ) -> None:
     warnings: list[str] = []
     try:
@@ -168,7 +174,8 @@ def _add_channel(
         found.say("interval", _interval(recordings[0].times))
     low, high = min(r.current.min() for r in recordings), max(r.current.max() for r in recordings)
     found.say("current", f"{_span(low, high)} nA")
-    numbers = np.ravel(options.get("sweep", range(len(recordings)))).tolist()
+    asked = options.get("sweep")
+    numbers = np.ravel(range(len(recordings)) if asked is None else asked).tolist()
     if options.get("join_sweeps") and len(sweeps) > 1:
         numbers, sweeps = [0], []  # no sweep's measured voltage goes with the whole
     read = dict(zip(numbers, recordings, strict=True))
@@ -190,7 +197,9 @@ def _source(sweep: Sweep) -> str:
     return names[0] + f"; the file also has {', '.join(names[1:])}" * (len(names) > 1)
 
 
-def _measured(sweeps: list[Sweep], read: dict[int, Recording], junction: float) -> list[tuple]:
+def _measured(
+    sweeps: list[Sweep], read: dict[int, Recording], junction: float
+) -> list[tuple[Array, Array]]:
     curves = []
     for number, sweep in enumerate(sweeps):
         column = sweep.voltages[0] if sweep.output and sweep.voltages else sweep.measured
@@ -200,12 +209,11 @@ def _measured(sweeps: list[Sweep], read: dict[int, Recording], junction: float) 
     return curves
 
 
-def _add_protocol(found: Inspection, options: dict[str, Any]) -> None:
+def _add_protocol(found: Inspection, options: ReadOptions) -> None:
     warnings: list[str] = []
-    own = {name: value for name, value in options.items() if name in PROTOCOL_OPTIONS}
     try:
         with redirected(warnings.extend):
-            protocol = load_protocol(found.path, **own)
+            protocol = read_protocol(found.path, options)
     except ValueError as error:
         return found.say("not read", error)
     found.say("protocol", f"{protocol.duration:g} ms, with no current")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,16 @@ from .._model import Protocol
 from .formats import read_contents
 from .instruments.myokit_files import from_myokit
 from .tables.contents import Contents
-from .tables.options import FILE_OPTIONS, ONLY, Options, is_list, sweep_numbers
+from .tables.options import (
+    FILE_OPTIONS,
+    ONLY,
+    Options,
+    ProtocolOptions,
+    SecondFile,
+    SweepChoice,
+    is_list,
+    sweep_numbers,
+)
 from .tables.samples import from_corners, labelled, protocol_of, times_of
 from .tables.segments import from_segment_table, segment_columns
 from .tables.sweeps import Sweep
@@ -56,6 +64,14 @@ def load_protocol(
     return shifted(protocol, junction)
 
 
+def read_protocol(source: FilePath, given: ProtocolOptions) -> Protocol:
+    """What `load_protocol` gives, with those of a recording's options that apply to a protocol."""
+    options = replace(Options().updated(given), current_unit=None)
+    protocol, warnings = ProtocolFile(source, options).protocol()
+    issue(as_notices(warnings, "reading"))
+    return shifted(protocol, given.get("junction", 0.0))
+
+
 def shifted(protocol: Protocol, junction: float) -> Protocol:
     if not (junction := checks.finite("junction", junction)):
         return protocol
@@ -63,12 +79,14 @@ def shifted(protocol: Protocol, junction: float) -> Protocol:
     return replace(protocol, segments=segments, holding=protocol.holding - junction)
 
 
-def file_and_options(name: str, source: Any, shared: Options) -> tuple[FilePath, Options]:
+def file_and_options(
+    name: str, source: FilePath | SecondFile, shared: Options
+) -> tuple[FilePath, Options]:
     """A second file is a path, or a table of its ``file`` and options of its own."""
     if not isinstance(source, Mapping):
         return source, shared
     check_keys(dict(source), name, ["file"], FILE_OPTIONS)
-    return source["file"], replace(shared, **{k: v for k, v in source.items() if k != "file"})
+    return source["file"], shared.updated(source)
 
 
 class ProtocolFile:
@@ -92,13 +110,13 @@ class ProtocolFile:
         with naming(self.path):
             holding = None if options.holding is None else checks.finite("holding", options.holding)
             if isinstance(found, Contents):
-                number = number if options.sweep is None else options.sweep
-                found = self._rebuilt(found, number, holding, remarks)
+                sweep = number if options.sweep is None else options.sweep
+                found = self._rebuilt(found, sweep, holding, remarks)
             protocol = labelled(found, self.path.stem, holding)
         return protocol, [f"{self.path}: {remark}" for remark in remarks]
 
     def _rebuilt(
-        self, contents: Contents, number: int | None, holding: float | None, remarks: list[str]
+        self, contents: Contents, number: SweepChoice, holding: float | None, remarks: list[str]
     ) -> Protocol:
         options = self.options
         table = replace(contents.tables[0], units=options.units, fallback=options.fallback)
@@ -112,7 +130,7 @@ class ProtocolFile:
         remarks += more
         return protocol
 
-    def _sweep(self, contents: Contents, number: int | None) -> Sweep:
+    def _sweep(self, contents: Contents, number: SweepChoice) -> Sweep:
         options = self.options if number is not None else replace(self.options, sweep=ONLY)
         self.sweeps = self.sweeps or contents.sweeps(options, "voltage")
         if (count := len(self.sweeps)) == 1:  # one protocol serves every sweep of a recording

@@ -1,10 +1,10 @@
 """Recordings from files: each sweep's current with its times and voltage, then cleaned."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .._model.sweeps import joined
 from .formats import is_workbook, read_contents
 from .protocols import ProtocolFile, file_and_options, shifted
 from .tables.channels import CurrentClamp
-from .tables.options import ONLY, Options, is_list, sweep_numbers
+from .tables.options import ONLY, Options, SecondFile, is_list, sweep_numbers
 from .tables.samples import protocol_of, times_of
 from .tables.units import UNITS, unit_named
 from .tables.voltage import disagreement, follows_current
@@ -31,7 +31,7 @@ def read_recording(
     path: FilePath,
     *,
     reversal: float,
-    protocol: Protocol | FilePath | Mapping[str, Any] | None = None,
+    protocol: Protocol | FilePath | SecondFile | None = None,
     time_unit: str | None = None,
     voltage_unit: str | None = None,
     current_unit: str | None = None,
@@ -42,7 +42,7 @@ def read_recording(
     columns: Sequence[str] | None = None,
     holding: float | None = None,
     junction: float = 0.0,
-    blocker: FilePath | Mapping[str, Any] | None = None,
+    blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
     mask_ms: float = 0.0,
@@ -101,10 +101,10 @@ def read_recording(
         If a measured voltage disagrees with the command, missing currents are left out, the
         samples span less than half the protocol, or `mask_ms` finds no jump.
     """
-    options: dict[str, Any] = locals() | {"sweep": ONLY if sweep is None else sweep}
-    if join_sweeps:
-        options["sweep"] = sweep
-    elif is_list(sweep):
+    options = dict(locals())  # every argument, since read_sweeps takes the same
+    if not join_sweeps and sweep is None:
+        options["sweep"] = ONLY
+    elif not join_sweeps and is_list(sweep):
         raise ValueError("read_recording reads one sweep; read_sweeps takes a list")
     with redirected():
         (recording,) = read_sweeps(**options)
@@ -116,7 +116,7 @@ def read_sweeps(
     path: FilePath,
     *,
     reversal: float,
-    protocol: Protocol | FilePath | Mapping[str, Any] | None = None,
+    protocol: Protocol | FilePath | SecondFile | None = None,
     time_unit: str | None = None,
     voltage_unit: str | None = None,
     current_unit: str | None = None,
@@ -127,7 +127,7 @@ def read_sweeps(
     columns: Sequence[str] | None = None,
     holding: float | None = None,
     junction: float = 0.0,
-    blocker: FilePath | Mapping[str, Any] | None = None,
+    blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
     mask_ms: float = 0.0,
@@ -334,7 +334,9 @@ def _recording(
     return Recording(trace.protocol, current, reversal, times, name, notices, AsRead(start))
 
 
-def _command(protocol: Any, options: Options) -> Callable[[int | None], tuple[Any, list[str]]]:
+def _command(
+    protocol: Protocol | FilePath | SecondFile | None, options: Options
+) -> Callable[[int | None], tuple[Protocol | None, list[str]]]:
     """What gives the protocol of a sweep by its number, with any warnings."""
     if isinstance(protocol, Protocol) and options.holding is not None:
         protocol = replace(protocol, holding=options.holding)

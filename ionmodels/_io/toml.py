@@ -4,7 +4,7 @@ import re
 import tomllib
 import unicodedata
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from .._base import Notice, checks, issue
 from .._base.source import read_description
@@ -23,8 +23,10 @@ _HINTS = {
     r"=\s*[^\W\d]": "put text between quotes",
 }
 
+TomlTable = dict[str, Any]  # its values are whatever was typed, until they are checked
 
-def read_toml(path: Path) -> dict[str, Any]:
+
+def read_toml(path: Path) -> TomlTable:
     text, is_guess = read_description(path)
     text = _STRING_COMMENT_OR_SPACE.sub(lambda match: match[1] or " ", text)
     lines = text.split("\n")
@@ -41,15 +43,21 @@ def read_toml(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = lines[int(place[1]) - 1].strip() if place else ""
         hints = [f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line)]
-        shown = f" in {line[:60]!r}" * bool(line)
+        shown = f" in {line[:60]!r}" if line else ""
         raise ValueError(f"not valid TOML: {error}{shown}{''.join(hints[:1])}") from None
     if str(table.pop("version", 1)) not in ("1", "1.0"):
         raise ValueError("this release reads model and study files of version 1 only")
     return table
 
 
-def composed(value: Any) -> Any:
-    """With each accent joined to its letter, so that names that look the same are the same."""
+@overload
+def composed(value: str) -> str: ...
+@overload
+def composed(value: TomlTable) -> TomlTable: ...
+@overload
+def composed(value: object) -> object: ...
+def composed(value: object) -> object:
+    """The value with each accent joined to its letter, so that names that look alike are equal."""
     if isinstance(value, dict):
         return {composed(key): composed(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -57,7 +65,8 @@ def composed(value: Any) -> Any:
     return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
-def check_keys(table: Any, where: str, required: list[str], optional: list[str]) -> None:
+def check_keys(table: object, where: str, required: list[str], optional: list[str]) -> TomlTable:
+    """The table, once it is known to be one that has the required keys and no unknown ones."""
     if not isinstance(table, dict):
         raise ValueError(f"{where} must be a table, not {table!r}")
     for name in table:
@@ -65,3 +74,4 @@ def check_keys(table: Any, where: str, required: list[str], optional: list[str])
     for name in required:
         if name not in table:
             raise ValueError(f"{where} has no {name}")
+    return table

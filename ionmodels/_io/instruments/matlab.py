@@ -2,9 +2,9 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def read_matlab(path: Path) -> Contents:
     return Contents("MATLAB 7.3" if is_hdf5 else "MATLAB", tables, remarks)
 
 
-def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, Any]) -> list[Column]:
+def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, object]) -> list[Column]:
     """An array's part in one sweep. Three axes are samples, channels and sweeps."""
     array: Array = (
         head.values.reshape(len(head.values), -1) if head.values.ndim < 3 else head.values
@@ -58,7 +58,9 @@ def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, Any]) -
     if array.shape[2] != sweeps:
         raise ValueError(f"{head.label} has {array.shape[2]} sweeps, but another array {sweeps}")
     rows, columns = array[:, :, sweep].T, []
-    names, units = (np.ravel(variables.get(key, [])) for key in ("recChNames", "recChUnits"))
+    names, units = (
+        np.asarray(variables.get(key, [])).ravel() for key in ("recChNames", "recChUnits")
+    )
     for i, row in enumerate(rows):
         name = str(names[i]).strip() if len(names) == len(rows) else f"{head.label} {i}"
         column = Column.channel_of(
@@ -70,7 +72,7 @@ def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, Any]) -
     return columns
 
 
-def _variables(path: Path) -> dict[str, Any]:
+def _variables(path: Path) -> dict[str, object]:
     from scipy.io import loadmat, whosmat
 
     with foreign("MATLAB"):
@@ -86,20 +88,25 @@ def _variables(path: Path) -> dict[str, Any]:
     return dict(pair for name, value in variables.items() for pair in _flattened(name, value))
 
 
-def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _flattened(name: str, value: object) -> Iterator[tuple[str, object]]:
     """Fields as in "cell.I", and the items of a list as in "sweeps2.I" or "I2"."""
-    is_cell = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
     if isinstance(value, dict):
         for field, item in value.items():
             yield from _flattened(f"{name}.{field}", item)
-    elif (isinstance(value, list) or is_cell) and not any(isinstance(v, str) for v in value):
+    elif _is_list(value) and not any(isinstance(v, str) for v in value):
         for number, item in enumerate(value, 1):
             yield from _flattened(f"{name}{number}", item)
     else:
         yield name, np.array([value]) if isinstance(value, int | float) else value
 
 
-def _hdf5_variables(path: Path) -> dict[str, Any]:
+def _is_list(value: object) -> TypeGuard[Iterable[object]]:
+    """Whether it is a list or a cell array."""
+    is_cell = isinstance(value, np.ndarray) and value.dtype == object and value.ndim == 1
+    return is_cell or isinstance(value, list)
+
+
+def _hdf5_variables(path: Path) -> dict[str, object]:
     try:
         import h5py
     except ImportError:
@@ -109,7 +116,7 @@ def _hdf5_variables(path: Path) -> dict[str, Any]:
         ) from None
     found = {}
 
-    def collect(name: str, item: Any) -> None:
+    def collect(name: str, item: h5py.HLObject) -> None:
         # Cells and the like lie under #refs#. Data stored in other files are never followed.
         is_array = isinstance(item, h5py.Dataset) and not (item.external or item.is_virtual)
         if (
@@ -120,7 +127,7 @@ def _hdf5_variables(path: Path) -> dict[str, Any]:
         ):
             found[name.replace("/", ".")] = item
 
-    def value(item: Any) -> Any:
+    def value(item: h5py.Dataset) -> object:
         kind = item.attrs.get("MATLAB_class", b"")
         if (kind := kind.decode() if isinstance(kind, bytes) else kind) == "char":
             return np.asarray(item, "<u2").tobytes().decode("utf-16-le", errors="replace")

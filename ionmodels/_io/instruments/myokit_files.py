@@ -1,11 +1,13 @@
 """Myokit's DataLogs, and the protocols in its ``.mmt`` files."""
 
+from __future__ import annotations
+
 import re
 import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +18,9 @@ from ..._model import Protocol
 from ..tables.columns import Column, Table
 from ..tables.contents import Contents
 from ..tables.units import UNITS, unit_named
+
+if TYPE_CHECKING:
+    from myokit import ProtocolEvent
 
 # Myokit files seldom record units; these are the ones its ion channel models use.
 _UNITS = {"time": "ms", "voltage": "mV", "current": "nA"}
@@ -68,7 +73,7 @@ def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
     return Protocol(np.c_[durations, levels, levels], levels[0], path.stem)
 
 
-def _myokit_steps(events: Sequence[Any]) -> tuple[Array, Array]:
+def _myokit_steps(events: Sequence[ProtocolEvent]) -> tuple[Array, Array]:
     """Durations and levels, with Myokit's level of 0 between the events."""
     if not events:
         raise ValueError("the protocol has no events")

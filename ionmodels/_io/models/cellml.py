@@ -1,14 +1,21 @@
 """CellML, through Myokit."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 from xml.etree import ElementTree
 
 from ..._base import checks
 from ..._base.source import foreign
 
+if TYPE_CHECKING:
+    from myokit import Model
+    from myokit.formats.cellml import v1, v2
 
-def read_cellml(myokit: Any, path: Path) -> Any:
+
+def read_cellml(myokit: ModuleType, path: Path) -> Model:
     from myokit.formats import cellml
     from myokit.formats.cellml import v1, v2
 
@@ -25,8 +32,10 @@ def read_cellml(myokit: Any, path: Path) -> Any:
     return model
 
 
-def _use_one_clock(myokit: Any, model: Any, component: Any, time: str) -> None:
-    """A component can have its own unit of time. Myokit converts values, but not derivatives."""
+def _use_one_clock(
+    myokit: ModuleType, model: Model, component: v1.Component | v2.Component, time: str
+) -> None:
+    """Put a component's derivatives in the model's unit of time. Myokit converts only values."""
     own, common = component[time].units().myokit_unit(), model.time().unit()
     if own == common:
         return

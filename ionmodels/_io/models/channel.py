@@ -1,5 +1,6 @@
 """One current and what it needs, as trees that the steps of an import rewrite in turn."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -60,6 +61,6 @@ class Channel:
     def program(self, *trees: Node) -> Program:
         names = sorted(k.value for k in self.needs(*trees) if k.op == "state")
         values = {
-            leaf("state", k): number(1 / (len(names) + np.e + i)) for i, k in enumerate(names)
+            leaf("state", k): number(1 / (len(names) + math.e + i)) for i, k in enumerate(names)
         }
         return Program(simplify(*self.whole(*trees, keep=values)))

@@ -1,16 +1,22 @@
 """A Myokit or CellML file as expression trees, whose leaves are its variables' full names."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from functools import cached_property
 from graphlib import TopologicalSorter
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 from ..._base.source import foreign, read_description
 from ..._model.expressions.text import call
 from ..._model.expressions.tree import Node, V, apply, leaf, number
 from .cellml import read_cellml
+
+if TYPE_CHECKING:
+    from myokit import Expression, Model, Unit, Variable
 
 # By the name of Myokit's class. Any other is a function of the same name.
 _OPERATORS = {
@@ -21,7 +27,7 @@ _OPERATORS = {
 _VOLTAGE_NAME = re.compile(r"v|[ve]_?m(em)?|volt(age)?", re.I)
 
 
-def read_model(myokit: Any, path: Path) -> Any:
+def read_model(myokit: ModuleType, path: Path) -> Model:
     if path.suffix.lower() != ".mmt":
         return read_cellml(myokit, path)
     text, _ = read_description(path)
@@ -35,12 +41,14 @@ def read_model(myokit: Any, path: Path) -> Any:
 
 
 class Source:
-    """A leaf is a "state", an "input" such as time, V in mV, or else a "rate".
+    """A Myokit model's equations as trees.
+
+    A leaf is a "state", an "input" such as time, V in mV, or else a "rate".
 
     ``definitions`` has the equation of each rate, and ``derivatives`` that of each state.
     """
 
-    def __init__(self, myokit: Any, model: Any) -> None:
+    def __init__(self, myokit: ModuleType, model: Model) -> None:
         self.myokit, self.model, self.notes = myokit, model, list[str]()
         self.voltage = voltage = self._find_voltage()
         in_mv, self.ms = self._size(voltage, "mV"), self._size(model.time(), "ms")
@@ -48,7 +56,7 @@ class Source:
             raise ValueError(
                 f"{voltage.qname()} has no unit but seems to be in volts; state its unit"
             )
-        self.variables: dict[Node, Any] = {}
+        self.variables: dict[Node, Variable] = {}
         self.definitions: dict[Node, Node] = {}
         self.derivatives: dict[Node, Node] = {}
         self._leaves = {v: leaf(_kind(v), v.qname()) for v in model.variables(deep=True)}
@@ -65,7 +73,7 @@ class Source:
                     table = self.derivatives if name.op == "state" else self.definitions
                     table[name] = self.tree(variable.rhs())
 
-    def tree(self, expression: Any) -> Node:
+    def tree(self, expression: Expression) -> Node:
         kind = type(expression).__name__
         if kind == "Number":
             return number(expression.eval())
@@ -90,7 +98,7 @@ class Source:
         }
 
     def in_order(self, leaves: Iterable[Node]) -> list[Node]:
-        """As the file has them."""
+        """These leaves, in the order of the file."""
         chosen = set(leaves)
         return [name for name in self.variables if name in chosen]
 
@@ -104,7 +112,7 @@ class Source:
             self.myokit.Unit.can_convert(own, self.myokit.parse_unit(unit)) for unit in units
         )
 
-    def factor(self, unit: Any, target: str) -> float:
+    def factor(self, unit: Unit, target: str) -> float:
         """How many of the target there are in the unit."""
         return float(f"{self.myokit.Unit.conversion_factor(unit, target).value():.12g}")
 
@@ -116,7 +124,7 @@ class Source:
             found[name] = {name}.union(*(found[near] for near in uses.get(name, ())))
         return found
 
-    def _find_voltage(self) -> Any:
+    def _find_voltage(self) -> Variable:
         from myokit.lib.guess import membrane_potential
 
         # Without a label Myokit takes the best of the variables, however poor it is.
@@ -142,7 +150,7 @@ class Source:
             )
         return paced
 
-    def _size(self, variable: Any, unit: str) -> float:
+    def _size(self, variable: Variable, unit: str) -> float:
         own = unit_of(variable)
         if own is None or own == self.myokit.units.dimensionless:
             self.notes.append(f"{variable.qname()} has no unit, and is taken to be in {unit}.")
@@ -157,8 +165,8 @@ class Source:
         return size
 
 
-def unit_of(variable: Any) -> Any:
-    """Its own, or else that of the number that it is set to."""
+def unit_of(variable: Variable) -> Unit | None:
+    """A variable's own unit, or else that of the number that it is set to."""
     rhs = variable.rhs()
     while type(rhs).__name__ == "PrefixMinus":
         rhs = rhs[0]
@@ -167,15 +175,15 @@ def unit_of(variable: Any) -> Any:
     return variable.unit()
 
 
-def initial(state: Any) -> float:
+def initial(state: Variable) -> float:
     return float(state.initial_value(True))
 
 
-def _may_be_voltage(myokit: Any, variable: Any) -> bool:
+def _may_be_voltage(myokit: ModuleType, variable: Variable) -> bool:
     if (unit := unit_of(variable)) not in (None, myokit.units.dimensionless):
         return bool(myokit.Unit.can_convert(unit, myokit.units.V))
     return not (variable.is_state() and 0 < initial(variable) <= 1)  # that would be a gate
 
 
-def _kind(variable: Any) -> str:
+def _kind(variable: Variable) -> str:
     return "state" if variable.is_state() else "input" if variable.is_bound() else "rate"

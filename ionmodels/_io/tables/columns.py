@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -143,7 +142,7 @@ class Column:
 @dataclass
 class Table:
     columns: list[Column]
-    lines: Any = None  # the file's line number for each row
+    lines: Array | None = None  # the file's line number for each row
     interval: float | None = None  # ms, if the file gives that in place of times
     breaks: Sequence[int] = ()  # rows above which the header is repeated
     units: Mapping[str, str | None] = field(default_factory=dict)  # those the user gave
@@ -159,7 +158,7 @@ class Table:
     def all(self, quantity: str | None) -> list[Column]:
         return [column for column in self.columns if column.quantity == quantity]
 
-    def rows(self, chosen: Any) -> "Table":
+    def rows(self, chosen: Array | slice) -> "Table":
         columns = [
             replace(c, values=c.values[chosen], texts=None if c.texts is None else c.texts[chosen])
             for c in self.columns
@@ -251,7 +250,7 @@ def words_in(label: str) -> list[str]:
 def of_one_length(columns: list[Column]) -> tuple[list[Column], list[str]]:
     """Of arrays with several lengths, those that their names show to be the recording."""
 
-    def merit(length: int) -> tuple:
+    def merit(length: int) -> tuple[bool, bool, int]:
         named = {c.quantity for c in columns if len(c.values) == length} & UNITS.keys()
         return "current" in named and len(named) > 1, bool(named - {"voltage"}), length
 

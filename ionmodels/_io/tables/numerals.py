@@ -56,13 +56,14 @@ def is_number(cell: str) -> bool:
 
 def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
     """The mark that the first telling cell shows. Each cell comes with its line's number."""
-    doubtful: tuple | None = None
+    doubtful: tuple[int, str, float, float] | None = None
     for line, cell in cells:
         values = numeral(cell).values
         if len(values) == 1:
             return next(iter(values))
         if len(set(values.values())) > 1 and ("," in cell or separator == ";"):
-            doubtful = doubtful or (line, cell, *sorted(values.values(), key=abs))
+            small, large = sorted(values.values(), key=abs)
+            doubtful = doubtful or (line, cell, small, large)
     if doubtful:
         line, cell, small, large = doubtful
         raise ValueError(

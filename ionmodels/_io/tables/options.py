@@ -2,23 +2,73 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum
 from numbers import Integral
-from typing import Any
+from typing import Any, Final, Required, TypedDict, TypeGuard
 
-from ..._base import checks
+from ..._base import FilePath, checks
+from ..._model import Protocol
 
-ONLY = "the only one"  # in place of a sweep's number, from a caller that can take no more
 LISTED = 20  # names in a message
+
+
+class _Only(Enum):
+    ONLY = "the only one"
+
+
+ONLY: Final = _Only.ONLY  # in place of a sweep's number, from a caller that can take no more
+SweepChoice = int | Sequence[int] | _Only | None
+
+
+class FileOptions(TypedDict, total=False):
+    """The keywords that say how to read one file."""
+
+    time_unit: str | None
+    voltage_unit: str | None
+    current_unit: str | None
+    interval: float | None
+    sweep: int | Sequence[int] | None
+    channel: str | int | None
+    sheet: str | int | None
+    columns: Sequence[str] | None
+    holding: float | None
+
+
+class SecondFile(FileOptions, total=False):
+    """The file of a protocol or a blocker, with options of its own."""
+
+    file: Required[FilePath]
+
+
+class ProtocolOptions(FileOptions, total=False):
+    """The keywords that say how to read a voltage."""
+
+    junction: float
+
+
+class ReadOptions(ProtocolOptions, total=False):
+    """The keywords of `read_sweeps`, but for the reversal potential."""
+
+    protocol: Protocol | FilePath | SecondFile | None
+    blocker: FilePath | SecondFile | None
+    join_sweeps: bool
+    delay_ms: float
+    mask_ms: float
+    leak: bool
+    offset: float
+    name: str | None
 
 
 @dataclass(frozen=True)
 class Options:
+    """`FileOptions` with their defaults, as the readers pass them on."""
+
     time_unit: str | None = None
     voltage_unit: str | None = None
     current_unit: str | None = None
     interval: float | None = None
-    sweep: Any = None
+    sweep: SweepChoice = None
     channel: str | int | None = None
     sheet: str | int | None = None
     columns: Sequence[str] | None = None
@@ -29,12 +79,17 @@ class Options:
     def units(self) -> dict[str, str | None]:
         return {"time": self.time_unit, "voltage": self.voltage_unit, "current": self.current_unit}
 
+    def updated(self, given: FileOptions) -> "Options":
+        """With those of the given keywords that say how to read a file."""
+        own: dict[str, Any] = {name: given.get(name) for name in FILE_OPTIONS if name in given}
+        return replace(self, **own)
+
 
 FILE_OPTIONS = [option.name for option in fields(Options) if option.name != "fallback"]
 PROTOCOL_OPTIONS = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
 
 
-def sweep_numbers(chosen: Any, count: int) -> list[int]:
+def sweep_numbers(chosen: SweepChoice, count: int) -> list[int]:
     """The sweeps that ``sweep`` asks for: one, a list, or with None all."""
     if chosen is ONLY and count > 1:
         raise ValueError(
@@ -45,19 +100,19 @@ def sweep_numbers(chosen: Any, count: int) -> list[int]:
         return list(range(count))
     numbers = []
     for number in chosen if is_list(chosen) else [chosen]:
-        if checks.whole("sweep", number) >= count:
+        numbers.append(checks.whole("sweep", number))
+        if numbers[-1] >= count:
             raise ValueError(f"there is no sweep {number}: they run from 0 to {count - 1}")
-        numbers.append(int(number))
     if not numbers or len(set(numbers)) < len(numbers):
         raise ValueError("sweep must list at least one sweep, and none twice")
     return numbers
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> TypeGuard[Sequence[object]]:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
 
 
-def choose(option: str, chosen: Any, names: Sequence[str], besides: str = "") -> int:
+def choose(option: str, chosen: str | int, names: Sequence[str], besides: str = "") -> int:
     """The index of a channel or a sheet. A name comes before a number that is spelled alike."""
     if isinstance(chosen, str):
         for spell in (str, _loosely, lambda name: _loosely(re.sub(r"[(\[].*", "", name))):

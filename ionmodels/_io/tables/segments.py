@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from ..._base import Array, checks
 from ..._model.protocol import HOLDING, Protocol
 from .columns import ASIDE_WORDS, DURATION_WORDS, Column, Table, words_in
 from .numerals import tidy
-from .options import sweep_numbers
+from .options import SweepChoice, sweep_numbers
 from .units import UNITS, check_size, quantity_of
 
 # A heading takes the first role of which it has a word.
@@ -61,7 +60,7 @@ def segment_columns(table: Table) -> dict[str, Column] | None:
 
 
 def from_segment_table(
-    table: Table, columns: dict[str, Column], sweep: int | None, holding: float | None
+    table: Table, columns: dict[str, Column], sweep: SweepChoice, holding: float | None
 ) -> Protocol:
     if "type" in columns:  # options that describe a recording do not contradict Nanion's headings
         stated = {quantity_of(column.unit) for column in columns.values()}
@@ -99,7 +98,7 @@ def from_segment_table(
     return Protocol(np.c_[durations, levels], holding)
 
 
-def _one_sweep(table: Table, counter: Column | None, sweep: int | None) -> Table:
+def _one_sweep(table: Table, counter: Column | None, sweep: SweepChoice) -> Table:
     if table.breaks:
         raise ValueError("it holds a second table; join them, with a column Sweep")
     keys = _keywords(counter) if counter else []
@@ -124,7 +123,11 @@ def _role(column: Column) -> str:
 
 
 def _take(
-    table: Table, column: Column, quantity: str, unit: str | None = None, blank: Any = np.nan
+    table: Table,
+    column: Column,
+    quantity: str,
+    unit: str | None = None,
+    blank: Array | float = np.nan,
 ) -> Array:
     """In ms or mV. ``unit`` serves if the column has none, and ``blank`` for an empty cell."""
     if column.problem:

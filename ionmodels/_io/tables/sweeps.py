@@ -110,13 +110,16 @@ def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Optio
                 column.quantity = "voltage"
 
 
-def _key(column: Column) -> tuple:
+def _key(column: Column) -> tuple[str | int | None, ...]:
     """What a heading shares with its partners: the name of a structure, and any numbers."""
     structure = re.match(r"(\w+)\.[a-zA-Z]", column.label)
-    return structure and structure[1], *map(int, re.findall(r"\d+", column.label))
+    numbers = map(int, re.findall(r"\d+", column.label))
+    return (structure[1] if structure else None, *numbers)
 
 
-def _partners(columns: list[Column], peers: list[Column], signals: list[Column]) -> list[list]:
+def _partners(
+    columns: list[Column], peers: list[Column], signals: list[Column]
+) -> list[list[Column]]:
     """For each signal, the time or voltage with its number, or in its place, or else all."""
     keyed = {_key(column): column for column in columns}
     if len(keyed) == len(columns) > 1 and any(any(_key(s)) and _key(s) in keyed for s in peers):

@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -28,9 +28,18 @@ _LONGEST_LIST = 10_000  # rows; in a list of segments any column may hold a few 
 
 
 class _Part(NamedTuple):
+    """Some rows of a table. Each column is known by its index."""
+
     lines: Array
-    columns: list[Any]  # numbers, or texts, or None for a column with nothing in it
+    numbers: dict[int, Array]
+    texts: dict[int, Array]  # of the other columns, less any with nothing in them
     headers: list[int]  # lines that repeat the header
+
+
+class _Precision(TypedDict, total=False):
+    """A keyword of ``read_csv`` that only some versions of pandas are given."""
+
+    float_precision: Literal["round_trip"]
 
 
 class NotPlain(ValueError):
@@ -66,9 +75,10 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     lines = _joined([part.lines for part in parts])
     for i, column in enumerate(columns):
         if i in numeric:
-            column.values = _joined([part.columns[i] for part in parts])
+            column.values = _joined([part.numbers[i] for part in parts])
         else:
-            _add_texts(column, [(part.columns[i], len(part.lines)) for part in parts], lines, mark)
+            cells = [(part.texts.get(i), len(part.lines)) for part in parts]
+            _add_texts(column, cells, lines, mark)
     _refuse_split_numbers(columns, lines, layout)
     kept = [c for c in columns[:-1] if c.label or c.texts is None and not np.isnan(c.values).all()]
     headers = [number for part in parts for number in part.headers]
@@ -120,7 +130,7 @@ def _parse_file(path: Path, head: _Part, layout: Layout, mark: str, columns: lis
         not part
         or len(part.lines) <= rows.max(initial=0)
         or not all(
-            np.allclose(part.columns[i][rows], head.columns[i], rtol=1e-12, atol=0, equal_nan=True)
+            np.allclose(part.numbers[i][rows], head.numbers[i], rtol=1e-12, atol=0, equal_nan=True)
             for i in layout.numeric
         )
     ):
@@ -129,14 +139,16 @@ def _parse_file(path: Path, head: _Part, layout: Layout, mark: str, columns: lis
 
 
 def _parse_quickly(
-    source: Any, line: int, layout: Layout, mark: str, width: int, skip: int = 0
+    source: Path | io.BytesIO, line: int, layout: Layout, mark: str, width: int, skip: int = 0
 ) -> _Part | None:
-    """With pandas, unless there is anything but a row of the table on every line."""
+    """The rows as pandas reads them, or None unless every line is a row of the table."""
     import pandas as pd
 
     numeric = set(layout.numeric)
     # Before 3.1 the default drops digits, and all of them after 17 leading zeros.
-    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    precision: _Precision = {}
+    if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1):
+        precision["float_precision"] = "round_trip"
     try:
         frame = pd.read_csv(
             source,
@@ -151,26 +163,27 @@ def _parse_quickly(
             skip_blank_lines=False,
             compression=None,
             encoding_errors="replace",
-            **({"float_precision": "round_trip"} if is_old else {}),
+            **precision,
         )
     except (ValueError, TypeError):
         return None
     if not layout.numeric[-1] < frame.shape[1] <= len(layout.first):
         return None
-    columns: list[Any] = [None] * width
+    numbers = {}
+    texts = {}
     for i in range(frame.shape[1]):
         if i in numeric:
-            columns[i] = frame[i].to_numpy()
+            numbers[i] = frame[i].to_numpy()
         elif words := [str(word).strip() for word in frame[i].cat.categories]:
             if any("\n" in word or is_comment(word) or SUMMARY.fullmatch(word) for word in words):
                 return None
             if i < width:
-                columns[i] = np.array([*words, ""], object)[frame[i].cat.codes]
-    return _Part(np.arange(line, line + len(frame), dtype=np.int32), columns, [])
+                texts[i] = np.array([*words, ""], object)[frame[i].cat.codes]
+    return _Part(np.arange(line, line + len(frame), dtype=np.int32), numbers, texts, [])
 
 
 def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: list[Column]) -> _Part:
-    """Cell by cell, to forgive what can be forgiven, or else to name the line at fault."""
+    """The rows, read cell by cell to forgive what can be, or else to name the line at fault."""
     rows, lines, headers, width = [], [], [], len(columns)
     checks.within_limit("cells", block.count("\n") * width, checks.MAX_CELLS)
     clocks = [column for column in columns if column.quantity == "time"]
@@ -186,14 +199,13 @@ def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: lis
             if not (has_time and len(written) == 1 and not is_number(written[0])):
                 rows.append(row)
                 lines.append(number)
-    cells: list[Any] = list(np.array(rows, object).reshape(-1, width).T)
-    for i in layout.numeric:
-        cells[i] = _numbers(columns[i], cells[i], lines, mark)
-    return _Part(np.array(lines, np.int32), cells, headers)
+    texts = dict(enumerate(np.array(rows, object).reshape(-1, width).T))
+    numbers = {i: _numbers(columns[i], texts.pop(i), lines, mark) for i in layout.numeric}
+    return _Part(np.array(lines, np.int32), numbers, texts, headers)
 
 
-def _numbers(column: Column, cells: Any, lines: Any, mark: str) -> Array:
-    """NaN for each cell that is no number. The column notes the first, and any unit."""
+def _numbers(column: Column, cells: Array, lines: Array | list[int], mark: str) -> Array:
+    """The cells' values, with NaN for any text. The column notes the first such, and any unit."""
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(cells):
         if cell in MISSING:
@@ -215,7 +227,9 @@ def _numbers(column: Column, cells: Any, lines: Any, mark: str) -> Array:
     return values
 
 
-def _add_texts(column: Column, parts: list[tuple[Any, int]], lines: Array, mark: str) -> None:
+def _add_texts(
+    column: Column, parts: list[tuple[Array | None, int]], lines: Array, mark: str
+) -> None:
     """Fill a column that is mostly empty or words. Its heading may still promise numbers."""
     column.values = np.broadcast_to(np.nan, len(lines))
     column.texts = np.broadcast_to(np.array("", object), len(lines))

@@ -1,18 +1,24 @@
 """Excel workbooks, as text."""
 
+from __future__ import annotations
+
 import csv
 import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..._base import checks
 from ..._base.source import foreign
 from ..._base.warnings import diverted
 from .numerals import is_number
 from .options import choose, listed
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 Rows = list[list[str]]
 _BLOCK = 2**22  # bytes
@@ -45,7 +51,7 @@ def sheet_names(path: Path) -> list[str]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[Workbook]:
     from openpyxl import load_workbook
 
     with open(path, "rb") as file, diverted("openpyxl"):  # its warnings are about styles
@@ -72,7 +78,7 @@ def _check_size(path: Path) -> None:
     checks.within_limit("cells", cells, checks.MAX_CELLS)
 
 
-def _rows(sheet: Any) -> Rows:
+def _rows(sheet: ReadOnlyWorksheet) -> Rows:
     """The rows down to the last that holds anything, each up to its last filled cell."""
     from openpyxl.cell.cell import ERROR_CODES
 

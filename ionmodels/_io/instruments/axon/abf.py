@@ -129,7 +129,12 @@ class _Abf(Contents):
         return self.header.mode == EPISODIC and output.source == STIMULUS_FILE
 
     def _command(
-        self, output: Output, number: int, sweep: Sweep, doubts: list[str], units: Mapping
+        self,
+        output: Output,
+        number: int,
+        sweep: Sweep,
+        doubts: list[str],
+        units: Mapping[str, str | None],
     ) -> tuple[Protocol | None, list[str]]:
         """A sweep's command and remarks on it, or no command if the measured voltage must do."""
         interval = self.header.interval

@@ -11,6 +11,7 @@ def read_atf(text: str, whole: Path | None = None) -> Contents:
     blank = text.count("\n", 0, max(text[:1000].upper().find("ATF"), 0))
     # Its second line counts the headers and the columns.
     table = parse_table(text, skip=blank + 2, whole=whole)
+    assert table.lines is not None  # as in any table from text
     for line in text.split("\n", int(table.lines[0]))[:-1]:
         if line.lstrip('" ').startswith("Signals="):
             cells = split_line(line, "\t" if "\t" in line else ",")

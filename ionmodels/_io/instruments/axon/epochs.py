@@ -66,12 +66,18 @@ def _played(header: Header, output: Output, sweep: int) -> dict[int, Epoch]:
         if which >= len(_LISTED):
             raise NotRebuilt(f"its user list varies an unknown setting ({listed.parameter})")
         if (name := _LISTED[which]) and number in epochs:
-            value, varies = _entry(listed.values, listed.repeats, sweep), True
-            changed: dict = {name: value if name == "level" else int(value)}
-            epochs[number] = epochs[number]._replace(**changed)
+            value = _entry(listed.values, listed.repeats, sweep)
+            epochs[number] = _with_setting(epochs[number], name, value)
+            varies = True
     if varies and sweep >= header.sweeps_in_run > 0:
         raise NotRebuilt(f"sweep {sweep} lies beyond the {header.sweeps_in_run} of its protocol")
     return {number: epoch for number, epoch in epochs.items() if epoch.length > 0}
+
+
+def _with_setting(epoch: Epoch, name: str, value: float) -> Epoch:
+    if name == "level":
+        return epoch._replace(level=value)
+    return epoch._replace(**{name: int(value)})
 
 
 def check_playable(header: Header, output: Output) -> None:

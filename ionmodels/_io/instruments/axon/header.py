@@ -88,6 +88,8 @@ class Header:
 
 
 class _Bytes:
+    """A binary file's fields. Their types are those that each ``struct`` layout spells."""
+
     def __init__(self, file: BinaryIO) -> None:
         self.file, self.size = file, file.seek(0, 2)
 
@@ -100,7 +102,9 @@ class _Bytes:
         values = [_tidy(value) for value in struct.unpack(f"<{layout}", self.file.read(size))]
         return values if len(values) > 1 else values[0]
 
-    def rows(self, block: int, size: int, count: int, layout: str) -> list[Any]:
+    def rows(self, section: tuple[int, int, int], layout: str) -> list[Any]:
+        """The entries of a section, given its first block, the bytes in each and their count."""
+        block, size, count = section
         if count > _MOST_ENTRIES:
             raise ValueError(f"the ABF header is damaged: a section has {count:,} entries")
         return [self(block * _BLOCK + i * size, layout) for i in range(count)]
@@ -141,7 +145,7 @@ def read_tables(path: Path, header: Header) -> list[Table]:
 def _version_1(at: _Bytes) -> Header:
     version, mode, total, ignored, sweeps = at(4, "fhihi")
     channels, interval, second_interval, each, in_run = at(120, "hff8xi4xi")
-    synch = at.rows(at(92, "i"), 8, at(96, "i"), "Ii")
+    synch = at.rows((at(92, "i"), 8, at(96, "i")), "Ii")
     lengths = _sweep_lengths(mode, total, channels, sweeps, each, synch)
     if second_interval not in (0, interval):
         raise ValueError("the sampling rate changes within each sweep; export the file as ATF")
@@ -171,9 +175,9 @@ def _version_1(at: _Bytes) -> Header:
     if not is_long and not any(output.source for output in outputs):
         outputs = []  # programs that only record, or convert, leave these fields at their defaults
     start = at(40, "i") * _BLOCK + ignored * (4 if is_float else 2)
-    timing = mode, _tidy(interval * channels) / 1e3, start, is_float
+    timing = mode, _as_typed(interval * channels) / 1e3, start, is_float
     header = Header(f"{version:g}", *timing, inputs, outputs, active, in_run, each // channels)
-    header.lengths, header.changes = lengths, at.rows(at(72, "i"), 12, at(76, "i"), "4xi")
+    header.lengths, header.changes = lengths, at.rows((at(72, "i"), 12, at(76, "i")), "4xi")
     header.starts = _sweep_starts(synch, at(130, "f") or interval)
     header.alternates = version >= 1.72 and bool(at(5876, "h"))
     if at(36, "h") == 3:  # converted from pCLAMP 5
@@ -210,44 +214,45 @@ def _add_old_waveform(at: _Bytes, output: Output) -> None:
 def _version_2(at: _Bytes) -> Header:
     sections = {name: at(76 + 16 * i, "IIq") for name, i in _SECTIONS.items()}
 
-    def rows(name: str, layout: str) -> list[Any]:
-        block, size, count = sections[name]
-        return at.rows(block, size, count, layout)
-
     settings = sections["protocol"][0] * _BLOCK
     mode, interval, is_compressed, each, in_run = at(settings, "hfb15xi4xi")
     channels, (data_block, _, total) = sections["adc"][2], sections["data"]
-    synch = rows("synch", "Ii")
+    synch = at.rows(sections["synch"], "Ii")
     lengths = _sweep_lengths(mode, total, channels, at(12, "I"), each, synch)
     if is_compressed:
         raise ValueError("parts of each sweep are stored at a lower rate; export the file as ATF")
     at.file.seek(min(sections["strings"][0] * _BLOCK + 44, at.size))
-    strings = dict(enumerate(map(_tidy, at.file.read(sections["strings"][1]).split(b"\0")), 1))
+    strings = dict(enumerate(map(_text, at.file.read(sections["strings"][1]).split(b"\0")), 1))
     is_float, (volts, steps) = at(30, "H") == 1, at(settings + 110, "f4xi")
     inputs = []
-    for row in rows("adc", "hh2xf8xh8xf8xffff18xii"):
+    for row in at.rows(sections["adc"], "hh2xf8xh8xf8xffff18xii"):
         n, telegraphed, gain, clamp, programmed, instrument, plus, signal, minus, name, unit = row
         gains = [steps, programmed, instrument, signal, gain if telegraphed else 1]
         scaling = _scale(volts, gains, is_float), 0 if is_float else plus - minus
         names = strings.get(name) or f"IN {n}", strings.get(unit, "")
         inputs.append(Input(n, *names, *scaling, bool(telegraphed and clamp in (1, 2))))
     outputs = {}
-    for row in rows("dac", "h10xf8xii8xhhhffihh56xi"):
+    for row in at.rows(sections["dac"], "h10xf8xii8xhhhffihh56xi"):
         n, holding, name, unit, enabled, source, keeps, *stimulus, trains, path = row
         names = strings.get(name) or f"Cmd {n}", strings.get(unit, "")
         outputs[n] = Output(n, *names, holding, source * bool(enabled), bool(keeps), bool(trains))
         outputs[n].stimulus = Stimulus(strings.get(path, ""), *stimulus)
-    for number, n, *epoch in rows("epoch", "hhhffiiii"):
+    for number, n, *epoch in at.rows(sections["epoch"], "hhhffiiii"):
         if n in outputs:
             outputs[n].epochs[number] = Epoch(*epoch)
-    for n, parameter, repeats, values in rows("list", "h2xhhi"):  # stored only when switched on
+    for n, parameter, repeats, values in at.rows(
+        sections["list"], "h2xhhi"
+    ):  # stored only when switched on
         if n in outputs:
             outputs[n].user_list = UserList(parameter, bool(repeats), strings.get(values, ""))
     timing = mode, interval / 1e3, data_block * _BLOCK, is_float
     plan = at(settings + 142, "h"), in_run, each // channels, lengths
     header = Header(f"2.{at(6, 'B')}", *timing, inputs, list(outputs.values()), *plan)
     header.starts = _sweep_starts(synch, at(settings + 14, "f") or interval / channels)
-    header.alternates, header.changes = bool(at(settings + 182, "h")), rows("delta", "4xi")
+    header.alternates, header.changes = (
+        bool(at(settings + 182, "h")),
+        at.rows(sections["delta"], "4xi"),
+    )
     return header
 
 
@@ -288,7 +293,16 @@ def _scale(volts: float, divisors: list[float], is_float: bool) -> float:
     return volts
 
 
-def _tidy(value: Any) -> Any:
+def _tidy(value: bytes | float) -> str | float:
     if isinstance(value, bytes):
-        return value.partition(b"\0")[0].decode("cp1252", errors="replace").strip()
-    return float(f"{value:.7g}") if isinstance(value, float) else value
+        return _text(value)
+    return _as_typed(value) if isinstance(value, float) else value
+
+
+def _text(padded: bytes) -> str:
+    return padded.partition(b"\0")[0].decode("cp1252", errors="replace").strip()
+
+
+def _as_typed(value: float) -> float:
+    """The number to the seven digits of single precision."""
+    return float(f"{value:.7g}")
