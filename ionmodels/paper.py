@@ -25,7 +25,7 @@ class Study:
 
     _setting: cases.Setting
     _chains: list[cases.Chains]  # by repeat
-    _validation: list[dict[str, list[cases.Record]]]  # by repeat
+    _validation: list[cases.Validation]  # by repeat
 
     @property
     def estimates(self) -> DataFrame:
@@ -76,7 +76,8 @@ class Study:
         if self._setting.case == 1:
             estimates = estimates[estimates[variant].isin(cases.LAMBDAS[::4])]
             names.remove("g")
-        bands = self.bands.drop(columns="repeat").eval("coverage = 100 * coverage")
+        bands = self.bands.drop(columns="repeat")
+        bands["coverage"] *= 100
         long = {
             "parameters": estimates.melt([variant, "protocol"], names, "parameter").dropna(),
             "band": bands.melt(variant, var_name="quantity"),
@@ -137,7 +138,7 @@ def run_case(
         return Study(*run_cases([case], options, runner)[0])
 
 
-def _by_variant(rows: Iterable[cases.Record]) -> DataFrame:
+def _by_variant(rows: Iterable[cases.Row]) -> DataFrame:
     table = frame(rows)
     return table.sort_values(table.columns[0], kind="stable", ignore_index=True)
 

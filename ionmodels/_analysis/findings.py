@@ -205,7 +205,8 @@ class Findings:
         """A member's error on its own recordings over the noise, if noise does not explain it."""
         error = float(np.mean([fit.rmse for fit in self.ensembles[self.best].fits]))
         size = max(sweep.size for sweep in self.training)
-        if error > _AS_NOISE * self.noise > 0 and not only_rounding(error / 10, np.array(size)):
+        is_rounding = only_rounding(np.array(error / 10), np.array(size))
+        if error > _AS_NOISE * self.noise > 0 and not is_rounding:
             return error / self.noise
         return None
 

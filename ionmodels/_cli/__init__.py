@@ -10,7 +10,8 @@ from .commands import say
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = vars(build_parser().parse_args(arguments))
+    flags = vars(build_parser().parse_args(arguments))
+    options = {name: value for name, value in flags.items() if value is not None}
     command = options.pop("command")
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -5,31 +5,32 @@ import re
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .._solver import REVERSAL, SOLVERS
 from .._study.cases import TRAINING
 from . import commands
 
+_AddFlag = Callable[..., argparse.Action]  # a parser's add_argument
+
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # An abbreviation would stop working when a similar flag is added.
-        super().__init__(allow_abbrev=False, **options)
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
     about = "Predictive uncertainty of ion channel models. Units are ms, mV, nA and µS."
-    parser = _Parser(prog="ionmodels", description=about)
+    # An abbreviation would stop working when a similar flag is added.
+    parser = _Parser(prog="ionmodels", description=about, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=version("ionmodels"))
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(function: Callable[..., Any]) -> Callable[..., Any]:
+    def command(function: Callable[..., int | None]) -> _AddFlag:
         summary = function.__doc__
-        chosen = subparsers.add_parser(function.__name__, help=summary, description=summary)
+        chosen = subparsers.add_parser(
+            function.__name__, help=summary, description=summary, allow_abbrev=False
+        )
         chosen.set_defaults(command=function)
         if function is not commands.model:  # which writes nothing
             chosen.add_argument("--overwrite", action="store_true", help="replace earlier results")
@@ -40,7 +41,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command(commands.inspect)
     add("file", help="a recording or a protocol")
-    _add_recording(add, "store")
+    _add_recording(add, "blocker", "store")
     add("--out", type=Path, metavar="FILE", help="draw voltage above current: .png, .svg or .pdf")
 
     add = command(commands.model)
@@ -54,7 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_model(add)
     add("recordings", nargs="+", metavar="recording", help="files whose sweeps to fit together")
     _add_conditions(add, "the reversal potential")
-    _add_recording(add, "append")
+    _add_recording(add, "blockers", "append")
     _add_values(add, "--fix", "fixed", "hold a parameter at a value")
     add("--free", action="extend", type=_names, metavar="NAMES", help="fit only these: p1,p2")
     bounds = {"type": _bounds, "action": "append", "default": [], "metavar": "NAME=LOW:HIGH"}
@@ -94,18 +95,18 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _add_model(add: Callable[..., Any]) -> None:
+def _add_model(add: _AddFlag) -> None:
     add("model", help="a built-in name, or a .toml, .mmt or .cellml file")
     add("--current", metavar="NAME", help="the current in a .mmt or .cellml file, such as ikr.IKr")
 
 
-def _add_long_run(add: Callable[..., Any]) -> None:
+def _add_long_run(add: _AddFlag) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
-def _add_conditions(add: Callable[..., Any], about_reversal: str) -> None:
+def _add_conditions(add: _AddFlag, about_reversal: str) -> None:
     add("--reversal", type=float, metavar="MV", help=about_reversal)
     add("--outside", type=float, metavar="MM", help="or the concentration outside,")
     add("--inside", type=float, metavar="MM", help="the concentration inside,")
@@ -113,11 +114,17 @@ def _add_conditions(add: Callable[..., Any], about_reversal: str) -> None:
     add("--valence", type=int, metavar="Z", help="and the ion's charge (default 1)")
 
 
-def _add_recording(add: Callable[..., Any], blockers: str) -> None:
+def _add_recording(add: _AddFlag, blocker_name: str, blocker_action: str) -> None:
     add("--protocol", help="a built-in name or a file, if the recording has no voltage")
     _add_reading(add)
     add("--current-unit", metavar="UNIT", help="A, mA, uA, nA or pA, if the file does not say")
-    add("--blocker", action=blockers, metavar="FILE", help="subtract this, made under a blocker")
+    add(
+        "--blocker",
+        dest=blocker_name,
+        action=blocker_action,
+        metavar="FILE",
+        help="subtract this, made under a blocker",
+    )
     add("--join-sweeps", action="store_true", help="simulate the sweeps in a row, with their rests")
     add("--delay-ms", type=float, metavar="MS", help="by which the current follows the voltage")
     add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
@@ -125,7 +132,7 @@ def _add_recording(add: Callable[..., Any], blockers: str) -> None:
     add("--offset", type=float, metavar="NA", help="subtract this from every current")
 
 
-def _add_reading(add: Callable[..., Any]) -> None:
+def _add_reading(add: _AddFlag) -> None:
     add("--time-unit", metavar="UNIT", help="s, ms or us, if the file does not say")
     add("--voltage-unit", metavar="UNIT", help="V, mV or uV, if the file does not say")
     add("--interval", type=float, metavar="MS", help="between samples, if the file has no times")
@@ -160,7 +167,7 @@ def _bounds(text: str) -> tuple[str, tuple[float, float]]:
     return name.strip(), (lower, upper)
 
 
-def _add_values(add: Callable[..., Any], flag: str, name: str, about: str) -> None:
+def _add_values(add: _AddFlag, flag: str, name: str, about: str) -> None:
     def assignment(text: str) -> tuple[str, float]:
         parameter, _, value = text.partition("=")
         return parameter.strip(), float(value)

@@ -1,11 +1,16 @@
 """A Dask cluster as an executor, with its troubles told in one line."""
 
+from __future__ import annotations
+
 import logging
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _TIMEOUT, _POLL = 15, 1.0  # s
 _AGAIN = "the same command continues from what has finished"
@@ -43,7 +48,7 @@ def dask_cluster(address: str, say: Callable[[str], None]) -> Iterator[Executor]
                 client.close(timeout=2)
 
 
-def _watch(client: Any, address: str, say: Callable[[str], None], done: threading.Event) -> None:
+def _watch(client: Client, address: str, say: Callable[[str], None], done: threading.Event) -> None:
     """Say so whenever the scheduler is left with no workers."""
     had_workers = True
     while not done.is_set():

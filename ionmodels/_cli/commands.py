@@ -1,12 +1,13 @@
-"""What each command does. The docstrings are its help."""
+"""What each command does. The docstrings are its help, and the arguments the flags it was given."""
 
 import sys
 import threading
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from itertools import starmap
 from pathlib import Path
-from typing import Any
+from typing import TextIO, Unpack
 
 from .. import _fitting
 from .._base import checks, frame
@@ -17,6 +18,8 @@ from .._base.warnings import redirected
 from .._fitting.result import exported
 from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
+from .._io.protocols import read_protocol
+from .._io.tables.options import ProtocolOptions, ReadOptions
 from .._solver import synthesize
 from .._study.cells import CellResult
 from .._study.checkpoints import Runner, key
@@ -25,12 +28,20 @@ from .._study.plate import PAGE, Plate
 from .._study.results import Results, write_files
 from .._study.run import StudyError, run_plan
 from .._study.stages import Options, run_cases
-from .._study.study_file import read_study, resolve_conditions
+from .._study.study_file import Conditions, read_study, reversal_of
 from ..paper import Study
 from .cluster import dask_cluster
 from .pictures import fit_picture, picture
 
 _PICTURES = [".png", ".svg", ".pdf"]
+
+
+class _FitFlags(ReadOptions, Conditions, total=False):
+    """The flags that say how to read a recording, and give its reversal potential."""
+
+
+class _SimulateFlags(ProtocolOptions, Conditions, total=False):
+    """The flags that say how to read a protocol, and give a reversal potential."""
 
 
 def example(folder: Path, overwrite: bool) -> None:
@@ -45,17 +56,19 @@ def example(folder: Path, overwrite: bool) -> None:
     _tell(f"Now run: ionmodels ensemble {folder / 'study.toml'} --out {folder / 'results'}")
 
 
-def inspect(file: str, out: Path, overwrite: bool, **options: Any) -> None:
+def inspect(
+    file: str, overwrite: bool, out: Path | None = None, **options: Unpack[ReadOptions]
+) -> None:
     """Say what is understood of a recording or a protocol, and draw it."""
     ending = _ending(out, _PICTURES)
-    found = inspect_file(file, **{k: value for k, value in options.items() if value is not None})
+    found = inspect_file(file, **options)
     for line in found.lines:
         _tell(line)
-    if ending:
+    if out:
         write_files(out.parent, {out.name: picture(found.panels, ending[1:])}, overwrite)
 
 
-def model(model: str, current: str | None) -> None:
+def model(model: str, current: str | None = None) -> None:
     """Show a model's equations, its parameters and their bounds, and what an import assumed."""
     with redirected():  # the notes have it
         chosen = load_model(model, current=current)
@@ -70,7 +83,9 @@ def model(model: str, current: str | None) -> None:
         _tell(line)
 
 
-def ensemble(study: Path, out: Path, scheduler: str, **options: Any) -> int:
+def ensemble(
+    study: Path, out: Path, overwrite: bool, workers: int | None = None, scheduler: str = ""
+) -> int:
     """Fit an ensemble to each cell of a study, and write its tables and report."""
     plan = read_study(study)
 
@@ -88,7 +103,7 @@ def ensemble(study: Path, out: Path, scheduler: str, **options: Any) -> int:
 
     try:
         with _cluster(scheduler) as executor:
-            run_plan(plan, out, **options, executor=executor, on_cell=announce, on_plate=sum_up)
+            run_plan(plan, out, overwrite, workers, executor, on_cell=announce, on_plate=sum_up)
     except StudyError as error:
         if isinstance(error.__cause__, OSError):  # the index could not be written
             say(f"error: {error.__cause__}")
@@ -99,13 +114,24 @@ def ensemble(study: Path, out: Path, scheduler: str, **options: Any) -> int:
     return 0
 
 
-def paper(out: Path, workers: int | None, scheduler: str, overwrite: bool, **settings: Any) -> None:
+def paper(
+    out: Path,
+    overwrite: bool,
+    seed: int,
+    repeats: int,
+    protocols: Sequence[str],
+    literal: bool,
+    solver: str,
+    workers: int | None = None,
+    scheduler: str = "",
+) -> None:
     """Run Case I and Case II of Shuttleworth et al., and write their tables."""
-    results = Results(out, key(settings), overwrite)
+    options = Options(seed, repeats, protocols, literal, solver)
+    results = Results(out, key(options), overwrite)
     if not results.finished():
         with _cluster(scheduler) as executor, processes(workers, executor) as pool:
             threading.Thread(target=frame).start()  # pandas loads while this thread only waits
-            done = run_cases([1, 2], Options(**settings), Runner(pool, out / "pieces", True))
+            done = run_cases([1, 2], options, Runner(pool, out / "pieces", True))
         found: dict[str, str] = {}
         for case, study in enumerate(starmap(Study, done), 1):
             named = study.tables() | {"estimates": study.estimates, "errors": study.errors}
@@ -114,49 +140,98 @@ def paper(out: Path, workers: int | None, scheduler: str, overwrite: bool, **set
     _tell(f"The tables are in {out}")
 
 
-def fit(model: str, recordings: list[str], out: Path, overwrite: bool, **options: Any) -> None:
+def fit(
+    model: str,
+    recordings: list[str],
+    overwrite: bool,
+    fixed: list[tuple[str, float]],
+    bounds: list[tuple[str, tuple[float, float]]],
+    fit_leak: bool,
+    fit_scales: bool,
+    method: str,
+    seed: int,
+    current: str | None = None,
+    blockers: list[str] | None = None,
+    free: list[str] | None = None,
+    starts: int | None = None,
+    workers: int | None = None,
+    out: Path | None = None,
+    plot: Path | None = None,
+    **flags: Unpack[_FitFlags],
+) -> None:
     """Fit one parameter set to one or more recordings."""
-    plot = options.pop("plot")
-    ending, kind = _ending(out, [".csv", ".mmt"]), _ending(plot, _PICTURES, "--plot")
-    search = {name: options.pop(name) for name in ("method", "starts", "seed", "workers", "free")}
-    search |= {name: dict(options.pop(name)) for name in ("fixed", "bounds")}
-    current, search["leak"], scaled = map(options.pop, ["current", "fit_leak", "fit_scales"])
-    reading, chosen = resolve_conditions(options), load_model(model, current=current)
-    blockers = reading.pop("blocker", [None] * len(recordings))
-    if len(blockers) != len(recordings):
+    ending = _ending(out, [".csv", ".mmt"])
+    kind = _ending(plot, _PICTURES, "--plot")
+    reversal = reversal_of(_take_conditions(flags))
+    chosen = load_model(model, current=current)
+    if blockers and len(blockers) != len(recordings):
         raise ValueError("give --blocker once for each recording, in the same order")
-    pairs = zip(recordings, blockers, strict=True)
-    files = [read_sweeps(path, blocker=blocker, **reading) for path, blocker in pairs]
-    search["scales"] = scaled and [i for i, sweeps in enumerate(files) for _ in sweeps]
-    found = _fitting.fit(chosen, [sweep for sweeps in files for sweep in sweeps], **search)
+    reading: ReadOptions = flags
+    files = []
+    for i, path in enumerate(recordings):
+        if blockers:
+            reading["blocker"] = blockers[i]
+        files.append(read_sweeps(path, reversal=reversal, **reading))
+    found = _fitting.fit(
+        chosen,
+        [sweep for sweeps in files for sweep in sweeps],
+        seed=seed,
+        fixed=dict(fixed),
+        free=free,
+        bounds=dict(bounds),
+        leak=fit_leak,
+        scales=[i for i, sweeps in enumerate(files) for _ in sweeps] if fit_scales else False,
+        method=method,
+        starts=starts,
+        workers=workers,
+    )
     table = frame(estimates(found))
     reached = f"{found.starts_at_best} of {found.starts} starts"
     try:
         print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
         print(f"RMSE {found.rmse:.5g} nA, reached by {reached}")
-        if search["leak"] or scaled:
+        if fit_leak or fit_scales:
             drift = frame(changes(found)).to_string(index=False, float_format="{:.5g}".format)
             for line in drift.splitlines():
                 _tell(line)
     finally:  # even if nothing reads the standard output any more
-        if ending:
+        if out:
             text = exported(found) if ending == ".mmt" else csv_text(table)
             write_files(out.parent, {out.name: text}, overwrite)
-        if kind:
+        if plot:
             write_files(plot.parent, {plot.name: fit_picture(found, files, kind[1:])}, overwrite)
 
 
-def simulate(model: str, protocol: str, out: Path, overwrite: bool, **options: Any) -> None:
+def simulate(
+    model: str,
+    protocol: str,
+    overwrite: bool,
+    parameters: list[tuple[str, float]],
+    every: float,
+    noise: float,
+    seed: int,
+    current: str | None = None,
+    out: Path | None = None,
+    **flags: Unpack[_SimulateFlags],
+) -> None:
     """Write a model's current under a protocol."""
-    ending, options = _ending(out, [".csv"]), resolve_conditions(options, is_needed=False)
-    chosen = load_model(model, current=options.pop("current", None))
-    settings = {name: options.pop(name, None) for name in ("reversal", "noise", "seed")}
-    settings["parameters"], every = dict(options.pop("parameters")), options.pop("every")
-    command = load_protocol(protocol, **options)
+    _ending(out, [".csv"])
+    conditions = _take_conditions(flags)
+    reversal = reversal_of(conditions) if conditions else None
+    chosen = load_model(model, current=current)
+    command = read_protocol(protocol, flags)
     times = command.times(checks.positive("--every", every))
-    current = synthesize(chosen, command, times=times, **settings).current
-    columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": current}
-    if ending:
+    data = synthesize(
+        chosen,
+        command,
+        noise=noise,
+        seed=seed,
+        parameters=dict(parameters),
+        times=times,
+        reversal=reversal,
+    )
+    columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": data.current}
+    if out:
         write_files(out.parent, {out.name: csv_text(columns, "%.10g")}, overwrite)
     else:
         sys.stdout.write(csv_text(columns, "%.10g"))
@@ -166,7 +241,7 @@ def say(message: str) -> None:
     _tell(f"ionmodels: {message}", sys.stderr)
 
 
-def _tell(message: str, stream: Any = None) -> None:
+def _tell(message: str, stream: TextIO | None = None) -> None:
     """Print one line, in characters that standard output can encode."""
     line = "".join(c if c.isprintable() else " " for c in message)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
@@ -177,7 +252,20 @@ def _cluster(scheduler: str) -> AbstractContextManager[Executor | None]:
     return dask_cluster(scheduler, say) if scheduler else nullcontext()
 
 
-def _ending(out: Path | None, allowed: list[str], flag: str = "--out") -> str | None:
-    if out:
-        checks.one_of(f"ending for {flag}:", out.suffix.lower(), allowed)
-    return out.suffix.lower() if out else None
+def _take_conditions(flags: Conditions) -> Conditions:
+    """Remove and return the flags that give the reversal potential."""
+    conditions: Conditions = {}
+    for name in "reversal", "outside", "inside", "celsius":
+        if name in flags:
+            conditions[name] = flags.pop(name)
+    if "valence" in flags:
+        conditions["valence"] = flags.pop("valence")
+    return conditions
+
+
+def _ending(out: Path | None, allowed: list[str], flag: str = "--out") -> str:
+    """The checked ending of an output's name, or nothing if there is no output."""
+    if out is None:
+        return ""
+    checks.one_of(f"ending for {flag}:", out.suffix.lower(), allowed)
+    return out.suffix.lower()

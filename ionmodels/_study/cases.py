@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
+from .._base import Values
 from .._ensemble import Ensemble
 from .._fitting import fit_quietly
 from .._fitting.objective import squared_errors
@@ -18,15 +19,24 @@ VALIDATION = "d0"
 TRAINING = ("d1", "d2", "d3", "d4", "d5")
 NOISE = 0.03  # nA
 LAMBDAS = tuple(4 ** (k / 8) for k in range(-8, 9))
-VARIANTS: dict[int, tuple] = {1: LAMBDAS, 2: ("beattie", "wang")}
+_MODELS = "beattie", "wang"
+VARIANTS: dict[int, tuple[float | str, ...]] = {1: LAMBDAS, 2: _MODELS}
 VARIANT_NAMES = {1: "lambda", 2: "model"}
 _TRUTH = {1: "beattie", 2: "wang"}
 _PILOT_STARTS = 6  # at each λ but 1: the neighbour's optimum, and five random ones
 _STARTS, _LITERAL_WARM_STARTS = 25, 5  # the paper's own counts
 
 _model, _protocol = cache(load_model), cache(load_protocol)
-Record = dict[str, Any]
+Record = dict[str, Any]  # a fit, as `to_record` gives it
 Chains = dict[str, list[Record]]  # by protocol and variant
+Row = dict[str, str | float]
+
+
+class Validation(TypedDict):
+    """One repeat's rows of `Study.bands` and `Study.errors`."""
+
+    bands: list[Row]
+    errors: list[Row]
 
 
 class Setting(NamedTuple):
@@ -54,7 +64,7 @@ def search_chain(setting: Setting, protocol: str, repeat: int) -> list[Record]:
 
 def finish_repeat(
     setting: Setting, repeat: int, found: Chains, refit: bool
-) -> tuple[Chains, dict[str, list[Record]]]:
+) -> tuple[Chains, Validation]:
     """A repeat's fits and their validation. To ``refit`` is to start from another repeat's."""
     data = {name: recording(setting, name, repeat) for name in (VALIDATION, *found)}
     if refit:
@@ -93,14 +103,15 @@ def _fit_chain(
 
 def _validate(
     setting: Setting, repeat: int, data: Mapping[str, Recording], chains: Chains
-) -> dict[str, list[Record]]:
-    """One repeat's rows of `Study.bands` and `Study.errors`."""
-    unseen, bands, errors = data[VALIDATION], [], []
+) -> Validation:
+    unseen = data[VALIDATION]
+    bands: list[Row] = []
+    errors: list[Row] = []
     truth = simulate(_model(_TRUTH[setting.case]), unseen.protocol)
-    trained: dict[Model, list[tuple[Record, Mapping]]] = {}
+    trained: dict[Model, list[tuple[Row, Values]]] = {}
     for v, variant in enumerate(VARIANTS[setting.case]):
         members = ensemble(setting.case, v, data, chains)
-        row = {VARIANT_NAMES[setting.case]: variant, "repeat": repeat}
+        row: Row = {VARIANT_NAMES[setting.case]: variant, "repeat": repeat}
         bands.append(row | members.predict(unseen).summary(unseen, truth=truth))
         rows = [(row | {"training": fit.name}, fit.parameters) for fit in members.fits]
         trained.setdefault(members.model, []).extend(rows)
@@ -116,9 +127,9 @@ def _seed(setting: Setting, protocol: str, repeat: int) -> tuple[int, ...]:
     return setting.seed, setting.case, int(protocol[1]), repeat
 
 
-def _problem(case: int, variant: int) -> tuple[Any, dict[str, float]]:
+def _problem(case: int, variant: int) -> tuple[Model, dict[str, float]]:
     """The model to fit, and its fixed parameters."""
     if case == 2:
-        return _model(VARIANTS[2][variant]), {}
+        return _model(_MODELS[variant]), {}
     model = _model("beattie")
     return model, {"g": LAMBDAS[variant] * model.parameters["g"]}

@@ -1,44 +1,59 @@
 """Read the files of one cell of a study, and fit each model's ensemble to them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
+from .._analysis.predictions import Target
 from .._analysis.sweeps import RawSweep
 from .._base.files import distinct
 from .._base.warnings import redirected
 from .._ensemble import Ensemble, fit_ensemble
-from .._io import load_model, load_protocol, read_sweeps
-from .study_file import Cell
+from .._io import load_model, read_sweeps
+from .._io.protocols import read_protocol
+from .._io.tables.options import ReadOptions
+from .._model import Model, Recording
+from .study_file import Cell, Entry
+
+_Named = TypeVar("_Named", Model, Target)
 
 
 class Source(NamedTuple):
-    """An entry of ``train`` or ``predict``, with the sweeps of its file or its lone protocol."""
+    """An entry of ``train`` or ``predict`` that has a file, with the sweeps of that."""
 
-    entry: dict[str, Any]
-    sweeps: list[Any]
-    member: str | None = None
+    entry: Entry
+    sweeps: list[Recording]
+    member: str | None = None  # which it trains
 
     @property
     def name(self) -> str:
         return str(self.entry.get("name") or Path(self.entry["file"]).stem)
 
 
-def fit_cell(cell: Cell, threads: int) -> tuple[list[Source], dict[str, Ensemble]]:
-    """What was read, and each model's ensemble by its name."""
+class FittedCell(NamedTuple):
+    sources: list[Source]  # those of training first
+    targets: dict[str, Target]  # the protocols and recordings to predict
+    ensembles: dict[str, Ensemble]  # by their models' names
+
+
+def fit_cell(cell: Cell, threads: int) -> FittedCell:
+    """Read all of a cell's files, and then fit each model."""
     models = [load_model(source, current=current) for source, current in cell.models]
-    groups: dict[str | int, list[Source]] = {}
-    for i, entry in enumerate(cell.train):
-        groups.setdefault(entry.get("group", i), []).append(Source(entry, _read(entry)))
-    names = distinct(k if isinstance(k, str) else files[0].name for k, files in groups.items())
-    named_groups = dict(zip(names, groups.values(), strict=True))
-    sources = [file._replace(member=name) for name in names for file in named_groups[name]]
-    members = {name: [r for file in named_groups[name] for r in file.sweeps] for name in names}
-    # The sweeps of a file share a scale.
-    scales = cell.fit_scales and [i for i, source in enumerate(sources) for _ in source.sweeps]
-    sources += [Source(entry, _read(entry)) for entry in cell.predict]
+    sources = _training_sources(cell.train)
+    members: dict[str, list[Recording]] = {}
+    for source in sources:
+        members.setdefault(str(source.member), []).extend(source.sweeps)
+    files = [i for i, source in enumerate(sources) for _ in source.sweeps]
+    targets: list[Target] = []
+    for entry in cell.predict:
+        if "file" in entry:
+            sources.append(Source(entry, _read_file(entry)))
+            targets += sources[-1].sweeps
+        else:
+            protocol = read_protocol(str(entry["protocol"]), entry)
+            targets.append(replace(protocol, name=entry.get("name") or protocol.name))
     for key, named in ("fixed", cell.fixed), ("free", cell.free or ()), ("bounds", cell.bounds):
         for name in named:
             if not any(name in list(model.parameters) for model in models):
@@ -46,43 +61,55 @@ def fit_cell(cell: Cell, threads: int) -> tuple[list[Source], dict[str, Ensemble
     ensembles = {}
     with ThreadPoolExecutor(threads) as pool:
         for name, model in _by_name(models).items():
-            options: dict[str, Any] = {"seed": cell.seed, "starts": cell.starts}
-            options |= {"leak": cell.fit_leak, "scales": scales}
-            for key, table in ("fixed", cell.fixed), ("bounds", cell.bounds):
-                options[key] = {k: value for k, value in table.items() if k in model.parameters}
-            options["free"] = cell.free and [k for k in cell.free if k in model.parameters]
-            ensembles[name] = fit_ensemble(model, members, executor=pool, **options)
-    return sources, ensembles
-
-
-def targets_of(sources: list[Source]) -> dict[str, Any]:
-    """The protocols and recordings to predict, by their names."""
-    return _by_name([one for source in sources if source.member is None for one in source.sweeps])
+            own = model.parameters
+            ensembles[name] = fit_ensemble(
+                model,
+                members,
+                executor=pool,
+                seed=cell.seed,
+                starts=cell.starts,
+                leak=cell.fit_leak,
+                scales=files if cell.fit_scales else False,  # the sweeps of a file share a scale
+                fixed={k: value for k, value in cell.fixed.items() if k in own},
+                bounds={k: ends for k, ends in cell.bounds.items() if k in own},
+                free=None if cell.free is None else [k for k in cell.free if k in own],
+            )
+    return FittedCell(sources, _by_name(targets), ensembles)
 
 
 def raw_sweeps(sources: list[Source]) -> Iterator[RawSweep]:
     """Every recording beside its uncleaned form, for which a cleaned file is read again."""
     for source in sources:
-        if "file" not in source.entry:
-            continue
         has_leak = bool(source.entry.get("leak"))
         uncleaned = source.sweeps
         if has_leak or source.entry.get("mask_ms"):
             with redirected():
-                uncleaned = _read(source.entry | {"mask_ms": 0, "leak": False})
+                uncleaned = _read_file(source.entry | {"mask_ms": 0, "leak": False})
         for recording, raw in zip(source.sweeps, uncleaned, strict=True):
             yield RawSweep(recording, raw, has_leak)
 
 
-def _by_name(items: list) -> dict[str, Any]:
+def _training_sources(entries: list[Entry]) -> list[Source]:
+    """The files member by member. A member is a group, or else a file of its own."""
+    groups: dict[str | int, list[Source]] = {}
+    for i, entry in enumerate(entries):
+        groups.setdefault(entry.get("group", i), []).append(Source(entry, _read_file(entry)))
+    names = distinct(k if isinstance(k, str) else files[0].name for k, files in groups.items())
+    return [
+        source._replace(member=name)
+        for name, files in zip(names, groups.values(), strict=True)
+        for source in files
+    ]
+
+
+def _by_name(items: Sequence[_Named]) -> dict[str, _Named]:
     return dict(zip(distinct(item.name for item in items), items, strict=True))
 
 
-def _read(entry: dict[str, Any]) -> list[Any]:
-    """The sweeps of a file, or a lone protocol."""
-    options = {key: value for key, value in entry.items() if key != "group"}
-    if "file" in options:
-        return read_sweeps(options.pop("file"), **options)
-    name = options.pop("name", None)
-    protocol = load_protocol(options.pop("protocol"), **options)
-    return [replace(protocol, name=name or protocol.name)]
+def _read_file(entry: Entry) -> list[Recording]:
+    rest = entry.copy()
+    rest.pop("group", None)
+    path = rest.pop("file")
+    reversal = rest.pop("reversal")
+    options: ReadOptions = rest
+    return read_sweeps(path, reversal=reversal, **options)

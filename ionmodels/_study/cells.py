@@ -5,7 +5,7 @@ from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._base.parallel import completed, processes
 from .._base.warnings import Notice, redirected
@@ -14,6 +14,7 @@ from .errors import describe
 from .outputs import Outputs, make_outputs
 from .results import Results
 from .study_file import Cell, Mistaken
+from .summary import Summary
 
 _KILLED = "its process was killed each time, perhaps for lack of memory"
 
@@ -51,15 +52,17 @@ class CellResult:
 
 
 class Outcome(NamedTuple):
+    """A cell's result, with what the terminal and the index show of it."""
+
     result: CellResult
-    summary: Mapping[str, Any] = {}  # empty if the cell has no report from these inputs
+    summary: Summary = {}  # empty if the cell has no report from these inputs
     foremost: Sequence[Notice] = ()  # the warnings to issue
 
 
 def run_cells(
     cells: Mapping[Path, Cell | Mistaken], overwrite: bool, cores: int, executor: Executor | None
 ) -> Generator[Outcome]:
-    """In the order in which they finish."""
+    """Each cell's outcome, in the order in which they finish."""
     pending = []
     for folder, cell in cells.items():
         try:
@@ -74,16 +77,19 @@ def run_cells(
         except (OSError, ValueError, TypeError) as error:
             yield Outcome(CellResult(cell.name, folder, errors=(describe(error),)))
     count = max(min(cores, len(pending)), 1)
-    tasks = [{"cell": cell, "threads": 1 if executor else cores // count} for cell, _ in pending]
-    making = _there(tasks, executor) if executor else _here(tasks, count)
+    unfinished = [cell for cell, _ in pending]
+    making = _there(unfinished, executor) if executor else _here(unfinished, count, cores // count)
     with closing(making):
         for i, made in making:
             yield _written(made, *pending[i])
 
 
-def _here(tasks: list[dict[str, Any]], count: int) -> Generator[tuple[int, Outputs]]:
-    """A process that dies takes the pool with it, so the cells that it may have had run alone."""
-    waiting = dict(enumerate(tasks))
+def _here(cells: list[Cell], count: int, threads: int) -> Generator[tuple[int, Outputs]]:
+    """Run the cells on local processes.
+
+    One that dies takes the pool with it, so the cells that it may have had then run alone.
+    """
+    waiting = {i: {"cell": cell, "threads": threads} for i, cell in enumerate(cells)}
     while numbers := list(waiting):
         try:
             with processes(count) as pool:
@@ -95,7 +101,7 @@ def _here(tasks: list[dict[str, Any]], count: int) -> Generator[tuple[int, Outpu
                 yield number, _alone(waiting.pop(number), count)
 
 
-def _alone(task: dict[str, Any], count: int) -> Outputs:
+def _alone(task: dict[str, object], count: int) -> Outputs:
     try:
         with processes(count) as pool:
             return dict(completed(make_outputs, [task], pool))[0]
@@ -103,8 +109,12 @@ def _alone(task: dict[str, Any], count: int) -> Outputs:
         return Outputs(errors=[_KILLED])
 
 
-def _there(tasks: list[dict[str, Any]], executor: Executor) -> Generator[tuple[int, Outputs]]:
-    """Dask blames every task that a dying worker held, so any that it gives up runs again alone."""
+def _there(cells: list[Cell], executor: Executor) -> Generator[tuple[int, Outputs]]:
+    """Run the cells on the caller's executor.
+
+    Dask blames every task that a dying worker held, so any that it gives up runs again alone.
+    """
+    tasks = [{"cell": cell, "threads": 1} for cell in cells]
     blamed = []
     for number, made in completed(make_outputs, tasks, executor, _unless_killed):
         if made is None:
@@ -112,11 +122,11 @@ def _there(tasks: list[dict[str, Any]], executor: Executor) -> Generator[tuple[i
         else:
             yield number, made
     for number in blamed:
-        made = _unless_killed(executor.submit(make_outputs, **tasks[number]))
+        made = _unless_killed(executor.submit(make_outputs, cell=cells[number], threads=1))
         yield number, made or Outputs(errors=[_KILLED])
 
 
-def _unless_killed(future: Future) -> Outputs | None:
+def _unless_killed(future: Future[Outputs]) -> Outputs | None:
     # Dask is optional, so its error is known by name.
     return None if type(future.exception()).__name__ == "KilledWorker" else future.result()
 

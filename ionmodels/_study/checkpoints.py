@@ -10,7 +10,7 @@ from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 from .._base import Notice, issue
 from .._base.files import checksum, write_atomically
@@ -18,6 +18,7 @@ from .._base.parallel import completed
 from .._base.source import reading
 
 _SOURCES = ".py", ".toml", ".csv", ".html", ".css", ".js", ".mmt"
+_Result = TypeVar("_Result")
 
 
 def file_checksum(path: Path) -> str:
@@ -27,24 +28,29 @@ def file_checksum(path: Path) -> str:
 
 @cache
 def package_digest() -> str:
-    """Changes with the package's source and data, and with its numerical libraries."""
+    """A checksum of the package's source and data, and of its numerical libraries' versions."""
     files = sorted(p for p in Path(__file__).parents[1].rglob("*") if p.suffix in _SOURCES)
     libraries = [version(name) for name in ("numpy", "scipy", "numba", "pints")]
-    libraries += ["numbalsoda"] * bool(find_spec("numbalsoda"))
+    if find_spec("numbalsoda"):
+        libraries.append("numbalsoda")
     return checksum(json.dumps([[checksum(p.read_bytes()) for p in files], libraries]))
 
 
-def key(*inputs: Any) -> str:
+def key(*inputs: object) -> str:
     """A name for a result, from plain data that determine it."""
     return checksum(json.dumps([package_digest(), inputs]))
 
 
 class Runner(NamedTuple):
+    """Runs tasks on the executor, and keeps each one's result as a file in the folder."""
+
     executor: Executor | None
     folder: Path | None
     progress: bool
 
-    def run(self, function: Callable[..., Any], tasks: Sequence[dict], label: str) -> list:
+    def run(
+        self, function: Callable[..., _Result], tasks: Sequence[dict[str, object]], label: str
+    ) -> list[_Result]:
         """Results in the order of the tasks. Both must be plain data, fit for JSON."""
         from tqdm import tqdm
 

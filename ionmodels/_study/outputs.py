@@ -15,7 +15,7 @@ from .._ensemble import Drift, rank_models, storage
 from .._ensemble.pooling import corrected_data
 from .._fitting.result import Fit, exported
 from .._model import Recording
-from .cell_fits import Source, fit_cell, raw_sweeps, targets_of
+from .cell_fits import Source, fit_cell, raw_sweeps
 from .errors import describe
 from .report.answers import answers
 from .report.page import report
@@ -53,7 +53,7 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
     made = Outputs()
     try:
         with redirected(made.note):
-            sources, ensembles = fit_cell(cell, threads)
+            sources, targets, ensembles = fit_cell(cell, threads)
             found = Findings(
                 ensembles,
                 partial(raw_sweeps, sources),
@@ -63,7 +63,7 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
             )
             _add_members(made, found)
             _add_joint_fits(made, found)
-            _add_comparisons(made, found, targets_of(sources))
+            _add_comparisons(made, found, targets)
             _add_report(made, found, cell, sources)
     except Exception as error:
         return Outputs(errors=[describe(error)])

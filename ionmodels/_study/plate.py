@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
 import numpy as np
@@ -17,11 +17,14 @@ from .._base.files import checksum, csv_text, write_atomically
 from .cells import Outcome
 from .report.wording import counted, figure
 from .results import write_files
+from .summary import Estimate
 
 PAGE, _TABLE, _MANIFEST = "index.html", "cells.csv", ".ionmodels-index.json"
 
 
 class Entry:
+    """One cell, as the index shows it."""
+
     def __init__(self, outcome: Outcome) -> None:
         self.name, self.errors = outcome.result.name, outcome.result.errors
         self.folder, self.summary = outcome.result.folder.name, outcome.summary
@@ -35,11 +38,11 @@ class Entry:
         return f"{quote(self.folder)}/report.html"
 
     @property
-    def row(self) -> dict[str, Any]:
+    def row(self) -> dict[str, object]:
         return dict(self.summary.get("row", {}))
 
     @property
-    def parameters(self) -> dict[tuple[str, str], dict[str, Any]]:
+    def parameters(self) -> dict[tuple[str, str], Estimate]:
         return {(p["model"], p["parameter"]): p for p in self.summary.get("parameters", ())}
 
 
@@ -54,6 +57,8 @@ class Variation(NamedTuple):
 
 
 class Plate:
+    """The cells of a study, and what they show together."""
+
     def __init__(self, name: str, outcomes: Sequence[Outcome]) -> None:
         self.name, self.entries = name, list(map(Entry, outcomes))
         self.finished = [entry for entry in self.entries if not entry.errors]
@@ -85,13 +90,13 @@ class Plate:
             )
 
     def headings(self, keys: Sequence[tuple[str, str]]) -> list[str]:
-        """Of parameters, with their models if the cells do not agree on the best."""
+        """The parameters' headings, with their models if the cells do not agree on the best."""
         names = (" ".join(key[len(self.winners) < 2 :]) for key in keys)
         units = (self.variation[key].unit for key in keys)
         return [name + f" ({unit})" * bool(unit) for name, unit in zip(names, units, strict=True)]
 
     def write(self, folder: Path, overwrite: bool) -> None:
-        """Each run replaces the files that the last one wrote, unless they have been changed."""
+        """Write the page and the table, in place of the last run's unless those were changed."""
         page = display.render("index.html", plate=self, figure=figure, version=version("ionmodels"))
         files, listed, failures = {PAGE: page, _TABLE: self._table()}, {}, []
         with suppress(OSError, ValueError, LookupError, TypeError):
@@ -111,8 +116,13 @@ class Plate:
     def _table(self) -> str:
         rows = []
         for entry in self.entries:
-            row = {"cell": entry.name, "state": entry.state, "reason": "; ".join(entry.errors)}
-            row |= {"report": f"{entry.folder}/report.html" if entry.summary else ""} | entry.row
+            row: dict[str, object] = {
+                "cell": entry.name,
+                "state": entry.state,
+                "reason": "; ".join(entry.errors),
+                "report": f"{entry.folder}/report.html" if entry.summary else "",
+                **entry.row,
+            }
             loose = (
                 ".".join(key) for key, own in entry.parameters.items() if not own["identified"]
             )

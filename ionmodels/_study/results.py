@@ -5,23 +5,36 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 from .._base import Notice, issue
 from .._base.files import checksum, encoded, unused, write_atomically
 from .checkpoints import package_digest
+from .summary import Summary
 
 _MANIFEST, _VERSION = ".ionmodels.json", 1
 _ADVICE = "pass --overwrite (in Python, overwrite=True)"
 Files = Mapping[str, bytes | str]
 
 
+class _Manifest(TypedDict, total=False):
+    """What a folder notes of the run that filled it."""
+
+    version: int
+    key: str
+    package: str
+    summary: Summary | None
+    files: dict[str, str]  # the checksum of each
+    whole: bool
+
+
 class Results:
-    """The ``key`` names the inputs, the settings and the package."""
+    """One run's folder. The ``key`` names the inputs, the settings and the package."""
 
     def __init__(self, folder: Path, key: str, overwrite: bool) -> None:
         self.folder, self.key, self.overwrite = folder, key, overwrite
-        self._manifest, self._listed = {}, {}
+        self._manifest: _Manifest = {}
+        self._listed: dict[str, str] = {}
         if folder.exists() and not folder.is_dir():
             raise NotADirectoryError(f"{folder} is not a folder")
         if os.path.exists(path := folder / _MANIFEST):
@@ -47,12 +60,12 @@ class Results:
         return False
 
     @property
-    def summary(self) -> Any:
+    def summary(self) -> Summary | None:
         """What was noted beside the finished results."""
         return self._manifest.get("summary")
 
-    def write(self, files: Files, whole: bool = True, summary: Any = None) -> None:
-        """If the files are not ``whole``, or one cannot be written, the next run tries again."""
+    def write(self, files: Files, whole: bool = True, summary: Summary | None = None) -> None:
+        """Write the files. If they are not ``whole``, or one fails, the next run tries again."""
         if self.overwrite:
             for name in filter(self.is_intact, self._listed.keys() - files.keys()):
                 with suppress(OSError):
@@ -61,13 +74,18 @@ class Results:
             self._set_aside(files)
         _refuse_to_replace(self.folder, files, self.overwrite)
         listed = {name: checksum(content) for name, content in files.items()}
-        made_by = {"version": _VERSION, "key": self.key, "package": package_digest()}
-        made_by |= {"summary": summary}
+        manifest = _Manifest(
+            version=_VERSION,
+            key=self.key,
+            package=package_digest(),
+            summary=summary,
+            files=listed,
+            whole=whole,
+        )
         self.folder.mkdir(parents=True, exist_ok=True)
         self._listed = listed
         try:  # first, so that a run that is cut short leaves no file of unknown origin
-            manifest = json.dumps(made_by | {"files": listed, "whole": whole}, indent=1)
-            write_atomically(self.folder / _MANIFEST, manifest)
+            write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=1))
         except OSError as error:
             text = f"cannot note that {self.folder} is finished ({error.strerror})"
             issue([Notice(text, "folder")])

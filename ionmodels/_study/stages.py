@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import islice, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .._base import checks
 from .._solver import SOLVERS
-from .cases import NOISE, TRAINING, Chains, Record, Setting, finish_repeat, search_chain
+from .cases import NOISE, TRAINING, Chains, Setting, Validation, finish_repeat, search_chain
 from .checkpoints import Runner
 
 
@@ -21,14 +21,14 @@ class Options(NamedTuple):
 
 def run_cases(
     cases: Sequence[int], options: Options, runner: Runner
-) -> list[tuple[Setting, list[Chains], list[dict[str, list[Record]]]]]:
+) -> list[tuple[Setting, list[Chains], list[Validation]]]:
     """Each case's fits and validation, by repeat. They share each stage, so no worker idles."""
     settings, protocols = [_checked(case, options) for case in cases], list(options.protocols)
     repeats = checks.whole("repeats", options.repeats, least=1)
     title = f"Case{'s' * (len(cases) > 1)} {' and '.join('I' * s.case for s in settings)}"
     searched = range(repeats if options.literal else 1)
     # The longest tasks go first: those of Case II in the search, and of Case I after it.
-    tasks: list[dict[str, Any]] = [
+    tasks: list[dict[str, object]] = [
         {"setting": setting, "protocol": name, "repeat": i}
         for setting, i, name in product(settings[::-1], searched, protocols)
     ]

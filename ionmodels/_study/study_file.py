@@ -1,9 +1,8 @@
 """Study files: which models to fit to which recordings of which cells."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict, TypeVar, cast
 
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
@@ -11,8 +10,8 @@ from .._base.source import is_built_in, locate, reading
 from .._fitting.choices import checked_ends
 from .._io.instruments.axon.stimulus import stimulus_files
 from .._io.models.files import IMPORTED
-from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS
-from .._io.toml import check_keys, composed, read_toml
+from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS, ReadOptions
+from .._io.toml import TomlTable, check_keys, composed, read_toml
 from .._model import nernst
 
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
@@ -21,16 +20,38 @@ _READING += ["leak", "offset", *_CONDITIONS]
 FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
 _CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales"]
+_Item = TypeVar("_Item")
+
+
+class Conditions(TypedDict, total=False):
+    """A reversal potential, or what `nernst` needs to find it."""
+
+    reversal: float
+    outside: float
+    inside: float
+    celsius: float
+    valence: int
+
+
+class Entry(ReadOptions, total=False):
+    """An item of ``train`` or ``predict``, with all the options that apply to it.
+
+    One with no ``file`` is a lone ``protocol``. The readers check the options' values.
+    """
+
+    file: str
+    group: str
+    reversal: float
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Plain data, with absolute paths. Each entry holds all the options that apply to it."""
+    """One cell of a study, as plain data with absolute paths."""
 
     name: str
     models: list[tuple[str, str | None]]  # each with the current to import
-    train: list[dict[str, Any]]
-    predict: list[dict[str, Any]]
+    train: list[Entry]
+    predict: list[Entry]
     fixed: dict[str, float]
     free: list[str] | None
     bounds: dict[str, tuple[float, float]]
@@ -42,12 +63,15 @@ class Cell:
     folder: Path  # of the study file
 
     def sources(self) -> list[Path]:
-        files = [
-            locate(source["file"] if isinstance(source, dict) else source, kind)
-            for entry in self.train + self.predict
-            for key, kind in FILES.items()
-            if (source := entry.get(key))
-        ]
+        """Every file that the cell's results depend on."""
+        files = []
+        for entry in self.train + self.predict:
+            for key, kind in FILES.items():
+                source = entry.get(key)
+                if isinstance(source, dict):
+                    files.append(locate(source["file"], kind))
+                elif isinstance(source, str):
+                    files.append(locate(source, kind))
         stimuli = [stimulus for file in files for stimulus in stimulus_files(file)]
         return [*(locate(model, "model") for model, _ in self.models), *files, *stimuli]
 
@@ -89,40 +113,45 @@ def read_study(source: FilePath) -> Plan:
         return Plan(title, cells)
 
 
-def resolve_conditions(options: Mapping[str, Any], is_needed: bool = True) -> dict[str, Any]:
-    """The options with a reversal potential, in place of any concentrations."""
-    options = {name: value for name, value in options.items() if value is not None}
-    given = {name: options[name] for name in _CONDITIONS if name in options}
-    if not (given or is_needed):
-        return options
-    if given.keys() | {"valence"} == set(_CONDITIONS[1:]):
-        given = {"reversal": nernst(**given)}
-    if list(given) != ["reversal"]:
+def reversal_of(given: Conditions) -> float:
+    """The reversal potential in mV, as it is given or from the concentrations."""
+    names = [name for name in _CONDITIONS if name in given]
+    if names == ["reversal"]:
+        return given["reversal"]
+    if {*names, "valence"} != set(_CONDITIONS[1:]):
         raise ValueError(
             "give either reversal, or all of outside, inside and celsius (and perhaps valence)"
         )
-    return {name: value for name, value in options.items() if name not in _CONDITIONS} | given
+    return nernst(
+        outside=given["outside"],
+        inside=given["inside"],
+        celsius=given["celsius"],
+        valence=given.get("valence", 1),
+    )
 
 
-def _inherit(outer: Mapping[str, Any], inner: Mapping[str, Any]) -> dict[str, Any]:
-    """The inner table's keys win, also over another way of saying the same."""
+def _inherit(outer: TomlTable, inner: TomlTable) -> TomlTable:
+    """Both tables' keys. The inner one's win, also over another way of saying the same."""
     replaced = []
     for one, other in (["model"], ["models"]), (_CONDITIONS[:1], _CONDITIONS[1:]):
-        replaced += other * bool(inner.keys() & one) + one * bool(inner.keys() & other)
-    return {name: value for name, value in outer.items() if name not in replaced} | dict(inner)
+        if inner.keys() & one:
+            replaced += other
+        if inner.keys() & other:
+            replaced += one
+    return {name: value for name, value in outer.items() if name not in replaced} | inner
 
 
-def _listed_cell(table: Any, study: dict[str, Any], folder: Path) -> Cell | Mistaken:
+def _listed_cell(table: object, study: TomlTable, folder: Path) -> Cell | Mistaken:
     try:
-        check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
-        return _cell(_inherit(study, table), folder)
+        own = check_keys(table, "a cell", ["name"], [*_CELL, *_READING])
+        return _cell(_inherit(study, own), folder)
     except (ValueError, TypeError) as error:
         if not (isinstance(table, dict) and isinstance(table.get("name"), str)):
             raise
         return Mistaken(composed(table["name"]), error)
 
 
-def _cell(table: dict[str, Any], folder: Path) -> Cell:
+def _cell(table: TomlTable, folder: Path) -> Cell:
     checks.instance("a cell's name", table["name"], str)
     if ("model" in table) == ("models" in table):
         raise ValueError('give either model = "beattie" or models = ["beattie", "wang"]')
@@ -150,8 +179,8 @@ def _cell(table: dict[str, Any], folder: Path) -> Cell:
     )
 
 
-def _model(model: Any, current: Any, folder: Path) -> tuple[str, str | None]:
-    """A shared current is only for the files that can have several."""
+def _model(model: object, current: str | None, folder: Path) -> tuple[str, str | None]:
+    """A model's source and its current. A shared current is only for files that have several."""
     if isinstance(model, dict):
         check_keys(model, "a model", ["file"], ["current"])
         return _resolve(model["file"], "model", folder), model.get("current", current)
@@ -159,39 +188,43 @@ def _model(model: Any, current: Any, folder: Path) -> tuple[str, str | None]:
     return source, current if Path(source).suffix.lower() in IMPORTED else None
 
 
-def _entry(entry: Any, role: str, shared: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _entry(item: object, role: str, shared: TomlTable, folder: Path) -> Entry:
     needed, other = ("file", "group") if role == "train" else ("protocol", "file")
-    entry = {needed: entry} if isinstance(entry, str) else entry
-    required = [] if isinstance(entry, dict) and "file" in entry else [needed]
+    item = {needed: item} if isinstance(item, str) else item
+    required = [] if isinstance(item, dict) and "file" in item else [needed]
     allowed = ["file", "protocol", "name", other, *_READING]
-    check_keys(entry, f"an entry of {role}", required, allowed)
+    entry = check_keys(item, f"an entry of {role}", required, allowed)
     for name in entry.keys() & {"name", "group"}:
         checks.instance(name, entry[name], str)
         entry = entry | {name: composed(entry[name])}
     if "file" in entry:
-        entry = resolve_conditions(_inherit(shared, entry))
+        entry = _inherit(shared, entry)
+        reversal = reversal_of(cast(Conditions, entry))
+        entry = {name: value for name, value in entry.items() if name not in _CONDITIONS}
+        entry["reversal"] = reversal
     elif isinstance(entry["protocol"], dict):
         raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
     else:  # the shared options describe the recordings, so a bare protocol takes only its own
         check_keys(
             entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS]
         )
-    paths: dict[str, Any] = {}
+    paths: TomlTable = {}
     for key in (key for key in FILES if key in entry):
         if isinstance(table := entry[key], dict) and key != "file":
             check_keys(table, f"a {key}", ["file"], FILE_OPTIONS)
             paths[key] = table | {"file": _resolve(table["file"], key, folder)}
         else:
             paths[key] = _resolve(entry[key], key, folder)
-    return dict(entry | paths)
+    return cast(Entry, entry | paths)  # its keys are checked above
 
 
-def _resolve(source: Any, kind: str, folder: Path) -> str:
+def _resolve(source: object, kind: str, folder: Path) -> str:
     checks.instance(kind, source, str)
-    return str(source if is_built_in(source, kind) else folder / Path(source).expanduser())
+    name = str(source)
+    return name if is_built_in(name, kind) else str(folder / Path(name).expanduser())
 
 
-def _filled_list(name: str, value: Any) -> list:
+def _filled_list(name: str, value: list[_Item] | None) -> list[_Item]:
     if not isinstance(value, list) or not value:
         raise ValueError(f"{name} must be a list with at least one item")
     return value

@@ -45,7 +45,7 @@ class Summary(TypedDict, total=False):
     """What is kept of a cell's report, as JSON. It is empty if there is no report."""
 
     answers: list[str]
-    warnings: Sequence[Notice]  # which are plain text once they have been saved
+    warnings: list[Notice]  # which are plain text once they have been saved
     row: Row
     parameters: list[Estimate]
 

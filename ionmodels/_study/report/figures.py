@@ -1,7 +1,7 @@
-"""A report's figures, as plain data for ``plots.js``. Each method returns its figure's number."""
+"""A report's figures, as plain data for ``plots.js``."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, NotRequired, TypedDict, Unpack
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..._fitting import Fit
 from ..._fitting.result import fitted_currents
 from ..._model import Protocol, Recording
 from ..._model.protocol import corners
-from .series import Series
+from .series import Packed, Series
 
 _DATA, _MASKED, _BAND, _SPREAD = "#a6a6a6", "#D55E00", "#cdbfe8", "#F0E442"
 _DARK, _LIGHT = np.array([20, 30, 90]), np.array([60, 190, 150])  # the first and the last sweep
@@ -26,15 +26,51 @@ _TITLES = {
 }
 
 
+class _Style(TypedDict, total=False):
+    dots: bool
+    lower: int  # the series down to which the line is shaded
+    dash: int
+
+
+class _Line(_Style):
+    series: int
+    colour: str
+    name: str
+
+
+class _Panel(TypedDict):
+    label: str
+    height: float
+    lines: list[_Line]
+    log: NotRequired[bool]
+
+
+class _Figure(TypedDict):
+    across: str
+    span: list[float]
+    panels: list[_Panel]
+    zoom: NotRequired[bool]
+    mark: NotRequired[float]  # the time of a dashed line
+
+
+class _Plots(TypedDict):
+    figures: list[_Figure]
+    series: list[Packed]
+
+
 class Curves(NamedTuple):
+    """The drawn gating curves of one model."""
+
     figures: dict[str, int]  # by their titles
     halves: dict[str, list[float | None]]  # for each steady-state curve, each member's in mV
     conventions: set[str]
 
 
 class Figures:
+    """The figures of one report. A method that adds one returns its number."""
+
     def __init__(self) -> None:
-        self._series, self._figures = Series(), list[dict[str, Any]]()
+        self._series, self._figures = Series(), list[_Figure]()
         self._voltages: dict[Protocol, int] = {}
         self._currents: dict[Recording, int] = {}
 
@@ -61,7 +97,7 @@ class Figures:
     def bands(self, prediction: Prediction) -> int:
         spread, band = prediction.bands["spread"], prediction.band
 
-        def curve(values: Any) -> int:
+        def curve(values: Array) -> int:
             return self._series.curve(band.times, values)
 
         data = [_line(self._current(prediction.data), _DATA, "data")] if prediction.data else []
@@ -93,7 +129,7 @@ class Figures:
                 figures[title] = self._against_voltage(gating.voltages, chosen, label)
         return Curves(figures, _halves(gating), gating.conventions)
 
-    def packed(self) -> dict[str, Any]:
+    def packed(self) -> _Plots:
         return {"figures": self._figures, "series": self._series.packed()}
 
     def _current(self, recording: Recording) -> int:
@@ -102,18 +138,22 @@ class Figures:
         return self._currents[recording]
 
     def _against_voltage(self, voltages: Array, members: dict[str, list[Curve]], label: str) -> int:
-        """Each member has a colour, and each gate a kind of dash."""
+        """A figure against voltage, with a colour for each member and a dash for each gate."""
         lines, is_log = [], label == _TAU
         for (name, own), colour in zip(members.items(), colours(list(members)), strict=True):
             gates = list(dict.fromkeys(curve.gate for curve in own))
             for _, gate, values in own:
                 series = self._series.curve(voltages, np.log10(values) if is_log else values)
                 lines.append(_line(series, colour, name, dash=gates.index(gate)))
-        panel = _panel(lines, label, 0.9) | {"log": is_log}
-        return self._add("voltage (mV)", voltages[[0, -1]], [panel])
+        panel = _panel(lines, label, 0.9)
+        panel["log"] = is_log
+        span = [float(voltages[0]), float(voltages[-1])]
+        return self._add({"across": "voltage (mV)", "span": span, "panels": [panel]})
 
-    def _timed(self, protocols: Sequence[Protocol], *panels: dict, **more: Any) -> int:
-        """The voltage goes above the other panels."""
+    def _timed(
+        self, protocols: Sequence[Protocol], *panels: _Panel, mark: float | None = None
+    ) -> int:
+        """A figure against time, with the voltage above the other panels."""
         for protocol in protocols:
             if protocol not in self._voltages:
                 times, voltages = corners(protocol)
@@ -121,18 +161,19 @@ class Figures:
                 self._voltages[protocol] = self._series.curve(times[is_new], voltages[is_new])
         shades = zip(protocols, _shades(len(protocols)), strict=True)
         voltage = _panel([_line(self._voltages[p], c, "") for p, c in shades], "voltage (mV)", 0.5)
-        span = 0, max(protocol.duration for protocol in protocols)
-        return self._add("time (ms)", span, [voltage, *panels], zoom=True, **more)
+        span = [0.0, float(max(protocol.duration for protocol in protocols))]
+        figure = _Figure(across="time (ms)", span=span, panels=[voltage, *panels], zoom=True)
+        if mark is not None:
+            figure["mark"] = mark
+        return self._add(figure)
 
-    def _add(self, across: str, span: Iterable[float], panels: list[dict], **more: Any) -> int:
-        self._figures.append(
-            {"across": across, "span": [*map(float, span)], "panels": panels} | more
-        )
+    def _add(self, figure: _Figure) -> int:
+        self._figures.append(figure)
         return len(self._figures) - 1
 
 
 def colours(names: Sequence[str]) -> list[str]:
-    """The members' own, or if the palette has too few, hues around the circle."""
+    """The members' own colours, or if the palette has too few, hues around the circle."""
     own = plots.colours(names)
     hues = [f"hsl({360 * i // len(names)} 75% {32 + 18 * (i % 2)}%)" for i in range(len(names))]
     return own if len(set(own)) == len(own) else hues
@@ -149,11 +190,11 @@ def _halves(gating: GatingCurves) -> dict[str, list[float | None]]:
     return columns
 
 
-def _line(series: int, colour: str, name: str, **style: Any) -> dict[str, Any]:
-    return {"series": series, "colour": colour, "name": name} | style
+def _line(series: int, colour: str, name: str, **style: Unpack[_Style]) -> _Line:
+    return {"series": series, "colour": colour, "name": name, **style}
 
 
-def _panel(lines: list[dict], label: str = "current (nA)", height: float = 1.0) -> dict[str, Any]:
+def _panel(lines: list[_Line], label: str = "current (nA)", height: float = 1.0) -> _Panel:
     return {"label": label, "height": height, "lines": lines}
 
 

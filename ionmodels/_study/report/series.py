@@ -6,7 +6,7 @@ stretch, so that no peak is lost.
 
 import math
 import string
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -17,6 +17,19 @@ _MOST_POINTS = [2**n for n in (20, 17, 15, 13, 11, 10)]  # in a series, tried in
 _DIGITS = np.frombuffer((string.ascii_letters + string.digits + "+/").encode(), np.uint8)
 _FINEST, _SMOOTH = 1e-5, 1e-4  # of a series' range: its rounding, and a curve's tolerance
 _TICK = 1e-3  # ms or mV; uneven positions are rounded to about this
+
+
+class Packed(TypedDict, total=False):
+    """A series as ``series.js`` takes it: a ``difference`` of two others, or else the rest."""
+
+    difference: list[int]
+    length: int
+    origin: list[float]
+    unit: list[float]
+    x: str
+    y: str
+    thinned: bool
+    gap: float
 
 
 class _Line(NamedTuple):
@@ -31,7 +44,7 @@ class _Difference(NamedTuple):
 
 
 class Series:
-    """Each method returns the number by which a figure refers to what it added."""
+    """The lines of all figures. A method that adds one returns its number."""
 
     def __init__(self) -> None:
         self._items: list[_Line | _Difference] = []
@@ -47,7 +60,7 @@ class Series:
     def difference(self, samples: int, curve: int) -> int:
         return self._add(_Difference(samples, curve))
 
-    def packed(self) -> list[dict[str, Any]]:
+    def packed(self) -> list[Packed]:
         for most in _MOST_POINTS:
             found, room = [], BUDGET
             for item in self._items:
@@ -63,11 +76,11 @@ class Series:
         self._items.append(item)
         return len(self._items) - 1
 
-    def _pack(self, item: _Line | _Difference, most: int) -> dict[str, Any]:
+    def _pack(self, item: _Line | _Difference, most: int) -> Packed:
         if isinstance(item, _Line):
             return _packed(item, most)
-        parts: list[Any] = [self._items[number] for number in item]
-        samples, curve = parts
+        samples, curve = (self._items[number] for number in item)
+        assert isinstance(samples, _Line) and isinstance(curve, _Line)
         if max(len(samples.x), len(curve.x)) <= most:
             return {"difference": list(item)}
         # Its peaks are not those of its parts, so the browser cannot find them from what is kept.
@@ -93,7 +106,7 @@ def _bends(x: Array, y: Array, tolerance: float) -> Array:
     return kept
 
 
-def _packed(line: _Line, most: int) -> dict[str, Any]:
+def _packed(line: _Line, most: int) -> Packed:
     x, y, is_noisy = line
     gaps = np.diff(x)
     usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
@@ -106,6 +119,7 @@ def _packed(line: _Line, most: int) -> dict[str, Any]:
     ticks = np.rint((x[kept] - x[0]) / tick).astype(np.int64)
     divisor = int(np.gcd.reduce(ticks)) or 1
     levels = np.rint((y[kept] - low) / step).astype(np.int64)
+    shows_gaps = is_noisy and not is_thinned and gaps.min(initial=usual) > usual / 2
     return {
         "length": len(ticks),
         "origin": [float(x[0]), low],
@@ -113,21 +127,22 @@ def _packed(line: _Line, most: int) -> dict[str, Any]:
         "x": _text(_runs(np.diff(ticks // divisor, prepend=0))),
         "y": _text(np.diff(levels, prepend=0)),
         "thinned": is_thinned,
-        "gap": 1.5 * usual
-        if is_noisy and not is_thinned and gaps.min(initial=usual) > usual / 2
-        else 0,
+        "gap": 1.5 * usual if shows_gaps else 0,
     }
 
 
 def _runs(numbers: Array) -> Array:
-    """With -n in place of n repeats of the number before."""
+    """The numbers, with -n in place of n repeats of the number before."""
     firsts = np.flatnonzero(np.diff(numbers, prepend=-1))
     pairs = np.c_[numbers[firsts], 1 - np.diff(firsts, append=len(numbers))]
     return np.asarray(pairs[np.c_[np.ones(len(pairs), bool), pairs[:, 1] < 0]])
 
 
 def _text(numbers: Array) -> str:
-    """Five bits in each character, lowest first, and a sixth if more follow. Bit 0 is the sign."""
+    """Whole numbers as text.
+
+    Each character has five bits, lowest first, and a sixth if more follow. Bit 0 is the sign.
+    """
     unsigned = (numbers << 1) ^ (numbers >> 63)
     lengths = np.searchsorted(32 ** np.arange(1, 13, dtype=np.int64), unsigned, side="right") + 1
     places = np.arange(lengths.sum()) - np.repeat(lengths.cumsum() - lengths, lengths)

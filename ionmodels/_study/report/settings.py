@@ -7,7 +7,6 @@ import re
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from ..._base.source import DATA
 from ..checkpoints import file_checksum, package_digest
@@ -24,13 +23,13 @@ def study_text(cell: Cell) -> str:
         else _relative(source, cell)
         for source, current in cell.models
     ]
-    table: dict[str, Any] = {"version": 1, "name": cell.name, "models": models}
+    table: dict[str, object] = {"version": 1, "name": cell.name, "models": models}
     for name in "seed", "starts", "coverage", "fit_leak", "fit_scales", "fixed", "free", "bounds":
         table[name] = getattr(cell, name)
     lines = [f"{name} = {_toml(value)}" for name, value in table.items() if value not in (None, {})]
     for role, entries in ("train", cell.train), ("predict", cell.predict):
         for entry in entries:
-            own = {k: _relative(entry[k], cell) for k in FILES if k in entry}
+            own = {k: _relative_source(entry.get(k), cell) for k in FILES if k in entry}
             own |= {k: value for k, value in entry.items() if k not in own}
             lines += ["", f"[[{role}]]", *(f"{k} = {_toml(value)}" for k, value in own.items())]
     return "\n".join(lines) + "\n"
@@ -52,17 +51,24 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in _LIBRARIES} | system | {"code": package_digest()[:16]}
 
 
-def _relative(source: Any, cell: Cell) -> Any:
-    """A path as the study file gave it, so that the report does not name the user's folders."""
+def _relative_source(source: object, cell: Cell) -> object:
+    """A path, or a table with a ``file``, with that path made relative."""
     if isinstance(source, dict):
         return source | {"file": _relative(source["file"], cell)}
+    return _relative(str(source), cell)
+
+
+def _relative(source: str, cell: Cell) -> str:
+    """A path as the study file gave it, so that the report does not name the user's folders."""
     if not (os.path.isabs(source) and Path(source).is_relative_to(cell.folder)):
         return source
     inside = Path(source).relative_to(cell.folder)
-    return "./" * (not inside.suffix) + inside.as_posix()  # else it could name a built-in
+    if not inside.suffix:  # it could be taken for the name of a built-in
+        return f"./{inside.as_posix()}"
+    return inside.as_posix()
 
 
-def _toml(value: Any) -> str:
+def _toml(value: object) -> str:
     if isinstance(value, dict):
         keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
         pairs = zip(keys, map(_toml, value.values()), strict=True)
