@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from distributed import Client
 
-_TIMEOUT, _POLL = 15, 1.0  # s
+_TIMEOUT = 15  # s
+_POLL = 1.0  # s
 _AGAIN = "the same command continues from what has finished"
 
 

@@ -92,10 +92,13 @@ def ensemble(
     def announce(cell: CellResult) -> None:
         for reason in cell.errors:
             say(f"error: {cell.name}: {reason}")
-        if not cell.errors:
-            for line in cell.answers if len(plan.cells) == 1 else ():
+        if cell.errors:
+            return
+        if len(plan.cells) == 1:
+            for line in cell.answers:
                 _tell(line)
-            _tell(f"{cell.name}: {'already finished, ' * cell.reused}see {cell.report}")
+        state = "already finished, " if cell.reused else ""
+        _tell(f"{cell.name}: {state}see {cell.report}")
 
     def sum_up(plate: Plate) -> None:
         for line in *plate.sentences(), f"{plan.name}: see {out / PAGE}":

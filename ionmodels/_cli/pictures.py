@@ -19,7 +19,9 @@ def fit_picture(fit: Fit, files: Sequence[Sequence[Recording]], kind: str) -> by
     """For the sweeps of each file: the voltage, the fit over the data, and the residual."""
     fitted, panels = dict(fitted_currents(fit)), []
     for sweeps in files:
-        title = sweeps[0].name + f" and {len(sweeps) - 1} more" * (len(sweeps) > 1)
+        title = sweeps[0].name
+        if len(sweeps) > 1:
+            title += f" and {len(sweeps) - 1} more"
         data, curves = (
             [(r.times, r.current) for r in sweeps],
             [(r.times, fitted[r]) for r in sweeps],
@@ -39,7 +41,7 @@ def picture(
     grey: str = "The measured voltage is grey.",
     most: int = _MOST_PANELS,
 ) -> bytes:
-    """A panel with no title shares its time with the one above."""
+    """An image of panels, one above another. One with no title shares the time of the last."""
     from matplotlib import colormaps
     from matplotlib.figure import Figure
 
@@ -58,12 +60,16 @@ def picture(
         ax.set_title(plain(panel.title, families), loc="left", size="medium", family=families)
         ax.set_ylabel(plain(panel.up, families), family=families)
         is_last = i + 1 == len(panels) or bool(panels[i + 1].title)
-        ax.set_xlabel(panel.across * is_last)
+        ax.set_xlabel(panel.across if is_last else "")
         if not panel.title:
             ax.sharex(axes[i - 1])
-    notes = ["Sweeps run from dark to light."] * any(len(p.curves) > 1 for p in panels)
-    notes += [grey] * any(p.measured for p in panels)
-    notes += [f"{len(every) - len(panels)} more panels are left out."] * (len(every) > len(panels))
+    notes = []
+    if any(len(panel.curves) > 1 for panel in panels):
+        notes.append("Sweeps run from dark to light.")
+    if any(panel.measured for panel in panels):
+        notes.append(grey)
+    if len(every) > len(panels):
+        notes.append(f"{len(every) - len(panels)} more panels are left out.")
     figure.supxlabel(" ".join(notes), size="small")
     image = io.BytesIO()
     undated = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -72,7 +78,7 @@ def picture(
 
 
 def _with_gaps(times: Array, values: Array) -> tuple[Array, Array]:
-    """A line breaks where samples are missing. A voltage's corners are no samples, and repeat."""
+    """A curve with NaN where samples are missing. A voltage's corners repeat, and get none."""
     steps = np.diff(times)
     if not len(steps) or steps.min() <= 0:
         return times, values

@@ -28,7 +28,8 @@ from .tables.segments import segment_columns
 from .tables.sweeps import Sweep
 from .tables.workbook import sheet_names
 
-_LISTED_SEGMENTS, _WAVEFORM = 12, 100  # counts of segments
+_LISTED_SEGMENTS = 12
+_WAVEFORM = 100  # segments, beyond which short ones are taken for samples
 _NOT_SIGNALS = "note", "index", "sweep", "skip"
 
 
@@ -96,7 +97,9 @@ def _add_contents(found: Inspection, options: ReadOptions) -> None:
     firsts = [columns[0] for columns in groups.values()]
     are_named = bool(firsts and firsts[0].channel)
     shown, drawn = firsts if are_named else table.columns, len(found.panels)
-    names = [f"{i}: " * are_named + _described(column, table) for i, column in enumerate(shown)]
+    names = [_described(column, table) for column in shown]
+    if are_named:
+        names = [f"{i}: {name}" for i, name in enumerate(names)]
     found.say("format", contents.format)
     found.say("channels" if are_named else "columns", abridged(names))
     if len(groups) > 1 and not are_named:
@@ -177,7 +180,8 @@ def _add_channel(
     asked = options.get("sweep")
     numbers = np.ravel(range(len(recordings)) if asked is None else asked).tolist()
     if options.get("join_sweeps") and len(sweeps) > 1:
-        numbers, sweeps = [0], []  # no sweep's measured voltage goes with the whole
+        numbers = [0]
+        sweeps = []  # no sweep's measured voltage goes with the whole
     read = dict(zip(numbers, recordings, strict=True))
     _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:
@@ -194,7 +198,8 @@ def _source(sweep: Sweep) -> str:
     columns = [*sweep.voltages, *filter(None, [sweep.measured])]
     names = [repr(column.channel or column.label) for column in columns]
     names = [f"the command {sweep.output!r}", *names] if sweep.output else names or ["none"]
-    return names[0] + f"; the file also has {', '.join(names[1:])}" * (len(names) > 1)
+    used, *others = names
+    return f"{used}; the file also has {', '.join(others)}" if others else used
 
 
 def _measured(
@@ -224,17 +229,22 @@ def _add_protocol(found: Inspection, options: ReadOptions) -> None:
 
 
 def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
-    """Those of the first sweep, and of the last that differs from it."""
+    """List the segments of the first sweep, and of the last that differs from it."""
     holdings = [protocol.holding for protocol in protocols.values()]
     found.say("holding", f"{_span(min(holdings), max(holdings))} mV")
     first = next(iter(protocols))
     different = [number for number, protocol in protocols.items() if protocol != protocols[first]]
     for number in [first, *different[-1:]]:
         protocol, count = protocols[number], len(protocols[number].segments)
-        which = f" in sweep {number}" if different else " in every sweep" * (len(protocols) > 1)
-        kind = ", a sampled waveform" * bool(count > _WAVEFORM and protocol.duration < 5 * count)
+        which = ""
+        if different:
+            which = f" in sweep {number}"
+        elif len(protocols) > 1:
+            which = " in every sweep"
+        is_sampled = count > _WAVEFORM and protocol.duration < 5 * count
+        kind = ", a sampled waveform" if is_sampled else ""
         found.say("segments", f"{count:,}{which}, at {_span(*protocol.voltage_range)} mV{kind}")
-        rows = protocol.segments[: 0 if kind else _LISTED_SEGMENTS]
+        rows = protocol.segments[: 0 if is_sampled else _LISTED_SEGMENTS]
         for at, (duration, start, end) in zip(protocol.edges, rows, strict=False):
             level = f"at {start:.5g}" if start == end else f"ramp from {start:.5g} to {end:.5g}"
             found.say("", f"{at:>9.7g} ms: {duration:.7g} ms {level} mV")
@@ -243,12 +253,12 @@ def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
 
 
 def _span(low: float, high: float, style: str = ".5g") -> str:
-    return f"{low:{style}}" + f" to {high:{style}}" * bool(high != low)
+    return f"{low:{style}}" if high == low else f"{low:{style}} to {high:{style}}"
 
 
 def _interval(times: Array) -> str:
     if not len(gaps := np.diff(times)):
         return "none, with one sample"
     usual = float(np.median(gaps))
-    has_gaps = bool(np.ptp(gaps) > usual / 100)
-    return f"{usual:.6g} ms ({1 / usual:.6g} kHz)" + ", with gaps" * has_gaps
+    text = f"{usual:.6g} ms ({1 / usual:.6g} kHz)"
+    return f"{text}, with gaps" if np.ptp(gaps) > usual / 100 else text

@@ -82,7 +82,7 @@ def shifted(protocol: Protocol, junction: float) -> Protocol:
 def file_and_options(
     name: str, source: FilePath | SecondFile, shared: Options
 ) -> tuple[FilePath, Options]:
-    """A second file is a path, or a table of its ``file`` and options of its own."""
+    """The path and the options of a second file, given as a path or as a table."""
     if not isinstance(source, Mapping):
         return source, shared
     check_keys(dict(source), name, ["file"], FILE_OPTIONS)
@@ -105,7 +105,7 @@ class ProtocolFile:
                 self.contents = read_contents(self.path, options.sheet)
 
     def protocol(self, number: int | None = None) -> tuple[Protocol, list[str]]:
-        """With its warnings. ``number`` is the sweep, unless the options name one."""
+        """A protocol and its warnings. ``number`` is the sweep, unless the options name one."""
         options, found, remarks = self.options, self.contents, list(self.remarks)
         with naming(self.path):
             holding = None if options.holding is None else checks.finite("holding", options.holding)

@@ -24,7 +24,8 @@ VARIANTS: dict[int, tuple[float | str, ...]] = {1: LAMBDAS, 2: _MODELS}
 VARIANT_NAMES = {1: "lambda", 2: "model"}
 _TRUTH = {1: "beattie", 2: "wang"}
 _PILOT_STARTS = 6  # at each λ but 1: the neighbour's optimum, and five random ones
-_STARTS, _LITERAL_WARM_STARTS = 25, 5  # the paper's own counts
+_STARTS = 25  # the paper's own count
+_LITERAL_WARM_STARTS = 5  # and its count at each λ but 1
 
 _model, _protocol = cache(load_model), cache(load_protocol)
 Record = dict[str, Any]  # a fit, as `to_record` gives it

@@ -68,8 +68,8 @@ class Plate:
 
     def sentences(self) -> Iterator[str]:
         states = Counter(entry.state for entry in self.entries)
-        warned = f", {states['warned']} of them with warnings" * bool(states["warned"])
-        failed = f", and {states['failed']} failed" * bool(states["failed"])
+        warned = f", {states['warned']} of them with warnings" if states["warned"] else ""
+        failed = f", and {states['failed']} failed" if states["failed"] else ""
         cells = counted(len(self.entries), "cell")
         yield f"{len(self.finished)} of {cells} finished{warned}{failed}."
         if not self.finished:
@@ -91,9 +91,12 @@ class Plate:
 
     def headings(self, keys: Sequence[tuple[str, str]]) -> list[str]:
         """The parameters' headings, with their models if the cells do not agree on the best."""
-        names = (" ".join(key[len(self.winners) < 2 :]) for key in keys)
-        units = (self.variation[key].unit for key in keys)
-        return [name + f" ({unit})" * bool(unit) for name, unit in zip(names, units, strict=True)]
+        headings = []
+        for model, parameter in keys:
+            name = f"{model} {parameter}" if len(self.winners) > 1 else parameter
+            unit = self.variation[model, parameter].unit
+            headings.append(f"{name} ({unit})" if unit else name)
+        return headings
 
     def write(self, folder: Path, overwrite: bool) -> None:
         """Write the page and the table, in place of the last run's unless those were changed."""

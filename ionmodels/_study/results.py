@@ -129,7 +129,9 @@ def write_files(folder: Path, files: Files, overwrite: bool) -> None:
             failed.setdefault(error.strerror or str(error), []).append(name)
     if failed:
         causes = "; ".join(f"{', '.join(names)} ({reason})" for reason, names in failed.items())
-        rest = "; the other files are written" * (sum(map(len, failed.values())) < len(files))
+        rest = (
+            "; the other files are written" if sum(map(len, failed.values())) < len(files) else ""
+        )
         raise OSError(f"in {folder}, cannot write {causes}{rest}")
 
 

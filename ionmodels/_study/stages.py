@@ -25,7 +25,8 @@ def run_cases(
     """Each case's fits and validation, by repeat. They share each stage, so no worker idles."""
     settings, protocols = [_checked(case, options) for case in cases], list(options.protocols)
     repeats = checks.whole("repeats", options.repeats, least=1)
-    title = f"Case{'s' * (len(cases) > 1)} {' and '.join('I' * s.case for s in settings)}"
+    numerals = " and ".join("I" * setting.case for setting in settings)
+    title = f"Cases {numerals}" if len(cases) > 1 else f"Case {numerals}"
     searched = range(repeats if options.literal else 1)
     # The longest tasks go first: those of Case II in the search, and of Case I after it.
     tasks: list[dict[str, object]] = [

@@ -15,7 +15,7 @@ from ..._base import Array, checks
 from ..._base.libraries import using_myokit
 from ..._base.source import foreign, read_description
 from ..._model import Protocol
-from ..tables.columns import Column, Table
+from ..tables.columns import Column, Table, first_row
 from ..tables.contents import Contents
 from ..tables.units import UNITS, unit_named
 
@@ -89,7 +89,7 @@ def _myokit_steps(events: Sequence[ProtocolEvent]) -> tuple[Array, Array]:
     lengths = np.array([event.duration() for event in events], float)[which]
     gaps = starts.copy()
     gaps[1:] -= starts[:-1] + lengths[:-1]
-    for i in np.flatnonzero(gaps < -1e-7)[:1]:
+    if (i := first_row(gaps < -1e-7)) is not None:
         raise ValueError(f"two events overlap at time {starts[i]:g}")
     pauses = np.flatnonzero(gaps > 1e-7)
     checks.within_limit("segments", len(starts) + len(pauses), checks.MAX_SEGMENTS)

@@ -35,4 +35,4 @@ def read_patchmaster(text: str) -> Contents:
             first.columns += table.columns
     series = len({name.rpartition("_")[0] for name in sweeps})
     remark = f"the sweeps of {series} series are counted as one sequence"
-    return Contents("PatchMaster text", list(sweeps.values()), [remark] * (series > 1))
+    return Contents("PatchMaster text", list(sweeps.values()), [remark] if series > 1 else [])

@@ -29,7 +29,8 @@ def read_winwcp(path: Path) -> Contents:
         channels, records = int(number("NC")), int(number("NR"))
         analysis, size = (_SECTOR * int(number(key)) for key in ("NBA", "NBD"))
         start = int(number("NBH"))
-        start *= _SECTOR if start < _SECTOR else 1  # older versions count it in sectors
+        if start < _SECTOR:  # older versions count it in sectors
+            start *= _SECTOR
         samples = int(number("NP")) if "NP" in fields else size // (2 * channels)
         checks.within_limit("sweeps", records, checks.MAX_SWEEPS)
         if not records or not 0 < 2 * samples * channels <= size:
@@ -52,6 +53,7 @@ def read_winwcp(path: Path) -> Contents:
                 columns.append(Column.channel_of(name, fields[f"YU{i}"], block[:, place], gain))
             interval = float(f"{1e3 * checks.positive('the interval', seconds):.7g}")
             tables.append(Table(columns, interval=interval, start=round(1e3 * clock, 3)))
-            rejected += [str(record)] * raw.startswith(b"REJECTED", at)
+            if raw.startswith(b"REJECTED", at):
+                rejected.append(str(record))
     remark = f"these sweeps are marked as rejected: {', '.join(rejected)}; choose with sweep"
-    return Contents("WinWCP", tables, [remark] * bool(rejected))
+    return Contents("WinWCP", tables, [remark] if rejected else [])

@@ -52,7 +52,7 @@ def _note_constants(source: Source, channel: Channel, parameters: list[Node]) ->
 
 
 def _convert(source: Source, channel: Channel, current: Node) -> None:
-    """To rates per ms, and to nA."""
+    """Convert the rates to 1/ms, and the current to nA."""
     ms, unit = number(source.ms), unit_of(source.variables[current])
     channel.transitions = [(x, y, rate / ms) for x, y, rate in channel.transitions]
     for parts in channel.gates.values():
@@ -84,7 +84,8 @@ def _as_model(
         return write(_without_ones(substitute(tree, back)), lambda k: names.get(k, k.value))
 
     held = [f"{name} = {value:.6g}" for name, value in channel.held.items()]
-    warnings = [f"Held at their initial values: {', '.join(held)}."] * bool(held) + remarks
+    warnings = [f"Held at their initial values: {', '.join(held)}."] if held else []
+    warnings += remarks
     units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
     kinetic = channel.needs(*channel.rates())
     model = Model(
@@ -108,7 +109,7 @@ def _as_model(
 
 
 def _label(source: Source, unit: object, is_kinetic: bool) -> str:
-    """Myokit has one spelling for each unit, though a rate's 1/ms is a conductance's mS/uF."""
+    """A unit as text. Myokit has one spelling for a rate's 1/ms and a conductance's mS/uF."""
     own = ("1/ms", "1/s") if is_kinetic else ("mS/uF", "S/F")
     for spelling in (*own, "1/mV", "1/V", "mV", "ms", "s", "1/mV/ms"):
         if unit == source.myokit.parse_unit(spelling):

@@ -16,7 +16,10 @@ BALANCE = leaf("rate", ".balance")
 
 
 def free_reversal(channel: Channel) -> bool:
-    """True if the driving force is ohmic. Without a single one, the current stays as it is."""
+    """Put E into the driving force, and say whether that is ohmic.
+
+    A current with no single driving force stays as it is.
+    """
     roots = {node: _root(channel, node) for node in _differences(channel, channel.current)}
     roots = {node: root for node, root in roots.items() if root}
     found = _innermost(channel, [n for n, (root,) in roots.items() if _reverses(channel, root)])
@@ -51,7 +54,7 @@ def _innermost(channel: Channel, nodes: list[Node]) -> list[Node]:
 
 
 def _slope(channel: Channel, node: Node) -> float:
-    """Per mV, or 0 unless it is a straight line."""
+    """An expression's slope per mV, or 0 unless it is a straight line."""
     line = linear(channel.whole(node)[0], {V}) or {}
     return float(line.get(V, ZERO).value)
 
@@ -95,7 +98,8 @@ def _differences(channel: Channel, root: Node) -> list[Node]:
             found[node] = None
             parts = {"/": node.args[:1], "if": node.args[1:]}.get(node.op, ())
             left += node.args if node.op in ("*", "neg", *SUMS) else parts
-            left += [channel.definitions[node]] if node in channel.definitions else []
+            if node in channel.definitions:
+                left.append(channel.definitions[node])
     needs = {node: channel.needs(node) for node in found if node.op in SUMS}
     return [n for n, used in needs.items() if V in used and all(k.op != "state" for k in used)]
 

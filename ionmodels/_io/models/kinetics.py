@@ -26,7 +26,7 @@ Trees = dict[Node, Node]
 
 
 def add_kinetics(source: Source, channel: Channel, derivatives: Trees, written: Trees) -> Trees:
-    """The result says what the states and their variables mean in the current."""
+    """Add the gates and chains, and return what their states and variables mean in the current."""
     meanings = Trees()
     for group in _groups(derivatives):
         hidden = _hide_formulas({state: derivatives[state] for state in group})
@@ -90,7 +90,7 @@ def _not_linear(state: Node, group: list[Node], tree: Node) -> str:
 
 
 def _at_rest(channel: Channel, state: Node, tree: Node) -> float | None:
-    """A gate whose speed switches on its own value never moves, if its steady state is constant."""
+    """The steady state of a gate whose speed switches on its own value, if that is constant."""
     tests = [node for node in walk(tree) if node.op in COMPARISONS and state in node.leaves]
     if not 0 < len(tests) <= _MOST_SWITCHES:
         return None
@@ -114,13 +114,15 @@ def _at_rest(channel: Channel, state: Node, tree: Node) -> float | None:
 
 
 def _gate(state: Node, row: Trees, hidden: Trees) -> dict[str, Node]:
-    """In whichever form is shorter. A formula that both parts need keeps its name."""
+    """A gate, in whichever form is shorter. A formula that both parts need keeps its name."""
     alpha, (total,) = row.get(ONE, ZERO), simplify(-row.get(state, ZERO))
     beta, steady, tau = simplify(total - alpha, alpha / total, ONE / total)
     if ZERO in (alpha, beta, total):
         raise ValueError(f"{state.value} moves only one way, so it is not a gate")
-    forms = {"alpha": alpha, "beta": beta}, {"inf": steady, "tau": tau}
-    parts = min(forms[total.op not in SUMS :], key=lambda form: sum(t.size for t in form.values()))
+    forms = [{"inf": steady, "tau": tau}]
+    if total.op in SUMS:
+        forms.insert(0, {"alpha": alpha, "beta": beta})
+    parts = min(forms, key=lambda form: sum(t.size for t in form.values()))
     first, second = parts.values()
     once = {k: tree for k, tree in hidden.items() if k not in first.leaves & second.leaves}
     return {key: substitute(tree, once) for key, tree in parts.items()}
@@ -129,7 +131,10 @@ def _gate(state: Node, row: Trees, hidden: Trees) -> dict[str, Node]:
 def _add_chain(
     source: Source, channel: Channel, rows: dict[Node, dict[Node, Node]], written: dict[Node, Node]
 ) -> dict[Node, Node]:
-    """Constant terms are flows from a state that the file leaves out, as 1 minus the others."""
+    """Add a chain's transitions, and return what its states mean in the current.
+
+    Constant terms are flows from a state that the file leaves out, as 1 minus the others.
+    """
     states, meanings = list(rows), dict[Node, Node]()
     rest = {ONE: ONE} | dict.fromkeys(states, -ONE)
     alias = next((k for k, tree in written.items() if linear(tree, set(states)) == rest), None)

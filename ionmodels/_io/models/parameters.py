@@ -19,7 +19,8 @@ _CONDITIONS = "mM", "mol", "K", "C/mol", "J/mol/K", "J/K", "F", "F/m^2", "m", "m
 _CONDITION = re.compile(r"RTF|FRT|C_?m|z_?(K|Na|Ca|Cl)|(?i:temp|temperature|celsius)")
 _LETTERS = {"R": (8.2, 8.4), "F": (9.6, 9.7), "T": (2.7, 3.2)}  # and their leading digits
 _CONDUCTANCE = re.compile(r"g.*|.*(max|bar)|p_?(ca|na|k|si).*", re.I)
-_SLIGHT, _DEPENDENT = 1e-3, 1e-6  # the effect of doubling a number; the share that others lack
+_SLIGHT = 1e-3  # the effect of doubling a number
+_DEPENDENT = 1e-6  # the share of its effect that the others lack
 
 
 def choose_parameters(
@@ -45,7 +46,7 @@ def choose_parameters(
         return np.asarray(left)
 
     chosen, basis = [], [beyond(conductances[0], [])]
-    only_scales = basis[: len(conductances) == 1]
+    only_scales = list(basis) if len(conductances) == 1 else []
     for name in named + bare:
         least = _SLIGHT if name in bare else 1e-12
         if np.abs(effects[name]).max() < least or (name in bare and name in near_poles):

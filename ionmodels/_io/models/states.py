@@ -16,8 +16,8 @@ CONCENTRATION = re.compile(r"u?(K|Na|Ca|Cl|Mg)_?(i|o|e|c|in|out|ext|ss|sub|sl|[j
 def find_states(source: Source, current: Node, currents: Sequence[Node]) -> Channel:
     own = _own_states(source, current, {current, *currents})
     needed = source.needs(current, *(source.derivatives[state] for state in own))
-    for name in sorted(k.value for k in needed if k.op == "input")[:1]:
-        raise ValueError(f"it depends on {name}, and may depend only on voltage and states")
+    if inputs := [k.value for k in needed if k.op == "input"]:
+        raise ValueError(f"it depends on {min(inputs)}, and may depend only on voltage and states")
     held = source.in_order(k for k in needed if k.op == "state" and k not in own)
     _check_no_gate(source, current, held)
     constants = {state: number(initial(source.variables[state])) for state in held}

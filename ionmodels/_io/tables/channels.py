@@ -84,9 +84,7 @@ def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tu
         units = ", ".join(f"{column.label!r} is in {column.unit}" for column in others[:LISTED])
         raise ValueError(f"no channel is a current: {units}; set channel and current_unit")
     found = abridged([repr(column.label or "unnamed") for column in table.columns])
-    raise ValueError(
-        f"cannot tell which column is the {main} among {found}; "
-        'name each with the option columns, such as ["time", "voltage", "current"]'
-        + f", or set channel to one of {listed(names)}"
-        * (1 < len(names) <= LISTED)
-    )
+    remedy = 'name each with the option columns, such as ["time", "voltage", "current"]'
+    if 1 < len(names) <= LISTED:
+        remedy += f", or set channel to one of {listed(names)}"
+    raise ValueError(f"cannot tell which column is the {main} among {found}; {remedy}")

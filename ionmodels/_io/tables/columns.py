@@ -39,6 +39,8 @@ COMMAND, PLAIN, MEASURED, ASIDE, UNUSABLE = range(5)  # ranks of columns, the be
 
 @dataclass(eq=False)
 class Column:
+    """One column of a file, or one signal in one sweep, with what it is known to hold."""
+
     label: str
     values: Array
     quantity: str | None = None
@@ -141,6 +143,8 @@ class Column:
 
 @dataclass
 class Table:
+    """Columns of one length, with what is known of their times and units."""
+
     columns: list[Column]
     lines: Array | None = None  # the file's line number for each row
     interval: float | None = None  # ms, if the file gives that in place of times
@@ -167,7 +171,7 @@ class Table:
         return replace(self, columns=columns, lines=lines, breaks=())
 
     def assigned(self, names: Sequence[str] | None, main: str) -> "Table":
-        """With what the columns hold settled; ``main`` is the quantity that the caller needs."""
+        """A copy with each column's quantity settled. The caller needs the ``main`` one."""
         table = replace(self, columns=[replace(column) for column in self.columns])
         if names is None:
             _guess(table, main)
@@ -189,9 +193,9 @@ class Table:
             raise ValueError(column.problem)
         values = column.scaled()
         if not np.isfinite(values).all():
-            for row in np.flatnonzero(np.isnan(values) & (quantity != "current"))[:1]:
+            if quantity != "current" and (row := first_row(np.isnan(values))) is not None:
                 raise ValueError(f"{self.where(row)}: the {quantity} is missing")
-            for row in np.flatnonzero(np.isinf(values))[:1]:
+            if (row := first_row(np.isinf(values))) is not None:
                 raise ValueError(f"{self.where(row)}: the {quantity} is infinite")
         stated, factors = column.unit, UNITS[quantity]
         is_overruled = self.units.get(quantity) and stated in factors
@@ -236,11 +240,19 @@ def _guess(table: Table, main: str) -> None:
         unknown.pop(0).quantity = "time"
     if not table.all(main):
         levels = [c for c in table.all("voltage") if re.match(r"[-+]?[\d.]+\s*mV$", c.label)]
-        for column in levels if main == "current" else []:
-            column.quantity, column.unit = main, None  # a sweep, headed by its step
+        if main == "current":
+            for column in levels:  # each is a sweep, headed by its step
+                column.quantity = main
+                column.unit = None
         sweeps = [c for c in unknown if c.words & SWEEP_WORDS or re.match(r"-?\d+$", c.label)]
-        for column in unknown if len(unknown) in (1, len(sweeps)) and not levels else []:
-            column.quantity = main
+        if len(unknown) in (1, len(sweeps)) and not levels:
+            for column in unknown:
+                column.quantity = main
+
+
+def first_row(is_chosen: Array) -> int | None:
+    """The index of the first true value, if there is one."""
+    return int(is_chosen.argmax()) if is_chosen.any() else None
 
 
 def words_in(label: str) -> list[str]:
@@ -257,7 +269,7 @@ def of_one_length(columns: list[Column]) -> tuple[list[Column], list[str]]:
     best = max({len(column.values) for column in columns}, key=merit, default=0)
     lost = [c.label for c in columns if len(c.values) != best and c.quantity == "current"]
     remark = f"left out {', '.join(lost[:5])}, whose length differs from the rest"
-    remarks = [f"{remark}; check with ionmodels inspect"] * bool(lost)
+    remarks = [f"{remark}; check with ionmodels inspect"] if lost else []
     return [column for column in columns if len(column.values) == best], remarks
 
 

@@ -35,7 +35,8 @@ class Contents:
                 found += side_by_side(part, main, options, channel)
         checks.within_limit("sweeps", len(found), checks.MAX_SWEEPS)
         first, remarks = found[0].time, found[0].remarks + self.remarks
-        remarks += _other_cells(found) if options.sweep is None else []
+        if options.sweep is None:
+            remarks += _other_cells(found)
         for sweep in found:
             sweep.remarks = remarks
             if first and sweep.time and sweep.time.values[0] >= first.values[-1] > first.values[0]:
@@ -81,6 +82,7 @@ def _other_cells(sweeps: list[Sweep]) -> list[str]:
     for i, column in enumerate(table.columns):
         if column.quantity in (None, "note", "index") and _CONDITION.match(column.label):
             own = {str(c.cells[0]) for sweep in sweeps for c in sweep.table.columns[i : i + 1]}
-            remark = f"{column.label!r} differs between the sweeps; choose some with sweep"
-            remarks += [remark] * (len(own) > 1)
+            if len(own) > 1:
+                remark = f"{column.label!r} differs between the sweeps; choose some with sweep"
+                remarks.append(remark)
     return remarks

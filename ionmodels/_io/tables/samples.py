@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base import Array, checks
 from ..._model.protocol import TIME_TOLERANCE, Protocol
+from .columns import first_row
 from .options import Options
 from .sweeps import Sweep
 from .units import UNITS, largest
@@ -17,7 +18,7 @@ def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = N
     table, count = sweep.table, len(sweep.table)
     if sweep.time:
         times = table.take(sweep.time, "time")
-        for row in np.flatnonzero(times[1:] <= times[:-1])[:1]:
+        if (row := first_row(times[1:] <= times[:-1])) is not None:
             raise ValueError(f"{table.where(row + 1)}: the time does not increase")
         checks.within_limit("ms", times[-1] - times[0], checks.MAX_DURATION)
         start = sweep.start * UNITS["time"][table.unit("time", sweep.time.unit)]
@@ -92,7 +93,7 @@ def protocol_of(
 
 
 def labelled(protocol: Protocol, name: str, holding: float | None) -> Protocol:
-    """With a name and any holding potential. A long one is copied only if that changes it."""
+    """The protocol with a name and any holding potential, copied only if that changes it."""
     holding = protocol.holding if holding is None else holding
     is_ready = (protocol.holding, protocol.name) == (holding, name)
     return protocol if is_ready else replace(protocol, holding=holding, name=name)

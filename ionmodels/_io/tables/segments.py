@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base import Array, checks
 from ..._model.protocol import HOLDING, Protocol
-from .columns import ASIDE_WORDS, DURATION_WORDS, Column, Table, words_in
+from .columns import ASIDE_WORDS, DURATION_WORDS, Column, Table, first_row, words_in
 from .numerals import tidy
 from .options import SweepChoice, sweep_numbers
 from .units import UNITS, check_size, quantity_of
@@ -31,8 +31,10 @@ _NANION = {"time": "ms", "voltage": "mV"}  # the units of a list with a column o
 
 def segment_columns(table: Table) -> dict[str, Column] | None:
     """The columns by their roles, if this is a table of segments."""
+    if table.lines is None:  # only text can be one
+        return None
     roles: dict[str, list[Column]] = {}
-    for column in table.columns if table.lines is not None else []:  # only text can be one
+    for column in table.columns:
         role = _role(column)
         is_blank = column.texts is not None and np.isnan(column.values).all()
         if role in ("type", "at_holding", "sweep") or not is_blank:
@@ -92,7 +94,7 @@ def from_segment_table(
         levels[is_ramp, 0] = np.r_[holding, levels[:-1, 1]][is_ramp]
     elif "type" in columns:
         is_step = np.isin(_keywords(columns["type"]), _STEPS)
-        for row in np.flatnonzero(is_step & (starts != ends))[:1]:
+        if (row := first_row(is_step & (starts != ends))) is not None:
             raise ValueError(f"{table.where(row)}: this is called a step, but its voltages differ")
     check_size(levels, "voltage", "mV", table.unit("voltage", unit))
     return Protocol(np.c_[durations, levels], holding)
@@ -129,21 +131,20 @@ def _take(
     unit: str | None = None,
     blank: Array | float = np.nan,
 ) -> Array:
-    """In ms or mV. ``unit`` serves if the column has none, and ``blank`` for an empty cell."""
+    """A column in ms or mV. ``unit`` serves if it has none, and ``blank`` for an empty cell."""
     if column.problem:
         raise ValueError(column.problem)
     values = column.scaled(UNITS[quantity][table.unit(quantity, column.unit or unit)])
     values = np.where(np.isnan(values), blank, values)
-    for row in np.flatnonzero(~(np.abs(values) < 1e300))[:1]:
+    if (row := first_row(~(np.abs(values) < 1e300))) is not None:
         raise ValueError(f"{table.where(row)}: the {column.label} is missing, NaN or infinite")
     return values
 
 
 def _refuse_repeats(table: Table, columns: dict[str, Column]) -> None:
-    if "repeats" in columns:
-        for row in np.flatnonzero(columns["repeats"].values > 1)[:1]:
-            where = table.where(row)
-            raise ValueError(f"{where}: repeated groups cannot be read; write the repeats out")
+    if "repeats" in columns and (row := first_row(columns["repeats"].values > 1)) is not None:
+        where = table.where(row)
+        raise ValueError(f"{where}: repeated groups cannot be read; write the repeats out")
     if "increase time" in columns and np.nan_to_num(columns["increase time"].values).any():
         raise ValueError("durations that change with each sweep cannot be read")
 
@@ -154,11 +155,11 @@ def _durations(table: Table, columns: dict[str, Column]) -> Array:
     times = {role: _take(table, columns[role], "time", unit) for role in roles}
     if (durations := times.get("duration")) is None:
         durations = (times["end time"] - times["start time"]).round(9)
-    for row in np.flatnonzero(durations <= 0)[:1]:
+    if (row := first_row(durations <= 0)) is not None:
         raise ValueError(f"{table.where(row)}: the duration {durations[row]:g} is zero or negative")
     if "start time" in times:
         gaps = np.diff(times["start time"]) - durations[:-1]
-        for row in np.flatnonzero(np.abs(gaps) > 1e-6)[:1]:
+        if (row := first_row(np.abs(gaps) > 1e-6)) is not None:
             raise ValueError(f"{table.where(row + 1)}: it does not start where the one before ends")
     return durations
 
@@ -176,7 +177,7 @@ def _ramps(table: Table, columns: dict[str, Column]) -> Array:
             raise ValueError("a segment table with a column for the end needs one for the start")
         return np.zeros(len(table), bool)
     kinds = _keywords(columns["type"])
-    for row in np.flatnonzero(~np.isin(kinds, _STEPS + _RAMPS))[:1]:
+    if (row := first_row(~np.isin(kinds, _STEPS + _RAMPS))) is not None:
         raise ValueError(f"{table.where(row)}: a segment is a Set or a Ramp, not {kinds[row]!r}")
     return np.isin(kinds, _RAMPS)
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base import checks
 from ..._model import Protocol
 from .channels import CurrentClamp, channels_of, only_channel, preferred
-from .columns import COMMAND_WORDS, MEASURED, Column, Table
+from .columns import COMMAND_WORDS, MEASURED, Column, Table, first_row
 from .options import Options, choose, listed
 
 
@@ -34,11 +34,12 @@ def stacked(table: Table, keep_whole: bool) -> list[Table]:
     """Sweeps one below the other: told apart by a column, a header, or time starting again."""
     clock = next((column.values for column in preferred(table.all("time"))), None)
     starts = list(table.breaks)
-    for counter in table.all("sweep")[:1]:
+    if counters := table.all("sweep"):
+        counter = counters[0]
         keys = counter.values if counter.texts is None else counter.texts.astype(str)
         if counter.problem and counter.texts is None:
             raise ValueError(counter.problem)
-        for row in np.flatnonzero(keys != keys)[:1]:
+        if (row := first_row(keys != keys)) is not None:
             raise ValueError(f"{table.where(row)}: the number of the sweep is missing")
         starts = (np.flatnonzero((keys[1:] != keys[:-1]) & (keys[1:] != "")) + 1).tolist()
         names, first = np.unique(keys[[0, *starts]], return_index=True)
@@ -98,7 +99,7 @@ def _claim(groups: dict[str, list[Column]], name: str, main: str, options: Optio
     if first.quantity not in (main, None) and not is_overruled:
         if first.quantity == "voltage" and not right:
             raise CurrentClamp("it records a voltage and no current")
-        others = f"; set channel to one of {listed(list(groups), right)}" * bool(right)
+        others = f"; set channel to one of {listed(list(groups), right)}" if right else ""
         raise ValueError(f"channel {name!r} is in {first.unit}, so it is no {main}{others}")
     # Of two channels with no units, the other is the voltage.
     is_pair = len(groups) == 2 and first.channel and main == "current" and options.voltage_unit

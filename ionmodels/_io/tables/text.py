@@ -67,11 +67,12 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     parts = [_parse_slowly(text[begin:middle], line, layout, mark, columns)]
     if whole:
         parts = [_parse_file(whole, parts[0], layout, mark, columns)]
-    line += text.count("\n", begin, middle)
-    for block in [] if whole else _blocks(text, middle, end):
-        part = _parse_quickly(io.BytesIO(block.encode()), line, layout, mark, width)
-        parts.append(part or _parse_slowly(block, line, layout, mark, columns))
-        line += len(part.lines) if part else block.count("\n")
+    else:
+        line += text.count("\n", begin, middle)
+        for block in _blocks(text, middle, end):
+            part = _parse_quickly(io.BytesIO(block.encode()), line, layout, mark, width)
+            parts.append(part or _parse_slowly(block, line, layout, mark, columns))
+            line += len(part.lines) if part else block.count("\n")
     lines = _joined([part.lines for part in parts])
     for i, column in enumerate(columns):
         if i in numeric:
@@ -252,7 +253,9 @@ def _refuse_split_numbers(columns: list[Column], lines: Array, layout: Layout) -
         suspects += [c for c in columns if re.search("note|comment|remark|descr", c.label.lower())]
     for column in suspects:
         cells = np.where(np.isnan(column.values), "", "0") if column.texts is None else column.texts
-        for row in np.flatnonzero(cells != "") if cells.strides[0] else []:
+        if not cells.strides[0]:  # one empty text stands for every cell
+            continue
+        for row in np.flatnonzero(cells != ""):
             if is_number(cells[row]):
                 count = columns.index(column)
                 raise ValueError(

@@ -5,7 +5,8 @@ import numpy as np
 from ..._base import Array
 
 MOVING = 10.0  # mV over which a voltage must range to count as driven
-_SETTLING, _BRIEF = 2.0, 0.5  # ms by which a measured voltage may lag, and may stray
+_SETTLING = 2.0  # ms by which a measured voltage may lag
+_BRIEF = 0.5  # ms for which it may stray
 
 
 def disagreement(times: Array, expected: Array, seen: Array, allowed: float = 5.0) -> str | None:

@@ -16,7 +16,8 @@ from ..._model.protocol import corners
 from .series import Packed, Series
 
 _DATA, _MASKED, _BAND, _SPREAD = "#a6a6a6", "#D55E00", "#cdbfe8", "#F0E442"
-_DARK, _LIGHT = np.array([20, 30, 90]), np.array([60, 190, 150])  # the first and the last sweep
+_DARK = np.array([20, 30, 90])  # the first sweep
+_LIGHT = np.array([60, 190, 150])  # the last sweep
 _RESIDUAL_ERROR = 0.01  # of a fit's RMSE, by which its drawn curve may be off
 _TAU = "τ (ms)"
 _TITLES = {

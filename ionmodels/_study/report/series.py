@@ -15,7 +15,8 @@ from ..._base import Array, plots
 BUDGET = 4_000_000  # characters
 _MOST_POINTS = [2**n for n in (20, 17, 15, 13, 11, 10)]  # in a series, tried in turn
 _DIGITS = np.frombuffer((string.ascii_letters + string.digits + "+/").encode(), np.uint8)
-_FINEST, _SMOOTH = 1e-5, 1e-4  # of a series' range: its rounding, and a curve's tolerance
+_FINEST = 1e-5  # of a series' range, to which it is rounded
+_SMOOTH = 1e-4  # of a curve's range, by which it may be off
 _TICK = 1e-3  # ms or mV; uneven positions are rounded to about this
 
 
@@ -115,7 +116,8 @@ def _packed(line: _Line, most: int) -> Packed:
     low, span = float(y.min()), float(np.ptp(y)) or 1.0
     rough = float(np.median(np.abs(np.diff(y)))) / 4 if is_noisy and len(y) > 1000 else 0.0
     step = span / math.ceil(span / max(rough, _FINEST * span))
-    kept = plots.thin(x, y, most // 4) if (is_thinned := len(x) > most) else slice(None)
+    is_thinned = len(x) > most
+    kept = plots.thin(x, y, most // 4) if is_thinned else slice(None)
     ticks = np.rint((x[kept] - x[0]) / tick).astype(np.int64)
     divisor = int(np.gcd.reduce(ticks)) or 1
     levels = np.rint((y[kept] - low) / step).astype(np.int64)

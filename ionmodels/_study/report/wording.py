@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def figure(value: float, digits: int = 2) -> str:
-    """To so many significant digits, and with no exponent unless it is extreme."""
+    """A number to so many significant digits, and with no exponent unless it is extreme."""
     if not 1e-5 <= abs(value) < 1e9:
         return f"{value:.{digits}g}"
     rounded = float(f"{value:.{digits}g}")

@@ -27,9 +27,10 @@ _GAIN_CHANGES = 100  # the first code of a changed gain
 
 def read_abf(path: Path) -> Contents:
     header = read_header(path)
-    remark = "a gain was changed during the recording, so part of it may be scaled wrongly"
-    remarks = [f"{remark}; look for a jump in the current's size"]
-    remarks *= max(header.changes, default=0) >= _GAIN_CHANGES
+    remarks = []
+    if max(header.changes, default=0) >= _GAIN_CHANGES:
+        remark = "a gain was changed during the recording, so part of it may be scaled wrongly"
+        remarks.append(f"{remark}; look for a jump in the current's size")
     name = f"Axon binary (ABF {header.version})"
     return _Abf(name, read_tables(path, header), remarks, header=header, path=path)
 
@@ -68,7 +69,8 @@ class _Abf(Contents):
         signal = next(s for s in self.header.inputs if s.name == sweeps[0].signal.channel)
         if not output:
             output, others = output_of(self.header, signal, partial(self._is_recorded, sweeps[-1]))
-            doubts += [_doubt(signal, output, others, len(currents))] if output and others else []
+            if output and others:
+                doubts.append(_doubt(signal, output, others, len(currents)))
         if output and quantity_of(output.unit) == "current":
             raise CurrentClamp(f"its command {output.name!r} is in {output.unit}")
         if signal.is_current_clamp:
@@ -96,7 +98,7 @@ class _Abf(Contents):
                 return next(driven, None), output
         if options.channel is None:
             return None, None
-        others = f", and the outputs {', '.join(self.outputs())}" * bool(self.outputs())
+        others = f", and the outputs {', '.join(self.outputs())}" if self.outputs() else ""
         return inputs[choose("channel", options.channel, names, others)], None
 
     def _is_recorded(self, last: Sweep, output: Output) -> bool:

@@ -8,7 +8,9 @@ import numpy as np
 from ...._base import Array, checks
 from .header import EPISODIC, EPOCH_TABLE, STIMULUS_FILE, Epoch, Header, Output
 
+# Kinds of epoch.
 _STEP, _RAMP, _PULSES, _TRIANGLES, _COSINE, _BIPHASIC = 1, 2, 3, 4, 5, 7
+
 _FIRST_EPOCH_PARAMETER = 11  # a user list's codes below this do not concern an epoch
 _INACTIVE_HOLDING = 8
 _HOLDING_CHANGES = dict(enumerate([0, 1, 2, 3, 7, 8, 9, 10]))  # their codes, by output
@@ -98,7 +100,7 @@ def check_playable(header: Header, output: Output) -> None:
 
 
 def _entry(values: str, repeats: bool, sweep: int) -> float:
-    """A list that runs out starts again if it repeats, and else stays at its last value."""
+    """A user list's value in a sweep. At its end the list repeats, or stays at its last value."""
     try:
         entries = [float(entry) for entry in values.split(",") if entry.strip()]
         entry = entries[sweep % len(entries) if repeats else min(sweep, len(entries) - 1)]
@@ -108,7 +110,10 @@ def _entry(values: str, repeats: bool, sweep: int) -> float:
 
 
 def _segments(epoch: Epoch, before: float, room: int, name: str) -> Array:
-    """Ramps and trains start from the level before. A train's last period may be cut short."""
+    """An epoch's segments.
+
+    Ramps and trains start from the level before. A train's last period may be cut short.
+    """
     level, length, period, width = epoch.level, epoch.length, epoch.period, epoch.width
     if epoch.kind in (_STEP, _RAMP):
         return np.array([[length, level if epoch.kind == _STEP else before, level]])

@@ -11,8 +11,13 @@ from ...._base import checks
 from ...._base.files import distinct
 from ...tables.columns import Column, Table
 
-EPISODIC, GAP_FREE = 5, 3  # modes of acquisition; the others are triggered
-EPOCH_TABLE, STIMULUS_FILE = 1, 2  # sources of a waveform
+# Modes of acquisition. The others are triggered.
+GAP_FREE = 3
+EPISODIC = 5
+# Sources of a waveform.
+EPOCH_TABLE = 1
+STIMULUS_FILE = 2
+
 _BLOCK = 512  # bytes
 _SECTIONS = {"protocol": 0, "adc": 1, "dac": 2, "epoch": 5, "list": 6, "strings": 9, "data": 10}
 _SECTIONS |= {"delta": 13, "synch": 15}
@@ -29,7 +34,7 @@ class Input(NamedTuple):
 
 
 class Epoch(NamedTuple):
-    """Lengths are in samples, and the increments apply once for each sweep."""
+    """A row of an epoch table. Lengths are in samples, and increments apply once a sweep."""
 
     kind: int
     level: float
@@ -190,7 +195,7 @@ def _add_waveform(at: _Bytes, output: Output) -> None:
     enabled, source, keeps, trains, listed, parameter, repeats = (
         at(offset + 2 * n, "h") for offset in (2296, 2300, 2304, 3260, 3360, 3368, 4400)
     )
-    output.source, output.keeps_last_level = source * bool(enabled), bool(keeps)
+    output.source, output.keeps_last_level = source if enabled else 0, bool(keeps)
     output.has_presweep_train = bool(trains)
     fields = [at(2308 + 20 * n, "10h"), *(at(start + 40 * n, "10f") for start in (2348, 2428))]
     fields += [at(start + 40 * n, "10i") for start in (2508, 2588, 2136, 2216)]
@@ -235,7 +240,8 @@ def _version_2(at: _Bytes) -> Header:
     for row in at.rows(sections["dac"], "h10xf8xii8xhhhffihh56xi"):
         n, holding, name, unit, enabled, source, keeps, *stimulus, trains, path = row
         names = strings.get(name) or f"Cmd {n}", strings.get(unit, "")
-        outputs[n] = Output(n, *names, holding, source * bool(enabled), bool(keeps), bool(trains))
+        source = source if enabled else 0
+        outputs[n] = Output(n, *names, holding, source, bool(keeps), bool(trains))
         outputs[n].stimulus = Stimulus(strings.get(path, ""), *stimulus)
     for number, n, *epoch in at.rows(sections["epoch"], "hhhffiiii"):
         if n in outputs:
@@ -259,7 +265,7 @@ def _version_2(at: _Bytes) -> Header:
 def _sweep_lengths(
     mode: int, total: int, channels: int, sweeps: int, each: int, synch: list[list[int]]
 ) -> list[int]:
-    """From the header's counts, which are of all channels together."""
+    """Each sweep's samples of one channel. The header counts those of all channels together."""
     if not 1 <= channels <= 16 or not 1 <= mode <= EPISODIC:
         raise ValueError(f"the ABF header is damaged: it gives {channels} channels and mode {mode}")
     checks.within_limit("sweeps", len(synch) if mode == GAP_FREE else sweeps, checks.MAX_SWEEPS)
@@ -279,7 +285,7 @@ def _sweep_lengths(
 
 
 def _sweep_starts(synch: list[list[int]], microseconds: float) -> list[float]:
-    """In ms. The clock counts in its own unit, or else in samples of all channels together."""
+    """Each sweep's start in ms. The clock has its own unit, or counts all channels' samples."""
     return [round(start * microseconds / 1e3, 6) for start, _ in synch]
 
 

@@ -63,14 +63,14 @@ def play_stimulus(header: Header, output: Output, waves: list[Array], sweep: int
 
 
 def _interval(table: Table) -> float:
-    """In ms, or NaN if the table does not say."""
+    """The sampling interval in ms, or NaN if the table does not say."""
     clock = table.columns[0]
     to_ms = UNITS["time"].get(str(clock.unit), np.nan)
     return (float(clock.values[-1]) - float(clock.values[0])) * to_ms / max(len(table) - 1, 1)
 
 
 def _beside(path: Path, output: Output) -> Path | None:
-    """Windows, where the file's name was stored, ignores letter case."""
+    """An output's stimulus file, if it is beside the recording. Case is ignored, as in Windows."""
     name = PureWindowsPath(output.stimulus.path).name.casefold()
     found = (file for file in sorted(path.parent.iterdir()) if file.name.casefold() == name)
     return next((file for file in found if file.is_file()), None)
