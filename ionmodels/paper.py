@@ -30,7 +30,8 @@ class Study:
     @property
     def estimates(self) -> DataFrame:
         """A row for each fit, with its protocol, repeat, rmse, starts and parameters."""
-        case, kept = self._setting.case, ("rmse", "starts", "starts_at_best", "evaluations")
+        case = self._setting.case
+        kept = ("rmse", "starts", "starts_at_best", "evaluations")
         return _by_variant(
             {cases.VARIANT_NAMES[case]: variant, "protocol": name, "repeat": repeat}
             | {key: fit[key] for key in kept}
@@ -71,7 +72,8 @@ class Study:
         So λ is rounded to two decimals, coverage is in percent, and the parameters of
         Case I are given at five values of λ.
         """
-        variant, estimates = cases.VARIANT_NAMES[self._setting.case], self.estimates
+        variant = cases.VARIANT_NAMES[self._setting.case]
+        estimates = self.estimates
         names = list(estimates.loc[:, "evaluations":].columns[1:])
         if self._setting.case == 1:
             estimates = estimates[estimates[variant].isin(cases.LAMBDAS[::4])]
@@ -85,7 +87,8 @@ class Study:
         return {name: _over_repeats(table) for name, table in long.items()}
 
     def __repr__(self) -> str:
-        case, protocols = "I" * self._setting.case, ", ".join(self._chains[0])
+        case = "I" * self._setting.case
+        protocols = ", ".join(self._chains[0])
         return f"<Study of Case {case}: {protocols}; {len(self._chains)} repeats>"
 
 

@@ -11,7 +11,9 @@ _DESIGN = "In Python, design_protocol suggests one."
 
 def advice(found: Findings) -> Iterator[str]:
     """All the advice that applies, with the most pressing first."""
-    ensemble, verdict, worst = found.ensembles[found.best], found.verdict, found.least_certain
+    ensemble = found.ensembles[found.best]
+    verdict = found.verdict
+    worst = found.least_certain
     if found.faults:
         largest = found.faults[0]
         file = largest.partition(": ")[0]

@@ -215,7 +215,8 @@ class Findings:
         """The best model's predictions. If none were asked for, those of its training protocols."""
         if self.has_targets:
             return [found for found in self.predictions if found.model == self.best]
-        ensemble, coverage = self.ensembles[self.best], self.aimed_coverage
+        ensemble = self.ensembles[self.best]
+        coverage = self.aimed_coverage
         recordings = (r for fit in ensemble.fits for r in fit.corrected)
         try:
             return [predict(ensemble, r, r, coverage, self.best, r.name) for r in recordings]

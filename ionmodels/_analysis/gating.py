@@ -11,7 +11,9 @@ from .._fitting import Fit
 from .._model import Model, Protocol, scheme_of
 from .._model.gates import Gate
 
-ACTIVATION, INACTIVATION, BOTH = "activation", "inactivation", "both"
+ACTIVATION = "activation"
+INACTIVATION = "inactivation"
+BOTH = "both"
 _CLEAR = 1.0  # a change in the logarithm of a state's share, beside that of the open states
 _MOMENTS = np.geomspace(0.01, 1000, 31)  # ms after a step, at which to look for a peak
 _VOLTAGES = 121  # points on a curve
@@ -75,7 +77,8 @@ class Gating:
     """
 
     def __init__(self, model: Model, values: Values, voltages: Array) -> None:
-        self.voltages, self._scheme = voltages, scheme_of(model)
+        self.voltages = voltages
+        self._scheme = scheme_of(model)
         self._gates = self._scheme.gates
         self._kinds = [self._kind(gate, values) for gate in self._gates]
 
@@ -87,7 +90,8 @@ class Gating:
     def steady_states(self, values: Values) -> Iterator[Curve]:
         for i, (gate, (kind, among)) in enumerate(zip(self._gates, self._kinds, strict=True)):
             shares = self._shares(gate, values)
-            opened, whole = shares @ gate.is_open, (shares @ among).clip(1e-300)
+            opened = shares @ gate.is_open
+            whole = (shares @ among).clip(1e-300)
             if kind in (ACTIVATION, INACTIVATION):
                 yield Curve(kind, i, opened)
             else:
@@ -124,7 +128,8 @@ class Gating:
         from scipy.linalg import expm
         from scipy.sparse.csgraph import shortest_path
 
-        is_open, ends = gate.is_open, self._shares(gate, values)[[0, -1]].clip(1e-300)
+        is_open = gate.is_open
+        ends = self._shares(gate, values)[[0, -1]].clip(1e-300)
         lowest, highest = np.log(ends / (ends @ is_open)[:, None])
         gains = (highest - lowest) * ~is_open
         if not (gains.min() < -_CLEAR and gains.max() > _CLEAR):

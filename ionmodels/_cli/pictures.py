@@ -12,20 +12,20 @@ from .._io.inspection import Panel
 from .._model import Recording
 from .._model.protocol import corners
 
-_MOST_PANELS, _MOST_FILES = 8, 10
+_MOST_PANELS = 8
+_MOST_FILES = 10
 
 
 def fit_picture(fit: Fit, files: Sequence[Sequence[Recording]], kind: str) -> bytes:
     """For the sweeps of each file: the voltage, the fit over the data, and the residual."""
-    fitted, panels = dict(fitted_currents(fit)), []
+    fitted = dict(fitted_currents(fit))
+    panels = []
     for sweeps in files:
         title = sweeps[0].name
         if len(sweeps) > 1:
             title += f" and {len(sweeps) - 1} more"
-        data, curves = (
-            [(r.times, r.current) for r in sweeps],
-            [(r.times, fitted[r]) for r in sweeps],
-        )
+        data = [(r.times, r.current) for r in sweeps]
+        curves = [(r.times, fitted[r]) for r in sweeps]
         residuals = [(r.times, r.current - fitted[r]) for r in sweeps]
         panels += [
             Panel(title, "time (ms)", "voltage (mV)", [corners(r.protocol) for r in sweeps], []),

@@ -96,7 +96,8 @@ def _add_contents(found: Inspection, options: ReadOptions) -> None:
     groups = channels_of(table, "current", chosen.channel is not None)
     firsts = [columns[0] for columns in groups.values()]
     are_named = bool(firsts and firsts[0].channel)
-    shown, drawn = firsts if are_named else table.columns, len(found.panels)
+    shown = firsts if are_named else table.columns
+    drawn = len(found.panels)
     names = [_described(column, table) for column in shown]
     if are_named:
         names = [f"{i}: {name}" for i, name in enumerate(names)]
@@ -138,7 +139,8 @@ def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -
     """The first columns as they stand, from which a user can tell what they are."""
     signals = [column for column in columns if column.quantity not in _NOT_SIGNALS][:LISTED]
     for column in sorted(signals, key=lambda column: column.quantity != "voltage"):
-        values, name = column.scaled(), column.channel or column.label or "unnamed"
+        values = column.scaled()
+        name = column.channel or column.label or "unnamed"
         if len(at := np.flatnonzero(np.abs(values) < 1e300)):
             span = _span(values[at].min(), values[at].max())
             step = (
@@ -161,7 +163,8 @@ def _add_channel(
     try:
         with reading(found.path):
             sweeps = contents.sweeps(chosen, "current")
-        first, sizes = sweeps[0], [len(sweep.table) for sweep in sweeps]
+        first = sweeps[0]
+        sizes = [len(sweep.table) for sweep in sweeps]
         found.say("channel", repr(first.signal.channel))
         found.say(
             "voltage", "from the option protocol" if "protocol" in options else _source(first)
@@ -175,7 +178,8 @@ def _add_channel(
         return found.say("not read", error)
     if not first.table.interval:
         found.say("interval", _interval(recordings[0].times))
-    low, high = min(r.current.min() for r in recordings), max(r.current.max() for r in recordings)
+    low = min(r.current.min() for r in recordings)
+    high = max(r.current.max() for r in recordings)
     found.say("current", f"{_span(low, high)} nA")
     asked = options.get("sweep")
     numbers = np.ravel(range(len(recordings)) if asked is None else asked).tolist()
@@ -235,7 +239,8 @@ def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
     first = next(iter(protocols))
     different = [number for number, protocol in protocols.items() if protocol != protocols[first]]
     for number in [first, *different[-1:]]:
-        protocol, count = protocols[number], len(protocols[number].segments)
+        protocol = protocols[number]
+        count = len(protocol.segments)
         which = ""
         if different:
             which = f" in sweep {number}"

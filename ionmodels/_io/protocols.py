@@ -93,7 +93,8 @@ class ProtocolFile:
     """A file that is read once, and gives the protocol of any sweep."""
 
     def __init__(self, source: FilePath, options: Options) -> None:
-        self.path, self.options = locate(source, "protocol"), options
+        self.path = locate(source, "protocol")
+        self.options = options
         self.sweeps: list[Sweep] = []
         self.built: dict[Sweep, tuple[Protocol, list[str]]] = {}  # one may serve many sweeps
         if is_list(options.sweep):
@@ -106,7 +107,9 @@ class ProtocolFile:
 
     def protocol(self, number: int | None = None) -> tuple[Protocol, list[str]]:
         """A protocol and its warnings. ``number`` is the sweep, unless the options name one."""
-        options, found, remarks = self.options, self.contents, list(self.remarks)
+        options = self.options
+        found = self.contents
+        remarks = list(self.remarks)
         with naming(self.path):
             holding = None if options.holding is None else checks.finite("holding", options.holding)
             if isinstance(found, Contents):
@@ -143,7 +146,8 @@ class ProtocolFile:
 def _from_sweep(sweep: Sweep, options: Options, name: str) -> tuple[Protocol, list[str]]:
     if corners := from_corners(sweep):
         return corners, []
-    times, remarks = times_of(sweep, options.interval), []
+    times = times_of(sweep, options.interval)
+    remarks = []
     if 2 < len(times) < 100 and times[0] > 0 and np.ptp(gaps := np.diff(times)) > gaps.min() / 10:
         remarks = ["its times are taken as those of samples; head a column of lengths 'duration'"]
     protocol, more = protocol_of(sweep, times - times[0], options, name)

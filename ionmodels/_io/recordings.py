@@ -149,7 +149,8 @@ def read_sweeps(
     units = time_unit, voltage_unit, current_unit
     options = Options(*units, interval, sweep, channel, sheet, columns, holding)
     file = _TraceFile(path, options)
-    name, command = name or file.path.stem, _command(protocol, options)
+    name = name or file.path.stem
+    command = _command(protocol, options)
     blocked = None
     if blocker is not None:
         inherited = replace(options, sweep=None if is_list(sweep) else sweep)
@@ -231,10 +232,12 @@ class _TraceFile:
         self, number: int, name: str, given: Protocol | None, default: Protocol | None = None
     ) -> _Trace:
         """``given`` replaces the sweep's own voltage, and ``default`` stands in for none."""
-        sweep, options = self.sweeps[number], self.options
+        sweep = self.sweeps[number]
+        options = self.options
         with self.about(number):
             current = sweep.table.take(sweep.signal, "current")
-            times, protocol = times_of(sweep, options.interval, given), given
+            times = times_of(sweep, options.interval, given)
+            protocol = given
             remarks: list[str] = []
             if protocol is None:
                 times = times - times[0] if times[0] else times
@@ -294,10 +297,10 @@ def _less_blocker(
     number = numbers[number if len(numbers) > 1 else 0]
     other = blocked.trace(number, "blocker", given, trace.protocol)
     with blocked.about(number):
-        times, theirs = trace.times - trace.times[0], other.times - other.times[0]
-        if len(times) != len(theirs) or np.abs(times - theirs).max() > 1e-3 * times[-1] / len(
-            times
-        ):
+        times = trace.times - trace.times[0]
+        theirs = other.times - other.times[0]
+        tolerance = 1e-3 * times[-1] / len(times)
+        if len(times) != len(theirs) or np.abs(times - theirs).max() > tolerance:
             sizes = [f"{len(t)} samples over {t[-1]:g} ms" for t in (theirs, times)]
             raise ValueError(
                 f"the blocker's times differ: it has {sizes[0]}, the recording {sizes[1]}"
@@ -307,7 +310,8 @@ def _less_blocker(
                 "the blocker's current is the recording's own; give its sheet or channel"
             )
         if other.protocol != trace.protocol:
-            ours, blockers = trace.protocol.voltage(times), other.protocol.voltage(theirs)
+            ours = trace.protocol.voltage(times)
+            blockers = other.protocol.voltage(theirs)
             is_measured = len(trace.protocol.segments) > len(times) / 10
             if where := disagreement(times, ours, blockers, 5.0 if is_measured else _SAME_VOLTAGE):
                 raise ValueError(f"the blocker's voltage disagrees with the recording's {where}")
@@ -323,11 +327,14 @@ def _recording(
     offset: float,
     start: float | None,
 ) -> Recording:
-    current, times, present = trace.current, trace.times, ~np.isnan(trace.current)
+    current = trace.current
+    times = trace.times
+    present = ~np.isnan(trace.current)
     if not present.any():
         raise ValueError("every current is missing")
     if not present.all():
-        current, times = current[present], times[present]
+        current = current[present]
+        times = times[present]
     if checks.finite("offset", offset):
         current = current - offset
     notices = tuple(as_notices(warnings + trace.warnings, "reading"))

@@ -27,7 +27,8 @@ _PILOT_STARTS = 6  # at each λ but 1: the neighbour's optimum, and five random 
 _STARTS = 25  # the paper's own count
 _LITERAL_WARM_STARTS = 5  # and its count at each λ but 1
 
-_model, _protocol = cache(load_model), cache(load_protocol)
+_model = cache(load_model)
+_protocol = cache(load_protocol)
 Record = dict[str, Any]  # a fit, as `to_record` gives it
 Chains = dict[str, list[Record]]  # by protocol and variant
 Row = dict[str, str | float]
@@ -49,7 +50,8 @@ class Setting(NamedTuple):
 
 
 def recording(setting: Setting, protocol: str, repeat: int) -> Recording:
-    truth, seed = _model(_TRUTH[setting.case]), _seed(setting, protocol, repeat)
+    truth = _model(_TRUTH[setting.case])
+    seed = _seed(setting, protocol, repeat)
     return synthesize(truth, _protocol(protocol), noise=setting.noise, seed=seed)
 
 
@@ -77,13 +79,16 @@ def _fit_chain(
     setting: Setting, data: Recording, repeat: int, pilot: Sequence[Record]
 ) -> list[Record]:
     case = setting.case
-    variants, centre = range(len(VARIANTS[case])), LAMBDAS.index(1)
+    variants = range(len(VARIANTS[case]))
+    centre = LAMBDAS.index(1)
     records: dict[int, Record] = {}
     for variant in sorted(variants, key=lambda v: abs(v - centre)):
         model, fixed = _problem(case, variant)
-        start, starts = None, _STARTS
+        start = None
+        starts = _STARTS
         if pilot:
-            start, starts = pilot[variant]["parameters"], 1
+            start = pilot[variant]["parameters"]
+            starts = 1
         elif case == 1 and variant != centre:
             start = records[variant + (1 if variant < centre else -1)]["parameters"]
             starts = _LITERAL_WARM_STARTS if setting.literal else _PILOT_STARTS

@@ -132,7 +132,8 @@ def _unless_killed(future: Future[Outputs]) -> Outputs | None:
 
 
 def _written(made: Outputs, cell: Cell, results: Results) -> Outcome:
-    summary, reported = made.summary, set(made.warnings)
+    summary = made.summary
+    reported = set(made.warnings)
     try:
         with redirected(made.note):
             if made.files:
@@ -140,7 +141,8 @@ def _written(made: Outputs, cell: Cell, results: Results) -> Outcome:
     except OSError as error:
         made.errors.append(describe(error))
         summary = summary if results.is_intact("report.html") else {}
-    errors, answers = tuple(made.errors), tuple(summary.get("answers", ()))
+    errors = tuple(made.errors)
+    answers = tuple(summary.get("answers", ()))
     result = CellResult(cell.name, results.folder, False, errors, tuple(made.warnings), answers)
     since = [notice for notice in made.warnings if notice not in reported]
     foremost = summary["warnings"] + since if summary else made.warnings

@@ -54,7 +54,8 @@ class Runner(NamedTuple):
         """Results in the order of the tasks. Both must be plain data, fit for JSON."""
         from tqdm import tqdm
 
-        names, folder = [key(function.__name__, task) for task in tasks], self.folder
+        names = [key(function.__name__, task) for task in tasks]
+        folder = self.folder
         texts = [folder and _load(folder / f"{name}.piece") for name in names]
         missing = [i for i, text in enumerate(texts) if not text]
         reused = len(tasks) - len(missing)

@@ -19,15 +19,19 @@ from .report.wording import counted, figure
 from .results import write_files
 from .summary import Estimate
 
-PAGE, _TABLE, _MANIFEST = "index.html", "cells.csv", ".ionmodels-index.json"
+PAGE = "index.html"
+_TABLE = "cells.csv"
+_MANIFEST = ".ionmodels-index.json"
 
 
 class Entry:
     """One cell, as the index shows it."""
 
     def __init__(self, outcome: Outcome) -> None:
-        self.name, self.errors = outcome.result.name, outcome.result.errors
-        self.folder, self.summary = outcome.result.folder.name, outcome.summary
+        self.name = outcome.result.name
+        self.errors = outcome.result.errors
+        self.folder = outcome.result.folder.name
+        self.summary = outcome.summary
 
     @property
     def state(self) -> str:
@@ -60,7 +64,8 @@ class Plate:
     """The cells of a study, and what they show together."""
 
     def __init__(self, name: str, outcomes: Sequence[Outcome]) -> None:
-        self.name, self.entries = name, list(map(Entry, outcomes))
+        self.name = name
+        self.entries = list(map(Entry, outcomes))
         self.finished = [entry for entry in self.entries if not entry.errors]
         winners = Counter(entry.row["best_model"] for entry in self.finished)
         self.winners = dict(winners.most_common())
@@ -101,7 +106,9 @@ class Plate:
     def write(self, folder: Path, overwrite: bool) -> None:
         """Write the page and the table, in place of the last run's unless those were changed."""
         page = display.render("index.html", plate=self, figure=figure, version=version("ionmodels"))
-        files, listed, failures = {PAGE: page, _TABLE: self._table()}, {}, []
+        files = {PAGE: page, _TABLE: self._table()}
+        listed = {}
+        failures = []
         with suppress(OSError, ValueError, LookupError, TypeError):
             listed = dict(json.loads((folder / _MANIFEST).read_bytes())["files"])
         for name, content in files.items():
@@ -138,7 +145,8 @@ class Plate:
 
 
 def _variation(entries: Sequence[Entry]) -> dict[tuple[str, str], Variation]:
-    gathered, found = defaultdict(list), {}
+    gathered = defaultdict(list)
+    found = {}
     for entry in entries:
         for key, own in entry.parameters.items():
             gathered[key].append(own)

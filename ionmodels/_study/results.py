@@ -12,7 +12,8 @@ from .._base.files import checksum, encoded, unused, write_atomically
 from .checkpoints import package_digest
 from .summary import Summary
 
-_MANIFEST, _VERSION = ".ionmodels.json", 1
+_MANIFEST = ".ionmodels.json"
+_VERSION = 1
 _ADVICE = "pass --overwrite (in Python, overwrite=True)"
 Files = Mapping[str, bytes | str]
 
@@ -32,7 +33,9 @@ class Results:
     """One run's folder. The ``key`` names the inputs, the settings and the package."""
 
     def __init__(self, folder: Path, key: str, overwrite: bool) -> None:
-        self.folder, self.key, self.overwrite = folder, key, overwrite
+        self.folder = folder
+        self.key = key
+        self.overwrite = overwrite
         self._manifest: _Manifest = {}
         self._listed: dict[str, str] = {}
         if folder.exists() and not folder.is_dir():
@@ -93,7 +96,8 @@ class Results:
 
     def _set_aside(self, files: Files) -> None:
         """Keep what another version wrote, since its key does not tell whether the inputs match."""
-        earlier, same = self._present(), _compare(self.folder, files)
+        earlier = self._present()
+        same = _compare(self.folder, files)
         tables = (name for name in same if name.endswith(".csv"))
         if not self._manifest and any(self._has_header(name, files[name]) for name in tables):
             earlier = list(same)  # our own tables, from a run that was cut short

@@ -74,7 +74,8 @@ def run_plan(
     on_cell: Callable[[CellResult], object] | None,
     on_plate: Callable[[Plate], object] = lambda _: None,
 ) -> list[CellResult]:
-    out, found = out.expanduser(), {}
+    out = out.expanduser()
+    found = {}
     cells = {out / name: cell for name, cell in plan.cells.items()}
     with closing(run_cells(cells, overwrite, core_count(workers), executor)) as running:
         for outcome in running:

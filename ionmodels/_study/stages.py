@@ -23,7 +23,8 @@ def run_cases(
     cases: Sequence[int], options: Options, runner: Runner
 ) -> list[tuple[Setting, list[Chains], list[Validation]]]:
     """Each case's fits and validation, by repeat. They share each stage, so no worker idles."""
-    settings, protocols = [_checked(case, options) for case in cases], list(options.protocols)
+    settings = [_checked(case, options) for case in cases]
+    protocols = list(options.protocols)
     repeats = checks.whole("repeats", options.repeats, least=1)
     numerals = " and ".join("I" * setting.case for setting in settings)
     title = f"Cases {numerals}" if len(cases) > 1 else f"Case {numerals}"
@@ -61,5 +62,6 @@ def _checked(case: int, options: Options) -> Setting:
         checks.one_of("training protocol", name, TRAINING)
     if not len(set(protocols)) == len(protocols) > 1:
         raise ValueError(f"protocols must be two or more different ones, not {list(protocols)}")
-    seed, noise = checks.whole("seed", seed), checks.not_negative("noise", noise)
+    seed = checks.whole("seed", seed)
+    noise = checks.not_negative("noise", noise)
     return Setting(int(case), seed, noise, bool(literal), solver)

@@ -91,12 +91,15 @@ class Plan(NamedTuple):
 def read_study(source: FilePath) -> Plan:
     path = locate(source)
     with reading(path):
-        study, folder = read_toml(path), path.resolve().parent
+        study = read_toml(path)
+        folder = path.resolve().parent
         check_keys(study, "the study", [], ["version", "name", "cells", *_CELL, *_READING])
         title = composed(str(study.get("name", path.stem)))
         if "cells" not in study:
             return Plan(title, {"": _cell({"name": path.stem} | study, folder)})
-        cells, names, subfolders = {}, set[str](), set[str]()
+        cells = {}
+        names: set[str] = set()
+        subfolders: set[str] = set()
         for table in _filled_list("cells", study["cells"]):
             cell = _listed_cell(table, study, folder)
             subfolder = file_name(cell.name)

@@ -23,13 +23,17 @@ _SCALE = re.compile(
 
 def read_igor(text: str) -> Contents:
     waves: dict[str, list[Column]] = {}
-    matrices, commands, position, lines_above = set(), "", 0, 0
+    matrices = set()
+    commands = ""
+    position = 0
+    lines_above = 0
     while block := _WAVES.search(text, position):
         if not (end := _END.search(text, block.end())):
             raise ValueError("a block of waves has no END, so the file is cut off")
         commands += text[position : block.start()]
         lines_above += text.count("\n", position, block.end())
-        body, position = text[block.end() : end.start()], end.start()
+        body = text[block.end() : end.start()]
+        position = end.start()
         if "/T" not in block[1].upper():  # those hold texts
             names = [name.strip("'") for name in re.findall(_NAME, block[2])]
             found = parse_table(body, lines_above=lines_above).columns
@@ -80,8 +84,6 @@ def _apply_scales(
                     to_ms = UNITS["time"][str(unit_named(unit))]
                     intervals[column] = float(first) * to_ms, float(f"{step * to_ms:.12g}")
                 elif unit and axis.lower() in ("d" if name in matrices else "yd"):
-                    column.quantity, column.unit = (
-                        quantity_of(unit) or "other",
-                        unit_named(unit) or unit,
-                    )
+                    column.quantity = quantity_of(unit) or "other"
+                    column.unit = unit_named(unit) or unit
     return intervals

@@ -57,7 +57,8 @@ def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, object]
         array = array[:, :, None]  # MATLAB drops the axis of a lone sweep
     if array.shape[2] != sweeps:
         raise ValueError(f"{head.label} has {array.shape[2]} sweeps, but another array {sweeps}")
-    rows, columns = array[:, :, sweep].T, []
+    rows = array[:, :, sweep].T
+    columns = []
     names, units = (
         np.asarray(variables.get(key, [])).ravel() for key in ("recChNames", "recChUnits")
     )
@@ -67,7 +68,8 @@ def _columns(head: Column, sweep: int, sweeps: int, variables: dict[str, object]
             name, str(units[i]).strip() if len(units) == len(rows) else "", row
         )
         if not column.unit and head.quantity:
-            column.quantity, column.unit = head.quantity, head.unit
+            column.quantity = head.quantity
+            column.unit = head.unit
         columns.append(column)
     return columns
 

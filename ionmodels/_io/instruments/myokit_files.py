@@ -63,7 +63,8 @@ def from_myokit(path: Path, units: Mapping[str, str | None]) -> Protocol:
         # Blank lines in front keep the line numbers of Myokit's messages true.
         blank = "\n" * text.count("\n", 0, section.start())
         events = myokit.parse_protocol(f"{blank}{section[0]}\n")
-    table, stated = Table([], units=units, fallback=_UNITS), _model_units(text)
+    table = Table([], units=units, fallback=_UNITS)
+    stated = _model_units(text)
     to_ms, to_mv = (UNITS[q][table.unit(q, stated.get(q))] for q in ("time", "voltage"))
     durations, levels = _myokit_steps(list(events))
     durations *= to_ms

@@ -26,7 +26,8 @@ def read_winwcp(path: Path) -> Contents:
         return checks.not_negative(key, float(fields[key].replace(",", ".")))
 
     with foreign("WinWCP"):
-        channels, records = int(number("NC")), int(number("NR"))
+        channels = int(number("NC"))
+        records = int(number("NR"))
         analysis, size = (_SECTOR * int(number(key)) for key in ("NBA", "NBD"))
         start = int(number("NBH"))
         if start < _SECTOR:  # older versions count it in sectors
@@ -38,7 +39,8 @@ def read_winwcp(path: Path) -> Contents:
         if start + records * (analysis + size) > len(raw):
             raise ValueError("it is cut off")
         names = distinct(fields[f"YN{i}"] for i in range(channels))
-        tables, rejected = [], []
+        tables = []
+        rejected = []
         for record in range(records):
             at = start + record * (analysis + size)
             clock, seconds, *ranges = np.frombuffer(raw, "<f4", 2 + channels, at + 16).tolist()

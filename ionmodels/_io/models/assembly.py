@@ -53,7 +53,8 @@ def _note_constants(source: Source, channel: Channel, parameters: list[Node]) ->
 
 def _convert(source: Source, channel: Channel, current: Node) -> None:
     """Convert the rates to 1/ms, and the current to nA."""
-    ms, unit = number(source.ms), unit_of(source.variables[current])
+    ms = number(source.ms)
+    unit = unit_of(source.variables[current])
     channel.transitions = [(x, y, rate / ms) for x, y, rate in channel.transitions]
     for parts in channel.gates.values():
         parts |= {key: parts[key] / ms for key in parts.keys() & {"alpha", "beta"}}

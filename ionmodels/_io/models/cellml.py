@@ -36,7 +36,8 @@ def _use_one_clock(
     myokit: ModuleType, model: Model, component: v1.Component | v2.Component, time: str
 ) -> None:
     """Put a component's derivatives in the model's unit of time. Myokit converts only values."""
-    own, common = component[time].units().myokit_unit(), model.time().unit()
+    own = component[time].units().myokit_unit()
+    common = model.time().unit()
     if own == common:
         return
     factor = myokit.Number(myokit.Unit.conversion_factor(common, own).value())

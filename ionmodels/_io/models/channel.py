@@ -41,7 +41,8 @@ class Channel:
 
     def needs(self, *trees: Node) -> set[Node]:
         """Every leaf that these use, at once or through definitions."""
-        found, left = set[Node](), [name for tree in trees for name in tree.leaves]
+        found: set[Node] = set()
+        left = [name for tree in trees for name in tree.leaves]
         while left:
             if (name := left.pop()) not in found:
                 found.add(name)

@@ -7,7 +7,8 @@ from .source import Source
 
 def find_currents(source: Source) -> list[Node]:
     """The terms of the voltage's equation. In a file with none, the results that nothing uses."""
-    voltage, definitions = source.voltage, source.definitions
+    voltage = source.voltage
+    definitions = source.definitions
     roots = [source.tree(voltage.rhs())] if voltage.is_state() else []
     roots += [
         leaf("rate", v.qname()) for v in [source.model.label("cellular_current")] if v is not None
@@ -22,7 +23,8 @@ def find_currents(source: Source) -> list[Node]:
 
 def _terms(source: Source, names: list[Node]) -> list[Node]:
     """These variables, and the currents that they add up. A total counts only within a channel."""
-    found, seen = set[Node](), set[Node]()
+    found: set[Node] = set()
+    seen: set[Node] = set()
     while names:
         name = names.pop()
         if name in seen or name not in source.definitions or V not in source.needs(name):

@@ -67,7 +67,8 @@ def _adopt(channel: Channel, changed: Channel, reversal: float) -> bool:
     """Take over the changed current, if it reverses wherever E is."""
     changed.reversal = reversal + _TRIAL
     if is_right := _reverses(changed, changed.reversal):
-        channel.definitions, channel.current = changed.definitions, changed.current
+        channel.definitions = changed.definitions
+        channel.current = changed.current
     return is_right
 
 
@@ -92,7 +93,8 @@ def _shift_all(channel: Channel, slopes: dict[Node, float], reversal: float) -> 
 
 def _differences(channel: Channel, root: Node) -> list[Node]:
     """The sums of voltage terms that multiply an expression or a part of it, outermost first."""
-    found, left = dict[Node, None](), [root]
+    found: dict[Node, None] = {}
+    left = [root]
     while left:
         if (node := left.pop()) not in found:
             found[node] = None

@@ -31,7 +31,8 @@ def add_kinetics(source: Source, channel: Channel, derivatives: Trees, written: 
     for group in _groups(derivatives):
         hidden = _hide_formulas({state: derivatives[state] for state in group})
         channel.definitions |= hidden
-        names, rows = {tree: name for name, tree in hidden.items()}, {}
+        names = {tree: name for name, tree in hidden.items()}
+        rows = {}
         for state in group:
             tree = substitute(derivatives[state], names)
             row = linear(tree, set(group))
@@ -115,7 +116,8 @@ def _at_rest(channel: Channel, state: Node, tree: Node) -> float | None:
 
 def _gate(state: Node, row: Trees, hidden: Trees) -> dict[str, Node]:
     """A gate, in whichever form is shorter. A formula that both parts need keeps its name."""
-    alpha, (total,) = row.get(ONE, ZERO), simplify(-row.get(state, ZERO))
+    alpha = row.get(ONE, ZERO)
+    (total,) = simplify(-row.get(state, ZERO))
     beta, steady, tau = simplify(total - alpha, alpha / total, ONE / total)
     if ZERO in (alpha, beta, total):
         raise ValueError(f"{state.value} moves only one way, so it is not a gate")
@@ -135,7 +137,8 @@ def _add_chain(
 
     Constant terms are flows from a state that the file leaves out, as 1 minus the others.
     """
-    states, meanings = list(rows), dict[Node, Node]()
+    states = list(rows)
+    meanings: dict[Node, Node] = {}
     rest = {ONE: ONE} | dict.fromkeys(states, -ONE)
     alias = next((k for k, tree in written.items() if linear(tree, set(states)) == rest), None)
     last = leaf("state", alias.value if alias else f".{states[0].value}_rest")

@@ -12,7 +12,9 @@ from .channel import Channel
 def name_numbers(channel: Channel, current: Node, named: list[Node], is_ohmic: bool) -> list[Node]:
     """Give names to the numbers in functions of voltage, and in rates with few parameters."""
     counted = {name for name in named if channel.definitions[name].value}
-    kinetic, added, last = channel.needs(*channel.rates()), list[Node](), list[Node]()
+    kinetic = channel.needs(*channel.rates())
+    added: list[Node] = []
+    last: list[Node] = []
 
     # Those of a gate's own equation, if both of its parts need them.
     added += [

@@ -32,7 +32,8 @@ def choose_parameters(
     used = channel.needs(channel.current, *channel.rates())
     named = source.in_order(used & {*named, *conductances})
     if not conductances:
-        channel.definitions[SCALE], channel.current = ONE, SCALE * channel.current
+        channel.definitions[SCALE] = ONE
+        channel.current = SCALE * channel.current
         conductances = [SCALE]
         named.append(SCALE)
     bare = name_numbers(channel, current, named, is_ohmic)
@@ -45,13 +46,15 @@ def choose_parameters(
             left = left - axis * (axis @ left)
         return np.asarray(left)
 
-    chosen, basis = [], [beyond(conductances[0], [])]
+    chosen = []
+    basis = [beyond(conductances[0], [])]
     only_scales = list(basis) if len(conductances) == 1 else []
     for name in named + bare:
         least = _SLIGHT if name in bare else 1e-12
         if np.abs(effects[name]).max() < least or (name in bare and name in near_poles):
             continue
-        new, rivals = beyond(name, basis), basis if name in bare else only_scales
+        new = beyond(name, basis)
+        rivals = basis if name in bare else only_scales
         if name in conductances or np.linalg.norm(beyond(name, rivals)) > _DEPENDENT:
             chosen.append(name)
             if (size := np.linalg.norm(new)) > _DEPENDENT:
@@ -67,7 +70,8 @@ def _constants(source: Source, channel: Channel, *trees: Node) -> list[Node]:
         if variable.is_state() or unit_of(variable) is not None and not source.is_like(name, "1"):
             return variable.is_state() or source.is_like(name, *_CONDITIONS)
         if variable.name() in _LETTERS:
-            (low, high), value = _LETTERS[variable.name()], channel.definitions[name].value
+            low, high = _LETTERS[variable.name()]
+            value = channel.definitions[name].value
             return low < float(f"{value:e}".partition("e")[0]) < high
         return any(pattern.fullmatch(variable.name()) for pattern in (CONCENTRATION, _CONDITION))
 
@@ -121,7 +125,8 @@ def _derived(source: Source, channel: Channel, current: Node) -> list[Node]:
     """A conductance with a formula, such as 0.282 * sqrt(Ko / 5.4), becomes its value."""
     free = channel.needs(channel.current) - channel.needs(*channel.rates()) - channel.frozen
     for name in source.in_order(free & channel.definitions.keys()):
-        (value,), short = channel.whole(name), source.variables[name].name()
+        (value,) = channel.whole(name)
+        short = source.variables[name].name()
         is_near = source.component(name) == source.component(current)
         is_fit = (
             is_near and value.op == "number" and value.value > 0 and _CONDUCTANCE.fullmatch(short)
@@ -149,7 +154,8 @@ def _effects(channel: Channel, names: list[Node]) -> tuple[dict[Node, Array], se
     """
     rates = channel.whole(*channel.rates(), keep=_as_parameters(names))
     roots = [*simplify(*rates), *_weights(channel, names)]
-    values, reversal = {k.value: channel.definitions[k].value for k in names}, channel.reversal or 0
+    values = {k.value: channel.definitions[k].value for k in names}
+    reversal = channel.reversal or 0
     program = Program(roots, list(values))
     rows, columns = program.derivatives
     found = np.nan_to_num(program(values, VOLTAGES, reversal), posinf=0, neginf=0)

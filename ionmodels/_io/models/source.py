@@ -49,9 +49,12 @@ class Source:
     """
 
     def __init__(self, myokit: ModuleType, model: Model) -> None:
-        self.myokit, self.model, self.notes = myokit, model, list[str]()
+        self.myokit = myokit
+        self.model = model
+        self.notes: list[str] = []
         self.voltage = voltage = self._find_voltage()
-        in_mv, self.ms = self._size(voltage, "mV"), self._size(model.time(), "ms")
+        in_mv = self._size(voltage, "mV")
+        self.ms = self._size(model.time(), "ms")
         if unit_of(voltage) is None and voltage.is_state() and 0 < abs(initial(voltage)) < 0.2:
             raise ValueError(
                 f"{voltage.qname()} has no unit but seems to be in volts; state its unit"

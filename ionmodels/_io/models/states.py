@@ -68,7 +68,8 @@ def _own_states(source: Source, current: Node, currents: set[Node]) -> list[Node
         return has_unit and V not in needs(state) and not source.is_like(state, "s")
 
     def reached(starts: Iterable[Node]) -> set[Node]:
-        found, left = set[Node](), list(starts)
+        found: set[Node] = set()
+        left = list(starts)
         while left:
             if (x := left.pop()).op == "state" and x not in found and not is_of_the_cell(x):
                 found.add(x)

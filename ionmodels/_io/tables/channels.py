@@ -63,7 +63,8 @@ def preferred(columns: list[Column]) -> list[Column]:
 
 def only_channel(table: Table, groups: dict[str, list[Column]], main: str) -> tuple[int, list[str]]:
     """The channel to read when none is named, and any remark on that."""
-    names, firsts = list(groups), [columns[0] for columns in groups.values()]
+    names = list(groups)
+    firsts = [columns[0] for columns in groups.values()]
     best = set(preferred([column for column in firsts if column.quantity == main]))
     among = [i for i, column in enumerate(firsts) if column in best]
     if len(among) == 1:

@@ -58,9 +58,11 @@ class Column:
         unit = None
         if match := _BRACKETED.search(label):
             text = match[1] or match[2]
-            name, unit = label[: match.start()], unit_named(text) or text
+            name = label[: match.start()]
+            unit = unit_named(text) or text
         elif match := next((m for m in _INNER.finditer(label) if unit_named(m[1])), None):
-            name, unit = label.replace(match[0], " "), unit_named(match[1])
+            name = label.replace(match[0], " ")
+            unit = unit_named(match[1])
         words = words_in(name.rsplit(".", 1)[-1] or name)
         is_sodium = re.search(r"\b[Ii][_ ]Na$", name)  # and not nA
         if (
@@ -129,7 +131,8 @@ class Column:
 
     def rank(self) -> int:
         """How likely the column is to be the one wanted, among those of its quantity."""
-        words, factors = self.words, UNITS.get(str(self.quantity), {})
+        words = self.words
+        factors = UNITS.get(str(self.quantity), {})
         if self.texts is not None or (self.unit and self.unit not in factors):
             return UNUSABLE
         if self.unit and is_absurd(self.scaled(), str(self.quantity), factors[self.unit]):
@@ -197,7 +200,8 @@ class Table:
                 raise ValueError(f"{self.where(row)}: the {quantity} is missing")
             if (row := first_row(np.isinf(values))) is not None:
                 raise ValueError(f"{self.where(row)}: the {quantity} is infinite")
-        stated, factors = column.unit, UNITS[quantity]
+        stated = column.unit
+        factors = UNITS[quantity]
         is_overruled = self.units.get(quantity) and stated in factors
         if is_overruled and is_absurd(values, quantity, factors[str(stated)]):
             stated = None
@@ -206,7 +210,8 @@ class Table:
         return Column("", values).scaled(factors[unit])
 
     def unit(self, quantity: str, stated: str | None) -> str:
-        option, choices = f"{quantity}_unit", UNITS[quantity]
+        option = f"{quantity}_unit"
+        choices = UNITS[quantity]
         if (given := self.units.get(quantity)) is not None:
             given = unit_named(str(given)) or given
             checks.one_of(option, given, choices)
@@ -225,11 +230,13 @@ def _guess(table: Table, main: str) -> None:
     """Name the columns that their headings do not, where only one reading is sensible."""
     if any(column.channel for column in table.columns[:1]):
         return  # a column of times would come first
-    unknown, first = table.all(None), table.columns[0]
+    unknown = table.all(None)
+    first = table.columns[0]
     if table.all(main) or len(unknown) > 1:
         for column in filter(_counts_sweeps, table.columns):
             column.quantity = "sweep"
-    unknown, has_time = table.all(None), bool(table.all("time") or table.interval)
+    unknown = table.all(None)
+    has_time = bool(table.all("time") or table.interval)
     if first.quantity is None and len(table.columns) > 1:
         is_index = first.values[0] in (0, 1) and np.all(np.diff(first.values) == 1)
         if is_index and (has_time or _rises(table.columns[1]) or not table.units.get("time")):

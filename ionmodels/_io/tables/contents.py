@@ -34,7 +34,8 @@ class Contents:
                 channel = found[0].signal.channel if found else options.channel
                 found += side_by_side(part, main, options, channel)
         checks.within_limit("sweeps", len(found), checks.MAX_SWEEPS)
-        first, remarks = found[0].time, found[0].remarks + self.remarks
+        first = found[0].time
+        remarks = found[0].remarks + self.remarks
         if options.sweep is None:
             remarks += _other_cells(found)
         for sweep in found:
@@ -48,14 +49,17 @@ class Contents:
 
         Programs choose among such columns with ``sweep`` as well as with ``channel``.
         """
-        number, table = options.sweep, self.tables[0]
+        number = options.sweep
+        table = self.tables[0]
         if not isinstance(number, Integral) or options.channel is not None or table.interval:
             return None
         table = replace(table, units=options.units).assigned(options.columns, main)
         columns = table.all(main)
         if len(self.tables) > 1 or not checks.whole("sweep", number) < len(columns) > 1:
             return None
-        column, best, groups = columns[number], preferred(columns), channels_of(table, main, True)
+        column = columns[number]
+        best = preferred(columns)
+        groups = channels_of(table, main, True)
         if not (name := next((name for name, group in groups.items() if column in group), None)):
             return None
         usable = [group for group in channels_of(table, main).values() if group[0] in best]
@@ -76,7 +80,8 @@ class Contents:
 
 def _other_cells(sweeps: list[Sweep]) -> list[str]:
     """Remarks on columns which show that stacked sweeps do not belong together."""
-    table, remarks = sweeps[0].table, list[str]()
+    table = sweeps[0].table
+    remarks: list[str] = []
     if table.lines is None:
         return remarks
     for i, column in enumerate(table.columns):

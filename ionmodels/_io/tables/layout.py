@@ -69,15 +69,18 @@ def find_layout(lines: list[str], skip: int) -> Layout:
     if heading := _later_heading(lines, start, separator, numeric):
         start = heading + _first_row(lines[heading:], separator, numeric)
     if separator == "," and _is_one_column(lines, start):
-        separator, numeric = ";", [0]
+        separator = ";"
+        numeric = [0]
     first = split_line(lines[start], separator)
     above = [split_line(line.lstrip("#%").lstrip(" "), separator) for line in lines[:start]]
     above = [row for row in above if any(row)]
     labels, header = _find_labels(above, numeric, first, separator)
     # pandas numbers the copies of a heading: "I (pA)", "I (pA).1".
-    given, stems = set(labels), [re.sub(r"\.\d+$", "", label) for label in labels]
+    given = set(labels)
+    stems = [re.sub(r"\.\d+$", "", label) for label in labels]
     labels = [stem if stem in given else label for stem, label in zip(stems, labels, strict=True)]
-    upper, groups = above[-len(header) - 1] if len(above) > len(header) > 0 else [], list[str]()
+    upper = above[-len(header) - 1] if len(above) > len(header) > 0 else []
+    groups: list[str] = []
     has_copies = len(set(filter(None, labels))) < sum(map(bool, labels))
     if has_copies and sum(map(bool, upper)) > 1 and not upper[0].endswith("="):
         for name in [*upper, *[""] * len(labels)][: len(labels)]:
@@ -187,7 +190,8 @@ def _first_row(lines: list[str], separator: str, numeric: list[int]) -> int:
 
 def _is_mistyped(cells: list[str]) -> bool:
     """Whether a row is data with a mistake. Sweeps may have numbers for headings."""
-    first, rest = cells[0], cells[1:]
+    first = cells[0]
+    rest = cells[1:]
     if is_number(first):
         return sum(map(is_number, cells)) >= len(cells) / 2
     is_spoilt = re.search(r"\d|[!?]$", first) and Column.labelled(first, np.empty(0)).unit is None
@@ -219,7 +223,8 @@ def _find_labels(
         above = above[:-1]
     if not above:
         return [], []
-    labels, header = above[-1], above[-1:]
+    labels = above[-1]
+    header = above[-1:]
     units = [unit_named(tidy(cell)) for cell in labels]
     are_units = all(units[i] or labels[i] in MISSING for i in numeric if i < len(labels))
     if are_units and len(above) > 1 and len(above[-2]) >= width:

@@ -15,7 +15,8 @@ from .waveform import protocol_from_samples, regularise
 
 
 def times_of(sweep: Sweep, interval: float | None, protocol: Protocol | None = None) -> Array:
-    table, count = sweep.table, len(sweep.table)
+    table = sweep.table
+    count = len(sweep.table)
     if sweep.time:
         times = table.take(sweep.time, "time")
         if (row := first_row(times[1:] <= times[:-1])) is not None:
@@ -58,8 +59,10 @@ def protocol_of(
 ) -> tuple[Protocol | None, list[str]]:
     """The sweep's own voltage, if it has one, and remarks on it. Its times start at 0."""
     command, remarks = sweep.command() if sweep.command else (None, [])
-    table, is_voltage = sweep.table, sweep.signal.quantity == "voltage"
-    voltages, measured = [sweep.signal] if is_voltage else sweep.voltages, sweep.measured
+    table = sweep.table
+    is_voltage = sweep.signal.quantity == "voltage"
+    voltages = [sweep.signal] if is_voltage else sweep.voltages
+    measured = sweep.measured
     is_doubtful = sweep.is_doubtful or (not is_voltage and any(c.is_aside for c in voltages[:1]))
     if command:
         measured = voltages[0] if len(voltages) == 1 and not is_doubtful else None

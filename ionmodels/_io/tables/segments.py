@@ -25,7 +25,8 @@ _ROLES = {
     "voltage": "voltage v vm level potential command amplitude",
 }
 _OF_TIME = {"holding": "duration"} | {role: f"{role} time" for role in ("start", "end", "increase")}
-_STEPS, _RAMPS = ("set", "step", "hold", "holding", "const", "constant", "pulse"), ("ramp",)
+_STEPS = ("set", "step", "hold", "holding", "const", "constant", "pulse")
+_RAMPS = ("ramp",)
 _NANION = {"time": "ms", "voltage": "mV"}  # the units of a list with a column of types
 
 
@@ -81,7 +82,8 @@ def from_segment_table(
     ends = _take(table, voltages[-1], "voltage", unit, np.nan if "start" in columns else starts)
     if holding is None and "holding" in columns:
         holding = _take(table, columns["holding"], "voltage", unit, HOLDING)[0]
-    holding, levels = HOLDING if holding is None else holding, np.c_[starts, ends]
+    holding = HOLDING if holding is None else holding
+    levels = np.c_[starts, ends]
     if "increase" in columns and np.nan_to_num(columns["increase"].values).any():
         if sweep is None:
             raise ValueError("the voltage rises with each sweep; set sweep")

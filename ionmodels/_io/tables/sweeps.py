@@ -62,7 +62,8 @@ def side_by_side(
     table: Table, main: str, options: Options, channel: str | int | None
 ) -> list[Sweep]:
     """Each column of a channel, with the time and the voltage that go with it."""
-    groups, remarks = channels_of(table, main, options.channel is not None), list[str]()
+    groups = channels_of(table, main, options.channel is not None)
+    remarks: list[str] = []
     if channel is None:
         channel, remarks = only_channel(table, groups, main)
     name = list(groups)[choose("channel", channel, list(groups))]
@@ -71,7 +72,8 @@ def side_by_side(
     usable = {*preferred(table.all(main)), *signals}
     peers = [column for column in table.all(main) if column in usable]
     candidates = [] if main == "voltage" else table.all("voltage")
-    clocks, voltages = preferred(table.all("time")), preferred(candidates)
+    clocks = preferred(table.all("time"))
+    voltages = preferred(candidates)
     best = voltages[0].rank() if len(candidates) > len(voltages) else MEASURED
     spare = [c for c in candidates if best < MEASURED and best < c.rank() <= MEASURED]
     is_injected = voltages and signals[0].words & COMMAND_WORDS and options.columns is None
@@ -79,7 +81,8 @@ def side_by_side(
         raise CurrentClamp(f"its current is the command {name!r}")
     # An amplifier's two signals are usually neighbours.
     is_shared = len({c.channel for c in peers}) > len({c.channel for c in voltages}) == 1
-    place, sweeps = {column: i for i, column in enumerate(table.columns)}, []
+    place = {column: i for i, column in enumerate(table.columns)}
+    sweeps = []
     partners = [_partners(columns, peers, signals) for columns in (clocks, voltages, spare)]
     for signal, times, own, others in zip(signals, *partners, strict=True):
         left = [time for time in times if place[time] < place[signal]]

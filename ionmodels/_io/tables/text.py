@@ -53,7 +53,8 @@ def parse_table(text: str, skip: int = 0, lines_above: int = 0, whole: Path | No
     """
     head = text[: _after(text, SAMPLE)].split("\n")
     layout = find_layout(head, skip)
-    begin, end = _after(text, layout.start), before_footer(text, layout)
+    begin = _after(text, layout.start)
+    end = before_footer(text, layout)
     middle = min(_after(text, SAMPLE), end)  # a short table is done before pandas would import
     line = lines_above + layout.start + 1
     mark = decimal_mark(_telling_cells(text, begin, end, line, layout), layout.separator)
@@ -185,7 +186,10 @@ def _parse_quickly(
 
 def _parse_slowly(block: str, line: int, layout: Layout, mark: str, columns: list[Column]) -> _Part:
     """The rows, read cell by cell to forgive what can be, or else to name the line at fault."""
-    rows, lines, headers, width = [], [], [], len(columns)
+    rows = []
+    lines = []
+    headers = []
+    width = len(columns)
     checks.within_limit("cells", block.count("\n") * width, checks.MAX_CELLS)
     clocks = [column for column in columns if column.quantity == "time"]
     has_time = len(layout.numeric) > 1 and any(not clock.is_duration for clock in clocks)
@@ -211,9 +215,11 @@ def _numbers(column: Column, cells: Array, lines: Array | list[int], mark: str) 
     for row, cell in enumerate(cells):
         if cell in MISSING:
             continue
-        (readings, unit), problem = numeral(cell), None
+        readings, unit = numeral(cell)
+        problem = None
         if unit and not column.unit:
-            column.unit, column.quantity = unit, quantity_of(unit)
+            column.unit = unit
+            column.quantity = quantity_of(unit)
         factors = UNITS.get(str(quantity_of(unit)), {})
         if mark not in readings:
             problem = "has another decimal mark than the rest" if readings else "is not a number"

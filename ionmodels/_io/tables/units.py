@@ -37,9 +37,11 @@ def quantity_of(unit: str | None) -> str | None:
 
 def largest(values: Array) -> float:
     """The largest size among the values that are not missing."""
-    low, high = values.min(initial=0), values.max(initial=0)
+    low = values.min(initial=0)
+    high = values.max(initial=0)
     if np.isnan(low):
-        low, high = np.fmin.reduce(values, initial=0), np.fmax.reduce(values, initial=0)
+        low = np.fmin.reduce(values, initial=0)
+        high = np.fmax.reduce(values, initial=0)
     return max(-float(low), float(high))
 
 

@@ -39,7 +39,8 @@ def workbook_text(path: Path, sheet: str | int | None) -> tuple[str, str]:
         choices = listed(names, list(tables))
         raise ValueError(f"several sheets hold data; set sheet to one of {choices}")
     ((index, rows),) = tables.items()
-    lines, width = io.StringIO(), max(map(len, rows))
+    lines = io.StringIO()
+    width = max(map(len, rows))
     writer = csv.writer(lines, delimiter="\t", lineterminator="\n")
     writer.writerows(row + [""] * (width - len(row)) for row in rows)
     return names[index], lines.getvalue()
@@ -67,7 +68,8 @@ def _check_size(path: Path) -> None:
     cells = 0
     with zipfile.ZipFile(path) as archive:
         for name in (name for name in archive.namelist() if "worksheets/" in name):
-            rows, tail = 0, b""
+            rows = 0
+            tail = b""
             with archive.open(name) as sheet:
                 while block := sheet.read(_BLOCK):
                     # A tag may lie across two blocks.
@@ -84,7 +86,8 @@ def _rows(sheet: ReadOnlyWorksheet) -> Rows:
 
     sheet.reset_dimensions()  # the stated ones may be wrong
     rows: Rows = []
-    width, missing = 1, {None, *ERROR_CODES}
+    width = 1
+    missing = {None, *ERROR_CODES}
     for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
         checks.within_limit("rows", number, checks.MAX_SAMPLES)
         row = ["" if cell in missing else str(cell).replace("\n", " ") for cell in cells]

@@ -126,12 +126,14 @@ def _prediction(found: Findings) -> Iterator[str]:
     if (worst := found.least_certain) is None:
         yield "No prediction could be made."
         return
-    band, at = worst.band, worst.widest
+    band = worst.band
+    at = worst.widest
     kind = f"The {100 * found.aimed_coverage:g}% band" if band.calibration else "The spread"
     where = "" if found.has_targets else " on the training protocols"
     yield f"{kind} is {figure(found.band_width)} nA wide on average{where}."
     place = f"{worst.name} at {band.times[at]:.6g} ms ({_place(worst)})"
-    size, current = figure(worst.doubt[at]), figure(band.centre[at])
+    size = figure(worst.doubt[at])
+    current = figure(band.centre[at])
     if not worst.is_even:
         yield f"It is widest in {place}: {size} nA, around a current of {current} nA."
     elif worst.doubt[at] > band.width[at]:

@@ -15,7 +15,10 @@ from ..._model import Protocol, Recording
 from ..._model.protocol import corners
 from .series import Packed, Series
 
-_DATA, _MASKED, _BAND, _SPREAD = "#a6a6a6", "#D55E00", "#cdbfe8", "#F0E442"
+_DATA = "#a6a6a6"
+_MASKED = "#D55E00"
+_BAND = "#cdbfe8"
+_SPREAD = "#F0E442"
 _DARK = np.array([20, 30, 90])  # the first sweep
 _LIGHT = np.array([60, 190, 150])  # the last sweep
 _RESIDUAL_ERROR = 0.01  # of a fit's RMSE, by which its drawn curve may be off
@@ -71,12 +74,14 @@ class Figures:
     """The figures of one report. A method that adds one returns its number."""
 
     def __init__(self) -> None:
-        self._series, self._figures = Series(), list[_Figure]()
+        self._series = Series()
+        self._figures: list[_Figure] = []
         self._voltages: dict[Protocol, int] = {}
         self._currents: dict[Recording, int] = {}
 
     def recordings(self, sweeps: Sequence[Sweep]) -> int:
-        recordings, masked = [sweep.recording for sweep in sweeps], []
+        recordings = [sweep.recording for sweep in sweeps]
+        masked = []
         for sweep in (sweep for sweep in sweeps if len(sweep.masked[0])):
             masked.append(_line(self._series.samples(*sweep.masked), _MASKED, "masked", dots=True))
         name = "current" if len(sweeps) == 1 else "sweeps, from dark to light"
@@ -85,7 +90,9 @@ class Figures:
         return self._timed([r.protocol for r in recordings], _panel([*masked, *currents]))
 
     def fit(self, fit: Fit, recordings: Sequence[Recording], colour: str) -> int:
-        data, curves, residuals = [], [], []
+        data = []
+        curves = []
+        residuals = []
         for recording, fitted in (pair for pair in fitted_currents(fit) if pair[0] in recordings):
             samples = self._current(recording)
             curve = self._series.curve(recording.times, fitted, _RESIDUAL_ERROR * fit.rmse)
@@ -96,7 +103,8 @@ class Figures:
         return self._timed([r.protocol for r in recordings], *panels)
 
     def bands(self, prediction: Prediction) -> int:
-        spread, band = prediction.bands["spread"], prediction.band
+        spread = prediction.bands["spread"]
+        band = prediction.band
 
         def curve(values: Array) -> int:
             return self._series.curve(band.times, values)
@@ -140,7 +148,8 @@ class Figures:
 
     def _against_voltage(self, voltages: Array, members: dict[str, list[Curve]], label: str) -> int:
         """A figure against voltage, with a colour for each member and a dash for each gate."""
-        lines, is_log = [], label == _TAU
+        lines = []
+        is_log = label == _TAU
         for (name, own), colour in zip(members.items(), colours(list(members)), strict=True):
             gates = list(dict.fromkeys(curve.gate for curve in own))
             for _, gate, values in own:

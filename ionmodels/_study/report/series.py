@@ -63,7 +63,8 @@ class Series:
 
     def packed(self) -> list[Packed]:
         for most in _MOST_POINTS:
-            found, room = [], BUDGET
+            found = []
+            room = BUDGET
             for item in self._items:
                 found.append(self._pack(item, most))
                 room -= len(found[-1].get("x", "")) + len(found[-1].get("y", ""))
@@ -93,11 +94,14 @@ def _bends(x: Array, y: Array, tolerance: float) -> Array:
 
     The distance to the others doubles at each pass, so the work is linear in the points.
     """
-    kept, last, reach = np.zeros(len(x), bool), len(x) - 1, 1
+    kept = np.zeros(len(x), bool)
+    last = len(x) - 1
+    reach = 1
     kept[np.r_[0, last, y.argmin(), y.argmax()]] = True
     while reach < last:
         middle = np.arange(reach, last, 2 * reach)
-        left, right = middle - reach, np.minimum(middle + reach, last)
+        left = middle - reach
+        right = np.minimum(middle + reach, last)
         share = (x[middle] - x[left]) / (x[right] - x[left]).clip(1e-300)
         strays = np.abs(y[left] + share * (y[right] - y[left]) - y[middle]) > tolerance
         strays |= kept[middle]
@@ -113,7 +117,8 @@ def _packed(line: _Line, most: int) -> Packed:
     usual = float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
     tick = usual / max(round(usual / _TICK), 16)
     # A quarter of the usual change between samples is far below the noise, and takes one character.
-    low, span = float(y.min()), float(np.ptp(y)) or 1.0
+    low = float(y.min())
+    span = float(np.ptp(y)) or 1.0
     rough = float(np.median(np.abs(np.diff(y)))) / 4 if is_noisy and len(y) > 1000 else 0.0
     step = span / math.ceil(span / max(rough, _FINEST * span))
     is_thinned = len(x) > most

@@ -58,7 +58,8 @@ class _Abf(Contents):
     def _clamped(self, options: Options, main: str) -> list[Sweep]:
         currents = [s for s in self.header.inputs if quantity_of(s.unit) == "current"]
         signal, output = self._chosen(options, currents, main)
-        options, doubts = replace(options, channel=signal and signal.name, columns=None), []
+        options = replace(options, channel=signal and signal.name, columns=None)
+        doubts = []
         if main == "voltage" and signal and signal not in currents:
             return super().sweeps(options, main)  # a measured voltage
         if main == "voltage" and currents and not signal:

@@ -9,7 +9,12 @@ from ...._base import Array, checks
 from .header import EPISODIC, EPOCH_TABLE, STIMULUS_FILE, Epoch, Header, Output
 
 # Kinds of epoch.
-_STEP, _RAMP, _PULSES, _TRIANGLES, _COSINE, _BIPHASIC = 1, 2, 3, 4, 5, 7
+_STEP = 1
+_RAMP = 2
+_PULSES = 3
+_TRIANGLES = 4
+_COSINE = 5
+_BIPHASIC = 7
 
 _FIRST_EPOCH_PARAMETER = 11  # a user list's codes below this do not concern an epoch
 _INACTIVE_HOLDING = 8
@@ -26,7 +31,8 @@ def play(header: Header, output: Output, sweep: int) -> Array:
         return np.array([[header.lengths[sweep], output.holding, output.holding]])
     first = _played(header, output, sweep - 1) if output.keeps_last_level and sweep else {}
     level = [output.holding, *(epoch.level for epoch in first.values())][-1]
-    parts, room = [np.array([[header.lead_in, level, level]])], header.lengths[sweep]
+    parts = [np.array([[header.lead_in, level, level]])]
+    room = header.lengths[sweep]
     if header.alternates and output.number < 2 and sweep % 2 != output.number:
         if output.keeps_last_level:
             raise NotRebuilt("it alternates between outputs and also keeps its last level")
@@ -35,7 +41,8 @@ def play(header: Header, output: Output, sweep: int) -> Array:
     for number, epoch in _played(header, output, sweep).items():
         if left > 0:
             parts.append(_segments(epoch, level, left, f"epoch {_letter(number)}"))
-        level, left = epoch.level, left - epoch.length
+        level = epoch.level
+        left -= epoch.length
     level = level if output.keeps_last_level else output.holding
     return _cut(np.concatenate([*parts, [[room, level, level]]]), room)
 
@@ -114,7 +121,10 @@ def _segments(epoch: Epoch, before: float, room: int, name: str) -> Array:
 
     Ramps and trains start from the level before. A train's last period may be cut short.
     """
-    level, length, period, width = epoch.level, epoch.length, epoch.period, epoch.width
+    level = epoch.level
+    length = epoch.length
+    period = epoch.period
+    width = epoch.width
     if epoch.kind in (_STEP, _RAMP):
         return np.array([[length, level if epoch.kind == _STEP else before, level]])
     if epoch.kind not in (_PULSES, _TRIANGLES, _COSINE, _BIPHASIC):
@@ -122,7 +132,9 @@ def _segments(epoch: Epoch, before: float, room: int, name: str) -> Array:
         raise NotRebuilt(f"{name} is {kind}")
     if period <= 0 or (epoch.kind != _COSINE and not 0 <= width <= period):
         raise NotRebuilt(f"{name} is a train with a period of {period} and a width of {width}")
-    length, mirrored, rest = min(length, room), 2 * before - level, period - width
+    length = min(length, room)
+    mirrored = 2 * before - level
+    rest = period - width
     if epoch.kind == _COSINE:
         phase = 2 * np.pi * np.arange(length + 1) / period
         wave = before + (level - before) * (1 - np.cos(phase)) / 2
@@ -142,7 +154,8 @@ def _segments(epoch: Epoch, before: float, room: int, name: str) -> Array:
 def _cut(segments: Array, length: int) -> Array:
     """The first ``length`` samples, with neighbouring steps of one level joined."""
     kept = np.minimum(segments[:, 0], length - np.r_[0, segments[:-1, 0].cumsum()])
-    (lengths, starts, ends), kept = segments[kept > 0].T, kept[kept > 0]
+    lengths, starts, ends = segments[kept > 0].T
+    kept = kept[kept > 0]
     ends = np.where(kept < lengths, starts + (ends - starts) * kept / lengths, ends)
     goes_on = (starts == ends)[1:] & (starts == ends)[:-1] & (starts[1:] == starts[:-1])
     opens = np.flatnonzero(np.r_[True, ~goes_on])

@@ -96,7 +96,8 @@ class _Bytes:
     """A binary file's fields. Their types are those that each ``struct`` layout spells."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self.file, self.size = file, file.seek(0, 2)
+        self.file = file
+        self.size = file.seek(0, 2)
 
     def __call__(self, offset: int, layout: str) -> Any:
         """Values at an offset, with floats as they were typed and texts without padding."""
@@ -135,7 +136,8 @@ def read_header(path: Path) -> Header:
 
 def read_tables(path: Path, header: Header) -> list[Table]:
     """A table for each sweep."""
-    count, kind = len(header.inputs), "<f4" if header.is_float else "<i2"
+    count = len(header.inputs)
+    kind = "<f4" if header.is_float else "<i2"
     raw = np.fromfile(path, kind, sum(header.lengths) * count, offset=header.data_start)
     tables = []
     blocks = np.split(raw.reshape(-1, count), np.cumsum(header.lengths)[:-1])
@@ -155,23 +157,29 @@ def _version_1(at: _Bytes) -> Header:
     if second_interval not in (0, interval):
         raise ValueError("the sampling rate changes within each sweep; export the file as ATF")
     is_long = version >= 1.6  # the samples begin where a shorter header ends
-    is_float, (volts, steps), active = at(100, "h") == 1, at(244, "f4xi"), at(1440, "h")
+    is_float = at(100, "h") == 1
+    volts, steps = at(244, "f4xi")
+    active = at(1440, "h")
     inputs = []
     for i, n in enumerate(at(410, "16h")[:channels]):
         n = n if 0 <= n < 16 else i
         gains = [at(offset + 4 * n, "f") for offset in (730, 922, 1050)]
         if is_long:
-            telegraphed, gain = at(4512 + 2 * n, "h"), at(4576 + 4 * n, "f")
+            telegraphed = at(4512 + 2 * n, "h")
+            gain = at(4576 + 4 * n, "f")
         else:
-            telegraphed, gain = at(262, "h") and at(264, "h") == n, at(268, "f")
+            telegraphed = at(262, "h") and at(264, "h") == n
+            gain = at(268, "f")
         scale = _scale(volts, [steps, *gains, gain if telegraphed else 1], is_float)
         offset = 0 if is_float else at(986 + 4 * n, "f") - at(1114 + 4 * n, "f")
         clamp = bool(is_long and telegraphed and at(4768 + 2 * n, "h") in (1, 2))
-        name, unit = at(442 + 10 * n, "10s") or f"IN {n}", at(602 + 8 * n, "8s")
+        name = at(442 + 10 * n, "10s") or f"IN {n}"
+        unit = at(602 + 8 * n, "8s")
         inputs.append(Input(n, name, unit, scale, offset, clamp))
     outputs = []
     for n in range(4):
-        name, unit = at(1306 + 10 * n, "10s") or f"Cmd {n}", at(1346 + 8 * n, "8s")
+        name = at(1306 + 10 * n, "10s") or f"Cmd {n}"
+        unit = at(1346 + 8 * n, "8s")
         outputs.append(Output(n, name, unit, at(1394 + 4 * n, "f")))
         if is_long and n < 2:
             _add_waveform(at, outputs[n])
@@ -182,7 +190,8 @@ def _version_1(at: _Bytes) -> Header:
     start = at(40, "i") * _BLOCK + ignored * (4 if is_float else 2)
     timing = mode, _as_typed(interval * channels) / 1e3, start, is_float
     header = Header(f"{version:g}", *timing, inputs, outputs, active, in_run, each // channels)
-    header.lengths, header.changes = lengths, at.rows((at(72, "i"), 12, at(76, "i")), "4xi")
+    header.lengths = lengths
+    header.changes = at.rows((at(72, "i"), 12, at(76, "i")), "4xi")
     header.starts = _sweep_starts(synch, at(130, "f") or interval)
     header.alternates = version >= 1.72 and bool(at(5876, "h"))
     if at(36, "h") == 3:  # converted from pCLAMP 5
@@ -195,7 +204,8 @@ def _add_waveform(at: _Bytes, output: Output) -> None:
     enabled, source, keeps, trains, listed, parameter, repeats = (
         at(offset + 2 * n, "h") for offset in (2296, 2300, 2304, 3260, 3360, 3368, 4400)
     )
-    output.source, output.keeps_last_level = source if enabled else 0, bool(keeps)
+    output.source = source if enabled else 0
+    output.keeps_last_level = bool(keeps)
     output.has_presweep_train = bool(trains)
     fields = [at(2308 + 20 * n, "10h"), *(at(start + 40 * n, "10f") for start in (2348, 2428))]
     fields += [at(start + 40 * n, "10i") for start in (2508, 2588, 2136, 2216)]
@@ -207,7 +217,8 @@ def _add_waveform(at: _Bytes, output: Output) -> None:
 
 
 def _add_old_waveform(at: _Bytes, output: Output) -> None:
-    output.source, output.keeps_last_level = at(1438, "h"), bool(at(1442, "h"))
+    output.source = at(1438, "h")
+    output.keeps_last_level = bool(at(1442, "h"))
     output.has_presweep_train = bool(at(1718, "h")) and at(1720, "h") == output.number
     fields = at(1444, "10h"), at(1464, "10f"), at(1504, "10f"), at(1544, "10h"), at(1564, "10h")
     output.epochs = dict(enumerate(map(Epoch, *fields)))
@@ -221,14 +232,16 @@ def _version_2(at: _Bytes) -> Header:
 
     settings = sections["protocol"][0] * _BLOCK
     mode, interval, is_compressed, each, in_run = at(settings, "hfb15xi4xi")
-    channels, (data_block, _, total) = sections["adc"][2], sections["data"]
+    channels = sections["adc"][2]
+    data_block, _, total = sections["data"]
     synch = at.rows(sections["synch"], "Ii")
     lengths = _sweep_lengths(mode, total, channels, at(12, "I"), each, synch)
     if is_compressed:
         raise ValueError("parts of each sweep are stored at a lower rate; export the file as ATF")
     at.file.seek(min(sections["strings"][0] * _BLOCK + 44, at.size))
     strings = dict(enumerate(map(_text, at.file.read(sections["strings"][1]).split(b"\0")), 1))
-    is_float, (volts, steps) = at(30, "H") == 1, at(settings + 110, "f4xi")
+    is_float = at(30, "H") == 1
+    volts, steps = at(settings + 110, "f4xi")
     inputs = []
     for row in at.rows(sections["adc"], "hh2xf8xh8xf8xffff18xii"):
         n, telegraphed, gain, clamp, programmed, instrument, plus, signal, minus, name, unit = row
@@ -255,10 +268,8 @@ def _version_2(at: _Bytes) -> Header:
     plan = at(settings + 142, "h"), in_run, each // channels, lengths
     header = Header(f"2.{at(6, 'B')}", *timing, inputs, list(outputs.values()), *plan)
     header.starts = _sweep_starts(synch, at(settings + 14, "f") or interval / channels)
-    header.alternates, header.changes = (
-        bool(at(settings + 182, "h")),
-        at.rows(sections["delta"], "4xi"),
-    )
+    header.alternates = bool(at(settings + 182, "h"))
+    header.changes = at.rows(sections["delta"], "4xi")
     return header
 
 

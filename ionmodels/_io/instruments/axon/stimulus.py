@@ -32,12 +32,14 @@ def read_stimulus(path: Path, header: Header, output: Output) -> list[Array]:
     with reading(file):
         if file.suffix.lower() == ".atf":
             (table,) = read_atf(read_text(file)).tables
-            signals, interval = table.columns[1:], _interval(table)
+            signals = table.columns[1:]
+            interval = _interval(table)
             channels = dict(enumerate(dict.fromkeys(column.channel for column in signals)))
         else:
             own = read_header(file)
             signals = [column for table in read_tables(file, own) for column in table.columns]
-            channels, interval = {signal.number: signal.name for signal in own.inputs}, own.interval
+            channels = {signal.number: signal.name for signal in own.inputs}
+            interval = own.interval
     if len(channels) > 1:
         signals = [column for column in signals if column.channel == channels.get(wanted.input)]
     signals = signals[wanted.sweep - 1 :][:1] if wanted.sweep > 0 else signals[-wanted.sweep :]
@@ -56,7 +58,8 @@ def play_stimulus(header: Header, output: Output, waves: list[Array], sweep: int
     """
     if header.alternates or output.keeps_last_level:
         raise NotRebuilt("its stimulus file alternates with another, or keeps its last level")
-    wave, levels = waves[sweep % len(waves)], np.full(header.lengths[sweep], output.holding)
+    wave = waves[sweep % len(waves)]
+    levels = np.full(header.lengths[sweep], output.holding)
     end = max(min(len(wave), len(levels), header.planned_length - header.lead_in), 0)
     levels[header.lead_in : end] = wave[header.lead_in : end]
     return levels

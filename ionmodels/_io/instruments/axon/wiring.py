@@ -20,7 +20,8 @@ def output_of(
     playing = [output for output in used if output.source]
     by_number = {output.number: output for output in header.outputs if quantity_of(output.unit)}
     peers = [s for s in header.inputs if quantity_of(s.unit) == quantity_of(signal.unit)]
-    own, active = by_number.get(signal.number), by_number.get(header.active_output)
+    own = by_number.get(signal.number)
+    active = by_number.get(header.active_output)
     recorded = [output for output in playing if is_recorded(output)]
     for output in recorded:
         if quantity_of(output.unit) == "current":
