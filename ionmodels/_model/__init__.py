@@ -1,4 +1,18 @@
-"""What an experiment is: a model, a protocol and a recording."""
+"""What an experiment is: a model of a channel, a voltage protocol and a recording.
+
+The channel:
+
+- `model` has `Model`, as the user writes it. `equations` reads its texts into `expressions`.
+- `scheme` finds the structure that the solver needs, and defines the words for it. It draws on
+  `gates`, `terms` and `exponentials`.
+- `ranges` says where a fit looks for each parameter.
+
+The experiment:
+
+- `protocol` has the command voltage, and `jumps` finds where that jumps.
+- `recording` has the current, and `sweeps` joins several into one.
+- `amplifier` finds the amplifier's faults in a recording, and `cleaning` takes its part out.
+"""
 
 from .model import Model, nernst, parameter_values, scheme_of
 from .protocol import Protocol

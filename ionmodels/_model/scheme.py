@@ -1,84 +1,197 @@
-"""A model's structure: its chains, their distinct rates, and the terms of its current."""
+"""The scheme of a model: the structure that the solver and the fit need, found from its equations.
+
+- A *chain* is a set of states that transitions join, whose occupancies add up to 1. A
+  Hodgkin-Huxley gate is a chain of two states.
+- The *distinct rates* are the transitions' rates without their numerical multipliers, so that
+  transitions at ``k1`` and at ``2 * k1`` share one. Each is computed only once.
+- A *link* is a transition in numbers: its two states, its distinct rate and its multiplier.
+- A *gate* is a chain, or an independent part of one, with an open probability. See `gates`.
+- The current is a sum of *terms*. Each is a *weight*, such as ``g * (V - E)``, times powers of the
+  gates' open probabilities. It is proportional to the parameters called *scales*. See `terms`.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Set
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._base import Array, SolverError
+from .._base import Array, SolverError, Values
 from .equations import Equations
-from .exponentials import ExponentialRate, as_exponential, as_exponentials
+from .exponentials import (
+    ExponentialRate,
+    Line,
+    as_exponential,
+    as_exponentials,
+    prefactors_in,
+    slopes_in,
+)
 from .expressions.algebra import factors, product, simplify
 from .expressions.program import Program, switches
 from .expressions.text import write
-from .expressions.tree import ONE, E, Node
-from .gates import Gate, make_gate, reachable, split_gates
+from .expressions.tree import E, Node, parameters_in
+from .gates import Gate, Graph, make_gate, reachable, split_gates
 from .terms import find_scales, find_terms, per_driving_force
 
-REVERSAL = -81.61  # mV: 5 mM potassium outside and 120 mM inside, at 298 K
-_FASTEST = 1e8  # 1/ms; beyond this, rounding in fast rates swamps the slow ones
-_FASTEST_GATE = 1e13  # a gate has no slow mode to lose
-_ROUNDING = 1e-9  # 1/ms below zero
-_SLIGHT = 0.02  # a gate's steady state below zero, which some published ones reach
+if TYPE_CHECKING:
+    from .model import Model
+
+REVERSAL = -81.61  # mV; the Nernst potential of 5 mM potassium outside and 120 mM inside, at 298 K
+
+_FASTEST = 1e8  # 1/ms; beyond this, rounding in a chain's fast rates swamps its slow ones
+_LOG_FASTEST = math.log(_FASTEST)
+_FASTEST_HH = 1e13  # 1/ms; a Hodgkin-Huxley gate may be faster, since it has no slow mode to lose
+_ROUNDING = 1e-9  # 1/ms; a rate may lie this far below zero
+# The steady state of some published Hodgkin-Huxley gates leaves the range from 0 to 1, which makes
+# one of their rates negative. It may reach this share of the other rate.
+_NEGATIVE_ALPHA = 0.02  # a steady state down to about -0.02
+_NEGATIVE_BETA = 0.5  # a steady state up to 2
+
+_LONGEST_QUOTE = 200  # characters of a rate in a message
 
 
 class Link(NamedTuple):
-    source: int
+    """A transition, in numbers."""
+
+    source: int  # an index into `Model.states`
     target: int
-    rate: int  # among the distinct ones
-    multiplier: float
+    rate: int  # an index into `Scheme.rates`
+    multiplier: float  # of that rate; always positive
 
 
 class Scheme:
-    """What the other layers read of a `Model`.
+    """The structure of a `Model`, which does not change with the values in a fit.
 
-    ``formulas`` has one for each of the distinct ``rates``, or is None if any is not exponential.
-    ``weights`` has one for each term of the current.
+    Get it from `scheme_of`, which keeps it for as long as the model lives. So a scheme must not
+    refer to its model.
+
+    Attributes
+    ----------
+    equations : Equations
+        The model as it was written.
+    reversal : float
+        The reversal potential in mV that serves where no other is given.
+    rates : list of Node
+        The distinct rates.
+    links : list of Link
+        One for each of ``equations.transitions``.
+    exponentials : list of ExponentialRate, or None
+        One for each of `rates`, or None unless they are all exponential.
+    chains : list of array of int
+        The states of each chain, as indices into `Model.states`.
+    weights : list of Node
+        One for each term of the current, in nA.
+    conductances : list of Node, or None
+        Each weight divided by V - E, in µS. It is None unless the current is ohmic in this way.
+    open : set of str
+        The states that the current depends on.
+    rates_need_reversal, has_reversal : bool
+        Whether E occurs in a rate, and whether it occurs in a rate or in the current.
+    scales : list of str
+        The parameters that, all doubled, double the current. There may be none.
+    conductance : str
+        The scale if there is just one, or else "".
+    prefactors, slopes : set of str
+        The parameters that have those roles in `exponentials`.
+    nonnegative : set of str
+        The parameters that must not be negative.
     """
 
-    def __init__(self, model: Any) -> None:
-        self.equations = equations = Equations(model)
-        self._states, self._gate_count = model.states, len(model.gates)
+    def __init__(self, model: "Model") -> None:
+        self.equations = Equations(model)
         self.reversal = REVERSAL if model.reversal is None else model.reversal
-        distinct: dict[Node, int] = {}
-        self.links = []
-        rates = simplify(*(equations.whole(row.rate) for row in equations.transitions))
-        for (source, target, _), rate in zip(equations.transitions, rates, strict=True):
-            scale, powers = factors(rate)
-            if not 0 < abs(scale) < math.inf:
-                raise ValueError(f"the rate of transition {source} -> {target} is always {scale:g}")
-            index = distinct.setdefault(product(math.copysign(1, scale), powers), len(distinct))
-            ends = model.states.index(source), model.states.index(target)
-            self.links.append(Link(*ends, index, abs(scale)))
-        self.rates = list(distinct)
+        self._states = model.states
+        self._first_hh_link = len(model.transitions)  # those of Hodgkin-Huxley gates come last
+
+        # The kinetics.
+        self.rates, self.links = self._find_rates_and_links()
         self.exponentials = as_exponentials(self.rates, model.parameters)
-
-        self.chains = self._find_chains(bool(model.current))
-        self._chain_of = {model.states[i]: c for c, chain in enumerate(self.chains) for i in chain}
-        self._terms = find_terms(equations.whole(equations.current), self._chain_of)
-        self.weights = [term.weight for term in self._terms]
-        self.open = {
-            state for term in self._terms for states, _ in term.factors for state in states
+        self.chains = self._find_chains(may_be_several=bool(model.current))
+        self._chain_of = {
+            model.states[i]: index for index, chain in enumerate(self.chains) for i in chain
         }
-        for chain in (c for c in self.chains if self.open.isdisjoint(model.states[i] for i in c)):
-            raise ValueError(
-                f"the current does not depend on {model.states[chain[0]]} or its chain"
-            )
-        self.rates_need_reversal = any(E in rate.leaves for rate in self.rates)
-        self.has_reversal = self.rates_need_reversal or any(E in w.leaves for w in self.weights)
-        per_volt = [found for found in map(per_driving_force, self.weights) if found]
-        self.conductances = per_volt if len(per_volt) == len(self.weights) else None  # if ohmic
 
-        kinetic = set[str]().union(*(rate.names("parameter") for rate in self.rates))
-        others = [k for k, value in model.parameters.items() if k not in kinetic and value >= 0]
-        self.scales = find_scales(others, self.weights)
+        # The current.
+        self._terms = find_terms(self.equations.whole(self.equations.current), self._chain_of)
+        self.weights = [term.weight for term in self._terms]
+        self.conductances = self._find_conductances()
+        self.open = {
+            state for term in self._terms for factor in term.factors for state in factor.states
+        }
+        self._check_every_chain_matters()
+        self.rates_need_reversal = any(E in rate.leaves for rate in self.rates)
+        self.has_reversal = any(E in tree.leaves for tree in [*self.rates, *self.weights])
+
+        # The roles of the parameters.
+        self.scales = self._find_scales(model.parameters)
         self.conductance = self.scales[0] if len(self.scales) == 1 else ""
-        self.prefactors = {name for f in self.exponentials or () for name, _ in f.prefactors}
-        self.slopes = {name for f in self.exponentials or () for name, _ in f.slopes}
-        self.nonnegative = {*filter(None, [self.conductance]), *self.prefactors}
-        self.nonnegative |= set() if model.current else {"g"}
+        self.prefactors = prefactors_in(self.exponentials or [])
+        self.slopes = slopes_in(self.exponentials or [])
+        self.nonnegative = set(self.prefactors)
+        if self.conductance:
+            self.nonnegative.add(self.conductance)
+        if not model.current:
+            self.nonnegative.add("g")
+
+    # The steps of the constructor.
+
+    def _find_rates_and_links(self) -> tuple[list[Node], list[Link]]:
+        """The distinct rates, and a link for each transition."""
+        transitions = self.equations.transitions
+        rates = simplify(*(self.equations.whole(transition.rate) for transition in transitions))
+        index_of: dict[Node, int] = {}
+        links = []
+        for (source, target, _), rate in zip(transitions, rates, strict=True):
+            coefficient, powers = factors(rate)
+            if not 0 < abs(coefficient) < math.inf:
+                raise ValueError(
+                    f"the rate of transition {source} -> {target} is always {coefficient:g}"
+                )
+            distinct = product(math.copysign(1, coefficient), powers)  # it keeps the sign
+            index = index_of.setdefault(distinct, len(index_of))
+            links.append(
+                Link(
+                    self._states.index(source), self._states.index(target), index, abs(coefficient)
+                )
+            )
+        return list(index_of), links
+
+    def _find_chains(self, may_be_several: bool) -> list[Array]:
+        """The states of each chain. In one, a path must lead from every state to every other."""
+        states = self._states
+        adjacent = np.zeros((len(states), len(states)), bool)
+        for source, target, _, _ in self.links:
+            if adjacent[source, target]:
+                raise ValueError(f"transition {states[source]} -> {states[target]} is listed twice")
+            adjacent[source, target] = True
+        share_chain = reachable(adjacent | adjacent.T) if may_be_several else np.ones_like(adjacent)
+        without_path = np.argwhere(share_chain & ~reachable(adjacent))
+        if len(without_path):
+            i, j = without_path[0]
+            raise ValueError(
+                f"the states are disconnected: no path leads from {states[i]} to {states[j]}"
+            )
+        # Take each chain from the row of its first state.
+        return [np.flatnonzero(row) for i, row in enumerate(share_chain) if row.argmax() == i]
+
+    def _find_conductances(self) -> list[Node] | None:
+        found = [each for each in map(per_driving_force, self.weights) if each is not None]
+        return found if len(found) == len(self.weights) else None
+
+    def _check_every_chain_matters(self) -> None:
+        for chain in self.chains:
+            states = [self._states[i] for i in chain]
+            if self.open.isdisjoint(states):
+                raise ValueError(f"the current does not depend on {states[0]} or its chain")
+
+    def _find_scales(self, defaults: Values) -> list[str]:
+        """The scales, among the parameters that are in no rate and are not negative."""
+        kinetic = parameters_in(self.rates)
+        others = [name for name, value in defaults.items() if name not in kinetic and value >= 0]
+        return find_scales(others, self.weights)
+
+    # Structure that is found on first use.
 
     @property
     def gates(self) -> list[Gate]:
@@ -87,136 +200,183 @@ class Scheme:
 
     @property
     def gate_powers(self) -> list[dict[int, float]]:
-        """For each term of the current, the power of each of `gates`, by its index."""
+        """For each term of the current, the power of each of its gates, by the index in `gates`."""
         return self._gates_and_powers[1]
 
     @cached_property
     def _gates_and_powers(self) -> tuple[list[Gate], list[dict[int, float]]]:
-        """The gates, and their powers in each term. The search is slow for a large model."""
-        gates, found, terms = list[Gate](), dict[frozenset[str], range](), []
+        """The `gates` and the `gate_powers`. The search for them is slow for a large model."""
+        gates: list[Gate] = []
+        gates_of: dict[frozenset[str], range] = {}  # the indices of those that make up a factor
+        gate_powers = []
         for term in self._terms:
             powers: dict[int, float] = {}
-            for states, power in sorted(term.factors, key=lambda factor: sorted(factor[0])):
-                if states not in found:
-                    graph = self._graph(self._chain_of[min(states)], states)
-                    parts = split_gates(*graph) or [make_gate(*graph)]
-                    found[states] = range(len(gates), len(gates) + len(parts))
+            for states, power in sorted(term.factors, key=lambda factor: sorted(factor.states)):
+                if states not in gates_of:
+                    graph = self._graph(self.chains[self._chain_of[min(states)]], states)
+                    parts = split_gates(graph) or [make_gate(graph)]
+                    gates_of[states] = range(len(gates), len(gates) + len(parts))
                     gates += parts
-                powers |= {gate: powers.get(gate, 0.0) + power for gate in found[states]}
-            terms.append(powers)
-        return gates, terms
+                for gate in gates_of[states]:
+                    powers[gate] = powers.get(gate, 0.0) + power
+            gate_powers.append(powers)
+        return gates, gate_powers
 
     @cached_property
     def whole_chains(self) -> list[Gate]:
-        """Each with the model's indices of its states."""
-        gates = [make_gate(*self._graph(c, self.open)) for c in range(len(self.chains))]
-        return [g._replace(states=c[g.states]) for g, c in zip(gates, self.chains, strict=True)]
+        """Each chain as one gate, not split. Its `Gate.states` are indices into `Model.states`."""
+        gates = []
+        for chain in self.chains:
+            gate = make_gate(self._graph(chain, self.open))
+            gates.append(gate._replace(states=chain[gate.states]))
+        return gates
+
+    def _graph(self, chain: Array, open_states: Set[str]) -> Graph:
+        """The graph of one of `chains`, in which these states count as open."""
+        members = chain.tolist()
+        links = [link for link in self.links if link.source in members]
+        rates = sorted({link.rate for link in links})
+        multipliers = np.zeros((len(rates), len(members), len(members)))
+        for source, target, rate, multiplier in links:
+            multipliers[rates.index(rate), members.index(source), members.index(target)] = (
+                multiplier
+            )
+        is_open = np.array([self._states[i] in open_states for i in members])
+        return Graph(rates, multipliers, is_open)
 
     @cached_property
     def conductance_factor(self) -> float:
         """The number k, if the current is k * conductance * gates * (V - E); or else 0."""
-        first, *others = self.conductances or [ONE]
-        if others or (formula := as_exponential(first)) is None:
+        if self.conductances is None or len(self.conductances) != 1:
             return 0.0
-        return formula.multiplier if formula[1:] == (((self.conductance, 1),), (), 0) else 0.0
+        form = as_exponential(self.conductances[0])
+        if form is None or form.slopes or form.tilt or form.prefactors != ((self.conductance, 1),):
+            return 0.0
+        return form.multiplier
 
     @cached_property
     def is_product(self) -> bool:
-        """Whether there is a `conductance_factor`, and no gate is raised to a power."""
-        powers = [power for _, power in self._terms[0].factors]
-        chains = {self._chain_of[min(states)] for states, _ in self._terms[0].factors}
-        return bool(self.conductance_factor) and set(powers) == {1} and len(chains) == len(powers)
+        """Whether there is a `conductance_factor`, and each chain enters once, with no power."""
+        if not self.conductance_factor:
+            return False
+        (term,) = self._terms
+        powers = {factor.power for factor in term.factors}
+        chains = {self._chain_of[min(factor.states)] for factor in term.factors}
+        return powers == {1} and len(chains) == len(term.factors)
 
     @cached_property
     def rate_program(self) -> Program:
+        """The program that computes `rates`."""
         return Program(self.rates)
 
     @cached_property
     def switch_program(self) -> Program | None:
-        return Program(found) if (found := switches(*self.rates)) else None
+        """A program whose rows cross 0 where a rate jumps or has a corner, or None if none does."""
+        found = switches(*self.rates)
+        return Program(found) if found else None
 
     @cached_property
     def weight_program(self) -> Program:
+        """The program that computes `weights`."""
         return Program(self.weights)
 
     @cached_property
     def named_exponentials(self) -> dict[str, ExponentialRate]:
-        """Those of the transitions, by a rate's name where it has one."""
-        found = {}
-        for source, target, rate in self.equations.transitions if self.exponentials else ():
-            named = product(1.0, factors(rate)[1])
-            label = named.value if named.op == "rate" else f"{source} -> {target}"
-            (tree,) = simplify(self.equations.whole(named if named.op == "rate" else rate))
-            found[label] = as_exponential(tree)
-        order = dict.fromkeys([*(rate.value for rate in self.equations.rates), *found])
-        return {label: formula for label in order if (formula := found.get(label))}
+        """The transitions' rates by the user's names for them. It is empty without `exponentials`.
 
-    def lines(self, values: Mapping[str, float], lowest: float, highest: float) -> list[tuple]:
-        """Each formula's rate at 0 mV and slope, if none is too fast between two voltages."""
-        lines = [formula.line(values) for formula in self.exponentials or ()]
-        for i, (_, _, rate, multiplier) in enumerate(self.links):
-            scale, slope = lines[rate]
-            voltage = lowest if slope < 0 else highest
-            if scale and not math.log(scale * multiplier) + slope * voltage <= math.log(_FASTEST):
-                raise self._failure(i, f"overflows: it exceeds {_FASTEST:g} per ms", voltage)
+        The named rates come first, as they were defined, and so without a transition's multiplier.
+        Any other is called "source -> target".
+        """
+        if not self.exponentials:
+            return {}
+        found: dict[str, ExponentialRate | None] = {
+            rate.value: None  # which only sets the order
+            for rate in self.equations.rates
+        }
+        for source, target, rate in self.equations.transitions:
+            bare = _without_multiplier(rate)
+            is_named = bare.op == "rate"
+            label = bare.value if is_named else f"{source} -> {target}"
+            (tree,) = simplify(self.equations.whole(bare if is_named else rate))
+            found[label] = as_exponential(tree)
+        return {label: rate for label, rate in found.items() if rate is not None}
+
+    # The values of the rates, and whether the solver can take them.
+
+    def lines(self, values: Values, lowest: float, highest: float) -> list[Line]:
+        """The rate at 0 mV and the slope of each of `exponentials`.
+
+        It raises a `SolverError` if a transition is too fast between these two voltages in mV.
+        """
+        lines = [exponential.line(values) for exponential in self.exponentials or ()]
+        for link, (_, _, rate, multiplier) in enumerate(self.links):
+            at_zero, slope = lines[rate]
+            voltage = lowest if slope < 0 else highest  # where it is fastest
+            # "not <=" catches NaN too.
+            if at_zero and not math.log(at_zero * multiplier) + slope * voltage <= _LOG_FASTEST:
+                raise self._failure(link, f"overflows: it exceeds {_FASTEST:g} per ms", voltage)
         return lines
 
     def unsolvable(self, rates: Array, leeway: float = 1.0) -> Array:
-        """From the values of the distinct rates, whether each link's is beyond what is allowed."""
-        links = np.array([multiplier * rates[rate] for _, _, rate, multiplier in self.links])
-        first = len(links) - 2 * self._gate_count
-        allowed = (links >= -leeway * _ROUNDING) & (links <= leeway * _FASTEST)
-        # A steady state from 0 to 2: some published gates exceed 1.
-        alpha, beta = links[first::2], links[first + 1 :: 2]
-        allowed[first:] = links[first:] <= leeway * _FASTEST_GATE
-        allowed[first::2] &= ~(alpha < -leeway * _SLIGHT * abs(beta))
-        allowed[first + 1 :: 2] &= ~(beta < -leeway * abs(alpha) / 2)
-        return ~allowed
+        """Whether each link's rate is too fast, negative or undefined, with the shape (links, ...).
+
+        ``rates`` holds the values of the distinct rates, with the shape (rates, ...). Every limit
+        is multiplied by ``leeway``.
+        """
+        of_links = np.array([multiplier * rates[rate] for _, _, rate, multiplier in self.links])
+        is_allowed = (of_links >= -leeway * _ROUNDING) & (of_links <= leeway * _FASTEST)
+
+        # Hodgkin-Huxley gates have wider limits. Each has a link that opens, then one that closes.
+        first = self._first_hh_link
+        opening = slice(first, None, 2)
+        closing = slice(first + 1, None, 2)
+        alpha = of_links[opening]
+        beta = of_links[closing]
+        is_allowed[first:] = of_links[first:] <= leeway * _FASTEST_HH
+        is_allowed[opening] &= ~(alpha < -leeway * _NEGATIVE_ALPHA * abs(beta))
+        is_allowed[closing] &= ~(beta < -leeway * _NEGATIVE_BETA * abs(alpha))
+        return ~is_allowed
 
     def check(self, rates: Array, voltages: Array) -> None:
-        """Refuse values of the distinct rates that cannot be solved."""
-        for link, at in np.argwhere(self.unsolvable(rates))[:1]:
-            value = self.links[link].multiplier * rates[self.links[link].rate, at]
-            fault = "is negative" if value < 0 else "overflows" if value > 0 else "is undefined"
-            raise self._failure(link, f"{fault}: it is {value:.3g} per ms", voltages[at])
+        """Raise a `SolverError` if any rate is `unsolvable`. Their shape is (rates, voltages)."""
+        is_unsolvable = self.unsolvable(rates)
+        if not is_unsolvable.any():
+            return
+        link, at = np.argwhere(is_unsolvable)[0]
+        value = self.links[link].multiplier * rates[self.links[link].rate, at]
+        if value < 0:
+            fault = "is negative"
+        elif value > 0:
+            fault = "overflows"
+        else:
+            fault = "is undefined"
+        raise self._failure(link, f"{fault}: it is {value:.3g} per ms", voltages[at])
 
-    def rates_at(self, gate: Gate, values: Mapping[str, float], voltages: Array) -> Array:
-        """Checked, with the shape (transitions, voltages)."""
+    def rates_at(self, gate: Gate, values: Values, voltages: Array) -> Array:
+        """The checked rates of a gate in 1/ms, with the shape (transitions, voltages)."""
         if self.exponentials:
             logs = gate.logs(self.lines(values, voltages.min(), voltages.max()))
-            return np.asarray(np.exp(logs[:, :1] + logs[:, 1:] * voltages))
-        self.check(rates := self.rate_program(values, voltages, self.reversal), voltages)
+            log_at_zero, slopes = logs.T[..., None]
+            return np.asarray(np.exp(log_at_zero + slopes * voltages))
+        rates = self.rate_program(values, voltages, self.reversal)
+        self.check(rates, voltages)
         return gate.pick(rates)
 
     def _failure(self, link: int, fault: str, voltage: float) -> SolverError:
+        """The error for a link's rate, which it quotes as the user wrote it."""
         source, target, rate = self.equations.transitions[link]
-        named = product(1.0, factors(rate)[1])
-        text = write(self.equations.rates.get(named, rate))
-        label = f"{named.value} =" if named.op == "rate" else f"{source} -> {target},"
-        if link >= len(self.links) - 2 * self._gate_count:
-            is_closing = source in self.equations.gates
-            label = f"for closing gate {source}," if is_closing else f"for opening gate {target},"
-        return SolverError(f"rate {label} {text[:200]} {fault} at {voltage:g} mV")
+        bare = _without_multiplier(rate)
+        if link < self._first_hh_link:
+            label = f"{bare.value} =" if bare.op == "rate" else f"{source} -> {target},"
+        elif source in self.equations.gates:
+            label = f"for closing gate {source},"
+        else:
+            label = f"for opening gate {target},"
+        text = write(self.equations.rates.get(bare, rate))[:_LONGEST_QUOTE]
+        return SolverError(f"rate {label} {text} {fault} at {voltage:g} mV")
 
-    def _find_chains(self, may_be_several: bool) -> list[Array]:
-        states = self._states
-        adjacent: Any = np.zeros((len(states),) * 2, bool)
-        for source, target, _, _ in self.links:
-            if adjacent[source, target]:
-                raise ValueError(f"transition {states[source]} -> {states[target]} is listed twice")
-            adjacent[source, target] = True
-        together = reachable(adjacent | adjacent.T) | (not may_be_several)
-        for i, j in np.argwhere(together & ~reachable(adjacent))[:1]:
-            raise ValueError(
-                f"the states are disconnected: no path leads from {states[i]} to {states[j]}"
-            )
-        return [np.flatnonzero(row) for i, row in enumerate(together) if row.argmax() == i]
 
-    def _graph(self, chain: int, opened: Any) -> tuple[Sequence[int], Array, Array]:
-        members = self.chains[chain].tolist()
-        links = [link for link in self.links if link.source in members]
-        rates = sorted({link.rate for link in links})
-        flows = np.zeros((len(rates), len(members), len(members)))
-        for source, target, rate, multiplier in links:
-            flows[rates.index(rate), members.index(source), members.index(target)] = multiplier
-        return rates, flows, np.array([self._states[i] in opened for i in members])
+def _without_multiplier(rate: Node) -> Node:
+    """The tree without its numerical coefficient: k1 for 2 * k1."""
+    _, powers = factors(rate)
+    return product(1.0, powers)

@@ -1,1 +1,7 @@
-"""Formulas as trees: read from text, rearranged, differentiated and computed, never run as code."""
+"""The mathematical expressions of a model, held as trees and never run as Python code.
+
+- `tree` defines the tree, and the ways to go through one.
+- `text` reads a tree from text, and writes it back.
+- `algebra` simplifies, expands and differentiates trees.
+- `program` computes their values at many voltages.
+"""

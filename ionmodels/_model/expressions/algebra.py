@@ -1,4 +1,13 @@
-"""Enough algebra to find a model's structure: like terms, polynomials and derivatives."""
+"""Enough algebra to find a model's structure, however its expressions are spelled.
+
+- `factors` and `summands` take a product or a sum apart.
+- `simplify` rewrites trees in a standard order, so that equal rates are seen to be equal.
+- `expand` and `linear` write a tree as a polynomial in some of its leaves.
+- `gradients` differentiates.
+
+A *monomial* is a product of powers of the chosen leaves, such as m^3 * h. Its *coefficient* is an
+expression of the other leaves, and a *polynomial* is a sum of monomials with their coefficients.
+"""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
@@ -7,11 +16,16 @@ from functools import reduce
 from ..._base import checks
 from .tree import COMPARISONS, ONE, ZERO, Node, apply, fold, number
 
-Monomial = frozenset[tuple[Node, float]]  # leaves, with their powers
-Polynomial = dict[Monomial, Node]
-CONSTANT: Monomial = frozenset()
+Monomial = frozenset[tuple[Node, float]]  # leaves, each with its power
+Polynomial = dict[Monomial, Node]  # the coefficient of each monomial
+CONSTANT: Monomial = frozenset()  # the monomial 1
 SUMS = ("+", "-")
-_LARGEST = 3000  # nodes; a larger tree is left as it is
+
+# Taking a tree apart visits a shared node each time it occurs. So from this `Node.size` up, a tree
+# is left whole.
+_LARGEST_TREE = 3000
+_ROUNDING = 1e-14  # like terms have cancelled if only this share of one is left
+_HIGHEST_POWER = 16  # to which a sum is multiplied out
 
 
 class NotPolynomial(ValueError):
@@ -19,162 +33,244 @@ class NotPolynomial(ValueError):
 
 
 def factors(root: Node) -> tuple[float, dict[Node, float]]:
-    """A product as a number, and the power of each other factor."""
-    scale, powers, stack = 1.0, dict[Node, float](), [(root, 1.0)]
+    """A product taken apart: its numerical coefficient, and the power of each other factor.
+
+    So ``2 * a / b^3`` gives ``2, {a: 1, b: -3}``. Anything but a product is its own one factor.
+    """
+    coefficient = 1.0
+    powers: dict[Node, float] = {}
+    stack = [(root, 1.0)]
     while stack:
         node, power = stack.pop()
-        op, args = node.op if node.size < _LARGEST else "", node.args
-        if op == "number" and (node.value or power > 0):
-            scale *= apply("^", node, number(power)).value if power != 1 else node.value
+        op = node.op if node.size < _LARGEST_TREE else ""
+        args = node.args
+        if op == "number" and (node.value or power > 0):  # a division by 0 stays a factor
+            coefficient *= apply("^", node, number(power)).value if power != 1 else node.value
         elif op == "neg":
             stack += [(args[0], power), (number(-1), power)]
-        elif op in ("*", "/"):
-            stack += [(args[1], power if op == "*" else -power), (args[0], power)]
-        elif op == "^" and args[1].op == "number" and (args[1].value % 1 == 0 or not args[0].args):
+        elif op == "*":
+            stack += [(args[1], power), (args[0], power)]
+        elif op == "/":
+            stack += [(args[1], -power), (args[0], power)]
+        elif op == "^" and _power_distributes(*args):
             stack.append((args[0], power * args[1].value))
         else:
             powers[node] = powers.get(node, 0.0) + power
-    return scale, {node: power for node, power in powers.items() if power}
+    return coefficient, {node: power for node, power in powers.items() if power}
+
+
+def _power_distributes(base: Node, exponent: Node) -> bool:
+    """Whether the exponent can go to each factor of the base. (a * b)^0.5 fails if both are < 0."""
+    return exponent.op == "number" and (exponent.value % 1 == 0 or not base.args)
 
 
 def summands(root: Node) -> dict[Node, float]:
-    """A sum as the coefficient of each term. That of 1 is its constant."""
-    found, stack = dict[Node, float](), [(root, 1.0)]
+    """A sum taken apart: the numerical coefficient of each term. That of `ONE` is the constant.
+
+    So ``2 * (a - 3) + a`` gives ``{a: 3, ONE: -6}``.
+    """
+    coefficients: dict[Node, float] = {}
+    stack = [(root, 1.0)]
     while stack:
-        node, weight = stack.pop()
-        if node.op in SUMS and node.size < _LARGEST:
-            stack += [(node.args[1], weight if node.op == "+" else -weight), (node.args[0], weight)]
+        node, outer = stack.pop()
+        if _is_small_sum(node):
+            left, right = node.args
+            stack += [(right, outer if node.op == "+" else -outer), (left, outer)]
             continue
-        scale, powers = factors(node)
+        inner, powers = factors(node)
         term = product(1.0, powers)
-        if term.op in SUMS and term.size < _LARGEST:
-            stack.append((term, weight * scale))
+        coefficient = outer * inner
+        if _is_small_sum(term):
+            stack.append((term, coefficient))
         else:
-            total = found.get(term, 0.0) + weight * scale
-            found[term] = 0.0 if abs(total) < 1e-14 * abs(weight * scale) else total
-    return {term: weight for term, weight in found.items() if weight}
+            total = coefficients.get(term, 0.0) + coefficient
+            coefficients[term] = 0.0 if abs(total) < _ROUNDING * abs(coefficient) else total
+    return {term: coefficient for term, coefficient in coefficients.items() if coefficient}
+
+
+def _is_small_sum(node: Node) -> bool:
+    return node.op in SUMS and node.size < _LARGEST_TREE
 
 
 def product(scale: float, powers: Mapping[Node, float]) -> Node:
-    result = number(float(f"{scale:.15g}"))  # so that 49 times 1 / 49 is 1
-    for node, power in sorted(powers.items(), key=lambda item: (item[1] < 0, item[0].key)):
-        result = result * node ** number(power) if power > 0 else result / node ** number(-power)
+    """The inverse of `factors`: a number times each factor to its power, in the standard order."""
+    result = number(float(f"{scale:.15g}"))  # rounded, so that 49 times 1 / 49 is 1
+    for factor, power in _in_standard_order(powers):
+        if power > 0:
+            result = result * factor ** number(power)
+        else:
+            result = result / factor ** number(-power)
     return result
 
 
-def _total(weights: Mapping[Node, float]) -> Node:
+def _sum(coefficients: Mapping[Node, float]) -> Node:
+    """The inverse of `summands`: each term times its coefficient, in the standard order."""
     result = ZERO
-    for term, weight in sorted(weights.items(), key=lambda item: (item[1] < 0, item[0].key)):
-        scaled = product(abs(weight), factors(term)[1])
-        result = result - scaled if weight < 0 else result + scaled
+    for term, coefficient in _in_standard_order(coefficients):
+        _, powers = factors(term)
+        scaled = product(abs(coefficient), powers)
+        result = result - scaled if coefficient < 0 else result + scaled
     return result
 
 
-def _with_positive_sums(scale: float, powers: Mapping[Node, float]) -> Node:
-    """A product, with -(a + b) for each factor -a - b."""
+def _in_standard_order(numbers: Mapping[Node, float]) -> list[tuple[Node, float]]:
+    """The items by `Node.key`, but with those that have a negative number last."""
+    return sorted(numbers.items(), key=lambda item: (item[1] < 0, item[0].key))
+
+
+def _product_of_positive_sums(coefficient: float, powers: Mapping[Node, float]) -> Node:
+    """A `product` in which each factor -a - b is written as -(a + b)."""
     changed: dict[Node, float] = {}
     for factor, power in powers.items():
         terms = summands(factor) if factor.op in SUMS and power % 1 == 0 else {}
         if terms and max(terms.values()) < 0:
-            factor = _total({term: -weight for term, weight in terms.items()})
-            scale = -scale if power % 2 else scale
+            factor = _sum({term: -own for term, own in terms.items()})
+            if power % 2:
+                coefficient = -coefficient
         changed[factor] = changed.get(factor, 0.0) + power
-    return product(scale, {factor: power for factor, power in changed.items() if power})
+    return product(coefficient, {factor: power for factor, power in changed.items() if power})
 
 
 def simplify(*roots: Node) -> list[Node]:
-    """Cancel terms and factors, and order the rest, so that like expressions become equal."""
+    """The trees with like terms and factors gathered, and the rest in the standard order."""
 
     def visit(node: Node, args: list[Node]) -> Node:
         if not args or node.op in COMPARISONS:  # rounding could move a threshold past a step
             return node
         node = apply(node.op, *args)
         if node.op not in SUMS:
-            node = _with_positive_sums(*factors(node))
+            node = _product_of_positive_sums(*factors(node))
         is_negated_sum = node.op == "*" and node.args[0] == -ONE and node.args[1].op in SUMS
-        return _total(summands(node)) if node.op in SUMS or is_negated_sum else node
+        return _sum(summands(node)) if node.op in SUMS or is_negated_sum else node
 
     return fold(roots, visit)
 
 
 def expand(root: Node, leaves: Set[Node]) -> Polynomial:
-    """The coefficient of each product of these leaves."""
+    """The tree as a polynomial in these leaves. It raises `NotPolynomial` if it is none.
+
+    A single monomial may have any positive power, as in ``sqrt(m)``.
+    """
 
     def visit(node: Node, args: list[Polynomial]) -> Polynomial:
         if node in leaves:
             return {frozenset([(node, 1.0)]): ONE}
         if node.leaves.isdisjoint(leaves):
             return {} if node == ZERO else {CONSTANT: node}
-        is_plain = [arg.leaves.isdisjoint(leaves) for arg in node.args]
+        is_coefficient = [arg.leaves.isdisjoint(leaves) for arg in node.args]
         if node.op in SUMS:
             return _termwise(Node.__add__ if node.op == "+" else Node.__sub__, *args)
-        if node.op == "if" and is_plain[0]:
-            return _termwise(lambda a, b: apply("if", node.args[0], a, b), *args[1:])
+        if node.op == "if" and is_coefficient[0]:
+            _, if_true, if_false = args
+            return _termwise(lambda a, b: apply("if", node.args[0], a, b), if_true, if_false)
         if node.op == "neg":
-            return {monomial: -weight for monomial, weight in args[0].items()}
-        if node.op == "/" and is_plain[1]:
-            return {monomial: weight / node.args[1] for monomial, weight in args[0].items()}
+            return {monomial: -own for monomial, own in args[0].items()}
+        if node.op == "/" and is_coefficient[1]:
+            return {monomial: own / node.args[1] for monomial, own in args[0].items()}
         if node.op == "*":
             return _times(*args)
-        if node.op == "sqrt" or (node.op == "^" and node.args[1].op == "number"):
-            return _raised(args[0], 0.5 if node.op == "sqrt" else node.args[1].value)
+        if node.op == "sqrt":
+            return _raised(args[0], 0.5)
+        if node.op == "^" and node.args[1].op == "number":
+            return _raised(args[0], node.args[1].value)
         raise NotPolynomial
 
-    found = fold([root], visit)[0]
-    return {m: w for m, w in zip(found, simplify(*found.values()), strict=True) if w != ZERO}
-
-
-def degree(monomial: Monomial) -> float:
-    return sum(power for _, power in monomial)
+    (polynomial,) = fold([root], visit)
+    simplified = zip(polynomial, simplify(*polynomial.values()), strict=True)
+    return {monomial: coefficient for monomial, coefficient in simplified if coefficient != ZERO}
 
 
 def linear(root: Node, leaves: Set[Node]) -> dict[Node, Node] | None:
-    """The coefficient of each leaf and of 1, or None if the expression is not linear in them."""
+    """The coefficient of each leaf and of `ONE`, or None if the tree is not linear in the leaves.
+
+    So ``a * (V + 2)`` gives ``{V: a, ONE: 2 * a}`` for the leaf V. Coefficients of 0 are left out.
+    """
     try:
-        terms = expand(root, leaves)
+        polynomial = expand(root, leaves)
     except (NotPolynomial, checks.LimitError):
         return None
-    if any(len(monomial) != degree(monomial) or len(monomial) > 1 for monomial in terms):
-        return None
-    return {next((leaf for leaf, _ in monomial), ONE): w for monomial, w in terms.items()}
+    coefficients = {}
+    for monomial, coefficient in polynomial.items():
+        (leaf, power), *others = monomial or [(ONE, 1.0)]
+        if others or power != 1:
+            return None
+        coefficients[leaf] = coefficient
+    return coefficients
 
 
 def _termwise(join: Callable[[Node, Node], Node], a: Polynomial, b: Polynomial) -> Polynomial:
+    """The polynomial whose coefficients are those of ``a`` and ``b``, joined in pairs."""
     return {monomial: join(a.get(monomial, ZERO), b.get(monomial, ZERO)) for monomial in a | b}
 
 
 def _times(a: Polynomial, b: Polynomial) -> Polynomial:
+    """The product of two polynomials."""
     checks.within_limit("products of states", len(a) * len(b), checks.MAX_PRODUCTS)
     result: Polynomial = {}
-    for one, weight in a.items():
-        for other, factor in b.items():
-            powers = dict(one)
-            powers |= {leaf: powers.get(leaf, 0.0) + power for leaf, power in other}
+    for monomial_a, coefficient_a in a.items():
+        for monomial_b, coefficient_b in b.items():
+            powers = dict(monomial_a)
+            for leaf, power in monomial_b:
+                powers[leaf] = powers.get(leaf, 0.0) + power
             monomial = frozenset(powers.items())
-            result[monomial] = result.get(monomial, ZERO) + weight * factor
+            result[monomial] = result.get(monomial, ZERO) + coefficient_a * coefficient_b
     return result
 
 
 def _raised(base: Polynomial, power: float) -> Polynomial:
+    """A power of a polynomial. That of a sum must be a small whole number."""
     if len(base) == 1 and 0 < power < math.inf:
-        ((monomial, weight),) = base.items()
-        return {frozenset((leaf, p * power) for leaf, p in monomial): weight ** number(power)}
-    if power not in range(17):
+        ((monomial, coefficient),) = base.items()
+        raised = frozenset((leaf, own * power) for leaf, own in monomial)
+        return {raised: coefficient ** number(power)}
+    if power not in range(_HIGHEST_POWER + 1):
         raise NotPolynomial
     return reduce(_times, [base] * int(power), {CONSTANT: ONE})
 
 
-def _slopes(node: Node) -> Sequence[Node]:
-    """The derivative of an operation by each of its arguments."""
-    x, y, half = node.args[0], node.args[-1], number(0.5)
+def gradients(roots: Iterable[Node], leaves: Set[Node]) -> list[dict[Node, Node]]:
+    """For each root, its derivative by each of the leaves that it depends on.
+
+    This is the chain rule from the leaves up: forward-mode differentiation, on trees.
+    """
+
+    def visit(node: Node, args: list[dict[Node, Node]]) -> dict[Node, Node]:
+        if not any(args):
+            return {node: ONE} if node in leaves else {}
+        if node.op == "if":
+            _, if_true, if_false = args
+            return {
+                leaf: apply("if", node.args[0], if_true.get(leaf, ZERO), if_false.get(leaf, ZERO))
+                for leaf in if_true | if_false
+            }
+        gradient: dict[Node, Node] = {}
+        for partial, of_arg in zip(_partial_derivatives(node), args, strict=True):
+            if partial == ZERO:
+                continue
+            for leaf, derivative in of_arg.items():
+                gradient[leaf] = gradient.get(leaf, ZERO) + partial * derivative
+        return gradient
+
+    return fold(roots, visit)
+
+
+def _partial_derivatives(node: Node) -> Sequence[Node]:
+    """The derivative of an operation by each of its arguments, x and y.
+
+    Those without a rule, such as comparisons and "floor", are constant between their jumps.
+    """
+    x = node.args[0]
+    y = node.args[-1]
     rules: dict[str, Callable[[], Sequence[Node]]] = {
-        "+": lambda: (ONE, ONE),
-        "*": lambda: (y, x),
-        "/": lambda: (ONE / y, -(node / y)),
-        "^": lambda: (y * x ** (y - ONE), node * apply("log", x)),
+        "+": lambda: [ONE, ONE],
+        "-": lambda: [ONE, -ONE],
+        "*": lambda: [y, x],
+        "/": lambda: [ONE / y, -(node / y)],
+        "^": lambda: [y * x ** (y - ONE), node * apply("log", x)],
+        "neg": lambda: [-ONE],
         "exp": lambda: [node],
         "log": lambda: [ONE / x],
-        "sqrt": lambda: [half / node],
+        "sqrt": lambda: [number(0.5) / node],
         "abs": lambda: [apply("if", apply("<", x, ZERO), -ONE, ONE)],
         "sin": lambda: [apply("cos", x)],
         "cos": lambda: [-apply("sin", x)],
@@ -182,26 +278,6 @@ def _slopes(node: Node) -> Sequence[Node]:
         "asin": lambda: [ONE / apply("sqrt", ONE - x * x)],
         "acos": lambda: [-ONE / apply("sqrt", ONE - x * x)],
         "atan": lambda: [ONE / (ONE + x * x)],
-        "-": lambda: (ONE, -ONE),
-        "neg": lambda: [-ONE],
-        "divisor": lambda: (ONE, ZERO),
+        "divisor": lambda: [ONE, ZERO],
     }
     return rules[node.op]() if node.op in rules else [ZERO] * len(node.args)
-
-
-def gradients(roots: Iterable[Node], leaves: Set[Node]) -> list[dict[Node, Node]]:
-    """For each root, its derivatives by those of the leaves that it depends on."""
-
-    def visit(node: Node, args: list[dict[Node, Node]]) -> dict[Node, Node]:
-        if not any(args):
-            return {node: ONE} if node in leaves else {}
-        if node.op == "if":
-            _, a, b = args
-            return {k: apply("if", node.args[0], a.get(k, ZERO), b.get(k, ZERO)) for k in a | b}
-        result: dict[Node, Node] = {}
-        for slope, inner in zip(_slopes(node), args, strict=True):
-            for leaf, derivative in inner.items() if slope != ZERO else ():
-                result[leaf] = result.get(leaf, ZERO) + slope * derivative
-        return result
-
-    return fold(roots, visit)

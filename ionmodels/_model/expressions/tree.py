@@ -1,4 +1,12 @@
-"""The tree of an expression. Equal parts are shared, so nothing here recurses or repeats work."""
+"""The tree of an expression.
+
+A *node* is a number, a *leaf*, or an operation on other nodes. A leaf is a name: the voltage V, the
+reversal potential E, or a parameter, rate or state. So ``p1 * exp(p2 * V)`` is the operation "*"
+on the leaf p1 and on an "exp" node. The node at the top of a tree is its *root*.
+
+Rates may use each other, so a short model can be huge once it is written out. Equal parts therefore
+count as one node, and `walk` and `fold` visit each only once, without recursion.
+"""
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
@@ -6,17 +14,26 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..._base import checks
+from ..._base import Array, checks
 
 _Result = TypeVar("_Result")
-_CANCELLED = 1e-5  # a sum this much smaller than its terms has lost too many digits to divide by
+Operation = Callable[..., Array]  # of numbers or arrays, element by element
+
+# A sum below this share of one of its terms has lost too many digits to divide by.
+_CANCELLATION = 1e-5
 
 
-def _test(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *values: function(*values) * 1.0
+def _as_number(test: Operation) -> Operation:
+    """The test with 1.0 for true and 0.0 for false, so that its result can enter arithmetic."""
+    return lambda *values: test(*values).astype(float)
 
 
-COMPARISONS = {
+def _nan_if_cancelled(total: Array, term: Array) -> Array:
+    """A sum, or NaN where it is tiny beside one of its terms. `Program` guards divisors with it."""
+    return np.where(abs(total) < _CANCELLATION * abs(term), np.nan, total)
+
+
+COMPARISONS: dict[str, Operation] = {
     "<": np.less,
     "<=": np.less_equal,
     ">": np.greater,
@@ -24,41 +41,76 @@ COMPARISONS = {
     "==": np.equal,
     "!=": np.not_equal,
 }
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "abs", "floor", "ceil")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
-    "not": _test(np.logical_not),
+FUNCTIONS: dict[str, Operation] = {  # of one argument
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "not": _as_number(np.logical_not),
 }
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
-    **{"neg": np.negative, "if": np.where},
-    **{"and": _test(np.logical_and), "or": _test(np.logical_or)},
-    **{name: _test(function) for name, function in COMPARISONS.items()},
+OPERATIONS: dict[str, Operation] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "if": np.where,
+    "and": _as_number(np.logical_and),
+    "or": _as_number(np.logical_or),
+    **{name: _as_number(test) for name, test in COMPARISONS.items()},
     **FUNCTIONS,
-    "divisor": lambda total, part: np.where(abs(total) < _CANCELLED * abs(part), np.nan, total),
+    "divisor": _nan_if_cancelled,
 }
 
 
 class Node:
-    """An operation on other nodes, a "number", or a leaf: "V", "E", "parameter", "rate" or "state".
+    """An expression: a number, a leaf, or an operation on other nodes. It never changes.
 
-    The arithmetic operators drop terms of 0 and factors of 1.
+    Python's arithmetic operators build new nodes, and drop terms of 0 and factors of 1.
+
+    Attributes
+    ----------
+    op : str
+        A key of `OPERATIONS`, "number", or a leaf's kind: "V", "E", "parameter", "rate" or "state".
+    args : tuple of Node
+        The arguments of an operation. It is empty for a number or a leaf.
+    value : float, str or None
+        A number's value, a leaf's name, or None for an operation.
+    key : bytes
+        A hash of the whole tree, by which nodes are compared and put in a fixed order.
+    leaves : frozenset of Node
+        The leaves that the expression depends on.
+    size : int
+        How many nodes it would have if it were written out, with nothing shared.
+    depth : int
+        How many nodes lie on the longest path down from this one.
     """
 
     __slots__ = ("op", "args", "value", "key", "leaves", "size", "depth")
 
-    def __init__(self, op: str, *args: "Node", value: Any = None) -> None:
-        self.op, self.args, self.value = op, args, value
+    def __init__(self, op: str, *args: "Node", value: float | str | None = None) -> None:
+        self.op = op
+        self.args = args
+        self.value: Any = value  # its type follows from `op`, which mypy cannot see
         content = f"{op} {value!r}".encode() + b"".join(arg.key for arg in args)
         self.key: bytes = hashlib.blake2b(content, digest_size=16).digest()
         own = () if args or op == "number" else (self,)
         self.leaves: frozenset[Node] = frozenset(own).union(*(arg.leaves for arg in args))
-        self.size: int = 1 + sum(arg.size for arg in args)  # if it were written out
+        self.size: int = 1 + sum(arg.size for arg in args)
         self.depth: int = 1 + max((arg.depth for arg in args), default=0)
         checks.within_limit("operations that each need the last", self.depth, checks.MAX_DEPTH)
 
     def names(self, kind: str) -> set[str]:
+        """The names of its leaves of one kind, such as "parameter"."""
         return {leaf.value for leaf in self.leaves if leaf.op == kind}
 
     def __eq__(self, other: object) -> bool:
@@ -68,15 +120,27 @@ class Node:
         return hash(self.key)
 
     def __add__(self, other: "Node") -> "Node":
-        return other if self == ZERO else self if other == ZERO else apply("+", self, other)
+        if self == ZERO:
+            return other
+        if other == ZERO:
+            return self
+        return apply("+", self, other)
 
     def __sub__(self, other: "Node") -> "Node":
-        return -other if self == ZERO else self if other == ZERO else apply("-", self, other)
+        if self == ZERO:
+            return -other
+        if other == ZERO:
+            return self
+        return apply("-", self, other)
 
     def __mul__(self, other: "Node") -> "Node":
         if ZERO in (self, other):
             return ZERO
-        return other if self == ONE else self if other == ONE else apply("*", self, other)
+        if self == ONE:
+            return other
+        if other == ONE:
+            return self
+        return apply("*", self, other)
 
     def __truediv__(self, other: "Node") -> "Node":
         return self if self == ZERO or other == ONE else apply("/", self, other)
@@ -89,48 +153,66 @@ class Node:
 
 
 def number(value: float) -> Node:
+    """The node of a constant."""
     return Node("number", value=float(value) + 0.0)  # the sum turns -0 into 0
 
 
 def leaf(kind: str, name: str) -> Node:
+    """The node of a name. `Node.op` lists the kinds."""
     return Node(kind, value=name)
 
 
-ZERO, ONE, V, E = number(0), number(1), leaf("V", "V"), leaf("E", "E")
+ZERO = number(0)
+ONE = number(1)
+V = leaf("V", "V")  # the membrane voltage
+E = leaf("E", "E")  # the reversal potential
 
 
 def apply(op: str, *args: Node) -> Node:
-    """An operation, carried out at once if it needs only numbers."""
+    """The node of an operation, or its result if that needs only numbers (constant folding)."""
     if op == "if" and args[0].op == "number":
-        return args[1] if args[0].value else args[2]
+        condition, if_true, if_false = args
+        return if_true if condition.value else if_false
     if any(arg.leaves for arg in args):
         return Node(op, *args)
     with np.errstate(all="ignore"):
-        return number(OPERATIONS[op](*(arg.value for arg in args)))
+        return number(float(OPERATIONS[op](*(arg.value for arg in args))))
+
+
+def parameters_in(roots: Iterable[Node]) -> set[str]:
+    """The names of the parameters that any of the trees uses."""
+    return {name for root in roots for name in root.names("parameter")}
 
 
 def walk(*roots: Node) -> list[Node]:
-    """Each distinct node, after those that it is made of."""
-    done: dict[Node, None] = {}
+    """Each distinct node of the trees, after those that it is made of (post-order)."""
+    done: dict[Node, None] = {}  # a set that keeps its order
     stack = [(root, False) for root in reversed(roots)]
     while stack:
-        node, is_ready = stack.pop()
-        if is_ready:
+        node, are_args_done = stack.pop()
+        if are_args_done:
             done[node] = None
         elif node not in done:
-            stack += [(node, True), *((arg, False) for arg in reversed(node.args))]
+            stack.append((node, True))
+            stack.extend((arg, False) for arg in reversed(node.args))
     return list(done)
 
 
 def fold(roots: Iterable[Node], visit: Callable[[Node, list[_Result]], _Result]) -> list[_Result]:
-    """For each root, a result made from those of each node's arguments."""
-    roots, results = list(roots), dict[Node, _Result]()
+    """A result for each root, built from the leaves up.
+
+    ``visit`` is given a node and the results for its arguments, and returns that for the node.
+    """
+    roots = list(roots)
+    results: dict[Node, _Result] = {}
     for node in walk(*roots):
         results[node] = visit(node, [results[arg] for arg in node.args])
     return [results[root] for root in roots]
 
 
 def substitute(root: Node, changes: Mapping[Node, Node]) -> Node:
+    """The tree with each key of ``changes`` replaced by its value."""
+
     def visit(node: Node, args: list[Node]) -> Node:
         if node in changes:
             return changes[node]
