@@ -1,20 +1,26 @@
-"""Voltage protocols: a sequence of steps and linear ramps."""
+"""A voltage protocol: the voltage that the amplifier holds the cell at, over time.
+
+A protocol is a row of *segments*, in each of which the voltage is a straight line. That is a *step*
+if it is level and a *ramp* if it is not. Before the first, the cell has rested at the *holding
+potential*. Times are in ms from the start of the first segment.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, FilePath, checks, display, plots, set_fields
+from .._base import Array, Axes, FilePath, checks, display, plots, set_fields
 from .._base.files import csv_text, write_atomically
 
-HOLDING = -80.0  # mV
-INTERVAL = 0.1  # ms
+HOLDING = -80.0  # mV; the default holding potential
+INTERVAL = 0.1  # ms; the default time between samples, which is 10 kHz
 TIME_TOLERANCE = 1e-6  # ms; a sample this close before a jump counts as on it
+SHORTEST_SEGMENT = 10 * TIME_TOLERANCE  # ms; so that the tolerance cannot skip a whole segment
+TIME_DECIMALS = 9  # of a ms; shifted times are rounded to these, to undo the error of the sum
 TICKS_PER_MS = 1e10  # durations are added as whole ticks, so sums do not drift
 COLUMNS = ("duration_ms", "start_mV", "end_mV")
 
@@ -39,26 +45,12 @@ class Protocol:
     name: str = "protocol"
 
     def __post_init__(self) -> None:
-        checks.few_enough("segments", self.segments)
-        try:
-            segments = np.array(self.segments, dtype=float, order="F")
-        except (TypeError, ValueError):
-            segments = np.empty(0)
-        if segments.ndim != 2 or segments.shape[1] != 3 or not len(segments):
-            raise ValueError(f"segments must be one or more rows of {', '.join(COLUMNS)}")
-        for name, column in zip(COLUMNS, segments.T, strict=True):
-            if not np.isfinite(column).all():
-                checks.vector(name, column)
-        for i in np.flatnonzero(segments[:, 0] < 10 * TIME_TOLERANCE)[:1]:
-            raise ValueError(
-                f"segment {i + 1} has duration {segments[i, 0]:g} ms; a duration "
-                f"must not be negative, zero or below {10 * TIME_TOLERANCE:g} ms"
-            )
+        segments = _checked_segments(self.segments)
         holding = checks.finite("holding", self.holding)
-        largest = max(segments[:, 1:].max(), -segments[:, 1:].min(), abs(holding))
+        voltages = segments[:, 1:]
+        largest = max(voltages.max(), -voltages.min(), abs(holding))
         checks.within_limit("mV", largest, checks.MAX_VOLTAGE)
         checks.within_limit("ms", segments[:, 0].sum(), checks.MAX_DURATION)
-        segments.flags.writeable = False
         set_fields(self, segments=segments, holding=holding, name=str(self.name))
 
     @cached_property
@@ -89,16 +81,17 @@ class Protocol:
         at = sample_times(self, times)
         return voltage_in(self, segment_at(self, at), at)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the voltage against time."""
-        ax = plots.trace(ax, *corners(self), self.name, color=plots.colours([self.name])[0])
+        (colour,) = plots.colours([self.name])
+        ax = plots.trace(ax, *corners(self), self.name, color=colour)
         return plots.axes(ax, ylabel="voltage (mV)")
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write a segment table (``.csv``) or, for steps only, a Myokit ``.mmt`` file."""
         suffix = Path(path).suffix.lower()
         checks.one_of("protocol file ending", suffix, [".csv", ".mmt"])
-        write_atomically(path, self._table() if suffix == ".csv" else self._mmt(), overwrite)
+        write_atomically(path, self._as_csv() if suffix == ".csv" else self._as_mmt(), overwrite)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -110,7 +103,8 @@ class Protocol:
     def __hash__(self) -> int:
         return hash((self.holding, self.duration))
 
-    def __reduce__(self) -> tuple:
+    def __reduce__(self) -> tuple[type, tuple[Array, float, str]]:
+        """Unpickle through the constructor, which makes the segments read-only again."""
         return Protocol, (self.segments, self.holding, self.name)
 
     def __repr__(self) -> str:
@@ -118,11 +112,15 @@ class Protocol:
 
     _repr_html_ = display.notebook_view("protocol")
 
-    def _table(self) -> str:
-        columns: dict[str, Any] = dict(zip(COLUMNS, self.segments.T, strict=True))
-        return csv_text(columns | ({"holding_mV": self.holding} if self.holding != HOLDING else {}))
+    def _as_csv(self) -> str:
+        """The text of a segment table. A default holding potential is left out."""
+        columns: dict[str, Array | float] = dict(zip(COLUMNS, self.segments.T, strict=True))
+        if self.holding != HOLDING:
+            columns["holding_mV"] = self.holding
+        return csv_text(columns)
 
-    def _mmt(self) -> str:
+    def _as_mmt(self) -> str:
+        """The text of a Myokit protocol, with one event for each step."""
         durations, starts, ends = self.segments.T
         if (starts != ends).any():
             raise ValueError(f"protocol {self.name} has ramps, which .mmt cannot hold; use .csv")
@@ -133,8 +131,33 @@ class Protocol:
             )
         lines = ["[[protocol]]", "# Level (mV)  Start (ms)  Length (ms)  Period  Multiplier"]
         for i, (level, length) in enumerate(zip(starts, durations, strict=True)):
-            lines.append(f"{level} {'next' if i else 0} {length} 0 0")
+            start = "next" if i else "0"
+            lines.append(f"{level} {start} {length} 0 0")
         return "\n".join(lines) + "\n"
+
+
+def _checked_segments(given: ArrayLike) -> Array:
+    """A read-only copy with the shape (n, 3), in which each column is contiguous in memory."""
+    checks.few_enough("segments", given)
+    try:
+        segments = np.array(given, dtype=float, order="F")
+    except (TypeError, ValueError):
+        segments = np.empty(0)  # which is refused next
+    if segments.ndim != 2 or segments.shape[1] != len(COLUMNS) or not len(segments):
+        raise ValueError(f"segments must be one or more rows of {', '.join(COLUMNS)}")
+    for name, column in zip(COLUMNS, segments.T, strict=True):
+        if not np.isfinite(column).all():
+            checks.vector(name, column)  # which raises, and says where
+    durations = segments[:, 0]
+    too_short = np.flatnonzero(durations < SHORTEST_SEGMENT)
+    if len(too_short):
+        i = too_short[0]
+        raise ValueError(
+            f"segment {i + 1} has duration {durations[i]:g} ms; a duration "
+            f"must not be negative, zero or below {SHORTEST_SEGMENT:g} ms"
+        )
+    segments.flags.writeable = False
+    return segments
 
 
 def corners(protocol: Protocol) -> tuple[Array, Array]:
@@ -143,6 +166,7 @@ def corners(protocol: Protocol) -> tuple[Array, Array]:
 
 
 def sample_count(protocol: Protocol, interval: float) -> int:
+    """How many samples, ``interval`` ms apart, lie from time 0 up to but not on the end."""
     count = (protocol.duration - TIME_TOLERANCE) / checks.positive("interval", interval)
     checks.within_limit("samples", count, checks.MAX_SAMPLES)
     return math.ceil(count)
@@ -162,10 +186,12 @@ def sample_times(protocol: Protocol, times: ArrayLike | None) -> Array:
 
 
 def segment_at(protocol: Protocol, times: Array) -> Array:
+    """The index of the segment that each time lies in."""
     return np.searchsorted(protocol.edges[1:-1], times + TIME_TOLERANCE, side="right")
 
 
 def voltage_in(protocol: Protocol, segment: Array, times: Array) -> Array:
+    """The voltage in mV at each time, given the index of its segment. Neither is checked."""
     durations, starts, ends = protocol.segments.T
     slopes = (ends - starts) / durations
     return np.asarray(starts[segment] + slopes[segment] * (times - protocol.edges[segment]))

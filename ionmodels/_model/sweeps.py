@@ -1,24 +1,34 @@
-"""Sweeps that were played in a row, as one recording."""
+"""Sweeps that were played in a row, joined into one recording.
+
+A *sweep* is one run of a protocol in a file that holds several. Alone, each is simulated from the
+steady state. Joined, each starts from where the last one and the rest after it left the channels.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .protocol import TIME_TOLERANCE, Protocol
+from .protocol import SHORTEST_SEGMENT, TIME_DECIMALS, Protocol
 from .recording import Recording, as_read
 
 _OVERLAP = 1e-3  # of a sweep's length, by which a rounded clock may start the next one early
 
 
 def joined(sweeps: Sequence[Recording], name: str) -> Recording:
-    """Between two sweeps, the voltage rests at the later one's holding potential."""
-    starts = [start for sweep in sweeps if (start := as_read(sweep).start) is not None]
+    """One recording of all the sweeps, at the times that their file's clock gives.
+
+    Between two sweeps, the voltage rests at the later one's holding potential.
+    """
+    clock = [as_read(sweep).start for sweep in sweeps]
+    starts = [start for start in clock if start is not None]
     if len(starts) < len(sweeps):
         raise ValueError(
             "join_sweeps needs the time at which each sweep starts, and the file does not give "
             "it; let its times run on from sweep to sweep"
         )
-    segments, times, end = [], [], 0.0
+    segments = []
+    times = []
+    end = 0.0  # ms; of what has been joined so far
     for sweep, start in zip(sweeps, starts, strict=True):
         protocol = sweep.protocol
         rest = start - starts[0] - end
@@ -27,18 +37,18 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
                 f"{sweep.name} starts {-rest:g} ms before the protocol of the sweep before it "
                 "ends, so they cannot be joined"
             )
-        if rest > 10 * TIME_TOLERANCE:
+        if rest > SHORTEST_SEGMENT:
             segments.append([(rest, protocol.holding, protocol.holding)])
             end += rest
         segments.append(protocol.segments.tolist())
-        times.append((end + sweep.times).round(9))
+        times.append((end + sweep.times).round(TIME_DECIMALS))
         end += protocol.duration
     first = sweeps[0]
     return Recording(
-        Protocol(np.vstack(segments), first.protocol.holding, name),
-        np.concatenate([sweep.current for sweep in sweeps]),
-        first.reversal,
-        np.concatenate(times),
-        name,
-        tuple(dict.fromkeys(notice for sweep in sweeps for notice in sweep.warnings)),
+        protocol=Protocol(np.vstack(segments), first.protocol.holding, name),
+        current=np.concatenate([sweep.current for sweep in sweeps]),
+        reversal=first.reversal,
+        times=np.concatenate(times),
+        name=name,
+        warnings=tuple(dict.fromkeys(notice for sweep in sweeps for notice in sweep.warnings)),
     )
