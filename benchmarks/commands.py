@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 import ionmodels as im
-from ionmodels._fitting.cmaes import evolve
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
 from ionmodels._fitting.starts import Starts
+from ionmodels._search.cmaes import evolve
 
 from .timing import command
 
@@ -96,7 +96,9 @@ def scaling() -> list[dict]:
 def _baseline_start(seed: int) -> dict[str, float]:
     """The seconds and the evaluations of one random start of CMA-ES on LSODA."""
     model, protocol = im.load_model("beattie"), im.load_protocol("d4")
-    objective = Objective(Space(model, {}), [im.synthesize(model, protocol, noise=0.03, seed=0)])
+    objective = ChannelObjective(
+        Space(model, {}), [im.synthesize(model, protocol, noise=0.03, seed=0)]
+    )
     im.simulate(model, protocol, solver="lsoda")
     rng, begun = np.random.default_rng(seed), time.perf_counter()
     start = Starts(objective.space, objective.space.encode(model.parameters), rng).random()

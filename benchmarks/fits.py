@@ -7,11 +7,11 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._base.parallel import completed, processes
-from ionmodels._fitting.cmaes import evolve
-from ionmodels._fitting.estimate import fit_quietly
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting import fit_channel
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
 from ionmodels._fitting.starts import Starts
+from ionmodels._search.cmaes import evolve
 
 PROTOCOLS = [f"d{i}" for i in range(1, 6)]
 # The model that makes the data, the one that is fitted, and whether g is fixed wrongly.
@@ -34,7 +34,7 @@ def distant_truth(model: im.Model, rng: np.random.Generator) -> dict[str, float]
             * (rng.uniform(0.85, 1.15) if model.units[name] == "1/mV" else 5 ** rng.uniform(-1, 1))
             for name, value in model.parameters.items()
         }
-        if not space.violated(space.encode(truth)):
+        if not space.bounds.violated(space.encode(truth)):
             return truth
 
 
@@ -74,11 +74,11 @@ def _trial(scenario: str, protocol: str, trial: int) -> bool:
     )
     fixed = {"g": truth["g"] * 4 ** rng.uniform(-1, 1)} if wrong_conductance else {}
     try:
-        ours = fit_quietly(model, data, seed=(*seed, 2), fixed=fixed, workers=1)
+        ours = fit_channel(model, data, seed=(*seed, 2), fixed=fixed, workers=1)
     except im.FitError:
         return False
     start = truth if source == fitted else None
-    best = fit_quietly(
+    best = fit_channel(
         model, data, seed=(*seed, 3), fixed=fixed, start=start, starts=_REFERENCE_STARTS, workers=1
     )
     return ours.rmse**2 <= best.rmse**2 * (1 + 1 / len(data.times))
@@ -88,7 +88,7 @@ class _OutOfTime(Exception):
     pass
 
 
-class _Timed(Objective):
+class _Timed(ChannelObjective):
     deadline = float("inf")
 
     def full_sse(self, *arguments: object) -> float:
@@ -102,12 +102,12 @@ def _race(name: str, protocol_name: str) -> dict:
     model, protocol = im.load_model(name), im.load_protocol(protocol_name)
     rng = np.random.default_rng(int(protocol_name[1]))
     truth = distant_truth(model, rng)
-    fit_quietly(model, im.synthesize(model, protocol, noise=0.03, seed=0), seed=0, starts=2)
+    fit_channel(model, im.synthesize(model, protocol, noise=0.03, seed=0), seed=0, starts=2)
     im.simulate(model, protocol, solver="lsoda")  # both sides are now compiled
 
     data = im.synthesize(model, protocol, noise=0.03, seed=1, parameters=truth)
     begun = time.process_time()
-    rmse = fit_quietly(model, data, seed=0, workers=1).rmse
+    rmse = fit_channel(model, data, seed=0, workers=1).rmse
     ours = time.process_time() - begun
 
     objective, target = _Timed(Space(model, {}), [data]), rmse**2 * (len(data.times) + 1)

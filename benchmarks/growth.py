@@ -13,7 +13,7 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._cli import main
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
 
 from .timing import seconds
@@ -58,7 +58,7 @@ def _megabytes(call: Callable[[], object]) -> float:
 
 def _solving(model: im.Model, protocol: im.Protocol, interval: float = 0.1) -> Work:
     data = im.synthesize(model, protocol, noise=0.03, seed=0, times=protocol.times(interval))
-    objective = Objective(Space(model, {}), [data])
+    objective = ChannelObjective(Space(model, {}), [data])
     x = objective.space.encode(model.parameters)
     return {
         "a trace": lambda: im.simulate(model, protocol, times=data.times),

@@ -13,7 +13,7 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._base.warnings import redirected
-from ionmodels._fitting import fit_quietly
+from ionmodels._fitting import fit_channel
 
 from . import clamp
 from .timing import seconds
@@ -60,7 +60,7 @@ def beattie() -> list[dict]:
         data = im.synthesize(im.load_model("wang"), protocol, noise=0.03, seed=0)
         works = {
             "trace": partial(im.simulate, protocol=protocol),
-            "fit": partial(fit_quietly, recording=data, workers=1),
+            "fit": partial(fit_channel, recording=data, workers=1),
         }
         for work, call in works.items():
             times = seconds({k: partial(call, m) for k, m in models.items()}, time.process_time)
@@ -133,7 +133,7 @@ def _recover(model: im.Model, protocols: list, interval: float, seed: int) -> di
     noise = _NOISE * max(np.abs(current).max() for current in clean)
     data = [im.synthesize(model, **s, noise=noise, seed=[seed, i]) for i, s in enumerate(settings)]
     begun = time.perf_counter()
-    fit = fit_quietly(model, data, seed=seed)
+    fit = fit_channel(model, data, seed=seed)
     taken = time.perf_counter() - begun
     known = [name for name in truth if name not in fit.unidentified]
     scores = [abs(fit.parameters[k] - truth[k]) / fit.standard_errors[k] for k in known]

@@ -3,7 +3,7 @@
 import numpy as np
 
 import ionmodels as im
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
 
 from . import peers
@@ -20,7 +20,7 @@ def _case(name: str, protocol_name: str) -> dict:
     x, g = space.encode(model.parameters), model.parameters["g"]
     recording = im.synthesize(model, protocol, noise=0.03, seed=0)
     denser = im.synthesize(model, protocol, noise=0.03, seed=0, times=protocol.times(0.01))
-    objective, dense = Objective(space, [recording]), Objective(space, [denser])
+    objective, dense = ChannelObjective(space, [recording]), ChannelObjective(space, [denser])
     scratch = np.empty(len(recording.current))
     calls = {
         "trace": lambda: im.simulate(model, protocol),

@@ -11,8 +11,8 @@ import ionbench
 import numpy as np
 
 import ionmodels as im
-from ionmodels._fitting import fit_quietly
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting import fit_channel
+from ionmodels._fitting.objective import ChannelObjective
 
 from .staircase import ionbench_cost
 
@@ -62,15 +62,15 @@ def _solve(name: str, problem: object) -> dict:
 def _descend(model: im.Model, data: im.Recording, start: dict, bounds: dict) -> tuple[dict, int]:
     """The values found, if any, and how often the current was computed, failures included."""
     counts = []
-    original = Objective.evaluate
+    original = ChannelObjective.evaluate
 
     def counting(self, xs, *arguments, **options):
         counts.append(len(xs))
         return original(self, xs, *arguments, **options)
 
-    with mock.patch.object(Objective, "evaluate", counting):
+    with mock.patch.object(ChannelObjective, "evaluate", counting):
         try:
-            found = fit_quietly(model, data, start=start, bounds=bounds, workers=1).parameters
+            found = fit_channel(model, data, start=start, bounds=bounds, workers=1).parameters
         except (im.FitError, im.SolverError):
             found = {}
     return found, sum(counts) + 2  # the whole traces that choose and check the mesh

@@ -8,7 +8,7 @@ import ionbench
 import numpy as np
 
 import ionmodels as im
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.search import search
 from ionmodels._fitting.space import Space
 
@@ -50,7 +50,7 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
     np.random.seed(0)  # ionBench samples from the global generator
     successes = evaluations = seconds = 0
     for start in problem.sample(_STARTS):
-        begun, objective = time.process_time(), Objective(space, [data])
+        begun, objective = time.process_time(), ChannelObjective(space, [data])
         try:
             named = dict(zip(model.parameters, start, strict=True))
             point = search(objective, named, 1, np.random.default_rng(0), "auto", "exact")[0]
@@ -59,7 +59,7 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
         seconds += time.process_time() - begun
         evaluations += objective.evaluations + 1 + (gradient_cost - 1) * objective.jacobians
         if point:
-            found = np.array(list(space.decode(point.x, point.conductance).values()))
+            found = np.array(list(space.decode(point.x, point.scale).values()))
             successes += bool(ionbench_cost(problem, found) < problem.COST_THRESHOLD)
     costs = {"evaluations": evaluations / successes, "seconds": seconds / successes}
     return {"starts": _STARTS, "successes": successes} | costs

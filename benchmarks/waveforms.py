@@ -20,7 +20,7 @@ import pints
 from numbalsoda import lsoda, lsoda_sig
 
 import ionmodels as im
-from ionmodels._fitting import fit_quietly
+from ionmodels._fitting import fit_channel
 from ionmodels._fitting.space import Space
 from ionmodels._solver import lsoda as reference
 
@@ -71,7 +71,7 @@ def fits() -> list[dict]:
 def _fits(name: str, recording: im.Recording) -> dict:
     """Each fit gets a new copy of the recording, so that it makes its own meshes."""
     model, call = im.load_model(name), _lean_call(recording.protocol)
-    fit = partial(fit_quietly, model, workers=1)
+    fit = partial(fit_channel, model, workers=1)
     lowest, costs, found = fit(recording, seed=_SEEDS, starts=_REFERENCE_STARTS).rmse, [], []
     for seed in range(_SEEDS):
         fresh, begun = replace(recording, protocol=replace(recording.protocol)), time.process_time()
@@ -93,7 +93,7 @@ def threads() -> list[dict]:
     rows = []
     for name in "beattie", "kemp":
         for recording in _recordings()[9::10]:
-            fit = partial(fit_quietly, im.load_model(name), recording)
+            fit = partial(fit_channel, im.load_model(name), recording)
             times = seconds({"one": partial(fit, workers=1), "two": partial(fit, workers=2)})
             rows.append({"model": name, "waveform": _kind(recording)} | times)
     return rows
@@ -133,7 +133,7 @@ def _pints_fit(recording: im.Recording, call: Callable[..., tuple]) -> float:
             return 9
 
         def __call__(self, x: np.ndarray) -> float:
-            if space.violated(x[:8]):
+            if space.bounds.violated(x[:8]):
                 return math.inf
             *kinetics, g = space.decode(x[:8], math.exp(x[8])).values()
             gates, solved = call(np.array(kinetics))

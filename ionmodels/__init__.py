@@ -1,28 +1,25 @@
 """Predictive uncertainty of ion channel models from an ensemble of voltage protocols.
 
-Units are ms, mV, nA and µS. The names below and `ionmodels.paper` are public.
+A channel's units are ms, mV, nA and µS. A `Simulator` takes the method to any other model.
+The names below and `ionmodels.paper` are public. To read the code, start with `_method/`.
 """
 
 from importlib.metadata import version as _version
 
 from . import paper
-from ._base import SolverError
-from ._ensemble import (
-    Band,
-    Drift,
-    Ensemble,
-    fit_ensemble,
-    load_ensemble,
-    measure_drift,
-    rank_models,
-)
-from ._ensemble.design import design_protocol, random_protocol
-from ._fitting import Fit, FitError, IdentifiabilityWarning, fit
+from ._analysis import Drift, design_protocol, measure_drift, random_protocol
+from ._base import FitError, SolverError
+from ._base.warnings import IdentifiabilityWarning
+from ._fitting import load_ensemble
 from ._io import load_model, load_protocol, read_recording, read_sweeps
+from ._method import Band, Ensemble, rank_models
 from ._model import Model, Protocol, Recording, nernst
+from ._search import Fit
+from ._simulator import Observations, Simulator
 from ._solver import occupancies, simulate, synthesize
 from ._study.cells import CellResult
 from ._study.run import StudyError, run_study
+from ._training import fit, fit_ensemble
 
 __version__ = _version("ionmodels")
 __all__ = [
@@ -34,8 +31,10 @@ __all__ = [
     "FitError",
     "IdentifiabilityWarning",
     "Model",
+    "Observations",
     "Protocol",
     "Recording",
+    "Simulator",
     "SolverError",
     "StudyError",
     "design_protocol",

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ._base import DataFrame, FilePath, checks, frame
 from ._base.parallel import processes
-from ._ensemble import Ensemble
+from ._fitting import ChannelEnsemble
 from ._model import Recording
 from ._study import cases
 from ._study.checkpoints import Runner
@@ -58,7 +58,7 @@ class Study:
             raise ValueError(f"repeat must be below {len(self._chains)}, not {repeat}")
         return cases.recording(self._setting, protocol, repeat)
 
-    def ensemble(self, variant: float | str, repeat: int = 0) -> Ensemble:
+    def ensemble(self, variant: float | str, repeat: int = 0) -> ChannelEnsemble:
         """The ensemble for a model's name, or for a value of λ to two decimals."""
         case = self._setting.case
         labels = [_label(known) for known in cases.VARIANTS[case]]

@@ -172,13 +172,13 @@ def test_workers_use_one_thread_each():
 def test_literal_run_asks_for_the_papers_7750_starts(monkeypatch):
     from ionmodels._study import cases as _cases
 
-    asked, fit = [], _cases.fit_quietly
+    asked, fit = [], _cases.fit_channel
 
     def count(*arguments, **options):
         asked.append((options["method"], options["starts"]))
         return fit(*arguments, **options | {"method": "auto", "starts": 1})
 
-    monkeypatch.setattr(_cases, "fit_quietly", count)
+    monkeypatch.setattr(_cases, "fit_channel", count)
     for case in (1, 2):
         im.paper.run_case(case, literal=True, **SMALL)
     assert {method for method, _ in asked} == {"cmaes"}

@@ -7,15 +7,15 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base import DataFrame, SolverError
+from .._base import DataFrame, FitError, SolverError
 from .._base.warnings import Notice, largest_first, redirected
-from .._ensemble import Drift, Ensemble, measure_drift
-from .._ensemble.disagreement import Disagreement
-from .._ensemble.repeats import find_repeats, only_rounding
-from .._fitting import Fit, FitError
+from .._fitting import ChannelEnsemble, ChannelFit
 from .._fitting.faults.amplifier import without_a_fit
-from .._fitting.result import changes_of, fitted_currents
+from .._fitting.fit import changes_of, fitted_currents
+from .._method.disagreement import Disagreement
+from .._method.repeats import find_repeats, only_rounding
 from .._model import Protocol, Recording
+from .drift import Drift, measure_drift
 from .gating import GatingCurves, gating_curves, voltage_range
 from .predictions import Prediction, predict
 from .sweeps import RawSweep, Sweep, measure_sweep
@@ -33,7 +33,9 @@ _Found = TypeVar("_Found")
 class Attempts(dict[str, _Found]):
     """What is found for each model, with the errors of the others in ``failures``."""
 
-    def __init__(self, ensembles: dict[str, Ensemble], find: Callable[[Ensemble], _Found]) -> None:
+    def __init__(
+        self, ensembles: dict[str, ChannelEnsemble], find: Callable[[ChannelEnsemble], _Found]
+    ) -> None:
         self.failures: dict[str, Exception] = {}
         for model, ensemble in ensembles.items():
             try:
@@ -78,7 +80,7 @@ class Findings:
     and is of the best model unless it is given for each.
     """
 
-    ensembles: dict[str, Ensemble]
+    ensembles: dict[str, ChannelEnsemble]
     raw_sweeps: Callable[[], Iterable[RawSweep]]  # those of training, then those to predict
     aimed_coverage: float  # of a calibrated band
     fits_leak: bool
@@ -111,7 +113,7 @@ class Findings:
         return 1 - best.cross_rmse / (second.cross_rmse or 1)
 
     @cached_property
-    def pooled(self) -> Attempts[Fit]:
+    def pooled(self) -> Attempts[ChannelFit]:
         return Attempts(self.ensembles, lambda ensemble: ensemble.pooled)
 
     @cached_property
@@ -160,7 +162,7 @@ class Findings:
         fits = self.ensembles[self.best].fits
         fitted = {p.target: p.band.centre for p in self.predictions if p.model == self.best}
         fitted |= {r: current for fit in fits for r, current in fitted_currents(fit)}
-        joint: Sequence[Fit] = []  # the fits that have a leak for each recording
+        joint: Sequence[ChannelFit] = []  # the fits that have a leak for each recording
         if self.drift:
             joint = [self.drift.fit]
         elif self.fits_leak:

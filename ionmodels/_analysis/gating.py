@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array, Values
-from .._ensemble import Ensemble
-from .._fitting import Fit
+from .._fitting import ChannelEnsemble, ChannelFit
 from .._model import Model, Protocol, scheme_of
 from .._model.gates import Gate
 
@@ -47,7 +46,7 @@ class GatingCurves(NamedTuple):
         ]
 
 
-def gating_curves(ensemble: Ensemble, typical: Fit) -> GatingCurves:
+def gating_curves(ensemble: ChannelEnsemble, typical: ChannelFit) -> GatingCurves:
     """The members' curves over the voltages of training. ``typical`` settles the gates' roles."""
     low, high = voltage_range([recording.protocol for recording in ensemble.recordings])
     margin = max(_LEAST_RANGE - (high - low), 0) / 2

@@ -4,10 +4,10 @@ from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
-from .._base import Array, Notice, SolverError, issue
-from .._ensemble import Band, Ensemble
-from .._fitting import FitError, refit
-from .._fitting.drift import Freedom
+from .._base import Array, FitError, Notice, SolverError, issue
+from .._fitting import ChannelEnsemble, refit
+from .._fitting.nuisance import NuisanceTerms
+from .._method import Band
 from .._model import Protocol, Recording
 from .._model.jumps import find_jumps
 
@@ -108,7 +108,7 @@ class Prediction(NamedTuple):
 
 
 def predict(
-    ensemble: Ensemble, target: Target, seen: Target, coverage: float, model: str, name: str
+    ensemble: ChannelEnsemble, target: Target, seen: Target, coverage: float, model: str, name: str
 ) -> Prediction:
     """The ensemble's bands for a target. ``seen`` is that target, less any leak."""
     bands = {"spread": ensemble.predict(target)}
@@ -117,7 +117,7 @@ def predict(
     return Prediction(model, name, target, seen if isinstance(seen, Recording) else None, bands)
 
 
-def without_leak(ensemble: Ensemble, target: Target) -> Target:
+def without_leak(ensemble: ChannelEnsemble, target: Target) -> Target:
     """A recording less the leak of a fit to it alone.
 
     A line through its difference from the prediction would take up the prediction's error.
@@ -125,7 +125,7 @@ def without_leak(ensemble: Ensemble, target: Target) -> Target:
     if not isinstance(target, Recording):
         return target
     try:
-        (clean,) = refit(ensemble.fits, [target], Freedom(leak=True)).corrected
+        (clean,) = refit(ensemble.fits, [target], NuisanceTerms(leak=True)).corrected
         if np.mean(clean.current**2) <= _MOST_GROWTH**2 * np.mean(target.current**2):
             return clean
         cause = "its protocol cannot tell a leak from the channels"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Array
-from .._fitting.drift import Change
 from .._fitting.noise import noise_level
+from .._fitting.nuisance import Change
 from .._model import Recording
 
 _LEAST_NOISE = 1e-12  # nA

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 
 @cache
-def _template(name: str) -> Any:
+def _template(name: str) -> "Template":
     import jinja2
 
     templates = jinja2.Environment(
@@ -22,10 +25,15 @@ def _template(name: str) -> Any:
     return templates.get_template(name)
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, **context: object) -> str:
     return str(_template(template).render(context))
 
 
-def notebook_view(macro: str) -> Callable[[Any], str]:
-    """A ``_repr_html_`` method, from a macro in ``views.html``."""
-    return lambda self: str(getattr(_template("views.html").module, macro)(self))
+def render_view(macro: str, *arguments: object) -> str:
+    """HTML for a notebook, from a macro in ``views.html``."""
+    return str(getattr(_template("views.html").module, macro)(*arguments))
+
+
+def notebook_view(macro: str) -> Callable[[object], str]:
+    """A ``_repr_html_`` method that calls `render_view`."""
+    return lambda self: render_view(macro, self)

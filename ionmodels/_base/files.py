@@ -6,10 +6,9 @@ import os
 import re
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from .values import FilePath, frame
 
@@ -65,20 +64,23 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
 def file_name(name: str, most_bytes: int = 200) -> str:
     """A name as part of a file's name, on any system."""
     shortened = re.sub(r"[^\w-]+", "_", name)[:50].encode()[:most_bytes].decode(errors="ignore")
-    return shortened + "_" * (not shortened or bool(_DEVICE.fullmatch(shortened)))
+    return f"{shortened}_" if not shortened or _DEVICE.fullmatch(shortened) else shortened
 
 
-def csv_text(data: Any, float_format: str | None = None) -> str:
+def csv_text(data: Iterable[object], float_format: str | None = None) -> str:
     """Rows or columns as CSV, with each text one cell that no spreadsheet runs as a formula."""
     # Before Python 3.13 a carriage return is not quoted. A cell with this mark in it always is.
     mark = f"\n{uuid.uuid4().hex}"
 
-    def inert(value: Any) -> Any:
+    def inert(value: Hashable) -> Hashable:
         if not isinstance(value, str):
             return value
         text = _UNREADABLE.sub(lambda match: ascii(match[0])[1:-1], value)
-        text = "'" * bool(_FORMULA.match(text)) + text
-        return text + mark * any(separator in text for separator in "\r\t;")
+        if _FORMULA.match(text):
+            text = f"'{text}"
+        if any(separator in text for separator in "\r\t;"):
+            text += mark
+        return text
 
     table = frame(data).rename(columns=inert)
     for column in table.select_dtypes(exclude="number"):

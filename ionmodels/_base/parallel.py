@@ -6,13 +6,14 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
-from typing import Any
+from typing import TypeVar
 
 from . import checks
 
+_Result = TypeVar("_Result")
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 # Else glibc hands the memory of each trace back to the system, and asks for it again.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**25)}
@@ -62,11 +63,11 @@ class Threads:
 
 
 def completed(
-    function: Callable[..., Any],
-    tasks: Sequence[dict[str, Any]],
+    function: Callable[..., _Result],
+    tasks: Sequence[Mapping[str, object]],
     executor: Executor | None,
-    take: Callable[[Future], Any] = Future.result,
-) -> Generator[tuple[int, Any]]:
+    take: Callable[[Future[_Result]], _Result] = Future.result,
+) -> Generator[tuple[int, _Result], None, None]:
     """Each task's index and result, as it finishes. With no executor, in this thread."""
     if executor is None:
         yield from ((i, function(**task)) for i, task in enumerate(tasks))

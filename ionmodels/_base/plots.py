@@ -1,19 +1,36 @@
 """Drawing. Matplotlib is imported on first use."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 
 from .lettering import families_for, plain, width
-from .values import Array
+from .values import Array, Axes, DataFrame
+from .vocabulary import OF_CHANNELS, Vocabulary
 
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
 _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
-DATA_STYLE: dict[str, Any] = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
 MOST_LABELS = 20  # along one side of a heatmap
 _LONGEST_LEVEL_LABEL = 6  # characters below a column
+_MOST_DOTS = 500  # samples of data that are drawn as dots; more are drawn as a line
+
+
+class Style(TypedDict, total=False):
+    """How a line is drawn, in Matplotlib's words."""
+
+    color: str | Array
+    alpha: float
+    zorder: float
+    linewidth: float
+    linestyle: str
+    marker: str
+    markersize: float
+
+
+DATA_STYLE: Style = {"color": "#707070", "alpha": 0.5, "zorder": 2.5}  # above a band
+_DOTS: Style = {"linestyle": "none", "marker": "o", "markersize": 3}
 
 
 def colours(names: Sequence[str]) -> list[str]:
@@ -23,7 +40,8 @@ def colours(names: Sequence[str]) -> list[str]:
     return [_BUILT_IN.get(name) or spare[i % len(spare)] for i, name in enumerate(names)]
 
 
-def axes(ax: Any, **labels: str) -> Any:
+def axes(ax: Axes | None, **labels: str) -> Axes:
+    """The caller's axes or new ones, with these properties set."""
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -48,31 +66,60 @@ def thin(times: Array, values: Array, bins: int = 1200) -> Array:
     return order[np.unique(kept)]
 
 
-def trace(ax: Any, times: Array, values: Array, label: str = "", **style: Any) -> Any:
-    ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
+def labelled(ax: Axes | None, words: Vocabulary) -> Axes:
+    """Axes that are labelled for a model's output."""
+    return axes(ax, xlabel=plain(words.across), ylabel=words.label(words.output))
+
+
+def trace(
+    ax: Axes | None, times: Array, values: Array, label: str = "", **style: Unpack[Style]
+) -> Axes:
+    """Draw one curve. The axes are labelled for a current."""
+    ax = axes(ax, xlabel=OF_CHANNELS.across, ylabel=OF_CHANNELS.label(OF_CHANNELS.output))
     kept = thin(times, values)
     style = {"linewidth": 0.8, "zorder": 3, **style}
     ax.plot(times[kept], values[kept], label=plain(label), **style)
     return ax
 
 
-def band(ax: Any, times: Array, lower: Array, upper: Array, **style: Any) -> Any:
-    ax = axes(ax, xlabel="time (ms)", ylabel="current (nA)")
-    kept = np.union1d(thin(times, lower), thin(times, upper))
-    kept = kept[times[kept].argsort(kind="stable")]
-    style = {"color": "#F0E442", "linewidth": 0.3, "zorder": 2, **style}
-    ax.fill_between(times[kept], lower[kept], upper[kept], **style)
+def traces(
+    ax: Axes | None, times: Array, values: Array, outputs: int, label: str, **style: Unpack[Style]
+) -> Axes:
+    """Draw a curve for each of several outputs, which take turns in the samples."""
+    ax = trace(ax, times[::outputs], values[::outputs], label, **style)
+    for i in range(1, outputs):
+        trace(ax, times[i::outputs], values[i::outputs], **style)
     return ax
 
 
-def heatmap(ax: Any, errors: Any) -> Any:
+def data_style(samples: int) -> Style:
+    """Dots for a few observations, and a line for many."""
+    return DATA_STYLE | _DOTS if samples <= _MOST_DOTS else DATA_STYLE.copy()
+
+
+def band(ax: Axes | None, times: Array, lower: Array, upper: Array, outputs: int) -> Axes:
+    """Shade between two edges, for each of several outputs as in `traces`."""
+    ax = axes(ax)
+    for i in range(outputs):
+        at, low, high = times[i::outputs], lower[i::outputs], upper[i::outputs]
+        kept = np.union1d(thin(at, low), thin(at, high))
+        kept = kept[at[kept].argsort(kind="stable")]
+        label = None if i else "band"
+        ax.fill_between(
+            at[kept], low[kept], high[kept], color="#F0E442", linewidth=0.3, zorder=2, label=label
+        )
+    return ax
+
+
+def heatmap(ax: Axes | None, errors: DataFrame, words: Vocabulary) -> Axes:
     """A training by validation table of RMSEs, on a logarithmic colour scale."""
     import seaborn
     from matplotlib.colors import LogNorm
     from matplotlib.ticker import LogLocator
 
     ax = axes(ax)
-    values = np.maximum(errors.to_numpy(), 1e-12)
+    values = errors.to_numpy()
+    values = np.maximum(values, 1e-12 * (values.max() or 1.0))
     low, high = values.min(), max(values.max(), 2 * values.min())
     ticks = LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,))
     seaborn.heatmap(
@@ -83,15 +130,16 @@ def heatmap(ax: Any, errors: Any) -> Any:
         annot=max(values.shape) <= MOST_LABELS,
         fmt=".3f" if values.min() > 0.005 and values.max() < 10 else ".2g",
         annot_kws={"fontsize": 7},
-        cbar_kws={"label": "RMSE (nA)", "ticks": ticks, "format": "%g"},
+        cbar_kws={"label": words.label("RMSE"), "ticks": ticks, "format": "%g"},
         xticklabels=False,
         yticklabels=False,
     )
     families = families_for([*errors.columns, *errors.index])
     for axis, names in (ax.xaxis, errors.columns), (ax.yaxis, errors.index):
         shown = np.arange(0, len(names), -(-len(names) // MOST_LABELS))
-        labels = [plain(names[i], families) for i in shown]
+        labels = [plain(names[i], families) for i in shown.tolist()]
         is_turned = axis is ax.xaxis and max(map(width, labels)) > _LONGEST_LEVEL_LABEL
-        axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 * is_turned)
-    ax.collections[0].colorbar.minorticks_off()
-    return axes(ax, xlabel="validation protocol", ylabel="training protocol")
+        axis.set_ticks(shown + 0.5, labels, family=families, rotation=90 if is_turned else 0)
+    if colourbar := ax.collections[0].colorbar:
+        colourbar.minorticks_off()
+    return axes(ax, xlabel=f"validation {words.design}", ylabel=f"training {words.design}")

@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import wraps
 from os import PathLike
-from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -55,6 +55,18 @@ def set_fields(frozen: object, **fields: object) -> None:
     """Store checked values on a frozen dataclass while it is being built."""
     for name, value in fields.items():
         object.__setattr__(frozen, name, value)
+
+
+def snapshot(value: _Value) -> _Value:
+    """A copy of any arrays, tables, lists, tuples and dicts in a value. The rest is shared."""
+    copied: object = value
+    if isinstance(value, list | tuple) and type(value) in (list, tuple):
+        copied = type(value)(map(snapshot, value))
+    elif isinstance(value, dict) and type(value) is dict:
+        copied = {key: snapshot(item) for key, item in value.items()}
+    elif hasattr(value, "__array__") and hasattr(value, "copy"):
+        copied = value.copy()
+    return cast(_Value, copied)
 
 
 def remembered(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import SimpleNamespace
-from typing import Any
+from typing import cast
 
 _MANY = 10  # warnings at once, of which those that are alike are issued as one
-_Receiver = Callable[[Iterable[Any]], object]
+_Receiver = Callable[[Iterable["Notice"]], object]
 _receiver: ContextVar[_Receiver | None] = ContextVar("receiver", default=None)
 
 
@@ -58,9 +58,14 @@ def issue(notices: Iterable[Notice]) -> None:
     notices = list(notices)
     for notice in without_likes(notices) if len(notices) > _MANY else notices:
         category = IdentifiabilityWarning if notice.kind == "unidentified" else UserWarning
-        warning: Any = category(str(notice))
-        warning.kind, warning.effect = notice.kind, notice.effect
+        warning = category(str(notice))
+        vars(warning).update(kind=notice.kind, effect=notice.effect)
         warnings.warn(warning, stacklevel=3)
+
+
+def lazily(find: Callable[[], Iterable[Notice]]) -> Iterator[Notice]:
+    """Warnings for `issue`, which are not looked for unless somebody listens."""
+    yield from find()
 
 
 def without_likes(notices: Iterable[Notice]) -> list[Notice]:
@@ -102,7 +107,7 @@ def diverted(library: str) -> Iterator[list[str]]:
         return is_ours
 
     rule = "ignore", SimpleNamespace(match=note), Warning, SimpleNamespace(match=take), 0
-    filters: Any = warnings.filters
+    filters = cast(list[object], warnings.filters)
     filters.insert(0, rule)
     try:
         yield messages

@@ -9,13 +9,13 @@ from itertools import starmap
 from pathlib import Path
 from typing import TextIO, Unpack
 
-from .. import _fitting
+from .. import _training
 from .._base import checks, frame
 from .._base.files import csv_text
 from .._base.parallel import processes
 from .._base.source import DATA
 from .._base.warnings import redirected
-from .._fitting.result import exported
+from .._fitting.fit import exported
 from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
 from .._io.protocols import read_protocol
@@ -175,7 +175,7 @@ def fit(
         if blockers:
             reading["blocker"] = blockers[i]
         files.append(read_sweeps(path, reversal=reversal, **reading))
-    found = _fitting.fit(
+    found = _training.fit(
         chosen,
         [sweep for sweeps in files for sweep in sweeps],
         seed=seed,

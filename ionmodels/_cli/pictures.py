@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base import Array, plots
 from .._base.lettering import families_for, plain
-from .._fitting.result import Fit, fitted_currents
+from .._fitting import ChannelFit
+from .._fitting.fit import fitted_currents
 from .._io.inspection import Panel
 from .._model import Recording
 from .._model.protocol import corners
@@ -16,7 +17,7 @@ _MOST_PANELS = 8
 _MOST_FILES = 10
 
 
-def fit_picture(fit: Fit, files: Sequence[Sequence[Recording]], kind: str) -> bytes:
+def fit_picture(fit: ChannelFit, files: Sequence[Sequence[Recording]], kind: str) -> bytes:
     """For the sweeps of each file: the voltage, the fit over the data, and the residual."""
     fitted = dict(fitted_currents(fit))
     panels = []

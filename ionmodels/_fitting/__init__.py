@@ -1,8 +1,23 @@
-"""From recordings to one estimate of the parameters, with its standard errors."""
+"""Fits of a channel: its fast objective for the search, and its member for the method.
 
-from .._base.warnings import IdentifiabilityWarning
-from .estimate import fit, fit_quietly, refit
-from .result import Fit
-from .search import FitError
+`fit`          A channel's `Fit`, and the steps that make one. Start here.
+`space`        The search's coordinates and bounds. `choices` makes them from the options.
+`search`       How the search is set up, with origins from `starts`.
+`objective`    The sum of squares, from compressed data. `rates` and `nodes` give it the current.
+`nuisance`     Leaks and scales, which may differ between the recordings.
+`noise`        The noise in the residuals. `correlation` carries it into the standard errors.
+`faults/`      What is wrong with a recording, and how far that moves the fit.
+`likelihood`, `export` and `storage` hand a fit to PINTS, to Myokit and to a file.
+"""
 
-__all__ = ["Fit", "FitError", "IdentifiabilityWarning", "fit", "fit_quietly", "refit"]
+from .fit import ChannelEnsemble, ChannelFit, check_channel_ensemble, fit_channel, refit
+from .storage import load_ensemble
+
+__all__ = [
+    "ChannelEnsemble",
+    "ChannelFit",
+    "check_channel_ensemble",
+    "fit_channel",
+    "load_ensemble",
+    "refit",
+]

@@ -1,11 +1,11 @@
 """A model with values for its parameters, as a Myokit ``.mmt`` file."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from types import ModuleType
 
-from .._base import display
+from .._base import Values, display
 from .._base.libraries import using_myokit
 from .._model import Model, scheme_of
 from .._model.equations import closed
@@ -14,22 +14,12 @@ from .._model.expressions.text import write
 from .._model.expressions.tree import ONE, ZERO, E, Node, V, leaf
 
 
-def model_text(model: Model, values: Mapping[str, float], reversal: float, holding: float) -> str:
+def model_text(model: Model, values: Values, reversal: float, holding: float) -> str:
+    """The text of the file. Its states start from their steady state at the holding potential."""
     scheme = scheme_of(model)
-    equations, others = scheme.equations, set(map(closed, model.gates))
-    states = [state for state in model.states if state not in others]
-    derivatives = {leaf("state", state): ZERO for state in states}
-    for source, target, rate in equations.transitions[: len(model.transitions)]:
-        # Myokit's Markov tools need one state in each term.
-        flow = rate * leaf("state", source)
-        derivatives[leaf("state", source)] -= flow
-        derivatives[leaf("state", target)] += flow
-    for name, parts in equations.gates.items():
-        x = leaf("state", name)
-        if "tau" in parts:
-            derivatives[x] = (parts["inf"] - x) / parts["tau"]
-        else:
-            derivatives[x] = parts["alpha"] * (ONE - x) - parts["beta"] * x
+    equations = scheme.equations
+    derivatives = _derivatives(model)
+    states = [state.value for state in derivatives]
     own = replace(model, reversal=reversal) if scheme.rates_need_reversal else model
     settled = own.steady_state(holding, parameters=values).tolist()
     shares = dict(zip(model.states, settled, strict=True))
@@ -51,7 +41,7 @@ def model_text(model: Model, values: Mapping[str, float], reversal: float, holdi
             ],
             rates=[(names[name], text(tree)) for name, tree in equations.rates.items()],
             states=[(names[x], shares[x.value], text(tree)) for x, tree in derivatives.items()],
-            rate_unit="in [1/ms]" if implied_units(scheme.exponentials or []) else "",
+            rate_unit="in [1/ms]" if _rates_have_units(model) else "",
             current=text(equations.current),
             reversal=reversal,
             holding=holding,
@@ -59,8 +49,34 @@ def model_text(model: Model, values: Mapping[str, float], reversal: float, holdi
         return str(myokit.parse_model(source).code())
 
 
-def _unit(myokit: Any, label: str) -> str:
-    """A user's label is left out unless it is one of Myokit's units."""
+def _derivatives(model: Model) -> dict[Node, Node]:
+    """The differential equation of each state. A gate needs only one, for its open state."""
+    equations = scheme_of(model).equations
+    closed_states = set(map(closed, model.gates))
+    derivatives = {leaf("state", s): ZERO for s in model.states if s not in closed_states}
+    for source, target, rate in equations.transitions[: len(model.transitions)]:
+        flow = rate * leaf("state", source)  # Myokit's Markov tools need one state in each term
+        derivatives[leaf("state", source)] -= flow
+        derivatives[leaf("state", target)] += flow
+    for name, parts in equations.gates.items():
+        x = leaf("state", name)
+        if "tau" in parts:
+            derivatives[x] = (parts["inf"] - x) / parts["tau"]
+        else:
+            derivatives[x] = parts["alpha"] * (ONE - x) - parts["beta"] * x
+    return derivatives
+
+
+def _rates_have_units(model: Model) -> bool:
+    """Whether every named rate is known to be per ms. Others may be time constants, or factors."""
+    scheme = scheme_of(model)
+    implied = implied_units(scheme.exponentials or [])
+    are_transitions = set(model.rates) <= set(scheme.named_exponentials)
+    return bool(implied) and are_transitions and implied.items() <= model.units.items()
+
+
+def _unit(myokit: ModuleType, label: str) -> str:
+    """A label as one of Myokit's units, or "" if it is none of them."""
     try:
         return str(myokit.parse_unit(label.replace("µ", "u"))) if label else ""
     except myokit.MyokitError:

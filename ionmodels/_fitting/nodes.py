@@ -1,6 +1,15 @@
-"""A model's current at the nodes of meshes, with its derivatives, and their inner products."""
+"""The current and its Jacobian at the nodes of the meshes, for a batch of points.
+
+The current is a sum of terms. Each is a weight, which may depend on the voltage, times a product of
+powers of the gates' open probabilities. The solver gives those probabilities with their
+derivatives, and here the product rule puts them together.
+
+The conductance is left out, since the objective solves for it. So is the V - E of an ohmic current,
+since the compressed data hold it.
+"""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,111 +23,143 @@ from .rates import Differentiated, ExponentialRates, Gates, TabulatedRates
 from .space import Space
 
 
-class Nodes:
-    """An ohmic current is left without V - E, which the compressed data hold."""
+class AtNodes(NamedTuple):
+    """One recording's current at the nodes of its mesh. It is NaN for an unsolvable point."""
+
+    recording: int  # its index
+    data: Compressed
+    current: Array  # (points, nodes)
+    jacobian: Array  # (points, nodes, width)
+
+
+class _WeightLayout(NamedTuple):
+    """Where the weights are needed on one mesh."""
+
+    voltages: Array  # the distinct ones
+    voltage_of_node: Array  # indices into those
+    gate_node: Array | slice  # for each node, which of the gates' nodes is at its time
+
+
+class NodalCurrent:
+    """A model's current under the protocols of some recordings."""
 
     def __init__(self, space: Space, recordings: Sequence[Recording]) -> None:
-        self._space, self._scheme = space, (scheme := space.scheme)
+        self._space = space
+        self._scheme = scheme = space.scheme
+        self._reversals = [recording.reversal for recording in recordings]
         jumps = switches(*scheme.rates, *scheme.weights)
         self._switches = Program(jumps) if jumps else None
-        self._reversals = [recording.reversal for recording in recordings]
+
         # Recordings share their rates, unless those depend on the reversal potential.
-        keys = [reversal * scheme.rates_need_reversal for reversal in self._reversals]
-        self._groups = [
-            (
-                TabulatedRates(space, key)
-                if scheme.exponentials is None
-                else ExponentialRates(space),
-                [i for i, own in enumerate(keys) if own == key],
-            )
-            for key in dict.fromkeys(keys)
-        ]
+        sharing: dict[float, list[int]] = {}
+        for i, reversal in enumerate(self._reversals):
+            sharing.setdefault(reversal if scheme.rates_need_reversal else 0.0, []).append(i)
+        self._groups: list[tuple[ExponentialRates | TabulatedRates, list[int]]] = []
+        for reversal, indices in sharing.items():
+            if scheme.exponentials is None:
+                self._groups.append((TabulatedRates(space, reversal), indices))
+            else:
+                self._groups.append((ExponentialRates(space), indices))
+
         if not scheme.is_product:
             weights = scheme.conductances or scheme.weights
             self._weights = Differentiated(space, weights)
-            self._vary = any(V in weight.leaves for weight in weights)
+            self._weights_vary = any(V in weight.leaves for weight in weights)
 
-    def fastest(self, xs: Array, voltages: tuple[float, float]) -> float:
+    def fastest_rate(self, xs: Array, voltages: tuple[float, float]) -> float:
+        """The highest rate per ms between two voltages, over the rows of ``xs``."""
         return max(rates.fastest(xs, voltages) for rates, _ in self._groups)
 
     def breaks(self, x: Array, recording: Recording) -> tuple[float, ...]:
-        """The voltages at which the model jumps."""
+        """The voltages at which a rate or a weight jumps."""
         if self._switches is None:
             return ()
         low, high = recording.protocol.voltage_range
-        values, grid = self._space.decode(x, 1.0), np.arange(low - 1, high + 2)
-        return tuple(crossings(self._switches, values, grid, recording.reversal).round(6).tolist())
+        grid = np.arange(low - 1, high + 2)
+        found = crossings(self._switches, self._space.decode(x, 1.0), grid, recording.reversal)
+        return tuple(found.round(6).tolist())
 
     def use(self, compressed: Sequence[Compressed], level: int, x: Array) -> None:
+        """Prepare for these meshes, one for each recording, and for points near x."""
         self._compressed = compressed
-        for rates, members in self._groups:
-            rates.use_meshes([compressed[i].mesh for i in members], level, x)
+        for rates, indices in self._groups:
+            rates.use_meshes([compressed[i].mesh for i in indices], level, x)
         if not self._scheme.is_product:
-            self._layouts = [_layout(data.mesh, self._vary) for data in compressed]
+            self._layouts = [_layout(data.mesh, self._weights_vary) for data in compressed]
 
-    def add(self, products: Array, xs: Array) -> None:
-        """As in `add_products`."""
-        for _, data, y, dy in self.currents(xs, products.shape[1] - 2):
-            add_inner_products(products, y, dy, data)
+    def add_products(self, products: Array, xs: Array) -> None:
+        """Add the inner products of every recording, in the layout of `ChannelObjective`."""
+        for _, data, current, jacobian in self.at(xs, width=products.shape[1] - 2):
+            add_inner_products(products, current, jacobian, data)
 
-    def currents(self, xs: Array, width: int) -> Iterator[tuple[int, Compressed, Array, Array]]:
-        """For each recording. They are NaN for a point that cannot be solved."""
-        shape, scale = (len(xs), width), self._scheme.conductance_factor
-        for rates, members in self._groups:
-            gates, is_faulty = rates.at(xs, width > 0)
-            for i in members:
+    def at(self, xs: Array, width: int) -> Iterator[AtNodes]:
+        """The current for each recording. ``width`` is that of x, padded, or 0 for no Jacobian."""
+        shape = len(xs), width
+        for rates, indices in self._groups:
+            gates, is_unsolvable = rates.at(xs, width > 0)
+            for i in indices:
                 data = self._compressed[i]
                 if self._scheme.is_product:
-                    y, dy = open_at_nodes(gates, data.mesh, shape, scale)
+                    factor = self._scheme.conductance_factor
+                    current, jacobian = open_at_nodes(gates, data.mesh, shape, factor)
                 else:
                     with np.errstate(all="ignore"):
-                        y, dy = self._sum_of_terms(gates, i, xs, shape)
-                if is_faulty is not None:
-                    y[is_faulty] = np.nan
-                yield i, data, y, dy
+                        current, jacobian = self._sum_of_terms(gates, i, xs, width)
+                if is_unsolvable is not None:
+                    current[is_unsolvable] = np.nan
+                yield AtNodes(i, data, current, jacobian)
 
-    def _sum_of_terms(
-        self, gates: Gates, i: int, xs: Array, shape: tuple[int, int]
-    ) -> tuple[Array, Array]:
-        (voltages, which, order), mesh = self._layouts[i], self._compressed[i].mesh
-        weights = self._weights.at(xs, voltages, self._reversals[i], shape[1] > 0)[..., which]
-        solved = [open_at_nodes([gate], mesh, shape) for gate in gates]
-        opened = [y[:, order] for y, _ in solved]
-        nodes = len(which) if self._vary else mesh.voltages.size
-        y, dy = np.zeros((shape[0], nodes)), np.zeros((shape[0], nodes, shape[1]))
-
-        def product(start: Array | float, powers: dict[int, float]) -> Array:
-            out = np.full(y.shape, start)
-            for gate, power in powers.items():
-                multiply_by_power(out, opened[gate], power)
-            return out
-
+    def _sum_of_terms(self, gates: Gates, i: int, xs: Array, width: int) -> tuple[Array, Array]:
+        """The current and its Jacobian for recording i, if it is not just a product of gates."""
+        layout = self._layouts[i]
+        mesh = self._compressed[i].mesh
         terms = self._scheme.gate_powers
-        shares = [product(1.0, powers) for powers in terms]
-        for weight, share in zip(weights, shares, strict=False):
-            y += weight * share
-        for gate, (_, slopes) in enumerate(solved if shape[1] else ()):
-            by_gate = np.zeros(y.shape)
-            for weight, powers in zip(weights, terms, strict=False):
+        found = self._weights.at(xs, layout.voltages, self._reversals[i], width > 0)
+        found = found[..., layout.voltage_of_node]
+        weights = found[: len(terms)]
+        solved = [open_at_nodes([gate], mesh, (len(xs), width)) for gate in gates]
+        opened = [probability[:, layout.gate_node] for probability, _ in solved]
+        nodes = len(layout.voltage_of_node) if self._weights_vary else mesh.voltages.size
+
+        def times_gates(factor: Array | float, powers: dict[int, float]) -> Array:
+            product = np.full((len(xs), nodes), factor)
+            for gate, power in powers.items():
+                multiply_by_power(product, opened[gate], power)
+            return product
+
+        gatings = [times_gates(1.0, powers) for powers in terms]
+        current = np.zeros((len(xs), nodes))
+        for weight, gating in zip(weights, gatings, strict=True):
+            current += weight * gating
+        jacobian = np.zeros((len(xs), nodes, width))
+        if not width:
+            return current, jacobian
+
+        # The product rule: first through each gate, and then through each weight.
+        for gate, (_, gate_jacobian) in enumerate(solved):
+            by_gate = np.zeros(current.shape)
+            for weight, powers in zip(weights, terms, strict=True):
                 if power := powers.get(gate):
-                    by_gate += product(power * weight, powers | {gate: power - 1})
-            slopes = slopes[:, order]
-            slopes *= by_gate[..., None]
-            dy += slopes
-        derived = weights[len(terms) :], self._weights.rows, self._weights.columns
-        for slope, term, column in zip(*derived, strict=False):
-            dy[..., column] += slope * shares[term]
-        return y, dy
+                    by_gate += times_gates(power * weight, powers | {gate: power - 1})
+            through_gate = gate_jacobian[:, layout.gate_node]
+            through_gate *= by_gate[..., None]
+            jacobian += through_gate
+        slopes = zip(found[len(terms) :], self._weights.rows, self._weights.columns, strict=True)
+        for slope, term, column in slopes:
+            jacobian[..., column] += slope * gatings[term]
+        return current, jacobian
 
 
-def _layout(mesh: Mesh, weights_vary: bool) -> tuple[Array, Array, Array | slice]:
-    """The distinct voltages, which of them each node has, and which of the gates' nodes.
+def _layout(mesh: Mesh, weights_vary: bool) -> _WeightLayout:
+    """Where the weights are needed.
 
-    A weight jumps with the voltage, so each panel then needs a first node of its own.
+    Neighbouring panels share a node, since a gate is continuous. But a weight that depends on the
+    voltage jumps when that does, so each panel then needs a first node of its own.
     """
     if not weights_vary:
-        return np.zeros(1), np.zeros(1, np.intp), slice(None)
-    # Two holding nodes are left out, so that panel 1 starts where `add_products` expects.
-    voltages, which = np.unique(np.c_[mesh.firsts, mesh.voltages].ravel()[2:], return_inverse=True)
-    order = DEGREE * np.arange(len(mesh.firsts))[:, None] + np.arange(-1, DEGREE)
-    return voltages, which, order.ravel()[2:]
+        return _WeightLayout(np.zeros(1), np.zeros(1, np.intp), slice(None))
+    voltages = np.c_[mesh.firsts, mesh.voltages].ravel()
+    gate_nodes = (DEGREE * np.arange(len(mesh.firsts))[:, None] + np.arange(-1, DEGREE)).ravel()
+    # Two nodes of the holding panel are dropped, so that panel 1 starts where it does without them.
+    distinct, which = np.unique(voltages[2:], return_inverse=True)
+    return _WeightLayout(distinct, which, gate_nodes[2:])

@@ -1,6 +1,11 @@
-"""A model's rates and their derivatives for the kernels, at many points of the search at once."""
+"""A model's rates and their derivatives by x, as the kernels take them, for a batch of points.
+
+The kernels take each rate as a piecewise polynomial in voltage. If every rate is exponential, they
+take its logarithm, which is one straight line. Any other model's rates are tabulated as splines.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,107 +19,152 @@ from .._solver.panels import Mesh
 from .._solver.rate_splines import Voltages, fit_rate_splines
 from .space import Space
 
-Gates = list[tuple[Chain, Array]]  # each with a member for each point, and its terms' derivatives
-# For each level: a piece's width in mV, its tolerance, and a share of the limits on rates. That
-# grows, so that an optimum on one level's limit is allowed at the next level's voltages.
-_LEVELS = (10.0, 1e-2, 0.2), (10.0, 1e-4, 0.4), (5.0, 1e-6, 0.6), (2.5, 1e-7, 0.7)
-_VANISHED = 1e8  # a rate this far below its derivative is only rounding
+# For each gate, its chain at every point, and the derivatives of that chain's coefficients. Those
+# have the shape (points or 1, pieces, powers, transitions, width).
+Gates = list[tuple[Chain, Array]]
+
+
+class _Fineness(NamedTuple):
+    """How closely the splines follow the rates."""
+
+    width: float  # mV, of a piece at most
+    tolerance: float  # relative
+    # A share of the solver's limits on a rate. It grows with the level, so that an optimum on one
+    # level's limit is still allowed at the next level's voltages.
+    leeway: float
+
+
+_BY_LEVEL = (
+    _Fineness(10.0, 1e-2, 0.2),
+    _Fineness(10.0, 1e-4, 0.4),
+    _Fineness(5.0, 1e-6, 0.6),
+    _Fineness(2.5, 1e-7, 0.7),
+)
+_VANISHED = 1e8  # a rate that is this many times below its derivative is only rounding
+_PROBES = 20  # voltages, at which to look for the fastest rate
+_EXTREME = 1e20  # per ms; the fastest rate is held between this and its inverse
 
 
 class Differentiated:
-    """Expressions and their derivatives by x, for a conductance of 1."""
+    """Expressions and their derivatives by x, for a conductance of 1.
 
-    def __init__(self, space: Space, roots: Sequence[Node]) -> None:
-        self._space, self.count = space, len(roots)
-        self._programs = Program(roots), Program(roots, space.names)
-        self.rows, self.columns = self._programs[1].derivatives
+    Only the derivatives that are not zero are computed. Derivative k is that of the expression
+    ``rows[k]`` by the coordinate ``columns[k]``.
+    """
+
+    def __init__(self, space: Space, expressions: Sequence[Node]) -> None:
+        self._space = space
+        self._plain = Program(expressions)
+        self._with_derivatives = Program(expressions, space.names)
+        self.count = len(expressions)
+        self.rows, self.columns = self._with_derivatives.derivatives
         self._held = space.decode(np.zeros(len(space.names)), 1.0) | {space.scheme.conductance: 1.0}
 
     def at(self, xs: Array, voltages: Array, reversal: float, derivatives: bool) -> Array:
-        """Shape (the expressions and then their derivatives, points, voltages)."""
-        space, values = self._space, self._space.free_values(xs)
-        named = dict(zip(space.names, values.T[:, :, None], strict=True))
-        batch = {"": xs[:, :0].sum(axis=1, keepdims=True)}  # in case nothing is free
-        found = self._programs[derivatives](self._held | named | batch, voltages, reversal)
+        """The expressions and then any derivatives, with the shape (those, points, voltages)."""
+        space = self._space
+        values = space.free_values(xs)
+        free = dict(zip(space.names, values.T[:, :, None], strict=True))
+        batch = {
+            "": np.zeros((len(xs), 1))
+        }  # which sets the result's shape even if nothing is free
+        program = self._with_derivatives if derivatives else self._plain
+        found = program(self._held | free | batch, voltages, reversal)
         if derivatives:
-            stretch = np.where(space.is_log, values, 1 / space.factors)
-            found[self.count :] *= stretch.T[self.columns, :, None]
+            stretches = np.where(space.is_log, values, 1 / space.factors)
+            found[self.count :] *= stretches.T[self.columns, :, None]
         return found
 
 
 class ExponentialRates:
-    """The logarithms of the rates are linear in x, so their derivatives are found once."""
+    """Rates whose logarithms are linear in x, so that their derivatives are found only once."""
 
     def __init__(self, space: Space) -> None:
-        size, self._gates, formulas = len(space.names), [], space.scheme.exponentials or []
-        origin = space.decode(np.zeros(size), 1.0)
-        lines, slopes = [f.line(origin) for f in formulas], [space.line(f)[1] for f in formulas]
+        size = len(space.names)
+        rates = space.scheme.exponentials or []
+        at_origin = space.decode(np.zeros(size), 1.0)
+        lines = [rate.line(at_origin) for rate in rates]
+        matrices = [space.log_rate(rate)[1] for rate in rates]
+        self._gates = []  # each with its chain at x = 0, and its derivatives, plain and padded
         for gate in space.scheme.gates:
-            matrix = as_terms(np.array([slopes[rate] for rate, _ in gate.rates]))
-            dterms = np.zeros((1, *matrix.shape[:-1], padded(size)))
-            dterms[..., :size] = matrix
-            self._gates.append((exponential_chain(gate, gate.logs(lines)), matrix, dterms))
+            matrix = as_terms(np.array([matrices[rate] for rate, _ in gate.rates]))
+            derivatives = np.zeros((1, *matrix.shape[:-1], padded(size)))
+            derivatives[..., :size] = matrix
+            self._gates.append((exponential_chain(gate, gate.logs(lines)), matrix, derivatives))
 
     def use_meshes(self, meshes: Sequence[Mesh], level: int, x: Array) -> None:
-        """One line serves every voltage."""
+        """Do nothing, since one line serves at every voltage."""
 
-    def at(self, xs: Array, derivatives: bool = True) -> tuple[Gates, Array | None]:
+    def at(self, xs: Array, derivatives: bool = True) -> tuple[Gates, None]:
+        """The gates at each row of ``xs``. All can be solved, since the bounds limit the rates."""
         columns = xs[:, None, None, :, None]
-        return [
-            (Chain(*chain[:-1], chain.terms + (matrix @ columns)[..., 0]), dterms)
-            for chain, matrix, dterms in self._gates
-        ], None
+        gates = []
+        for chain, matrix, padded_matrix in self._gates:
+            terms = chain.terms + (matrix @ columns)[..., 0]
+            gates.append((chain._replace(terms=terms), padded_matrix))
+        return gates, None
 
     def fastest(self, xs: Array, voltages: tuple[float, float]) -> float:
         """The highest rate per ms between two voltages."""
-        logs = [(chain.terms[:, 0, :, : len(chain.links)]) for chain, _ in self.at(xs)[0]]
-        ends = ((log[:, 0] * v + log[:, 1]).max() for log in logs for v in voltages)
-        return float(np.exp(np.clip(max(ends, default=0.0), -50, 50)))
+        highest = []
+        for chain, _ in self.at(xs)[0]:
+            slopes, logs = chain.terms[:, 0, :, : len(chain.links)].swapaxes(0, 1)
+            highest += [(logs + slopes * voltage).max() for voltage in voltages]
+        limit = np.log(_EXTREME)
+        return float(np.exp(np.clip(max(highest, default=0.0), -limit, limit)))
 
 
 class TabulatedRates:
-    """Rates of any form, on pieces that suit the best point so far."""
+    """Rates of any form, as splines whose pieces suit the best point so far."""
 
     def __init__(self, space: Space, reversal: float) -> None:
-        self._space, self._reversal = space, reversal
+        self._space = space
+        self._reversal = reversal
         self._rates = Differentiated(space, space.scheme.rates)
 
     def use_meshes(self, meshes: Sequence[Mesh], level: int, x: Array) -> None:
+        """Choose pieces that cover the voltages of these meshes, and follow the rates at x."""
         nodes = np.concatenate([mesh.voltages for mesh in meshes])
         is_step = (nodes == nodes[:, :1]).all(axis=1)
         holding = np.unique([mesh.voltages[0, 0] for mesh in meshes])
         span = None if is_step.all() else (float(nodes.min()), float(nodes.max()))
-        voltages, values = (
-            Voltages(np.unique(nodes[is_step]), holding, span),
-            self._space.decode(x, 1.0),
-        )
-        width, tolerance, self._leeway = _LEVELS[min(level, len(_LEVELS) - 1)]
-        self._pieces, _ = fit_rate_splines(
+        voltages = Voltages(np.unique(nodes[is_step]), holding, span)
+        width, tolerance, self._leeway = _BY_LEVEL[min(level, len(_BY_LEVEL) - 1)]
+        values = self._space.decode(x, 1.0)
+        self._splines, _ = fit_rate_splines(
             self._space.scheme, values, self._reversal, voltages, width, tolerance
         )
 
-    def at(self, xs: Array, derivatives: bool = True) -> tuple[Gates, Array | None]:
-        """With whether each point has a rate that cannot be solved."""
-        scheme, pieces, rates = self._space.scheme, self._pieces, self._rates
-        found = rates.at(xs, pieces.nodes, self._reversal, derivatives)
-        is_faulty = np.asarray(scheme.unsolvable(found, self._leeway).any(axis=(0, 2)))
-        found[:, is_faulty] = 1.0
-        terms, slopes = pieces.polynomials(found[: rates.count], floor=True), found[rates.count :]
+    def at(self, xs: Array, derivatives: bool = True) -> tuple[Gates, Array]:
+        """The gates at each row of ``xs``, and whether that row has an unsolvable rate."""
+        scheme = self._space.scheme
+        splines = self._splines
+        rates = self._rates
+        found = rates.at(xs, splines.nodes, self._reversal, derivatives)
+        is_unsolvable = np.asarray(scheme.unsolvable(found, self._leeway).any(axis=(0, 2)))
+        found[:, is_unsolvable] = 1.0  # any harmless rate, since the result will not be used
+
+        # Both get the shape (rates or derivatives, points, pieces, powers).
+        terms = splines.polynomials(found[: rates.count], floor=True)
+        slopes = found[rates.count :]
         if derivatives:
             slopes[abs(slopes) > _VANISHED * abs(found[rates.rows])] = 0.0
-            slopes = pieces.polynomials(slopes)
-        gates, width = [], padded(xs.shape[1]) * derivatives
+            slopes = splines.polynomials(slopes)
+
+        width = padded(xs.shape[1]) if derivatives else 0
+        gates = []
         for gate in scheme.gates:
-            dterms = np.zeros((*terms.shape[1:], len(gate.rates), width))
-            for t, (rate, multiplier) in enumerate(gate.rates if derivatives else ()):
-                own = np.flatnonzero(rates.rows == rate)
-                dterms[:, :, :, t][..., rates.columns[own]] = multiplier * slopes[own].transpose(
-                    1, 2, 3, 0
-                )
-            gates.append((tabulated_chain(gate, pieces, terms), dterms))
-        return gates, is_faulty
+            by_x = np.zeros((*terms.shape[1:], len(gate.rates), width))
+            if derivatives:
+                for transition, (rate, multiplier) in enumerate(gate.rates):
+                    own = np.flatnonzero(rates.rows == rate)
+                    own_slopes = multiplier * slopes[own].transpose(1, 2, 3, 0)
+                    by_x[:, :, :, transition][..., rates.columns[own]] = own_slopes
+            gates.append((tabulated_chain(gate, splines, terms), by_x))
+        return gates, is_unsolvable
 
     def fastest(self, xs: Array, voltages: tuple[float, float]) -> float:
-        found = self._rates.at(xs, np.linspace(*voltages, 20), self._reversal, False)
-        links = [multiplier * found[rate] for _, _, rate, multiplier in self._space.scheme.links]
-        return float(np.nan_to_num(links).max().clip(1e-20, 1e20))
+        """The highest rate per ms between two voltages."""
+        found = self._rates.at(xs, np.linspace(*voltages, _PROBES), self._reversal, False)
+        rates = [link.multiplier * found[link.rate] for link in self._space.scheme.links]
+        return float(np.nan_to_num(rates).max().clip(1 / _EXTREME, _EXTREME))

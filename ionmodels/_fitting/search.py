@@ -1,202 +1,177 @@
-"""The global search: many starts on a coarse mesh, the best on finer ones, and then a check."""
+"""How the search is set up for a channel: its mesh, its origins, and how long it may go on."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from .._base import Array, FitError
+from .._base import Array, SolverError, Values
 from .._model.recording import sampling_interval
-from .least_squares import MERGED, Outcome, descend
-from .objective import Objective, Point, coarsest_level
+from .._search import (
+    Found,
+    LinearBounds,
+    Objective,
+    Point,
+    search_by_cmaes,
+    search_from,
+    search_globally,
+    search_locally,
+)
+from .._search.multistart import CMAES_STARTS
+from .._solver import current_at
+from .objective import ChannelObjective
 from .starts import Starts
 
-_CMAES_STARTS = 5
-_FIRST_WAVE = 8, 42  # three starts for each parameter, within these
-_LATER_WAVES = 10  # at most, of a third as many each
-_MOST_WORK, _FEWEST_STARTS = 2.5e7, 3  # over all starts, of one evaluation each: about a minute
-_AGREEING = 3, 12  # as many as there are parameters, within these
-_SAME_OPTIMUM = 1e-4  # of the sum of squares on the coarse mesh
-# The coarse mesh can misorder optima, so a few of them go on to the next.
-_CANDIDATES, _CLOSE = 4, 0.1  # a count, and a share of the sum of squares
-# Tolerances in noise variances, and iterations. The looser ones end a crawl along a
-# valley that is too flat for the data to tell its points apart.
-_EXPLORE, _POLISH = (0.1, 200), ((1e-5, 300), (1e-3, 700), (1e-1, 3000))
+# The `ChannelObjective.work` of all the starts together, which takes about a minute.
+_MOST_WORK = 2.5e7
+_FEWEST_STARTS = 3  # however large the model is
+_FINEST_TO_EXPLORE = 3  # a level of the mesh
+_ROUGHEST = 3e-4  # of the current's sum of squares: the error of a mesh that serves for exploring
+_LARGEST_LOG_CONDUCTANCE = 100.0  # beyond this, the sum of squares could overflow
 
 
-def search(
-    objective: Objective,
-    start: Mapping[str, float] | None,
+def search_channel(
+    objective: ChannelObjective, start: Values | None, starts: int | None, rng: np.random.Generator
+) -> Found:
+    """The search with derivatives. ``start`` and ``starts`` are as in `fit`."""
+    space = objective.space
+    first = space.bounds.nearest(space.encode({**space.model.parameters, **(start or {})}))
+    level = _coarsest_level(objective, first)
+    if starts is None and start is not None:
+        starts = 1
+    if starts == 1 or not space.names:
+        objective.use_mesh(level + 1, first[None])
+        return search_locally(objective, objective.rescaled(first))
+    objective.use_mesh(level, first[None])
+    affordable = max(int(_MOST_WORK / objective.work), _FEWEST_STARTS)
+    return search_globally(objective, _origins(objective, first, rng), starts, most=affordable)
+
+
+def search_channel_from(objective: ChannelObjective, starts: Sequence[Values]) -> Found:
+    """The search with derivatives, from these values alone. It needs no seed."""
+    space = objective.space
+    origins = [space.bounds.nearest(space.encode(start)) for start in starts]
+    objective.use_mesh(_coarsest_level(objective, origins[0]), np.array(origins))
+    return search_from(objective, [objective.rescaled(x) for x in origins])
+
+
+def search_channel_by_cmaes(
+    objective: ChannelObjective,
+    start: Values | None,
     starts: int | None,
     rng: np.random.Generator,
-    method: str,
     solver: str,
-) -> tuple[Point, int, int]:
-    """The best point, how many starts were made, and how many of them reached it."""
+) -> Found:
+    """The paper's search: CMA-ES from random origins, after ``start`` if there is one."""
     space = objective.space
-    first = {**space.model.parameters, **(start or {})}
-    x = space.nearest(space.encode(first))
-    level = coarsest_level(objective, x)
-    if method == "cmaes":
-        from .cmaes import evolve
+    values = {**space.model.parameters, **(start or {})}
+    first = space.bounds.nearest(space.encode(values))
+    objective.use_mesh(_coarsest_level(objective, first) + 1, first[None])
 
-        def run(point: Point) -> Outcome:
-            return evolve(objective, point.x, point.conductance, rng, solver)
-
-        count = starts or (_CMAES_STARTS if start is None else 1)
-        objective.use_mesh(level + 1, x[None])
-        origins = [] if start is None else [space.encode(first)]
-        draws = Starts(space, x, rng)
-        origins += [draws.random() for _ in range(count - len(origins))]
-        outcomes = [
-            run(Point(origin, np.inf, space.conductance(first) or 1.0)) for origin in origins
-        ]
-        best = min(outcomes, key=lambda outcome: outcome.point.sse)
-        agreeing = _agreeing(objective, outcomes, best.point)
-        return _verify(objective, best, run, solver), count, agreeing
-
-    point, polish = Point(x, np.inf, 0.0), partial(_polish, objective)
-    count, made, agreeing = starts or (0 if start is None else 1), 1, 1
-    if count != 1 and space.names:
-        objective.use_mesh(level, x[None])
-        outcomes = _explore(objective, x, count, rng)
-        point, coarse = _choose(objective, outcomes)
-        made, agreeing = len(outcomes), _agreeing(objective, outcomes, coarse)
-    else:
-        objective.use_mesh(level + 1, x[None])
-        point = point._replace(x=objective.rescaled(point.x))
-    return _verify(objective, polish(point), polish, solver), made, agreeing
+    origins = [] if start is None else [space.encode(values)]
+    count = starts or (CMAES_STARTS if start is None else 1)
+    draws = Starts(space, first, rng)
+    origins += [draws.random() for _ in range(count - len(origins))]
+    whole = WithConductance(objective, solver)
+    conductance = space.conductance(values) or 1.0
+    found = search_by_cmaes(whole, [whole.extended(x, conductance) for x in origins], rng)
+    return found._replace(point=found.point._replace(x=found.point.x[: len(first)]))
 
 
-def search_from(objective: Objective, starts: Sequence[Mapping]) -> tuple[Point, int, int]:
-    """As `search`, but from these values alone, so that it needs no seed."""
-    space, polish = objective.space, partial(_polish, objective)
-    origins = [space.nearest(space.encode(start)) for start in starts]
-    objective.use_mesh(coarsest_level(objective, origins[0]), np.array(origins))
-    if space.names:
-        outcomes = descend(objective, [objective.rescaled(x) for x in origins], *_EXPLORE)
-    else:
-        outcomes = [Outcome(objective.value(x), True) for x in origins]
-    point, coarse = _choose(objective, outcomes)
-    best = _verify(objective, polish(point), polish, "exact")
-    return best, len(origins), _agreeing(objective, outcomes, coarse)
+class WithConductance(Objective):
+    """A channel's objective as the paper has it: x ends in the logarithm of a free conductance.
+
+    With the solver "lsoda", the data are not compressed either.
+    """
+
+    def __init__(self, objective: ChannelObjective, solver: str) -> None:
+        self._objective = objective
+        self._solver = solver
+        self._space = space = objective.space
+        self._size = len(space.names)
+        padding = np.zeros(len(space.free) - self._size)
+        padded = [bound._replace(normal=np.r_[bound.normal, padding]) for bound in space.bounds]
+        self.bounds = LinearBounds(space.free, padded)
+        self.samples = objective.samples
+        self.data_square = objective.data_square
+        self.basin = objective.basin
+
+    def extended(self, x: Array, conductance: float) -> Array:
+        """This objective's x, from the channel's and a conductance."""
+        if self._space.fixed_conductance is not None:
+            return x
+        return np.append(x, math.log(np.clip(conductance, *self._space.conductance_bounds)))
+
+    def evaluate(self, xs: Array) -> list[Point]:
+        conductances = [self._conductance(x) for x in xs]
+        if self._solver == "exact":
+            points = self._objective.points(xs[:, : self._size], conductances, derivatives=False)
+            sums = [point.sse for point in points]
+        else:
+            sums = self._uncompressed(xs[:, : self._size], conductances)
+        return list(map(Point, xs, sums, conductances))
+
+    def differentiate(self, xs: Array, ceilings: Array) -> list[Point]:
+        conductances = [self._conductance(x) for x in xs]
+        points = self._objective.points(xs[:, : self._size], conductances)
+        return [point._replace(x=x) for point, x in zip(points, xs, strict=True)]
+
+    def confirm(self, point: Point) -> Point | None:
+        confirmed = self._objective.confirm(point._replace(x=point.x[: self._size]), self._solver)
+        return None if confirmed is None else confirmed._replace(x=point.x)
+
+    def refine(self, xs: Array) -> bool:
+        return self._objective.refine(xs[:, : self._size])
+
+    def _conductance(self, x: Array) -> float:
+        if self._space.fixed_conductance is not None:
+            return self._space.fixed_conductance
+        lower, upper = self._space.conductance_bounds
+        return min(max(math.exp(min(x[-1], _LARGEST_LOG_CONDUCTANCE)), lower), upper)
+
+    def _uncompressed(self, xs: Array, conductances: Sequence[float]) -> list[float]:
+        sums = [math.inf] * len(xs)
+
+        def solve(part: slice) -> None:
+            for i in range(len(xs))[part]:
+                with suppress(SolverError):
+                    sums[i] = self._objective.full_sse(xs[i], conductances[i], self._solver)
+
+        self._objective.evaluations += len(xs)
+        self._objective.threads.share(solve, len(xs), 1, 1)
+        return sums
 
 
-def _explore(
-    objective: Objective, first: Array, count: int, rng: np.random.Generator
-) -> list[Outcome]:
-    """``count`` descents, or if that is 0, until the best has been found often."""
-    origins, wave = _origins(objective, first, rng), int(np.clip(3 * len(first), *_FIRST_WAVE))
-    sizes = [wave] + [wave // 3] * _LATER_WAVES
-    if True:  # a large model stays nearer to its own values
-        affordable = max(int(_MOST_WORK / objective.work), _FEWEST_STARTS)
-        sizes = [int(size) for size in np.diff(np.cumsum([0, *sizes]).clip(0, affordable)) if size]
-    if count:
-        sizes = [min(count - made, _FIRST_WAVE[1]) for made in range(0, count, _FIRST_WAVE[1])]
-    outcomes: list[Outcome] = []
-    best = Point(first, np.inf, 0.0)
-    for size in sizes:
-        outcomes += descend(objective, list(islice(origins, size)), *_EXPLORE, best.sse)
-        best = min((outcome.point for outcome in outcomes), key=lambda point: point.sse)
-        if not count and _agreeing(objective, outcomes, best) >= np.clip(len(first), *_AGREEING):
-            break
-    return outcomes
-
-
-def _origins(objective: Objective, first: Array, rng: np.random.Generator) -> Iterator[Array]:
-    longest = max(recording.protocol.duration for recording in objective.recordings) / 5
+def _origins(
+    objective: ChannelObjective, first: Array, rng: np.random.Generator
+) -> Iterator[Array]:
+    """Origins of every kind, with time constants that the recordings could show."""
+    slowest = max(recording.protocol.duration for recording in objective.recordings) / 5
     interval = min(map(sampling_interval, objective.recordings))
-    times = min(20 * interval, 3.0, longest / 100), longest
-    return map(objective.rescaled, Starts(objective.space, first, rng).every_kind(times))
+    fastest = min(20 * interval, 3.0, slowest / 100)
+    origins = Starts(objective.space, first, rng).every_kind((fastest, slowest))
+    return map(objective.rescaled, origins)
 
 
-def _choose(objective: Objective, outcomes: list[Outcome]) -> tuple[Point, Point]:
-    """The best optimum on the first fine mesh, and what it was on the coarse one."""
-    points = sorted((outcome.point for outcome in outcomes), key=lambda point: point.sse)
-    # Gates that can swap their roles give equal optima. That from the model's own values is meant.
-    is_tie = _agreeing(objective, outcomes[:1], points[0])
-    candidates = [outcomes[0].point] if is_tie else points[:1]
+def _coarsest_level(objective: ChannelObjective, x: Array) -> int:
+    """The first level of the mesh that follows the model's current at x closely enough to explore.
 
-    def differ(point: Point, other: Point) -> bool:
-        is_higher = abs(point.sse - other.sse) > objective.resolution(other.sse) / 4
-        return bool(is_higher and np.abs(point.x - other.x).max() > MERGED)
-
-    for point in points:
-        is_close = point.sse < (1 + _CLOSE) * points[0].sse and len(candidates) < _CANDIDATES
-        if is_close and all(differ(point, other) for other in candidates):
-            candidates.append(point)
-    objective.use_mesh(objective.level + 1, np.array([point.x for point in candidates]))
-    finer = [outcome.point for outcome in descend(objective, [p.x for p in candidates], *_EXPLORE)]
-    best = min(range(len(finer)), key=lambda i: finer[i].sse)
-    if is_tie and finer[0].sse - finer[best].sse < objective.resolution(finer[best].sse) / 2:
-        best = 0
-    return finer[best], candidates[best]
-
-
-def _polish(objective: Objective, point: Point) -> Outcome:
-    for tolerance, iterations in _POLISH:
-        point, converged = descend(objective, [point.x], tolerance, iterations)[0]
-        if converged:
-            break
-    return Outcome(point, converged)
-
-
-def _agreeing(objective: Objective, outcomes: list[Outcome], best: Point) -> int:
-    """How many outcomes have the same sum of squares as the best."""
-    margin = objective.resolution(best.sse) + _SAME_OPTIMUM * best.sse
-    return sum(abs(outcome.point.sse - best.sse) <= margin for outcome in outcomes)
-
-
-def _verify(
-    objective: Objective, best: Outcome, polish: Callable[[Point], Outcome], solver: str
-) -> Point:
-    """Refine the panels until they give the same sum of squares as the full trace."""
-    while True:
-        point = best.point
-        if not math.isfinite(point.sse):
-            objective.full_sse(point.x, 1.0, solver)  # it names a rate that overflows
-            raise FitError(
-                "the squared error overflows at every start; "
-                "check the current's unit, and any fixed values"
-            )
-        if not best.converged:
-            raise FitError(
-                "the search did not converge: the error was still falling at its last step, as it "
-                "does when the data hardly determine a parameter; fix one, or add a recording"
-            )
-        if not point.conductance > 0:
-            raise FitError(f"no positive conductance fits these data; {_why_no_current(objective)}")
-        if objective.space.can_vanish and point.sse > objective.data_square:
-            raise FitError(
-                "the best fit is worse than no current at all; check the start and the bounds, "
-                "the current's sign and the reversal potential"
-            )
-        full = objective.full_sse(point.x, point.conductance, solver)
-        if objective.is_faithful(point.sse, full):
-            return point._replace(sse=full)
-        if not objective.refine(point.x):
-            raise FitError(_unresolved(objective, point, full))
-        best = polish(point)
-
-
-def _why_no_current(objective: Objective) -> str:
-    # Independent noise alone has twice the square in its differences.
-    differences = sum(np.sum(np.diff(r.current) ** 2) for r in objective.recordings)
-    if differences > 1.7 * objective.data_square:
-        return "they are no more than noise, so check the column or sweep, and the sample times"
-    if objective.hides_current:
-        return f"{objective.hides_current}, or its sign or the reversal potential may be wrong"
-    return "check the current's sign and the reversal potential"
-
-
-def _unresolved(objective: Objective, point: Point, full: float) -> str:
-    ranges = (recording.protocol.voltage_range for recording in objective.recordings)
-    fastest = max(objective.nodes.fastest(point.x[None], voltages) for voltages in ranges)
-    return (
-        f"the best fit cannot be checked: on {objective.panels:,} panels its squared error is "
-        f"{point.sse:.6g}, but over every sample it is {full:.6g}. Its fastest rate is "
-        f"{fastest:.3g} per ms and its conductance {point.conductance:.3g}; if the data "
-        "cannot support either, fix a parameter"
-    )
+    Level 0 is made for exponential rates and an ohmic current. Any other model can be far steeper,
+    so we try each level on the model's own current.
+    """
+    space = objective.space
+    if space.scheme.exponentials is not None and space.scheme.conductance_factor:
+        return 0
+    values = space.decode(x, 1.0)
+    try:
+        own = [replace(r, current=current_at(r, space.model, values)) for r in objective.recordings]
+    except SolverError:
+        return 0
+    trial = ChannelObjective(space, own)
+    for level in range(_FINEST_TO_EXPLORE):
+        trial.use_mesh(level, x[None])
+        if trial.value(x, space.conductance(values)).sse <= _ROUGHEST * trial.data_square:
+            return level
+    return _FINEST_TO_EXPLORE

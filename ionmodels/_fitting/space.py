@@ -1,195 +1,203 @@
-"""The coordinates in which parameters are searched for, and their bounds."""
+"""The coordinates in which a channel's parameters are searched for, and their bounds.
+
+Each parameter has one coordinate: a multiple of its value, or the logarithm of that, as its `Range`
+says. The logarithm of a rate A * exp(b * V) is then linear in the coordinates. So the paper's
+bounds on the rates are linear too, like those on single parameters.
+
+The current is proportional to the conductance, so the objective solves for it. It is no part of x.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._base import Array
+from .._base import Array, Values
 from .._model import Model, scheme_of
 from .._model.exponentials import ExponentialRate
 from .._model.ranges import Range, default_ranges
 from .._model.scheme import Scheme
-from .quadratic import bounded_step
+from .._search.bounds import ON_BOUND, Bound, LinearBounds
+from .._search.choices import Bounds
 
-SLOWEST, FASTEST = 1.67e-5, 1e3  # 1/ms: bounds on a rate's maximum over VOLTAGES
-VOLTAGES = {-1: -120.0, 0: 0.0, 1: 60.0}  # where a rate with that sign is largest
-_FASTEST_TIED, _BEYOND_DEFAULT = 1e6, 10.0  # 1/ms; and the least room around a model's own rates
-_ON_BOUND = 1e-6
-Bounds = Mapping[str, tuple[float, float]]
-_Bound = tuple[str, Array, float]
+# Shuttleworth et al. keep each rate's maximum between these voltages within these bounds.
+_LOWEST_VOLTAGE = -120.0  # mV
+_HIGHEST_VOLTAGE = 60.0
+_SLOWEST = 1.67e-5  # per ms, which is once a minute
+_FASTEST = 1e3
+# Per ms, for a rate that follows from others. A start or a fixed value may raise a bound this far.
+_FASTEST_TIED = 1e6
+_ROOM = 10.0  # the least factor between a bound and a rate that it was widened for
+_LARGEST_LOG = 700.0  # whose exponential is still a float
 
 
 class Space:
-    """The free parameters as x, less a conductance, which is solved for.
+    """The coordinates and the bounds of one fit.
 
-    Every bound is linear in x, and together they read ``normals @ x >= limits``. A recording
-    whose ``duration`` in ms is over a minute can show a slower rate, so it lowers that bound.
-    The default bounds take in the ``start``, unless the model is a basic one.
+    A recording whose ``duration`` in ms is over a minute can show a slower rate, so it lowers that
+    bound. The default bounds widen to take in the model's own values and the ``start``.
+
+    Attributes
+    ----------
+    names : list of str
+        The parameters in x.
+    free : list of str
+        Those, and then the conductance if it is free.
+    own_bounds : dict
+        The lowest and the highest value of each parameter that has other than its default bounds.
+    bounds : LinearBounds
+        Every bound on x.
     """
 
     def __init__(
         self,
         model: Model,
-        fixed: Mapping[str, float],
+        fixed: Values,
         duration: float = 1.0,
-        bounds: Bounds | None = None,
-        start: Mapping[str, float] | None = None,
+        own_bounds: Bounds | None = None,
+        start: Values | None = None,
     ) -> None:
         self.model = model
-        self.fixed, self.bounds, g = dict(fixed), dict(bounds or {}), self.scheme.conductance
-        self.names = [name for name in model.parameters if name not in {g, *fixed}]
-        # Without a conductance, one of 1 stands in. A free one's logarithm follows x.
-        self.fixed_conductance = fixed.get(g) if g else 1.0
-        self.free = self.names + [g] * (self.fixed_conductance is None)
-        self.conductance_bounds = self.bounds.get(g, (0.0, math.inf))
-        self._centres = [{**model.parameters, **fixed}]
+        self.fixed = dict(fixed)
+        self.own_bounds = dict(own_bounds or {})
+        conductance = self.scheme.conductance
+        self.names = [name for name in model.parameters if name not in {conductance, *fixed}]
+        # If the model has no conductance, a fixed one of 1 stands in.
+        self.fixed_conductance = fixed.get(conductance) if conductance else 1.0
+        self.free = [*self.names, conductance] if self.fixed_conductance is None else self.names
+        self.conductance_bounds = self.own_bounds.get(conductance, (0.0, math.inf))
+
+        usual = [{**model.parameters, **fixed}]
+        self.ranges = default_ranges(self.scheme, model.parameters)
         if start:
-            self._centres.append({**self._centres[0], **start})
-        self.ranges = self._ranges()
-        own = [self.ranges[name] for name in self.names]
-        self.is_log = np.array([each.is_log for each in own], bool)
-        self.factors = np.array([each.factor for each in own], float)
+            usual.append({**usual[0], **start})
+            self._widen_for(usual[-1])
+        self.ranges |= {name: self._within(name, *ends) for name, ends in self.own_bounds.items()}
+        self.is_log = np.array([self.ranges[name].is_log for name in self.names], bool)
+        self.factors = np.array([self.ranges[name].factor for name in self.names], float)
+
         self._axes = dict(zip(self.names, np.eye(len(self.names)), strict=True))
-        self._zero = np.zeros(len(self.names))
-        listed = [*self._parameter_bounds(), *self._rate_bounds(min(SLOWEST, 1 / duration))]
-        self.labels = [label for label, _, _ in listed]
-        self.normals = np.reshape([row for _, row, _ in listed], (len(listed), len(self.names)))
-        self.limits = np.array([limit for _, _, limit in listed])
+        self._at_origin = self.decode(np.zeros(len(self.names)), 1.0)
+        rate_bounds = self._rate_bounds(min(_SLOWEST, 1 / duration), usual)
+        self.bounds = LinearBounds(self.names, [*self._parameter_bounds(), *rate_bounds])
 
     @property
     def scheme(self) -> Scheme:
-        """Looked up each time, so that a space can be pickled."""
+        """The model's structure. It is looked up each time, so that a space can be pickled."""
         return scheme_of(self.model)
 
     @property
     def can_vanish(self) -> bool:
-        """Whether every parameter that shares the role of a conductance is searched for."""
+        """Whether x holds every parameter that shares the role of a conductance."""
         return bool(self.scheme.scales) and {*self.scheme.scales} <= {*self.names}
 
-    def axis(self, name: str) -> Array:
-        """The unit vector of a parameter, or zero if it is not free."""
-        return self._axes.get(name, self._zero)
-
-    def encode(self, values: Mapping[str, float]) -> Array:
+    def encode(self, values: Values) -> Array:
+        """The x of these values."""
         x = np.array([values[name] for name in self.names], float) * self.factors
         return np.where(self.is_log, np.log(np.maximum(x, 1e-300)), x)
 
-    def free_values(self, x: Array) -> Array:
-        """Those of `names`, for one point or for each row."""
-        return np.asarray(np.where(self.is_log, np.exp(np.minimum(x, 700)), x) / self.factors)
-
     def decode(self, x: Array, conductance: float) -> dict[str, float]:
-        named = dict(zip(self.names, self.free_values(x).tolist(), strict=True))
-        named |= {self.scheme.conductance: conductance} if self.scheme.conductance else {}
-        return {**self.model.parameters, **named, **self.fixed}
+        """The value of every parameter at x."""
+        values = dict(zip(self.names, self.free_values(x).tolist(), strict=True))
+        if self.scheme.conductance:
+            values[self.scheme.conductance] = conductance
+        return {**self.model.parameters, **values, **self.fixed}
 
-    def conductance(self, values: Mapping[str, float]) -> float:
+    def free_values(self, x: Array) -> Array:
+        """The values of `names`, for one x or for each row."""
+        scaled = np.where(self.is_log, np.exp(np.minimum(x, _LARGEST_LOG)), x)
+        return np.asarray(scaled / self.factors)
+
+    def conductance(self, values: Values) -> float:
         return values.get(self.scheme.conductance, 1.0)
 
-    def stretch(self, name: str, values: Mapping[str, float]) -> float:
+    def stretch(self, name: str, values: Values) -> float:
         """The derivative of a free parameter by its coordinate."""
         own = self.ranges[name]
         return values[name] if own.is_log else 1 / own.factor
 
-    def line(self, formula: ExponentialRate) -> tuple[Array, Array]:
-        """A formula's log rate at 0 mV and its slope, as ``offsets + matrix @ x``."""
-        scale, slope = formula.line(self.decode(self._zero, 1.0))
-        matrix = [
-            sum((power * self.axis(name) for name, power in formula.prefactors), self._zero),
-            sum((w / self.ranges[k].factor * self.axis(k) for k, w in formula.slopes), self._zero),
-        ]
-        return np.array([math.log(scale) if scale else -math.inf, slope]), np.array(matrix)
+    def log_rate(self, rate: ExponentialRate) -> tuple[Array, Array]:
+        """A rate's logarithm at 0 mV and its slope, as ``offsets + matrix @ x``.
 
-    def slack(self, x: Array) -> Array:
-        return np.asarray(self.normals @ x - self.limits)
+        The shapes are (2,) and (2, len(x)).
+        """
+        scale, slope = rate.line(self._at_origin)
+        matrix = np.zeros((2, len(self.names)))
+        for name, power in rate.prefactors:
+            matrix[0] += power * self._axes.get(name, 0.0)
+        for name, weight in rate.slopes:
+            matrix[1] += weight / self.ranges[name].factor * self._axes.get(name, 0.0)
+        return np.array([math.log(scale) if scale else -math.inf, slope]), matrix
 
-    def violated(self, x: Array, among: Iterable[str] | None = None) -> str:
-        """The bounds that x breaks, in words, or only those on some parameters. It may be empty."""
-        is_broken = self.slack(x) < -_ON_BOUND / 1000
-        if among is not None:
-            is_broken &= np.abs(self.normals) @ sum(map(self.axis, among), self._zero) > 0
-        broken = np.flatnonzero(is_broken)
-        return "; ".join(self.labels[i].replace(" at its ", " is beyond its ") for i in broken)
-
-    def active(self, x: Array, conductance: float) -> dict[str, list[str]]:
-        """The bounds that a point sits on, each with the parameters it holds back."""
-        found = {
-            self.labels[i]: [self.names[j] for j in np.flatnonzero(self.normals[i])]
-            for i in np.flatnonzero(self.slack(x) < _ON_BOUND)
-        }
+    def active_bounds(self, x: Array, conductance: float) -> dict[str, list[str]]:
+        """The bounds that a point sits on, in words, with the parameters that each holds."""
+        found = self.bounds.active(x)
+        name = self.scheme.conductance
         for side, limit in zip(("lower", "upper"), self.conductance_bounds, strict=True):
-            if math.isclose(conductance, limit, rel_tol=_ON_BOUND):
-                found[f"{self.scheme.conductance} at its {side} bound"] = [self.scheme.conductance]
+            if math.isclose(conductance, limit, rel_tol=ON_BOUND):
+                found[f"{name} at its {side} bound"] = [name]
         return found
 
-    def nearest(self, x: Array) -> Array:
-        """The closest point inside the bounds."""
-        if self.slack(x).min(initial=0) >= 0:
-            return x
-        step, decrease = self.step(x, np.eye(len(x)), np.zeros(len(x)), 0.0)
-        if math.isnan(decrease):
-            raise ValueError(
-                "no values of the free parameters keep every rate within its bounds "
-                f"({self.violated(x)}); check any fixed values, and the rates' own factors"
-            )
-        return x + step
+    def _widen_for(self, start: Values) -> None:
+        """Give wider bounds to each parameter that starts outside its default ones."""
+        for name, around in default_ranges(self.scheme, start).items():
+            own = self.ranges[name]
+            if not own.lower <= start[name] <= own.upper and name not in self.own_bounds:
+                self.own_bounds[name] = min(own.lower, around.lower), max(own.upper, around.upper)
 
-    def step(
-        self, x: Array, hessian: Array, gradient: Array, damping: float
-    ) -> tuple[Array, float]:
-        """As in `bounded_step`: a step that ends inside the bounds, and its decrease."""
-        step, most = np.empty(len(gradient)), len(gradient) + len(x) + 2
-        scratch = np.empty((most, most)), np.empty(most), np.empty(most, np.int64)
-        return step, bounded_step(
-            step, hessian, gradient, damping, self.normals, self.slack(x), scratch
-        )
+    def _within(self, name: str, lower: float, upper: float) -> Range:
+        """A parameter's range with other bounds. If they let it be zero, it has no logarithm."""
+        own = self.ranges[name]._replace(lower=lower, upper=upper)
+        if not own.is_log or name in self.scheme.nonnegative:
+            return own
+        value = self.model.parameters[name]
+        if lower < 0 < upper or (value == 0 and 0 in (lower, upper)):
+            sizes = abs(value), (upper - lower) / 10, 1.0
+            unit = next(size for size in sizes if 0 < size < math.inf)
+            return own._replace(is_log=False, factor=1 / unit)
+        return own._replace(factor=1.0 if upper > 0 else -1.0)
 
-    def _ranges(self) -> dict[str, Range]:
-        ranges = default_ranges(self.scheme, self.model.parameters)
-        for centre in self._centres[1:]:
-            for name, around in default_ranges(self.scheme, centre).items():
-                own = ranges[name]
-                if not own.lower <= centre[name] <= own.upper and name not in self.bounds:
-                    self.bounds[name] = min(own.lower, around.lower), max(own.upper, around.upper)
-        for name, (lower, upper) in self.bounds.items():
-            own = ranges[name]._replace(lower=lower, upper=upper)
-            if own.is_log and name not in self.scheme.nonnegative:
-                own = own._replace(factor=1.0 if upper > 0 else -1.0)
-                value = self.model.parameters[name]
-                if lower < 0 < upper or (not value and 0 in (lower, upper)):
-                    sizes = [abs(value), (upper - lower) / 10, 1.0]
-                    step = next(size for size in sizes if 0 < size < math.inf)
-                    own = own._replace(is_log=False, factor=1 / step)
-            ranges[name] = own
-        return ranges
-
-    def _parameter_bounds(self) -> Iterator[_Bound]:
+    def _parameter_bounds(self) -> Iterator[Bound]:
         for name in self.names:
-            is_log, factor, lower, upper, _ = self.ranges[name]
-            for side, limit, sign in ("lower", lower, 1), ("upper", upper, -1):
-                if math.isfinite(limit) and not (is_log and limit * factor <= 0):
-                    at = math.log(limit * factor) if is_log else limit * factor
-                    sign = sign if factor > 0 else -sign
-                    yield f"{name} at its {side} bound", sign * self.axis(name), sign * at
+            own = self.ranges[name]
+            for side, limit, inwards in ("lower", own.lower, 1), ("upper", own.upper, -1):
+                scaled = limit * own.factor
+                if math.isinf(limit) or (own.is_log and scaled <= 0):
+                    continue  # no x reaches it
+                sign = inwards if own.factor > 0 else -inwards
+                coordinate = math.log(scaled) if own.is_log else scaled
+                yield Bound(name, side, sign * self._axes[name], sign * coordinate)
 
-    def _rate_bounds(self, slowest: float) -> Iterator[_Bound]:
-        """On exponential rates, unless their prefactors have bounds of their own."""
-        for name, formula in self.scheme.named_exponentials.items():
-            (offsets, matrix), is_simple = self.line(formula), formula.is_simple
-            if math.isinf(offsets[0]) or (is_simple and formula.prefactors[0][0] in self.bounds):
+    def _rate_bounds(self, slowest: float, usual: Sequence[Values]) -> Iterator[Bound]:
+        """The bounds on exponential rates. They take in the rates at the ``usual`` values."""
+        usual_xs = [self.encode(values) for values in usual]
+        for name, rate in self.scheme.named_exponentials.items():
+            if rate.is_simple and rate.prefactors[0][0] in self.own_bounds:
+                continue  # the user's bounds on its prefactor take their place
+            offsets, matrix = self.log_rate(rate)
+            if math.isinf(offsets[0]):
                 continue
-            trend = formula.line({k: own.factor for k, own in self.ranges.items()})[1]
-            ends = [VOLTAGES[int(np.sign(trend))]] if is_simple else [VOLTAGES[-1], VOLTAGES[1]]
-            for voltage in (voltage for voltage in ends if np.dot([1, voltage], matrix).any()):
-                normal, offset = np.dot([1, voltage], matrix), np.dot([1, voltage], offsets)
-                low, high = np.log([slowest, FASTEST if is_simple else _FASTEST_TIED])
-                for centre in self._centres:
-                    own, room = normal @ self.encode(centre) + offset, math.log(_BEYOND_DEFAULT)
-                    scale, slope = formula.line(self.model.parameters)
-                    default = math.log(scale or 1.0) + slope * voltage
-                    if own <= max(math.log(_FASTEST_TIED), default + room):
-                        low, high = min(low, own - room), max(high, own + room)
-                if is_simple:
-                    yield f"{name} at its lower bound", normal, low - offset
-                yield f"{name} at its upper bound", -normal, offset - high
+            default_scale, default_slope = rate.line(self.model.parameters)
+            for voltage in self._where_fastest(rate):
+                normal = matrix[0] + voltage * matrix[1]
+                if not normal.any():
+                    continue
+                offset = offsets[0] + voltage * offsets[1]
+                low = math.log(slowest)
+                high = math.log(_FASTEST if rate.is_simple else _FASTEST_TIED)
+                room = math.log(_ROOM)
+                default = math.log(default_scale or 1.0) + default_slope * voltage
+                for log_rate in (normal @ x + offset for x in usual_xs):
+                    if log_rate <= max(math.log(_FASTEST_TIED), default + room):
+                        low = min(low, log_rate - room)
+                        high = max(high, log_rate + room)
+                if rate.is_simple:
+                    yield Bound(name, "lower", normal, low - offset)
+                yield Bound(name, "upper", -normal, offset - high)
+
+    def _where_fastest(self, rate: ExponentialRate) -> list[float]:
+        """The voltages at which a rate's maximum can lie. A simple rate's slope keeps its sign."""
+        if not rate.is_simple:
+            return [_LOWEST_VOLTAGE, _HIGHEST_VOLTAGE]
+        slope = rate.tilt + sum(weight * self.ranges[name].factor for name, weight in rate.slopes)
+        return [_HIGHEST_VOLTAGE if slope > 0 else _LOWEST_VOLTAGE if slope < 0 else 0.0]

@@ -12,9 +12,19 @@ import numpy as np
 
 from .._base import Array, Axes, checks, display, plots, remembered, set_fields
 from .._base.warnings import Notice, as_notices
-from .protocol import Protocol, sample_times
+from .._method import Data
+from .protocol import TIME_TOLERANCE, Protocol, sample_times, segment_at, voltage_in
 
 _GAPS = 2000  # between the first samples, which are enough to find the sampling interval
+# Two recordings repeat one protocol if, over each of so many stretches, their mean voltages agree
+# within so many mV, and if their samples span the same time, within this share of it.
+_STRETCHES = 1000
+_SAME_VOLTAGE = 1.0
+_SAME_SPAN = 0.01
+# A band is for another protocol if its voltage is this many mV away, at more than this share of the
+# samples. A measured voltage is less far from its command.
+_APART = 4.0
+_OFTEN = 0.02
 
 
 class AsRead(NamedTuple):
@@ -28,7 +38,7 @@ class AsRead(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording:
+class Recording(Data):
     """Samples of a current. Usually from `read_recording` or `synthesize`.
 
     Attributes
@@ -90,6 +100,31 @@ class Recording:
 
     _repr_html_ = display.notebook_view("recording")
 
+    @property
+    def _values(self) -> Array:
+        return self.current
+
+    def _has_design_of(self, other: "Recording") -> bool:
+        span, voltages = _outline(self)
+        other_span, other_voltages = _outline(other)
+        return bool(
+            np.abs(span - other_span).max() <= _SAME_SPAN * self.protocol.duration
+            and np.abs(voltages - other_voltages).max() <= _SAME_VOLTAGE
+        )
+
+    def _check_matches(self, name: str, times: Array, design: object) -> None:
+        if not np.allclose(self.times, times, rtol=0, atol=TIME_TOLERANCE):
+            raise ValueError(f"{name} was sampled at other times than the band")
+        if not isinstance(design, Protocol) or design is self.protocol:
+            return
+        share = np.mean(np.abs(self.protocol.voltage(times) - design.voltage(times)) > _APART)
+        if share > _OFTEN:
+            raise ValueError(
+                f"{name} has another protocol than the band: {self.protocol.name!r} differs from "
+                f"{design.name!r} at {share:.0%} of the samples; "
+                "predict(recording) gives the band for a recording"
+            )
+
 
 def as_read(recording: Recording) -> AsRead:
     """What the recording's file showed. It is for this package, and so no public attribute."""
@@ -101,3 +136,22 @@ def sampling_interval(recording: Recording) -> float:
     """The typical time in ms between samples, rounded so that like recordings share a mesh."""
     gaps = np.diff(recording.times[: _GAPS + 1])
     return float(f"{np.median(gaps):.3g}") if len(gaps) else recording.protocol.duration
+
+
+@remembered
+def _outline(recording: Recording) -> tuple[Array, Array]:
+    """A recording's protocol, without the noise that a measured voltage has.
+
+    It is the times of the first sample, the last sample and the end; and then the holding
+    potential, followed by the mean voltage over each stretch.
+    """
+    protocol = recording.protocol
+    durations, starts, ends = protocol.segments.T
+    bounds = np.linspace(0, protocol.duration, _STRETCHES + 1)
+    segment = segment_at(protocol, bounds)
+    # The integral of the voltage up to each bound: over whole segments, and then into its own.
+    whole = np.r_[0, np.cumsum(durations * (starts + ends) / 2)][segment]
+    mean = (starts[segment] + voltage_in(protocol, segment, bounds)) / 2
+    integrals = whole + mean * (bounds - protocol.edges[segment])
+    span = np.r_[recording.times[[0, -1]], protocol.duration]
+    return span, np.r_[protocol.holding, np.diff(integrals) / np.diff(bounds)]

@@ -7,11 +7,11 @@ from itertools import product
 from typing import Any, NamedTuple, TypedDict
 
 from .._base import Values
-from .._ensemble import Ensemble
-from .._fitting import fit_quietly
+from .._fitting import ChannelEnsemble, fit_channel
 from .._fitting.objective import squared_errors
-from .._fitting.result import from_record, to_record
+from .._fitting.storage import from_record, to_record
 from .._io import load_model, load_protocol
+from .._method import Ensemble
 from .._model import Model, Recording
 from .._solver import simulate, synthesize
 
@@ -55,7 +55,9 @@ def recording(setting: Setting, protocol: str, repeat: int) -> Recording:
     return synthesize(truth, _protocol(protocol), noise=setting.noise, seed=seed)
 
 
-def ensemble(case: int, variant: int, data: Mapping[str, Recording], chains: Chains) -> Ensemble:
+def ensemble(
+    case: int, variant: int, data: Mapping[str, Recording], chains: Chains
+) -> ChannelEnsemble:
     model = _problem(case, variant)[0]
     return Ensemble([from_record(model, [data[p]], chain[variant]) for p, chain in chains.items()])
 
@@ -92,7 +94,7 @@ def _fit_chain(
         elif case == 1 and variant != centre:
             start = records[variant + (1 if variant < centre else -1)]["parameters"]
             starts = _LITERAL_WARM_STARTS if setting.literal else _PILOT_STARTS
-        found = fit_quietly(
+        found = fit_channel(
             model,
             data,
             seed=(*_seed(setting, data.name, repeat), 1 + variant),

@@ -10,11 +10,12 @@ from .._analysis.predictions import Target
 from .._analysis.sweeps import RawSweep
 from .._base.files import distinct
 from .._base.warnings import redirected
-from .._ensemble import Ensemble, fit_ensemble
+from .._fitting import ChannelEnsemble
 from .._io import load_model, read_sweeps
 from .._io.protocols import read_protocol
 from .._io.tables.options import ReadOptions
 from .._model import Model, Recording
+from .._training import fit_ensemble
 from .study_file import Cell, Entry
 
 _Named = TypeVar("_Named", Model, Target)
@@ -35,7 +36,7 @@ class Source(NamedTuple):
 class FittedCell(NamedTuple):
     sources: list[Source]  # those of training first
     targets: dict[str, Target]  # the protocols and recordings to predict
-    ensembles: dict[str, Ensemble]  # by their models' names
+    ensembles: dict[str, ChannelEnsemble]  # by their models' names
 
 
 def fit_cell(cell: Cell, threads: int) -> FittedCell:

@@ -1,6 +1,6 @@
 """Run the cells of a study side by side. One that fails leaves the others alone."""
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import closing
 from dataclasses import asdict, dataclass, field
@@ -116,7 +116,8 @@ def _there(cells: list[Cell], executor: Executor) -> Generator[tuple[int, Output
     """
     tasks = [{"cell": cell, "threads": 1} for cell in cells]
     blamed = []
-    for number, made in completed(make_outputs, tasks, executor, _unless_killed):
+    make: Callable[..., Outputs | None] = make_outputs
+    for number, made in completed(make, tasks, executor, _unless_killed):
         if made is None:
             blamed.append(number)
         else:
@@ -126,7 +127,7 @@ def _there(cells: list[Cell], executor: Executor) -> Generator[tuple[int, Output
         yield number, made or Outputs(errors=[_KILLED])
 
 
-def _unless_killed(future: Future[Outputs]) -> Outputs | None:
+def _unless_killed(future: Future[Outputs] | Future[Outputs | None]) -> Outputs | None:
     # Dask is optional, so its error is known by name.
     return None if type(future.exception()).__name__ == "KilledWorker" else future.result()
 

@@ -7,13 +7,14 @@ from functools import cache, partial
 from itertools import product
 
 from .._analysis.doubts import doubts
+from .._analysis.drift import Drift
 from .._analysis.findings import Findings
 from .._analysis.predictions import Target, predict, without_leak
 from .._base.files import csv_text, file_name, unused
 from .._base.warnings import Notice, largest_first, redirected
-from .._ensemble import Drift, rank_models, storage
-from .._ensemble.pooling import corrected_data
-from .._fitting.result import Fit, exported
+from .._fitting import ChannelFit, storage
+from .._fitting.fit import exported
+from .._method import rank_models
 from .._model import Recording
 from .cell_fits import Source, fit_cell, raw_sweeps
 from .errors import describe
@@ -70,7 +71,7 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
     return made
 
 
-def estimates(fit: Fit) -> list[dict[str, object]]:
+def estimates(fit: ChannelFit) -> list[dict[str, object]]:
     return [
         {
             "parameter": name,
@@ -83,7 +84,7 @@ def estimates(fit: Fit) -> list[dict[str, object]]:
     ]
 
 
-def changes(fit: Fit) -> list[dict[str, object]]:
+def changes(fit: ChannelFit) -> list[dict[str, object]]:
     columns = "recording", "scale", "leak_uS", "offset_nA"
     return [dict(zip(columns, row, strict=True)) for row in fit.drift.itertuples()]
 
@@ -139,7 +140,8 @@ def _add_comparisons(made: Outputs, found: Findings, targets: dict[str, Target])
         for model, ensemble in ensembles.items():
             seen = [seen_by(model, target) for target in targets]
             unseen = [target for target in seen if isinstance(target, Recording)]
-            found.errors[model] = ensemble.cross_validate([*corrected_data(ensemble.fits), *unseen])
+            training = [recording for fit in ensemble.fits for recording in fit.corrected]
+            found.errors[model] = ensemble.cross_validate([*training, *unseen])
         made.files[name] = csv_text(
             {"model": model, "training": training, "validation": validation, "rmse_nA": rmse}
             for model, table in found.errors.items()

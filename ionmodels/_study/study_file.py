@@ -7,12 +7,12 @@ from typing import NamedTuple, TypedDict, TypeVar, cast
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
-from .._fitting.choices import checked_ends
 from .._io.instruments.axon.stimulus import stimulus_files
 from .._io.models.files import IMPORTED
 from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS, ReadOptions
 from .._io.toml import TomlTable, check_keys, composed, read_toml
 from .._model import nernst
+from .._search.choices import checked_ends
 
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
 _READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "join_sweeps", "delay_ms", "mask_ms"]

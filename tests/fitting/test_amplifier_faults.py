@@ -12,7 +12,7 @@ from noises import bessel, remembering, white
 
 import ionmodels as im
 from ionmodels._base.warnings import redirected
-from ionmodels._fitting import fit_quietly
+from ionmodels._fitting import fit_channel
 
 REVERSAL = -81.61
 GRAY_FRANZ = Path(__file__).parents[2] / "book/models/gray_franz.mmt"
@@ -31,7 +31,7 @@ def written(path, truth, name="d3", late=0.0, change=lambda current: current):
 
 def only_warning(model, data, **options):
     """A large fault can also leave a parameter unidentified."""
-    warnings = fit_quietly(model, data, starts=3, **options).warnings
+    warnings = fit_channel(model, data, starts=3, **options).warnings
     (warning,) = [warning for warning in warnings if warning.kind != "unidentified"]
     return warning
 
@@ -128,7 +128,7 @@ def test_large_current_that_the_model_expects_is_no_fault(beattie, protocols):
 
 def test_several_faults_are_told_apart_and_the_largest_comes_first(tmp_path, beattie):
     read = written(tmp_path / "a.csv", beattie, late=5, change=lambda current: current.clip(-3))
-    warnings = fit_quietly(beattie, read(reversal=-92), starts=3).warnings
+    warnings = fit_channel(beattie, read(reversal=-92), starts=3).warnings
     assert {warning.kind for warning in warnings} == {"clipping", "delay", "reversal"}
     effects = [warning.effect for warning in warnings]
     assert effects == sorted(effects, reverse=True)
@@ -136,7 +136,7 @@ def test_several_faults_are_told_apart_and_the_largest_comes_first(tmp_path, bea
 
 def test_effect_is_the_change_that_mending_makes(tmp_path, beattie):
     read = written(tmp_path / "a.csv", beattie)
-    wrong, right = fit_quietly(beattie, read(reversal=-90), starts=3), im.fit(beattie, read())
+    wrong, right = fit_channel(beattie, read(reversal=-90), starts=3), im.fit(beattie, read())
     biased, true = (fit.predict(fit.recordings[0]) for fit in (wrong, right))
     change = np.linalg.norm(biased - true) / np.linalg.norm(true)
     assert wrong.warnings[0].effect == pytest.approx(change, rel=0.03)
@@ -150,7 +150,7 @@ def test_sound_recordings_get_no_warning(beattie, truth, protocols, number, make
     data = im.synthesize(truth, protocols[number], noise=0, seed=0, times=times)
     noise = 0.03 * make(len(times), 0.5, np.random.default_rng(number))
     coarse = np.round((data.current + noise) / 0.02) * 0.02  # as a poor converter would
-    found = fit_quietly(beattie, replace(data, current=coarse), starts=3).warnings
+    found = fit_channel(beattie, replace(data, current=coarse), starts=3).warnings
     assert {warning.kind for warning in found} <= {"unidentified"}
 
 
@@ -274,7 +274,7 @@ def sodium_family(truth, highest=20, late=0.0):
 
 
 def sodium_kinds(model, sweeps, **options):
-    warnings = fit_quietly(model, sweeps, starts=1, **options).warnings
+    warnings = fit_channel(model, sweeps, starts=1, **options).warnings
     return {warning.kind for warning in warnings} - {"unidentified"}
 
 

@@ -12,10 +12,10 @@ from general import CALCIUM, RAMPS, SODIUM, STEPS, WAVEFORM
 from numpy.testing import assert_allclose
 
 import ionmodels as im
-from ionmodels._fitting import fit_quietly
-from ionmodels._fitting.objective import Objective
-from ionmodels._fitting.result import to_record
+from ionmodels._fitting import fit_channel
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
+from ionmodels._fitting.storage import to_record
 
 TRUTH = {"g": 3.0, "a": 1.3, "b": 3.0, "half": -55.0, "k": 6.0, "slow": 11.0, "fast": 1.2}
 # Two conductances, and a gate that follows the reversal potential.
@@ -50,7 +50,9 @@ def ensemble():
 def test_derivatives_match_differences_of_whole_traces(model, protocol):
     moved = {name: 1.1 * value for name, value in model.parameters.items()}
     space = Space(model, {})
-    objective = Objective(space, [record(model, protocol, moved, reversal=e) for e in (45, -20)])
+    objective = ChannelObjective(
+        space, [record(model, protocol, moved, reversal=e) for e in (45, -20)]
+    )
     x, g = space.encode(model.parameters), space.conductance(model.parameters)
     objective.use_mesh(7, x[None])
     point = objective.derivatives(x, g)
@@ -90,7 +92,7 @@ def test_conductances_that_share_the_scale_are_found_far_from_their_defaults():
 
 def test_a_tied_rate_keeps_its_cycle_reversible():
     moved = {name: 1.3 * value for name, value in CALCIUM.parameters.items()}
-    fit = fit_quietly(CALCIUM, record(CALCIUM, STEPS, moved), starts=1)
+    fit = fit_channel(CALCIUM, record(CALCIUM, STEPS, moved), starts=1)
     q = CALCIUM.transition_matrix(-30, parameters=fit.parameters)
     assert fit.rmse < 0.0105 and abs(fit.parameters["k"] - 40) > 4
     assert_allclose(q[0, 1] * q[1, 2] * q[2, 0], q[0, 2] * q[2, 1] * q[1, 0])
@@ -119,19 +121,19 @@ def test_a_bound_holds_and_is_reported(data, name, ends, reached):
         fit = im.fit(SODIUM, data, bounds={name: ends}, starts=4)
     assert_allclose(fit.parameters[name], reached)
     assert_allclose(
-        fit.rmse, fit_quietly(SODIUM, data, fixed={name: reached}, starts=4).rmse, rtol=1e-4
+        fit.rmse, fit_channel(SODIUM, data, fixed={name: reached}, starts=4).rmse, rtol=1e-4
     )
 
 
 def test_bounds_replace_those_on_a_built_in_rate(beattie, beattie_data):
-    fit = fit_quietly(beattie, beattie_data[4], bounds={"p1": (1e-3, 1), "p2": (0, 0.5)}, starts=3)
+    fit = fit_channel(beattie, beattie_data[4], bounds={"p1": (1e-3, 1), "p2": (0, 0.5)}, starts=3)
     assert_allclose(fit.parameters["p1"], 1e-3)
     assert fit.bounds == ("p1 at its lower bound",)
 
 
 def test_a_start_beyond_the_default_bounds_widens_them():
     data = record(SODIUM, STEPS, TRUTH | {"k": 90})
-    fit = fit_quietly(SODIUM, data, free=["k"], start=TRUTH | {"k": 80})
+    fit = fit_channel(SODIUM, data, free=["k"], start=TRUTH | {"k": 80})
     assert_allclose(fit.parameters["k"], 90, rtol=0.01)
 
 
@@ -140,7 +142,7 @@ def test_a_scale_of_zero_is_held_until_it_has_bounds():
         SODIUM, current="g * (m^3 * h + late) * (V - E)", parameters=TRUTH | {"late": 0}
     )
     data = record(model, STEPS, {"late": 0.01})
-    assert "late" not in fit_quietly(model, data, starts=1).standard_errors
+    assert "late" not in fit_channel(model, data, starts=1).standard_errors
     fit = im.fit(model, data, free=["late"], bounds={"late": (0, 1)})
     assert_allclose(fit.parameters["late"], 0.01, rtol=0.01)
     with pytest.raises(ValueError, match="late is 0, so it needs bounds"):
@@ -178,7 +180,7 @@ def test_bands_ranking_and_design(ensemble):
     assert 0.8 < ensemble.predict(unseen, coverage=0.9).summary(unseen)["coverage"] < 0.97
     assert ensemble.predict(unseen, posterior=0.9).width.max() < 0.1 * np.abs(unseen.current).max()
     wrong = replace(SODIUM, name="wrong", current="g * m * h * (V - E)")
-    others = im.Ensemble([fit_quietly(wrong, r, starts=1) for r in ensemble.recordings])
+    others = im.Ensemble([fit_channel(wrong, r, starts=1) for r in ensemble.recordings])
     assert list(im.rank_models([others, ensemble]).index) == ["sodium", "wrong"]
     limits = {"steps": 2, "shortest": 2, "duration": 20}
     with pytest.warns(im.IdentifiabilityWarning, match="this design"):  # one step is too few

@@ -12,9 +12,10 @@ from scipy.optimize import least_squares
 
 import ionmodels as im
 from benchmarks.fits import distant_truth
-from ionmodels._fitting.cmaes import evolve
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting.objective import ChannelObjective
+from ionmodels._fitting.search import WithConductance
 from ionmodels._fitting.space import Space
+from ionmodels._search.cmaes import evolve
 
 
 def all_but(model, *free):
@@ -39,10 +40,10 @@ def test_compressed_objective_and_its_gradient(model, protocols):
     times = np.sort(rng.uniform(0, protocols[0].duration, 20_000))
     data = im.synthesize(model, protocols[0], noise=0.03, seed=0, times=times)
     space = Space(model, {})
-    objective = Objective(space, [data])
+    objective = ChannelObjective(space, [data])
     x = space.encode(model.parameters) + rng.normal(0, 0.05, len(space.names))
     point = objective.derivatives(x)
-    assert point.sse == pytest.approx(objective.full_sse(x, point.conductance), rel=1e-4)
+    assert point.sse == pytest.approx(objective.full_sse(x, point.scale), rel=1e-4)
     slopes = [
         (objective.value(x + h).sse - objective.value(x - h).sse) / 4e-5
         for h in 1e-5 * np.eye(len(x))
@@ -123,11 +124,14 @@ def test_start_on_a_bound(beattie, beattie_data, method, limit):
 
 
 def test_cmaes_leaves_a_corner_where_whole_generations_are_out_of_bounds(wang):
-    objective = Objective(Space(wang, {}), [im.synthesize(wang, MIXED, noise=0.03, seed=0)])
-    corner = objective.space.nearest(np.where(objective.space.is_log, 100.0, -100.0))
-    assert len(objective.space.active(corner, 1.0)) >= 14
+    objective = ChannelObjective(Space(wang, {}), [im.synthesize(wang, MIXED, noise=0.03, seed=0)])
+    corner = objective.space.bounds.nearest(np.where(objective.space.is_log, 100.0, -100.0))
+    assert len(objective.space.active_bounds(corner, 1.0)) >= 14
     half = objective.value(corner, 0.15).sse / 2
-    outcome = evolve(objective, corner, 0.15, np.random.default_rng(0), good_enough=half)
+    whole = WithConductance(objective, "exact")
+    outcome = evolve(
+        whole, whole.extended(corner, 0.15), np.random.default_rng(0), good_enough=half
+    )
     assert outcome.point.sse <= half
 
 
@@ -247,7 +251,7 @@ def test_cmaes_runs_evaluate_side_by_side_and_each_keeps_its_own_draws(
         options = {"method": "cmaes", "starts": 1, "free": ["p1", "g"], "workers": 1}
         return im.fit(beattie, beattie_data[3], seed=seed, **options).parameters
 
-    alone, evaluate = [run(0), run(1)], Objective.evaluate
+    alone, evaluate = [run(0), run(1)], ChannelObjective.evaluate
     both_inside, met = threading.Barrier(2, timeout=30), threading.local()
 
     def evaluate_together(self, xs, *arguments, **options):
@@ -255,6 +259,6 @@ def test_cmaes_runs_evaluate_side_by_side_and_each_keeps_its_own_draws(
             met.once = both_inside.wait()
         return evaluate(self, xs, *arguments, **options)
 
-    monkeypatch.setattr(Objective, "evaluate", evaluate_together)
+    monkeypatch.setattr(ChannelObjective, "evaluate", evaluate_together)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(run, [0, 1])) == alone

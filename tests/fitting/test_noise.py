@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import fftconvolve
 
 import ionmodels as im
-from ionmodels._fitting import covariance, fit_quietly
+from ionmodels._fitting import correlation, fit_channel
 from ionmodels._fitting.noise import Noise, measure_noise, noise_level
 
 GRAY_FRANZ = Path(__file__).parents[2] / "book/models/gray_franz.mmt"
@@ -75,7 +75,7 @@ def test_intervals_hold_for_a_family_of_short_sweeps(hertz):
 def test_under_white_noise_a_models_error_is_not_taken_for_memory(
     beattie, wang_data, number, fixed
 ):
-    fit = fit_quietly(beattie, wang_data[number], fixed=fixed, starts=4)
+    fit = fit_channel(beattie, wang_data[number], fixed=fixed, starts=4)
     slopes = jacobian(fit, wang_data[number])
     usual = fit.rmse * np.sqrt(np.diag(np.linalg.inv(slopes.T @ slopes)))
     assert_allclose(list(fit.standard_errors.values()), usual, rtol=0.02)
@@ -90,12 +90,12 @@ def test_covariance_is_the_sandwich_over_every_sample(
     beattie, protocols, monkeypatch, case, options
 ):
     noise = Noise(0.0, np.array([5e-4, 2e-4]), np.array([2.0, 25.0]))
-    monkeypatch.setattr(covariance, "noise_of_each", lambda given, _: [noise] * len(given))
+    monkeypatch.setattr(correlation, "noise_of_each", lambda given, _: [noise] * len(given))
     model, played, interval = beattie, protocols[3:5], 1.0
     if case == "sodium":
         model, played, interval, options = SODIUM, [STEPS], 0.02, {"free": ["g", "half", "k"]}
     data = [noisy(clean(model, p, interval), white, i) for i, p in enumerate(played)]
-    fit = fit_quietly(model, data, starts=1, **options)
+    fit = fit_channel(model, data, starts=1, **options)
 
     blocks = []
     for i, (recording, scale) in enumerate(zip(data, fit.drift["scale"], strict=True)):

@@ -10,8 +10,8 @@ from scipy.optimize import LinearConstraint, minimize
 import ionmodels as im
 from benchmarks.cells import kemp_recordings
 from ionmodels._fitting import nodes, objective
-from ionmodels._fitting.result import to_record
 from ionmodels._fitting.space import Space
+from ionmodels._fitting.storage import to_record
 
 
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
@@ -46,22 +46,23 @@ def test_starts_are_counted_over_several_waves(beattie, wang_data):
 @pytest.mark.parametrize("seed", range(20))
 def test_bounded_step_matches_scipy(wang, seed):
     rng, space = np.random.default_rng(seed), Space(wang, {})
-    x = space.nearest(10 * rng.normal(size=14))  # on several bounds, and in their corners
+    x = space.bounds.nearest(10 * rng.normal(size=14))  # on several bounds, and in their corners
     root, gradient = rng.normal(size=(15, 15)), 20 * rng.normal(size=15)
     hessian = root @ root.T + 0.1 * np.eye(15)
     damped = hessian + np.diag(np.r_[np.full(14, 0.5), 0])
-    step, decrease = space.step(x, hessian, gradient, 0.5)
+    step = space.bounds.best_step(space.bounds.slack(x), damped, gradient)
     found = minimize(
         lambda s: s @ (gradient + damped @ s / 2),
         np.zeros(15),
         jac=lambda s: gradient + damped @ s,
-        constraints=LinearConstraint(np.c_[space.normals, 0 * space.limits], -space.slack(x)),
+        constraints=LinearConstraint(
+            np.c_[space.bounds.normals, 0 * space.bounds.limits], -space.bounds.slack(x)
+        ),
         method="SLSQP",
         options={"ftol": 1e-13, "maxiter": 1000},
     )
     assert_allclose(step, found.x, atol=1e-4)
-    assert space.active(x, 1.0) and not space.violated(x + step[:14])
-    assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
+    assert space.active_bounds(x, 1.0) and not space.bounds.violated(x + step[:14])
 
 
 def test_spelling_of_a_model_does_not_change_its_fit(beattie, wang_data):

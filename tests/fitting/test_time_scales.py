@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 import ionmodels as im
-from ionmodels._fitting import objective, search
-from ionmodels._fitting.objective import Objective
+from ionmodels._fitting import objective
+from ionmodels._fitting.objective import ChannelObjective
 from ionmodels._fitting.space import Space
+from ionmodels._search import multistart
 from ionmodels._solver.panels import compress
 
 _LINKS = [(f"{h}{i}", f"{h}{i + 1}", f"{3 - i} * am") for h in "HI" for i in range(3)]
@@ -139,11 +140,11 @@ def test_noisy_filtered_voltage_as_the_protocol(beattie, protocols):
 @pytest.mark.parametrize("protocol", [pulses(20), SPIKES], ids=["steps", "waveform"])
 def test_panels_converge_to_the_full_trace_with_exact_derivatives(protocol):
     data, truth = sodium_data(protocol, 0.02)
-    sums = Objective(space := Space(SODIUM, {}), [data])
+    sums = ChannelObjective(space := Space(SODIUM, {}), [data])
     x = space.encode(truth) + 0.05
     sums.use_mesh(4, x[None])
     point = sums.derivatives(x)
-    assert point.sse == pytest.approx(sums.full_sse(x, point.conductance), rel=1e-5)
+    assert point.sse == pytest.approx(sums.full_sse(x, point.scale), rel=1e-5)
     slopes = [(sums.value(x + h).sse - sums.value(x - h).sse) / 4e-4 for h in 1e-4 * np.eye(len(x))]
     assert_allclose(point.gradient[:-1], slopes, atol=1e-5 * np.abs(slopes).max())
 
@@ -156,6 +157,6 @@ def test_each_failure_gives_its_own_cause(monkeypatch):
         patch.setattr(objective, "_FINEST_LEVEL", 1)
         with pytest.raises(im.FitError, match="cannot be checked.* fastest rate is [0-9]+ per ms"):
             im.fit(SODIUM, data)
-    monkeypatch.setattr(search, "_POLISH", [(1e-5, 1)])
+    monkeypatch.setattr(multistart, "_POLISH", [(1e-5, 1)])
     with pytest.raises(im.FitError, match="did not converge: the error was still falling"):
         im.fit(SODIUM, data, starts=1)

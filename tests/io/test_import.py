@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ionmodels as im
 from benchmarks import clamp
-from ionmodels._fitting import fit_quietly
+from ionmodels._fitting import fit_channel
 
 CELL = Path(__file__).parents[2] / "book/models/beeler_reuter.mmt"
 GATE = "dot(x) = (1 / (1 + exp(-(V + 20) / 8)) - x) / tau\ntau = 5"
@@ -59,7 +59,7 @@ def test_published_parameters_are_recovered(published_models, file, current, pro
     truth = {name: 1.2 * model.parameters[name] for name in free or model.parameters}
     noise = 0.005 * np.abs(im.simulate(model, protocol, parameters=truth)).max()
     data = im.synthesize(model, protocol, parameters=truth, noise=noise, seed=0)
-    fit = fit_quietly(model, data, free=free, starts=3)
+    fit = fit_channel(model, data, free=free, starts=3)
     assert len(fit.unidentified) <= 1
     assert all(abs(fit.parameters[k] - truth[k]) < 4 * fit.standard_errors[k] for k in truth)
 
@@ -257,7 +257,7 @@ def test_a_state_that_was_left_out_survives_an_export(tmp_path):
     model = agrees(
         written(tmp_path, f"I = O * (V + 85)\n{CHAIN}{equations}", "c.O = 0\nc.D = 0"), "c.I"
     )
-    fit_quietly(model, im.synthesize(model, STEPS, noise=0, seed=0), free=["g"]).export(
+    fit_channel(model, im.synthesize(model, STEPS, noise=0, seed=0), free=["g"]).export(
         tmp_path / "f.mmt"
     )
     assert_allclose(
@@ -281,7 +281,7 @@ def test_a_script_is_not_run(tmp_path):
 def test_an_exported_fit_is_the_same_current_in_myokit_and_back_here(tmp_path, model):
     protocol = im.Protocol(RAMPS.segments + [0, 0.5, 0.5], -100)  # Myokit takes no limits
     data = im.synthesize(model, protocol, noise=0.001, seed=0, reversal=33)
-    fit = fit_quietly(model, data, free=["g"])
+    fit = fit_channel(model, data, free=["g"])
     fit.export(tmp_path / "fit.mmt")
     again = agrees(tmp_path / "fit.mmt", "channel.I", protocol=protocol)
     assert_allclose(im.simulate(again, protocol), fit.predict(protocol), atol=1e-6)

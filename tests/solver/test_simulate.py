@@ -100,7 +100,7 @@ def test_solvers_agree_on_every_protocol_across_the_permitted_rates(name, protoc
     model, rng = im.load_model(name), np.random.default_rng(0)
     space = Space(model, {})
     wild = [
-        space.nearest(np.where(space.is_log, 8, 4) * rng.normal(size=len(space.names)))
+        space.bounds.nearest(np.where(space.is_log, 8, 4) * rng.normal(size=len(space.names)))
         for _ in range(3)
     ]
     starts = Starts(space, space.encode(model.parameters), rng)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base import Array, SolverError
+from ..._base import Array, FitError, SolverError
 from ..._model import Model, Recording
 from ..._model.amplifier import noise_from
+from ..._search import inner
 from ..._solver import current_at
-from ..drift import Change, Freedom, objective_for
 from ..noise import noise_level, noise_of_each
-from ..objective import inner
-from ..search import FitError, search_from
+from ..nuisance import Change, NuisanceTerms, objective_for
+from ..search import search_channel_from
 from ..space import Space
 
 _SAMPLES = 8000  # of a recording, which are enough for the quick tests
@@ -50,14 +50,16 @@ class Trial:
 
     @cached_property
     def thinned(self) -> list[Sample]:
+        """Some of each recording's samples, for the quick tests."""
         samples = []
         for recording, fitted in zip(self.recordings, self.fitted, strict=True):
             every = slice(None, None, len(fitted) // _SAMPLES + 1)
-            times, current, fitted = (
-                a[every].copy() for a in (recording.times, recording.current, fitted)
-            )
+            times = recording.times[every].copy()
+            current = recording.current[every].copy()
+            fitted = fitted[every].copy()
             noise = noise_from(np.diff(current - fitted))
-            voltage, weight = recording.protocol.voltage(times), len(recording.times) / len(times)
+            voltage = recording.protocol.voltage(times)
+            weight = len(recording.times) / len(times)
             samples.append(Sample(times, voltage, current, fitted, noise, weight))
         return samples
 
@@ -73,7 +75,7 @@ class Trial:
 
     @cached_property
     def mean_square(self) -> float:
-        """Of the residuals."""
+        """The mean square of the residuals."""
         residuals = (r.current - y for r, y in zip(self.recordings, self.fitted, strict=True))
         return sum(inner(residual, residual) for residual in residuals) / self.samples
 
@@ -93,20 +95,21 @@ class Trial:
 
     def refitted(self, recordings: Sequence[Recording], is_near: bool = False) -> "Trial | None":
         """A trial of the same model on other recordings, or None if the fit fails."""
-        space, freedom = self.space(), Freedom(self.fits_leak)
+        space = self.space()
+        nuisance = NuisanceTerms(self.fits_leak)
         # A large fault can leave a fit in another optimum, so the defaults are a start too.
         # They come first, since the first start decides how fine a mesh the search explores on.
         starts = [self.values] if is_near else [self.model.parameters, self.values]
         try:
-            objective = objective_for(space, recordings, freedom)
+            objective = objective_for(space, recordings, nuisance)
             objective.is_rough = True  # a fault's effect is given only to the nearest percent
-            point = search_from(objective, starts)[0]
+            point = search_channel_from(objective, starts).point
         except (FitError, SolverError, ValueError):
             return None
-        values = space.decode(point.x, float(point.conductance))
+        values = space.decode(point.x, float(point.scale))
         trial = replace(self, recordings=recordings, values=values)
         if self.fits_leak:
-            changes = freedom.changes(recordings, trial.fitted)
+            changes = nuisance.changes(recordings, trial.fitted)
             return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
         return trial
 
@@ -146,6 +149,8 @@ class Trial:
 
 
 class Fault(NamedTuple):
+    """A fault that was found, and the trial in which it is mended."""
+
     kind: str
     findings: list[tuple[str, str]]  # for each file or sweep, what was seen and its remedy
     mended: Trial | None  # None if it could not be fitted

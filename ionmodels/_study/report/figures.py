@@ -9,8 +9,8 @@ from ..._analysis.gating import ACTIVATION, BOTH, INACTIVATION, Curve, GatingCur
 from ..._analysis.predictions import Prediction
 from ..._analysis.sweeps import Sweep
 from ..._base import Array, plots
-from ..._fitting import Fit
-from ..._fitting.result import fitted_currents
+from ..._fitting import ChannelFit
+from ..._fitting.fit import fitted_currents
 from ..._model import Protocol, Recording
 from ..._model.protocol import corners
 from .series import Packed, Series
@@ -89,7 +89,7 @@ class Figures:
         currents = [_line(self._current(r), shade, name) for r, shade in shades]
         return self._timed([r.protocol for r in recordings], _panel([*masked, *currents]))
 
-    def fit(self, fit: Fit, recordings: Sequence[Recording], colour: str) -> int:
+    def fit(self, fit: ChannelFit, recordings: Sequence[Recording], colour: str) -> int:
         data = []
         curves = []
         residuals = []

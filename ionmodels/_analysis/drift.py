@@ -1,0 +1,137 @@
+"""How much of the members' disagreement is the cell changing between recordings."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base import Array, DataFrame, Notice, display, issue
+from .._fitting import ChannelEnsemble, ChannelFit, check_channel_ensemble, refit
+from .._fitting.fit import changes_of, scale_groups
+from .._fitting.nuisance import checked_nuisance, faded
+from .._method import Ensemble
+from .._method.ranking import mean_spread
+from .._method.repeats import only_rounding
+
+_LEAST_FALL = 0.05  # of the conductance
+_RARE = 0.05  # the share of all orders in which the scales may fall as steadily
+_UNSURE = (
+    "With a scale and a leak for each recording, the data do not identify {}. The scales may then "
+    "stand in for the kinetics, so do not read them as rundown."
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Drift:
+    """The result of `measure_drift`.
+
+    Attributes
+    ----------
+    fit : Fit
+        One fit to every recording, in the order of recording, with leaks and scales.
+    ensemble : Ensemble
+        The members, fitted again to their recordings as that fit corrects them.
+    spread, corrected_spread : float
+        The mean width in nA of the band on the training protocols, before and after the
+        correction. Both are at the mean conductance of the recordings.
+    change : float
+        Of the conductance from the first recording to the last, along the best exponential.
+        A loss of a fifth is -0.2.
+    p_value : float
+        The share of all orders in which the scales would fall as steadily (Kendall's test).
+    falls : bool
+        Whether the conductance loses over 5% with a `p_value` of at most 0.05. Three scales cannot
+        reach that, so they must lose over 10% and fall at both steps. Two never count as a fall.
+    warnings : tuple of str
+        What `measure_drift` warned of.
+    """
+
+    fit: ChannelFit
+    ensemble: ChannelEnsemble
+    spread: float
+    corrected_spread: float
+    change: float
+    p_value: float
+    falls: bool
+    warnings: tuple[Notice, ...]
+
+    @property
+    def table(self) -> DataFrame:
+        """Each recording's scale and leak, as in `Fit.drift`."""
+        return self.fit.drift
+
+    @property
+    def explained(self) -> float:
+        """The share of the spread that the correction removes. It is negative if that adds to it.
+
+        Scales and leaks also take up some of a model's error, so drift may be less than this.
+        """
+        is_nothing = only_rounding(np.array(self.spread), self.fit.recordings[0].current.std())
+        return 0.0 if is_nothing else 1 - self.corrected_spread / self.spread
+
+    def __repr__(self) -> str:
+        return f"<Drift: {self.explained:.0%} of the spread, conductance {self.change:+.0%}>"
+
+    _repr_html_ = display.notebook_view("drift")
+
+
+def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = None) -> Drift:
+    """Find the rundown and the leaks of a cell, and how much of the spread they explain.
+
+    One set of kinetics is fitted to all the recordings, with a linear leak for each recording and
+    a scale for each member. A member that was fitted with ``scales`` keeps its several scales.
+
+    Parameters
+    ----------
+    ensemble : Ensemble
+    order : sequence of str, optional
+        The members' names in the order of recording. The default is the ensemble's order.
+
+    Raises
+    ------
+    FitError
+        If the recordings cannot be fitted together.
+
+    Warns
+    -----
+    UserWarning
+        If that fit leaves a parameter unidentified, or a recording has lost most of its current.
+    """
+    check_channel_ensemble("measure_drift", ensemble)
+    members = dict(zip(ensemble.names, ensemble.fits, strict=True))
+    order = list(members if order is None else order)
+    if len(order) != len(members) or set(order) != set(members):
+        raise ValueError(f"order must name each member once: {', '.join(members)}")
+    recordings = [recording for name in order for recording in members[name].recordings]
+    owners = [name for name in order for _ in members[name].recordings]
+    labels = [f"{group} of {name}" for name in order for group in scale_groups(members[name])]
+    nuisance = checked_nuisance(True, labels, len(recordings))
+    joint = refit(ensemble.fits, recordings, nuisance)
+    refitted = []
+    for name, member in members.items():
+        own = [r for r, owner in zip(joint.corrected, owners, strict=True) if owner == name]
+        refitted.append(refit([member], own, starts=[member, joint]))
+    corrected = Ensemble(refitted, ensemble.names)
+    warnings = faded(recordings, changes_of(joint))
+    if joint.unidentified:
+        warnings.insert(0, Notice(_UNSURE.format(", ".join(joint.unidentified)), "unsure_drift"))
+    issue(warnings)
+    scales = joint.drift["scale"].to_numpy()
+    before = mean_spread(ensemble)
+    after = mean_spread(corrected) * float(scales.mean())
+    in_order = scales[np.unique(nuisance.groups, return_index=True)[1]]
+    change, p_value, falls = _trend(in_order)
+    return Drift(joint, corrected, before, after, change, p_value, falls, tuple(warnings))
+
+
+def _trend(scales: Array) -> tuple[float, float, bool]:
+    """The ``change``, ``p_value`` and ``falls`` of a `Drift`, from its scales in order."""
+    from scipy.stats import kendalltau
+
+    places = np.linspace(0, 1, len(scales))
+    change = math.expm1(np.polyfit(places, np.log(scales), 1)[0])
+    p_value = float(np.nan_to_num(kendalltau(places, scales, alternative="less").pvalue, nan=1.0))
+    if len(scales) == 3:
+        return change, p_value, change < -2 * _LEAST_FALL and bool((np.diff(scales) < 0).all())
+    return change, p_value, change < -_LEAST_FALL and p_value <= _RARE

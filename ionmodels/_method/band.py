@@ -1,0 +1,155 @@
+"""A band as the user gets it: its edges, and how well they hold some data."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import Array, Axes, Notice, checks, display, plots
+from .bands import interval_score
+from .member import Data, Setting
+
+_FLOWING = 0.1  # the share of the samples, with the largest data, at which the output "flows"
+_LEAST_FLOW = 0.05  # of the peak. For a brief output, most of that share would be noise at rest
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Band:
+    """The result of `Ensemble.predict`, in the unit of the data. For a channel that is nA.
+
+    Attributes
+    ----------
+    times : array, shape (n,)
+        For a channel, in ms. For a simulator, the vector in the design that has one number for
+        each sample, or else the samples' indices.
+    lower, upper : array, shape (n,)
+    predictions : array, shape (members, n)
+    names : tuple of str
+        The members' names.
+    warnings : tuple of str
+        What `Ensemble.predict` warned of.
+    calibration : mapping or None
+        For a calibrated band, the ``coverage`` asked for, and the ``kappa``, ``floor`` and ``rmse``
+        that were found. The band reaches ``hypot(floor, kappa * d)`` to each side of its `centre`.
+        If it ``follows_spread``, d² is ``h**2 + rmse * j / 2``, where h is half the members'
+        spread and j is the centre's jackknife error. If not, d is ``abs(centre)``.
+        For h, a member's unidentified parameters are held at the values of `Ensemble.pooled`.
+    """
+
+    times: Array
+    lower: Array
+    upper: Array
+    predictions: Array
+    names: tuple[str, ...]
+    warnings: tuple[Notice, ...] = ()
+    calibration: Mapping[str, float] | None = None
+    _centre: Callable[[], Array] | None = None  # it needs more fits, so it waits to be asked for
+    _setting: Setting = Setting()
+
+    def __post_init__(self) -> None:
+        for array in (self.times, self.lower, self.upper, self.predictions):
+            array.flags.writeable = False
+
+    @cached_property
+    def centre(self) -> Array:
+        """The best prediction, which is the mean of the fits that each leave out one member's data.
+
+        It is the same for every kind of band, and a calibrated band is symmetric about it.
+        """
+        centre = self._centre() if self._centre else self.median
+        centre.flags.writeable = False
+        return centre
+
+    @property
+    def midpoint(self) -> Array:
+        """Halfway between the edges. This is the paper's point prediction."""
+        return (self.lower + self.upper) / 2
+
+    @property
+    def width(self) -> Array:
+        """The distance between the edges."""
+        return self.upper - self.lower
+
+    @property
+    def median(self) -> Array:
+        """The median of the members' predictions."""
+        return np.asarray(np.median(self.predictions, axis=0))
+
+    def summary(
+        self, data: Data | ArrayLike, *, truth: ArrayLike | None = None, flowing: bool = False
+    ) -> dict[str, float]:
+        """The mean ``width``, the ``coverage`` and the ``midpoint_rmse`` against the data.
+
+        Coverage is the fraction of samples at which the band holds `truth`, a noise-free output,
+        or the data if there is none. Most samples of a current lie at rest, where that is easy.
+        With ``flowing=True`` all three are taken only where current flows. That is the tenth of
+        the samples at which the data are largest in size, less any below 5% of their peak.
+        """
+        observed = self._aligned("data", data)
+        held = observed if truth is None else self._aligned("truth", truth)
+        is_inside = (self.lower <= held) & (held <= self.upper)
+        chosen: Array | slice = slice(None)
+        if checks.switch("flowing", flowing):
+            sizes = np.abs(observed)
+            chosen = sizes >= max(np.quantile(sizes, 1 - _FLOWING), _LEAST_FLOW * sizes.max())
+        return {
+            "width": float(self.width[chosen].mean()),
+            "coverage": float(is_inside[chosen].mean()),
+            "midpoint_rmse": float(np.sqrt(np.mean((self.midpoint - observed)[chosen] ** 2))),
+        }
+
+    def interval_score(self, data: Data | ArrayLike, *, coverage: float | None = None) -> float:
+        """The mean width, plus 2 / (1 - coverage) times the mean distance by which data miss.
+
+        This is the score of Gneiting and Raftery (2007). Lower is better. `coverage` is the share
+        that the band should hold; for a calibrated band the default is its own.
+        """
+        if coverage is None:
+            if self.calibration is None:
+                raise ValueError("this band is not calibrated, so give the coverage to score it at")
+            coverage = self.calibration["coverage"]
+        observed = self._aligned("data", data)
+        return interval_score(
+            self.lower, self.upper, observed, checks.fraction("coverage", coverage)
+        )
+
+    def plot(self, ax: Axes | None = None, *, members: bool = True) -> Axes:
+        """Draw the band, and unless ``members=False`` each member's prediction.
+
+        A calibrated band shows its centre too.
+        """
+        _, words, outputs = self._setting
+        ax = plots.band(ax, self.times, self.lower, self.upper, outputs)
+        if members:
+            colours = plots.colours(self.names)
+            for name, colour, values in zip(self.names, colours, self.predictions, strict=True):
+                plots.traces(ax, self.times, values, outputs, name, color=colour)
+        if self.calibration:
+            plots.traces(ax, self.times, self.centre, outputs, "centre", color="black")
+        return plots.labelled(ax, words)
+
+    def __repr__(self) -> str:
+        width = self._setting.words.amount(f"{self.width.mean():.3g}")
+        return f"<Band of {len(self.names)} members: mean width {width}>"
+
+    def _repr_html_(self) -> str:
+        return display.render_view("band", self, self._setting.words)
+
+    def _aligned(self, name: str, data: Data | ArrayLike) -> Array:
+        """The values of some data, if they are for the band's own samples."""
+        if isinstance(data, Data):
+            values = data._values
+        else:
+            is_table = np.shape(data)[1:] == (self._setting.outputs,)
+            values = checks.vector(name, np.ravel(data) if is_table else data)
+        if len(values) != len(self.times):
+            kind = self._setting.words.data
+            raise ValueError(
+                f"{name} has the wrong length: {len(values)} samples for a band of "
+                f"{len(self.times)}; give predict the {kind}, to get a band at its samples"
+            )
+        if isinstance(data, Data):
+            data._check_matches(name, self.times, self._setting.design)
+        return values

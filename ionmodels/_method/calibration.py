@@ -1,0 +1,165 @@
+"""How the calibrated band, centre ± √(floor² + (κ · local_scale)²), is fitted to the training data.
+
+The *local scale* says where the band should be wide. That is where the members disagree, so we
+start from half their range, h. But h shrinks to nothing wherever their curves happen to cross. So
+we add the centre's jackknife error j, with the centre's RMSE on the training data to weigh it:
+
+    local_scale² = h² + ½ · RMSE · j
+
+The *floor* is for the noise. It is the error that the members make where their output is least.
+
+*κ* is the smallest factor with which the band holds the wanted share of the training data. We then
+multiply it by an allowance, because a new design is harder than those that were fitted.
+
+The constants below are ours. The book's chapter on real cells shows how they were chosen.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import Array, FitError, SolverError
+from .bands import calibrated_band, interval_score
+from .centre import Jackknife
+from .member import AnyMember, Data
+
+_ALLOWANCE = np.sqrt(2)
+_JACKKNIFE_WEIGHT = 0.5
+_EMPHASIS = 0.5  # a sample counts by this power of its local scale; else long rests would decide κ
+_SCORE_MARGIN = 0.9  # of the spread's interval score, which the output's size must beat
+_SCORED_COVERAGE = 0.9  # at which those two are compared
+_QUIET_SHARE = 0.1  # of a member's samples, with the least output, which show its noise
+_FEWEST_QUIET = 50  # samples; with fewer, a high quantile of the noise would come out too low
+_SAMPLES = 100_000  # in all. Every member gives as many, so that each has the same weight
+_FEWEST_SAMPLES = 2000  # from one member
+
+
+class ErrorPredictors(NamedTuple):
+    """What is known of a prediction's error without its data, at each sample."""
+
+    centre: Array
+    jackknife_error: Array
+    spread: Array  # from the lowest member to the highest
+
+    def local_scale(self, rmse: float, follows_spread: bool) -> Array:
+        if follows_spread:
+            scale = np.sqrt(
+                (self.spread / 2) ** 2 + _JACKKNIFE_WEIGHT * rmse * self.jackknife_error
+            )
+        else:
+            scale = np.abs(self.centre)
+        return np.asarray(scale.clip(1e-10 * rmse + 1e-100))  # since errors are divided by it
+
+
+class Constants(NamedTuple):
+    """What the calibration finds for one coverage."""
+
+    coverage: float
+    kappa: float
+    floor: float
+    rmse: float
+    follows_spread: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """The training data, as the calibration sees them."""
+
+    errors: Array  # of the centre, in size
+    predictors: ErrorPredictors  # at the same samples
+    noises: Sequence[Array]  # each member's own errors where its output is least, in size
+    follows_spread: bool = True  # if not, the local scale is the size of the centre
+
+    def constants(self, coverage: float, allowance: float = _ALLOWANCE) -> Constants:
+        floor = float(np.median([np.quantile(noise, coverage) for noise in self.noises]))
+        rmse = float(np.sqrt(np.mean(self.errors**2)))
+        local_scale = self.predictors.local_scale(rmse, self.follows_spread)
+
+        # Each sample needs its own κ to be inside the band. We take a weighted quantile of those.
+        needed = np.sqrt((self.errors**2 - floor**2).clip(0)) / local_scale
+        order = needed.argsort()
+        held = np.cumsum(local_scale[order] ** _EMPHASIS)
+        kappa = needed[order[np.searchsorted(held, coverage * held[-1])]]
+        return Constants(coverage, float(allowance * kappa), floor, rmse, self.follows_spread)
+
+    def score(self) -> float:
+        """The band's interval score on the training data, which need no allowance."""
+        found = self.constants(_SCORED_COVERAGE, allowance=1.0)
+        local_scale = self.predictors.local_scale(found.rmse, self.follows_spread)
+        edges = calibrated_band(np.zeros(1), local_scale, found.kappa, found.floor)
+        return interval_score(*edges, self.errors, _SCORED_COVERAGE)
+
+
+def calibrate(
+    members: Sequence[AnyMember], anchored: Sequence[AnyMember], jackknife: Jackknife, differ: bool
+) -> Calibration:
+    """Compare the centre with each member's data. The spread is that of the ``anchored`` members.
+
+    The size of the output takes the place of the spread if the members hardly ``differ``, or if
+    it scores clearly better. That can happen when a parameter is held at a wrong value.
+    """
+    count = max(_SAMPLES // len(members), _FEWEST_SAMPLES)
+    rows = []
+    noises = []
+    for member in members:
+        compared = [_compare(member, data, anchored, jackknife) for data in member.corrected]
+        table, own_errors, sizes = (np.hstack(parts) for parts in zip(*compared, strict=True))
+        rows.append(table[:, np.linspace(0, len(sizes) - 1, count).round().astype(int)])
+        quiet_share = min(max(_QUIET_SHARE, _FEWEST_QUIET / len(sizes)), 1.0)
+        noises.append(own_errors[sizes <= np.quantile(sizes, quiet_share)])
+
+    errors, *predictors = np.hstack(rows)
+    by_spread = Calibration(errors, ErrorPredictors(*predictors), noises)
+    by_size = replace(by_spread, follows_spread=False)
+    if not differ or by_size.score() < _SCORE_MARGIN * by_spread.score():
+        return by_size
+    return by_spread
+
+
+def anchor(member: AnyMember, pooled: Callable[[], AnyMember]) -> AnyMember:
+    """The member fitted again, with its unidentified parameters held at the pooled fit's values.
+
+    Its data leave those parameters to chance. So how far they send a prediction says nothing of
+    the model's error, and the other members' data know them better.
+    """
+    if not member.unidentified:
+        return member
+    try:
+        held = {name: pooled().parameters[name] for name in member.unidentified}
+        if len(held) == len(member.standard_errors):
+            return pooled()
+        starts = [member, pooled()]
+        return member._refit(
+            [member], member.corrected, starts=starts, held=held, needs_errors=False
+        )
+    except (FitError, SolverError, ValueError):
+        return member  # which leaves the band wider
+
+
+def extremes(
+    fits: Sequence[AnyMember], design: object, times: Array | None = None
+) -> tuple[Array, Array]:
+    """The lowest and the highest prediction. They are taken in turn, to save memory."""
+    lowest = fits[0].predict(design, times=times)
+    highest = lowest.copy()
+    for fit in fits[1:]:
+        prediction = fit.predict(design, times=times)
+        np.minimum(lowest, prediction, out=lowest)
+        np.maximum(highest, prediction, out=highest)
+    return lowest, highest
+
+
+def _compare(
+    member: AnyMember, data: Data, anchored: Sequence[AnyMember], jackknife: Jackknife
+) -> tuple[Array, Array, Array]:
+    """Three results, with a column for each sample of a member's data.
+
+    They are a table of the centre's error and its predictors, the member's own error, and the size
+    of the largest prediction.
+    """
+    lowest, highest = extremes(anchored, data)
+    predictors = ErrorPredictors(*jackknife.predict(data), highest - lowest)
+    table = np.array([np.abs(data._values - predictors.centre), *predictors])
+    return table, np.abs(data._values - member.predict(data)), np.maximum(-lowest, highest)

@@ -1,0 +1,64 @@
+"""Choose between models by how well they carry over from one design to another."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._base import DataFrame, checks, frame
+from .._base.files import distinct
+from .calibration import extremes
+from .ensemble import Ensemble
+from .member import AnyMember
+
+
+def rank_models(ensembles: Sequence[Ensemble[AnyMember]]) -> DataFrame:
+    """Rank ensembles of different models that were trained on the same data.
+
+    Returns
+    -------
+    DataFrame
+        A row for each model, in rising order of ``cross_rmse``: the mean RMSE of a member on
+        another member's data. ``width`` is the mean width of the spread on the training designs.
+        Both are in the unit of the data, as is ``training_rmse``. ``parameters`` counts the free
+        parameters, and ``unidentified`` the members with an unidentified one.
+    """
+    if not ensembles:
+        raise ValueError("there must be at least one ensemble to rank")
+    for ensemble in ensembles:
+        checks.instance("each item", ensemble, Ensemble)
+        if not _have_same_training(ensemble, ensembles[0]):
+            data = ensemble.fits[0]._words.data
+            raise ValueError(f"the ensembles must be trained on the same {data}s, in one order")
+    names = distinct(ensemble.model.name for ensemble in ensembles)
+    table = frame(map(_scores, ensembles), names).rename_axis("model")
+    return table.sort_values(["cross_rmse", "width"], kind="stable")
+
+
+def mean_spread(ensemble: Ensemble[AnyMember]) -> float:
+    """The mean width of the spread on the training designs."""
+    edges = (extremes(ensemble.fits, data) for data in ensemble.recordings)
+    return float(np.mean([np.mean(highest - lowest) for lowest, highest in edges]))
+
+
+def _scores(ensemble: Ensemble[AnyMember]) -> dict[str, float]:
+    members = ensemble.fits
+    owners = np.repeat(np.arange(len(members)), [len(member.recordings) for member in members])
+    is_unseen = owners != np.arange(len(members))[:, None]
+    return {
+        "cross_rmse": ensemble.cross_validate().to_numpy()[is_unseen].mean(),
+        "width": mean_spread(ensemble),
+        "training_rmse": float(np.mean([member.rmse for member in members])),
+        "parameters": len(members[0].standard_errors),
+        "unidentified": sum(bool(member.unidentified) for member in members),
+    }
+
+
+def _have_same_training(one: Ensemble[AnyMember], other: Ensemble[AnyMember]) -> bool:
+    if [len(fit.recordings) for fit in one.fits] != [len(fit.recordings) for fit in other.fits]:
+        return False
+    return all(
+        type(a) is type(b)
+        and np.array_equal(a._values, b._values)
+        and a._has_design_of(b) is not False
+        for a, b in zip(one.recordings, other.recordings, strict=True)
+    )

@@ -1,0 +1,229 @@
+"""A fit: an estimate with its standard errors, and what follows from them for any model."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base import (
+    Array,
+    Axes,
+    DataFrame,
+    FilePath,
+    Notice,
+    Values,
+    display,
+    frame,
+    issue,
+    set_fields,
+)
+from .._base.values import FrozenDict
+from .._base.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    import pints
+
+_NUDGE = 1e-4  # in x: the step of a finite difference
+
+
+class Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+ModelT = TypeVar("ModelT", bound=Named, covariant=True)
+DataT = TypeVar("DataT", bound=Named)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(ABC, Generic[ModelT, DataT]):
+    """The result of `fit`, for a channel or for a `Simulator`.
+
+    Predictions and errors are in the unit of the data, which for a channel is nA.
+
+    Attributes
+    ----------
+    model : Model or Simulator
+    recordings : tuple of Recording or of Observations
+        The training data.
+    parameters : mapping
+        Every parameter, the fixed ones included.
+    rmse : float
+        Over every training sample.
+    standard_errors : mapping
+        For each free parameter. They assume that the model is right. For a channel they allow for
+        correlated noise. For a simulator they take the noise to be independent, and of one size.
+    starts, starts_at_best : int
+        How many starts were made, and how many of them reached the best value.
+    evaluations : int
+        For a channel, how often the objective was computed, with or without its derivatives.
+        For a simulator, how often it was run on all the training data.
+    bounds : tuple of str
+        The bounds that the estimate sits on.
+    unidentified : tuple of str
+        Parameters on a bound, or with a standard error above 25%. For a channel, that is 0.005
+        per mV for a slope, and 2.5 mV for a shift.
+    """
+
+    model: ModelT
+    recordings: tuple[DataT, ...]
+    parameters: Values
+    rmse: float
+    standard_errors: Mapping[str, float]
+    starts: int
+    starts_at_best: int
+    evaluations: int
+    bounds: tuple[str, ...]
+    unidentified: tuple[str, ...]
+    _covariance_root: list[list[float]]  # as `covariance_root` gives it
+
+    _words: ClassVar[Vocabulary]
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            parameters=FrozenDict(self.parameters),
+            standard_errors=FrozenDict(self.standard_errors),
+            bounds=tuple(self.bounds),
+            unidentified=tuple(self.unidentified),
+        )
+
+    @property
+    def name(self) -> str:
+        """The names of the training data."""
+        return " + ".join(data.name for data in self.recordings)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion for independent Gaussian noise, less a constant. Lower is better."""
+        samples, unknowns = self._samples_and_unknowns()
+        return float(2 * samples * np.log(max(self.rmse, 1e-300)) + 2 * unknowns)
+
+    @property
+    def covariance(self) -> DataFrame:
+        """The free parameters' covariance, in their units. It assumes what `standard_errors` do."""
+        stretches = self._stretches()
+        root = np.array(list(stretches.values()))[:, None] * self._covariance_root
+        return frame(root @ root.T, stretches, stretches)
+
+    @property
+    def corrected(self) -> tuple[DataT, ...]:
+        """The training data, less any leaks and divided by any scales that were fitted."""
+        return self.recordings
+
+    @property
+    def drift(self) -> DataFrame:
+        """For a channel, each training recording's ``scale``, ``leak`` (µS) and ``offset`` (nA).
+
+        The recording is fitted by ``scale * predict(recording) + leak * V + offset``. They are
+        1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
+        """
+        raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
+
+    @property
+    @abstractmethod
+    def warnings(self) -> tuple[Notice, ...]:
+        """What `fit` warned of. The faults that move the result most come first."""
+
+    def predict(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
+        """The model's output under a protocol or a design, or at the samples of some data.
+
+        For a channel that is the current, with no leak, and with the scale of the first training
+        recording. `times` are as in `simulate`, and only a channel takes them.
+        """
+        return self._predict(self.parameters, protocol, times)
+
+    def prediction_error(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
+        """The standard error of `predict`, from `covariance` by linearising.
+
+        That fails for a parameter that is `unidentified`: the result can then be far too large,
+        even on the training data, and comes with an `IdentifiabilityWarning`.
+        """
+        if self.unidentified:
+            loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
+            issue([Notice(f"{loose}, so prediction_error may be far too large.", "unidentified")])
+        centre = self.predict(protocol, times=times)
+        variance = np.zeros(len(centre))
+        # The root's columns are independent errors, so their effects add as squares.
+        for error in np.transpose(self._covariance_root):
+            fraction = _NUDGE / np.abs(error).max()
+            moved = self._predict(self._moved(fraction * error), protocol, times)
+            variance += ((moved - centre) / fraction) ** 2
+        return np.sqrt(variance)
+
+    @abstractmethod
+    def rmse_on(self, recording: DataT | Sequence[DataT]) -> float:
+        """The RMSE of `predict` on any data, or over every sample of several."""
+
+    @abstractmethod
+    def log_likelihood(self, *, noise: float | None = None) -> "pints.LogLikelihood":
+        """The training data's log-likelihood, as a ``pints.LogLikelihood``.
+
+        It takes the free parameters, in their own units and in the order of `covariance`.
+
+        A channel's has a gradient. It is minus infinity where a scale is zero or changes its sign,
+        or where `simulate` would fail. The bounds of `fit` play no part: to keep to a range, give
+        PINTS a prior. Leaks and scales, if they were fitted, take their best values at every point.
+
+        A simulator's is minus infinity beyond its bounds, and where its output is not finite.
+
+        Parameters
+        ----------
+        noise : float, optional
+            The standard deviation of independent Gaussian noise. The default is `rmse`.
+        """
+
+    @abstractmethod
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the fit over its training data."""
+
+    def export(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write a channel's fitted model as a Myokit ``.mmt`` file, with the current channel.I."""
+        raise TypeError(
+            f"only a channel can be exported, and {self.model.name} is a Python function; "
+            "keep dict(fit.parameters) instead"
+        )
+
+    def __repr__(self) -> str:
+        rmse = self._words.amount(f"{self.rmse:.4g}")
+        return f"<Fit of {self.model.name!r} to {self.name!r}: RMSE {rmse}>"
+
+    def _repr_html_(self) -> str:
+        return display.render_view("fit", self, self._words)
+
+    @abstractmethod
+    def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:
+        """As `predict`, for any values of the parameters."""
+
+    @abstractmethod
+    def _stretches(self) -> dict[str, float]:
+        """The derivative of each free parameter by its coordinate, in the order of those."""
+
+    @abstractmethod
+    def _moved(self, step: Array) -> Values:
+        """The parameters after a small step in their coordinates."""
+
+    @abstractmethod
+    def _samples_and_unknowns(self) -> tuple[int, int]:
+        """How many samples were fitted, and how many numbers were fitted to them."""
+
+    def _unidentified_warning(self) -> Notice:
+        first, *more = (data.name for data in self.recordings)
+        data = self.name if len(more) < 3 else f"{first} with {len(more)} more"
+        text = f"{data} does not identify {', '.join(self.unidentified)} of {self.model.name}"
+        if self.bounds:
+            text += f" ({'; '.join(self.bounds)})"
+        text += (
+            f". Its predictions for other {self._words.design}s may be far off: "
+            f"group it with another {self._words.data}, or fix those parameters."
+        )
+        if self.bounds:
+            text += " A bound may instead mean that the data need a value beyond it"
+            fixed = [name for name in self.parameters if name not in self.standard_errors]
+            if fixed:
+                text += f", or that the fixed value of {', '.join(fixed)} is wrong"
+            text += "."
+        return Notice(text, "unidentified")

@@ -1,0 +1,76 @@
+"""A first start and coordinates that suit the data, from the derivatives at the defaults.
+
+Three kinds of default would mislead a search:
+
+- A 1 for a quantity that is in the millions. From there the search would see no way down.
+- A 0, which says nothing of the parameter's size.
+- A value that matters to many digits, as the position of a narrow peak does.
+"""
+
+import numpy as np
+
+from .._base import Array, Values
+from .objective import SimulatorObjective, rms
+from .simulator import NotFinite
+from .space import Scale, Space
+
+_FAR = 10.0  # an output that is this many times too large or too small is scaled
+_NUDGE = 1e-4  # of a parameter's size
+_PROPORTIONAL = 1e-2  # of the output: the part that may fail to follow the parameters that scale it
+_STEEPEST = 10.0  # how many times the data's size a step of 1 may change the output, at first
+
+
+def sized_to_data(objective: SimulatorObjective) -> Space:
+    """The objective's space, with its first start and its coordinates scaled."""
+    space = objective.space
+    try:
+        first = _scaled_start(objective)
+        output = objective.output(first)
+        slopes = {name: rms(_slope(objective, first, name, output)) for name in space.free}
+    except NotFinite:
+        return space
+    objective.evaluations += 1
+    size = max(objective.unit, rms(output))
+    scales = {}
+    for name, slope in slopes.items():
+        if first[name]:
+            steepness = abs(first[name]) * slope / size
+            scales[name] = Scale(abs(first[name]), gain=max(steepness / _STEEPEST, 1.0))
+        elif slope:
+            scales[name] = Scale(objective.unit / slope)
+    return Space(first, space.free, space.own_bounds, scales)
+
+
+def _scaled_start(objective: SimulatorObjective) -> Values:
+    """The first start, with its output scaled to the data's size if some parameters can do that."""
+    space = objective.space
+    first = space.first
+    output = objective.output(first)
+    objective.evaluations += 1
+    names = [name for name in space.free if first[name]]
+    if not (names and rms(output)) or 1 / _FAR < objective.unit / rms(output) < _FAR:
+        return first
+
+    # Say that multiplying each parameter by c to its power multiplies the output by c. Then the
+    # derivatives by their logarithms, weighted by those powers, add up to the output (Euler).
+    slopes = np.array([first[name] * _slope(objective, first, name, output) for name in names]).T
+    powers = np.linalg.lstsq(slopes, output, rcond=1e-4)[0].round(2)
+    if rms(slopes @ powers - output) > _PROPORTIONAL * rms(output) or np.abs(powers).max() > 2:
+        return first
+    factors = (objective.unit / rms(output)) ** powers
+    scaled = dict(first)
+    for name, factor in zip(names, factors.tolist(), strict=True):
+        lower, upper = space.own_bounds[name]
+        scaled[name] = min(max(factor * first[name], lower), upper)
+    objective.evaluations += 1
+    return scaled if 1 / _FAR < rms(objective.output(scaled)) / objective.unit < _FAR else first
+
+
+def _slope(objective: SimulatorObjective, values: Values, name: str, output: Array) -> Array:
+    """The derivative by one parameter, from a step within its bounds."""
+    lower, upper = objective.space.own_bounds[name]
+    step = _NUDGE * min(abs(values[name]) or 1.0, upper - lower)
+    if values[name] + step > upper:
+        step = -step
+    objective.evaluations += 1
+    return np.asarray((objective.output({**values, name: values[name] + step}) - output) / step)
