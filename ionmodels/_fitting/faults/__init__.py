@@ -6,9 +6,13 @@ fault that moves the result gets a warning.
 
 One fault can look like another. So the one that explains most is mended first, and the others are
 looked for in what is left.
+
+A *finder* takes a `Trial`, which is a fit to some version of the recordings, and returns a `Fault`
+or None. The *error* is the mean squared residual. A mending's *gain* is the share that it removes
+of the error beyond the noise. The thresholds in this folder are our own choices.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -20,31 +24,51 @@ from .trial import Fault, Trial
 
 __all__ = ["Trial", "find_faults"]
 
-_LEAST_EFFECT = 0.02  # on the fitted current, as a share of its RMS
-_LEAST_CHANGE, _BEYOND_ERROR = 0.05, 3.0  # of a parameter: a share, and standard errors
+_Finder = Callable[[Trial], Fault | None]
+
+# A fault matters if it moves the fitted current this much, or any one parameter.
+_LEAST_EFFECT = 0.02  # as a share of the RMS of the fitted current
+_LEAST_CHANGE = 0.05  # as a share of the parameter
+_BEYOND_ERROR = 3.0  # standard errors; a parameter that moves by fewer has not changed
+
+# A warning gives a change as a percentage between these two shares.
+_SMALLEST_QUOTED = 0.01
+_LARGEST_QUOTED = 9.0  # a factor of 10
 
 
 def find_faults(
     trial: Trial, originals: Sequence[Recording], errors: Mapping[str, float]
 ) -> Iterator[Notice]:
-    """``originals`` have any fitted leak and scale. ``errors`` are of the identified parameters."""
+    """A warning for each fault of the recordings that matters to a fit.
+
+    ``originals`` are the trial's recordings before any fitted leak and scale were taken out.
+    ``errors`` are the standard errors of the identified parameters.
+    """
     for recording in originals:
         if not recording.current.any():
             text = f"{recording.name}: the current is zero at every sample."
             yield Notice(f"{text} Check columns and channel.", "zero_current")
     yield from amplifier.wrong_units(trial.model, originals)
 
+    # Clipping and delays show without the model, so they are mended first, whatever their effect.
     found: list[Notice] = []
-    for look in (lambda now: amplifier.clipping(now, originals)), delays.delay:
-        if fault := look(trial):
-            found += _measured(fault, trial, errors)
+    first: list[_Finder] = [lambda now: amplifier.clipping(now, originals), delays.delay]
+    for finder in first:
+        if fault := finder(trial):
+            found += _warnings(fault, trial, errors)
             trial = fault.mended or trial
 
-    waiting = [conditions.short_rest, conditions.reversal, at_rest.baseline, at_rest.spikes]
-    while faults := {look: fault for look in waiting if (fault := look(trial))}:
-        best = min(faults, key=lambda look: (faults[look].mended or trial).mean_square)
-        waiting = [look for look in faults if look is not best]
-        if notices := _measured(faults[best], trial, errors):
+    # The others compete. Each round mends the best, and asks again only those that found a fault.
+    waiting: list[_Finder] = [
+        conditions.short_rest,
+        conditions.reversal,
+        at_rest.baseline,
+        at_rest.spikes,
+    ]
+    while faults := _found_by(waiting, trial):
+        best = min(faults, key=lambda finder: (faults[finder].mended or trial).mean_square)
+        waiting = [finder for finder in faults if finder is not best]
+        if notices := _warnings(faults[best], trial, errors):
             found += notices
             trial = faults[best].mended or trial
     yield from found
@@ -52,41 +76,63 @@ def find_faults(
         yield from at_rest.wrong_signs(trial)
 
 
-def _measured(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[Notice]:
+def _found_by(finders: Sequence[_Finder], trial: Trial) -> dict[_Finder, Fault]:
+    """The fault of each finder that finds one."""
+    results = {finder: finder(trial) for finder in finders}
+    return {finder: fault for finder, fault in results.items() if fault is not None}
+
+
+def _warnings(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[Notice]:
     """The warnings of a fault, with its effect. There are none if that is too small to matter."""
-    if (after := fault.mended) is None:
+    after = fault.mended
+    if after is None:
         return [
             Notice(f"{seen} {remedy}", fault.kind, None, remedy) for seen, remedy in fault.findings
         ]
-    moved = total = 0.0
-    for i, (recording, fitted) in enumerate(zip(before.recordings, before.fitted, strict=True)):
-        if fault.kind == "reversal":
-            recording = after.recordings[i]  # the same samples, with the mended potential
-        mended = after.predict(recording)
-        moved += inner(fitted - mended, fitted - mended)
-        total += inner(mended, mended)
-    effect = float(np.sqrt(moved / total)) if total else 0.0
-    changes = {
-        name: abs(before.values[name] / after.values[name] - 1)
-        for name, error in errors.items()
-        if after.values[name]
-        and abs(before.values[name] - after.values[name]) > _BEYOND_ERROR * error
-    }
+    effect = _effect_on_current(before, after, fault.kind)
+    changes = _changes_of_parameters(before, after, errors)
     if effect < _LEAST_EFFECT and max(changes.values(), default=0.0) < _LEAST_CHANGE:
         return []
+
     count = len(fault.findings)
     cause = "This fault" if count == 1 else f"With {count - 1} more like it, this fault"
-    size = f"{cause} changes the fitted current by {_share(effect)}"
+    size = f"{cause} changes the fitted current by {_in_words(effect)}"
     if changes:
         name = max(changes, key=changes.__getitem__)
-        size += f", and {name} by {_share(changes[name])}"
+        size += f", and {name} by {_in_words(changes[name])}"
     return [
         Notice(f"{seen} {size}. {remedy}", fault.kind, effect, remedy)
         for seen, remedy in fault.findings
     ]
 
 
-def _share(change: float) -> str:
-    if change >= 9:
+def _effect_on_current(before: Trial, after: Trial, kind: str) -> float:
+    """The RMS difference of two trials' fitted currents, as a share of the mended one's RMS."""
+    # The samples are those from before. But a mended reversal potential is part of the recording.
+    recordings = after.recordings if kind == "reversal" else before.recordings
+    moved = 0.0
+    total = 0.0
+    for recording, fitted in zip(recordings, before.fitted, strict=True):
+        mended = after.predict(recording)
+        moved += inner(fitted - mended, fitted - mended)
+        total += inner(mended, mended)
+    return float(np.sqrt(moved / total)) if total else 0.0
+
+
+def _changes_of_parameters(
+    before: Trial, after: Trial, errors: Mapping[str, float]
+) -> dict[str, float]:
+    """How far each parameter was off, as a share of its mended value, if beyond its error."""
+    changes = {}
+    for name, error in errors.items():
+        biased = before.values[name]
+        mended = after.values[name]
+        if mended and abs(biased - mended) > _BEYOND_ERROR * error:
+            changes[name] = abs(biased / mended - 1)
+    return changes
+
+
+def _in_words(share: float) -> str:
+    if share >= _LARGEST_QUOTED:
         return "a factor of 10 or more"
-    return f"{change:.0%}" if change >= 0.01 else "under 1%"
+    return f"{share:.0%}" if share >= _SMALLEST_QUOTED else "under 1%"

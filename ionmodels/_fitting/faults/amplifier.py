@@ -1,4 +1,8 @@
-"""A clipped current, and one in the wrong unit."""
+"""A current that the amplifier clipped, and one that was read in the wrong unit.
+
+Clipping is mended by leaving out the clipped samples. A wrong unit needs no trial, since it only
+multiplies the conductance by 1000 or divides it by that.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -14,9 +18,14 @@ from .delays import delays_without_a_fit
 from .trial import Fault, Trial, by_file
 
 _BEYOND_PLATEAU = 1.1  # how far a fit to the other samples must overshoot one, to call it clipping
-# No patch clamp passes more than the first, or has less noise than the last. All are in nA.
-_LARGEST_PEAK, _SMALL_PEAK, _LEAST_NOISE = 200.0, 0.05, 2e-4
-_UNLIKE_MODEL = 10.0  # a factor on the current of the model's default parameters
+
+# A unit is suspect if the current is too large for a patch clamp, or both small and too quiet.
+_LARGEST_PEAK = 200.0  # nA
+_SMALL_PEAK = 0.05  # nA
+_LEAST_NOISE = 2e-4  # nA; the median change from one sample to the next
+_NOISE_SAMPLES = 20_000  # enough to measure that
+_UNLIKE_MODEL = 10.0  # the factor by which it must also differ from the model's default current
+_EFFECT_OF_UNIT = 999.0  # a factor of 1000, as a relative change
 
 _UNIT_REMEDY = (
     "Correct the unit in the file's heading, or if it has none, in the option current_unit. "
@@ -29,50 +38,69 @@ _CLIPPING_REMEDY = (
 
 
 def clipping(trial: Trial, originals: Sequence[Recording]) -> Fault | None:
-    """``originals`` still have any fitted leak, whose removal would hide a limit."""
+    """Clipped samples, with a trial that leaves them out. It is None if there are none.
+
+    They are sought in the ``originals``, since taking out a fitted leak would hide a limit.
+    """
     found = [_clipping_of(recording) for recording in originals]
     if not any(found):
         return None
     kept = [
-        _only(recording, ~own.is_clipped) if own else recording
+        _with_only(recording, ~own.is_clipped) if own else recording
         for recording, own in zip(trial.recordings, found, strict=True)
     ]
     mended = trial.refitted(kept)
-    for i, own in enumerate(found):
-        if own and not own.is_certain and not _overshoots(mended, trial.recordings[i], own):
-            found[i] = None
-    findings = [
-        (_describe_clipping(name, [found[i] for i in sweeps]), _CLIPPING_REMEDY)
-        for name, sweeps in by_file(originals).items()
-        if any(found[i] for i in sweeps)
-    ]
+    confirmed = {
+        i: own
+        for i, own in enumerate(found)
+        if own and (own.is_certain or _overshoots(mended, trial.recordings[i], own))
+    }
+    findings = []
+    for name, positions in by_file(originals).items():
+        clipped = [confirmed[i] for i in positions if i in confirmed]
+        if clipped:
+            findings.append((_describe_clipping(name, clipped), _CLIPPING_REMEDY))
     return Fault("clipping", findings, mended) if findings else None
 
 
 def _clipping_of(recording: Recording) -> Clipping | None:
-    """As the reader saw it before it subtracted anything, or else as it is now."""
-    if (seen := as_read(recording)).limits:
+    """A recording's clipping, as the reader saw it before any subtraction, or else as it is."""
+    seen = as_read(recording)
+    if seen.limits:
         is_clipped = np.isin(recording.times, seen.clipped_times)
         if 0 < is_clipped.sum() < len(is_clipped):
-            return Clipping(list(seen.limits), is_clipped, True)
+            return Clipping(list(seen.limits), is_clipped, is_certain=True)
     return find_clipping(recording.protocol, recording.times, recording.current)
 
 
-def _describe_clipping(name: str, sweeps: Sequence[Clipping | None]) -> str:
-    clipped = [own for own in sweeps if own]
+def _with_only(recording: Recording, chosen: Array) -> Recording:
+    return replace(recording, times=recording.times[chosen], current=recording.current[chosen])
+
+
+def _overshoots(mended: Trial | None, recording: Recording, found: Clipping) -> bool:
+    """Whether a fit to the other samples goes beyond a plateau, as it does if that is clipping."""
+    if mended is None:
+        return False
+    expected = np.abs(mended.predict(recording)[found.is_clipped]).mean()
+    recorded = np.abs(recording.current[found.is_clipped]).mean()
+    return bool(expected > _BEYOND_PLATEAU * recorded)
+
+
+def _describe_clipping(name: str, clipped: Sequence[Clipping]) -> str:
+    """What was seen in a file, from the clipping of its sweeps."""
     limits = [limit for own in clipped for limit in own.limits]
-    ends = [f"{end:.3g}" for end in (min(limits), max(limits))]
-    if min(limits) * max(limits) > 0:
-        ends = ends[:1]
+    ends = f"{min(limits):.3g}"
+    if min(limits) * max(limits) <= 0:  # it is clipped on both sides
+        ends += f" and {max(limits):.3g}"
     count = sum(int(own.is_clipped.sum()) for own in clipped)
     return (
-        f"{name}: the current is clipped at {' and '.join(ends)} nA in {count:,} samples, as it is "
+        f"{name}: the current is clipped at {ends} nA in {count:,} samples, as it is "
         "when an amplifier saturates."
     )
 
 
 def without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
-    """The faults that show in recordings which are only predicted. Their effect is not measured."""
+    """Warnings of the faults that need no fit, for recordings that are only predicted."""
     yield from wrong_units(model, recordings)
     for name, positions in by_file(recordings).items():
         sweeps = [recordings[i] for i in positions]
@@ -84,40 +112,39 @@ def without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Not
 
 
 def wrong_units(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
-    """A current that neither a patch clamp nor the model would give."""
+    """A warning for each file whose current neither a patch clamp nor the model would give."""
     for name, positions in by_file(recordings).items():
-        peaks = {
-            i: max(recordings[i].current.max(), -recordings[i].current.min()) for i in positions
-        }
-        largest = max(peaks, key=peaks.__getitem__)
-        recording, peak = recordings[largest], peaks[largest]
+        recording = max((recordings[i] for i in positions), key=_peak)
+        peak = _peak(recording)
         is_small = 0 < peak < _SMALL_PEAK and _is_too_quiet(recording.current)
-        if not (is_small or peak > _LARGEST_PEAK):
+        is_large = peak > _LARGEST_PEAK
+        if not (is_small or is_large):
             continue
         try:
             usual = np.abs(current_at(recording, model, model.parameters)).max()
         except SolverError:
             continue
-        if peak * _UNLIKE_MODEL < usual if is_small else peak > _UNLIKE_MODEL * usual:
-            mistake = "nA were read as pA" if is_small else "pA were read as nA"
-            text = (
-                f"{name}: the current seems to be in the wrong unit. Its peak is "
-                f"{float(f'{peak:.3g}'):g} nA, where the defaults of {model.name} give "
-                f"{usual:.2g} nA. If {mistake}, the conductance is wrong by a factor of 1000."
-            )
-            yield Notice(f"{text} {_UNIT_REMEDY}", "unit", 999.0, _UNIT_REMEDY)
+        if is_small and peak * _UNLIKE_MODEL < usual:
+            mistake = "nA were read as pA"
+        elif is_large and peak > _UNLIKE_MODEL * usual:
+            mistake = "pA were read as nA"
+        else:
+            continue
+        rounded = float(f"{peak:.3g}")  # so that 1234 is written as 1230, and not as 1.23e+03
+        text = (
+            f"{name}: the current seems to be in the wrong unit. Its peak is "
+            f"{rounded:g} nA, where the defaults of {model.name} give "
+            f"{usual:.2g} nA. If {mistake}, the conductance is wrong by a factor of 1000."
+        )
+        yield Notice(f"{text} {_UNIT_REMEDY}", "unit", _EFFECT_OF_UNIT, _UNIT_REMEDY)
+
+
+def _peak(recording: Recording) -> float:
+    """The largest size of the current, in nA."""
+    return float(max(recording.current.max(), -recording.current.min()))
 
 
 def _is_too_quiet(current: Array) -> bool:
-    return bool(np.median(np.abs(np.diff(current[:20_000], prepend=0))) < _LEAST_NOISE)
-
-
-def _only(recording: Recording, chosen: Array) -> Recording:
-    return replace(recording, times=recording.times[chosen], current=recording.current[chosen])
-
-
-def _overshoots(mended: Trial | None, recording: Recording, found: Clipping) -> bool:
-    if mended is None:
-        return False
-    expected = np.abs(mended.predict(recording)[found.is_clipped]).mean()
-    return bool(expected > _BEYOND_PLATEAU * np.abs(recording.current[found.is_clipped]).mean())
+    """Whether the current has less noise than any patch clamp has."""
+    changes = np.diff(current[:_NOISE_SAMPLES], prepend=0)
+    return bool(np.median(np.abs(changes)) < _LEAST_NOISE)

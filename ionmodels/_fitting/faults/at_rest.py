@@ -1,7 +1,13 @@
 """Faults of a recording that show in a fit's residuals while the channels are at rest.
 
+- An *offset* is a constant that is added to the current. A *leak* adds a line in voltage, so it has
+  a *slope* too.
+- *Spikes* are the capacitive currents just after the voltage jumps.
+- A current with the wrong *sign* flows against the driving force.
+
 A wrong model leaves residuals too. So a fault counts only as far as both the residuals and
-the current itself show it, at times when the model carries little current.
+the current itself show it, at times when the model carries little current. We call those *quiet*.
+A trial's *size* is the RMS current of all its recordings, against which "little" is measured.
 """
 
 import math
@@ -15,121 +21,269 @@ from ..._base import Array, Notice, remembered
 from ..._model import Recording
 from ..._model.cleaning import SETTLING, leak_samples, mask_spikes
 from ..._model.jumps import find_jumps
+from ..._model.protocol import TIME_TOLERANCE
 from .conditions import too_short_rest
 from .trial import Fault, Sample, Trial, by_file
 
-_FEWEST, _CERTAIN = 20, 6.0  # samples, and standard errors
-_NEAR_HOLDING, _WELL_BELOW = 5.0, 10.0  # mV
-# As shares of the RMS current of all the fit's recordings.
-_LEAST_OFFSET, _LEAST_SPIKE, _QUIET = 0.04, 0.25, 0.5
-# The least shares of the current that are residual. Channels open at rest give a slope too.
-_UNEXPLAINED, _UNEXPLAINED_SLOPE = 0.25, 0.75
-# Channels open at rest can give a slope, and a fitted line takes up some of a model's error.
-# So unless an offset and a slope are both seen at rest, it must remove this share of the error.
+_FEWEST = 20  # samples to judge by
+_CERTAIN = 6.0  # standard errors, or standard deviations of the noise
+_QUIET = 0.5  # of the size; the most that the model carries at a quiet time
+
+# Voltages, in mV from the holding potential.
+_NEAR_HOLDING = 5.0  # either way; these samples show an offset
+_WELL_BELOW = 10.0  # below; these show a slope
+_DEPOLARISED = 20.0  # above; a tail current may follow
+
+# Offsets and leaks.
+_LEAST_OFFSET = 0.04  # of the size
+_UNEXPLAINED = 0.25  # the share of an offset that the model must leave in the residuals
+_UNEXPLAINED_SLOPE = 0.75  # the same for a slope; more, since channels open at rest give one too
+# A fitted line also takes up some of a model's error. So unless an offset and a slope are both seen
+# at rest, a leak needs this gain.
 _GAIN_OF_SLOPE = 0.4
-_SPIKE = 1.0  # ms in which a spike peaks
-_SPIKE_OVER = 0.05  # of its height
-_ABOVE_MODEL = 4.0  # a lower peak may be the channels' own, of which the model has too little
-_AGAINST = 0.75  # of the current's square; noise alone has a half
-_JUMPS = 200  # enough to judge by
+_EXPECTED_GAIN_OF_SLOPE = _GAIN_OF_SLOPE / 2  # for a slope alone to be worth a trial
+_ERROR_OF_MEDIAN = 1.25  # over that of the mean, for normal noise: sqrt(pi / 2)
+_NS_PER_US = 1000  # a slope in nA/mV is in µS
+
+# Spikes.
+_LEAST_SPIKE = 0.25  # of the size
+_PEAK_TIME = 1.0  # ms after a jump, within which a spike peaks
+_ABOVE_MODEL = 4.0  # times the model's current; a lower peak may be the channels' own
+_SPIKE_OVER = 0.05  # a spike has ended once it stays below this share of its height,
+_LOST_IN_NOISE = 4.0  # or below this many standard deviations of the noise
+_LEVEL_SAMPLES = 3  # the fewest that give the level after a spike
+_MOST_JUMPS = 200  # enough to judge by
+_SHARE_WITH_SPIKE = 1 / 3  # of the jumps that can be judged, which must be exceeded
+_MASK_STEPS_PER_MS = 10  # the mask that we advise is rounded up to 0.1 ms
+
+# Wrong signs.
+_AGAINST = 0.75  # the share of the squared current that must flow backwards; noise has a half
+_LEAST_FLOW = 0.25  # of the size; the standard deviation of a current whose sign matters
 
 
 class _Settled(NamedTuple):
-    """Some of a recording's samples, which are clear of the jumps."""
+    """Those of a recording's thinned samples that are clear of the jumps."""
 
-    voltage: Array
+    voltage: Array  # mV, with the shape (samples,) like the next three
     is_early: Array  # before the first depolarisation, so no model has a tail current to get wrong
-    current: Array
-    fitted: Array
-    noise: float
+    current: Array  # nA
+    fitted: Array  # nA
+    noise: float  # nA; a standard deviation
+
+
+class _Level(NamedTuple):
+    """The medians of some samples, in nA."""
+
+    current: float
+    residual: float
+    error: float  # the standard error of each; infinite if the samples are too few
 
 
 class _Line(NamedTuple):
-    """A current at rest, in nA."""
+    """A current at rest, as a line in voltage."""
 
-    held: float  # at the holding potential
-    slope: float  # per mV
-    has_offset: bool
+    held: float  # nA at the holding potential
+    slope: float  # nA/mV
+    has_offset: bool  # whether `held` is clearly not 0
+
+    def at(self, voltage: Array, holding: float) -> Array:
+        return self.held + self.slope * (voltage - holding)
+
+
+@remembered
+def _samples(trial: Trial) -> list[_Settled]:
+    """The settled samples of each of a trial's recordings."""
+    return list(map(_settled, trial.recordings, trial.thinned))
+
+
+def _settled(recording: Recording, sample: Sample) -> _Settled:
+    is_early = np.maximum.accumulate(sample.voltage) <= recording.protocol.holding + _DEPOLARISED
+    kept = find_jumps(recording.protocol).outside(sample.times, SETTLING)
+    return _Settled(
+        sample.voltage[kept],
+        is_early[kept],
+        sample.current[kept],
+        sample.fitted[kept],
+        sample.noise,
+    )
+
+
+# Offsets and leaks. A list of lines has one for each recording, or None where there is none.
 
 
 def baseline(trial: Trial) -> Fault | None:
-    """An offset or a leak."""
+    """An offset or a leak, with a trial that subtracts it. It is None if there is neither.
+
+    The offset is the simpler fault, so a leak must explain more than that does.
+    """
     if trial.fits_leak:
         return None
+    lines = _lines_at_rest(trial)
+    if not any(lines) or not _is_worth_a_trial(trial, lines):
+        return None
+
+    offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
+    offset = _by_subtracting(trial, offsets, "offset") if any(offsets) else None
+    if offset and offset.mended and not _is_real(offset, trial):
+        offset = None  # it is slow noise, or the current of channels that are open at rest
+
+    # The protocol may not show a slope at rest. Then only a fitted line can find one.
+    has_slope = any(line.slope for line in lines if line)
+    leak = _by_subtracting(trial, lines, "leak") if has_slope else _by_fitting_leak(trial, offsets)
+    rival = offset.mended if offset and offset.mended else trial
+    if leak.mended is None or not _is_real(leak, rival):
+        return offset
+    if (offset and has_slope) or rival.gain(leak.mended) > _GAIN_OF_SLOPE:
+        return leak
+    return offset
+
+
+def _lines_at_rest(trial: Trial) -> list[_Line | None]:
+    """The line that each recording shows at rest, unless too short a rest explains it."""
     lines = [
         _line_at_rest(sample, recording.protocol.holding, trial.size)
         for recording, sample in zip(trial.recordings, _samples(trial), strict=True)
     ]
-    for sweeps in by_file(trial.recordings).values():
+    for positions in by_file(trial.recordings).values():
         # After a short rest, a sweep starts with the tail of the last. Only the first has none.
-        is_later_only = not lines[sweeps[0]] and any(lines[i] for i in sweeps)
-        own = [trial.recordings[i] for i in sweeps]
-        if is_later_only and too_short_rest(trial, own) is not None:
-            for i in sweeps:
+        is_later_only = not lines[positions[0]] and any(lines[i] for i in positions)
+        sweeps = [trial.recordings[i] for i in positions]
+        if is_later_only and too_short_rest(trial, sweeps) is not None:
+            for i in positions:
                 lines[i] = None
-    if not any(lines) or not _is_worth_a_trial(trial, lines):
+    return lines
+
+
+def _line_at_rest(sample: _Settled, holding: float, size: float) -> _Line | None:
+    """The line through a recording's quiet samples, or None if it has no offset and no slope."""
+    above = sample.voltage - holding
+    is_quiet = np.abs(sample.fitted) <= _QUIET * size
+    is_held = is_quiet & (np.abs(above) <= _NEAR_HOLDING)
+    is_low = is_quiet & sample.is_early & (above <= -_WELL_BELOW)
+    throughout = _level(sample, is_held)
+    early = _level(sample, is_held & sample.is_early)
+    low = _level(sample, is_low)
+
+    # A baseline that only wanders is not the same at the start and later.
+    has_early = math.isfinite(early.error)
+    offsets = [throughout.current, throughout.residual]
+    if has_early:
+        offsets += [early.current, early.residual]
+    least_offset = max(
+        _CERTAIN * throughout.error, _LEAST_OFFSET * size, _UNEXPLAINED * abs(throughout.current)
+    )
+    has_offset = _all_beyond(offsets, least_offset)
+
+    # A slope changes the level from the holding potential to the low voltages, and not just to 0.
+    change = low.current - early.current
+    least_change = max(
+        _CERTAIN * np.hypot(low.error, early.error),
+        _LEAST_OFFSET * size,
+        _UNEXPLAINED_SLOPE * abs(change),
+    )
+    has_change = _all_beyond([change, low.residual - early.residual], least_change)
+    has_slope = has_change and _all_beyond([low.current, low.residual], least_change / 2)
+
+    if not (has_offset or has_slope):
         return None
-    offsets = [line._replace(slope=0.0) if line and line.has_offset else None for line in lines]
-    constant = _subtracting(trial, offsets, "offset") if any(offsets) else None
-    if constant and constant.mended and not _is_real(constant, trial):
-        constant = None  # it is slow noise, or the current of channels that are open at rest
-
-    # The protocol may not show a slope at rest. Then only a fitted line can find one.
-    has_slope = any(line.slope for line in lines if line)
-    sloping = _subtracting(trial, lines, "leak") if has_slope else _fitting_lines(trial, offsets)
-    rival = constant.mended if constant and constant.mended else trial
-    if sloping.mended is None or not _is_real(sloping, rival):
-        return constant
-    if (constant and has_slope) or rival.gain(sloping.mended) > _GAIN_OF_SLOPE:
-        return sloping
-    return constant
+    held = early.current if has_early else throughout.current
+    slope = change / np.median(above[is_low]) if has_slope else 0.0
+    return _Line(held, slope, has_offset)
 
 
-def _is_real(fault: Fault, before: Trial) -> bool:
-    return fault.mended is not None and before.is_improved(fault.mended, len(fault.findings))
+def _level(sample: _Settled, is_chosen: Array) -> _Level:
+    """The median current and residual of the chosen samples."""
+    count = np.count_nonzero(is_chosen)
+    if count < _FEWEST:
+        return _Level(0.0, 0.0, math.inf)
+    current = sample.current[is_chosen]
+    both = np.array([current, current - sample.fitted[is_chosen]])
+    of_current, of_residual = np.partition(both, count // 2)[:, count // 2]
+    return _Level(of_current, of_residual, _ERROR_OF_MEDIAN * sample.noise / np.sqrt(count))
+
+
+def _all_beyond(values: Sequence[float], least: float) -> bool:
+    """Whether the values have one sign, and all exceed this size."""
+    return all(value > least for value in values) or all(value < -least for value in values)
 
 
 def _is_worth_a_trial(trial: Trial, lines: Sequence[_Line | None]) -> bool:
-    added = {}
-    for i, line in enumerate(lines):
-        if line:
-            above = trial.thinned[i].voltage - trial.recordings[i].protocol.holding
-            added[i] = line.held + line.slope * above
+    """Whether subtracting the lines is expected to gain enough."""
+    added = {
+        i: line.at(trial.thinned[i].voltage, trial.recordings[i].protocol.holding)
+        for i, line in enumerate(lines)
+        if line
+    }
     has_offset = any(line.has_offset for line in lines if line)
-    return trial.expected_gain(added) > (0.0 if has_offset else _GAIN_OF_SLOPE / 2)
+    return trial.expected_gain(added) > (0.0 if has_offset else _EXPECTED_GAIN_OF_SLOPE)
 
 
-def _fitting_lines(trial: Trial, offsets: Sequence[_Line | None]) -> Fault:
-    """Fit a leak with the model, and describe it for the recordings that have an offset."""
-    if not (mended := replace(trial, fits_leak=True).refitted(trial.recordings)):
+def _is_real(fault: Fault, before: Trial) -> bool:
+    """Whether mending the fault lowers the error by more than chance would."""
+    return fault.mended is not None and before.is_improved(fault.mended, len(fault.findings))
+
+
+def _by_subtracting(trial: Trial, lines: Sequence[_Line | None], kind: str) -> Fault:
+    """A fault of this kind, mended by subtracting the lines from their recordings."""
+    findings = []
+    recordings = []
+    for recording, line in zip(trial.recordings, lines, strict=True):
+        if line:
+            findings.append(_describe_line(trial, recording, line))
+            leak = line.at(recording.protocol.voltage(recording.times), recording.protocol.holding)
+            recording = replace(recording, current=recording.current - leak)
+        recordings.append(recording)
+    return Fault(kind, findings, trial.refitted(recordings))
+
+
+def _by_fitting_leak(trial: Trial, offsets: Sequence[_Line | None]) -> Fault:
+    """A leak that is fitted along with the model, described for the recordings with an offset."""
+    mended = replace(trial, fits_leak=True).refitted(trial.recordings)
+    if mended is None:
         return Fault("leak", [], None)
     findings = []
     for before, after, offset in zip(trial.recordings, mended.recordings, offsets, strict=True):
         above = before.protocol.voltage(before.times) - before.protocol.holding
         if offset and np.ptp(above) > _WELL_BELOW:
             slope, held = np.polyfit(above, before.current - after.current, 1)
-            findings.append(_describe_line(trial, before, _Line(held, slope, True)))
+            findings.append(_describe_line(trial, before, _Line(held, slope, has_offset=True)))
     return Fault("leak", findings, mended if findings else None)
 
 
-def _subtracting(trial: Trial, lines: Sequence[_Line | None], kind: str) -> Fault:
-    findings, recordings = [], []
-    for recording, line in zip(trial.recordings, lines, strict=True):
-        if line:
-            findings.append(_describe_line(trial, recording, line))
-            above = recording.protocol.voltage(recording.times) - recording.protocol.holding
-            leak = line.held + line.slope * above
-            recording = replace(recording, current=recording.current - leak)
-        recordings.append(recording)
-    return Fault(kind, findings, trial.refitted(recordings))
+def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str, str]:
+    """What was seen in a recording, at its size in the file, and the remedy."""
+    scale = trial.scales.get(recording.name, 1.0)
+    held = scale * line.held
+    slope = scale * line.slope
+    remedies = []
+    if slope:
+        seen = f"a leak of {_NS_PER_US * slope:.2g} nS, and {held:.2g} nA"
+    else:
+        seen = f"an offset or a leak of {held:.2g} nA"
+        # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
+        remedies.append(f"Read this file with offset={held:.2g}, added to any offset that it has.")
+    if leak_samples(recording) is not None:
+        remedies.append("The reader's option leak subtracts a line in voltage.")
+    remedies.append(
+        "To fit a leak, give leak=True to fit, fit_leak to a study, or the flag --fit-leak."
+    )
+    return (
+        f"{recording.name}: the current at rest shows {seen} at the holding potential.",
+        " ".join(remedies),
+    )
+
+
+# Spikes.
 
 
 def spikes(trial: Trial) -> Fault | None:
-    findings, recordings = [], []
+    """Capacitive spikes, with a trial that masks them. It is None if there are none."""
+    findings = []
+    recordings = []
     samples = _samples(trial)
     for recording, fitted, sample in zip(trial.recordings, trial.fitted, samples, strict=True):
-        # The fit leaves the tails of a current with the wrong sign, and they look like spikes.
         length = _spike_length(recording, fitted, sample.noise, trial.size)
+        # The fit leaves the tails of a current with the wrong sign, and they look like spikes.
         if length and not _flows_backwards(recording, sample):
             seen = "the current at rest shows capacitive spikes after the voltage jumps."
             remedy = f"The option mask_ms={length:g} leaves them out."
@@ -140,29 +294,64 @@ def spikes(trial: Trial) -> Fault | None:
     return Fault("spikes", findings, trial.refitted(recordings)) if findings else None
 
 
+def _spike_length(recording: Recording, fitted: Array, noise: float, size: float) -> float:
+    """How many ms after a jump the spikes last, or 0 if too few jumps have one.
+
+    A spike is measured from the level that follows it, and only where the model is quiet.
+    """
+    times = recording.times
+    current = recording.current
+    least = max(_CERTAIN * noise, _LEAST_SPIKE * size)
+    onsets = find_jumps(recording.protocol).onsets[:_MOST_JUMPS]
+    # From the first sample that is left, so that a mask that is too short is noticed.
+    firsts = np.searchsorted(times, onsets - TIME_TOLERANCE)
+    firsts = firsts[firsts < len(times)]
+    # For each jump, the samples by which its spike has peaked, it has settled, and the level ends.
+    marks = np.searchsorted(times, times[firsts, None] + [_PEAK_TIME, SETTLING, 2 * SETTLING])
+
+    judged = 0
+    lengths = []
+    for onset, first, (peaked, settled, end) in zip(onsets, firsts, marks.tolist(), strict=False):
+        level = slice(settled, max(end, settled + _LEVEL_SAMPLES))
+        of_model = np.abs(fitted[first:end]).max()
+        if level.stop > len(times) or of_model > _QUIET * size:
+            continue
+        spike = current[first:settled] - current[level].mean()
+        if np.abs(spike[: peaked - first]).max() <= least:
+            judged += 1
+            continue
+        residual = spike - (fitted[first:settled] - fitted[level].mean())
+        heights = np.minimum(np.abs(spike), np.abs(residual))
+        height = heights[: peaked - first].max()
+        if least < height < _ABOVE_MODEL * of_model:
+            continue
+        judged += 1
+        if height > least:
+            last = np.flatnonzero(heights >= max(_SPIKE_OVER * height, _LOST_IN_NOISE * noise))[-1]
+            lengths.append(times[first + last + 1] - onset)
+    if len(lengths) <= _SHARE_WITH_SPIKE * judged:
+        return 0.0
+    return math.ceil(_MASK_STEPS_PER_MS * np.median(lengths) - TIME_TOLERANCE) / _MASK_STEPS_PER_MS
+
+
+# Wrong signs.
+
+
 def wrong_signs(trial: Trial) -> Iterator[Notice]:
+    """A warning for each recording whose current flows mostly against the driving force."""
     for recording, sample in zip(trial.recordings, _samples(trial), strict=True):
-        if _flows_backwards(recording, sample) and sample.current.std() > _QUIET * trial.size / 2:
+        if _flows_backwards(recording, sample) and sample.current.std() > _LEAST_FLOW * trial.size:
             seen = "most of the current flows against the driving force, which no channel can fit."
             reversal = f"the reversal potential of {recording.reversal:g} mV"
             remedy = f"Check its sign, {reversal}, and the leak."
-            yield Notice(f"{recording.name}: {seen} {remedy}", "sign", 1.0, remedy)
-
-
-@remembered
-def _samples(trial: Trial) -> list[_Settled]:
-    return list(map(_settled, trial.recordings, trial.thinned))
-
-
-def _settled(recording: Recording, sample: Sample) -> _Settled:
-    times, voltage, current, fitted, noise, _ = sample
-    is_early = np.maximum.accumulate(voltage) <= recording.protocol.holding + 2 * _WELL_BELOW
-    settled = find_jumps(recording.protocol).outside(times, SETTLING)
-    return _Settled(voltage[settled], is_early[settled], current[settled], fitted[settled], noise)
+            yield Notice(f"{recording.name}: {seen} {remedy}", "sign", effect=1.0, remedy=remedy)
 
 
 def _flows_backwards(recording: Recording, sample: _Settled) -> bool:
-    """Both as it is and less its level at rest, since an offset has its own warning."""
+    """Whether most of the current flows against the driving force.
+
+    It must do so both as it is and less its level at rest, since an offset has its own warning.
+    """
 
     def is_backwards(flow: Array) -> bool:
         against = flow[flow * (sample.voltage - recording.reversal) < 0]
@@ -173,82 +362,3 @@ def _flows_backwards(recording: Recording, sample: _Settled) -> bool:
         return False
     held = sample.current[np.abs(sample.voltage - recording.protocol.holding) <= _NEAR_HOLDING]
     return not len(held) or is_backwards(sample.current - np.median(held))
-
-
-def _line_at_rest(sample: _Settled, holding: float, size: float) -> _Line | None:
-    above, is_quiet = sample.voltage - holding, np.abs(sample.fitted) <= _QUIET * size
-
-    def shift(chosen: Array) -> tuple[Array, float]:
-        """The medians of the current and the residual, and their standard error."""
-        if (count := np.count_nonzero(chosen)) < _FEWEST:
-            return np.zeros(2), np.inf
-        current = sample.current[chosen]
-        pair = np.array([current, current - sample.fitted[chosen]])
-        medians = np.partition(pair, count // 2)[:, count // 2]
-        return medians, 1.25 * sample.noise / np.sqrt(count)
-
-    is_held = is_quiet & (np.abs(above) <= _NEAR_HOLDING)
-    throughout, error = shift(is_held)
-    first, first_error = shift(is_held & sample.is_early)
-    # A baseline that only wanders is not the same at the start and later.
-    offsets = np.r_[throughout, first] if np.isfinite(first_error) else throughout
-    least = max(_CERTAIN * error, _LEAST_OFFSET * size, _UNEXPLAINED * abs(throughout[0]))
-    has_offset = _all_beyond(offsets, least)
-
-    is_low = is_quiet & sample.is_early & (above <= -_WELL_BELOW)
-    low, low_error = shift(is_low)
-    least = max(_CERTAIN * np.hypot(low_error, first_error), _LEAST_OFFSET * size)
-    least = max(least, _UNEXPLAINED_SLOPE * abs(low[0] - first[0]))
-    has_slope = _all_beyond(low - first, least) and _all_beyond(low, least / 2)
-    if not (has_offset or has_slope):
-        return None
-    slope = (low[0] - first[0]) / np.median(above[is_low]) if has_slope else 0.0
-    return _Line((first if np.isfinite(first_error) else throughout)[0], slope, has_offset)
-
-
-def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str, str]:
-    held, slope = (trial.scales.get(recording.name, 1.0) * value for value in line[:2])
-    seen = f"an offset or a leak of {held:.2g} nA"
-    # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
-    remedy = f"Read this file with offset={held:.2g}, added to any offset that it has. "
-    if slope:
-        seen, remedy = f"a leak of {1000 * slope:.2g} nS, and {held:.2g} nA", ""
-    if leak_samples(recording) is not None:
-        remedy += "The reader's option leak subtracts a line in voltage. "
-    remedy += "To fit a leak, give leak=True to fit, fit_leak to a study, or the flag --fit-leak."
-    return f"{recording.name}: the current at rest shows {seen} at the holding potential.", remedy
-
-
-def _all_beyond(values: Array, least: float) -> bool:
-    return bool(values.min() > least or values.max() < -least)
-
-
-def _spike_length(recording: Recording, fitted: Array, noise: float, size: float) -> float:
-    """How many ms after a jump the spikes last, or 0 if most jumps have none."""
-    times, current = recording.times, recording.current
-    least = max(_CERTAIN * noise, _LEAST_SPIKE * size)
-    onsets = find_jumps(recording.protocol).onsets[:_JUMPS]
-    # From the first sample that is left, so that a mask that is too short is noticed.
-    firsts = np.searchsorted(times, onsets - 1e-6)
-    firsts = firsts[firsts < len(times)]
-    marks = np.searchsorted(times, times[firsts, None] + [_SPIKE, SETTLING, 2 * SETTLING])
-    judged, lengths = 0, []
-    for onset, first, (peak, settled, end) in zip(onsets, firsts, marks.tolist(), strict=False):
-        later = slice(settled, max(end, settled + 3))
-        carried = np.abs(fitted[first:end]).max()
-        if later.stop > len(times) or carried > _QUIET * size:
-            continue
-        own = current[first:settled] - current[later].mean()
-        if np.abs(own[: peak - first]).max() <= least:
-            judged += 1
-            continue
-        residual = own - (fitted[first:settled] - fitted[later].mean())
-        heights = np.minimum(np.abs(own), np.abs(residual))
-        height = heights[: peak - first].max()
-        if least < height < _ABOVE_MODEL * carried:
-            continue
-        judged += 1
-        if height > least:
-            last = np.flatnonzero(heights >= max(_SPIKE_OVER * height, 4 * noise))[-1]
-            lengths.append(times[first + last + 1] - onset)
-    return math.ceil(10 * np.median(lengths) - 1e-6) / 10 if len(lengths) > judged / 3 else 0.0

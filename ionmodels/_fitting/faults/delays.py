@@ -17,9 +17,11 @@ from ..._model.cleaning import mask_spikes, undelayed
 from ..._model.recording import as_read, sampling_interval
 from .trial import Fault, Trial, by_file
 
-_MOST_RISE = 1.25  # of the mean squared error
+_MOST_RISE = 1.25  # the factor by which mending a delay may raise the error
+_GAIN_OF_REFINING = 0.5  # that a finer delay needs, to replace the one from the edges
+_GAIN_OF_OPENING = 0.9  # that a delay needs if no edge comes with a jump
+_LEAST_MISFIT = 0.5  # the share of the error that must be beyond the noise, to look for such a one
 _OPENING_TIME = 0.4  # ms, by which a current may start before its first edge
-_NEARLY_ALL, _MOST = 0.9, 0.5  # shares of the error beyond the noise
 _FINEST_STEP = 1 / 16  # of the sampling interval
 
 
@@ -33,8 +35,9 @@ def delay(trial: Trial) -> Fault | None:
         return None
     # A wrong model would pull the delay its own way. So a finer one must gain much.
     finer, refined = _best_delays(trial, found)
-    if mended.gain(refined) > _MOST and mended.is_improved(refined, 1):
-        found, mended = finer, refined
+    if mended.gain(refined) > _GAIN_OF_REFINING and mended.is_improved(refined, 1):
+        found = finer
+        mended = refined
     # Under other faults, mending this one need not lower the error. It must not raise it much.
     if mended.mean_square > _MOST_RISE * trial.mean_square:
         return None
@@ -55,21 +58,23 @@ def _delay_of_opening(trial: Trial) -> Fault | None:
     A slow opening looks the same. So a delay is believed only if it explains nearly all the error.
     """
     recordings = trial.recordings
-    longest = earliest_edge([r.protocol for r in recordings], [_edges(r) for r in recordings])
-    if not longest or trial.beyond_noise < trial.mean_square / 2:
+    protocols = [recording.protocol for recording in recordings]
+    longest = earliest_edge(protocols, [_edges(recording) for recording in recordings])
+    if not longest or trial.beyond_noise < _LEAST_MISFIT * trial.mean_square:
         return None
     found, mended = _best_delays(trial, dict.fromkeys(by_file(recordings), longest))
-    if trial.gain(mended) < _NEARLY_ALL:
+    if trial.gain(mended) < _GAIN_OF_OPENING:
         return None
     return Fault("delay", [_describe(name, late) for name, late in found.items()], mended)
 
 
 def _by_edges(recordings: Sequence[Recording]) -> dict[str, float]:
-    """The delay in ms of each file that has one."""
+    """The delay in ms of each file whose edges show one."""
     found = {}
     for name, positions in by_file(recordings).items():
         sweeps = [recordings[i] for i in positions]
-        protocols, edges = [sweep.protocol for sweep in sweeps], list(map(_edges, sweeps))
+        protocols = [sweep.protocol for sweep in sweeps]
+        edges = [_edges(sweep) for sweep in sweeps]
         if late := find_delay(protocols, edges, sampling_interval(sweeps[0])):
             found[name] = late
     return found
@@ -92,6 +97,7 @@ def _best_delays(trial: Trial, longest: Mapping[str, float]) -> tuple[dict[str, 
         return _mended(trial, delays(samples)) or trial
 
     best = 0.0
+    # A power of two, so that the halved steps come to one sample exactly.
     step = 2.0 ** math.floor(math.log2(max(_OPENING_TIME / interval, 1)))
     while step >= _FINEST_STEP:
         tried = best, best + step, max(best - step, 0.0)
@@ -102,7 +108,8 @@ def _best_delays(trial: Trial, longest: Mapping[str, float]) -> tuple[dict[str, 
 
 def _mended(trial: Trial, delays: Mapping[str, float]) -> Trial | None:
     """A trial with each named file's delay taken out, or None if that cannot be fitted."""
-    recordings, files = list(trial.recordings), by_file(trial.recordings)
+    recordings = list(trial.recordings)
+    files = by_file(recordings)
     try:
         for name, late in delays.items():
             for i in files[name]:
@@ -114,18 +121,21 @@ def _mended(trial: Trial, delays: Mapping[str, float]) -> Trial | None:
 
 def _in_time(recording: Recording, late: float) -> Recording:
     """The recording without its delay. Its spikes move too, so the mask is applied again."""
-    shifted, mask_ms = undelayed(recording, late), as_read(recording).mask_ms
+    shifted = undelayed(recording, late)
+    mask_ms = as_read(recording).mask_ms
     return mask_spikes(shifted, mask_ms) if mask_ms else shifted
 
 
 @remembered
 def _edges(recording: Recording) -> Array:
-    if as_read(recording).mask_ms:  # which may since have hidden them
+    """A recording's edges as `find_edges` gives them, from before any mask hid them."""
+    if as_read(recording).mask_ms:
         return np.reshape(as_read(recording).edges, (-1, 2))
     return find_edges(recording.times, recording.current, sampling_interval(recording))
 
 
 def _describe(name: str, late: float) -> tuple[str, str]:
+    """What was seen in a file whose current is ``late`` by so many ms, and the remedy."""
     side = "after" if late > 0 else "before"
     return (
         f"{name}: the current responds {abs(late):g} ms {side} the voltage jumps, so there is a "
