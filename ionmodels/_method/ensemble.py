@@ -161,7 +161,7 @@ class Ensemble(Generic[MemberT]):
         predictions = self._predictions(design, times, len(at))
 
         calibration = None
-        centre = partial(self._centre, design, times)
+        centre: Callable[[], Array] = partial(self._centre, design, times)
         if coverage is not None:
             constants = _constants(self, checks.fraction("coverage", coverage))
             predictors = self._error_predictors(design, times, predictions)

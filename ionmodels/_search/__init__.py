@@ -3,7 +3,7 @@
 A search looks for the point x, inside linear bounds, with the lowest sum of squared errors.
 
 `objective`            What a search needs of a problem. Start here.
-`bounds`               The bounds, and a step that keeps within them.
+`bounds`               The bounds. `quadratic` finds the best step that keeps within them.
 `levenberg_marquardt`  Descent from a start, with derivatives.
 `cmaes`                A search without derivatives.
 `multistart`           Many starts, the best of them polished, and then a check.

@@ -1,11 +1,13 @@
-"""Bounds that are linear in x, and the best step that keeps within them."""
+"""Bounds that are linear in x."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Array
+from .quadratic import bounded_step
 
 ON_BOUND = 1e-6  # in x: a point that is this close sits on the bound
 _ROUNDING = 1e-9  # in x: by this much a point may lie beyond a bound
@@ -58,68 +60,13 @@ class LinearBounds:
         """The closest point to x that is inside the bounds."""
         if self.slack(x).min(initial=0) >= 0:
             return x
-        step = self.best_step(self.slack(x), np.eye(len(x)), np.zeros(len(x)))
-        if step is None:
+        size = len(x)
+        step, decrease = bounded_step(
+            np.eye(size), np.zeros(size), 0.0, self.normals, self.slack(x)
+        )
+        if math.isnan(decrease):
             raise ValueError(
                 f"no values of the free parameters keep within every bound ({self.violated(x)}); "
                 "check any fixed values"
             )
         return np.asarray(x + step)
-
-    def best_step(self, slack: Array, hessian: Array, gradient: Array) -> Array | None:
-        """The step s with the lowest gᵀs + ½ sᵀHs that ends inside the bounds, or None if none is found.
-
-        ``slack`` is that of the point where the step starts. The step may have more coordinates
-        than x, and the last ones are then unbounded.
-        """
-        from scipy.linalg.lapack import dgesv, dposv, dtrtrs
-
-        # Most steps meet no bound. LAPACK is called directly, since NumPy's checks would cost more.
-        cholesky, step, failure = dposv(hessian, -gradient)  # H = RᵀR
-        if failure:
-            return None
-        size = len(self.names)
-        left = slack + self.normals @ step[:size]
-        if min(left.tolist(), default=0.0) >= -_ROUNDING:
-            return np.asarray(step)
-
-        # A change of that step by R⁻¹z raises the quadratic by ½|z|², so we want the shortest z.
-        normals = np.zeros((len(step), len(slack)))
-        normals[:size] = self.normals.T
-        active = _active_at_shortest(dtrtrs(cholesky, normals, trans=1)[0], -left)
-        if active is None:
-            return None
-
-        # R⁻¹z has few digits if H is nearly singular. So we solve again, on the bounds that z is on.
-        touching = normals[:, active]
-        count = len(step)
-        scale = hessian.diagonal().max()
-        system = np.zeros((count + len(active),) * 2)
-        system[:count, :count] = hessian / scale
-        system[:count, count:] = touching
-        system[count:, :count] = touching.T
-        _, _, solution, failure = dgesv(system, -np.concatenate([gradient / scale, slack[active]]))
-        step = solution[:count]
-        is_inside = (slack + step @ normals).min() >= -_ROUNDING
-        return step if is_inside and not failure else None
-
-
-def _active_at_shortest(normals: Array, limits: Array) -> Array | None:
-    """Which bounds the shortest z with ``z @ normals >= limits`` sits on. None on failure.
-
-    This is algorithm LDP of Lawson and Hanson (1974), Solving Least Squares Problems, chapter 23.
-    It turns the problem into one of non-negative least squares, with a weight for each bound.
-    """
-    from scipy.optimize import nnls
-
-    # Rounding is least if the normals, and the distance to go, are all about 1.
-    lengths = np.sqrt(np.einsum("ij,ij->j", normals, normals))
-    distances = limits / lengths
-    matrix = np.concatenate([normals / lengths, [distances / distances.max()]])
-    target = np.zeros(len(matrix))
-    target[-1] = 1.0
-    try:
-        weights, _ = nnls(matrix, target)
-    except (ValueError, RuntimeError):  # for NaN, or in SciPy 1.12 for normals that are much alike
-        return None
-    return np.asarray(weights.nonzero()[0])

@@ -17,6 +17,7 @@ import numpy as np
 
 from .._base import Array
 from .objective import Objective, Outcome, Point
+from .quadratic import bounded_step
 
 # Dampings are given as shares of the largest curvature.
 _FIRST_DAMPING = 1e-3  # Madsen's choice for a start that may be poor
@@ -117,21 +118,17 @@ def _step_downhill(
     x, _, _, gradient, hessian = point
     size = len(x)
     curvature = max(hessian.diagonal().tolist()[:size], default=0.0)
+    normals = objective.bounds.normals
     slack = objective.bounds.slack(x)
     failures = 0
     while 0 < damping * curvature < math.inf:
-        damped = hessian.copy()
-        diagonal = damped.ravel()[:: len(damped) + 1]
-        diagonal[:size] += damping * curvature  # a scale is solved for, so it needs no damping
-        step = objective.bounds.best_step(slack, damped, gradient)
-        if step is None or not max(map(abs, step.tolist()[:size])) <= _LONGEST_STEP:
+        step, expected = bounded_step(hessian, gradient, damping * curvature, normals, slack)
+        step = step[:size]  # a scale follows its optimum anyway
+        if math.isnan(expected) or max(map(abs, step.tolist())) > _LONGEST_STEP:
             failures = max(failures, 1)
             damping *= 3
-            continue
-
-        expected = -float(step @ (2 * gradient + hessian @ step))
-        if expected >= negligible:
-            trial = yield x + step[:size]
+        elif expected >= negligible:
+            trial = yield x + step
             gain = point.sse - trial.sse
             if gain > 0:
                 # Nielsen's rule: trust the quadratic as far as it proved right.

@@ -12,6 +12,7 @@ from benchmarks.cells import kemp_recordings
 from ionmodels._fitting import nodes, objective
 from ionmodels._fitting.space import Space
 from ionmodels._fitting.storage import to_record
+from ionmodels._search.quadratic import bounded_step
 
 
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
@@ -50,7 +51,9 @@ def test_bounded_step_matches_scipy(wang, seed):
     root, gradient = rng.normal(size=(15, 15)), 20 * rng.normal(size=15)
     hessian = root @ root.T + 0.1 * np.eye(15)
     damped = hessian + np.diag(np.r_[np.full(14, 0.5), 0])
-    step = space.bounds.best_step(space.bounds.slack(x), damped, gradient)
+    step, decrease = bounded_step(
+        hessian, gradient, 0.5, space.bounds.normals, space.bounds.slack(x)
+    )
     found = minimize(
         lambda s: s @ (gradient + damped @ s / 2),
         np.zeros(15),
@@ -63,6 +66,7 @@ def test_bounded_step_matches_scipy(wang, seed):
     )
     assert_allclose(step, found.x, atol=1e-4)
     assert space.active_bounds(x, 1.0) and not space.bounds.violated(x + step[:14])
+    assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
 
 
 def test_spelling_of_a_model_does_not_change_its_fit(beattie, wang_data):

@@ -13,6 +13,7 @@ from ionmodels._search import (
     search_by_cmaes,
     search_locally,
 )
+from ionmodels._search.quadratic import bounded_step
 
 
 class Rosenbrock(Objective):
@@ -57,12 +58,11 @@ def test_rosenbrock_valley_with_and_without_a_bound_across_it(search):
 def test_step_is_the_best_within_the_bounds_of_a_flat_quadratic(seed):
     rng = np.random.default_rng(seed)
     normals = np.r_[np.eye(6), -np.eye(6), rng.normal(size=(6, 6))]
-    bounds = LinearBounds("abcdef", [Bound("", "lower", normal, 0.0) for normal in normals])
     slack = rng.uniform(0, 1, 18)
     axes = np.linalg.qr(rng.normal(size=(6, 6)))[0]
     hessian = axes * np.geomspace(1, 1e-8, 6) @ axes.T
     gradient = rng.normal(size=6)
-    step = bounds.best_step(slack, hessian, gradient)
+    step, _ = bounded_step(hessian, gradient, 0.0, normals, slack)
     assert (slack + normals @ step).min() > -1e-9
     linear = linprog(gradient + hessian @ step, -normals, slack, bounds=(None, None))
     assert (gradient + hessian @ step) @ step == pytest.approx(linear.fun, abs=1e-6)  # so no lower

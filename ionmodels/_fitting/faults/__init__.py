@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._base import Notice
 from ..._model import Recording
-from ..objective import inner
+from ..._search import inner
 from . import amplifier, at_rest, conditions, delays
 from .trial import Fault, Trial
 
