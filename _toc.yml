@@ -15,6 +15,7 @@ parts:
       - file: book/model_choice
       - file: book/next_experiment
       - file: book/noise_and_discrepancy
+      - file: book/beyond_ion_channels
   - caption: In the lab
     chapters:
       - file: book/your_own_data

@@ -24,6 +24,7 @@ SECTIONS = {
     "reading": "reading.measure",
     "staircase": "staircase.measure",
     "loewe": "loewe.measure",
+    "simulators": "simulators.measure",
     "imported_agreement": "imported.agreement",
     "imported_beattie": "imported.beattie",
     "imported_gates": "imported.gates",

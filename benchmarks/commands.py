@@ -10,6 +10,7 @@ import pandas as pd
 
 import ionmodels as im
 from ionmodels._fitting.objective import ChannelObjective
+from ionmodels._fitting.search import WithConductance
 from ionmodels._fitting.space import Space
 from ionmodels._fitting.starts import Starts
 from ionmodels._search.cmaes import evolve
@@ -102,5 +103,6 @@ def _baseline_start(seed: int) -> dict[str, float]:
     im.simulate(model, protocol, solver="lsoda")
     rng, begun = np.random.default_rng(seed), time.perf_counter()
     start = Starts(objective.space, objective.space.encode(model.parameters), rng).random()
-    evolve(objective, start, model.parameters["g"], rng, "lsoda")
+    whole = WithConductance(objective, "lsoda")
+    evolve(whole, whole.extended(start, model.parameters["g"]), rng)
     return {"baseline": time.perf_counter() - begun, "evaluations": objective.evaluations}

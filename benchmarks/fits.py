@@ -9,6 +9,7 @@ import ionmodels as im
 from ionmodels._base.parallel import completed, processes
 from ionmodels._fitting import fit_channel
 from ionmodels._fitting.objective import ChannelObjective
+from ionmodels._fitting.search import WithConductance
 from ionmodels._fitting.space import Space
 from ionmodels._fitting.starts import Starts
 from ionmodels._search.cmaes import evolve
@@ -111,12 +112,13 @@ def _race(name: str, protocol_name: str) -> dict:
     ours = time.process_time() - begun
 
     objective, target = _Timed(Space(model, {}), [data]), rmse**2 * (len(data.times) + 1)
+    whole = WithConductance(objective, "lsoda")
     begun, reached = time.process_time(), False
     objective.deadline = begun + _PATIENCE * ours
     with suppress(_OutOfTime):
         while not reached:
             x = Starts(objective.space, objective.space.encode(model.parameters), rng).random()
-            reached = evolve(objective, x, truth["g"], rng, "lsoda", target).point.sse <= target
+            reached = evolve(whole, whole.extended(x, truth["g"]), rng, target).point.sse <= target
     baseline = time.process_time() - begun
     row = {"model": name, "protocol": protocol_name, "ours": ours, "baseline": baseline}
     return row | {"baseline_reached": bool(reached)}

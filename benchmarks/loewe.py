@@ -29,21 +29,27 @@ def measure() -> list[dict]:
     return [{"problem": name} | _solve(name, problem) for name, problem in problems.items()]
 
 
-def _solve(name: str, problem: object) -> dict:
-    """One descent from each start. A derivative by each parameter counts as one evaluation."""
+def imported(name: str, problem: object) -> tuple[im.Model, im.Recording]:
+    """A problem's model, with ionBench's parameters as p1, p2 and so on, and its data."""
     model = im.load_model(
         Path(ionbench.DATA_DIR) / f"loewe2016/courtemanche-1998-{name.lower()}.mmt"
     )
     # The last parameter is the potassium inside, which an import leaves to the reversal potential.
-    names = [f"p{i + 1}" for i in range(problem.n_parameters())]
+    last = f"p{problem.n_parameters()}"
     model = replace(
         model,
-        current=model.current.replace("(V - E)", f"(V - {_RTF} * log(5 / {names[-1]}))"),
-        parameters={**model.parameters, names[-1]: 138.994},
+        current=model.current.replace("(V - E)", f"(V - {_RTF} * log(5 / {last}))"),
+        parameters={**model.parameters, last: 138.994},
     )
     steps = [(event.duration(), event.level(), event.level()) for event in problem.protocol()]
     protocol = im.Protocol(steps)
-    data = im.Recording(protocol, problem.DATA, 0.0, protocol.times(problem.TIMESTEP))
+    return model, im.Recording(protocol, problem.DATA, 0.0, protocol.times(problem.TIMESTEP))
+
+
+def _solve(name: str, problem: object) -> dict:
+    """One descent from each start. A derivative by each parameter counts as one evaluation."""
+    model, data = imported(name, problem)
+    names = [f"p{i + 1}" for i in range(problem.n_parameters())]
     bounds = dict(zip(names, zip(problem.lb, problem.ub, strict=True), strict=True))
     np.random.seed(0)  # ionBench samples from the global generator
     successes = near = calls = seconds = 0
@@ -62,13 +68,13 @@ def _solve(name: str, problem: object) -> dict:
 def _descend(model: im.Model, data: im.Recording, start: dict, bounds: dict) -> tuple[dict, int]:
     """The values found, if any, and how often the current was computed, failures included."""
     counts = []
-    original = ChannelObjective.evaluate
+    original = ChannelObjective.points
 
     def counting(self, xs, *arguments, **options):
         counts.append(len(xs))
         return original(self, xs, *arguments, **options)
 
-    with mock.patch.object(ChannelObjective, "evaluate", counting):
+    with mock.patch.object(ChannelObjective, "points", counting):
         try:
             found = fit_channel(model, data, start=start, bounds=bounds, workers=1).parameters
         except (im.FitError, im.SolverError):

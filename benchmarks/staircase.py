@@ -9,7 +9,7 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._fitting.objective import ChannelObjective
-from ionmodels._fitting.search import search
+from ionmodels._fitting.search import search_channel
 from ionmodels._fitting.space import Space
 
 _STARTS = 200
@@ -53,7 +53,7 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
         begun, objective = time.process_time(), ChannelObjective(space, [data])
         try:
             named = dict(zip(model.parameters, start, strict=True))
-            point = search(objective, named, 1, np.random.default_rng(0), "auto", "exact")[0]
+            point = search_channel(objective, named, 1, np.random.default_rng(0)).point
         except im.FitError:
             point = None
         seconds += time.process_time() - begun
@@ -67,9 +67,12 @@ def _solve(problem: object, model: im.Model, reversal: float, gradient_cost: flo
 
 def ionbench_cost(problem: object, parameters: np.ndarray) -> float:
     """ionBench's cost, but with Myokit's steady state: its own fails under NumPy 2.4."""
+    return problem.rmse(ionbench_output(problem, parameters), problem.DATA)
+
+
+def ionbench_output(problem: object, parameters: np.ndarray) -> np.ndarray:
     problem.sim.reset()
     problem.set_params(parameters)
     linear = problem._ANALYTICAL_MODEL
     problem.sim.set_state(linear.steady_state(-80, parameters))
-    current = problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP))
-    return problem.rmse(np.array(current), problem.DATA)
+    return np.array(problem.solve_model(np.arange(0, problem.T_MAX, problem.TIMESTEP)))

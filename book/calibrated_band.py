@@ -64,9 +64,10 @@ chosen = band.calibration
 # $$ (eq-calibrated)
 #
 # - **The centre $m$.** Leave out one member's recordings, and fit all the others together. Do that for each member, and average the predictions.
-# - **The doubt $d$** says where the band should be wide. Here $h$ is half the members' spread, which grows where a protocol goes beyond the training ones. But members
-#   cross by chance, so we add $j$, the jackknife standard error of those fits, times $e$, the centre's RMSE on the training data.
-# - **The floor $r$** is for the noise. It holds the stated share of a member's own errors on the quietest tenth of its data. We take the median over the members.
+# - **The local scale $d$** says where the band should be wide. That is where the members disagree, so we start from $h$, which is half their spread. But $h$ shrinks to nothing wherever
+#   their curves happen to cross. So we add a second measure: how much the prediction changes when one member's data are left out. That is the jackknife standard error $j$.
+#   It is weighed by $e$, the centre's RMSE on the training data.
+# - **The floor $r$** is for the noise. It holds the stated share of a member's own errors on the quietest tenth of its data, or on at least 50 samples. We take the median over the members.
 # - **The factor $\kappa$** is the smallest that holds the stated share of the training data, times √2, because a new protocol is harder than those that were fitted.
 #   Each sample counts by $\sqrt{d}$, or else the long rests of a protocol would decide the width everywhere.
 #
@@ -80,7 +81,7 @@ left_out = [
 ]
 
 
-def centre_and_doubt(recording):
+def centre_and_scale(recording):
     currents = np.array([fit.predict(recording) for fit in left_out])
     j = currents.std(axis=0) * np.sqrt(len(left_out) - 1)
     h = ensemble.predict(recording).width / 2
@@ -90,7 +91,7 @@ def centre_and_doubt(recording):
 floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
 needed, weights = [], []
 for recording in data:
-    m, d = centre_and_doubt(recording)
+    m, d = centre_and_scale(recording)
     needed += [np.sqrt(np.maximum((recording.current - m) ** 2 - floor**2, 0)) / d]
     weights += [np.sqrt(d) / len(d)]  # so that a long protocol counts no more
 needed, weights = np.concatenate(needed), np.concatenate(weights)

@@ -110,6 +110,7 @@ mean = held.mean()
 # - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
 #   it does on [real cells](real_cell.md).
 # - **To use it on another channel**, go to [Your own model](your_own_model.md).
+# - **To use it in another field**, go to [Beyond ion channels](beyond_ion_channels.md).
 # - **To check us**, see the [reproduction](reproduction.md), which puts each of our numbers
 #   beside the published one.
 #

@@ -60,7 +60,7 @@ from support.text import show, sig, span
 # %%
 import numpy as np
 import pandas as pd
-from scipy.optimize import curve_fit
+from scipy.optimize import least_squares
 
 
 def truth(times, tau=timescale):
@@ -89,18 +89,56 @@ def observe(points, repeat=0, tau=timescale):
     return times, truth(times, tau) + errors, seen
 
 
-def least_squares(times, data, seen):
-    rows = [
-        curve_fit(model, times[s], data[s], [2, 1], bounds=(0, 10))[0] for s in seen
-    ]
-    return pd.DataFrame(rows, pd.Index(designs, name="design"), ["θ₁", "θ₂"])
-
-
 records = {points: observe(points) for points in sizes}
-first = {points: least_squares(*record) for points, record in records.items()}
+
+# %% [markdown]
+# We make the first fit by hand. *Least squares* looks for the $\theta$ with the smallest sum of squared errors, and SciPy can do that for the sparse design T2.
+
+# %%
+times, data, seen = records[sizes[0]]
+in_t2 = seen[designs.index("T2")]
+
+
+def residuals(theta):
+    return model(times[in_t2], *theta) - data[in_t2]
+
+
+by_hand = least_squares(residuals, [2, 1], bounds=(0, 10)).x
+
+# %% [markdown]
+# The package `ionmodels` makes such a fit for every design in one call. A `Simulator` is a model, with a first guess and bounds for its parameters.
+# `Observations` are a design with its data. The fits together are called an *ensemble*.
+
+# %%
+import ionmodels as im
+
+decay = im.Simulator(
+    lambda theta, times: model(times, theta["θ₁"], theta["θ₂"]),
+    parameters={"θ₁": 2, "θ₂": 1},
+    bounds={"θ₁": (0, 10), "θ₂": (0, 10)},
+)
+
+
+def fit_each_design(times, data, seen):
+    observations = [
+        im.Observations(times[own], data[own], name) for name, own in zip(designs, seen)
+    ]
+    return im.fit_ensemble(decay, observations, starts=1)
+
+
+ensembles = {points: fit_each_design(*record) for points, record in records.items()}
+first = {points: ensemble.parameters for points, ensemble in ensembles.items()}
+
+# %% [markdown]
+# For T2 it finds $\theta_2$ = {eval}`sig(first[sizes[0]].loc["T2", "θ₂"], 4)`, where we found {eval}`sig(by_hand[1], 4)` by hand.
+# Now every fit predicts a longer stretch of time. The range of those predictions is their *spread*.
+
+# %%
+later = np.linspace(0, 2, 200)
+spreads = {points: ensemble.predict(later) for points, ensemble in ensembles.items()}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-toy_figures.fits_and_predictions(truth, model, records, first)
+toy_figures.fits_and_predictions(truth, records, spreads)
 
 # %% [markdown]
 # :::{figure}
@@ -121,8 +159,12 @@ toy_figures.fits_and_predictions(truth, model, records, first)
 
 # %%
 fits = pd.concat(
-    {(n, i): least_squares(*observe(n, i)) for n in sizes for i in range(repeats)},
-    names=["points", "repeat"],
+    {
+        (n, i): fit_each_design(*observe(n, i)).parameters
+        for n in sizes
+        for i in range(repeats)
+    },
+    names=["points", "repeat", "design"],
 )
 scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 
@@ -230,12 +272,13 @@ show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
 
 # %%
 faster = observe(sizes[0], tau=0.1)
-faster_fits = least_squares(*faster)
+faster_spread = fit_each_design(*faster).predict(later)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 toy_figures.fits_and_predictions(
-    lambda times: truth(times, 0.1), model, {sizes[0]: faster}, {sizes[0]: faster_fits}
+    lambda times: truth(times, 0.1), {sizes[0]: faster}, {sizes[0]: faster_spread}
 )
+
 
 # %% [markdown]
 # :::{figure}
@@ -275,12 +318,19 @@ toy_figures.fits_and_predictions(
 # $\theta_2$ as the windows go from 11 to 101 to 1,001 points. Then check, and compare with $\tau = 10$.
 # :::
 
+
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 1
+def range_of_decay_times(points, tau):
+    ensemble = fit_each_design(*observe(points, tau=tau))
+    spread = ensemble.apply(lambda fit: fit.parameters["θ₂"])
+    return spread.upper - spread.lower
+
+
 ranges = {
-    tau: [np.ptp(least_squares(*observe(n, tau=tau))["θ₂"]) for n in (11, 101, 1001)]
-    for tau in (1, 10)
+    tau: [range_of_decay_times(n, tau) for n in (11, 101, 1001)] for tau in (1, 10)
 }
+
 
 # %% [markdown]
 # :::{admonition} Solution
@@ -296,17 +346,15 @@ ranges = {
 # `HaarioBardenetACMC`, and compare the mean and standard deviation of $\theta_2$.
 # :::
 
+
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 2
-times, data, seen = records[sizes[0]]
-
-
 class Posterior(pints.LogPDF):
     def n_parameters(self):
         return 2
 
     def __call__(self, theta):
-        return float(log_posterior(theta, times, data, seen[designs.index("T2")]))
+        return float(log_posterior(theta, times, data, in_t2))
 
 
 np.random.seed(seed)  # PINTS' only generator

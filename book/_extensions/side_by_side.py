@@ -16,7 +16,7 @@ from sphinx.util import logging
 # The tables then fill the cache, beside the slowest of the pages that do not read it.
 _FIRST = """methods motivation performance provenance command_line appendix_models
     appendix_checks appendix_tables noise_and_discrepancy model_choice
-    next_experiment case_1 calibrated_band identifiability""".split()
+    beyond_ion_channels next_experiment case_1 calibrated_band identifiability""".split()
 
 
 def _arrange(app: Sphinx, _, pages: list[str]) -> None:

@@ -10,7 +10,7 @@ from . import style
 _COLOURS = [style.colour(f"d{i}") for i in range(1, 6)]
 
 
-def fits_and_predictions(truth, model, records, fits):
+def fits_and_predictions(truth, records, spreads):
     rows = len(records)
     figure, axes = style.grid(
         rows, 2, 0.5 + 2.6 * rows, sharex="col", sharey="col", squeeze=False
@@ -18,15 +18,16 @@ def fits_and_predictions(truth, model, records, fits):
     for (points, (times, data, seen)), (left, right) in zip(
         records.items(), axes, strict=True
     ):
-        _curves(left, truth, model, fits[points], 1.25)
+        band = spreads[points]
+        _curves(left, truth, band, 1.25)
         for i, own in enumerate(seen[:-1]):
             left.scatter(
                 times[own], data[own], s=20 if points < 50 else 5, **_marker(i)
             )
-        later, curves = _curves(right, truth, model, fits[points], 2)
-        edges = np.min(curves, 0), np.max(curves, 0)
-        right.fill_between(later, *edges, color=style.SHADE, linewidth=0, zorder=0)
-    _finish(figure, axes, ["data and fits", "predictions"], records, fits[points].index)
+        _curves(right, truth, band, band.times[-1])
+        edges = band.lower, band.upper
+        right.fill_between(band.times, *edges, color=style.SHADE, linewidth=0, zorder=0)
+    _finish(figure, axes, ["data and fits", "predictions"], records, band.names)
 
 
 def estimates_and_regions(fits, posteriors):
@@ -61,14 +62,13 @@ def _finish(figure, axes, kinds, sizes, designs):
     figure.legend(handles=handles, loc="outside lower center", ncols=6)
 
 
-def _curves(ax, truth, model, fits, end):
-    times = np.linspace(0, end, 200)
+def _curves(ax, truth, band, end):
+    shown = band.times <= end
+    times = band.times[shown]
     ax.plot(times, truth(times), "k", linewidth=1.2, zorder=1, label="truth")
-    curves = [model(times, *theta) for theta in fits.to_numpy()]
-    for curve, colour in zip(curves, _COLOURS, strict=True):
-        ax.plot(times, curve, "--", color=colour, linewidth=1)
+    for curve, colour in zip(band.predictions, _COLOURS, strict=True):
+        ax.plot(times, curve[shown], "--", color=colour, linewidth=1)
     ax.set(xlabel="time $t$", ylabel="$y$")
-    return times, curves
 
 
 def _credible_region(ax, draws, colour):
