@@ -151,6 +151,7 @@ show(estimates)
 # %%
 errors = ensemble.cross_validate()
 ensemble.plot()
+plt.show()
 
 # %% [markdown]
 # :::{figure}
@@ -237,6 +238,9 @@ for kind, (substrates, enzymes, duration) in ranges.items():
 
 columns = ["experiments", "band", "coverage", "width", "score"]
 held = pd.DataFrame(rows, columns=columns).groupby(columns[:2], sort=False).mean()
+coverage = held["coverage"]
+scores = held["score"].unstack()
+near, rich, crowded = ranges
 show(
     held, percent=["coverage"], headings={"width": "width (µM)", "score": "score (µM)"}
 )

@@ -121,7 +121,8 @@ decay = im.Simulator(
 
 def fit_each_design(times, data, seen):
     observations = [
-        im.Observations(times[own], data[own], name) for name, own in zip(designs, seen)
+        im.Observations(times[own], data[own], name)
+        for name, own in zip(designs, seen, strict=True)
     ]
     return im.fit_ensemble(decay, observations, starts=1)
 

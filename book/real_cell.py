@@ -509,15 +509,15 @@ else:
 # We looked at the scores and the coverage of the thirteen sets while we chose the band's form. To see how much that matters, we make a choice again without each cell in turn, and score the winner on that cell.
 # The two sets of a Kemp cell are left out together. This tests the way of choosing. Its winners need not be the package's form, so its figures are not those of the package's band.
 #
-# The candidates are every combination of a centre, a doubt, a weight on the samples and an allowance, in the terms of the [band's formula](calibrated_band.md).
+# The candidates are every combination of a centre, a local scale, a weight on the samples and an allowance, in the terms of the [band's formula](calibrated_band.md).
 
 # %%
 centres = ["midpoint", "pooled", "left out"]
-doubts = ["constant", "size", "spread", "jackknife", "both"]
+local_scales = ["constant", "size", "spread", "jackknife", "both"]
 emphases, allowances = [0, 0.5, 1], [1, 1.2, 1.41, 1.7, 2]
 
 
-def signs(ensemble, left_out, recordings, samples=4000):
+def predictors(ensemble, left_out, recordings, samples=4000):
     """At some evenly spaced samples: the data, the three centres, h and j."""
     parts = []
     for r in recordings:
@@ -541,16 +541,16 @@ def try_forms(name):
     )
     left_out = folds[name]
     train = pd.concat(
-        signs(ensemble, left_out, fit.recordings) for fit in ensemble.fits
+        predictors(ensemble, left_out, fit.recordings) for fit in ensemble.fits
     )
-    both = pd.concat([train, signs(ensemble, left_out, [beats[name]], 20_000)])
+    both = pd.concat([train, predictors(ensemble, left_out, [beats[name]], 20_000)])
     h, j, n = both["h"].to_numpy(), both["j"].to_numpy(), len(train)
     for centre in centres:
         m = both[centre].to_numpy()
         errors = np.abs(both["data"].to_numpy() - m)
         e = np.sqrt(np.mean(errors[:n] ** 2))
         shapes = np.array([np.ones(len(m)), np.abs(m), h, j, np.sqrt(h**2 + e * j / 2)])
-        for doubt, d in zip(doubts, shapes.clip(1e-12), strict=True):
+        for local_scale, d in zip(local_scales, shapes.clip(1e-12), strict=True):
             needed = np.sqrt(np.maximum(errors[:n] ** 2 - floor**2, 0)) / d[:n]
             order = needed.argsort()
             for emphasis, allowance in product(emphases, allowances):
@@ -563,7 +563,7 @@ def try_forms(name):
                 score = np.mean(2 * reach + 2 / (1 - level) * missed)
                 yield (
                     name,
-                    (centre, doubt, emphasis, allowance),
+                    (centre, local_scale, emphasis, allowance),
                     np.mean(missed == 0),
                     score,
                 )
@@ -598,8 +598,8 @@ else:
 # :::{table}
 # :name: tab-cell-held-out
 #
-# **Each set under the form that the other cells chose**, beside the package's band. A form lists its centre, its doubt, the power of the doubt that weights the samples, and the allowance.
-# The package has the centre from fits that leave a member out, both measures of doubt, a power of 0.5 and an allowance of √2.
+# **Each set under the form that the other cells chose**, beside the package's band. A form lists its centre, its local scale, the power of that scale that weights the samples, and the allowance.
+# The package has the centre from fits that leave a member out, both measures in its local scale, a power of 0.5 and an allowance of √2.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
