@@ -23,6 +23,24 @@ def test_every_folder_says_what_it_is_for():
         assert ast.get_docstring(ast.parse(module.read_text("utf-8"))), module
 
 
+def test_private_attributes_stay_within_their_folder():
+    for folder in (path for path in (ROOT / "ionmodels").iterdir() if path.is_dir()):
+        texts = [path.read_text("utf-8") for path in folder.rglob("*.py")]
+        nodes = [node for text in texts for node in ast.walk(ast.parse(text))]
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {ast.unparse(node.target) for node in nodes if isinstance(node, ast.AnnAssign)}
+        own |= {"_asdict", "_fields", "_make", "_replace", "_exit"}  # public in Python's library
+        if folder.name == "_method":  # a member is a Fit
+            own |= {"_free", "_words", "_samples_and_unknowns"}
+        reached = {
+            node.attr
+            for node in nodes
+            if isinstance(node, ast.Attribute)
+            and ast.unparse(node.value) not in ("self", "super()")
+        }
+        assert {name for name in reached if re.match("_[a-z]", name)} <= own, folder.name
+
+
 def test_environment_file_installs_the_project_with_every_extra_that_needs_no_compiler():
     dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert f"python{PROJECT['requires-python']}" in dependencies

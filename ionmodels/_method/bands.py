@@ -35,7 +35,7 @@ def posterior_band(predictions: Array, errors: Array, probability: float) -> Edg
     in place of estimates where the data are few or noisy.
     """
     tail = (1 - probability) / 2
-    return _quantile(predictions, errors, tail), -_quantile(-predictions, errors, tail)
+    return _quantile(predictions, errors, tail), _quantile(predictions, errors, 1 - tail)
 
 
 def calibrated_band(centre: Array, local_scale: Array, kappa: float, floor: float) -> Edges:

@@ -2,14 +2,20 @@
 
 The *local scale* says where the band should be wide. That is where the members disagree, so we
 start from half their range, h. But h shrinks to nothing wherever their curves happen to cross. So
-we add the centre's jackknife error j, with the centre's RMSE on the training data to weigh it:
+we add the centre's jackknife error, j:
 
     local_scale² = h² + ½ · RMSE · j
 
-The *floor* is for the noise. It is the error that the members make where their output is least.
+The RMSE is the centre's, on the training data. It gives j the weight that the model's own misfit
+calls for. This form has no derivation: it did best among those that we tried.
 
-*κ* is the smallest factor with which the band holds the wanted share of the training data. We then
-multiply it by an allowance, because a new design is harder than those that were fitted.
+The *floor* is for the noise. We measure it where the output is least, since a current at rest has
+no other error. A model that is wrong there too gets a higher floor.
+
+*κ* is the smallest factor with which the band holds the wanted share of the training data. In that
+share, a sample counts for more where the local scale is large. Otherwise the many samples at rest
+would decide the width everywhere. The centre has seen these data, so its errors on a new design
+will be larger. We multiply κ by an allowance for that.
 
 The constants below are ours. The book's chapter on real cells shows how they were chosen.
 """
@@ -19,6 +25,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Array, FitError, SolverError
 from .bands import calibrated_band, interval_score
@@ -27,13 +34,17 @@ from .member import AnyMember, Data
 
 _ALLOWANCE = np.sqrt(2)
 _JACKKNIFE_WEIGHT = 0.5
-_EMPHASIS = 0.5  # a sample counts by this power of its local scale; else long rests would decide κ
-_SCORE_MARGIN = 0.9  # of the spread's interval score, which the output's size must beat
-_SCORED_COVERAGE = 0.9  # at which those two are compared
+_EMPHASIS = 0.5  # a sample counts by this power of its local scale
+# The size of the output is a second choice for the local scale. It is taken only if its interval
+# score, at this coverage, is below this share of the first choice's.
+_SCORED_COVERAGE = 0.9
+_SCORE_MARGIN = 0.9
 _QUIET_SHARE = 0.1  # of a member's samples, with the least output, which show its noise
 _FEWEST_QUIET = 50  # samples; with fewer, a high quantile of the noise would come out too low
-_SAMPLES = 100_000  # in all. Every member gives as many, so that each has the same weight
-_FEWEST_SAMPLES = 2000  # from one member
+# So that all members have the same weight, each gives the same number of evenly spaced samples,
+# with repeats if it has few. They give about the first count in all, and each at least the second.
+_SAMPLES = 100_000
+_FEWEST_SAMPLES = 2000
 
 
 class ErrorPredictors(NamedTuple):
@@ -88,6 +99,7 @@ class Calibration:
         """The band's interval score on the training data, which need no allowance."""
         found = self.constants(_SCORED_COVERAGE, allowance=1.0)
         local_scale = self.predictors.local_scale(found.rmse, self.follows_spread)
+        # The errors are distances from the centre, so we score a band around zero against them.
         edges = calibrated_band(np.zeros(1), local_scale, found.kappa, found.floor)
         return interval_score(*edges, self.errors, _SCORED_COVERAGE)
 
@@ -101,17 +113,18 @@ def calibrate(
     it scores clearly better. That can happen when a parameter is held at a wrong value.
     """
     count = max(_SAMPLES // len(members), _FEWEST_SAMPLES)
-    rows = []
+    thinned = []
     noises = []
     for member in members:
-        compared = [_compare(member, data, anchored, jackknife) for data in member.corrected]
-        table, own_errors, sizes = (np.hstack(parts) for parts in zip(*compared, strict=True))
-        rows.append(table[:, np.linspace(0, len(sizes) - 1, count).round().astype(int)])
-        quiet_share = min(max(_QUIET_SHARE, _FEWEST_QUIET / len(sizes)), 1.0)
-        noises.append(own_errors[sizes <= np.quantile(sizes, quiet_share)])
+        each = [_compare(member, data, anchored, jackknife) for data in member.corrected]
+        compared = _Compared(*np.hstack(each))
+        chosen = np.linspace(0, len(compared.error) - 1, count).round().astype(int)
+        thinned.append([column[chosen] for column in compared])
+        noises.append(_noise(member, compared))
 
-    errors, *predictors = np.hstack(rows)
-    by_spread = Calibration(errors, ErrorPredictors(*predictors), noises)
+    every = _Compared(*np.hstack(thinned))
+    predictors = ErrorPredictors(every.centre, every.jackknife_error, every.spread)
+    by_spread = Calibration(every.error, predictors, noises)
     by_size = replace(by_spread, follows_spread=False)
     if not differ or by_size.score() < _SCORE_MARGIN * by_spread.score():
         return by_size
@@ -128,7 +141,7 @@ def anchor(member: AnyMember, pooled: Callable[[], AnyMember]) -> AnyMember:
         return member
     try:
         held = {name: pooled().parameters[name] for name in member.unidentified}
-        if len(held) == len(member.standard_errors):
+        if len(held) == len(member._free):
             return pooled()
         starts = [member, pooled()]
         return member._refit(
@@ -139,7 +152,7 @@ def anchor(member: AnyMember, pooled: Callable[[], AnyMember]) -> AnyMember:
 
 
 def extremes(
-    fits: Sequence[AnyMember], design: object, times: Array | None = None
+    fits: Sequence[AnyMember], design: object, times: ArrayLike | None = None
 ) -> tuple[Array, Array]:
     """The lowest and the highest prediction. They are taken in turn, to save memory."""
     lowest = fits[0].predict(design, times=times)
@@ -151,15 +164,35 @@ def extremes(
     return lowest, highest
 
 
+class _Compared(NamedTuple):
+    """The predictions beside a member's data, at each sample. Errors are given in size."""
+
+    error: Array  # of the centre
+    centre: Array
+    jackknife_error: Array
+    spread: Array
+    own_error: Array  # of the member
+    size: Array  # of the largest prediction
+
+
 def _compare(
     member: AnyMember, data: Data, anchored: Sequence[AnyMember], jackknife: Jackknife
-) -> tuple[Array, Array, Array]:
-    """Three results, with a column for each sample of a member's data.
-
-    They are a table of the centre's error and its predictors, the member's own error, and the size
-    of the largest prediction.
-    """
+) -> _Compared:
+    centre, jackknife_error = jackknife.predict(data)
     lowest, highest = extremes(anchored, data)
-    predictors = ErrorPredictors(*jackknife.predict(data), highest - lowest)
-    table = np.array([np.abs(data._values - predictors.centre), *predictors])
-    return table, np.abs(data._values - member.predict(data)), np.maximum(-lowest, highest)
+    return _Compared(
+        error=np.abs(data._values - centre),
+        centre=centre,
+        jackknife_error=jackknife_error,
+        spread=highest - lowest,
+        own_error=np.abs(data._values - member.predict(data)),
+        size=np.maximum(np.abs(lowest), np.abs(highest)),
+    )
+
+
+def _noise(member: AnyMember, compared: _Compared) -> Array:
+    """A member's errors where the output is least, enlarged for the noise that its fit took up."""
+    samples, unknowns = member._samples_and_unknowns()
+    share = min(max(_QUIET_SHARE, _FEWEST_QUIET / samples), 1.0)
+    is_quiet = compared.size <= np.quantile(compared.size, share)
+    return np.asarray(compared.own_error[is_quiet] * np.sqrt(samples / (samples - unknowns)))

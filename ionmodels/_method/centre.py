@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._base import Array, FitError, Notice, SolverError
 from .member import AnyMember
@@ -21,7 +22,7 @@ class Jackknife(NamedTuple):
     fits: Sequence[AnyMember]
     warnings: list[Notice]
 
-    def predict(self, design: object, times: Array | None = None) -> tuple[Array, Array]:
+    def predict(self, design: object, times: ArrayLike | None = None) -> tuple[Array, Array]:
         """Their mean prediction, and its standard error."""
         predictions = np.array([fit.predict(design, times=times) for fit in self.fits])
         return predictions.mean(axis=0), predictions.std(axis=0) * np.sqrt(len(self.fits) - 1)
@@ -30,8 +31,12 @@ class Jackknife(NamedTuple):
 def leave_each_out(
     members: Sequence[AnyMember], labels: Sequence[int], pooled: Callable[[], AnyMember]
 ) -> Jackknife:
-    """The jackknife's fits. Members with one label are alike, so they are left out together."""
-    if len(set(labels)) == 1:
+    """The jackknife's fits, which each leave out one *part* of the members.
+
+    A part is usually one member. But members with the same label are alike, so they share a part.
+    And if there would be too many parts, the members are dealt out in turn among fewer.
+    """
+    if len(set(labels)) == 1:  # one part would leave nothing to fit
         labels = range(len(members))
     parts = np.unique(labels, return_inverse=True)[1] % _MOST_PARTS
 
@@ -40,8 +45,8 @@ def leave_each_out(
         if len(kept) == 1:
             return kept[0]
         data = [each for member in kept for each in member.corrected]
-        # One start keeps them all near one optimum, so that they differ only by their data.
-        return kept[0]._refit(members, data, starts=[pooled()], needs_errors=False)
+        # They get the bounds of all the members, and one start, so that only their data differ.
+        return members[0]._refit(members, data, starts=[pooled()], needs_errors=False)
 
     try:
         return Jackknife([without(part) for part in np.unique(parts)], [])

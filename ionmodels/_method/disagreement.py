@@ -26,13 +26,13 @@ def find_disagreement(members: Sequence[AnyMember], together: AnyMember) -> Disa
     from scipy.special import chdtrc
 
     rise = max(_squared_error(together) - sum(map(_squared_error, members)), 0.0)
-    separate = sum(len(member.standard_errors) for member in members)
-    degrees = max(separate - len(together.standard_errors), 1)
+    separate = sum(len(member._free) for member in members)
+    degrees = max(separate - len(together._free), 1)
     variance = max(1e-60, *(member._noise_variance() for member in members))
     rounding = _ROUNDING**2 * sum(
         float(data._values @ data._values) for data in together.recordings
     )
-    if rise < rounding:
+    if rise < rounding:  # data with no noise must not disagree by the search's own error
         variance = max(variance, rounding / degrees)
     statistic = rise / variance
     return Disagreement(math.sqrt(statistic / degrees), bool(chdtrc(degrees, statistic) < _RARE))

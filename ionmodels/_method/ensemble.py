@@ -32,6 +32,10 @@ _TOO_ALIKE = (
     "follows only the size of the {0.output}. On other {0.design}s it may be far too narrow. "
     "Train on at least three different {0.design}s."
 )
+_TOO_FEW = (
+    "The {} training samples are too few to calibrate a band for {:g}%, so it may be too narrow. "
+    "Ask for less coverage, or measure more."
+)
 _NOT_GAUSSIAN = (
     "A parameter is unidentified in {}. A Gaussian posterior does not hold for it, so this band "
     "may be far too wide. The calibrated band, from the option coverage, allows for such members."
@@ -94,7 +98,13 @@ class Ensemble(Generic[MemberT]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         """What `fit_ensemble` warned of: each member's warnings, and members that are alike."""
-        own = [text for member in self.fits for text in member.warnings]
+        own = []
+        data_names = [member.name for member in self.fits]
+        for name, member in zip(self.names, self.fits, strict=True):
+            is_ambiguous = data_names.count(member.name) > 1
+            for text in member.warnings:
+                names_data = is_ambiguous and text.kind == "unidentified"
+                own.append(text.reworded(f"Member {name}: {text}") if names_data else text)
         return tuple(largest_first(own + self._repeats.warnings))
 
     @property
@@ -102,8 +112,8 @@ class Ensemble(Generic[MemberT]):
         """One fit to all the members' `Fit.corrected` data, started from their estimates.
 
         It holds the parameters that they all hold, and keeps to their bounds. Its standard errors
-        ignore the model's error, as those of any fit do. Rundown between a cell's recordings biases
-        it, and `Drift.fit` is the same fit with that allowed for.
+        ignore the model's error, as those of any fit do. If a channel's current fades from one
+        recording to the next, take `Drift.fit`, which is the same fit with that allowed for.
         """
         issue(lazily(lambda: self._pooled.warnings))
         return self._pooled
@@ -114,7 +124,7 @@ class Ensemble(Generic[MemberT]):
 
         Its ``ratio`` is how far their fits differ, over how far noise would make them differ.
         ``is_beyond_noise`` is true if a right model would give so large a ratio in under one
-        study in a thousand. A recording's noise may remember for up to about 30 ms.
+        study in a thousand. A channel's noise may be correlated over up to about 30 ms.
         """
         together = self.fits[0]._share_parameters(self.fits, lambda: self._pooled)
         return find_disagreement(self.fits, together)
@@ -141,7 +151,7 @@ class Ensemble(Generic[MemberT]):
             members, and is no guarantee. If they were fitted with a leak, it is for observations
             with their leak taken out.
         percentiles : (float, float), optional
-            Run between these percentiles of the members, such as (25, 75).
+            Run between these percentiles of the members, from 0 to 100, such as (25, 75).
         posterior : float, optional
             Hold this central probability of the members' pooled posteriors for the
             noise-free output, each under a Laplace approximation.
@@ -156,12 +166,13 @@ class Ensemble(Generic[MemberT]):
         if sum(kind is not None for kind in (coverage, percentiles, posterior)) > 1:
             raise ValueError("give only one of coverage, percentiles and posterior")
         design = snapshot(protocol)  # the centre is found later, and the caller's may have changed
-        at, setting = self.fits[0]._locate(design, times)
-        times = None if times is None else at
-        predictions = self._predictions(design, times, len(at))
+        sample_times, setting = self.fits[0]._locate(design, times)
+        if times is not None:
+            times = sample_times  # which is a checked copy
+        predictions = self._predictions(design, times, len(sample_times))
 
         calibration = None
-        centre: Callable[[], Array] = partial(self._centre, design, times)
+        get_centre: Callable[[], Array] = partial(self._centre, design, times)
         if coverage is not None:
             constants = _constants(self, checks.fraction("coverage", coverage))
             predictors = self._error_predictors(design, times, predictions)
@@ -169,9 +180,9 @@ class Ensemble(Generic[MemberT]):
             edges = calibrated_band(
                 predictors.centre, local_scale, constants.kappa, constants.floor
             )
-            warnings = self._calibration_warnings()
+            warnings = self._calibration_warnings(constants.coverage)
             calibration = FrozenDict(constants._asdict())
-            centre = predictors.centre.copy
+            get_centre = partial(np.asarray, predictors.centre)
         elif posterior is not None:
             edges, warnings = self._posterior(design, times, predictions, posterior)
         elif percentiles is not None:
@@ -182,7 +193,16 @@ class Ensemble(Generic[MemberT]):
             warnings = self._lack_of_spread(predictions)
         issue(warnings)
         names = tuple(self.names)
-        return Band(at, *edges, predictions, names, tuple(warnings), calibration, centre, setting)
+        return Band(
+            sample_times,
+            *edges,
+            predictions,
+            names,
+            tuple(warnings),
+            calibration,
+            get_centre,
+            setting,
+        )
 
     def apply(self, function: Callable[[MemberT], ArrayLike]) -> Spread:
         """The spread of any quantity over the members, such as a peak or a half-life.
@@ -231,7 +251,7 @@ class Ensemble(Generic[MemberT]):
     def _repr_html_(self) -> str:
         return display.render_view("ensemble", self, self.fits[0]._words)
 
-    def _predictions(self, design: object, times: Array | None, samples: int) -> Array:
+    def _predictions(self, design: object, times: ArrayLike | None, samples: int) -> Array:
         predictions = np.empty((len(self.fits), samples))
         for row, name, member in zip(predictions, self.names, self.fits, strict=True):
             prediction = member.predict(design, times=times)
@@ -249,7 +269,7 @@ class Ensemble(Generic[MemberT]):
         return []
 
     def _posterior(
-        self, design: object, times: Array | None, predictions: Array, probability: float
+        self, design: object, times: ArrayLike | None, predictions: Array, probability: float
     ) -> tuple[Edges, list[Notice]]:
         with redirected():  # one warning serves for all the members
             errors = np.array(
@@ -262,7 +282,7 @@ class Ensemble(Generic[MemberT]):
         return edges, []
 
     def _error_predictors(
-        self, design: object, times: Array | None, predictions: Array
+        self, design: object, times: ArrayLike | None, predictions: Array
     ) -> ErrorPredictors:
         if any(member.unidentified for member in self.fits):
             lowest, highest = extremes(self._anchored, design, times)
@@ -270,13 +290,16 @@ class Ensemble(Generic[MemberT]):
             lowest, highest = spread_band(predictions)
         return ErrorPredictors(*self._jackknife.predict(design, times), highest - lowest)
 
-    def _calibration_warnings(self) -> list[Notice]:
+    def _calibration_warnings(self, coverage: float) -> list[Notice]:
         warnings = self._repeats.warnings + self._jackknife.warnings
         if not self._members_differ:
             warnings.append(Notice(_TOO_ALIKE.format(self.fits[0]._words), "no_spread"))
+        samples = sum(len(data._values) for data in self._corrected)
+        if samples * (1 - coverage) < 1:
+            warnings.append(Notice(_TOO_FEW.format(samples, 100 * coverage), "few_samples"))
         return warnings
 
-    def _centre(self, design: object, times: Array | None) -> Array:
+    def _centre(self, design: object, times: ArrayLike | None) -> Array:
         issue(self._jackknife.warnings)
         return self._jackknife.predict(design, times)[0]
 
@@ -310,7 +333,7 @@ class Ensemble(Generic[MemberT]):
     def _calibration(self) -> Calibration:
         if len(self.fits) < _FEWEST_TO_CALIBRATE:
             raise ValueError(
-                "a calibrated band leaves out one member at a time, so it needs "
+                "the centre of a calibrated band leaves out one member at a time, so it needs "
                 f"at least three members, not {len(self.fits)}"
             )
         return calibrate(self.fits, self._anchored, self._jackknife, self._members_differ)

@@ -18,7 +18,7 @@ class Setting(NamedTuple):
 
     design: object = None
     words: Vocabulary = OF_CHANNELS
-    outputs: int = 1  # at each time; they take turns in the samples
+    outputs: int = 1  # at each time; a prediction has them interleaved
 
 
 class Data(ABC):
@@ -58,7 +58,7 @@ class Member(Fit[ModelT, DataT]):
     ) -> Self:
         """A fit like ``fits``, to other data. It starts from ``starts``, or else from them.
 
-        It holds what they all hold at one value, and ``held`` too, and keeps within the widest of
+        It fixes what they all fix at one value, and ``held`` too, and keeps within the widest of
         their bounds. Without ``needs_errors``, its standard errors may be rough.
         """
 
@@ -91,7 +91,7 @@ def commonly_fixed(fits: Sequence[AnyMember]) -> dict[str, float]:
     return {
         name: value
         for name, value in fits[0].parameters.items()
-        if all(name not in fit.standard_errors and fit.parameters[name] == value for fit in fits)
+        if all(name not in fit._free and fit.parameters[name] == value for fit in fits)
     }
 
 

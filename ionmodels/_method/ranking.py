@@ -48,7 +48,7 @@ def _scores(ensemble: Ensemble[AnyMember]) -> dict[str, float]:
         "cross_rmse": ensemble.cross_validate().to_numpy()[is_unseen].mean(),
         "width": mean_spread(ensemble),
         "training_rmse": float(np.mean([member.rmse for member in members])),
-        "parameters": len(members[0].standard_errors),
+        "parameters": len(members[0]._free),
         "unidentified": sum(bool(member.unidentified) for member in members),
     }
 

@@ -29,7 +29,14 @@ def find_repeats(members: Sequence[AnyMember], names: Sequence[str]) -> Repeats:
         return bool(matches.any(axis=0).all() and matches.any(axis=1).all())
 
     def are_alike(i: int, j: int) -> bool:
-        return share_designs(i, j) or only_rounding(outputs[i] - outputs[j], outputs[i])
+        if share_designs(i, j):
+            return True
+        if not only_rounding(outputs[i] - outputs[j], outputs[i]):
+            return False
+        # The probe may be a control, on which any members agree. So try their own data too.
+        own = [*members[i].recordings, *members[j].recordings]
+        one, other = (np.concatenate([members[k].predict(data) for data in own]) for k in (i, j))
+        return only_rounding(one - other, one)
 
     groups: dict[int, list[int]] = {}  # by their first member
     labels = []

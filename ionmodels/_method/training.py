@@ -3,6 +3,8 @@
 With the data z(d) of a design d, and the model's output y(θ; d), that design's member has
 
     θ̂(d) = the θ with the lowest RMSE between y(θ; d) and z(d)
+
+Each kind of model finds that minimum through `_search/`. Here we only share out the work.
 """
 
 from collections.abc import Callable, Sequence
@@ -31,7 +33,7 @@ def train(tasks: Sequence[Task], seed: Seed, executor: Executor | None) -> list[
     seeds = checks.generator(seed).integers(2**63, size=len(tasks)).tolist()
     calls = [{"task": task, "seed": own} for task, own in zip(tasks, seeds, strict=True)]
     fits = dict(completed(_fit_member, calls, executor))
-    return [_holding(fits[i], task.model, task.data) for i, task in enumerate(tasks)]
+    return [_with_inputs(fits[i], task.model, task.data) for i, task in enumerate(tasks)]
 
 
 def _fit_member(task: Task, seed: int) -> AnyMember:
@@ -40,8 +42,9 @@ def _fit_member(task: Task, seed: int) -> AnyMember:
     except FitError as error:
         trained = " + ".join(data.name for data in task.data)
         raise FitError(f"{task.model.name} on {trained}: {error}") from error
-    return _holding(fit, None, ())  # the caller has both, so they need not travel back
+    # This may run in another process. The model and the data need not travel back from there.
+    return _with_inputs(fit, None, ())
 
 
-def _holding(fit: AnyMember, model: Named | None, data: tuple[Data, ...]) -> AnyMember:
+def _with_inputs(fit: AnyMember, model: Named | None, data: tuple[Data, ...]) -> AnyMember:
     return replace(fit, model=model, recordings=data)  # type: ignore[arg-type]

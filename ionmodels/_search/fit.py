@@ -26,8 +26,6 @@ from .._base.vocabulary import Vocabulary
 if TYPE_CHECKING:
     import pints
 
-_NUDGE = 1e-4  # in x: the step of a finite difference
-
 
 class Named(Protocol):
     @property
@@ -149,7 +147,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         variance = np.zeros(len(centre))
         # The root's columns are independent errors, so their effects add as squares.
         for error in np.transpose(self._covariance_root):
-            fraction = _NUDGE / np.abs(error).max()
+            fraction = self._nudge / np.abs(error).max()
             moved = self._predict(self._moved(fraction * error), protocol, times)
             variance += ((moved - centre) / fraction) ** 2
         return np.sqrt(variance)
@@ -193,6 +191,16 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
     def _repr_html_(self) -> str:
         return display.render_view("fit", self, self._words)
+
+    @property
+    def _nudge(self) -> float:
+        """The step in x of a finite difference."""
+        return 1e-4
+
+    @property
+    def _free(self) -> list[str]:
+        """The parameters that were fitted."""
+        return list(self.standard_errors)
 
     @abstractmethod
     def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:

@@ -29,8 +29,12 @@ if TYPE_CHECKING:
 
 # By default. We know nothing of a simulator's optima, so it gets more starts than a channel does.
 _FEWEST_STARTS = 24
+_FOUND_ONCE = (
+    "Only one of {} starts reached the best fit to {}, so there may be a better one. Give a nearer "
+    'first guess or narrower bounds. If the function is not smooth, try method="cmaes".'
+)
 _STEPPED_BACK = (
-    "The search stepped back from {} points at which the function gave NaN. At the first, {}. "
+    "The search stepped back from {} points at which the function had no result. At the first, {}. "
     "If the function is not meant for such values, give bounds. If it is, a better fit may lie "
     "there."
 )
@@ -41,15 +45,15 @@ class SimulatorFit(Member[Simulator, Observations]):
     """A `Fit` of a simulator to observations."""
 
     _space: Space
-    _failures: tuple[Notice, ...]
+    _doubts: tuple[Notice, ...]  # the warnings of the search
 
     _words = OF_SIMULATORS
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
         if self.unidentified:
-            return self._unidentified_warning(), *self._failures
-        return self._failures
+            return self._unidentified_warning(), *self._doubts
+        return self._doubts
 
     def rmse_on(self, recording: Observations | Sequence[Observations]) -> float:
         residuals = [self.predict(each) - each._values for each in as_data(recording, Observations)]
@@ -76,6 +80,10 @@ class SimulatorFit(Member[Simulator, Observations]):
         if times is not None:
             raise ValueError("a simulator takes no times beside its design, so put them in that")
         return run(self.model, values, design).ravel()
+
+    @property
+    def _nudge(self) -> float:
+        return max(super()._nudge, self._space.step)
 
     def _stretches(self) -> dict[str, float]:
         coordinates = self._space.coordinates
@@ -104,7 +112,8 @@ class SimulatorFit(Member[Simulator, Observations]):
         for name in free:
             lowers, uppers = zip(*(fit._bounds_of(name) for fit in fits), strict=True)
             bounds[name] = min(lowers), max(uppers)
-        space = Space({**fits[0]._space.first, **fixed}, free, bounds, fits[0]._space.scales)
+        like = fits[0]._space
+        space = Space({**like.first, **fixed}, free, bounds, like.scales, like.step)
         objective = _checked_objective(simulator, space, data, Threads(1))
         origins = [space.encode(values) for values in starting_values(fits, starts)]
         return _result(objective, search_from(objective, origins))
@@ -198,8 +207,8 @@ def _checked_objective(
     if objective.samples <= len(space.free):
         names = " + ".join(each.name for each in data)
         raise ValueError(
-            f"the {objective.samples} values of {names} are too few to fit the {len(space.free)} "
-            f"free parameters of {simulator.name}"
+            f"{names} has too few values: {simulator.name} needs at least {len(space.free) + 1}, "
+            f"one more than its free parameters, but there are {objective.samples}"
         )
     return objective
 
@@ -220,10 +229,13 @@ def _result(objective: SimulatorObjective, found: Found) -> SimulatorFit:
         if name in on_bounds or space.is_loose(name, values[name], errors[name]):
             unidentified.append(name)
 
-    failures = []
+    doubts = []
+    if found.starts_at_best == 1 and found.starts >= _FEWEST_STARTS:
+        names = " + ".join(each.name for each in objective.data)
+        doubts.append(Notice(_FOUND_ONCE.format(found.starts, names), "found_once"))
     if objective.failures:
         text = _STEPPED_BACK.format(len(objective.failures), objective.failures[0])
-        failures.append(Notice(text, "not_finite"))
+        doubts.append(Notice(text, "not_finite"))
     return SimulatorFit(
         objective.simulator,
         tuple(objective.data),
@@ -237,5 +249,5 @@ def _result(objective: SimulatorObjective, found: Found) -> SimulatorFit:
         unidentified=tuple(unidentified),
         _covariance_root=root.tolist(),
         _space=space,
-        _failures=tuple(failures),
+        _doubts=tuple(doubts),
     )

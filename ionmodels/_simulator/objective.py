@@ -12,9 +12,7 @@ from .observations import Observations
 from .simulator import NotFinite, Simulator, run
 from .space import Space
 
-# Steps in x. The usual 1e-8 would see only the noise of an ODE solver that a function may call.
-_FORWARD_STEP = 1e-5
-_CENTRAL_STEP = 1e-3
+_CENTRAL_STEP = 1e-3  # in x, at least. It is for the standard errors, which need more digits
 _LARGEST_CHANGE = 1e-2  # of the data's size; a central step that changes the output more is cut
 _REPEATABLE = 1e-6  # of the output's size, by which two runs with the same values may differ
 _HUGE = 1e100  # times the data's size; an output beyond this counts as infinite
@@ -114,7 +112,8 @@ class SimulatorObjective(Objective):
 
     def _forward_jacobian(self, x: Array, residuals: Array) -> Array:
         """Shape (samples, len(x)). A column is zero if the function fails on both sides."""
-        steps = np.where(x + _FORWARD_STEP > self.space.highest, -_FORWARD_STEP, _FORWARD_STEP)
+        step = self.space.step
+        steps = np.where(x + step > self.space.highest, -step, step)
         jacobian = np.zeros((self.samples, len(x)))
         for i, moved in enumerate(self._residuals(x + np.diag(steps))):
             if moved is None:
@@ -126,13 +125,13 @@ class SimulatorObjective(Objective):
 
     def _central_column(self, x: Array, i: int) -> Array:
         """The derivative of the residuals by one coordinate. At a bound it is one-sided."""
-        step = np.eye(len(x))[i] * _CENTRAL_STEP
+        step = np.eye(len(x))[i] * max(_CENTRAL_STEP, self.space.step)
         while True:
             below = np.maximum(x - step, self.space.lowest)
             above = np.minimum(x + step, self.space.highest)
             change = self._run(above) - self._run(below)
             self.evaluations += 2
-            if rms(change) <= _LARGEST_CHANGE or step[i] < 1e-12:
+            if rms(change) <= _LARGEST_CHANGE or step[i] <= self.space.step:
                 return np.asarray(change / (above[i] - below[i]))
             step /= 10
 

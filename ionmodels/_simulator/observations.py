@@ -1,7 +1,7 @@
 """The data of a simulator: values, and the design under which they were measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ class Observations(Data):
     design: Design
     values: Array
     name: str = "data"
+    _labels: tuple[object, ...] = field(default=(), init=False)  # as `labels_of` gives them
 
     def __init__(self, design: Design, values: ArrayLike, name: str = "data") -> None:
         checks.few_enough("values", values)
@@ -48,7 +49,9 @@ class Observations(Data):
                 "leave a missing value out of both the design and the values"
             )
         table.flags.writeable = False
-        set_fields(self, design=snapshot(design), values=table, name=str(name))
+        set_fields(
+            self, design=snapshot(design), values=table, name=str(name), _labels=labels_of(values)
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the values."""
@@ -73,6 +76,11 @@ class Observations(Data):
                 f"{name} has another design than the band: {self.name} was not what it predicted; "
                 "give predict the observations, to get the band for them"
             )
+
+
+def labels_of(values: object) -> tuple[object, ...]:
+    """The columns of a pandas table, or the index of a series. Anything else has no labels."""
+    return tuple(values.keys()) if hasattr(values, "keys") else ()
 
 
 def as_table(values: Array) -> Array:

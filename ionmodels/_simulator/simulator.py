@@ -1,5 +1,6 @@
 """A user's function as a model, and the checks on what it returns."""
 
+import reprlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._base import Array, SolverError, Values, checks, set_fields
 from .._base.values import FrozenDict, snapshot
 from .._search.choices import Bounds, checked_bounds
-from .observations import Design, Observations, as_table
+from .observations import Design, Observations, as_table, labels_of
 
 
 @runtime_checkable
@@ -97,6 +98,8 @@ def run(simulator: Simulator, values: Values, target: Observations | Design) -> 
 
     It raises `NotFinite` for an output that is not finite, and `SolverError` for any other failure.
     """
+    if isinstance(target, list | tuple) and any(isinstance(item, Observations) for item in target):
+        raise TypeError("predict takes one design or one Observations, not a list of them")
     function = simulator.function
     design = snapshot(target.design if isinstance(target, Observations) else target)
 
@@ -117,7 +120,9 @@ def run(simulator: Simulator, values: Values, target: Observations | Design) -> 
     except Exception as error:
         text = failure(f"raised {type(error).__name__}: {error}")
         if isinstance(error, ArithmeticError):  # which is Python's way to give infinity
-            raise NotFinite(text, is_overflow=True) from error
+            raise NotFinite(text, is_overflow=isinstance(error, OverflowError)) from error
+        if isinstance(error, TypeError | LookupError):
+            text += "; it is called with a dict of the parameters, and then the design"
         raise SolverError(text) from error
 
     if isinstance(result, np.ndarray | complex) and np.iscomplexobj(result):
@@ -135,6 +140,9 @@ def run(simulator: Simulator, values: Values, target: Observations | Design) -> 
         else:
             what = f"returned the wrong shape: {output.shape} in place of {target.values.shape}"
         raise SolverError(failure(what))
+    if isinstance(target, Observations) and _are_reordered(labels_of(result), target._labels):
+        order = reprlib.repr(list(target._labels))
+        raise SolverError(failure(f"returned its labels in another order than the data's {order}"))
     if not output.size or output.ndim > 2:
         raise SolverError(
             failure(f"returned the shape {output.shape}, which is no vector or table")
@@ -143,6 +151,10 @@ def run(simulator: Simulator, values: Values, target: Observations | Design) -> 
         text = failure(f"returned {checks.first_not_finite(output)}")
         raise NotFinite(text, is_overflow=bool(overflows or np.isinf(output).any()))
     return output
+
+
+def _are_reordered(labels: tuple[object, ...], others: tuple[object, ...]) -> bool:
+    return labels != others and set(labels) == set(others)
 
 
 def check_can_be_sent(

@@ -5,6 +5,8 @@ Three kinds of default would mislead a search:
 - A 1 for a quantity that is in the millions. From there the search would see no way down.
 - A 0, which says nothing of the parameter's size.
 - A value that matters to many digits, as the position of a narrow peak does.
+
+A rough function would too, such as one that rounds its output. It needs longer finite differences.
 """
 
 import numpy as np
@@ -12,12 +14,14 @@ import numpy as np
 from .._base import Array, Values
 from .objective import SimulatorObjective, rms
 from .simulator import NotFinite
-from .space import Scale, Space
+from .space import SHORTEST_STEP, Scale, Space
 
 _FAR = 10.0  # an output that is this many times too large or too small is scaled
 _NUDGE = 1e-4  # of a parameter's size
 _PROPORTIONAL = 1e-2  # of the output: the part that may fail to follow the parameters that scale it
 _STEEPEST = 10.0  # how many times the data's size a step of 1 may change the output, at first
+_STEPS = SHORTEST_STEP, 1e-4, 1e-3, 1e-2, 3e-2  # to try for finite differences
+_ROUGH = 0.02  # of the change over a step, by which the change over the next may differ
 
 
 def sized_to_data(objective: SimulatorObjective) -> Space:
@@ -38,7 +42,25 @@ def sized_to_data(objective: SimulatorObjective) -> Space:
             scales[name] = Scale(abs(first[name]), gain=max(steepness / _STEEPEST, 1.0))
         elif slope:
             scales[name] = Scale(objective.unit / slope)
-    return Space(first, space.free, space.own_bounds, scales)
+    space = Space(first, space.free, space.own_bounds, scales)
+    return Space(first, space.free, space.own_bounds, scales, _smooth_step(objective, space))
+
+
+def _smooth_step(objective: SimulatorObjective, space: Space) -> float:
+    """The shortest step over which the output changes about linearly, or else the longest."""
+    x = space.encode(space.first)
+    inwards = np.where(space.highest - x > x - space.lowest, 1.0, -1.0)
+    direction = inwards / np.sqrt(1 + np.arange(len(x)))  # uneven, so that effects do not cancel
+    for step in _STEPS:
+        objective.evaluations += 3
+        try:
+            line = [objective.output(space.decode(x + i * step * direction)) for i in range(3)]
+        except NotFinite:
+            return SHORTEST_STEP
+        change = rms(line[2] - line[0]) / 2
+        if rms(line[2] - 2 * line[1] + line[0]) < _ROUGH * change:
+            return step
+    return step if change else SHORTEST_STEP
 
 
 def _scaled_start(objective: SimulatorObjective) -> Values:

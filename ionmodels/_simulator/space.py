@@ -18,6 +18,7 @@ from .._search.choices import Bounds
 from .._search.covariance import LOOSEST
 
 UNBOUNDED = -math.inf, math.inf
+SHORTEST_STEP = 1e-5  # the usual 1e-8 would see only the noise of an ODE solver
 
 _LINEAR_BELOW = 1 / 30  # of a parameter's typical size: about where asinh stops being a logarithm
 _FEWEST_STEPS = 4.0  # across a parameter's bounds, however narrow they are
@@ -58,6 +59,7 @@ class Space:
     """The ``free`` parameters as x. ``first`` has every parameter's value at the first start.
 
     A parameter's typical size is that of its first value, unless it has one of the ``scales``.
+    ``step`` is that of a finite difference in x.
     """
 
     def __init__(
@@ -66,7 +68,9 @@ class Space:
         free: list[str],
         bounds: Bounds,
         scales: Mapping[str, Scale] | None = None,
+        step: float = SHORTEST_STEP,
     ) -> None:
+        self.step = step
         self.first = first
         self.free = free
         self.own_bounds = {name: bounds.get(name, UNBOUNDED) for name in free}

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 from itertools import product
-from typing import Any, NamedTuple, TypedDict
+from typing import NamedTuple, TypedDict
 
 from .._base import Values
 from .._fitting import ChannelEnsemble, fit_channel
 from .._fitting.objective import squared_errors
-from .._fitting.storage import from_record, to_record
+from .._fitting.storage import Record, from_record, to_record
 from .._io import load_model, load_protocol
 from .._method import Ensemble
 from .._model import Model, Recording
@@ -29,7 +29,6 @@ _LITERAL_WARM_STARTS = 5  # and its count at each λ but 1
 
 _model = cache(load_model)
 _protocol = cache(load_protocol)
-Record = dict[str, Any]  # a fit, as `to_record` gives it
 Chains = dict[str, list[Record]]  # by protocol and variant
 Row = dict[str, str | float]
 

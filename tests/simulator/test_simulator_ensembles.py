@@ -109,6 +109,28 @@ def test_band_keeps_to_its_design(ensemble):
     assert_array_equal(band.centre, ensemble.predict(DATA[0]).centre)
 
 
+def test_control_on_which_all_agree_does_not_make_members_alike(ensemble):
+    shifted = im.Simulator(
+        lambda p, times: decay(p, times) + (times > 100), DECAY.parameters, DECAY.bounds
+    )
+    control = im.Observations(np.array([1e5]), [1.0])
+    band = im.fit_ensemble(shifted, [[control, DATA[0]], *DATA[1:]]).predict(LATER, coverage=0.9)
+    assert_allclose(band.width, ensemble.predict(LATER, coverage=0.9).width, rtol=0.02)
+
+
+def test_warnings_name_the_member_and_too_few_samples():
+    data = observed(one_decay, points=5)
+    designs = [np.linspace(0, 1e-3, 5), *(each.design for each in data)]
+    values = [data[0].values[:1] + np.arange(5) % 2 / 100, *(each.values for each in data)]
+    unnamed = list(map(im.Observations, designs, values))[::-1]
+    with pytest.warns(
+        im.IdentifiabilityWarning, match=r"Member data \(5\): data does not identify"
+    ):
+        ensemble = im.fit_ensemble(DECAY, unnamed)
+    with pytest.warns(UserWarning, match="25 training samples are too few .* 99%"):
+        ensemble.predict(LATER, coverage=0.99)
+
+
 def said_and_drawn():
     """Every text of a session that meets each warning."""
     again = [observed(two_decays, seed)[0] for seed in range(3)]

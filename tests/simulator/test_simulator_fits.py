@@ -166,6 +166,35 @@ def test_one_thread_calls_the_function_unless_more_are_asked_for():
     assert (np.random.get_state()[1] == state).all()
 
 
+@pytest.mark.parametrize("decimals", [2, 3, 5])
+def test_function_that_rounds_its_output_gets_the_same_fit(decimals):
+    rounded = im.Simulator(lambda p, t: decay(p, t).round(decimals), DECAY.parameters, DECAY.bounds)
+    fit, exact = im.fit(rounded, DATA), im.fit(DECAY, DATA)
+    assert fit.parameters["tau"] == pytest.approx(
+        exact.parameters["tau"], abs=exact.standard_errors["tau"]
+    )
+    assert fit.standard_errors == pytest.approx(exact.standard_errors, rel=0.15)
+    assert fit.prediction_error(DATA).mean() == pytest.approx(
+        exact.prediction_error(DATA).mean(), rel=0.15
+    )
+
+
+def test_best_fit_that_only_one_start_reaches_gets_a_warning():
+    wave = im.Simulator(lambda p, t: np.sin(p["w"] * t), {"w": 3000}, {"w": (1, 1e4)})
+    times = np.random.default_rng(0).uniform(0, 10, 50)
+    with pytest.warns(UserWarning, match="Only one of 24 starts"):
+        im.fit(wave, noisy(times, np.sin(3000 * times)), starts=24)
+
+
+def test_tables_with_columns_in_another_order_are_refused():
+    lines = im.Simulator(lambda p, t: pd.DataFrame({k: p[k] * t for k in "ba"}), {"a": 1, "b": 1})
+    table = pd.DataFrame({"a": TIMES, "b": 2 * TIMES})
+    with pytest.raises(im.SolverError, match=r"another order than the data's \['a', 'b'\]"):
+        im.fit(lines, im.Observations(TIMES, table))
+    fit = im.fit(lines, im.Observations(TIMES, table[["b", "a"]]), starts=1)
+    assert fit.parameters == pytest.approx({"a": 1, "b": 2})
+
+
 def broken(result):
     """A decay that gives something else wherever the data would take it."""
     return lambda p, times: result(times) if p["tau"] > 2 else decay(p, times)
@@ -228,7 +257,10 @@ def test_search_steps_back_from_nan_far_from_the_optimum_and_says_so():
         (lambda: im.fit(DECAY, DATA, leak=True), "leak is only for a channel"),
         (lambda: im.fit(DECAY, DATA, start={"tau": 500}), "tau is beyond its bounds"),
         (lambda: im.fit(DECAY, DATA, fixed={"a": 1, "tau": 1}), "nothing to fit"),
-        (lambda: im.fit(DECAY, im.Observations(TIMES[:2], [1, 2])), "2 values of data are too few"),
+        (
+            lambda: im.fit(DECAY, im.Observations(TIMES[:2], [1, 2])),
+            "needs at least 3.* there are 2",
+        ),
         (lambda: im.fit(DECAY, DATA).predict(TIMES, times=TIMES), "takes no times"),
         (lambda: im.fit(DECAY, DATA).export("decay.mmt"), "only a channel can be exported"),
     ],
