@@ -1,4 +1,24 @@
-"""From a model and a protocol to a current."""
+"""From a model and a protocol to a current, under an ideal voltage clamp.
+
+A channel is a product of independent gates, or a sum of such products. Each gate is a Markov
+chain. Since the voltage V(t) is given, the gate's occupancies x follow a linear equation,
+
+    dx/dt = A(V) x + b(V),
+
+from the steady state at the holding potential. Two solvers use that, and a third checks them:
+
+- ``traces/`` gives the current at every sample. `simulate` uses it, so read it first.
+- ``panels/`` gives values and derivatives at a few nodes only, for fits on compressed data.
+- ``lsoda.py`` is the paper's general-purpose integrator, kept apart as a reference.
+
+``currents.py`` has the public functions, which check their arguments and choose a solver. The rest
+is shared:
+
+- ``kernels/`` is the compiled numerics: steady states, matrix exponentials and collocation.
+- ``chains.py`` and ``rate_splines.py`` turn a model's rates into arrays for the kernels, and
+  ``segments.py`` does so for a protocol.
+- ``weights.py`` raises a gate to its power in a term of the current.
+"""
 
 from .._model.scheme import REVERSAL
 from .currents import SOLVERS, current_at, occupancies, simulate, synthesize

@@ -1,29 +1,26 @@
-"""The current of a model under a protocol."""
+"""The public functions that solve a model: they check their arguments and choose a solver."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Notice, SolverError, checks, issue, remembered
+from .._base import Array, Notice, Seed, SolverError, Values, checks, issue, remembered
 from .._model import Model, Protocol, Recording, parameter_values, scheme_of
 from .._model.protocol import sample_times
-from .chains import chains_for
-from .lsoda import fill_current
-from .sampling import Sampling, plan_sampling
-from .tracing import NO_DRIVING, multiply
-from .weights import multiply_by_power, spare_array, weights_at
+from . import lsoda, traces
+from .traces import Sampling, plan_sampling
 
 SOLVERS = ("exact", "lsoda")
-_MOST_KEPT = 10**6  # times, with a protocol
+_MOST_TIMES_KEPT = 10**6  # with each protocol, which is 8 MB
 
 
 def simulate(
     model: Model,
     protocol: Protocol,
     *,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Values | None = None,
     times: ArrayLike | None = None,
     reversal: float | None = None,
     solver: str = "exact",
@@ -55,7 +52,8 @@ def simulate(
     SolverError
         If a rate is negative, undefined or too fast, or the solver cannot reach its tolerance.
     """
-    values, sampling = _checked(model, protocol, parameters, times)
+    values = _checked_values(model, protocol, parameters)
+    sampling = _checked_sampling(protocol, times)
     checks.one_of("solver", solver, SOLVERS)
     if reversal is not None:
         issue(unused_reversal(model))
@@ -67,8 +65,8 @@ def synthesize(
     protocol: Protocol,
     *,
     noise: float,
-    seed: Any,
-    parameters: Mapping[str, float] | None = None,
+    seed: Seed,
+    parameters: Values | None = None,
     times: ArrayLike | None = None,
     reversal: float | None = None,
 ) -> Recording:
@@ -92,7 +90,7 @@ def occupancies(
     model: Model,
     protocol: Protocol,
     *,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Values | None = None,
     times: ArrayLike | None = None,
 ) -> Array:
     """The share of channels in each state. These arguments are as in `simulate`.
@@ -102,24 +100,19 @@ def occupancies(
     array, shape (n, states)
         The columns are in the order of ``model.states``. Each chain or gate adds up to 1.
     """
-    values, (course, clock, chosen) = _checked(model, protocol, parameters, times)
-    scheme, shares = scheme_of(model), np.ones((len(model.states), clock.samples))
-    chains = chains_for(scheme, scheme.whole_chains, values, protocol, scheme.reversal)
-    for gate, chain in zip(scheme.whole_chains, chains, strict=True):
-        outputs = np.eye(len(gate.states))
-        outputs[-1, :-1] = -1  # the last state holds what the others do not
-        for state, output in zip(gate.states, outputs, strict=True):
-            if not multiply(shares[state], chain._replace(output=output), course, clock):
-                raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
-    return shares.T[chosen].clip(0, None if model.gates else 1)
+    values = _checked_values(model, protocol, parameters)
+    sampling = _checked_sampling(protocol, times)
+    shares = traces.solve_occupancies(scheme_of(model), values, protocol, sampling)
+    if shares is None:
+        raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
+    highest = None if model.gates else 1  # some published gates exceed 1
+    return shares.T[sampling.chosen].clip(0, highest)
 
 
-def current_at(
-    recording: Recording, model: Model, values: Mapping[str, float], solver: str = "exact"
-) -> Array:
+def current_at(recording: Recording, model: Model, values: Values, solver: str = "exact") -> Array:
     """The current at a recording's samples, for values that are already checked."""
-    protocol, reversal = recording.protocol, recording.reversal
-    return _current(model, values, protocol, _sampling_of(recording), reversal, solver)
+    sampling = _sampling_of(recording)
+    return _current(model, values, recording.protocol, sampling, recording.reversal, solver)
 
 
 def unused_reversal(model: Model) -> list[Notice]:
@@ -133,89 +126,64 @@ def unused_reversal(model: Model) -> list[Notice]:
     return [Notice(text, "unused_reversal")]
 
 
-def _reversal(model: Model, given: float | None) -> float:
-    return scheme_of(model).reversal if given is None else checks.finite("reversal", given)
-
-
-@remembered
-def _sampling_of(recording: Recording) -> Sampling:
-    return plan_sampling(recording.protocol, recording.times)
-
-
-def _checked(model: Model, protocol: Protocol, parameters: Any, times: Any) -> tuple[Any, Sampling]:
-    checks.instance("model", model, Model)
-    checks.instance("protocol", protocol, Protocol)
-    return parameter_values(model, parameters), _sampling_at(protocol, times)
-
-
-def _sampling_at(protocol: Protocol, times: Any) -> Sampling:
-    """Checking the times costs as much as solving, and callers mostly repeat theirs."""
-    if times is None:
-        return plan_sampling(protocol, None)
-    latest = _latest(protocol)
-    known, sampling = latest[0]
-    if type(times) is not np.ndarray or times.dtype != float or not np.array_equal(times, known):
-        sampling = plan_sampling(protocol, known := sample_times(protocol, times))
-        if len(known) <= _MOST_KEPT:
-            latest[0] = known, sampling
-    return sampling
-
-
-@remembered
-def _latest(_: Protocol) -> list[tuple[Any, Any]]:
-    return [(None, None)]
-
-
 def _current(
     model: Model,
-    values: Mapping[str, float],
+    values: Values,
     protocol: Protocol,
     sampling: Sampling,
     reversal: float,
     solver: str,
 ) -> Array:
-    solve = _by_lsoda if solver == "lsoda" else _exactly
-    if (current := solve(model, values, protocol, sampling, reversal)) is None:
+    if solver == "lsoda":
+        current = lsoda.solve_current(model, values, protocol, sampling.samples, reversal)
+    else:
+        current = traces.solve_current(scheme_of(model), values, protocol, sampling, reversal)
+    if current is None:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
     return current[sampling.chosen]
 
 
-def _exactly(
-    model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
-) -> Array | None:
-    scheme, (course, clock, _) = scheme_of(model), plan
-    gates, terms, driving = scheme.gates, scheme.gate_powers, NO_DRIVING
-    chains = chains_for(scheme, gates, values, protocol, reversal)
-    # In a lone term, these multiply the current in place, and the first can set the driving force.
-    single = [gate for gate, power in terms[0].items() if power == 1 and len(terms) == 1]
-    if scheme.conductance_factor and single:
-        conductance = scheme.conductance_factor * values[scheme.conductance]
-        weights, driving = np.empty((1, clock.samples)), (conductance, reversal)
-    else:
-        weights, conductance = weights_at(scheme, values, protocol, clock, reversal)
-    for gate in single:
-        if not multiply(weights[0], chains[gate], course, clock, driving, conductance):
-            return None
-        driving = NO_DRIVING
-    for gate in (gate for gate in range(len(gates)) if gate not in single):
-        (opened := spare_array(clock.samples)).fill(1.0)
-        if not multiply(opened, chains[gate], course, clock, NO_DRIVING, conductance):
-            return None
-        for weight, powers in zip(weights, terms, strict=True):
-            multiply_by_power(weight, opened, powers.get(gate, 0))
-    return weights[0] if len(weights) == 1 else weights.sum(axis=0)
+def _reversal(model: Model, given: float | None) -> float:
+    if given is None:
+        return scheme_of(model).reversal
+    return checks.finite("reversal", given)
 
 
-def _by_lsoda(
-    model: Model, values: Mapping[str, float], protocol: Protocol, plan: Sampling, reversal: float
-) -> Array | None:
-    scheme, current = scheme_of(model), np.empty(plan.clock.samples)
-    if not (scheme.exponentials and scheme.is_product and len(scheme.chains) == 1):
-        raise ValueError(
-            'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
-            f'current; use solver="exact" for {model.name}'
-        )
-    (whole,), lines = scheme.whole_chains, scheme.lines(values, *protocol.voltage_range)
-    driving = scheme.conductance_factor * values[scheme.conductance], reversal
-    solved = fill_current(current, whole, whole.logs(lines), protocol, plan.clock, driving)
-    return current if solved else None
+def _checked_values(model: Model, protocol: Protocol, parameters: Values | None) -> Values:
+    checks.instance("model", model, Model)
+    checks.instance("protocol", protocol, Protocol)
+    return parameter_values(model, parameters)
+
+
+class _Request(NamedTuple):
+    times: Array  # a checked copy
+    sampling: Sampling
+
+
+def _checked_sampling(protocol: Protocol, times: ArrayLike | None) -> Sampling:
+    """The plan for a caller's times.
+
+    Checking them costs as much as solving, and callers mostly repeat theirs. So the last are kept.
+    """
+    if times is None:
+        return plan_sampling(protocol, None)
+    kept = _last_request(protocol)
+    if kept and type(times) is np.ndarray and times.dtype == float:
+        last = kept[0]
+        if np.array_equal(times, last.times):
+            return last.sampling
+    checked = sample_times(protocol, times)
+    sampling = plan_sampling(protocol, checked)
+    if len(checked) <= _MOST_TIMES_KEPT:
+        kept.append(_Request(checked, sampling))
+    return sampling
+
+
+@remembered
+def _last_request(protocol: Protocol) -> deque[_Request]:
+    return deque(maxlen=1)
+
+
+@remembered
+def _sampling_of(recording: Recording) -> Sampling:
+    return plan_sampling(recording.protocol, recording.times)

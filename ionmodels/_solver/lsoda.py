@@ -1,124 +1,213 @@
-"""The method of Shuttleworth et al.: LSODA on N - 1 states, segment by segment."""
+"""The reference solver: LSODA, as Shuttleworth et al. (2024) use it.
+
+It integrates the whole Markov chain, less its last state, and starts afresh on each segment so that
+it cannot step over a short pulse. LSODA is from Petzold (1983), SIAM Journal on Scientific and
+Statistical Computing 4, 136-148. We call numbalsoda's if that is installed, or else SciPy's.
+
+So that it can check the other solvers, it shares none of their numerics.
+"""
 
 import math
 import threading
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import NamedTuple
+from typing import Protocol as Interface
 
 import numba
 import numpy as np
+from numba.extending import is_jitted
 
-from .._base import Array
-from .._model.gates import Gate
+from .._base import Array, Values
+from .._model import Model, scheme_of
 from .._model.protocol import TIME_TOLERANCE, Protocol
-from .kernels.clock import Clock, first_from, sample_time
+from .kernels.sample_times import SampleTimes, first_sample_from, sample_time
+from .segments import SegmentTable, segment_at, segments_of
 
-_TOLERANCE = 1e-8
-_HEADER = 3  # states, transitions and the voltage's slope; then four for each transition
+_TOLERANCE = 1e-8  # absolute and relative, as in the paper
 _SAME_TIME = 1e-9  # ms; LSODA refuses an output closer than rounding to its start
 _LONGEST_GAP = 0.25  # ms; numbalsoda gives up after 500 steps between two outputs
+_MOST_SCIPY_STEPS = 100_000  # between two outputs, in place of the same 500
 _ONE_AT_A_TIME = threading.Lock()  # older SciPy keeps LSODA's state in globals
 
+# The right-hand side gets all that it needs in one array of floats, `data`. It starts with:
+_UNKNOWNS = 0  # n, the number of states less one
+_TRANSITIONS = 1
+_VOLTAGE_SLOPE = 2  # mV per ms
+_HEADER_SIZE = 3
+# A record for each transition follows:
+_SOURCE = 0
+_TARGET = 1
+_RATE = 2  # per ms, at the segment's start
+_STEEPNESS = 3  # of the rate's logarithm, per mV
+_RECORD_SIZE = 4
 
-def fill_current(
-    out: Array,
-    gate: Gate,
-    rates: Array,
-    protocol: Protocol,
-    clock: Clock,
-    driving: tuple[float, float],
-) -> bool:
-    """From the gate's logs, a conductance and a reversal potential. False if LSODA fails."""
-    (lsoda, derivative), (conductance, reversal) = integrator(), driving
-    x = gate.steady_state(np.exp(rates[:, :1] + rates[:, 1:] * protocol.holding))[0, :-1].copy()
-    data = np.r_[len(x), len(rates), 0, np.c_[gate.links, rates].ravel()]
-    address = derivative.address if derivative else 0
-    chain = x, data, rates, conductance * gate.output, _TOLERANCE
-    segments = protocol.edges, protocol.segments[:, 1], protocol.segments[:, 2], reversal
-    return bool(_integrate(lsoda, address, out, chain, segments, clock))
+# numbalsoda's signature. From the address of the right-hand side, the first state, the times, the
+# data and two tolerances, to the states at those times and whether it succeeded.
+_Lsoda = Callable[[int, Array, Array, Array, float, float], tuple[Array, bool]]
+
+
+class _Callback(Interface):
+    @property
+    def address(self) -> int | None: ...
+
+
+class Integrator(NamedTuple):
+    lsoda: _Lsoda
+    right_hand_side: _Callback | None  # as a C function, for numbalsoda only
+
+
+class _Channel(NamedTuple):
+    steady_state: Array  # (n,), at the holding potential
+    data: Array  # for the right-hand side
+    logs: Array  # (transitions, 2), as in `Gate.logs`
+    conductances: Array  # (n + 1,) in µS: the total is conductances . (x_1, ..., x_n, 1)
+    reversal: float  # mV
+
+
+def solve_current(
+    model: Model, values: Values, protocol: Protocol, samples: SampleTimes, reversal: float
+) -> Array | None:
+    """The current in nA at the samples, or None if LSODA fails."""
+    scheme = scheme_of(model)
+    if not (scheme.exponentials and scheme.is_product and len(scheme.chains) == 1):
+        raise ValueError(
+            'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
+            f'current; use solver="exact" for {model.name}'
+        )
+    (gate,) = scheme.whole_chains
+    logs = gate.logs(scheme.lines(values, *protocol.voltage_range))
+    holding_rates = np.exp(logs[:, :1] + logs[:, 1:] * protocol.holding)
+    steady_state = gate.steady_state(holding_rates)[0, :-1].copy()
+    header = len(steady_state), len(logs), 0.0
+    records = np.c_[gate.links, logs]
+    channel = _Channel(
+        steady_state=steady_state,
+        data=np.r_[header, records.ravel()],
+        logs=logs,
+        conductances=scheme.conductance_factor * values[scheme.conductance] * gate.output,
+        reversal=reversal,
+    )
+
+    lsoda, right_hand_side = integrator()
+    address = 0
+    if right_hand_side and right_hand_side.address:
+        address = right_hand_side.address
+    current = np.empty(samples.size)
+    if not _integrate(current, samples, segments_of(protocol), channel, lsoda, address):
+        return None
+    return current
 
 
 @cache
-def integrator() -> tuple[Any, Any]:
-    """The LSODA of numbalsoda with the right-hand side that it calls, or SciPy's with none."""
+def integrator() -> Integrator:
+    """numbalsoda's LSODA with the right-hand side that it calls, or SciPy's with none."""
+    if not is_jitted(_integrate):  # numbalsoda can call only compiled code
+        return Integrator(_scipy_lsoda, None)
     try:
         from numbalsoda import lsoda, lsoda_sig
     except (ImportError, OSError):  # not installed, or its library does not load
-        return _scipy_lsoda, None
-    return lsoda, numba.cfunc(lsoda_sig)(_fill_derivative.py_func)
+        return Integrator(_scipy_lsoda, None)
+    return Integrator(lsoda, numba.cfunc(lsoda_sig)(_fill_slopes.py_func))
 
 
 @numba.njit
-def _fill_derivative(time: float, x: Any, dx: Any, data: Any) -> None:
-    n, slope = int(data[0]), data[2]
-    last = 1.0
+def _fill_slopes(time: float, x: Array, slopes: Array, data: Array) -> None:
+    """The right-hand side: set ``slopes`` to dx/dt, at a time since the segment's start."""
+    n = int(data[_UNKNOWNS])
+    voltage_slope = data[_VOLTAGE_SLOPE]
+    last_occupancy = 1.0
     for i in range(n):
-        last -= x[i]
-        dx[i] = 0.0
-    for t in range(int(data[1])):
-        at = _HEADER + 4 * t
-        source, target, rate = int(data[at]), int(data[at + 1]), data[at + 2]
-        if slope != 0:
-            rate *= math.exp(data[at + 3] * slope * time)
-        flux = rate * (x[source] if source < n else last)
+        last_occupancy -= x[i]
+        slopes[i] = 0.0
+    for transition in range(int(data[_TRANSITIONS])):
+        record = _HEADER_SIZE + _RECORD_SIZE * transition
+        source = int(data[record + _SOURCE])
+        target = int(data[record + _TARGET])
+        rate = data[record + _RATE]
+        if voltage_slope != 0:
+            rate *= math.exp(data[record + _STEEPNESS] * voltage_slope * time)
+        flow = rate * (x[source] if source < n else last_occupancy)
         if source < n:
-            dx[source] -= flux
+            slopes[source] -= flow
         if target < n:
-            dx[target] += flux
+            slopes[target] += flow
 
 
 @numba.njit(nogil=True)
 def _integrate(
-    lsoda: Any, address: int, out: Array, chain: tuple, protocol: tuple, clock: Clock
+    out: Array,
+    samples: SampleTimes,
+    segments: SegmentTable,
+    channel: _Channel,
+    lsoda: _Lsoda,
+    address: int,
 ) -> bool:
-    (x, data, rates, output, tolerance), (edges, starts, ends, reversal) = chain, protocol
-    last = 0
-    for segment in range(len(starts)):
-        end = edges[segment + 1] - TIME_TOLERANCE if segment + 1 < len(starts) else math.inf
-        first, last = last, first_from(clock, end, last)
-        duration = edges[segment + 1] - edges[segment]
-        data[2] = (ends[segment] - starts[segment]) / duration
-        for t in range(len(rates)):
-            data[_HEADER + 4 * t + 2] = math.exp(rates[t, 0] + rates[t, 1] * starts[segment])
+    """Set ``out``, of shape (samples.size,), to the current. False if LSODA fails."""
+    x, data, logs, conductances, reversal = channel
+    first = 0
+    for index in range(len(segments.starts)):
+        begin, end, voltage, slope = segment_at(segments, index)
+        duration = end - begin
+        last = samples.size
+        if index + 1 < len(segments.starts):  # a sample on a jump belongs to the segment after it
+            last = first_sample_from(samples, end - TIME_TOLERANCE, first)
+        data[_VOLTAGE_SLOPE] = slope
+        for transition in range(len(logs)):
+            record = _HEADER_SIZE + _RECORD_SIZE * transition
+            data[record + _RATE] = math.exp(logs[transition, 0] + logs[transition, 1] * voltage)
 
+        # Ask for the state at each sample and at the segment's end, with more times in long gaps.
         times = np.zeros(last - first + int(duration / _LONGEST_GAP) + 3)
-        rows, row = np.empty(last - first + 1, np.int64), 0
+        sample_rows = np.empty(last - first + 1, np.int64)
+        row = 0
         for i in range(first, last + 1):
-            time = min(sample_time(clock, i) - edges[segment], duration) if i < last else duration
+            time = min(sample_time(samples, i) - begin, duration) if i < last else duration
             while time - times[row] > _SAME_TIME:
                 times[row + 1] = min(time, times[row] + _LONGEST_GAP)
                 row += 1
-            rows[i - first] = row
+            sample_rows[i - first] = row
 
-        states, solved = lsoda(address, x, times[: row + 1], data, tolerance, tolerance)
-        for i in range(first, last):
-            value = output[-1]
-            for k in range(len(x)):
-                value += output[k] * states[rows[i - first], k]
-            voltage = starts[segment] + data[2] * (sample_time(clock, i) - edges[segment])
-            out[i] = value * (voltage - reversal)
+        states, is_solved = lsoda(address, x, times[: row + 1], data, _TOLERANCE, _TOLERANCE)
         x = states[row].copy()
-        if not (solved and math.isfinite(x.sum())):
+        if not (is_solved and math.isfinite(x.sum())):
             return False
+        for i in range(first, last):
+            conductance = conductances[-1]
+            for k in range(len(x)):
+                conductance += conductances[k] * states[sample_rows[i - first], k]
+            out[i] = conductance * (voltage + slope * (sample_time(samples, i) - begin) - reversal)
+        first = last
     return True
 
 
 @numba.njit
-def _scipy_lsoda(_: int, x: Array, times: Array, data: Array, rtol: float, atol: float) -> tuple:
-    with numba.objmode(states="float64[:, ::1]", solved="boolean"):
-        states, solved = _odeint(x, times, data, rtol, atol)
-    return states, solved
+def _scipy_lsoda(
+    address: int, x: Array, times: Array, data: Array, rtol: float, atol: float
+) -> tuple[Array, bool]:
+    """SciPy's LSODA with numbalsoda's signature, so that compiled code can call either."""
+    with numba.objmode(states="float64[:, ::1]", is_solved="boolean"):
+        states, is_solved = _odeint(x, times, data, rtol, atol)
+    return states, is_solved
 
 
 def _odeint(x: Array, times: Array, data: Array, rtol: float, atol: float) -> tuple[Array, bool]:
     from scipy.integrate import odeint
 
-    def derivative(state: Array, time: float) -> Array:
-        _fill_derivative(time, state, dx := np.empty(len(state)), data)
-        return dx
+    def right_hand_side(state: Array, time: float) -> Array:
+        slopes = np.empty(len(state))
+        _fill_slopes(time, state, slopes, data)
+        return slopes
 
-    options = {"rtol": rtol, "atol": atol, "mxstep": 100_000, "full_output": True}
     with _ONE_AT_A_TIME:
-        # Without tcrit it would step past a ramp's end, where the rates may overflow.
-        states, report = odeint(derivative, x, times, tcrit=times[-1:], **options)
+        states, report = odeint(
+            right_hand_side,
+            x,
+            times,
+            rtol=rtol,
+            atol=atol,
+            tcrit=times[-1:],  # or it would step past a ramp's end, where the rates may overflow
+            mxstep=_MOST_SCIPY_STEPS,
+            full_output=True,
+        )
     return states, report["message"] == "Integration successful."

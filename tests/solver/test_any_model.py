@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from reference import MIXED
 
 import ionmodels as im
-from ionmodels._solver.kernels import trace
-from ionmodels._solver.panels import moments
-from ionmodels._solver.panels import nodes as panels
+from ionmodels._solver.panels.compression import add_panel_products, fill_moments
+from ionmodels._solver.panels.nodes import multiply_by_gate
+from ionmodels._solver.traces.open_probability import solve_segments
 
 
 @pytest.mark.parametrize("protocol", [STEPS, RAMPS, WAVEFORM], ids=["steps", "ramps", "waveform"])
@@ -69,11 +69,11 @@ def test_curves_and_diagram_of_gates():
 
 def test_a_new_model_compiles_nothing(beattie):
     im.fit(beattie, im.synthesize(beattie, MIXED, noise=0.001, seed=0), free=["p1"], starts=1)
-    kernels = trace.multiply_by_gate, panels.multiply_nodes_by_gate, panels.add_products
+    kernels = solve_segments, multiply_by_gate, add_panel_products, fill_moments
     for protocol in STEPS, WAVEFORM:
         im.fit(CALCIUM, im.synthesize(CALCIUM, protocol, noise=1e-3, seed=0), free=["a"], starts=1)
     im.simulate(beattie, MIXED)
-    assert [len(kernel.signatures) for kernel in (*kernels, moments.sum_powers)] == [1] * 4
+    assert [len(kernel.dispatcher.signatures) for kernel in kernels] == [1] * 4
 
 
 @pytest.mark.parametrize(

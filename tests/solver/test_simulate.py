@@ -114,15 +114,15 @@ def test_solvers_agree_on_every_protocol_across_the_permitted_rates(name, protoc
 
 @pytest.mark.parametrize("states", [3, 8, 9, 20])
 def test_any_model_matches_scipy_and_compiles_nothing(states, beattie):
-    from ionmodels._solver.kernels.trace import multiply_by_gate
+    from ionmodels._solver.traces.open_probability import solve_segments
 
     im.simulate(beattie, MIXED)
-    compiled = len(multiply_by_gate.signatures)
+    compiled = len(solve_segments.dispatcher.signatures)
     model = random_model(states, seed=states)
     assert_allclose(
         im.simulate(model, MIXED), reference.current(model, MIXED, MIXED.times()), atol=1e-6
     )
-    assert len(multiply_by_gate.signatures) == compiled
+    assert len(solve_segments.dispatcher.signatures) == compiled
 
 
 @pytest.mark.parametrize("multipliers, kind", [((1, 1, 1), "complex"), ((1, 1, 4), "repeated")])

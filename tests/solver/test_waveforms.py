@@ -1,4 +1,4 @@
-"""Sampled waveforms go through a table of ticks. SciPy integrates each segment on its own."""
+"""Sampled waveforms go through a table. SciPy integrates each segment on its own."""
 
 import numpy as np
 import pytest
@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 
 import ionmodels as im
-from ionmodels._solver import tracing
 from ionmodels._solver.kernels.chain import Chain
-from ionmodels._solver.sampling import plan_sampling
+from ionmodels._solver.traces import plan_sampling, waveform_table
+from ionmodels._solver.traces.open_probability import solve_open_probability
 
-TICKS = np.arange(3001)
-SINE = -40 + 50 * np.sin(TICKS / 90) + 10 * np.sin(TICKS / 11)
-NOISY = np.where(TICKS // 700 % 2, 10, -90) + np.random.default_rng(0).normal(0, 0.7, len(TICKS))
+SAMPLES = np.arange(3001)
+SINE = -40 + 50 * np.sin(SAMPLES / 90) + 10 * np.sin(SAMPLES / 11)
+SQUARE = np.where(SAMPLES // 700 % 2, 10, -90)
+NOISY = SQUARE + np.random.default_rng(0).normal(0, 0.7, len(SAMPLES))
 WARM = {"p1": 0.013, "p2": 0.077, "p3": 3.4e-4, "p4": 0.042}
 WARM |= {"p5": 0.28, "p6": 0.025, "p7": 0.071, "p8": 0.021}
 STIFF = dict(WARM, p5=30.0, p6=0.04, p7=0.7, p8=0.06)
@@ -28,7 +29,7 @@ WAVEFORMS = {
     "noisy, at 50 kHz": pieces(NOISY, 0.02),
     "a third of a ms": pieces(SINE, 1 / 3),
     "held between samples": pieces(SINE)[:, [0, 1, 1]],
-    "merged pieces": pieces(SINE) * np.c_[1 + (TICKS[1:] % 7 == 0) * 2, np.ones((3000, 2))],
+    "merged pieces": pieces(SINE) * np.c_[1 + (SAMPLES[1:] % 7 == 0) * 2, np.ones((3000, 2))],
     "off the grid": np.r_[[[20.03, -80, -80]], pieces(SINE)],
 }
 
@@ -36,13 +37,15 @@ WAVEFORMS = {
 @pytest.fixture
 def tables(monkeypatch):
     """Whether each table that was made had a usable cell."""
-    made, make = [], tracing._table
+    made = []
+    make = waveform_table._tabulate
 
     def noting(*arguments):
-        made.append((table := make(*arguments)).smooth.any())
+        table = make(*arguments)
+        made.append(table.is_accurate.any())
         return table
 
-    monkeypatch.setattr(tracing, "_table", noting)
+    monkeypatch.setattr(waveform_table, "_tabulate", noting)
     return made
 
 
@@ -148,9 +151,9 @@ def test_kernels_take_any_rates_as_piecewise_polynomials(segments):
         np.array([[0, 1], [1, 0]]), np.array([1.0, 0.0]), True, np.array([-40.0]), origins, logs
     )
     protocol = im.Protocol(segments)
-    course, clock, _ = plan_sampling(protocol, None)
-    opened = np.ones(clock.samples)
-    assert tracing.multiply(opened, chain, course, clock)
+    sampling = plan_sampling(protocol, None)
+    opened = np.ones(sampling.samples.size)
+    assert solve_open_probability(opened, chain, sampling)
 
     corners, voltages = np.repeat(protocol.edges, 2)[1:-1], protocol.segments[:, 1:].ravel()
 

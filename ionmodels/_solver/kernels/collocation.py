@@ -1,7 +1,15 @@
-"""One step of Radau IIA collocation.
+"""One step of Radau IIA collocation, which solves a gate while the voltage changes.
 
-The method is L-stable, and the equations are linear, so a step is one linear solve. Its
-unknowns are the n free occupancies at each of ``DEGREE`` stages.
+Over a step of length h, the state is taken to be the polynomial that starts at x_0 and satisfies
+the equation at ``DEGREE`` times, called the stages. Let x_s be its value at stage s, and let the
+matrix D turn those values into slopes. Then for each stage,
+
+    h (A_s x_s + b_s) - sum_j D_sj x_j = 0.
+
+The equation is linear, so a step is one linear solve for ``DEGREE * n`` unknowns, with no Newton
+iteration. The method is L-stable, so fast rates do not limit the step, and at the step's end it has
+order ``2 * DEGREE - 1``. See Hairer and Wanner (1996), "Solving Ordinary Differential Equations
+II", section IV.5.
 """
 
 from typing import NamedTuple
@@ -10,101 +18,153 @@ import numpy as np
 from numpy.polynomial import Legendre
 
 from ..._base import Array
-from . import inlined
-from .chain import add_generator, drate_at
-from .simd import LANES, aligned, load, padded, spread, store
+from ..._base.compiling import borrowed, inlined, keep_loops_rolled, macro
+from .chain import Chain, Rates, add_generator, empty_rates, rate_derivatives
+from .simd import LANES, aligned, broadcast, load, padded, store
 
+# It must be even, since unknowns are eliminated in pairs, and its nodes must fit in one vector.
 DEGREE = 6
-# The roots are real, but whether their dtype is depends on the version of NumPy.
-_ROOTS: Array = np.sort((Legendre.basis(DEGREE) - Legendre.basis(DEGREE - 1)).roots().real)
-NODES = np.concatenate([[0.0], (_ROOTS[:-1] + 1) / 2, [1.0]])  # the start, then the stages
-# From the values at the nodes: the coefficients of 1, u, u^2, ..., for u = 2t - 1.
-TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
-# From the values at the nodes: the slopes at the stages.
-_SLOPES = (
-    np.vander(2 * NODES[1:] - 1, DEGREE, True) * np.arange(2, 2 * DEGREE + 1, 2) @ TO_POWERS[1:]
-)
-_SLOPES[:, 0] = -_SLOPES[:, 1:].sum(axis=1)  # so that rounding does not move a steady state
 
 
-class Work(NamedTuple):
-    z: Array  # (nodes, n + 1): every occupancy
-    rates: Array  # (stages, more than the transitions), from `fill_rates`
-    system: Array  # (unknowns, padded unknowns + 1): the equations, with their constant terms
-    factors: Array  # (unknowns, unknowns): the elimination, kept for the derivatives
+def _radau_nodes() -> Array:
+    """The start of a step from 0 to 1, and then its stages, of which the last is its end."""
+    polynomial = Legendre.basis(DEGREE) - Legendre.basis(DEGREE - 1)
+    # The roots are real, but whether their dtype is depends on the version of NumPy.
+    roots = np.sort(polynomial.roots().real)
+    return np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
 
 
-def workspace(n: int, transitions: int) -> Work:
-    size = DEGREE * n
-    z, rates = np.empty((DEGREE + 1, n + 1)), aligned(DEGREE, padded(transitions) + LANES)
-    return Work(z, rates, aligned(size, padded(size + 1)), np.empty((size, size)))
+NODES = _radau_nodes()
+# From the values at the nodes to the coefficients of 1, u, u^2, ..., where u runs from -1 to 1.
+NODES_TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
+
+
+def _differentiation_matrix() -> Array:
+    """D, of shape (stages, nodes): from the values at the nodes to the slopes at the stages."""
+    lower_powers = np.vander(2 * NODES[1:] - 1, DEGREE, increasing=True)
+    slopes_of_powers = lower_powers * 2 * np.arange(1, DEGREE + 1)
+    matrix = slopes_of_powers @ NODES_TO_POWERS[1:]
+    matrix[:, 0] = -matrix[:, 1:].sum(axis=1)  # so that rounding does not move a steady state
+    return matrix
+
+
+_D = _differentiation_matrix()
+
+
+class Collocation(NamedTuple):
+    """The workspace of a step. There are ``DEGREE * n`` unknowns, stage after stage."""
+
+    x: Array  # (DEGREE + 1, n + 1): every occupancy, at each node
+    rates: Rates  # a row for each stage
+    system: Array  # (unknowns, padded unknowns + 1): the equations, with their constant terms last
+    factors: Array  # (unknowns, unknowns): a record of the elimination, for the derivatives
+
+
+def empty_collocation(n: int, transitions: int) -> Collocation:
+    unknowns = DEGREE * n
+    return Collocation(
+        x=np.empty((DEGREE + 1, n + 1)),
+        rates=empty_rates(DEGREE, transitions),
+        system=aligned(unknowns, padded(unknowns + 1)),
+        factors=np.empty((unknowns, unknowns)),
+    )
+
+
+@macro
+def borrowed_collocation(work: Collocation) -> Collocation:
+    values, pieces, distances = work.rates
+    rates = Rates(borrowed(values), borrowed(pieces), borrowed(distances))
+    return Collocation(borrowed(work.x), rates, borrowed(work.system), borrowed(work.factors))
 
 
 @inlined
-def _eliminate(rows: Array, factors: Array, k: int, size: int, j: int) -> None:
-    """Steps k and k + 1 of Gauss-Jordan elimination, on the lanes from column j.
+def collocate(work: Collocation, links: Array, n: int, length: float) -> None:
+    """Take a step of ``length`` ms from ``work.x[0]``, and fill the other rows of ``work.x``.
 
-    Those two rows of ``factors`` hold the pivot columns, with the pivot block inverted.
+    ``work.rates`` must hold the rates at each stage.
     """
-    one, other = load(rows, (k, j)), load(rows, (k + 1, j))
-    upper = factors[k, k] * one + factors[k + 1, k] * other
-    lower = factors[k, k + 1] * one + factors[k + 1, k + 1] * other
-    for i in range(size):
-        store(rows, (i, j), load(rows, (i, j)) - factors[k, i] * upper - factors[k + 1, i] * lower)
-    store(rows, (k, j), upper)
-    store(rows, (k + 1, j), lower)
-
-
-@inlined
-def collocate(work: Work, links: Array, n: int, length: float) -> None:
-    """Fill rows 1, 2, ... of ``z`` from row 0, given the rates at each stage."""
-    z, rates, system, factors = work
-    size = DEGREE * n
-    for s in range(DEGREE):
+    x, rates, system, factors = work
+    unknowns = DEGREE * n
+    for stage in range(DEGREE):
         for i in range(n):
-            row = s * n + i
-            for j in range(0, size + 1, LANES):
-                store(system, (row, j), spread(0.0))
+            row = stage * n + i
+            for column in range(0, unknowns + 1, LANES):
+                store(system, (row, column), broadcast(0.0))
             for other in range(DEGREE):
-                system[row, other * n + i] = -_SLOPES[s, other + 1]
-            system[row, size] = -_SLOPES[s, 0] * z[0, i]
-        add_generator(system, links, rates, s, n, length)
-    # No pivoting: outflows add to the diagonal, so it only gains weight as the rates rise.
-    for pair in range(size >> 1):
-        k = 2 * pair
-        for i in range(size):
-            factors[k, i], factors[k + 1, i] = system[i, k], system[i, k + 1]
-        a, b, c, d = system[k, k], system[k, k + 1], system[k + 1, k], system[k + 1, k + 1]
-        inverse = 1 / (a * d - b * c)
-        factors[k, k], factors[k + 1, k] = d * inverse, -b * inverse
-        factors[k, k + 1], factors[k + 1, k + 1] = -c * inverse, a * inverse
-        for j in range((k + 2) & -LANES, size + 1, LANES):
-            _eliminate(system, factors, k, size, j)
-    for s in range(DEGREE):
-        last = 1.0
+                system[row, other * n + i] = -_D[stage, other + 1]
+            system[row, unknowns] = -_D[stage, 0] * x[0, i]
+        add_generator(system, links, rates.values, stage, n, length)
+
+    # Gauss-Jordan elimination, two unknowns at a time. It needs no pivoting: outflows add to the
+    # diagonal, which only gains weight as the rates rise.
+    for k in range(0, unknowns, 2):
+        for i in range(unknowns):
+            factors[k, i] = system[i, k]
+            factors[k + 1, i] = system[i, k + 1]
+        inverse = 1 / (system[k, k] * system[k + 1, k + 1] - system[k, k + 1] * system[k + 1, k])
+        factors[k, k] = system[k + 1, k + 1] * inverse
+        factors[k + 1, k] = -system[k, k + 1] * inverse
+        factors[k, k + 1] = -system[k + 1, k] * inverse
+        factors[k + 1, k + 1] = system[k, k] * inverse
+        first_unfinished = (k + 2) // LANES * LANES
+        for column in range(first_unfinished, unknowns + 1, LANES):
+            _eliminate_pair(system, factors, k, unknowns, column)
+
+    for stage in range(DEGREE):
+        remainder = 1.0
         for i in range(n):
-            z[s + 1, i] = share = -system[s * n + i, size]
-            last -= share
-        z[s + 1, n] = last
+            occupancy = -system[stage * n + i, unknowns]
+            x[stage + 1, i] = occupancy
+            remainder -= occupancy
+        x[stage + 1, n] = remainder
+    keep_loops_rolled()
 
 
 @inlined
-def differentiate(
-    dz: Array, work: Work, links: Array, dterms: Array, n: int, length: float
+def differentiate_collocation(
+    dx: Array, work: Collocation, chain: Chain, dterms: Array, n: int, length: float
 ) -> None:
-    """After `collocate`, fill the other rows of ``dz`` from those of node 0."""
-    z, rates, _, factors = work
-    stages = dz[n:]
-    for w in range(0, dz.shape[1], LANES):
-        for s in range(DEGREE):
+    """After `collocate`, carry the derivatives from the step's start to its stages.
+
+    ``dx`` has shape ((DEGREE + 1) * n, width), node after node, and ``dterms`` is for one member.
+    The derivatives solve the same system with other constant terms, so its elimination is replayed.
+    """
+    x, rates, _, factors = work
+    unknowns = DEGREE * n
+    dstages = dx[n:]
+    for w in range(0, dx.shape[1], LANES):
+        for stage in range(DEGREE):
             for i in range(n):
-                store(stages, (s * n + i, w), _SLOPES[s, 0] * load(dz, (i, w)))
-            for t in range(len(links)):
-                source, target = links[t, 0], links[t, 1]
-                dflow = length * z[s + 1, source] * drate_at(dterms, rates, s, t, w)
+                store(dstages, (stage * n + i, w), _D[stage, 0] * load(dx, (i, w)))
+            for transition in range(len(chain.links)):
+                source = chain.links[transition, 0]
+                target = chain.links[transition, 1]
+                drate = rate_derivatives(rates, stage, transition, chain.is_log, dterms, w)
+                dflow = length * x[stage + 1, source] * drate
                 if source < n:
-                    store(stages, (s * n + source, w), load(stages, (s * n + source, w)) + dflow)
+                    entry = (stage * n + source, w)
+                    store(dstages, entry, load(dstages, entry) + dflow)
                 if target < n:
-                    store(stages, (s * n + target, w), load(stages, (s * n + target, w)) - dflow)
-        for pair in range(DEGREE // 2 * n):
-            _eliminate(stages, factors, 2 * pair, DEGREE * n, w)
+                    entry = (stage * n + target, w)
+                    store(dstages, entry, load(dstages, entry) - dflow)
+        for k in range(0, unknowns, 2):
+            _eliminate_pair(dstages, factors, k, unknowns, w)
+    keep_loops_rolled()
+
+
+@inlined
+def _eliminate_pair(rows: Array, factors: Array, k: int, unknowns: int, column: int) -> None:
+    """Eliminate unknowns k and k + 1 from eight columns of ``rows``, from ``column`` on.
+
+    Rows k and k + 1 of ``factors`` hold the two pivot columns, with their 2 by 2 block inverted.
+    """
+    first = load(rows, (k, column))
+    second = load(rows, (k + 1, column))
+    upper = factors[k, k] * first + factors[k + 1, k] * second
+    lower = factors[k, k + 1] * first + factors[k + 1, k + 1] * second
+    for i in range(unknowns):
+        reduced = load(rows, (i, column)) - factors[k, i] * upper - factors[k + 1, i] * lower
+        store(rows, (i, column), reduced)
+    store(rows, (k, column), upper)
+    store(rows, (k + 1, column), lower)
+    keep_loops_rolled()

@@ -1,94 +1,143 @@
-"""Exact propagation at constant voltage, by scaling and squaring.
+"""The matrix exponential by scaling and squaring, which solves a gate at constant voltage.
 
-``m`` is a stack of matrices. Slot 0 holds the generator A, and the other slots hold increments
-exp(A t) - I, which keep the digits of slow modes. Nothing here uses eigenvalues, so complex and
-repeated ones need no care.
+With the generator G = [A b], the state after a time t is
+
+    x(t) = x(0) + E(t) x(0),    where E(t) = exp(G t) - I.
+
+We call E the increment. It is kept in place of exp(G t), because adding I would round away the
+slow modes of a chain that also has fast ones. For a time that is short enough, a Taylor series
+gives E. Squaring the exponential then doubles the time, as often as needed:
+
+    E(2t) = 2 E(t) + E(t) E(t).
+
+This is method 3 of Moler and Van Loan (2003), "Nineteen dubious ways to compute the exponential of
+a matrix, twenty-five years later", SIAM Review 45, 3-49. It uses no eigenvalues, so complex and
+repeated ones need no care. Derivatives come from the product rule at each stage, as in Al-Mohy and
+Higham (2009), SIAM Journal on Matrix Analysis and Applications 30, 1639-1657.
 """
 
+from typing import NamedTuple
+
 from ..._base import Array
-from . import inlined
-from .chain import add_generator, drate_at
-from .collocation import DEGREE
-from .simd import LANES, load, spread, store
+from ..._base.compiling import inlined, keep_all_loops_rolled, keep_loops_rolled
+from .chain import Chain, Rates, add_generator, rate_derivatives
+from .simd import LANES, aligned, broadcast, load, padded, store
 
 TAYLOR_TERMS = 6
-_TAYLOR_RADIUS = 1 / 16  # the first term left out is then about 1e-11 of the sum
+_TAYLOR_RADIUS = 1 / 16  # of rate times time; the first term left out is about 1e-11 of the sum
+
+# Slots of a `MatrixStack`.
+GENERATOR = 0
+FIRST_INCREMENT = 1
+_SECOND_INCREMENT = 2
+
+
+class MatrixStack(NamedTuple):
+    """Numbered slots for n by n + 1 matrices: the generator, and then increments."""
+
+    matrices: Array  # (slots, n, padded n + 1)
+    dmatrices: Array  # (slots, n, n + 1, width)
+
+
+def empty_stack(slots: int, n: int, width: int) -> MatrixStack:
+    return MatrixStack(aligned(slots, n, padded(n + 1)), aligned(slots, n, n + 1, width))
 
 
 @inlined
-def fill_generator(m: Array, links: Array, rates: Array, n: int) -> None:
-    """From the first row of rates."""
+def other_slot(slot: int) -> int:
+    """A product cannot overwrite its factor, so a series of them takes turns in two slots."""
+    return FIRST_INCREMENT + _SECOND_INCREMENT - slot
+
+
+@inlined
+def fill_generator(matrices: Array, links: Array, rates: Array, n: int) -> None:
+    """Put the generator of ``rates[0]`` in its slot of a stack's matrices."""
     for i in range(n):
         for j in range(0, n + 1, LANES):
-            store(m, (0, i, j), spread(0.0))
-    add_generator(m[0], links, rates, 0, n, 1.0)
+            store(matrices, (GENERATOR, i, j), broadcast(0.0))
+    add_generator(matrices[GENERATOR], links, rates, 0, n, 1.0)
+    keep_loops_rolled()
 
 
 @inlined
-def differentiate_generator(dm: Array, links: Array, rates: Array, dterms: Array, n: int) -> None:
-    for w in range(0, dm.shape[3], LANES):
+def differentiate_generator(
+    dmatrices: Array, chain: Chain, rates: Rates, dterms: Array, n: int
+) -> None:
+    """Put the derivatives of that generator in its slot. ``dterms`` is for one member."""
+    for w in range(0, dmatrices.shape[3], LANES):
         for i in range(n):
             for j in range(n + 1):
-                store(dm, (0, i, j, w), spread(0.0))
-        for t in range(len(links)):
-            source, target = links[t, 0], links[t, 1]
-            drate = drate_at(dterms, rates, 0, t, w)
+                store(dmatrices, (GENERATOR, i, j, w), broadcast(0.0))
+        for transition in range(len(chain.links)):
+            source = chain.links[transition, 0]
+            target = chain.links[transition, 1]
+            drate = rate_derivatives(rates, 0, transition, chain.is_log, dterms, w)
             if target < n:
-                store(dm, (0, target, source, w), load(dm, (0, target, source, w)) + drate)
-            # The source loses the flow. If it is the last state, every other takes from its share.
-            for j in range(source if source < n else 0, source + 1 if source < n else n):
-                row = source if source < n else target
-                store(dm, (0, row, j, w), load(dm, (0, row, j, w)) - drate)
+                entry = (GENERATOR, target, source, w)
+                store(dmatrices, entry, load(dmatrices, entry) + drate)
+            if source < n:
+                entry = (GENERATOR, source, source, w)
+                store(dmatrices, entry, load(dmatrices, entry) - drate)
+            else:  # from the last state, the flow is rate * (1 - x_1 - ... - x_n)
+                for j in range(n):
+                    entry = (GENERATOR, target, j, w)
+                    store(dmatrices, entry, load(dmatrices, entry) - drate)
+    keep_loops_rolled()
 
 
 @inlined
-def compose(m: Array, dm: Array, n: int, out: int, x: int, y: int, s: float, t: float) -> None:
-    """out = s (x + x y) + t y, for the matrices in those slots."""
+def combine(
+    stack: MatrixStack, n: int, out: int, left: int, right: int, alpha: float, beta: float
+) -> None:
+    """Put alpha (L + L R) + beta R in slot ``out``, for L and R in slots ``left`` and ``right``.
+
+    If L and R are one increment and alpha = beta = 1, this doubles its time. If L is the generator
+    and beta = 0, it is a stage of Horner's rule for the Taylor series.
+    """
+    matrices, dmatrices = stack
     for i in range(n):
         for j in range(0, n + 1, LANES):
-            total = load(m, (x, i, j))
+            total = load(matrices, (left, i, j))
             for k in range(n):
-                total += m[x, i, k] * load(m, (y, k, j))
-            store(m, (out, i, j), s * total + t * load(m, (y, i, j)))
-        for w in range(0, dm.shape[3], LANES):
+                total += matrices[left, i, k] * load(matrices, (right, k, j))
+            store(matrices, (out, i, j), alpha * total + beta * load(matrices, (right, i, j)))
+        for w in range(0, dmatrices.shape[3], LANES):
             for j in range(n + 1):
-                total, other = load(dm, (x, i, j, w)), spread(0.0)
+                from_left = load(dmatrices, (left, i, j, w))
+                from_right = broadcast(0.0)
                 for k in range(n):
-                    total += m[y, k, j] * load(dm, (x, i, k, w))
-                    other += m[x, i, k] * load(dm, (y, k, j, w))
-                store(dm, (out, i, j, w), s * (total + other) + t * load(dm, (y, i, j, w)))
+                    from_left += matrices[right, k, j] * load(dmatrices, (left, i, k, w))
+                    from_right += matrices[left, i, k] * load(dmatrices, (right, k, j, w))
+                total = alpha * (from_left + from_right) + beta * load(dmatrices, (right, i, j, w))
+                store(dmatrices, (out, i, j, w), total)
+    keep_loops_rolled()
 
 
 @inlined
-def start_ladder(m: Array, dm: Array, n: int, time: float) -> tuple[float, int]:
-    """Halve ``time`` until a Taylor series serves, and put its increment in slot 1.
+def fill_first_increment(stack: MatrixStack, n: int, time: float) -> tuple[float, int]:
+    """Halve a time until the Taylor series serves, and put its increment in ``FIRST_INCREMENT``.
 
-    Returns the shortened time and the number of halvings. Slot 2 is overwritten.
+    Returns the shortened time and the number of halvings. The next slot is overwritten.
     """
-    speed, halvings = 0.0, 0
+    total_rate = 0.0  # minus the trace of A, which no eigenvalue exceeds in size
     for i in range(n):
-        speed -= m[0, i, i]  # the sum of all the rates, which no eigenvalue exceeds
-    while speed * time > _TAYLOR_RADIUS:
+        total_rate -= stack.matrices[GENERATOR, i, i]
+    halvings = 0
+    while total_rate * time > _TAYLOR_RADIUS:
         time /= 2
         halvings += 1
-    for order in range(TAYLOR_TERMS, 0, -1):  # Horner's rule, which ends in slot 1
-        slot, scale, later = 2 - (order & 1), time / order, order < TAYLOR_TERMS
-        compose(m, dm, n, slot, 0, (3 - slot) * later, scale * later, scale * (not later))
+
+    # Horner's rule: E = G t (I + G t/2 (I + ... (I + G t/6))), from the inside out.
+    for order in range(TAYLOR_TERMS, 0, -1):
+        slot = FIRST_INCREMENT if order % 2 else _SECOND_INCREMENT
+        if order == TAYLOR_TERMS:  # the innermost term is a multiple of G alone
+            inner = GENERATOR
+            alpha = 0.0
+            beta = time / order
+        else:
+            inner = other_slot(slot)
+            alpha = time / order
+            beta = 0.0
+        combine(stack, n, slot, GENERATOR, inner, alpha, beta)
+    keep_all_loops_rolled()
     return time, halvings
-
-
-@inlined
-def march(z: Array, dz: Array, m: Array, dm: Array, n: int, slot: int) -> None:
-    """Fill each row of ``z`` from the row before, by the increment in ``slot``."""
-    for node in range(DEGREE):
-        for i in range(n):
-            value = z[node, i] + m[slot, i, n]
-            for k in range(n):
-                value += m[slot, i, k] * z[node, k]
-            z[node + 1, i] = value
-            for w in range(0, dz.shape[1], LANES):
-                total, other = load(dz, (node * n + i, w)), load(dm, (slot, i, n, w))
-                for k in range(n):
-                    total += m[slot, i, k] * load(dz, (node * n + k, w))
-                    other += z[node, k] * load(dm, (slot, i, k, w))
-                store(dz, (node * n + n + i, w), total + other)

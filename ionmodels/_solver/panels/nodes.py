@@ -1,145 +1,245 @@
-"""The sum of squares and its derivatives, from a few nodes in place of every sample.
+"""The open probability at the nodes of a mesh, and its derivatives by the parameters.
 
-On each panel the open probability is the polynomial through its nodes. The sum of squares is
-then a quadratic form in the values at the nodes, whose coefficients depend on the data alone.
+Panel p starts on the last node of the panel before, and adds nodes ``DEGREE * p`` to
+``DEGREE * (p + 1) - 1``. Panel 0 has no length, and stands for the holding potential.
 
-Panel p ends on nodes ``DEGREE * p`` to ``DEGREE * (p + 1) - 1``, and starts on the node before.
-Panel 0 has no length, and stands for the holding potential.
+The derivatives are those of the discrete solution, by the chain rule through each operation.
 """
 
-from ..._base import Array
-from ..kernels import inlined, kernel
-from ..kernels.chain import Chain, drate_at, fill_rates, settle
-from ..kernels.collocation import DEGREE, Work, collocate, differentiate
-from ..kernels.expm import compose, differentiate_generator, fill_generator, march, start_ladder
-from ..kernels.simd import LANES, load, spread, store
+from collections.abc import Sequence
+from functools import lru_cache
+from threading import get_ident
+from typing import NamedTuple
 
-# A panel's kind. Any other is how often to double the length of the panel before, in its step.
-RAMP, NEW_STEP = -2, -1
-_NUDGE = 1e-5  # of a rate; the steady state is exact to rounding, so differences keep 10 digits
+import numpy as np
+
+from ..._base import Array
+from ..._base.compiling import (
+    assume_no_overlap,
+    borrowed,
+    inlined,
+    keep_all_loops_rolled,
+    keep_loops_rolled,
+    kernel,
+    macro,
+)
+from ..kernels.chain import Chain, borrowed_chain, fill_rates, fill_steady_state, rate_derivatives
+from ..kernels.collocation import (
+    DEGREE,
+    Collocation,
+    borrowed_collocation,
+    collocate,
+    differentiate_collocation,
+    empty_collocation,
+)
+from ..kernels.expm import (
+    FIRST_INCREMENT,
+    MatrixStack,
+    combine,
+    differentiate_generator,
+    empty_stack,
+    fill_first_increment,
+    fill_generator,
+    other_slot,
+)
+from ..kernels.simd import LANES, aligned, broadcast, load, store
+from .mesh import NEW_STEP, RAMP, Mesh
+
+_SLOTS = 3  # for the generator, and two that take turns to hold the increment
+# The share by which a rate is changed for a central difference. The steady state is exact to
+# rounding, so this balances rounding against truncation, and leaves 10 digits.
+_DIFFERENCE = 1e-5
+
+
+class NodeWorkspace(NamedTuple):
+    collocation: Collocation  # its x holds the state at a panel's nodes, on any kind of panel
+    dx: Array  # ((DEGREE + 1) * n, width): the derivatives of that, node after node
+    stack: MatrixStack
+
+
+def open_at_nodes(
+    gates: Sequence[tuple[Chain, Array]], mesh: Mesh, shape: tuple[int, int], scale: float = 1.0
+) -> tuple[Array, Array]:
+    """The product of some gates' open probabilities at a mesh's nodes, and its derivatives.
+
+    Parameters
+    ----------
+    gates : sequence of (Chain, array)
+        Each chain, and the derivatives of its terms. Those have shape (batch, pieces, powers,
+        transitions, width), or a first axis of 1 if they are the same for every member.
+    shape : (int, int)
+        The size of the batch, and the width.
+    scale : float
+        A constant factor.
+
+    Returns
+    -------
+    y : array, shape (batch, nodes)
+    dy : array, shape (batch, nodes, width)
+    """
+    batch, width = shape
+    nodes = mesh.voltages.size
+    y = np.full((batch, nodes), scale)
+    dy = np.zeros((batch, nodes, width))
+    for chain, dterms in gates:
+        work = _workspace(get_ident(), len(chain.output) - 1, len(chain.links), width)
+        multiply_by_gate(y, dy, chain, dterms, mesh, work)
+    return y, dy
+
+
+@lru_cache(64)
+def _workspace(thread: int, n: int, transitions: int, width: int) -> NodeWorkspace:
+    """Kept between calls, and apart for each thread."""
+    return NodeWorkspace(
+        collocation=empty_collocation(n, transitions),
+        dx=aligned((DEGREE + 1) * n, width),
+        stack=empty_stack(_SLOTS, n, width),
+    )
+
+
+@kernel
+def multiply_by_gate(
+    y: Array, dy: Array, chain: Chain, dterms: Array, mesh: Mesh, work: NodeWorkspace
+) -> None:
+    """Multiply y by one gate's open probability, and update dy, as `open_at_nodes` describes."""
+    assume_no_overlap()
+    y, dy, chain, dterms, work = _borrowed_arguments(y, dy, chain, dterms, work)
+    n = len(chain.output) - 1
+    for member in range(len(y)):
+        own_dterms = dterms[member if len(dterms) > 1 else 0]
+        _start_in_steady_state(work, chain, member, own_dterms, mesh.voltages[0, 0])
+        if n == 1:  # the commonest gate gets its own copy, with the loops unrolled
+            _solve_panels(y[member], dy[member], chain, member, own_dterms, mesh, work, 1)
+        else:
+            _solve_panels(y[member], dy[member], chain, member, own_dterms, mesh, work, n)
+    keep_loops_rolled()
 
 
 @inlined
-def _cross(
+def _start_in_steady_state(
+    work: NodeWorkspace, chain: Chain, member: int, dterms: Array, voltage: float
+) -> None:
+    """Set the first node's x to the steady state at a voltage, and its dx to the derivatives.
+
+    Those are by central differences in the logarithm of each rate, and then the chain rule.
+    """
+    x, rates, _, scratch = work.collocation
+    dx = work.dx
+    n = len(chain.output) - 1
+    width = dx.shape[1]
+    fill_rates(rates, 0, chain, member, voltage)
+    if width:
+        for i in range(n):
+            for w in range(0, width, LANES):
+                store(dx, (i, w), broadcast(0.0))
+        for transition in range(len(chain.links)):
+            rate = rates.values[0, transition]
+            for sign in range(-1, 2, 2):
+                change = sign * _DIFFERENCE
+                rates.values[0, transition] = rate * (1 + change)
+                fill_steady_state(x, chain.links, rates.values, scratch)
+                rates.values[0, transition] = rate
+                for w in range(0, width, LANES):
+                    drate = rate_derivatives(rates, 0, transition, chain.is_log, dterms, w)
+                    dlog = 1 / rate * drate
+                    for i in range(n):
+                        store(dx, (i, w), load(dx, (i, w)) + x[0, i] / (2 * change) * dlog)
+    fill_steady_state(x, chain.links, rates.values, scratch)
+    keep_all_loops_rolled()
+
+
+@inlined
+def _solve_panels(
     y: Array,
     dy: Array,
     chain: Chain,
-    dterms: Array,
-    mesh: tuple,
-    scratch: tuple,
     member: int,
+    dterms: Array,
+    mesh: Mesh,
+    work: NodeWorkspace,
     n: int,
 ) -> None:
-    (kinds, lengths, voltages), (work, dz, m, dm) = mesh, scratch
-    z, rates, links, output, slot = work.z, work.rates, chain.links, chain.output, 1
-    for p in range(len(kinds)):
-        doublings = kinds[p]
-        for s in range(DEGREE if doublings == RAMP else doublings == NEW_STEP):
-            fill_rates(rates, s, chain, member, voltages[p, s])
-        if doublings == RAMP:
-            collocate(work, links, n, lengths[p])
-            differentiate(dz, work, links, dterms, n, lengths[p])
+    """Take one member through the panels. ``y`` has shape (nodes,), and ``dy`` (nodes, width)."""
+    collocation, dx, stack = work
+    x = collocation.x
+    rates = collocation.rates
+    slot = FIRST_INCREMENT  # on a step: that of the increment from one node to the next
+    for panel in range(len(mesh.kinds)):
+        kind = mesh.kinds[panel]
+        length = mesh.lengths[panel]
+        if kind == RAMP:
+            for stage in range(DEGREE):
+                fill_rates(rates, stage, chain, member, mesh.voltages[panel, stage])
+            collocate(collocation, chain.links, n, length)
+            differentiate_collocation(dx, collocation, chain, dterms, n, length)
         else:
-            if doublings == NEW_STEP:
-                fill_generator(m, links, rates, n)
-                differentiate_generator(dm, links, rates, dterms, n)
-                slot, doublings = 1, start_ladder(m, dm, n, lengths[p] / DEGREE)[1]
+            doublings = kind
+            if kind == NEW_STEP:
+                fill_rates(rates, 0, chain, member, mesh.voltages[panel, 0])
+                fill_generator(stack.matrices, chain.links, rates.values, n)
+                differentiate_generator(stack.dmatrices, chain, rates, dterms, n)
+                _, doublings = fill_first_increment(stack, n, length / DEGREE)
+                slot = FIRST_INCREMENT
             for _ in range(doublings):
-                compose(m, dm, n, 3 - slot, slot, slot, 1.0, 1.0)
-                slot = 3 - slot
-            march(z, dz, m, dm, n, slot)
-        for s in range(1, DEGREE + 1):
-            node, value = DEGREE * p + s - 1, output[n]
-            for i in range(n):
-                value += output[i] * z[s, i]
-            for w in range(0, dz.shape[1], LANES):
-                total = value * load(dy, (member, node, w))
-                for i in range(n):
-                    total += y[member, node] * output[i] * load(dz, (s * n + i, w))
-                store(dy, (member, node, w), total)
-            y[member, node] *= value
+                combine(stack, n, other_slot(slot), slot, slot, 1.0, 1.0)
+                slot = other_slot(slot)
+            _apply_increment(x, dx, stack, slot, n)
+
+        _multiply_nodes(y, dy, DEGREE * panel, x, dx, chain.output, n)
+        for i in range(n):  # the next panel starts where this one ends
+            x[0, i] = x[DEGREE, i]
+            for w in range(0, dx.shape[1], LANES):
+                store(dx, (i, w), load(dx, (DEGREE * n + i, w)))
+    keep_all_loops_rolled()
+
+
+@inlined
+def _apply_increment(x: Array, dx: Array, stack: MatrixStack, slot: int, n: int) -> None:
+    """On a step, fill each node of x and dx from the one before, as x + E x."""
+    matrices, dmatrices = stack
+    for node in range(DEGREE):
         for i in range(n):
-            z[0, i] = z[DEGREE, i]
-            for w in range(0, dz.shape[1], LANES):
-                store(dz, (i, w), load(dz, (DEGREE * n + i, w)))
+            moved = x[node, i] + matrices[slot, i, n]
+            for k in range(n):
+                moved += matrices[slot, i, k] * x[node, k]
+            x[node + 1, i] = moved
+            for w in range(0, dx.shape[1], LANES):
+                from_state = load(dx, (node * n + i, w))
+                from_increment = load(dmatrices, (slot, i, n, w))
+                for k in range(n):
+                    from_state += matrices[slot, i, k] * load(dx, (node * n + k, w))
+                    from_increment += x[node, k] * load(dmatrices, (slot, i, k, w))
+                store(dx, ((node + 1) * n + i, w), from_state + from_increment)
+    keep_loops_rolled()
 
 
-@kernel
-def multiply_nodes_by_gate(
-    y: Array,
-    dy: Array,
-    chain: Chain,
-    dterms: Array,
-    mesh: tuple,
-    scratch: tuple[Work, Array, Array, Array],
+@inlined
+def _multiply_nodes(
+    y: Array, dy: Array, first: int, x: Array, dx: Array, output: Array, n: int
 ) -> None:
-    """Multiply y, for each member of a batch, by the open probability at the nodes.
-
-    ``dterms`` has one entry for each member, or one for them all.
-    """
-    (z, rates, _, flow), dz, links = scratch[0], scratch[1], chain.links
-    n, width = len(chain.output) - 1, dz.shape[1]
-    for member in range(len(y)):
-        own = dterms[member if len(dterms) > 1 else 0]
-        fill_rates(rates, 0, chain, member, mesh[2][0, 0])
-        for w in range(0, width, LANES):
+    """Multiply a panel's own nodes of y, from ``first`` on, by the open probability of x."""
+    for stage in range(DEGREE):
+        node = first + stage
+        opened = output[n]
+        for i in range(n):
+            opened += output[i] * x[stage + 1, i]
+        for w in range(0, dx.shape[1], LANES):  # the product rule
+            total = opened * load(dy, (node, w))
             for i in range(n):
-                store(dz, (i, w), spread(0.0))
-        for trial in range(2 * len(links) if width else 0):
-            t, nudge = trial >> 1, _NUDGE if trial & 1 else -_NUDGE
-            rate = rates[0, t]
-            rates[0, t] = rate * (1 + nudge)
-            settle(z, flow, links, rates)
-            rates[0, t] = rate
-            for w in range(0, width, LANES):
-                dlog = 1 / rate * drate_at(own, rates, 0, t, w)
-                for i in range(n):
-                    store(dz, (i, w), load(dz, (i, w)) + z[0, i] / (2 * nudge) * dlog)
-        settle(z, flow, links, rates)
-        if n == 1:  # the compiler then unrolls the loops
-            _cross(y, dy, chain, own, mesh, scratch, member, 1)
-        else:
-            _cross(y, dy, chain, own, mesh, scratch, member, n)
+                total += y[node] * output[i] * load(dx, ((stage + 1) * n + i, w))
+            store(dy, (node, w), total)
+        y[node] *= opened
+    keep_loops_rolled()
 
 
-@kernel
-def add_products(
-    products: Array, y: Array, dy: Array, sums: Array, stride: int, rows: Array
-) -> None:
-    """Inner products over all samples, for the current u of unit conductance.
-
-    The rows of ``products`` are for du, u and the data, and its columns for du and u. Panels
-    share their end nodes if the ``stride`` between them is ``DEGREE``, and not if it is one more.
-    """
-    width = dy.shape[2]
-    for b in range(len(y)):
-        square = cross = 0.0
-        for p in range(len(sums)):
-            base = stride * p + DEGREE - 1
-            weighted = spread(0.0)
-            for j in range(DEGREE + 1):
-                weighted += y[b, base + j] * load(sums, (p, j, 0))
-            store(rows, (LANES, 0), weighted)
-            for j in range(DEGREE + 1):
-                square += y[b, base + j] * rows[LANES, j]
-                cross += y[b, base + j] * sums[p, DEGREE + 1, j]
-            for w in range(0, width, LANES):
-                with_u, with_data = load(products, (b, width, w)), load(products, (b, width + 1, w))
-                for i in range(DEGREE + 1):
-                    derivative, total = load(dy, (b, base + i, w)), spread(0.0)
-                    with_u += rows[LANES, i] * derivative
-                    with_data += sums[p, DEGREE + 1, i] * derivative
-                    for j in range(DEGREE + 1):
-                        total += sums[p, i, j] * load(dy, (b, base + j, w))
-                    store(rows, (i, 0), total)
-                store(products, (b, width, w), with_u)
-                store(products, (b, width + 1, w), with_data)
-                for other in range(width):
-                    total = load(products, (b, other, w))
-                    for i in range(DEGREE + 1):
-                        total += dy[b, base + i, other] * load(rows, (i, 0))
-                    store(products, (b, other, w), total)
-        for other in range(width):
-            products[b, other, width] = products[b, width, other]
-        products[b, width, width] += square
-        products[b, width + 1, width] += cross
+@macro
+def _borrowed_arguments(
+    y: Array, dy: Array, chain: Chain, dterms: Array, work: NodeWorkspace
+) -> tuple[Array, Array, Chain, Array, NodeWorkspace]:
+    """The same values, with each array `borrowed`."""
+    work = NodeWorkspace(
+        borrowed_collocation(work.collocation),
+        borrowed(work.dx),
+        MatrixStack(borrowed(work.stack.matrices), borrowed(work.stack.dmatrices)),
+    )
+    return borrowed(y), borrowed(dy), borrowed_chain(chain), borrowed(dterms), work
