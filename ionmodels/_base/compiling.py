@@ -68,9 +68,10 @@ def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
 
 
 def macro(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A `helper` with no loops, which Numba pastes into each caller and never compiles alone.
+    """A `helper` that Numba pastes into its caller before compiling either.
 
-    That is quicker to compile if there are few callers and many arrays among the arguments.
+    Any other helper is optimised once alone, and again in its caller. So this saves time for a
+    large function with one caller, and wastes it for a small one with many.
     """
     watch(function)
     pasted: Any = numba.njit(inline="always")(function)

@@ -4,7 +4,7 @@ It integrates the whole Markov chain, less its last state, and starts afresh on 
 it cannot step over a short pulse. LSODA is from Petzold (1983), SIAM Journal on Scientific and
 Statistical Computing 4, 136-148. We call numbalsoda's if that is installed, or else SciPy's.
 
-So that it can check the other solvers, it shares none of their numerics.
+It is a check on the other solvers, and has only the method for the steady state in common.
 """
 
 import math

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._base import Array
-from .._base.compiling import inlined
+from .._base.compiling import borrowed, inlined, macro
 from .._model import Protocol
 
 
@@ -31,6 +31,12 @@ def segment_at(segments: SegmentTable, index: int) -> Segment:
     end = segments.edges[index + 1]
     voltage = segments.starts[index]
     return Segment(begin, end, voltage, (segments.ends[index] - voltage) / (end - begin))
+
+
+@macro
+def borrowed_segments(segments: SegmentTable) -> SegmentTable:
+    edges, starts, ends, holding = segments
+    return SegmentTable(borrowed(edges), borrowed(starts), borrowed(ends), holding)
 
 
 def segments_of(protocol: Protocol) -> SegmentTable:

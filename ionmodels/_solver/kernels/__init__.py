@@ -7,7 +7,10 @@
 - ``simd.py``: arithmetic on eight numbers at once.
 
 Models arrive as arrays, so a new model compiles nothing. Kernels allocate nothing either: their
-callers hand them a workspace. All compiled code of the solvers uses this notation:
+callers hand them a workspace. Calls of ``borrowed``, ``assume_no_overlap`` and ``keep_..._rolled``
+are hints to the compiler from ``_base/compiling.py``, which a reader of the mathematics can skip.
+
+All compiled code of the solvers uses this notation:
 
 ``n``
     A gate has n + 1 states. The last occupancy is one minus the others, so n are unknown.
@@ -23,6 +26,6 @@ generator
     zero when no derivatives are wanted.
 """
 
-from ..._base.compiling import helper, inlined, keep_loops_rolled, kernel
+from ..._base.compiling import inlined, kernel
 
-__all__ = ["helper", "inlined", "keep_loops_rolled", "kernel"]
+__all__ = ["inlined", "kernel"]

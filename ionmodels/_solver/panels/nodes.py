@@ -79,7 +79,8 @@ def open_at_nodes(
     """
     batch, width = shape
     nodes = mesh.voltages.size
-    y = np.full((batch, nodes), scale)
+    y = np.empty((batch, nodes))
+    y.fill(scale)
     dy = np.zeros((batch, nodes, width))
     for chain, dterms in gates:
         work = _workspace(get_ident(), len(chain.output) - 1, len(chain.links), width)
@@ -103,10 +104,14 @@ def multiply_by_gate(
 ) -> None:
     """Multiply y by one gate's open probability, and update dy, as `open_at_nodes` describes."""
     assume_no_overlap()
-    y, dy, chain, dterms, work = _borrowed_arguments(y, dy, chain, dterms, work)
+    y = borrowed(y)
+    dy = borrowed(dy)
+    chain = borrowed_chain(chain)
+    work = _borrowed_workspace(work)
+
     n = len(chain.output) - 1
     for member in range(len(y)):
-        own_dterms = dterms[member if len(dterms) > 1 else 0]
+        own_dterms = borrowed(dterms[member if len(dterms) > 1 else 0])
         _start_in_steady_state(work, chain, member, own_dterms, mesh.voltages[0, 0])
         if n == 1:  # the commonest gate gets its own copy, with the loops unrolled
             _solve_panels(y[member], dy[member], chain, member, own_dterms, mesh, work, 1)
@@ -233,13 +238,9 @@ def _multiply_nodes(
 
 
 @macro
-def _borrowed_arguments(
-    y: Array, dy: Array, chain: Chain, dterms: Array, work: NodeWorkspace
-) -> tuple[Array, Array, Chain, Array, NodeWorkspace]:
-    """The same values, with each array `borrowed`."""
-    work = NodeWorkspace(
+def _borrowed_workspace(work: NodeWorkspace) -> NodeWorkspace:
+    return NodeWorkspace(
         borrowed_collocation(work.collocation),
         borrowed(work.dx),
         MatrixStack(borrowed(work.stack.matrices), borrowed(work.stack.dmatrices)),
     )
-    return borrowed(y), borrowed(dy), borrowed_chain(chain), borrowed(dterms), work

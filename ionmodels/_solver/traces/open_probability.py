@@ -21,12 +21,12 @@ from ..kernels.collocation import Collocation, borrowed_collocation, empty_collo
 from ..kernels.expm import MatrixStack, empty_stack
 from ..kernels.sample_times import SampleTimes, first_sample_from
 from ..kernels.simd import LANES, aligned
-from ..segments import SegmentTable, segment_at
+from ..segments import SegmentTable, borrowed_segments, segment_at
 from .driving import NO_DRIVING, OhmicDriving, fill_driving
 from .ramps import solve_ramp
 from .sampling import Sampling
 from .steps import BLOCK, SLOTS, solve_step
-from .waveform_table import NO_TABLE, WaveformTable, apply_table, build_table
+from .waveform_table import NO_TABLE, WaveformTable, apply_table, borrowed_table, build_table
 
 _RAMP_TOLERANCE = 1e-8  # on the error of a collocation step, as the paper asks of LSODA
 _LARGEST_CONDUCTANCE = 1e5  # µS; a tolerance that followed a larger one would be lost in rounding
@@ -110,8 +110,13 @@ def solve_segments(
     and each segment starts from its own row and leaves its last state there. Otherwise it is empty.
     """
     assume_no_overlap()
-    out, samples, chain, work = _borrowed_arguments(out, samples, chain, work)
-    collocation, stack, readout, vectors = work
+    out = borrowed(out)
+    samples = SampleTimes(samples.start, samples.interval, samples.size, borrowed(samples.listed))
+    segments = borrowed_segments(segments)
+    chain = borrowed_chain(chain)
+    table = borrowed_table(table)
+    collocation, stack, readout, vectors = _borrowed_workspace(work)
+
     x = collocation.x
     rates = collocation.rates
     n = len(chain.output) - 1
@@ -164,15 +169,10 @@ def _start_in_steady_state(work: Collocation, chain: Chain, voltage: float) -> N
 
 
 @macro
-def _borrowed_arguments(
-    out: Array, samples: SampleTimes, chain: Chain, work: TraceWorkspace
-) -> tuple[Array, SampleTimes, Chain, TraceWorkspace]:
-    """The same values, with each array `borrowed`."""
-    samples = SampleTimes(samples.start, samples.interval, samples.size, borrowed(samples.listed))
-    work = TraceWorkspace(
+def _borrowed_workspace(work: TraceWorkspace) -> TraceWorkspace:
+    return TraceWorkspace(
         borrowed_collocation(work.collocation),
         MatrixStack(borrowed(work.stack.matrices), borrowed(work.stack.dmatrices)),
         borrowed(work.readout),
         borrowed(work.vectors),
     )
-    return borrowed(out), samples, borrowed_chain(chain), work

@@ -23,7 +23,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..._base import Array, remembered
-from ..._base.compiling import inlined, keep_loops_rolled
+from ..._base.compiling import borrowed, inlined, keep_loops_rolled, macro
 from ..._model.protocol import TIME_TOLERANCE, Protocol
 from ..kernels.chain import Chain
 from ..kernels.simd import LANES, broadcast, count_within, load, store
@@ -260,6 +260,18 @@ def _probes_in_cell(n: int) -> _Probes:
 
 
 # 3. Applying the table
+
+
+@macro
+def borrowed_table(table: WaveformTable) -> WaveformTable:
+    return WaveformTable(
+        borrowed(table.run_lengths),
+        table.lowest,
+        table.cells_per_mv,
+        table.largest_rise,
+        borrowed(table.is_accurate),
+        borrowed(table.terms),
+    )
 
 
 @inlined
