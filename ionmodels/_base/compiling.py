@@ -68,10 +68,10 @@ def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
 
 
 def macro(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A `helper` that Numba pastes into its caller before compiling either.
+    """A `helper` that Numba pastes into its caller, and never compiles alone.
 
-    Any other helper is optimised once alone, and again in its caller. So this saves time for a
-    large function with one caller, and wastes it for a small one with many.
+    That is quicker for a few lines that only regroup many arrays. It must have no loops, since
+    pasting reorders the code, and `keep_loops_rolled` could then miss them.
     """
     watch(function)
     pasted: Any = numba.njit(inline="always")(function)

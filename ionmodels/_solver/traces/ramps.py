@@ -10,7 +10,7 @@ Differential Equations I", section II.4.
 import numpy as np
 
 from ..._base import Array
-from ..._base.compiling import inlined, keep_all_loops_rolled, keep_loops_rolled, macro
+from ..._base.compiling import inlined, keep_all_loops_rolled, keep_loops_rolled
 from ..kernels.chain import Chain, fill_rates
 from ..kernels.collocation import DEGREE, NODES, NODES_TO_POWERS, Collocation, collocate
 from ..kernels.sample_times import SampleTimes, first_sample_from, sample_time
@@ -33,7 +33,7 @@ _POWER_TO_CHEBYSHEV = 1 / 2 ** (DEGREE - 1)
 _LAGRANGE = np.pad(NODES_TO_POWERS.T.copy(), [(0, 0), (0, LANES - DEGREE - 1)])
 
 
-@macro
+@inlined
 def solve_ramp(
     out: Array,
     samples: SampleTimes,
