@@ -1,8 +1,8 @@
 """Compiling numerical code with Numba, through its public interface.
 
 Python calls a `kernel`, which is compiled at its first call and kept on disk. A kernel calls
-functions that are marked `helper` or `inlined`. With ``NUMBA_DISABLE_JIT=1`` they all run as plain
-Python, which is slow but can be debugged.
+functions that are marked `helper`, `inlined` or `macro`. With ``NUMBA_DISABLE_JIT=1`` they all run
+as plain Python, which is slow but can be debugged.
 
 Numba's defaults suit long loops over large arrays. Ours are short loops over a few states, so
 compiled code gives hints, none of which changes what it computes: `keep_loops_rolled`,
@@ -48,6 +48,10 @@ _DIGEST_LENGTH = 16  # hexadecimal digits in a file's name; Windows limits the l
 
 # The decorators
 
+# For a function that is written in LLVM's instructions. Callers do not pass its first argument,
+# which Numba's own annotations of `intrinsic` do not know.
+llvm_function: Callable[[Callable[..., object]], Callable[..., Any]] = intrinsic
+
 
 def helper(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Let compiled code call a function."""
@@ -61,6 +65,17 @@ def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
     watch(function)
     register_jitable(forceinline=True, **_OPTIONS)(function)
     return function
+
+
+def macro(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A `helper` that Numba pastes into its caller, and never compiles alone.
+
+    That is quicker for a few lines that only regroup many arrays. It must have no loops, since
+    pasting reorders the code, and `keep_loops_rolled` could then miss them.
+    """
+    watch(function)
+    pasted: Any = numba.njit(inline="always")(function)
+    return pasted
 
 
 def kernel(function: Callable[_Arguments, _Result]) -> "Kernel[_Arguments, _Result]":
@@ -83,17 +98,17 @@ class Kernel(Generic[_Arguments, _Result]):
         self._sources = list(_watched.values())  # all that it can call has been imported by now
         self._first_call = threading.Lock()
         self._files: _CacheFiles | None = None
-        self._sealed_signatures = 0
+        self._signatures = 0  # how many had been compiled or loaded after the last call
         self._is_ready = False
         self.dispatcher: Any = None  # Numba's own object, from the first call on
 
     def __call__(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         if self._is_ready:
-            return self._run(*args, **kwargs)
+            return self._run(args, kwargs)
         with self._first_call, event.install_listener("numba:compile", _Announcer(self)):
             if self.dispatcher is None:
                 self._make_dispatcher()
-            result = self._run(*args, **kwargs)
+            result = self._run(args, kwargs)
             self._is_ready = True
         return result
 
@@ -109,14 +124,14 @@ class Kernel(Generic[_Arguments, _Result]):
             cached = self._jit(cache=True)
             files = _CacheFiles(Path(cached.stats.cache_path), self._function.__qualname__)
             files.discard_unless_sealed()
-            self._sealed_signatures = len(cached.overloads)
+            self._signatures = len(cached.overloads)
             self.dispatcher = cached
             self._files = files
 
     def _jit(self, cache: bool) -> Any:
         return numba.njit(nogil=True, cache=cache, **_OPTIONS)(self._function)
 
-    def _run(self, *args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+    def _run(self, args: tuple[object, ...], kwargs: dict[str, object]) -> _Result:
         dispatcher = self.dispatcher
         files = self._files
         if files is None:
@@ -124,14 +139,15 @@ class Kernel(Generic[_Arguments, _Result]):
         try:
             result = dispatcher(*args, **kwargs)
         except Exception:  # from reading or writing the cache, so the kernel has not yet run
-            was_compiled = len(dispatcher.overloads) > self._sealed_signatures
-            if not was_compiled:
-                self.dispatcher = self._jit(cache=False)
-            self._files = None
             files.discard()
+            if len(dispatcher.overloads) > self._signatures:  # it was compiled, but not saved
+                self._signatures = len(dispatcher.overloads)
+            else:
+                self._files = None
+                self.dispatcher = self._jit(cache=False)
             return self.dispatcher(*args, **kwargs)
-        if len(dispatcher.overloads) > self._sealed_signatures:
-            self._sealed_signatures = len(dispatcher.overloads)
+        if len(dispatcher.overloads) > self._signatures:
+            self._signatures = len(dispatcher.overloads)
             files.seal()
         return result
 
@@ -279,7 +295,7 @@ watch(borrowed)
 @type_callable(keep_loops_rolled)
 @type_callable(keep_all_loops_rolled)
 @type_callable(assume_no_overlap)
-def _type_of_hint(context: object) -> Callable[[], types.Type]:
+def _type_of_hint(context: Any) -> Callable[[], types.Type]:
     return lambda: types.void
 
 
@@ -324,7 +340,7 @@ def _compile_borrowed(array: types.Array) -> Callable[[Array], Array] | None:
     return lambda array: numba.carray(_as_pointer(array.ctypes), array.shape)
 
 
-@intrinsic
+@llvm_function
 def _as_pointer(context: object, ctypes: Any) -> Any:
     """The address in ``array.ctypes``, which Numba converts to the type that is asked for."""
 
