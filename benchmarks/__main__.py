@@ -54,7 +54,7 @@ def main(names: list[str]) -> None:
 
     from ionmodels._solver.lsoda import integrator
 
-    if integrator()[1] is None:
+    if integrator().right_hand_side is None:
         # SciPy's LSODA would take its place, and a slower baseline would flatter us.
         sys.exit("the benchmarks need numbalsoda; see book/contributing.md")
 

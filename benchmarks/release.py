@@ -1,4 +1,4 @@
-"""Fits against those of the last release, in two processes that take turns."""
+"""Traces and fits against those of the last release, in two processes that take turns."""
 
 import io
 import os
@@ -14,9 +14,12 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-RELEASE, _ROUNDS = "3ce9503", 9
+RELEASE, _ROUNDS = "3ce9503", 21
 _ROOT = Path(__file__).parents[1]
 _DATA = ["white noise", "filtered noise", "a wrong model", "real cells", "a clipped current"]
+_FITS = {"fit": None, "fit from one start": 1}
+_TRACES = ["Beattie on d1 to d5", "Wang on d1 to d5", "Beattie on a waveform"]
+_TRACE_REPEATS = 20
 
 
 def measure() -> list[dict]:
@@ -29,17 +32,18 @@ def measure() -> list[dict]:
         with _worker(folder) as released, _worker(str(_ROOT)) as today:
             rows = []
             for data in _DATA:
-                for starts in "default", "one":
-                    pairs = [
-                        [_ask(worker, data, starts) for worker in (released, today)]
-                        for _ in range(1 + _ROUNDS)
-                    ]
-                    before, now = np.transpose(pairs[1:])  # the first round compiles
-                    times = {"release": np.median(before), "today": np.median(now)}
-                    rows.append(
-                        {"data": data, "starts": starts, **times, "ratio": np.median(now / before)}
-                    )
+                for work in _FITS:
+                    rows.append(_compare(released, today, data, work))
+            for data in _TRACES:
+                rows.append(_compare(released, today, data, "trace"))
     return rows
+
+
+def _compare(released: subprocess.Popen, today: subprocess.Popen, data: str, work: str) -> dict:
+    pairs = [[_ask(worker, data, work) for worker in (released, today)] for _ in range(1 + _ROUNDS)]
+    before, now = np.transpose(pairs[1:])  # the first round compiles
+    times = {"release": np.median(before), "today": np.median(now)}
+    return {"data": data, "work": work, **times, "ratio": np.median(now / before)}
 
 
 def _worker(package: str) -> subprocess.Popen:
@@ -48,13 +52,13 @@ def _worker(package: str) -> subprocess.Popen:
     return subprocess.Popen([sys.executable, __file__], env=environment, text=True, **pipes)
 
 
-def _ask(worker: subprocess.Popen, data: str, starts: str) -> float:
-    print(data, starts, sep=",", file=worker.stdin, flush=True)
+def _ask(worker: subprocess.Popen, data: str, work: str) -> float:
+    print(data, work, sep=",", file=worker.stdin, flush=True)
     return float(worker.stdout.readline())
 
 
 def _serve() -> None:
-    """For each line of input, print the seconds of one fit, with its warnings."""
+    """For each line of input, print the seconds of one trace, or of one fit with its warnings."""
     import kemp
     import real_cell
 
@@ -74,12 +78,21 @@ def _serve() -> None:
         "real cells": [each[member] for each in sets for member in (0, 2)],
         "a clipped current": [replace(white, current=white.current.clip(-2, 2))],
     }
+    steps = [im.load_protocol(f"d{i}") for i in range(1, 6)]
+    traces = [(model, steps), (im.load_model("wang"), steps), (model, [sets[0][3].protocol])]
     for line in sys.stdin:
-        data, starts = line.strip().split(",")
+        data, work = line.strip().split(",")
+        if work == "trace":
+            channel, protocols = traces[_TRACES.index(data)]
+            begun = time.perf_counter()
+            for each in protocols * _TRACE_REPEATS:
+                im.simulate(channel, each)
+            print((time.perf_counter() - begun) / len(protocols) / _TRACE_REPEATS, flush=True)
+            continue
         fresh = [replace(recording) for recording in cases[data]]  # with nothing remembered
         begun = time.perf_counter()
         for recording in fresh:
-            im.fit(model, recording, starts=1 if starts == "one" else None, workers=1)
+            im.fit(model, recording, starts=_FITS[work], workers=1)
         print((time.perf_counter() - begun) / len(fresh), flush=True)
 
 

@@ -87,7 +87,7 @@ def truth(design):
 # ## Step 1: wrap the model
 #
 # Write the model as a function. It takes a dict of parameters and a design, and returns one number for each observation.
-# Then give `Simulator` that function, a first guess at each parameter, and any bounds.
+# Then give `Simulator` that function, a first guess at each parameter, and any bounds. It takes its `name` from the function, unless you give one.
 
 
 # %%
@@ -125,7 +125,7 @@ data = [measure(mixture(substrate, enzyme)) for substrate, enzyme in starting]
 # %% [markdown]
 # ## Step 3: fit each experiment alone
 #
-# `fit_ensemble` makes one fit for each experiment. Those fits are the *members* of the *ensemble*.
+# `fit_ensemble` makes one fit for each experiment. Those fits are the *members* of the *ensemble*. For a single fit there is `im.fit(model, data[0])`.
 
 # %%
 ensemble = im.fit_ensemble(model, data, seed=seed)
@@ -178,7 +178,10 @@ spreads = {kind: ensemble.predict(new) for kind, new in examples.items()}
 bands = {kind: ensemble.predict(new, coverage=level) for kind, new in examples.items()}
 
 # %% [markdown]
-# `band.plot()` draws a band, and `observations.plot(ax)` adds data. These bands are thin beside the curves, so our figure also shows them less the truth.
+# A band has a `lower` and an `upper` edge, and its `centre` is the best prediction. Two more kinds come from `percentiles=(25, 75)`, which leaves out the extreme members, and `posterior=0.9`,
+# which adds each member's own error bars.
+#
+# `ax = band.plot()` draws a band, `observations.plot(ax)` adds data, and `ax.legend()` names them. The horizontal axis is the array in the design that has one number for each observation. These bands are thin beside the curves, so our figure also shows them less the truth.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 enzyme_figures.predictions(truth, examples, spreads, bands)
@@ -263,7 +266,7 @@ show(
 #
 # So on this enzyme the ensemble shows that the model is wrong, and about how wrong it is among the designs that were tried. It cannot measure an error that no training design has provoked.
 #
-# For one band and one set of data, `band.summary(data)` gives the coverage and the width, and `band.interval_score(data)` the score.
+# For one band and one set of data, `band.summary(data)` gives the coverage and the width, and `band.interval_score(data, coverage=level)` the score.
 #
 # ## Step 5: the spread of one number
 #
@@ -285,7 +288,7 @@ half = ensemble.apply(lambda fit: half_time(fit.predict(design)))
 #
 # ## Step 6: try another model
 #
-# Disagreement is a reason to look for a better model. This one lets the product compete with the substrate, with a constant $K_p$.
+# `ensemble.disagreement` says that our members differ {eval}`sig(ensemble.disagreement.ratio)` times as much as noise explains. That is a reason to look for a better model. This one lets the product compete with the substrate, with a constant $K_p$.
 # In a single experiment the two always add up to $S_0$, so it cannot tell $K_p$ from the other parameters. A member can be a list of experiments, which are then fitted together.
 # We give each member two. `rank_models` then compares ensembles that were trained on the same data.
 
@@ -325,17 +328,18 @@ show(ranking, headings={"cross_rmse": "cross RMSE", "training_rmse": "training R
 #
 # Replace the function of step 1 and the data of step 2. The rest stays as it is.
 #
-# **The experiments.** The spread needs two members, and the calibrated band three. Choose designs that differ as much as those that you want to predict.
+# **The experiments.** The spread needs two members. The calibrated band needs three, and holds too little if each has only a handful of observations. Choose designs that differ as much as those that you want to predict.
 # Each member's data must determine every parameter, and an `IdentifiabilityWarning` says when they do not. Then group that experiment with another as in step 6, or hold a
-# parameter with `fixed={"Km": 12}`.
+# parameter with `im.fit_ensemble(model, data, fixed={"Km": 12})`.
 #
 # **The parameters.** Give each a first guess of about the right size. One with no bounds can take either sign, so give `(0, np.inf)` to one that must be positive.
-# The search starts from your guess and from random points around it, and anywhere between finite bounds. `starts=3` makes it quicker for a slow function, and
+# The search starts from your guess and from random points around it, and anywhere between finite bounds. Among the options of `fit_ensemble`, `starts=3` makes it quicker for a slow function, and
 # `method="cmaes"` suits one that is not smooth.
 #
 # **The noise.** Every observation has the same weight, and the standard errors take the noise to be independent. If the noise grows with the signal, let your function return a logarithm, and take the logarithm of the data.
 #
-# **Several outputs.** The values can be a table with a column for each output, if the function returns the same shape. Scale the columns to have like noise. Predictions run through such a table row by row, so `band.lower.reshape(-1, outputs)` gives the columns back.
+# **Several outputs.** The values can be a table with a column for each output, if the function returns the same columns in the same order. Scale the columns to have like noise. Predictions run through such a table row by row, so `band.lower.reshape(-1, outputs)` gives the columns back.
+# If the table has gaps, put a mask of the measured cells into the design. Then give `table[mask]` as the values, and let the function return `result[mask]`.
 #
 # **A PINTS model.** Put it in place of the function, and name its parameters in their order. Its designs are arrays of times.
 
@@ -350,9 +354,9 @@ logistic = im.Simulator(
 
 # %% [markdown]
 # **When the function fails.** If it raises an error or returns the wrong length, the fit stops with a `SolverError` that gives the parameters' values. So does NaN at your first guess, or in a prediction.
-# At a trial point of the search, NaN only makes the search step back, and you get a warning. If the search ends up against such points, that is a `FitError`.
+# At a trial point of the search, NaN or a division by zero only makes the search step back, and you get a warning. An overflow there counts as a very bad fit. If the search ends up against such points, that is a `FitError`.
 #
 # **Speed and saving.** Your function is called from one thread. To fit the members side by side, pass `executor=ProcessPoolExecutor()`, and define the function at the top level of a module.
-# `ensemble.save` is only for channels, because a file of ours holds no code. Keep `ensemble.parameters` instead.
+# `ensemble.save` is only for channels, because a file of ours holds no code. Keep the table `ensemble.parameters`, or `pickle` the ensemble.
 #
 # The [Python reference](api.md) lists every option.

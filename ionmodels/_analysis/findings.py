@@ -10,7 +10,7 @@ import numpy as np
 from .._base import DataFrame, FitError, SolverError
 from .._base.warnings import Notice, largest_first, redirected
 from .._fitting import ChannelEnsemble, ChannelFit
-from .._fitting.faults.amplifier import without_a_fit
+from .._fitting.faults.amplifier import faults_without_a_fit
 from .._fitting.fit import changes_of, fitted_currents
 from .._method.disagreement import Disagreement
 from .._method.repeats import find_repeats, only_rounding
@@ -266,7 +266,7 @@ class Findings:
         """The faults of the recordings as the best model sees them, largest first."""
         ensemble = self.ensembles[self.best]
         predicted = [p.target for p in self._unseen if isinstance(p.target, Recording)]
-        found = [*ensemble.warnings, *without_a_fit(ensemble.model, predicted)]
+        found = [*ensemble.warnings, *faults_without_a_fit(ensemble.model, predicted)]
         return largest_first(notice for notice in found if notice.remedy)
 
     def is_trained_on(self, target: Protocol | Recording) -> bool:

@@ -36,13 +36,13 @@ from numba.extending import (
 from .values import Array
 
 _Arguments = ParamSpec("_Arguments")
-_Result = TypeVar("_Result")
+_Result = TypeVar("_Result", covariant=True)
 
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",  # dividing by zero gives inf or NaN, so no kernel raises
     "fastmath": {"contract"},  # a * b + c may be one instruction; nothing is reordered
 }
-_NOTICE = "ionmodels: compiling the solver for its first use (about 20 s in all)"
+_NOTICE = "ionmodels: compiling for its first use (up to about 20 s in all)"
 _DIGEST_LENGTH = 16  # hexadecimal digits in a file's name; Windows limits the length of a path
 
 
@@ -155,7 +155,7 @@ class Kernel(Generic[_Arguments, _Result]):
 class _Announcer(event.Listener):
     """Gives notice when a kernel must be compiled, and not when it is only loaded."""
 
-    def __init__(self, kernel: Kernel) -> None:
+    def __init__(self, kernel: Kernel[..., object]) -> None:
         self._kernel = kernel
 
     def on_start(self, event: event.Event) -> None:

@@ -18,7 +18,7 @@ from .._model import Recording
 from .._model.expressions.program import Program, crossings, switches
 from .._model.expressions.tree import V
 from .._solver.panels import DEGREE, Compressed, Mesh, add_inner_products, open_at_nodes
-from .._solver.weights import multiply_by_power
+from .._solver.powers import multiply_by_power
 from .rates import Differentiated, ExponentialRates, Gates, TabulatedRates
 from .space import Space
 

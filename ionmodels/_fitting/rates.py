@@ -90,7 +90,9 @@ class ExponentialRates:
             matrix = as_terms(np.array([matrices[rate] for rate, _ in gate.rates]))
             derivatives = np.zeros((1, *matrix.shape[:-1], padded(size)))
             derivatives[..., :size] = matrix
-            self._gates.append((exponential_chain(gate, gate.logs(lines)), matrix, derivatives))
+            self._gates.append(
+                (exponential_chain(gate, gate.log_rates(lines)), matrix, derivatives)
+            )
 
     def use_meshes(self, meshes: Sequence[Mesh], level: int, x: Array) -> None:
         """Do nothing, since one line serves at every voltage."""

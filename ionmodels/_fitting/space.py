@@ -199,5 +199,7 @@ class Space:
         """The voltages at which a rate's maximum can lie. A simple rate's slope keeps its sign."""
         if not rate.is_simple:
             return [_LOWEST_VOLTAGE, _HIGHEST_VOLTAGE]
-        slope = rate.tilt + sum(weight * self.ranges[name].factor for name, weight in rate.slopes)
+        slope = rate.fixed_slope + sum(
+            weight * self.ranges[name].factor for name, weight in rate.slopes
+        )
         return [_HIGHEST_VOLTAGE if slope > 0 else _LOWEST_VOLTAGE if slope < 0 else 0.0]

@@ -59,7 +59,7 @@ _OVER_ON_TIME = 3.0  # the votes for a short delay, over the edges that are on t
 _OVER_NEAR_JUMP = 1.25  # the votes for a long delay, over the edges that are near a jump
 
 
-def noise_from(differences: Array) -> float:
+def noise_from_differences(differences: Array) -> float:
     """The sd of the noise in some samples, from the differences between them.
 
     It uses their median size, so that the jumps and spikes of a signal do not count.
@@ -81,7 +81,7 @@ def find_clipping(protocol: Protocol, times: Array, current: Array) -> Clipping 
     highest = float(current.max())
     lowest = float(current.min())
     thinned = slice(None, None, max(len(current) // _PLATEAU_SAMPLES, 1))
-    noise = noise_from(np.diff(current[thinned]))
+    noise = noise_from_differences(np.diff(current[thinned]))
     limits = []
     masks = []
     is_certain = False
@@ -151,7 +151,7 @@ def find_edges(times: Array, current: Array, interval: float) -> Array:
     if len(current) <= rise:
         return np.empty((0, 2))
     changes = current[rise:] - current[:-rise]
-    noise_of_change = noise_from(changes) * np.sqrt(2)
+    noise_of_change = noise_from_differences(changes) * np.sqrt(2)
     least = max(_EDGE_ABOVE_NOISE * noise_of_change, _LEAST_EDGE * np.ptp(current))
     at = np.flatnonzero(np.abs(changes) > least)
     at = at[np.diff(at, prepend=-calm - 1) > calm]  # the first of each burst

@@ -22,12 +22,12 @@ _LARGEST_INTERCEPT = 300
 
 
 class ExponentialRate(NamedTuple):
-    """The rate multiplier * product(prefactor^power) * exp((tilt + sum(weight * slope)) * V)."""
+    """The rate multiplier * product(prefactor^power) * exp((fixed_slope + sum(weight * slope)) * V)."""
 
     multiplier: float
     prefactors: tuple[tuple[str, float], ...]  # each parameter's name, and its power
     slopes: tuple[tuple[str, float], ...]  # each parameter's name, and its weight
-    tilt: float  # 1/mV; the part of the slope that is written as a number
+    fixed_slope: float  # 1/mV; the part of the slope that is written as a number
 
     @property
     def is_simple(self) -> bool:
@@ -42,7 +42,7 @@ class ExponentialRate(NamedTuple):
                 at_zero *= values[name] ** power
         except ArithmeticError:  # an overflow, or a division by 0
             at_zero = math.inf
-        slope = self.tilt
+        slope = self.fixed_slope
         for name, weight in self.slopes:
             slope += weight * values[name]
         return at_zero, slope
@@ -67,11 +67,11 @@ def as_exponential(rate: Node) -> ExponentialRate | None:
         slope += exponent.get(V, ZERO) * number(power)
 
     weights = summands(slope)
-    tilt = weights.pop(ONE, 0.0)
+    fixed_slope = weights.pop(ONE, 0.0)
     if not 0 < multiplier < math.inf or any(term.op != "parameter" for term in weights):
         return None
     slopes = [(parameter.value, weight) for parameter, weight in weights.items()]
-    return ExponentialRate(multiplier, tuple(prefactors), tuple(slopes), tilt)
+    return ExponentialRate(multiplier, tuple(prefactors), tuple(slopes), fixed_slope)
 
 
 def as_exponentials(rates: Sequence[Node], defaults: Values) -> list[ExponentialRate] | None:
@@ -103,7 +103,7 @@ def implied_units(rates: Sequence[ExponentialRate]) -> dict[str, str]:
     """The unit of each A and b, if every rate is A * exp(±b * V). Otherwise it is empty."""
     units: dict[str, str] = {}
     for rate in rates:
-        has_bare_slope = not rate.tilt and all(abs(weight) == 1 for _, weight in rate.slopes)
+        has_bare_slope = not rate.fixed_slope and all(abs(weight) == 1 for _, weight in rate.slopes)
         if not (rate.is_simple and has_bare_slope):
             return {}
         units |= {name: "1/ms" for name, _ in rate.prefactors}

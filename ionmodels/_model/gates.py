@@ -67,10 +67,10 @@ class Gate(NamedTuple):
         """Whether each state is open, with the shape (states,)."""
         return np.append(self.output[:-1] + self.output[-1], self.output[-1]) > 0
 
-    def logs(self, lines: Sequence[Line]) -> Array:
+    def log_rates(self, lines: Sequence[Line]) -> Array:
         """Each transition's log rate at 0 mV and its slope, with the shape (transitions, 2).
 
-        ``lines`` are those of `Scheme.lines`.
+        ``lines`` are those of `Scheme.rate_lines`.
         """
         rows = []
         zeros = []

@@ -250,7 +250,12 @@ class Scheme:
         if self.conductances is None or len(self.conductances) != 1:
             return 0.0
         form = as_exponential(self.conductances[0])
-        if form is None or form.slopes or form.tilt or form.prefactors != ((self.conductance, 1),):
+        if (
+            form is None
+            or form.slopes
+            or form.fixed_slope
+            or form.prefactors != ((self.conductance, 1),)
+        ):
             return 0.0
         return form.multiplier
 
@@ -303,7 +308,7 @@ class Scheme:
 
     # The values of the rates, and whether the solver can take them.
 
-    def lines(self, values: Values, lowest: float, highest: float) -> list[Line]:
+    def rate_lines(self, values: Values, lowest: float, highest: float) -> list[Line]:
         """The rate at 0 mV and the slope of each of `exponentials`.
 
         It raises a `SolverError` if a transition is too fast between these two voltages in mV.
@@ -337,7 +342,7 @@ class Scheme:
         is_allowed[closing] &= ~(beta < -leeway * _NEGATIVE_BETA * abs(alpha))
         return ~is_allowed
 
-    def check(self, rates: Array, voltages: Array) -> None:
+    def check_rates(self, rates: Array, voltages: Array) -> None:
         """Raise a `SolverError` if any rate is `unsolvable`. Their shape is (rates, voltages)."""
         is_unsolvable = self.unsolvable(rates)
         if not is_unsolvable.any():
@@ -355,11 +360,11 @@ class Scheme:
     def rates_at(self, gate: Gate, values: Values, voltages: Array) -> Array:
         """The checked rates of a gate in 1/ms, with the shape (transitions, voltages)."""
         if self.exponentials:
-            logs = gate.logs(self.lines(values, voltages.min(), voltages.max()))
+            logs = gate.log_rates(self.rate_lines(values, voltages.min(), voltages.max()))
             log_at_zero, slopes = logs.T[..., None]
             return np.asarray(np.exp(log_at_zero + slopes * voltages))
         rates = self.rate_program(values, voltages, self.reversal)
-        self.check(rates, voltages)
+        self.check_rates(rates, voltages)
         return gate.pick(rates)
 
     def _failure(self, link: int, fault: str, voltage: float) -> SolverError:

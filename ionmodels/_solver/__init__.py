@@ -17,7 +17,7 @@ is shared:
 - ``kernels/`` is the compiled numerics: steady states, matrix exponentials and collocation.
 - ``chains.py`` and ``rate_splines.py`` turn a model's rates into arrays for the kernels, and
   ``segments.py`` does so for a protocol.
-- ``weights.py`` raises a gate to its power in a term of the current.
+- ``powers.py`` raises a gate to its power in a term of the current.
 """
 
 from .._model.scheme import REVERSAL

@@ -15,7 +15,7 @@ _NO_BREAKS = np.empty(0)
 def exponential_chain(gate: Gate, logs: Array) -> Chain:
     """The chain of a gate whose rates are all ``A * exp(b * V)``, as a batch of one.
 
-    ``logs`` is from `Gate.logs`, with log(A) and b for each transition.
+    ``logs`` is from `Gate.log_rates`, with log(A) and b for each transition.
     """
     return Chain(
         links=gate.links,
@@ -30,7 +30,7 @@ def exponential_chain(gate: Gate, logs: Array) -> Chain:
 def as_terms(logs: Array) -> Array:
     """Straight lines, or their derivatives, laid out as one member's `Chain.terms`.
 
-    From the shape (transitions, 2, ...) of `Gate.logs`, to (1, 2, padded transitions, ...).
+    From the shape (transitions, 2, ...) of `Gate.log_rates`, to (1, 2, padded transitions, ...).
     """
     transitions = len(logs)
     terms = np.zeros((1, 2, padded(transitions), *logs.shape[2:]))

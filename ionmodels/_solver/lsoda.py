@@ -60,7 +60,7 @@ class Integrator(NamedTuple):
 class _Channel(NamedTuple):
     steady_state: Array  # (n,), at the holding potential
     data: Array  # for the right-hand side
-    logs: Array  # (transitions, 2), as in `Gate.logs`
+    logs: Array  # (transitions, 2), as in `Gate.log_rates`
     conductances: Array  # (n + 1,) in µS: the total is conductances . (x_1, ..., x_n, 1)
     reversal: float  # mV
 
@@ -76,7 +76,7 @@ def solve_current(
             f'current; use solver="exact" for {model.name}'
         )
     (gate,) = scheme.whole_chains
-    logs = gate.logs(scheme.lines(values, *protocol.voltage_range))
+    logs = gate.log_rates(scheme.rate_lines(values, *protocol.voltage_range))
     holding_rates = np.exp(logs[:, :1] + logs[:, 1:] * protocol.holding)
     steady_state = gate.steady_state(holding_rates)[0, :-1].copy()
     header = len(steady_state), len(logs), 0.0

@@ -10,7 +10,7 @@ from scipy.stats import gmean
 
 import ionmodels as im
 from ionmodels._fitting import fit_channel
-from ionmodels._fitting.faults.amplifier import without_a_fit
+from ionmodels._fitting.faults.amplifier import faults_without_a_fit
 
 # The geometric mean of the interval scores of release 3ce9503 at 90%, in nA.
 RELEASED_SCORE = 0.4265
@@ -54,7 +54,7 @@ def test_sound_real_recordings_get_no_warning_of_a_fault(beattie, cell_data, kem
     for *members, ap in [*beattie_sets, *kemp.sets(kemp_data, cell_data)]:
         for member in members:
             assert {w.kind for w in fit_channel(beattie, member).warnings} <= {"unidentified"}
-        assert not list(without_a_fit(beattie, [ap]))
+        assert not list(faults_without_a_fit(beattie, [ap]))
 
 
 @pytest.mark.parametrize(

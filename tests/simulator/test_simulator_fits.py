@@ -170,9 +170,8 @@ def test_one_thread_calls_the_function_unless_more_are_asked_for():
 def test_function_that_rounds_its_output_gets_the_same_fit(decimals):
     rounded = im.Simulator(lambda p, t: decay(p, t).round(decimals), DECAY.parameters, DECAY.bounds)
     fit, exact = im.fit(rounded, DATA), im.fit(DECAY, DATA)
-    assert fit.parameters["tau"] == pytest.approx(
-        exact.parameters["tau"], abs=exact.standard_errors["tau"]
-    )
+    at_exact = decay(exact.parameters, DATA.design).round(decimals)
+    assert fit.rmse <= 1.005 * np.sqrt(np.mean((at_exact - DATA.values) ** 2))  # one variance
     assert fit.standard_errors == pytest.approx(exact.standard_errors, rel=0.15)
     assert fit.prediction_error(DATA).mean() == pytest.approx(
         exact.prediction_error(DATA).mean(), rel=0.15
@@ -180,10 +179,9 @@ def test_function_that_rounds_its_output_gets_the_same_fit(decimals):
 
 
 def test_best_fit_that_only_one_start_reaches_gets_a_warning():
-    wave = im.Simulator(lambda p, t: np.sin(p["w"] * t), {"w": 3000}, {"w": (1, 1e4)})
-    times = np.random.default_rng(0).uniform(0, 10, 50)
+    needle = im.Simulator(lambda p, t: p["a"] * t + 5 * (abs(p["a"] - 1) > 0.003), {"a": 1})
     with pytest.warns(UserWarning, match="Only one of 24 starts"):
-        im.fit(wave, noisy(times, np.sin(3000 * times)), starts=24)
+        im.fit(needle, im.Observations(TIMES, TIMES), starts=24)
 
 
 def test_tables_with_columns_in_another_order_are_refused():

@@ -139,7 +139,7 @@ def test_compiling_is_announced_once_and_leaves_the_collector_on(sources):
     def errors(cache, quiet=""):
         return run_python(code, sources, NUMBA_CACHE_DIR=cache, IONMODELS_QUIET=quiet).stderr
 
-    assert errors("first").count("compiling the solver") == 1
+    assert errors("first").count("compiling for") == 1
     assert errors("first") == errors("second", quiet="1") == ""
 
 

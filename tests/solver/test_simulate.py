@@ -36,7 +36,7 @@ def solver(request, monkeypatch):
         monkeypatch.setitem(sys.modules, "numbalsoda", None)  # as if it were absent
     integrator.cache_clear()
     if request.param != "exact":
-        assert (integrator()[1] is None) == (request.param == "scipy")
+        assert (integrator().right_hand_side is None) == (request.param == "scipy")
     yield "exact" if request.param == "exact" else "lsoda"
     integrator.cache_clear()
 
@@ -104,7 +104,7 @@ def test_solvers_agree_on_every_protocol_across_the_permitted_rates(name, protoc
         for _ in range(3)
     ]
     starts = Starts(space, space.encode(model.parameters), rng)
-    drawn = [starts.random(), starts.plausible((3, 3000)), *wild]
+    drawn = [starts.random(), starts.gentle((3, 3000)), *wild]
     for values in [None, *(space.decode(x, 0.1524) for x in drawn)]:
         for protocol in protocols:
             exact = im.simulate(model, protocol, parameters=values)

@@ -99,7 +99,7 @@ def _describe_clipping(name: str, clipped: Sequence[Clipping]) -> str:
     )
 
 
-def without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
+def faults_without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
     """Warnings of the faults that need no fit, for recordings that are only predicted."""
     yield from wrong_units(model, recordings)
     for name, positions in by_file(recordings).items():

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base import Array, FitError, SolverError
 from ..._model import Model, Recording
-from ..._model.amplifier import noise_from
+from ..._model.amplifier import noise_from_differences
 from ..._search import inner
 from ..._solver import current_at
 from ..noise import noise_level, noise_of_each
@@ -57,7 +57,7 @@ class Trial:
             times = recording.times[every].copy()
             current = recording.current[every].copy()
             fitted = fitted[every].copy()
-            noise = noise_from(np.diff(current - fitted))
+            noise = noise_from_differences(np.diff(current - fitted))
             voltage = recording.protocol.voltage(times)
             weight = len(recording.times) / len(times)
             samples.append(Sample(times, voltage, current, fitted, noise, weight))

@@ -25,7 +25,3 @@ generator
     The length of that axis, and an index into it. The width is a multiple of ``LANES``, and is
     zero when no derivatives are wanted.
 """
-
-from ..._base.compiling import inlined, kernel
-
-__all__ = ["inlined", "kernel"]

@@ -17,8 +17,8 @@ from ..._model.scheme import Scheme
 from ..chains import exponential_chain, tabulated_chain
 from ..kernels.chain import Chain
 from ..kernels.sample_times import SampleTimes
+from ..powers import multiply_by_power
 from ..rate_splines import Voltages, fit_rate_splines
-from ..weights import multiply_by_power
 from .driving import NO_DRIVING, OhmicDriving
 from .open_probability import solve_open_probability
 from .sampling import Sampling
@@ -95,12 +95,12 @@ def _chains(
 ) -> list[Chain]:
     """Each gate's chain. Raises SolverError if a rate cannot be solved on this protocol."""
     if scheme.exponentials is not None:
-        lines = scheme.lines(values, *protocol.voltage_range)
-        return [exponential_chain(gate, gate.logs(lines)) for gate in gates]
+        lines = scheme.rate_lines(values, *protocol.voltage_range)
+        return [exponential_chain(gate, gate.log_rates(lines)) for gate in gates]
     splines, rates = fit_rate_splines(
         scheme, values, reversal, _voltages_of(protocol), _SPLINE_WIDTH, _SPLINE_TOLERANCE
     )
-    scheme.check(rates[:, splines.is_used], splines.nodes[splines.is_used])
+    scheme.check_rates(rates[:, splines.is_used], splines.nodes[splines.is_used])
     rates = np.where(np.isfinite(rates), rates, 1.0)  # in the margins, which were not checked
     polynomials = splines.polynomials(rates[:, None], floor=True)
     return [tabulated_chain(gate, splines, polynomials) for gate in gates]
