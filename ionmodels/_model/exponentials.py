@@ -22,7 +22,10 @@ _LARGEST_INTERCEPT = 300
 
 
 class ExponentialRate(NamedTuple):
-    """The rate multiplier * product(prefactor^power) * exp((fixed_slope + sum(weight * slope)) * V)."""
+    """A rate that is exponential in the voltage.
+
+    It is multiplier * product(prefactor^power) * exp((fixed_slope + sum(weight * slope)) * V).
+    """
 
     multiplier: float
     prefactors: tuple[tuple[str, float], ...]  # each parameter's name, and its power

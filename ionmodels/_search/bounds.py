@@ -61,7 +61,7 @@ class LinearBounds:
         if self.slack(x).min(initial=0) >= 0:
             return x
         size = len(x)
-        step, decrease = bounded_step(
+        step, decrease, _ = bounded_step(
             np.eye(size), np.zeros(size), 0.0, self.normals, self.slack(x)
         )
         if math.isnan(decrease):

@@ -116,18 +116,18 @@ def _step_downhill(
 ) -> Generator[Array, Point, tuple[Point | None, float]]:
     """A lower point, or None if no step is worth taking; and the damping for the next step."""
     x, _, _, gradient, hessian = point
-    size = len(x)
-    curvature = max(hessian.diagonal().tolist()[:size], default=0.0)
+    curvature = max(hessian.diagonal().tolist()[: len(x)], default=0.0)
     normals = objective.bounds.normals
     slack = objective.bounds.slack(x)
     failures = 0
     while 0 < damping * curvature < math.inf:
-        step, expected = bounded_step(hessian, gradient, damping * curvature, normals, slack)
-        step = step[:size]  # a scale follows its optimum anyway
-        if math.isnan(expected) or max(map(abs, step.tolist())) > _LONGEST_STEP:
+        step, expected, rise = bounded_step(
+            hessian, gradient, damping * curvature, normals, slack, _LONGEST_STEP
+        )
+        if rise > 1:  # the first step was too long, which counts as a failure
             failures = max(failures, 1)
-            damping *= 3
-        elif expected >= negligible:
+            damping *= rise
+        if expected >= negligible:
             trial = yield x + step
             gain = point.sse - trial.sse
             if gain > 0:

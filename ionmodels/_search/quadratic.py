@@ -21,12 +21,18 @@ from .._base.compiling import inlined, keep_loops_rolled, kernel
 # together, without making the equations singular.
 _GIVE = 1e-14
 _BROKEN = 1e-10  # a bound counts as broken from this far beyond it
+_DAMPING_RISE = 3.0  # each time that a step is too long
 _ROUNDS_PER_BOUND = 5  # far more than are needed, unless rounding makes the method cycle
 
 
 def bounded_step(
-    hessian: Array, gradient: Array, damping: float, normals: Array, slack: Array
-) -> tuple[Array, float]:
+    hessian: Array,
+    gradient: Array,
+    damping: float,
+    normals: Array,
+    slack: Array,
+    longest: float = np.inf,
+) -> tuple[Array, float, float]:
     """The step s with the lowest gᵀs + ½ sᵀ(H + damping I) s, if ``normals @ s + slack >= 0``.
 
     Parameters
@@ -36,17 +42,24 @@ def bounded_step(
     normals : array, shape (bounds, m)
         If m is less than n, the step's last coordinates are neither bounded nor damped.
     slack : array, shape (bounds,)
+    longest : float
+        The damping is raised until none of the first m coordinates moves further than this.
 
     Returns
     -------
-    step : array, shape (n,)
+    step : array, shape (m,)
     decrease : float
         That of 2 gᵀs + sᵀHs, as a sum of squares has it. It is NaN if no step keeps the bounds.
+    rise : float
+        The factor by which the damping was raised.
     """
     step = np.empty(len(gradient))
     most = len(gradient) + normals.shape[1] + 2
     scratch = np.empty((most, most)), np.empty(most), np.empty(most, np.int64)
-    return step, _find_step(step, hessian, gradient, damping, normals, slack, *scratch)
+    decrease, rise = _find_short_step(
+        step, hessian, gradient, damping, normals, slack, longest, *scratch
+    )
+    return step[: normals.shape[1]], decrease, rise
 
 
 @inlined
@@ -103,7 +116,7 @@ def _solve(system: Array, size: int) -> None:
     keep_loops_rolled()
 
 
-@kernel
+@inlined
 def _find_step(
     step: Array,
     hessian: Array,
@@ -166,3 +179,32 @@ def _find_step(
         count += 1
     keep_loops_rolled()
     return decrease
+
+
+@kernel
+def _find_short_step(
+    step: Array,
+    hessian: Array,
+    gradient: Array,
+    damping: float,
+    normals: Array,
+    slack: Array,
+    longest: float,
+    system: Array,
+    forces: Array,
+    active: Array,
+) -> tuple[float, float]:
+    """The kernel of `bounded_step`."""
+    rise = 1.0
+    while True:
+        decrease = _find_step(
+            step, hessian, gradient, rise * damping, normals, slack, system, forces, active
+        )
+        is_short = not np.isnan(decrease)
+        for i in range(normals.shape[1]):
+            is_short = is_short and abs(step[i]) <= longest
+        if is_short:
+            return decrease, rise
+        rise *= _DAMPING_RISE
+        if not 0 < rise * damping < np.inf:
+            return np.nan, rise

@@ -51,7 +51,7 @@ def test_bounded_step_matches_scipy(wang, seed):
     root, gradient = rng.normal(size=(15, 15)), 20 * rng.normal(size=15)
     hessian = root @ root.T + 0.1 * np.eye(15)
     damped = hessian + np.diag(np.r_[np.full(14, 0.5), 0])
-    step, decrease = bounded_step(
+    step, decrease, _ = bounded_step(
         hessian, gradient, 0.5, space.bounds.normals, space.bounds.slack(x)
     )
     found = minimize(
@@ -64,8 +64,9 @@ def test_bounded_step_matches_scipy(wang, seed):
         method="SLSQP",
         options={"ftol": 1e-13, "maxiter": 1000},
     )
-    assert_allclose(step, found.x, atol=1e-4)
-    assert space.active_bounds(x, 1.0) and not space.bounds.violated(x + step[:14])
+    assert_allclose(step, found.x[:14], atol=1e-4)
+    assert space.active_bounds(x, 1.0) and not space.bounds.violated(x + step)
+    step = np.r_[step, -(gradient[14] + hessian[14, :14] @ step) / hessian[14, 14]]  # its optimum
     assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
 
 

@@ -62,7 +62,7 @@ def test_step_is_the_best_within_the_bounds_of_a_flat_quadratic(seed):
     axes = np.linalg.qr(rng.normal(size=(6, 6)))[0]
     hessian = axes * np.geomspace(1, 1e-8, 6) @ axes.T
     gradient = rng.normal(size=6)
-    step, _ = bounded_step(hessian, gradient, 0.0, normals, slack)
+    step, *_ = bounded_step(hessian, gradient, 0.0, normals, slack)
     assert (slack + normals @ step).min() > -1e-9
     linear = linprog(gradient + hessian @ step, -normals, slack, bounds=(None, None))
     assert (gradient + hessian @ step) @ step == pytest.approx(linear.fun, abs=1e-6)  # so no lower
