@@ -15,7 +15,7 @@ from ionmodels._base.warnings import redirected
 from .loewe import imported
 from .staircase import ionbench_cost, ionbench_output
 
-_STARTS = {"INa": 20, "IKur": 200}
+_STARTS = {"INa": 20, "IKur": 100}
 
 
 def measure() -> list[dict]:

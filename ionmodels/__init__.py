@@ -1,7 +1,8 @@
 """Predictive uncertainty of ion channel models from an ensemble of voltage protocols.
 
 A channel's units are ms, mV, nA and µS. A `Simulator` takes the method to any other model.
-The names below and `ionmodels.paper` are public. To read the code, start with `_method/`.
+The names below and `ionmodels.paper` are public. To read the code, start with `_method/`
+for the paper, or with `_solver/` for how a current is computed.
 """
 
 from importlib.metadata import version as _version

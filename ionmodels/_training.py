@@ -88,7 +88,7 @@ def fit(
     Parameters
     ----------
     model : Model or Simulator
-    recording : Recording, Observations, or a sequence of either
+    recording : Recording, Observations, or a list of either
         The data. Several are fitted together, every sample with the same weight.
     seed : int or sequence of int
         Seeds the random starts.
@@ -288,7 +288,7 @@ def _is_function(model: object) -> bool:
 
 
 def _refuse_channel_options(leak: object, scales: object, solver: object) -> None:
-    given = {"leak": leak is not False, "scales": scales is not False, "solver": solver != "exact"}
+    given = {"leak": bool(leak), "scales": scales is not False, "solver": solver != "exact"}
     for name, is_given in given.items():
         if is_given:
             raise ValueError(f"the option {name} is only for a channel, not for a Simulator")

@@ -62,6 +62,8 @@ def snapshot(value: _Value) -> _Value:
     copied: object = value
     if isinstance(value, list | tuple) and type(value) in (list, tuple):
         copied = type(value)(map(snapshot, value))
+    elif isinstance(value, tuple) and hasattr(value, "_make"):
+        copied = value._make(map(snapshot, value))
     elif isinstance(value, dict) and type(value) is dict:
         copied = {key: snapshot(item) for key, item in value.items()}
     elif hasattr(value, "__array__") and hasattr(value, "copy"):

@@ -17,7 +17,7 @@ share, a sample counts for more where the local scale is large. Otherwise the ma
 would decide the width everywhere. The centre has seen these data, so its errors on a new design
 will be larger. We multiply κ by an allowance for that.
 
-The constants below are ours. The book's chapter on real cells shows how they were chosen.
+The constants below are ours. book/real_cell.md shows how they were chosen.
 """
 
 from collections.abc import Callable, Sequence
@@ -117,12 +117,12 @@ def calibrate(
     noises = []
     for member in members:
         each = [_compare(member, data, anchored, jackknife) for data in member.corrected]
-        compared = _Compared(*np.hstack(each))
+        compared = _joined(each)
         chosen = np.linspace(0, len(compared.error) - 1, count).round().astype(int)
-        thinned.append([column[chosen] for column in compared])
+        thinned.append(_Compared(*(column[chosen] for column in compared)))
         noises.append(_noise(member, compared))
 
-    every = _Compared(*np.hstack(thinned))
+    every = _joined(thinned)
     predictors = ErrorPredictors(every.centre, every.jackknife_error, every.spread)
     by_spread = Calibration(every.error, predictors, noises)
     by_size = replace(by_spread, follows_spread=False)
@@ -173,6 +173,10 @@ class _Compared(NamedTuple):
     spread: Array
     own_error: Array  # of the member
     size: Array  # of the largest prediction
+
+
+def _joined(parts: Sequence[_Compared]) -> _Compared:
+    return _Compared(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
 def _compare(

@@ -63,7 +63,8 @@ class Fit(ABC, Generic[ModelT, DataT]):
         The bounds that the estimate sits on.
     unidentified : tuple of str
         Parameters on a bound, or with a standard error above 25%. For a channel, that is 0.005
-        per mV for a slope, and 2.5 mV for a shift.
+        per mV for a slope, and 2.5 mV for a shift. A simulator's parameter that can take either
+        sign may be well known and near zero, so its error must also exceed 25% of its first guess.
     """
 
     model: ModelT
@@ -143,7 +144,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         if self.unidentified:
             loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
             issue([Notice(f"{loose}, so prediction_error may be far too large.", "unidentified")])
-        centre = self.predict(protocol, times=times)
+        centre = self._predict(self._moved(np.zeros(len(self._free))), protocol, times)
         variance = np.zeros(len(centre))
         # The root's columns are independent errors, so their effects add as squares.
         for error in np.transpose(self._covariance_root):
@@ -212,7 +213,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
     @abstractmethod
     def _moved(self, step: Array) -> Values:
-        """The parameters after a small step in their coordinates."""
+        """The parameters after a small step in their coordinates, from a place with room for it."""
 
     @abstractmethod
     def _samples_and_unknowns(self) -> tuple[int, int]:

@@ -45,6 +45,7 @@ def descend(
     save each other work. One gives up if it is far too slow to reach the lowest sum of squares so
     far, or that of an earlier ``rival``. One that enters a lower one's basin shares its outcome.
     """
+    # The lambda sees `rival` as it falls in the loop below.
     descents = [_descent(objective, x, tolerance, iterations, lambda: rival) for x in origins]
     wanted = {i: next(descent) for i, descent in enumerate(descents)}
     places = np.array(origins)  # the lowest point of each descent so far,
@@ -115,14 +116,14 @@ def _step_downhill(
     objective: Objective, point: Point, damping: float, negligible: float
 ) -> Generator[Array, Point, tuple[Point | None, float]]:
     """A lower point, or None if no step is worth taking; and the damping for the next step."""
-    x, _, _, gradient, hessian = point
-    curvature = max(hessian.diagonal().tolist()[: len(x)], default=0.0)
+    x = point.x
+    curvature = max(point.hessian.diagonal().tolist()[: len(x)], default=0.0)
     normals = objective.bounds.normals
     slack = objective.bounds.slack(x)
     failures = 0
     while 0 < damping * curvature < math.inf:
         step, expected, rise = bounded_step(
-            hessian, gradient, damping * curvature, normals, slack, _LONGEST_STEP
+            point.hessian, point.gradient, damping * curvature, normals, slack, _LONGEST_STEP
         )
         if rise > 1:  # the first step was too long, which counts as a failure
             failures = max(failures, 1)
@@ -151,7 +152,7 @@ def _bfgs_update(before: Point, after: Point) -> Array:
     Numerical Optimization.
     """
     step = after.x - before.x
-    if len(before.gradient) > len(step):
+    if len(before.gradient) > len(step):  # the objective solves for a scale
         step = np.append(step, math.log(after.scale / before.scale))
     change = after.gradient - before.gradient
     expected = before.hessian @ step

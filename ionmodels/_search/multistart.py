@@ -21,7 +21,7 @@ from .levenberg_marquardt import descend
 from .objective import Objective, Outcome, Point
 
 # The starts come in waves, until enough of them agree. The counts are ours. With them, the
-# benchmark "dependability" finds the best optimum in over 99% of its fits.
+# search finds the best optimum in over 99% of the trials in benchmarks/fits.py.
 _STARTS_PER_PARAMETER = 3  # in the first wave
 _SMALLEST_WAVE = 8
 _LARGEST_WAVE = 42
@@ -170,7 +170,8 @@ def _confirm(objective: Objective, best: Outcome, improve: Callable[[Array], Out
         confirmed = objective.confirm(best.point)
         if confirmed is not None:
             return confirmed
-        objective.refine(best.point.x[None])
+        if not objective.refine(best.point.x[None]):
+            raise FitError("the best fit cannot be checked, even on the finest approximation")
         best = improve(best.point.x)
 
 

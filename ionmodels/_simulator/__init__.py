@@ -7,7 +7,7 @@ This is the plainest kind of model, so it also shows what another kind must supp
 `space`         The coordinates of the search, and where it starts.
 `sizes`         Defaults that suit the size of the data.
 `objective`     The sum of squares, with derivatives by finite differences.
-`fit`           Its member of an ensemble.
+`fit`           Its member of an ensemble. `likelihood` hands that to PINTS.
 """
 
 from .fit import SimulatorFit, fit_simulator

@@ -90,7 +90,9 @@ class SimulatorFit(Member[Simulator, Observations]):
         return {name: own.stretch(self.parameters[name]) for name, own in coordinates.items()}
 
     def _moved(self, step: Array) -> Values:
-        return self._space.decode(self._space.encode(self.parameters) + step)
+        space = self._space
+        x = space.encode(self.parameters)
+        return space.decode(x.clip(space.lowest + self._nudge, space.highest - self._nudge) + step)
 
     def _samples_and_unknowns(self) -> tuple[int, int]:
         return sum(data.values.size for data in self.recordings), len(self.standard_errors)
@@ -160,7 +162,7 @@ def fit_simulator(
     with closing(Threads(1 if workers is None else core_count(workers))) as threads:
         objective = _checked_objective(simulator, space, data, threads)
         objective.check_start()
-        space = sized_to_data(objective)
+        space = sized_to_data(objective, given=checks.mapping("start", start))
         objective.use_space(space)
         if method == "cmaes":
             origins = list(islice(space.origins(rng), starts or CMAES_STARTS))
@@ -220,14 +222,18 @@ def _result(objective: SimulatorObjective, found: Found) -> SimulatorFit:
     values = space.decode(point.x)
     root = covariance_root(objective, point.sse, point.hessian, len(space.free))
     active = space.bounds.active(point.x)
-    on_bounds = {name for held_back in active.values() for name in held_back}
 
     errors = {}
-    unidentified = []
     for (name, coordinate), row in zip(space.coordinates.items(), root, strict=True):
         errors[name] = abs(float(np.linalg.norm(row)) * coordinate.stretch(values[name]))
-        if name in on_bounds or space.is_loose(name, values[name], errors[name]):
-            unidentified.append(name)
+        if side := space.vanishing_side(name, values[name], errors[name]):
+            active[f"{name} at its {side} bound"] = [name]
+    on_bounds = {name for held_back in active.values() for name in held_back}
+    unidentified = [
+        name
+        for name in space.free
+        if name in on_bounds or space.is_loose(name, values[name], errors[name])
+    ]
 
     doubts = []
     if found.starts_at_best == 1 and found.starts >= _FEWEST_STARTS:

@@ -23,7 +23,8 @@ class Observations(Data):
     ----------
     design : anything
         What the experimenter set, in the form that the simulator's function takes. It may be an
-        array of times, or a dict of times and doses. Arrays, lists and dicts in it are copied.
+        array of times, or a dict of times and doses. Arrays, lists, tuples and dicts are copied.
+        Any other object is kept as it is, so do not change one afterwards.
     values : array, shape (n,) or (n, outputs)
         What was measured. It has the shape that the function returns for this design.
         A prediction is always a vector, which runs through such a table row by row.

@@ -44,7 +44,8 @@ class Simulator:
         each time. A PINTS model gets the values in the order of `parameters`, and the design as
         its times.
     parameters : mapping of str to float
-        The default values, where a search starts. Each should have about the right size.
+        The default values, where a search starts. Each should have about the right size. If the
+        output is ten times too large or too small, and is proportional to some, a fit scales those.
     bounds : mapping of str to (float, float)
         The lowest and the highest value of some parameters. The others can have any value, of
         either sign. So give ``(0, math.inf)`` to one that must be positive.

@@ -9,6 +9,8 @@ Three kinds of default would mislead a search:
 A rough function would too, such as one that rounds its output. It needs longer finite differences.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .._base import Array, Values
@@ -24,11 +26,14 @@ _STEPS = SHORTEST_STEP, 1e-4, 1e-3, 1e-2, 3e-2  # to try for finite differences
 _ROUGH = 0.02  # of the change over a step, by which the change over the next may differ
 
 
-def sized_to_data(objective: SimulatorObjective) -> Space:
-    """The objective's space, with its first start and its coordinates scaled."""
+def sized_to_data(objective: SimulatorObjective, given: Collection[str]) -> Space:
+    """The objective's space, with its first start and its coordinates scaled.
+
+    The parameters for which the user has ``given`` a start keep it.
+    """
     space = objective.space
     try:
-        first = _scaled_start(objective)
+        first = _scaled_start(objective, given)
         output = objective.output(first)
         slopes = {name: rms(_slope(objective, first, name, output)) for name in space.free}
     except NotFinite:
@@ -43,7 +48,8 @@ def sized_to_data(objective: SimulatorObjective) -> Space:
         elif slope:
             scales[name] = Scale(objective.unit / slope)
     space = Space(first, space.free, space.own_bounds, scales)
-    return Space(first, space.free, space.own_bounds, scales, _smooth_step(objective, space))
+    space.step = _smooth_step(objective, space)
+    return space
 
 
 def _smooth_step(objective: SimulatorObjective, space: Space) -> float:
@@ -60,16 +66,16 @@ def _smooth_step(objective: SimulatorObjective, space: Space) -> float:
         change = rms(line[2] - line[0]) / 2
         if rms(line[2] - 2 * line[1] + line[0]) < _ROUGH * change:
             return step
-    return step if change else SHORTEST_STEP
+    return _STEPS[-1] if change else SHORTEST_STEP  # an output that never changes is not rough
 
 
-def _scaled_start(objective: SimulatorObjective) -> Values:
+def _scaled_start(objective: SimulatorObjective, given: Collection[str]) -> Values:
     """The first start, with its output scaled to the data's size if some parameters can do that."""
     space = objective.space
     first = space.first
     output = objective.output(first)
     objective.evaluations += 1
-    names = [name for name in space.free if first[name]]
+    names = [name for name in space.free if first[name] and name not in given]
     if not (names and rms(output)) or 1 / _FAR < objective.unit / rms(output) < _FAR:
         return first
 

@@ -1,8 +1,9 @@
 """The coordinates in which a simulator's parameters are searched for, and where searches start.
 
 A search does best if a step of 1 is a fair change in every coordinate. So a parameter whose bounds
-keep it to one sign is searched for by its logarithm. Any other takes the inverse hyperbolic sine,
-which is like the logarithm for large values of either sign, and passes smoothly through zero.
+keep it to one sign is searched for by its logarithm, unless it starts at zero. Any other takes the
+inverse hyperbolic sine. That is like the logarithm for large values of either sign, and it passes
+smoothly through zero.
 """
 
 import math
@@ -23,6 +24,7 @@ SHORTEST_STEP = 1e-5  # the usual 1e-8 would see only the noise of an ODE solver
 _LINEAR_BELOW = 1 / 30  # of a parameter's typical size: about where asinh stops being a logarithm
 _FEWEST_STEPS = 4.0  # across a parameter's bounds, however narrow they are
 _LARGEST_LOG = 700.0  # whose exponential is still a float
+_NEARLY_ZERO = 1e-3  # of a first value, or of a standard error
 _RADII = 0.5, 1.0, 2.0, 3.0  # in x: the standard deviations of starts around the first, in turn
 
 
@@ -79,6 +81,7 @@ class Space:
             name: _coordinate(first[name], self.scales[name], *self.own_bounds[name])
             for name in free
         }
+        self._is_log = np.array([own.is_log for own in self.coordinates.values()])
 
         listed = []
         ends = []
@@ -97,7 +100,8 @@ class Space:
     def encode(self, values: Values) -> Array:
         """The x of these values, or the nearest that is within the bounds."""
         x = np.array([own.encode(values[name]) for name, own in self.coordinates.items()])
-        return np.asarray(x.clip(self.lowest, self.highest).clip(-1e100))
+        x[np.isneginf(x)] = -1e100  # the logarithm of zero, as a number that can be added to
+        return np.asarray(x.clip(self.lowest, self.highest))
 
     def decode(self, x: Array) -> dict[str, float]:
         """The value of every parameter at x. Not even rounding takes one beyond its bounds."""
@@ -112,16 +116,28 @@ class Space:
         least = 0.0 if self.coordinates[name].is_log else self.scales[name].size
         return error > LOOSEST * max(abs(value), least)
 
+    def vanishing_side(self, name: str, value: float, error: float) -> str:
+        """Which bound near zero a logarithm was heading for: "lower", "upper" or ""."""
+        has_shrunk = abs(value) < _NEARLY_ZERO * abs(self.first[name])
+        if not (self.coordinates[name].is_log and has_shrunk):
+            return ""
+        lower, upper = self.own_bounds[name]
+        side, bound = ("lower", lower) if self.first[name] > 0 else ("upper", upper)
+        return side if abs(value - bound) < _NEARLY_ZERO * error else ""
+
     def origins(self, rng: np.random.Generator) -> Iterator[Array]:
         """The first start, and then random ones: around it, and anywhere within finite bounds."""
         first = self.encode(self.first)
-        is_bounded = np.isfinite(self.highest - self.lowest)
+        # A logarithm never reaches a bound of zero, so a small value stands in for that.
+        is_unreached = self._is_log & np.isinf(self.lowest)
+        lowest = np.where(is_unreached, first + math.log(_NEARLY_ZERO), self.lowest)
+        is_bounded = np.isfinite(self.highest - lowest)
         yield first
         for radius in cycle(_RADII):
             yield self._around(first, radius, rng)
             if is_bounded.any():
                 x = self._around(first, radius, rng)
-                x[is_bounded] = rng.uniform(self.lowest[is_bounded], self.highest[is_bounded])
+                x[is_bounded] = rng.uniform(lowest[is_bounded], self.highest[is_bounded])
                 yield x
 
     def _around(self, first: Array, radius: float, rng: np.random.Generator) -> Array:
@@ -131,9 +147,8 @@ class Space:
         """
         from scipy.special import ndtr, ndtri
 
-        is_signed = np.array([not own.is_log for own in self.coordinates.values()])
-        lowest = np.where(is_signed & (first > 0), self.lowest.clip(0), self.lowest)
-        highest = np.where(is_signed & (first < 0), self.highest.clip(None, 0), self.highest)
+        lowest = np.where(~self._is_log & (first > 0), self.lowest.clip(0), self.lowest)
+        highest = np.where(~self._is_log & (first < 0), self.highest.clip(None, 0), self.highest)
         shares = rng.uniform(ndtr((lowest - first) / radius), ndtr((highest - first) / radius))
         return np.asarray(first + radius * ndtri(shares))
 

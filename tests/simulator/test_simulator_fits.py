@@ -92,6 +92,32 @@ def test_function_never_sees_a_value_beyond_a_bound(ends, side, sign):
     assert ends[0] <= min(seen) and max(seen) <= ends[1]
 
 
+@pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
+@pytest.mark.parametrize(
+    "slope, ends, side", [(2, (-1, 1), "upper"), (2, (3, 5), "lower"), (-1, (0, 5), "lower")]
+)
+def test_slope_on_a_bound_says_so_and_keeps_its_prediction_error(slope, ends, side):
+    line = im.Simulator(lambda p, t: p["a"] * t, {"a": np.mean(ends)}, {"a": ends})
+    fit = im.fit(line, noisy(TIMES, slope * TIMES))
+    assert fit.bounds == (f"a at its {side} bound",)
+    assert fit.prediction_error(np.ones(1)) == pytest.approx(fit.standard_errors["a"], rel=0.01)
+
+
+def test_starts_reach_across_bounds_from_zero_and_keep_to_a_given_one():
+    seen = []
+
+    def line(p, times):
+        seen.append(p["a"])
+        return p["a"] * times
+
+    simulator = im.Simulator(line, {"a": 1}, {"a": (0, 1e12)})
+    im.fit(simulator, noisy(TIMES, TIMES))
+    assert max(seen) > 1e8
+    seen.clear()
+    im.fit(simulator, noisy(TIMES, 1e4 * TIMES), start={"a": 2})
+    assert any(10 < value < 1000 for value in seen)  # on the way up
+
+
 def test_fixed_and_free_hold_parameters():
     shape = np.exp(-DATA.design / 2)
     best = shape @ DATA.values / (shape @ shape)

@@ -1,6 +1,7 @@
 """The matrix exponential by scaling and squaring, which solves a gate at constant voltage.
 
-With the generator G = [A b], the state after a time t is
+Give x a last entry of 1, and the generator G = [A b] a last row of zeros, which is never stored.
+Then dx/dt = G x, and the state after a time t is
 
     x(t) = x(0) + E(t) x(0),    where E(t) = exp(G t) - I.
 

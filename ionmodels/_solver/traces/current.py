@@ -44,6 +44,7 @@ def solve_current(
     if len(term_powers) == 1:
         in_place = [gate for gate, power in term_powers[0].items() if power == 1]
 
+    # Either way we get about how large the conductance is, which sets the tolerance on ramps.
     if scheme.conductance_factor and in_place:  # the first of them writes the ohmic weight too
         conductance = scheme.conductance_factor * values[scheme.conductance]
         driving = OhmicDriving(conductance, reversal)
@@ -55,7 +56,7 @@ def solve_current(
     for gate in in_place:
         if not solve_open_probability(terms[0], chains[gate], sampling, driving, conductance):
             return None
-        driving = NO_DRIVING
+        driving = NO_DRIVING  # it is in the current now
 
     for gate, chain in enumerate(chains):
         if gate in in_place:

@@ -1,4 +1,4 @@
-"""A voltage step, solved exactly.
+"""A voltage step, solved by its matrix exponential, with no steps in time.
 
 At constant voltage, a time t takes the state x to x + E(t) x, where E is the increment that
 ``kernels/expm.py`` describes. A step is solved in three parts:
@@ -76,6 +76,7 @@ def solve_step(
     top_time, halvings = fill_first_increment(stack, n, time_to_halve)
     interval_slot = FIRST_INCREMENT + halvings
     top_slot = FIRST_INCREMENT
+    # Double until an increment spans half the step, and, for blocks, until one spans a block.
     while 2 * top_time <= duration or (in_blocks and top_slot < interval_slot + _BLOCK_DOUBLINGS):
         combine(stack, n, top_slot + 1, top_slot, top_slot, 1.0, 1.0)
         top_slot += 1
@@ -107,7 +108,7 @@ def _advance(x: Array, matrices: Array, top_slot: int, top_time: float, time: fl
     """Move the state on by any time below twice ``top_time``, which is that of ``top_slot``."""
     n = matrices.shape[1]
     slot_time = top_time
-    for slot in range(top_slot, GENERATOR, -1):
+    for slot in range(top_slot, FIRST_INCREMENT - 1, -1):
         if time >= slot_time:
             _add_product(x, _STATE, 1.0, matrices, slot)
             time -= slot_time
