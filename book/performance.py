@@ -49,7 +49,7 @@ paper, reading = tables["paper"].median(), tables["reading"]
 # drifts, so trust the ratios more than the seconds. The *baseline* is the paper's method,
 # written with care: LSODA in compiled code (`solver="lsoda"`) under the CMA-ES of PINTS. `make bench` insists on
 # numbalsoda, since SciPy's LSODA would make a slower baseline. It also needs the
-# SUNDIALS library for Myokit (on Debian, `libsundials-dev`), and takes about an hour. Name sections to run fewer,
+# SUNDIALS library for Myokit (on Debian, `libsundials-dev`), and takes about an hour and a half. Name sections to run fewer,
 # as in `make bench ARGS=kernels`. The sections on real waveforms read two published repositories: set `IONMODELS_KEMP` to a clone of
 # [R56Q-modelling](https://github.com/CardiacModelling/R56Q-modelling), and `IONMODELS_DATA` to one of [sine-wave](https://github.com/mirams/sine-wave).
 #
@@ -117,13 +117,13 @@ show(cold.assign(**{"gain from a second core": shared["one"] / shared["two"]}))
 #
 # ## What the checks cost
 #
-# A fit measures its noise, and looks for [faults of its recordings](warnings.md). {numref}`tab-release` compares whole fits with those of version 0.2.0, which takes the noise as independent and looks for fewer faults.
+# A fit measures its noise, and looks for [faults of its recordings](warnings.md). {numref}`tab-release` compares whole fits, and traces, with those of version 0.2.0, which takes the noise as independent and looks for fewer faults.
 # The two versions run in two processes that take turns, each on one core.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 checks = (
     tables["release"]
-    .set_index(["starts", "data"])
+    .set_index(["work", "data"])
     .sort_index(level=0, sort_remaining=False)
 )
 checks[["release", "today"]] *= 1000
@@ -133,7 +133,7 @@ show(checks, 3, headings={"release": "0.2.0 (ms)", "today": "today (ms)"})
 # :::{table}
 # :name: tab-release
 #
-# **A Beattie fit, with its standard errors and warnings**, as the median of nine rounds. The synthetic data are d4 at 10 kHz. The real cells are the sine-wave and inactivation recordings of the [thirteen sets](real_cell.md).
+# **A Beattie fit with its standard errors and warnings, and a trace**, as the median of 21 rounds. The fits' synthetic data are d4 at 10 kHz. The real cells are the sine-wave and inactivation recordings of the [thirteen sets](real_cell.md).
 # :::
 #
 # The checks take a few milliseconds, which shows most in a fit from one start. A suspected fault costs more, since it is mended on trial and fitted again. The clipped current is such a case, and so are some of the real cells.
@@ -313,7 +313,28 @@ show(loewe[["starts", "successes"]].join(costs))
 # On IKur, {eval}`count(int(loewe["successes"]["IKur"]))` of our descents met the threshold, and {eval}`count(int(loewe["within_ten_times"]["IKur"]))` came within ten times it. Even counted so, one success costs
 # {eval}`sig(loewe["evaluations"]["IKur"] / loewe["within_ten_times"]["IKur"])` evaluations, which is worse than the best published.
 #
-# Its INa problem gives normalised peaks and half-times, not a current. `fit` takes only currents, so we have no figure for it.
+# A [`Simulator`](beyond_ion_channels.md) takes the residuals at every sample, so it has no such rounding. It also suits the INa problem, whose data are normalised peaks and half-times, and no current.
+# For {numref}`tab-simulators`, the function is ionBench's own for INa, and our `simulate` for IKur. Derivatives are finite differences, and every call of the function counts.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+wrapped = tables["simulators"].set_index("problem")
+calls = wrapped[["starts", "successes"]].copy()
+calls["evaluations in a descent"] = wrapped["evaluations"] / wrapped["starts"]
+calls["within 10 times the threshold"] = wrapped["within_ten_times"]
+calls["best published evaluations"] = [5_176, 97_600]
+show(calls)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-simulators
+#
+# **ionBench's INa and IKur problems, through a `Simulator`**, with one descent from each start. The published figure is the cost of one success.
+# :::
+#
+# Neither matches the best published. On IKur, {eval}`count(int(wrapped["successes"]["IKur"]))` of the descents met the threshold, and {eval}`count(int(wrapped["within_ten_times"]["IKur"]))` came within ten times it. So rounding is not all that stops us there.
+#
+# On INa, {eval}`count(int(wrapped["successes"]["INa"]))` met it. Its half-times are measured from a peak on a grid of 0.005 ms, so they jump as the parameters change. A descent with derivatives can end against such a jump,
+# which alone is hundreds of times the threshold.
 #
 # ## The paper's own budget
 #
@@ -370,7 +391,7 @@ show(tables["report"].assign(kept=kept)[list(names)], 2, headings=names)
 # ## Starting up
 #
 # Each row of {numref}`tab-start-up` is a new process, from `import ionmodels` onward, as the median of five. The kernels are compiled once and then cached on disk.
-# Compiling is most of a first use. Its cost follows the length of the kernels' code, and no one function dominates it.
+# Compiling is most of a first use. Its cost follows the length of the kernels' code, and no one function dominates it. A cached start is mostly Numba loading its own compiler.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(tables["start_up"])
