@@ -187,7 +187,11 @@ class Space:
                 high = math.log(_FASTEST if rate.is_simple else _FASTEST_TIED)
                 room = math.log(_ROOM)
                 default = math.log(default_scale or 1.0) + default_slope * voltage
-                for log_rate in (normal @ x + offset for x in usual_xs):
+                for x in usual_xs:
+                    log_rate = normal @ x + offset
+                    # A start may be an earlier estimate. If that sits on a bound, it must stay one.
+                    if x is not usual_xs[0] and low - ON_BOUND <= log_rate <= high + ON_BOUND:
+                        continue
                     if log_rate <= max(math.log(_FASTEST_TIED), default + room):
                         low = min(low, log_rate - room)
                         high = max(high, log_rate + room)

@@ -70,6 +70,14 @@ def test_bounded_step_matches_scipy(wang, seed):
     assert decrease == pytest.approx(-step @ (2 * gradient + hessian @ step))
 
 
+@pytest.mark.parametrize("fastest, widens", [(1e3, False), (1e4, True)])
+def test_start_widens_a_rates_bound_only_from_beyond_it(beattie, fastest, widens):
+    start = {"p1": fastest / np.exp(60 * beattie.parameters["p2"])}
+    usual, own = Space(beattie, {}), Space(beattie, {}, start=start)
+    assert np.array_equal(own.bounds.limits, usual.bounds.limits) != widens
+    assert not own.bounds.violated(own.encode(beattie.parameters | start))
+
+
 def test_spelling_of_a_model_does_not_change_its_fit(beattie, wang_data):
     respelled = replace(beattie, open=(), current="g * O * (V - E)", notes=["by hand"])
     assert respelled.describe().equals(beattie.describe())
