@@ -318,11 +318,11 @@ show(loewe[["starts", "successes"]].join(costs))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 wrapped = tables["simulators"].set_index("problem")
-calls = wrapped[["starts", "successes"]].copy()
-calls["evaluations in a descent"] = wrapped["evaluations"] / wrapped["starts"]
-calls["within 10 times the threshold"] = wrapped["within_ten_times"]
-calls["best published evaluations"] = [5_176, 97_600]
-show(calls)
+descents = wrapped[["starts", "successes"]].copy()
+descents["evaluations in a descent"] = wrapped["evaluations"] / wrapped["starts"]
+descents["within 10 times the threshold"] = wrapped["within_ten_times"]
+descents["best published evaluations"] = [5_176, 97_600]
+show(descents)
 
 # %% [markdown]
 # :::{table}

@@ -133,7 +133,8 @@ def paper(
     results = Results(out, key(options), overwrite)
     if not results.finished():
         with _cluster(scheduler) as executor, processes(workers, executor) as pool:
-            threading.Thread(target=frame).start()  # pandas loads while this thread only waits
+            # An empty table makes pandas load, while this thread only waits.
+            threading.Thread(target=frame, args=[()]).start()
             done = run_cases([1, 2], options, Runner(pool, out / "pieces", True))
         found: dict[str, str] = {}
         for case, study in enumerate(starmap(Study, done), 1):
