@@ -213,9 +213,10 @@ def fit_ensemble(
     UserWarning
         As `fit` does, and if members repeat one design or differ only by rounding.
     """
-    for name in options.keys() - ChannelOptions.__optional_keys__:
+    unknown = sorted(options.keys() - ChannelOptions.__optional_keys__)
+    if unknown:
         known = ", ".join(sorted(ChannelOptions.__optional_keys__))
-        raise TypeError(f"fit_ensemble has no option {name!r}; choose from {known}")
+        raise TypeError(f"fit_ensemble has no option {unknown[0]!r}; choose from {known}")
     names = list(recordings) if isinstance(recordings, Mapping) else []
     items = list(recordings.values()) if isinstance(recordings, Mapping) else recordings
     if isinstance(items, Recording | Observations):
@@ -226,8 +227,10 @@ def fit_ensemble(
     else:
         _check_channel(model)
         groups = [as_data(item, Recording) for item in items]
-        tasks = _channel_tasks(model, groups, executor, options)
-        if options.get("scales", False) is not False and not _has_scales(groups, options):
+        scales = options.get("scales", False)
+        labels = _labels_of_each(groups, scales)
+        tasks = _channel_tasks(model, groups, labels, executor, options)
+        if scales is not False and all(len(set(own)) == 1 for own in labels):
             issue([_ONE_SCALE])
         with nullcontext(executor) if executor else ThreadPoolExecutor(core_count()) as runner:
             fits = train(tasks, seed, runner)
@@ -253,28 +256,23 @@ def _simulator_tasks(
 def _channel_tasks(
     model: Model,
     groups: Sequence[tuple[Recording, ...]],
+    labels: Sequence[Sequence[Hashable]],
     executor: Executor | None,
     options: ChannelOptions,
 ) -> list[Task]:
     # Any cores that the members leave idle share the work within each.
     workers = 1 if executor else max(core_count() // max(len(groups), 1), 1)
     tasks = []
-    for group, labels in zip(groups, _labels_of_each(groups, options), strict=True):
-        own: ChannelOptions = {"workers": workers, **options, "scales": labels}
+    for group, scales in zip(groups, labels, strict=True):
+        own: ChannelOptions = {"workers": workers, **options, "scales": scales}
         tasks.append(Task(partial(fit_channel, **own), model, group))
     return tasks
 
 
-def _labels_of_each(
-    groups: Sequence[Sequence[Recording]], options: ChannelOptions
-) -> list[list[Hashable]]:
+def _labels_of_each(groups: Sequence[Sequence[Recording]], scales: object) -> list[list[Hashable]]:
     """The option ``scales``, as labels for each member's recordings."""
-    labels = iter(scale_labels(options.get("scales", False), sum(map(len, groups))))
+    labels = iter(scale_labels(scales, sum(map(len, groups))))
     return [list(islice(labels, len(group))) for group in groups]
-
-
-def _has_scales(groups: Sequence[Sequence[Recording]], options: ChannelOptions) -> bool:
-    return any(len(set(labels)) > 1 for labels in _labels_of_each(groups, options))
 
 
 def _check_channel(model: object) -> None:
