@@ -54,9 +54,10 @@ class Band:
 
     @cached_property
     def centre(self) -> Array:
-        """The best prediction, which is the mean of the fits that each leave out one member's data.
+        """The best prediction, which is the mean of fits that each leave out a part of the data.
 
-        It is the same for every kind of band, and a calibrated band is symmetric about it.
+        A part is one member's data, unless members are alike or there are more than eight. The
+        centre is the same for every kind of band, and a calibrated band is symmetric about it.
         """
         centre = self._centre() if self._centre else self.median
         centre.flags.writeable = False

@@ -9,8 +9,14 @@ we add the centre's jackknife error, j:
 The RMSE is the centre's, on the training data. It gives j the weight that the model's own misfit
 calls for. This form has no derivation: it did best among those that we tried.
 
-The *floor* is for the noise. We measure it where the output is least, since a current at rest has
-no other error. A model that is wrong there too gets a higher floor.
+There are two exceptions. A member whose data leave a parameter to chance would make h far too
+large, so it is first *anchored*: fitted again with that parameter held (see `anchor`). And where
+the members' range says little of the error, the local scale is the size of the centre instead (see
+`calibrate`).
+
+The *floor* is the radius that holds the wanted share of the noise. We measure the noise by each
+member's own errors where the output is least, since a current at rest has no other error. A model
+that is wrong there too gets a higher floor.
 
 *κ* is the smallest factor with which the band holds the wanted share of the training data. In that
 share, a sample counts for more where the local scale is large. Otherwise the many samples at rest
@@ -134,8 +140,9 @@ def calibrate(
 def anchor(member: AnyMember, pooled: Callable[[], AnyMember]) -> AnyMember:
     """The member fitted again, with its unidentified parameters held at the pooled fit's values.
 
-    Its data leave those parameters to chance. So how far they send a prediction says nothing of
-    the model's error, and the other members' data know them better.
+    A parameter is *unidentified* if the member's data leave it to chance. So how far it sends a
+    prediction says nothing of the model's error. The *pooled* fit, to all the members' data, knows
+    it better.
     """
     if not member.unidentified:
         return member

@@ -1,7 +1,8 @@
-"""The centre of a band: the mean prediction of fits that each leave out one member's data.
+"""The centre of a band: the mean prediction of fits that each leave out a part of the data.
 
-Each of those fits has seen several designs, so it predicts better than a member does. How much they
-differ is the centre's jackknife standard error (Efron and Stein 1981, doi:10.1214/aos/1176345462).
+A part is usually one member's data. Each of those fits has seen several designs, so it predicts
+better than a member does. How much they differ is the centre's jackknife standard error (Efron and
+Stein 1981, doi:10.1214/aos/1176345462).
 """
 
 from collections.abc import Callable, Sequence
@@ -57,4 +58,6 @@ def leave_each_out(
             f"of the members: {error}. The band may be too narrow. Look for a {data} that is "
             "unlike the rest."
         )
+        # The members differ more than the jackknife's fits would. We still scale their standard
+        # deviation as the jackknife does, since that errs toward a large error.
         return Jackknife(members, [Notice(text, "not_pooled")])

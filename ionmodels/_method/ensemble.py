@@ -333,8 +333,8 @@ class Ensemble(Generic[MemberT]):
     def _calibration(self) -> Calibration:
         if len(self.fits) < _FEWEST_TO_CALIBRATE:
             raise ValueError(
-                "the centre of a calibrated band leaves out one member at a time, so it needs "
-                f"at least three members, not {len(self.fits)}"
+                f"a calibrated band needs at least three members, not {len(self.fits)}, since "
+                "the spread of two is too much a matter of chance"
             )
         return calibrate(self.fits, self._anchored, self._jackknife, self._members_differ)
 

@@ -5,7 +5,8 @@ chain. Since the voltage V(t) is given, the gate's occupancies x follow a linear
 
     dx/dt = A(V) x + b(V),
 
-from the steady state at the holding potential. Two solvers use that, and a third checks them:
+from the steady state at the holding potential. The term b arises because the occupancies add up to
+one, so the last is written as one minus the others. Two solvers use this, and a third checks them:
 
 - ``traces/`` gives the current at every sample. `simulate` uses it, so read it first.
 - ``panels/`` gives values and derivatives at a few nodes only, for fits on compressed data.

@@ -12,7 +12,7 @@ from .simd import LANES, Vector, aligned, broadcast, exp, load, padded, store
 class Chain(NamedTuple):
     """A Markov chain in which each rate, or its logarithm, is a piecewise polynomial in voltage.
 
-    The logarithm of ``A * exp(b * V)`` is one straight piece. Any other rate, even one that jumps
+    The logarithm of an exponential rate is one straight piece. Any other rate, even one that jumps
     or reaches zero, is followed as closely as wanted by ``rate_splines.py``. A chain can hold a
     batch, whose members are different values of the model's parameters.
     """

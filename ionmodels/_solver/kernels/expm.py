@@ -1,7 +1,7 @@
 """The matrix exponential by scaling and squaring, which solves a gate at constant voltage.
 
-Give x a last entry of 1, and the generator G = [A b] a last row of zeros, which is never stored.
-Then dx/dt = G x, and the state after a time t is
+Think of x with a last entry of 1, and of the generator G = [A b] with a last row of zeros. Neither
+is stored. Then dx/dt = G x, and the state after a time t is
 
     x(t) = x(0) + E(t) x(0),    where E(t) = exp(G t) - I.
 

@@ -26,7 +26,7 @@ from .waveform_table import CELL_WIDTH, waveform_interval
 
 _SPLINE_WIDTH = 5.0  # mV in a piece, before any is cut
 _SPLINE_TOLERANCE = 3e-7  # on a piece's last Chebyshev coefficient, which overstates its error
-_WAVEFORM_MARGIN = 1.2 * CELL_WIDTH  # mV; a table's probes reach beyond the waveform
+_WAVEFORM_MARGIN = 1.2 * CELL_WIDTH  # mV; a waveform's table reaches beyond its voltages
 _TYPICAL_DRIVING_FORCE = 100.0  # mV, to guess a conductance from a weight
 _MOST_SAMPLES_KEPT = 2**19  # in the spare array of each thread, which is then 4 MB
 

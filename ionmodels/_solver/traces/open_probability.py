@@ -30,7 +30,9 @@ from .waveform_table import NO_TABLE, WaveformTable, apply_table, borrowed_table
 
 _RAMP_TOLERANCE = 1e-8  # on the error of a collocation step, as the paper asks of LSODA
 _LARGEST_CONDUCTANCE = 1e5  # µS; a tolerance that followed a larger one would be lost in rounding
-_PROBE_LEEWAY = 10  # only the end of a probe is used, and collocation is more accurate there
+# A *probe* is a short ramp that is solved to build the table of ``waveform_table.py``. Only its end
+# is used, where collocation is more accurate, so its tolerance is looser by this factor.
+_PROBE_LEEWAY = 10
 
 _NO_SAMPLES = SampleTimes(0.0, 0.0, 0)
 _NO_OUTPUT = np.empty(0)

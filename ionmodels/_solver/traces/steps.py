@@ -3,13 +3,13 @@
 At constant voltage, a time t takes the state x to x + E(t) x, where E is the increment that
 ``kernels/expm.py`` describes. A step is solved in three parts:
 
-1. Find E for a time so short that a Taylor series serves. Square it again and again, and keep each
-   result. The slots of the stack then hold the increments for that time, twice it, four times it...
+1. Find E for a time so short that a Taylor series serves. Double that time again and again, by
+   E(2t) = 2 E(t) + E(t) E(t), and keep each result in a slot of the stack.
 2. To move x on by any time, write that time as a sum of those, and apply each one's increment. A
-   Taylor series covers what is left. Uneven samples and the step's end are reached in this way.
-3. Even samples need less work. The open probability i samples ahead is a linear function of the
-   present state. We find that function once for each i in a block of 128. A sample then costs one
-   short dot product, and x moves on a whole block at a time.
+   Taylor series covers what is left. Any sample, and the step's end, can be reached in this way.
+3. Evenly spaced samples need less work, if they fill a *block* of 128. The open probability i
+   samples ahead is a linear function of the present state. We find that function once for each i in
+   the block. A sample then costs one short dot product, and x moves on a whole block at a time.
 """
 
 from ..._base import Array
@@ -59,7 +59,7 @@ def solve_step(
     out : array, shape (samples.size,)
         Of this, ``out[first:last]`` lies in the step.
     x : array, shape (3 or more, n + 1)
-        The state, and then rows of scratch.
+        The state, and then rows of scratch. Only the first n columns are used.
     rates, stack, readout
         Scratch. The stack has ``SLOTS`` slots, and the readout has shape (n + 1, BLOCK).
     """
@@ -162,7 +162,7 @@ def _fill_readout(readout: Array, output: Array, matrices: Array, interval_slot:
 
 @inlined
 def _read_blocks(out: Array, x: Array, readout: Array, matrices: Array, block_slot: int) -> int:
-    """Multiply even samples by the open probability, given the state at the first of them.
+    """Multiply evenly spaced samples by the open probability, given the state at the first.
 
     Returns how many samples the state has moved on, which is a whole number of blocks.
     """
