@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .protocol import SHORTEST_SEGMENT, TIME_DECIMALS, Protocol
-from .recording import Recording, as_read
+from .recording import AsRead, Recording, as_read
 
 _OVERLAP = 1e-3  # of a sweep's length, by which a rounded clock may start the next one early
 
@@ -28,6 +28,7 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
         )
     segments = []
     times = []
+    clipped_times = []
     end = 0.0  # ms; of what has been joined so far
     for sweep, start in zip(sweeps, starts, strict=True):
         protocol = sweep.protocol
@@ -42,8 +43,10 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
             end += rest
         segments.append(protocol.segments.tolist())
         times.append((end + sweep.times).round(TIME_DECIMALS))
+        clipped_times += np.add(end, as_read(sweep).clipped_times).round(TIME_DECIMALS).tolist()
         end += protocol.duration
     first = sweeps[0]
+    limits = sorted({limit for sweep in sweeps for limit in as_read(sweep).limits})
     return Recording(
         protocol=Protocol(np.vstack(segments), first.protocol.holding, name),
         current=np.concatenate([sweep.current for sweep in sweeps]),
@@ -51,4 +54,5 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
         times=np.concatenate(times),
         name=name,
         warnings=tuple(dict.fromkeys(notice for sweep in sweeps for notice in sweep.warnings)),
+        _as_read=AsRead(limits=limits, clipped_times=clipped_times),
     )

@@ -62,6 +62,20 @@ def test_clipping_is_named_under_a_blocker_and_a_fitted_leak(tmp_path, beattie):
     assert only_warning(beattie, read(), leak=True).kind == "clipping"
 
 
+def test_clipping_is_named_in_joined_sweeps_under_a_blocker(tmp_path, beattie):
+    protocol = im.load_protocol("d3")
+    twice = im.Protocol(np.vstack([protocol.segments] * 2), protocol.holding)
+    within = protocol.times(0.5)
+    times = np.array([within, protocol.duration + within])
+    voltages = np.array([protocol.voltage(within)] * 2)
+    rng = np.random.default_rng(0)
+    currents = rng.normal(im.simulate(beattie, twice, times=times.ravel()), 0.03).clip(-2.5)
+    table_of_sweeps(tmp_path / "blocked.csv", times, voltages, rng.normal(0, 0.01, times.shape))
+    read = table_of_sweeps(tmp_path / "cell.csv", times, voltages, currents.reshape(times.shape))
+    warning = only_warning(beattie, read(join_sweeps=True, blocker=tmp_path / "blocked.csv"))
+    assert warning.startswith("cell: the current is clipped at -2.5 nA")
+
+
 def test_clipping_is_named_under_noise_that_came_after_it(beattie, protocols):
     data = im.synthesize(beattie, protocols[4], noise=0, seed=0)
     noise = np.random.default_rng(0).normal(0, 0.01, len(data.times))
