@@ -36,6 +36,10 @@ _TOO_FEW = (
     "The {} training samples are too few to calibrate a band for {:g}%, so it may be too narrow. "
     "Ask for less coverage, or measure more."
 )
+_LIKE_FRACTIONS = (
+    "Percentiles run from 0 to 100, so this band clings to the lowest member. If they were meant "
+    "as fractions, give percentiles=({:g}, {:g})."
+)
 _NOT_GAUSSIAN = (
     "A parameter is unidentified in {}. A Gaussian posterior does not hold for it, so this band "
     "may be far too wide. The calibrated band, from the option coverage, allows for such members."
@@ -159,7 +163,8 @@ class Ensemble(Generic[MemberT]):
         Warns
         -----
         UserWarning
-            If the spread is only rounding, or a calibrated band has members that are alike.
+            If the spread is only rounding, a calibrated band has members that are alike, or the
+            percentiles look like fractions.
         IdentifiabilityWarning
             If a posterior band has a member that leaves a parameter unidentified.
         """
@@ -186,8 +191,11 @@ class Ensemble(Generic[MemberT]):
         elif posterior is not None:
             edges, warnings = self._posterior(design, times, predictions, posterior)
         elif percentiles is not None:
-            edges = percentile_band(predictions, *checks.percentiles(percentiles))
+            low, high = checks.percentiles(percentiles)
+            edges = percentile_band(predictions, low, high)
             warnings = self._lack_of_spread(predictions)
+            if 0 < high <= 1:
+                warnings.append(Notice(_LIKE_FRACTIONS.format(100 * low, 100 * high), "no_spread"))
         else:
             edges = spread_band(predictions)
             warnings = self._lack_of_spread(predictions)

@@ -8,7 +8,7 @@ from .._base import DataFrame, checks, frame
 from .._base.files import distinct
 from .calibration import extremes
 from .ensemble import Ensemble
-from .member import AnyMember
+from .member import AnyMember, Data
 
 
 def rank_models(ensembles: Sequence[Ensemble[AnyMember]]) -> DataFrame:
@@ -18,9 +18,10 @@ def rank_models(ensembles: Sequence[Ensemble[AnyMember]]) -> DataFrame:
     -------
     DataFrame
         A row for each model, in rising order of ``cross_rmse``: the mean RMSE of a member on
-        another member's data. ``width`` is the mean width of the spread on the training designs.
-        Both are in the unit of the data, as is ``training_rmse``. ``parameters`` counts the free
-        parameters, and ``unidentified`` the members with an unidentified one.
+        the other members' data, less any that it shares with them. ``width`` is the mean width of
+        the spread on the training designs. Both are in the unit of the data, as is
+        ``training_rmse``. ``parameters`` counts the free parameters, and ``unidentified`` the
+        members with an unidentified one.
     """
     if not ensembles:
         raise ValueError("there must be at least one ensemble to rank")
@@ -42,8 +43,11 @@ def mean_spread(ensemble: Ensemble[AnyMember]) -> float:
 
 def _scores(ensemble: Ensemble[AnyMember]) -> dict[str, float]:
     members = ensemble.fits
-    owners = np.repeat(np.arange(len(members)), [len(member.recordings) for member in members])
-    is_unseen = owners != np.arange(len(members))[:, None]
+    is_unseen = np.array(
+        [[not _has_seen(member, data) for data in ensemble.recordings] for member in members]
+    )
+    if not is_unseen.any():  # the members are copies, which the ensemble warns of
+        is_unseen[:] = True
     return {
         "cross_rmse": ensemble.cross_validate().to_numpy()[is_unseen].mean(),
         "width": mean_spread(ensemble),
@@ -56,9 +60,16 @@ def _scores(ensemble: Ensemble[AnyMember]) -> dict[str, float]:
 def _have_same_training(one: Ensemble[AnyMember], other: Ensemble[AnyMember]) -> bool:
     if [len(fit.recordings) for fit in one.fits] != [len(fit.recordings) for fit in other.fits]:
         return False
-    return all(
-        type(a) is type(b)
-        and np.array_equal(a._values, b._values)
-        and a._has_design_of(b) is not False
-        for a, b in zip(one.recordings, other.recordings, strict=True)
+    return all(map(_are_same, one.recordings, other.recordings))
+
+
+def _has_seen(member: AnyMember, data: Data) -> bool:
+    return any(_are_same(own, data) for own in member.recordings)
+
+
+def _are_same(one: Data, other: Data) -> bool:
+    return (
+        type(one) is type(other)
+        and np.array_equal(one._values, other._values)
+        and one._has_design_of(other) is not False
     )

@@ -76,6 +76,21 @@ def test_wrong_model_disagrees_and_ranks_last(ensemble):
         im.rank_models([ensemble, im.fit_ensemble(DECAY, DATA[::-1])])
 
 
+def test_ranking_counts_no_shared_data_as_unseen():
+    control, one, other = DATA[:3]
+    shared = im.fit_ensemble(DECAY, [[control, one], [control, other]])
+    errors = [
+        np.sqrt(np.mean((by_scipy([control, seen], unseen.design) - unseen.values) ** 2))
+        for seen, unseen in [(one, other), (other, one)]
+    ]
+    assert im.rank_models([shared])["cross_rmse"].item() == pytest.approx(np.mean(errors), rel=1e-3)
+
+
+def test_percentiles_that_look_like_fractions_get_a_warning(ensemble):
+    with pytest.warns(UserWarning, match=r"give percentiles=\(5, 95\)"):
+        ensemble.predict(LATER, percentiles=(0.05, 0.95))
+
+
 def test_apply_gives_the_range_of_any_quantity(ensemble):
     spread = ensemble.apply(lambda fit: fit.parameters["tau"])
     taus = ensemble.parameters["tau"]
