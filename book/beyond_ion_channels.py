@@ -178,7 +178,9 @@ spreads = {kind: ensemble.predict(new) for kind, new in examples.items()}
 bands = {kind: ensemble.predict(new, coverage=level) for kind, new in examples.items()}
 
 # %% [markdown]
-# A band has a `lower` and an `upper` edge, and its `centre` is the best prediction. Two more kinds come from `percentiles=(25, 75)`, which leaves out the extreme members, and `posterior=0.9`,
+# A band has a `lower` and an `upper` edge, and a `centre`, which is the best prediction. That is the mean of fits that each leave out one experiment. They have seen more data than any member, so the centre can lie outside the spread.
+#
+# Two more kinds of band come from `percentiles=(25, 75)`, which leaves out the extreme members, and `posterior=0.9`,
 # which adds each member's own error bars.
 #
 # `ax = band.plot()` draws a band, `observations.plot(ax)` adds data, and `ax.legend()` names them. The horizontal axis is the array in the design that has one number for each observation. These bands are thin beside the curves, so our figure also shows them less the truth.
@@ -270,7 +272,7 @@ show(
 #
 # ## Step 5: the spread of one number
 #
-# A decision often rests on one number. `apply` computes any function of a fit for every member. Here it is the time until half of the substrate is used, in our first example.
+# A decision often rests on one number. `apply` computes any function of a fit for every member, such as `lambda fit: fit.parameters["Km"]`. Here we want the time until half of the substrate is used, in our first example.
 
 # %%
 design = examples["like the training data"].design
@@ -319,6 +321,7 @@ show(ranking, headings={"cross_rmse": "cross RMSE", "training_rmse": "training R
 # :name: tab-enzyme-ranking
 #
 # **Two models, with the better one first.** The cross RMSE is a member's error on the other member's data, and the width is that of the spread. Both are in µM.
+# The last column counts the members whose data leave a parameter undetermined.
 # :::
 #
 # In {numref}`tab-enzyme-ranking`, the third parameter cuts the error on unseen experiments from {eval}`sig(ranking["cross_rmse"]["michaelis_menten"])` to {eval}`sig(ranking["cross_rmse"]["with_inhibition"])` µM, and the spread shrinks with it.
@@ -333,6 +336,7 @@ show(ranking, headings={"cross_rmse": "cross RMSE", "training_rmse": "training R
 # parameter with `im.fit_ensemble(model, data, fixed={"Km": 12})`.
 #
 # **The parameters.** Give each a first guess of about the right size. One with no bounds can take either sign, so give `(0, np.inf)` to one that must be positive.
+# The guess also sets the scale for a parameter of either sign, which counts as undetermined if its error is over a quarter of both its estimate and your guess.
 # The search starts from your guess and from random points around it, and anywhere between finite bounds. Among the options of `fit_ensemble`, `starts=3` makes it quicker for a slow function, and
 # `method="cmaes"` suits one that is not smooth.
 #
@@ -356,7 +360,7 @@ logistic = im.Simulator(
 # **When the function fails.** If it raises an error or returns the wrong length, the fit stops with a `SolverError` that gives the parameters' values. So does NaN at your first guess, or in a prediction.
 # At a trial point of the search, NaN or a division by zero only makes the search step back, and you get a warning. An overflow there counts as a very bad fit. If the search ends up against such points, that is a `FitError`.
 #
-# **Speed and saving.** Your function is called from one thread. To fit the members side by side, pass `executor=ProcessPoolExecutor()`, and define the function at the top level of a module.
+# **Speed and saving.** Your function is called from one thread, unless you ask for more with `workers`. To fit the members side by side, pass `executor=ProcessPoolExecutor()`, and define the function at the top level of a module.
 # `ensemble.save` is only for channels, because a file of ours holds no code. Keep the table `ensemble.parameters`, or `pickle` the ensemble.
 #
 # The [Python reference](api.md) lists every option.

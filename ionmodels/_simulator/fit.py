@@ -33,6 +33,7 @@ _FOUND_ONCE = (
     "Only one of {} starts reached the best fit to {}, so there may be a better one. Give a nearer "
     'first guess or narrower bounds. If the function is not smooth, try method="cmaes".'
 )
+_OR_THE_GUESS = "If these data should be enough, try another first guess or more starts."
 _STEPPED_BACK = (
     "The search stepped back from {} points at which the function had no result. At the first, {}. "
     "If the function is not meant for such values, give bounds. If it is, a better fit may lie "
@@ -52,7 +53,8 @@ class SimulatorFit(Member[Simulator, Observations]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         if self.unidentified:
-            return self._unidentified_warning(), *self._doubts
+            text = f"{self._unidentified_warning()} {_OR_THE_GUESS}"
+            return Notice(text, "unidentified"), *self._doubts
         return self._doubts
 
     def rmse_on(self, recording: Observations | Sequence[Observations]) -> float:

@@ -60,6 +60,8 @@ class Simulator:
 
     def __post_init__(self) -> None:
         function = self.function
+        if isinstance(function, type) and isinstance(function, ForwardModel):
+            raise TypeError(f"give a PINTS model, as {function.__name__}() makes, not its class")
         if not (isinstance(function, ForwardModel) or callable(function)):
             raise TypeError(
                 "function must take parameters and a design, or be a PINTS ForwardModel, "
@@ -122,7 +124,9 @@ def run(simulator: Simulator, values: Values, target: Observations | Design) -> 
         text = failure(f"raised {type(error).__name__}: {error}")
         if isinstance(error, ArithmeticError):  # which is Python's way to give infinity
             raise NotFinite(text, is_overflow=isinstance(error, OverflowError)) from error
-        if isinstance(error, TypeError | LookupError):
+        if isinstance(error, TypeError | LookupError) and isinstance(function, ForwardModel):
+            text += "; a PINTS model takes the design as its times, so that must be an array"
+        elif isinstance(error, TypeError | LookupError):
             text += "; it is called with a dict of the parameters, and then the design"
         raise SolverError(text) from error
 

@@ -3,7 +3,7 @@
 Three kinds of default would mislead a search:
 
 - A 1 for a quantity that is in the millions. From there the search would see no way down.
-- A 0, which says nothing of the parameter's size.
+- A 0, which says nothing of the parameter's size. Nor does a tiny number that stands for 0.
 - A value that matters to many digits, as the position of a narrow peak does.
 
 A rough function would too, such as one that rounds its output. It needs longer finite differences.
@@ -13,13 +13,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from .._base import Array, Values
+from .._base import Array, SolverError, Values
 from .objective import SimulatorObjective, rms
 from .simulator import NotFinite
 from .space import SHORTEST_STEP, Scale, Space
 
 _FAR = 10.0  # an output that is this many times too large or too small is scaled
 _NUDGE = 1e-4  # of a parameter's size
+_NO_EFFECT = 1e-4  # of the data's size; a smaller change of the output is too little to search by
 _PROPORTIONAL = 1e-2  # of the output: the part that may fail to follow the parameters that scale it
 _STEEPEST = 10.0  # how many times the data's size a step of 1 may change the output, at first
 _STEPS = SHORTEST_STEP, 1e-4, 1e-3, 1e-2, 3e-2  # to try for finite differences
@@ -29,12 +30,17 @@ _ROUGH = 0.02  # of the change over a step, by which the change over the next ma
 def sized_to_data(objective: SimulatorObjective, given: Collection[str]) -> Space:
     """The objective's space, with its first start and its coordinates scaled.
 
-    The parameters for which the user has ``given`` a start keep it.
+    The parameters for which the user has ``given`` a start are not scaled.
     """
     space = objective.space
     try:
         first = _scaled_start(objective, given)
         output = objective.output(first)
+        for name in space.free:
+            if _stands_for_zero(objective, first, name, output):
+                first = {**first, name: 0.0}
+                output = objective.output(first)
+                objective.evaluations += 1
         slopes = {name: rms(_slope(objective, first, name, output)) for name in space.free}
     except NotFinite:
         return space
@@ -50,6 +56,26 @@ def sized_to_data(objective: SimulatorObjective, given: Collection[str]) -> Spac
     space = Space(first, space.free, space.own_bounds, scales)
     space.step = _smooth_step(objective, space)
     return space
+
+
+def _stands_for_zero(
+    objective: SimulatorObjective, values: Values, name: str, output: Array
+) -> bool:
+    """Whether a tiny value gives the output that zero does, though a larger one would not."""
+    lower, upper = objective.space.own_bounds[name]
+    value = values[name]
+    if not (0 < abs(value) < _NUDGE and lower <= 0 <= upper):
+        return False
+    least = _NO_EFFECT * objective.unit
+    if abs(value) * rms(_slope(objective, values, name, output)) > least:
+        return False
+    zeroed = {**values, name: 0.0}
+    try:
+        objective.evaluations += 1
+        at_zero = objective.output(zeroed)
+        return rms(at_zero - output) < least and rms(_slope(objective, zeroed, name, at_zero)) > 0
+    except SolverError:  # the function is not meant for zero
+        return False
 
 
 def _smooth_step(objective: SimulatorObjective, space: Space) -> float:

@@ -58,6 +58,23 @@ def test_unit_of_the_data_does_not_matter(size):
     assert fit.standard_errors["tau"] == pytest.approx(usual.standard_errors["tau"], rel=1e-3)
 
 
+@pytest.mark.parametrize("guess", [1e-5, 1e-7, 1e-12, 1e-30])
+@pytest.mark.parametrize("bounds", [{}, {"b": (0, math.inf)}], ids=["either sign", "positive"])
+def test_tiny_guess_that_stands_for_zero_is_left_behind(guess, bounds):
+    x = np.arange(20.0)
+    data = noisy(x, 2 * x + 5)
+    line = im.Simulator(lambda p, x: p["a"] * x + p["b"], {"a": 1, "b": guess}, bounds)
+    fit = im.fit(line, data, starts=1)
+    assert_allclose([*fit.parameters.values()], np.polyfit(x, data.values, 1), rtol=1e-4)
+
+
+def test_tiny_guess_that_matters_is_kept():
+    doses = np.geomspace(1e-10, 1e-7, 30)  # molar
+    data = noisy(doses, doses / (3e-9 + doses))
+    binding = im.Simulator(lambda p, doses: doses / (p["Kd"] + doses), {"Kd": 1e-9})
+    assert im.fit(binding, data, starts=1).parameters["Kd"] == pytest.approx(3e-9, rel=0.05)
+
+
 def test_several_starts_find_a_frequency_that_one_misses():
     wave = im.Simulator(lambda p, t: np.sin(p["w"] * t), {"w": 0.5}, {"w": (0.1, 10)})
     data = noisy(TIMES, np.sin(2.5 * TIMES))
@@ -138,6 +155,10 @@ def test_pints_model_gives_the_likelihood_that_pints_does():
     assert fit.log_likelihood()([2, 490]) == -math.inf
     with pytest.raises(ValueError, match="LogisticModel has 2 parameters, but 1 are named"):
         im.Simulator(model, {"r": 0.1})
+    with pytest.raises(TypeError, match="not its class"):
+        im.Simulator(pints.toy.LogisticModel, {"r": 0.1, "k": 50})
+    with pytest.raises(im.SolverError, match="takes the design as its times"):
+        fit.predict({"time": times})
 
 
 def test_pints_model_with_two_outputs():
