@@ -69,9 +69,11 @@ def test_clipping_is_named_in_joined_sweeps_under_a_blocker(tmp_path, beattie):
     times = np.array([within, protocol.duration + within])
     voltages = np.array([protocol.voltage(within)] * 2)
     rng = np.random.default_rng(0)
-    currents = rng.normal(im.simulate(beattie, twice, times=times.ravel()), 0.03).clip(-2.5)
-    table_of_sweeps(tmp_path / "blocked.csv", times, voltages, rng.normal(0, 0.01, times.shape))
-    read = table_of_sweeps(tmp_path / "cell.csv", times, voltages, currents.reshape(times.shape))
+    leak = 0.005 * voltages  # whose subtraction moves the clipped samples to several levels
+    channel = im.simulate(beattie, twice, times=times.ravel()).reshape(times.shape)
+    currents = rng.normal(channel + leak, 0.03).clip(-2.5)
+    table_of_sweeps(tmp_path / "blocked.csv", times, voltages, rng.normal(leak, 0.03))
+    read = table_of_sweeps(tmp_path / "cell.csv", times, voltages, currents)
     warning = only_warning(beattie, read(join_sweeps=True, blocker=tmp_path / "blocked.csv"))
     assert warning.startswith("cell: the current is clipped at -2.5 nA")
 
