@@ -18,14 +18,16 @@ from .._base import Array, SolverError, Values
 from .._model.expressions.program import crossings
 from .._model.gates import LEAST_RATE
 from .._model.scheme import Scheme
+from .kernels.lagrange import lagrange_coefficients
 
 _TERMS = 8  # of each polynomial
 # From -1 to 1. The outer ones are nearly at the ends of a piece, so that no jump can hide beyond
 # them, but not quite, so that they stay on their own side of a jump at an end.
 _POINTS = chebyshev.chebpts2(_TERMS) * (1 - 1e-7)
 _NODES = (_POINTS + 1) / 2  # the same, from 0 to 1
-_VALUES_TO_POWERS = np.linalg.inv(np.vander(_NODES)).T
-_VALUES_TO_LAST_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1))[-1]
+_VALUES_TO_POWERS = lagrange_coefficients(_NODES)[::-1].T.copy()  # the highest power first
+# Only the last Chebyshev polynomial has the highest power, and with this power of 2 as its factor.
+_VALUES_TO_LAST_CHEBYSHEV = lagrange_coefficients(_POINTS)[-1] / 2 ** (_TERMS - 2)
 
 _PARTS = 4  # into which a rough piece is cut
 _NARROWEST = 1e-5  # mV; a piece that is still rough at this width is taken to hold a jump

@@ -3,6 +3,7 @@
 - ``chain.py``: a gate's rates, generator and steady state at a voltage.
 - ``expm.py``: the matrix exponential, which solves a voltage step.
 - ``collocation.py``: a step of Radau IIA, which solves part of a ramp.
+- ``lagrange.py``: the polynomial through some values, in NumPy, for the kernels' constants.
 - ``sample_times.py``: when a trace is sampled.
 - ``simd.py``: arithmetic on eight numbers at once.
 

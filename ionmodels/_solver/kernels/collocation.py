@@ -20,6 +20,7 @@ from numpy.polynomial import Legendre
 from ..._base import Array
 from ..._base.compiling import borrowed, inlined, keep_loops_rolled, macro
 from .chain import Chain, Rates, add_generator, empty_rates, rate_derivatives
+from .lagrange import lagrange_coefficients
 from .simd import LANES, aligned, broadcast, load, padded, store
 
 # It must be even, since unknowns are eliminated in pairs, and its nodes must fit in one vector.
@@ -36,7 +37,7 @@ def _radau_nodes() -> Array:
 
 NODES = _radau_nodes()
 # From the values at the nodes to the coefficients of 1, u, u^2, ..., where u runs from -1 to 1.
-NODES_TO_POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
+NODES_TO_POWERS = lagrange_coefficients(2 * NODES - 1)
 
 
 def _differentiation_matrix() -> Array:

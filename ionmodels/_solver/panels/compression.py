@@ -19,7 +19,8 @@ from ..._base import Array, remembered
 from ..._base.compiling import assume_no_overlap, keep_loops_rolled, kernel
 from ..._model import Recording
 from ..._model.protocol import TIME_TOLERANCE
-from ..kernels.collocation import DEGREE, NODES
+from ..kernels.collocation import DEGREE, NODES_TO_POWERS
+from ..kernels.lagrange import lagrange_coefficients
 from ..kernels.simd import LANES, aligned, broadcast, load, store
 from ..segments import SegmentTable, read_only_segments, segment_at, segments_of
 from .mesh import RAMP, Mesh, build_mesh
@@ -36,11 +37,6 @@ _MOMENTS = 3 * LANES
 _BINARY_DIGITS = np.array([(np.arange(LANES) >> digit) & 1 for digit in range(3)], float)
 
 
-def _lagrange_polynomials(nodes: Array) -> Array:
-    """For nodes from 0 to 1, the coefficients of 1, u, u^2, ..., with shape (powers, nodes)."""
-    return np.linalg.inv(np.vander(2 * nodes - 1, increasing=True))
-
-
 def _moments_to_sums(lagrange: Array) -> Array:
     """The linear map from a panel's moments to its sums, with shape (moments, LANES, LANES)."""
     size = _PANEL_NODES
@@ -51,8 +47,8 @@ def _moments_to_sums(lagrange: Array) -> Array:
     return matrix
 
 
-_RAMP_LAGRANGE = _lagrange_polynomials(NODES)
-_STEP_LAGRANGE = _lagrange_polynomials(np.linspace(0, 1, _PANEL_NODES))
+_RAMP_LAGRANGE = NODES_TO_POWERS
+_STEP_LAGRANGE = lagrange_coefficients(np.linspace(-1, 1, _PANEL_NODES))
 _RAMP_MOMENTS_TO_SUMS = _moments_to_sums(_RAMP_LAGRANGE)
 _STEP_MOMENTS_TO_SUMS = _moments_to_sums(_STEP_LAGRANGE)
 

@@ -26,6 +26,7 @@ from ..._base import Array, remembered
 from ..._base.compiling import borrowed, inlined, keep_loops_rolled, macro
 from ..._model.protocol import TIME_TOLERANCE, Protocol
 from ..kernels.chain import Chain
+from ..kernels.lagrange import lagrange_coefficients
 from ..kernels.simd import LANES, broadcast, count_within, load, store
 from ..segments import SegmentTable, read_only_segments
 from .driving import OhmicDriving
@@ -128,8 +129,8 @@ _VOLTAGE_TERMS = 8  # of a cell's polynomial, in the middle voltage
 _RISE_TERMS = 4  # and in the rise, which has a much smaller range
 _VOLTAGE_POINTS = chebyshev.chebpts1(_VOLTAGE_TERMS)
 _RISE_POINTS = chebyshev.chebpts1(_RISE_TERMS)
-_PROBES_TO_TERMS = np.kron(
-    np.linalg.inv(np.vander(_RISE_POINTS)), np.linalg.inv(np.vander(_VOLTAGE_POINTS))
+_PROBES_TO_TERMS = np.kron(  # with the highest powers first
+    lagrange_coefficients(_RISE_POINTS)[::-1], lagrange_coefficients(_VOLTAGE_POINTS)[::-1]
 )
 
 # The width of the first cells that are tried.
