@@ -336,9 +336,10 @@ show(ranking, headings={"cross_rmse": "cross RMSE", "training_rmse": "training R
 # parameter with `im.fit_ensemble(model, data, fixed={"Km": 12})`.
 #
 # **The parameters.** Give each a first guess of about the right size. One with no bounds can take either sign, so give `(0, np.inf)` to one that must be positive.
-# The guess also sets the scale for a parameter of either sign, which counts as undetermined if its error is over a quarter of both its estimate and your guess.
 # The search starts from your guess and from random points around it, and anywhere between finite bounds. Among the options of `fit_ensemble`, `starts=3` makes it quicker for a slow function, and
 # `method="cmaes"` suits one that is not smooth.
+#
+# A parameter counts as undetermined if its standard error is over a quarter of its estimate. But one that can take either sign may be well known and still near zero. So its error must also be over a quarter of your first guess.
 #
 # **The noise.** Every observation has the same weight, and the standard errors take the noise to be independent. If the noise grows with the signal, let your function return a logarithm, and take the logarithm of the data.
 #

@@ -18,10 +18,9 @@ def rank_models(ensembles: Sequence[Ensemble[AnyMember]]) -> DataFrame:
     -------
     DataFrame
         A row for each model, in rising order of ``cross_rmse``: the mean RMSE of a member on
-        the other members' data, less any that it shares with them. ``width`` is the mean width of
-        the spread on the training designs. Both are in the unit of the data, as is
-        ``training_rmse``. ``parameters`` counts the free parameters, and ``unidentified`` the
-        members with an unidentified one.
+        the data that it was not fitted to. ``width`` is the mean width of the spread on the
+        training designs. Both are in the unit of the data, as is ``training_rmse``. ``parameters``
+        counts the free parameters, and ``unidentified`` the members with an unidentified one.
     """
     if not ensembles:
         raise ValueError("there must be at least one ensemble to rank")

@@ -33,7 +33,7 @@ _FOUND_ONCE = (
     "Only one of {} starts reached the best fit to {}, so there may be a better one. Give a nearer "
     'first guess or narrower bounds. If the function is not smooth, try method="cmaes".'
 )
-_OR_THE_GUESS = "If these data should be enough, try another first guess or more starts."
+_TRY_ANOTHER_GUESS = "If these data should be enough, try another first guess or more starts."
 _STEPPED_BACK = (
     "The search stepped back from {} points at which the function had no result. At the first, {}. "
     "If the function is not meant for such values, give bounds. If it is, a better fit may lie "
@@ -53,7 +53,7 @@ class SimulatorFit(Member[Simulator, Observations]):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         if self.unidentified:
-            text = f"{self._unidentified_warning()} {_OR_THE_GUESS}"
+            text = f"{self._unidentified_warning()} {_TRY_ANOTHER_GUESS}"
             return Notice(text, "unidentified"), *self._doubts
         return self._doubts
 

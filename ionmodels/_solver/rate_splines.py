@@ -26,7 +26,8 @@ _TERMS = 8  # of each polynomial
 _POINTS = chebyshev.chebpts2(_TERMS) * (1 - 1e-7)
 _NODES = (_POINTS + 1) / 2  # the same, from 0 to 1
 _VALUES_TO_POWERS = lagrange_coefficients(_NODES)[::-1].T.copy()  # the highest power first
-# Only the last Chebyshev polynomial has the highest power, and with this power of 2 as its factor.
+# The Chebyshev polynomial of degree n begins with 2^(n - 1) u^n, and no earlier one has that power.
+# So the last Chebyshev coefficient is the highest power's coefficient, divided by 2^(n - 1).
 _VALUES_TO_LAST_CHEBYSHEV = lagrange_coefficients(_POINTS)[-1] / 2 ** (_TERMS - 2)
 
 _PARTS = 4  # into which a rough piece is cut

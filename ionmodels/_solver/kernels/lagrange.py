@@ -7,11 +7,12 @@ from ..._base import Array
 
 
 def lagrange_coefficients(points: Array) -> Array:
-    """Shape (powers, points): column j has the coefficients of 1, u, u^2, ... for point j.
+    """The coefficients of each point's Lagrange polynomial, with shape (powers, points).
 
-    That polynomial is 1 at its own point, and 0 at the others. So this is the inverse of the
-    Vandermonde matrix. LAPACK's inverse can round differently with more threads, and the solvers'
-    results would then depend on the number of workers.
+    Column j has those of 1, u, u^2, ... in the polynomial that is 1 at point j and 0 at the others.
+
+    This is the inverse of the Vandermonde matrix. We do not ask LAPACK for it, since that can round
+    differently with more threads. The solvers' results would then depend on the number of workers.
     """
     columns = []
     for j, point in enumerate(points):
