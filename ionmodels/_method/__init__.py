@@ -11,8 +11,8 @@ Read `training` for step 1, `ensemble` for step 2, and `bands` for step 3. `memb
 method needs of a model, and `band` is the result that a user gets.
 
 The rest is ours. The paper's band can be far too narrow, so `centre` and `calibration` make one
-that aims to hold a stated share of new data. `repeats` and `disagreement` ask whether the members
-differ at all, and `ranking` compares models.
+that aims to hold a stated share of new data, and `charge` does so for their integral. `repeats` and
+`disagreement` ask whether the members differ at all, and `ranking` compares models.
 """
 
 from .band import Band

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Axes, Notice, checks, display, plots
-from .bands import interval_score
+from .bands import interval_score, percentile_band
+from .charge import LazyFactors, integral, samples_for
 from .member import Data, Setting
 
 _FLOWING = 0.1  # the share of the samples, with the largest data, at which the output "flows"
@@ -47,6 +48,8 @@ class Band:
     calibration: Mapping[str, float] | None = None
     _centre: Callable[[], Array] | None = None  # it needs more fits, so it waits to be asked for
     _setting: Setting = Setting()
+    _percentiles: tuple[float, float] | None = (0, 100)  # of the members; None for a posterior
+    _charge_factors: LazyFactors | None = None
 
     def __post_init__(self) -> None:
         for array in (self.times, self.lower, self.upper, self.predictions):
@@ -116,12 +119,52 @@ class Band:
             self.lower, self.upper, observed, checks.fraction("coverage", coverage)
         )
 
+    def charge(self, start: float, end: float) -> tuple[float, float, float]:
+        """The charge in pC between two times in ms, as ``(lower, centre, upper)``.
+
+        For a simulator it is the integral of the output over `times`. The middle number is the
+        integral of `centre`. The other two depend on the kind of band:
+
+        - A calibrated band gives an interval that aims to hold the observed charge with the band's
+          coverage. Errors partly cancel, so it is usually narrower than the integral of the edges.
+        - The paper's band gives the least and the greatest of the members' own charges, and a
+          percentile band gives their percentiles. The centre can lie outside these.
+        - A posterior band is refused, since it does not know how its errors are related in time.
+
+        Samples are joined by straight lines, across masked gaps too. That misses any peak inside a
+        gap, so for the whole charge predict the protocol, and not a recording. A window that lies
+        mostly in gaps is refused.
+        """
+        chosen = samples_for(self.times, self._setting, start, end)
+
+        def charge_of(values: Array) -> float:
+            return float(integral(self.times[chosen], values[chosen], start, end))
+
+        if self.calibration is not None:
+            factors = self._charge_factors.find() if self._charge_factors else None
+            if factors is None:
+                raise ValueError(
+                    "a calibrated charge needs a band from Ensemble.predict, and training data "
+                    "with one output along a time axis"
+                )
+            centre = charge_of(self.centre)
+            radius = factors.at(end - start) * charge_of(self.width / 2)
+            return centre - radius, centre, centre + radius
+        if self._percentiles is None:
+            raise ValueError(
+                "a posterior band has no interval for the charge, since it does not know how its "
+                "errors are related in time; give predict a coverage instead"
+            )
+        charges = np.array([charge_of(values) for values in self.predictions])
+        lower, upper = percentile_band(charges, *self._percentiles)
+        return float(lower), charge_of(self.centre), float(upper)
+
     def plot(self, ax: Axes | None = None, *, members: bool = True) -> Axes:
         """Draw the band, and unless ``members=False`` each member's prediction.
 
         A calibrated band shows its centre too.
         """
-        _, words, outputs = self._setting
+        outputs = self._setting.outputs
         ax = plots.band(ax, self.times, self.lower, self.upper, outputs)
         if members:
             colours = plots.colours(self.names)
@@ -129,7 +172,7 @@ class Band:
                 plots.traces(ax, self.times, values, outputs, name, color=colour)
         if self.calibration:
             plots.traces(ax, self.times, self.centre, outputs, "centre", color="black")
-        return plots.labelled(ax, words)
+        return plots.labelled(ax, self._setting.words)
 
     def __repr__(self) -> str:
         width = self._setting.words.amount(f"{self.width.mean():.3g}")

@@ -96,9 +96,7 @@ class Calibration:
 
         # Each sample needs its own κ to be inside the band. We take a weighted quantile of those.
         needed = np.sqrt((self.errors**2 - floor**2).clip(0)) / local_scale
-        order = needed.argsort()
-        held = np.cumsum(local_scale[order] ** _EMPHASIS)
-        kappa = needed[order[np.searchsorted(held, coverage * held[-1])]]
+        kappa = emphasised_quantile(needed, local_scale, coverage)
         return Constants(coverage, float(allowance * kappa), floor, rmse, self.follows_spread)
 
     def score(self) -> float:
@@ -108,6 +106,13 @@ class Calibration:
         # The errors are distances from the centre, so we score a band around zero against them.
         edges = calibrated_band(np.zeros(1), local_scale, found.kappa, found.floor)
         return interval_score(*edges, self.errors, _SCORED_COVERAGE)
+
+
+def emphasised_quantile(needed: Array, scale: Array, coverage: float) -> float:
+    """The quantile at ``coverage``, in which a value counts for more where its scale is large."""
+    order = needed.argsort()
+    held = np.cumsum(scale[order] ** _EMPHASIS)
+    return float(needed[order[np.searchsorted(held, coverage * held[-1])]])
 
 
 def calibrate(

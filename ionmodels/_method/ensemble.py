@@ -17,6 +17,7 @@ from .band import Band
 from .bands import Edges, calibrated_band, percentile_band, posterior_band, spread_band
 from .calibration import Calibration, Constants, ErrorPredictors, anchor, calibrate, extremes
 from .centre import Jackknife, leave_each_out
+from .charge import Factors, LazyFactors, Residuals, find_factors
 from .disagreement import Disagreement, find_disagreement
 from .member import AnyMember, Data, DataT, Member, MemberT, as_data
 from .repeats import Repeats, find_repeats, only_rounding
@@ -177,6 +178,8 @@ class Ensemble(Generic[MemberT]):
         predictions = self._predictions(design, times, len(sample_times))
 
         calibration = None
+        charge_factors = None
+        between: tuple[float, float] | None = None  # the percentiles of the members
         get_centre: Callable[[], Array] = partial(self._centre, design, times)
         if coverage is not None:
             constants = _constants(self, checks.fraction("coverage", coverage))
@@ -188,15 +191,18 @@ class Ensemble(Generic[MemberT]):
             warnings = self._calibration_warnings(constants.coverage)
             calibration = FrozenDict(constants._asdict())
             get_centre = partial(np.asarray, predictors.centre)
+            charge_factors = LazyFactors(partial(_charge_factors, self, constants))
         elif posterior is not None:
             edges, warnings = self._posterior(design, times, predictions, posterior)
         elif percentiles is not None:
             low, high = checks.percentiles(percentiles)
+            between = low, high
             edges = percentile_band(predictions, low, high)
             warnings = self._lack_of_spread(predictions)
             if 0 < high <= 1:
                 warnings.append(Notice(_LIKE_FRACTIONS.format(100 * low, 100 * high), "no_spread"))
         else:
+            between = 0, 100
             edges = spread_band(predictions)
             warnings = self._lack_of_spread(predictions)
         issue(warnings)
@@ -210,6 +216,8 @@ class Ensemble(Generic[MemberT]):
             calibration,
             get_centre,
             setting,
+            between,
+            charge_factors,
         )
 
     def apply(self, function: Callable[[MemberT], ArrayLike]) -> Spread:
@@ -350,6 +358,21 @@ class Ensemble(Generic[MemberT]):
 @remembered
 def _constants(ensemble: Ensemble[AnyMember], coverage: float) -> Constants:
     return ensemble._calibration.constants(coverage)
+
+
+@remembered
+def _charge_factors(ensemble: Ensemble[AnyMember], constants: Constants) -> Factors | None:
+    """Compare each set of training data with its own calibrated band."""
+    training = []
+    for data in ensemble._corrected:
+        times, setting = ensemble.fits[0]._locate(data, None)
+        if setting.has_axis and setting.outputs == 1:
+            lowest, highest = extremes(ensemble._anchored, data)
+            predictors = ErrorPredictors(*ensemble._jackknife.predict(data), highest - lowest)
+            local_scale = predictors.local_scale(constants.rmse, constants.follows_spread)
+            _, radius = calibrated_band(np.zeros(1), local_scale, constants.kappa, constants.floor)
+            training.append(Residuals(times, data._values - predictors.centre, radius))
+    return find_factors(training, constants.coverage)
 
 
 def check_size(members: int) -> None:

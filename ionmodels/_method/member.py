@@ -19,6 +19,7 @@ class Setting(NamedTuple):
     design: object = None
     words: Vocabulary = OF_CHANNELS
     outputs: int = 1  # at each time; a prediction has them interleaved
+    has_axis: bool = True  # if not, the times are only the samples' indices
 
 
 class Data(ABC):

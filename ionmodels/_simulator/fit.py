@@ -71,7 +71,7 @@ class SimulatorFit(Member[Simulator, Observations]):
         (colour,) = plots.colours([self.name])
         labels = "data", self.model.name
         for data in self.recordings:
-            times, (_, words, outputs) = locate(data.design, data.values.shape)
+            times, (_, words, outputs, _) = locate(data.design, data.values.shape)
             style = plots.data_style(len(data.values))
             ax = plots.traces(ax, times, data._values, outputs, labels[0], **style)
             plots.traces(ax, times, self.predict(data), outputs, labels[1], color=colour)

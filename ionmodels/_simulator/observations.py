@@ -56,7 +56,7 @@ class Observations(Data):
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the values."""
-        times, (_, words, outputs) = locate(self.design, self.values.shape)
+        times, (_, words, outputs, _) = locate(self.design, self.values.shape)
         style = plots.data_style(len(self.values))
         ax = plots.traces(ax, times, self._values, outputs, self.name, **style)
         return plots.labelled(ax, words)
@@ -98,11 +98,10 @@ def locate(design: Design, shape: tuple[int, ...]) -> tuple[Array, Setting]:
         for label, part in {"design": design, **_parts(design)}.items()
         if _is_numeric(part) and np.shape(part) == (rows,) and np.isfinite(part).all()
     }
-    label, times = (
-        vectors.popitem() if len(vectors) == 1 else ("sample", np.arange(rows, dtype=float))
-    )
+    has_axis = len(vectors) == 1
+    label, times = vectors.popitem() if has_axis else ("sample", np.arange(rows, dtype=float))
     words = OF_SIMULATORS._replace(across=label if isinstance(label, str) else "design")
-    return times.repeat(outputs), Setting(design, words, outputs)
+    return times.repeat(outputs), Setting(design, words, outputs, has_axis)
 
 
 def _parts(design: Design) -> Mapping[object, Any]:
