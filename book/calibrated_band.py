@@ -45,6 +45,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import trapezoid
 from scipy.stats import norm
 
 import ionmodels as im
@@ -286,6 +287,30 @@ show(averaged, percent=["coverage", "where current flows"])
 #
 # **Five bands in Case I**, averaged over λ.
 # :::
+#
+# ## An interval for the charge
+#
+# The *charge* is the integral of the current between two times. The integral of the band's edges would be too wide an interval for it, since errors partly cancel.
+# With $R$ for the band's radius in {eq}`eq-calibrated`, `Band.charge` gives
+#
+# $$
+# \int m \, \mathrm{d}t \pm k \int R \, \mathrm{d}t .
+# $$ (eq-charge)
+#
+# The factor $k$ comes from stretches of the training data that are as long as the window, up to a quarter of a recording. It is the smallest with which {eq}`eq-charge` holds the stated share of their charges,
+# times an allowance of 1.2. Each stretch counts by the square root of its mean $R$. [Real cells](real_cell.md) chose that form, and test it. Here is the first beat of d0:
+
+# %%
+least, middle, most = band.charge(3400, 3740)  # from ms, in pC
+range_of_members = spread.charge(3400, 3740)[::2]
+in_beat = np.linspace(3400, 3740, 3401)
+true_charge = trapezoid(im.simulate(wang, d0.protocol, times=in_beat), in_beat)
+
+# %% [markdown]
+# The interval runs from {eval}`span([least, most], digits=3)` pC, around {eval}`sig(middle, 3)` pC, and the true charge is {eval}`sig(true_charge, 3)` pC.
+# For the paper's band, `charge` gives the least and the greatest of the members' own charges, which here are {eval}`span(range_of_members, digits=3)` pC.
+#
+# Samples are joined by straight lines, across a recording's masked gaps too. That misses a peak inside a gap, so for the whole charge, predict the protocol instead of the recording.
 #
 # ## Where it fails
 #

@@ -59,12 +59,13 @@ import os
 import warnings
 from dataclasses import replace
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.stats import gmean, norm
+from scipy.integrate import cumulative_trapezoid, trapezoid
+from scipy.stats import gmean, norm, sem, t
 
 import ionmodels as im
 
@@ -617,6 +618,143 @@ if ready:
 # The winners in {numref}`tab-cell-held-out` have the best score on action potentials. The package's allowance was set to keep the coverage on step protocols and on synthetic data too. Even this test is a little kind, since we drew up the
 # list of candidates after seeing every cell.
 #
+# ## The charge of each beat
+#
+# `Band.charge` gives an [interval for the charge](calibrated_band.md) that flows between two times. We test it on each beat, from one upstroke to the next.
+# It reaches to each side by a factor $k$ times the integral of some *shape*, and $k$ is fitted to stretches of the training data that are as long as the beat.
+#
+# The shape may be the band's radius, the size of its centre, or a constant. Each stretch counts by a power of the shape's integral, and $k$ is multiplied by an allowance.
+# We choose all three by leaving out cells, as above. Among the forms that reach the level on the other cells, the best score wins.
+
+
+# %%
+def areas(ensemble, recording):
+    """A function that integrates the data, the centre and each shape over some windows."""
+    band, times = ensemble.predict(recording, coverage=level), recording.times
+    curves = {
+        "data": recording.current,
+        "centre": band.centre,
+        "radius": band.width / 2,
+    }
+    curves |= {"size": np.abs(band.centre), "constant": np.ones(len(times))}
+    totals = {k: cumulative_trapezoid(y, times, initial=0) for k, y in curves.items()}
+    return lambda starts, ends: {
+        k: np.interp(ends, times, total) - np.interp(starts, times, total)
+        for k, total in totals.items()
+    }
+
+
+def charge_intervals(ensemble, ap, windows):
+    """For each beat and each kind of interval: the kind, its ends and the observed charge."""
+    band, plain = ensemble.predict(ap, coverage=level), ensemble.predict(ap)
+    on_ap = areas(ensemble, ap)
+    training = [(areas(ensemble, r), r.times[-1]) for r in ensemble.recordings]
+    for start, end in windows:
+        beat, length = on_ap(start, end), end - start
+        parts = []
+        for on_training, last in training:
+            starts = np.linspace(0, last - length, 1000)
+            parts.append(pd.DataFrame(on_training(starts, starts + length)))
+        stretches = pd.concat(parts)
+        errors = (stretches["data"] - stretches["centre"]).abs().to_numpy()
+
+        radii = {"the band's edges": beat["radius"]}
+        for shape, emphasis in product(["radius", "size", "constant"], emphases):
+            scale = stretches[shape].to_numpy()
+            order = (errors / scale).argsort()
+            held = np.cumsum(scale[order] ** emphasis)
+            k = (errors / scale)[order[held.searchsorted(level * held[-1])]]
+            for allowance in allowances:
+                radii[f"{shape}, {emphasis}, {allowance}"] = allowance * k * beat[shape]
+        ends = {kind: beat["centre"] + np.array([-r, r]) for kind, r in radii.items()}
+
+        inside = (start <= ap.times) & (ap.times <= end)
+        own = trapezoid(plain.predictions[:, inside], ap.times[inside])
+        ends["t interval"] = t.interval(level, len(own) - 1, own.mean(), sem(own))
+        ends["the members' range"] = plain.charge(start, end)[::2]
+        ends["the package's"] = band.charge(start, end)[::2]
+        yield from ((kind, *pair, beat["data"]) for kind, pair in ends.items())
+
+
+def charge_scores(ensemble, ap):
+    """The coverage of each kind, and its interval score as a share of the charge."""
+    times, voltage = waveform("ap").times(), waveform("ap").voltage()
+    upstrokes = times[1:][(voltage[:-1] < -20) & (voltage[1:] >= -20)]
+    windows = pairwise([*upstrokes, 7320])  # the last beat ends before a step
+    columns = ["kind", "lower", "upper", "charge"]
+    found = pd.DataFrame(charge_intervals(ensemble, ap, windows), columns=columns)
+    miss = (
+        found["charge"] - found["charge"].clip(found["lower"], found["upper"])
+    ).abs()
+    score = found["upper"] - found["lower"] + 2 / (1 - level) * miss
+    found = found.assign(coverage=miss == 0, score=score / found["charge"].abs().mean())
+    return found.groupby("kind")[["coverage", "score"]].mean().reset_index()
+
+
+def overall(rows):
+    return rows.groupby("kind").agg(
+        coverage=("coverage", "mean"),
+        lowest=("coverage", "min"),
+        score=("score", gmean),
+    )
+
+
+if ready:
+    charges = pd.concat(
+        charge_scores(ensembles[name, "ap"], ap).assign(cell=cell_of[name])
+        for name, ap in beats.items()
+    )
+    named = ["the package's", "the members' range", "the band's edges", "t interval"]
+    forms, winners = charges[~charges["kind"].isin(named)], []
+    for cell, own in forms.groupby("cell"):
+        others = overall(forms[forms["cell"] != cell])
+        winner = others.loc[others["coverage"] >= level, "score"].idxmin()
+        winners.append(own[own["kind"] == winner])
+    winners = pd.concat(winners)
+    unseen = overall(winners.assign(kind="chosen without the cell"))
+    by_charge = pd.concat([unseen, overall(charges).loc[named]])
+if four:
+    fourth = charge_scores(loose, fourth_ap).set_index("kind")
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    headings = {"kind": "interval", "lowest": "lowest set", "score": "score ÷ charge"}
+    display(show(by_charge, 2, ["coverage", "lowest"], headings=headings))
+else:
+    missing()
+
+# %% [markdown]
+# :::{table}
+# :name: tab-cell-charge
+#
+# **Intervals for the charge of a beat.** The first row is the test, since these cells helped to choose the package's form. *The band's edges* is their integral, and the *t interval*
+# is Student's, for the mean of the members' charges. The score is a geometric mean over the sets.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    test, ranged = by_charge.iloc[0], by_charge.loc["the members' range"]
+    votes = winners.groupby("kind")["cell"].nunique().sort_values(ascending=False)
+    choices = listed(f"({form}) for {count(n)}" for form, n in votes.items())
+    say(
+        f"On cells that had no say in the choice, the interval holds {pct(test['coverage'])} "
+        f"of the beats, and its score is {pct(1 - test['score'] / ranged['score'])} lower than "
+        f"that of the members' range. The beats of one set tend to miss together, so in the worst "
+        f"set it holds only {pct(test['lowest'])}. The winning shape, power and "
+        f"allowance were {choices} of the cells."
+    )
+if four:
+    ours, ranged = fourth.loc["the package's"], fourth.loc["the members' range"]
+    say(
+        f"Cell 4 had no part in this choice. There the package's interval holds "
+        f"{pct(ours['coverage'])} of the beats and scores {sig(ours['score'], 3)}. The members' "
+        f"range holds {pct(ranged['coverage'])} and scores {sig(ranged['score'], 3)}."
+    )
+
+
+# %% [markdown]
+# The package takes the band's radius as its shape, with a power of 0.5 and an allowance of 1.2. Here too we drew up the candidates with all thirteen sets in view, so {numref}`tab-cell-charge` is a little kind.
+#
 # ## The cell or the model?
 #
 # Part of the spread is the cell [changing between recordings](rundown.md). {numref}`tab-cell-drift` measures that for the three training members of each set.
@@ -695,4 +833,5 @@ else:
 # ## What to conclude
 #
 # On action potentials the band comes near its stated coverage in both laboratories, and errs on the wide side. Where current flows it falls a little short, though less than its rivals do. For one step protocol in one cell it can be far off.
+# The interval for a beat's charge is likewise right on average, and can miss many beats of one cell.
 # These are eight cells of one channel, fitted with one model, so check the band on a protocol of your own that no member was trained on.

@@ -1,6 +1,9 @@
 """Cells 1, 2, 4 and 5 of Beattie et al. (2018), whose files stay outside the repository."""
 
+from itertools import pairwise
 from pathlib import Path
+
+import numpy as np
 
 import ionmodels as im
 
@@ -31,6 +34,13 @@ def read(root: Path, name: str, cell: int = FIVE) -> im.Recording:
         mask_ms=5,
         name=name,
     )
+
+
+def beats(root: Path) -> list[tuple[float, float]]:
+    """The action potentials, each from its upstroke to the next. The last ends before a step."""
+    protocol = im.load_protocol(root / paths("ap")[1], interval=0.1, voltage_unit="mV")
+    upstrokes = protocol.times()[1:][np.diff((protocol.voltage() >= -20).astype(int)) == 1]
+    return list(pairwise([*upstrokes, 7320]))
 
 
 def sets(root: Path, cells=CELSIUS):

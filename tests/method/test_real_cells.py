@@ -6,6 +6,7 @@ import kemp
 import numpy as np
 import pytest
 import real_cell
+from scipy.integrate import trapezoid
 from scipy.stats import gmean
 
 import ionmodels as im
@@ -30,6 +31,33 @@ def test_band_keeps_its_word_on_real_cells(beattie, cell_data, kemp_data):
     assert len(rows) == 13 and gmean(scores) <= 1.02 * RELEASED_SCORE
     assert np.abs(coverage - 0.9).mean() <= 0.04 and coverage.min() >= 0.8
     assert gmean(gains) < 1
+
+
+def charge_coverage_and_score(band, ap, beats):
+    """The score is at 90%, as a share of the charge."""
+    lower, _, upper = np.transpose([band.charge(*beat) for beat in beats])
+    insides = [(start <= ap.times) & (ap.times <= end) for start, end in beats]
+    observed = np.array([trapezoid(ap.current[at], ap.times[at]) for at in insides])
+    miss = np.abs(observed - observed.clip(lower, upper))
+    return np.mean(miss == 0), np.mean(upper - lower + 20 * miss) / np.abs(observed).mean()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_charge_of_real_beats_is_held_and_beats_the_members_range(beattie, cell_data, kemp_data):
+    beats = real_cell.beats(cell_data)
+    levels = [None, 0.5, 0.8, 0.9, 0.95]  # None gives the members' range
+    rows = []
+    for *members, ap in [*real_cell.sets(cell_data), *kemp.sets(kemp_data, cell_data)]:
+        ensemble = im.fit_ensemble(beattie, members)
+        bands = [ensemble.predict(ap, coverage=level) for level in levels]
+        rows.append([charge_coverage_and_score(band, ap, beats) for band in bands])
+    coverage = dict(zip(levels, np.mean(rows, axis=0)[:, 0], strict=True))
+    score = dict(zip(levels, gmean(np.array(rows)[:, :, 1]), strict=True))
+    assert len(beats) == 17 and 0.85 <= coverage[0.9] <= 0.97
+    assert score[0.9] <= 0.9 * score[None]
+    assert coverage[0.5] < coverage[0.8] < coverage[0.9] < coverage[0.95]
+    assert all(abs(coverage[level] - level) < 0.1 for level in levels[1:])
 
 
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
