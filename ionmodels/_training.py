@@ -16,6 +16,7 @@ from ._method import Ensemble, as_data
 from ._method.member import AnyMember
 from ._method.training import Task, train
 from ._model import Model, Recording
+from ._model.conditions import names_set, scheme_under
 from ._search.choices import Bounds
 from ._simulator import Observations, Simulator, SimulatorFit, check_can_be_sent, fit_simulator
 
@@ -97,6 +98,8 @@ def fit(
     free : sequence of str, optional
         The only parameters to fit. The others keep their values in `fixed`, `start` or the model.
         The default is all of them, except for a channel's scale that is 0 and has no bounds.
+        Nor is a constant fitted if any recording's protocol sets it as a condition, or a drug's
+        parameter if no protocol sets its dose.
     bounds : mapping, optional
         The lowest and the highest value of some parameters, in place of their default bounds.
     start : mapping, optional
@@ -206,7 +209,8 @@ def fit_ensemble(
         define that function at the top level of a module.
     **options
         Passed to `fit`, such as ``fixed``, ``bounds``, ``starts`` and ``leak``.
-        ``scales`` acts within each member; as a list, it has a label for every recording.
+        ``scales`` acts within each member; as a list, it has a label for every recording. No member
+        fits a constant that the protocol of any recording sets as a condition.
 
     Warns
     -----
@@ -262,10 +266,14 @@ def _channel_tasks(
 ) -> list[Task]:
     # Any cores that the members leave idle share the work within each.
     workers = 1 if executor else max(core_count() // max(len(groups), 1), 1)
+    protocols = [recording.protocol for group in groups for recording in group]
+    for protocol in protocols:
+        scheme_under(model, [protocol])  # which checks the conditions, before any member is fitted
+    fit_member = partial(fit_channel, set_elsewhere=names_set(protocols))
     tasks = []
     for group, scales in zip(groups, labels, strict=True):
         own: ChannelOptions = {"workers": workers, **options, "scales": scales}
-        tasks.append(Task(partial(fit_channel, **own), model, group))
+        tasks.append(Task(partial(fit_member, **own), model, group))
     return tasks
 
 

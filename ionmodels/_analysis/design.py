@@ -11,6 +11,7 @@ from .._fitting import ChannelEnsemble, ChannelFit, check_channel_ensemble, refi
 from .._fitting.fit import space_of
 from .._fitting.objective import ChannelObjective
 from .._model import Recording
+from .._model.conditions import changes_model
 from .._model.protocol import HOLDING, Protocol
 from .._model.recording import sampling_interval
 
@@ -118,7 +119,8 @@ def design_protocol(
     The search takes the combination of parameters on which a protocol does worst beside the
     average random protocol, and raises its Fisher information. It also aims for a spread wider than
     on 90 of 100 random protocols. The limits are those of `random_protocol`, and the holding
-    potential is that of the first training recording.
+    potential is that of the first training recording. If any recording has conditions that
+    change the model, such as a dose, the first such one lends those and its holding potential.
 
     Use it to improve `Band.centre`, or to put a model to the test.
     As one more member it helps the calibrated band only a little more than a random protocol, and
@@ -130,14 +132,18 @@ def design_protocol(
         If a simulated recording under the design leaves a parameter unidentified.
     """
     check_channel_ensemble("design_protocol", ensemble)
-    like = ensemble.recordings[0]
+    changed = (r for r in ensemble.recordings if changes_model(ensemble.model, r.protocol))
+    like = next(changed, ensemble.recordings[0])
     limits = _Limits(voltages, shortest, steps, duration, like.protocol.holding)
     rng = checks.generator(seed)
     times = (np.arange(_SAMPLES) + 0.5) * duration / _SAMPLES
     best_fit = _best_fit(ensemble)
 
+    def protocol_of(design: Array) -> Protocol:
+        return replace(like.protocol, segments=limits.protocol(design, name).segments, name=name)
+
     def measure(design: Array) -> tuple[Array, float]:
-        blank = Recording(limits.protocol(design, name), np.zeros(_SAMPLES), like.reversal, times)
+        blank = Recording(protocol_of(design), np.zeros(_SAMPLES), like.reversal, times)
         spread = np.ptp([member.predict(blank) for member in ensemble.fits], axis=0).mean()
         return _information(best_fit, blank), float(spread)
 
@@ -159,7 +165,7 @@ def design_protocol(
         if moved_merit > best:
             best = moved_merit
             design = moved
-    protocol = limits.protocol(design, name)
+    protocol = protocol_of(design)
     if loose := ", ".join(_unidentified(best_fit, protocol, rng)):
         issue([Notice(_TOO_POOR.format(loose), "unidentified")])
     return protocol

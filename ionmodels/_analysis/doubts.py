@@ -28,6 +28,7 @@ class Doubt(NamedTuple):
 def doubts(found: Findings) -> Iterator[Doubt]:
     for name, sweeps in found.members.items():
         size = max(max(sweep.size, _BRIEF * sweep.peak) for sweep in sweeps)
+        size *= min(found.unblocked(sweep.recording) for sweep in sweeps)  # a dose is no fault
         leakiest = max(sweeps, key=lambda sweep: sweep.leak_size)
         if size < _WEAK * max(sweep.noise for sweep in sweeps):
             yield Doubt(

@@ -13,6 +13,7 @@ from .._fitting.nuisance import checked_nuisance, faded
 from .._method import Ensemble
 from .._method.ranking import mean_spread
 from .._method.repeats import only_rounding
+from .._model.protocol import have_same_conditions
 
 _LEAST_FALL = 0.05  # of the conductance
 _RARE = 0.05  # the share of all orders in which the scales may fall as steadily
@@ -43,6 +44,7 @@ class Drift:
     falls : bool
         Whether the conductance loses over 5% with a `p_value` of at most 0.05. Three scales cannot
         reach that, so they must lose over 10% and fall at both steps. Two never count as a fall.
+        Nor do scales that may stand in for a dose, as they can if `fit` is not identified.
     warnings : tuple of str
         What `measure_drift` warned of.
     """
@@ -122,6 +124,9 @@ def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = No
     after = mean_spread(corrected) * float(scales.mean())
     in_order = scales[np.unique(nuisance.groups, return_index=True)[1]]
     change, p_value, falls = _trend(in_order)
+    first = recordings[0].protocol
+    if joint.unidentified and not all(have_same_conditions(first, r.protocol) for r in recordings):
+        falls = False
     return Drift(joint, corrected, before, after, change, p_value, falls, tuple(warnings))
 
 

@@ -1,7 +1,7 @@
 """All that is known of a cell once it is fitted. What could not be computed is absent."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +15,8 @@ from .._fitting.fit import changes_of, fitted_currents
 from .._method.disagreement import Disagreement
 from .._method.repeats import find_repeats, only_rounding
 from .._model import Protocol, Recording
+from .._model.conditions import names_set
+from .._model.protocol import have_same_conditions, starting_conditions
 from .drift import Drift, measure_drift
 from .gating import GatingCurves, gating_curves, voltage_range
 from .predictions import Prediction, predict
@@ -26,6 +28,7 @@ TIE = 0.02  # of the cross-protocol error
 _AS_NOISE = 1.1  # an error this many times the noise is still put down to it
 _RUNAWAY = 1.5  # how much unidentified members may raise the error, and not be named for it
 _BEYOND = 5.0  # mV outside the training range
+_TINY = 1e-100  # nA
 
 _Found = TypeVar("_Found")
 
@@ -115,6 +118,38 @@ class Findings:
     @cached_property
     def pooled(self) -> Attempts[ChannelFit]:
         return Attempts(self.ensembles, lambda ensemble: ensemble.pooled)
+
+    @property
+    def typical(self) -> ChannelFit:
+        """The pooled fit if the protocols have conditions and it succeeds, or else a member."""
+        ensemble = self.ensembles[self.best]
+        if names_set(recording.protocol for recording in ensemble.recordings):
+            return self.pooled.get(self.best, ensemble.fits[0])
+        return ensemble.fits[0]
+
+    def unblocked(self, recording: Recording) -> float:
+        """How many times larger its current would be, under the best of the training conditions."""
+        own = recording.protocol
+        others = {
+            replace(own, conditions=other.protocol.conditions, before=other.protocol.before)
+            for other in self.ensembles[self.best].recordings
+            if not have_same_conditions(own, other.protocol)
+        }
+        if starting_conditions(own):
+            others.add(replace(own, conditions={}, before={}))
+        if not others:
+            return 1.0
+
+        def size(protocol: Protocol) -> float:
+            return float(
+                np.linalg.norm(self.typical.predict(replace(recording, protocol=protocol)))
+            )
+
+        try:
+            with redirected():
+                return max(max(map(size, others)) / max(size(own), _TINY), 1.0)
+        except (SolverError, ValueError):
+            return 1.0
 
     @cached_property
     def drifts(self) -> Attempts[Drift]:
@@ -266,7 +301,8 @@ class Findings:
         """The faults of the recordings as the best model sees them, largest first."""
         ensemble = self.ensembles[self.best]
         predicted = [p.target for p in self._unseen if isinstance(p.target, Recording)]
-        found = [*ensemble.warnings, *faults_without_a_fit(ensemble.model, predicted)]
+        unfitted = faults_without_a_fit(ensemble.model, self.typical.parameters, predicted)
+        found = [*ensemble.warnings, *unfitted]
         return largest_first(notice for notice in found if notice.remedy)
 
     def is_trained_on(self, target: Protocol | Recording) -> bool:

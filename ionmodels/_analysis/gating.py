@@ -8,6 +8,7 @@ import numpy as np
 from .._base import Array, Values
 from .._fitting import ChannelEnsemble, ChannelFit
 from .._model import Model, Protocol, scheme_of
+from .._model.conditions import parameters_under, shared_conditions, with_constants
 from .._model.gates import Gate
 
 ACTIVATION = "activation"
@@ -47,12 +48,18 @@ class GatingCurves(NamedTuple):
 
 
 def gating_curves(ensemble: ChannelEnsemble, typical: ChannelFit) -> GatingCurves:
-    """The members' curves over the voltages of training. ``typical`` settles the gates' roles."""
-    low, high = voltage_range([recording.protocol for recording in ensemble.recordings])
+    """The members' curves over the voltages of training. ``typical`` settles the gates' roles.
+
+    They are under the conditions that all the recordings share, and otherwise the model's own.
+    """
+    protocols = [recording.protocol for recording in ensemble.recordings]
+    conditions = shared_conditions(protocols)
+    low, high = voltage_range(protocols)
     margin = max(_LEAST_RANGE - (high - low), 0) / 2
     voltages = np.linspace(low - margin, high + margin, _VOLTAGES)
-    gating = Gating(ensemble.model, typical.parameters, voltages)
-    members = [fit.parameters for fit in ensemble.fits]
+    model = with_constants(ensemble.model, conditions)
+    gating = Gating(model, parameters_under(typical.parameters, conditions), voltages)
+    members = [parameters_under(fit.parameters, conditions) for fit in ensemble.fits]
     reversal = ensemble.recordings[0].reversal
     return GatingCurves(
         voltages,

@@ -142,6 +142,18 @@ def _add_reading(add: _AddFlag) -> None:
     add("--columns", nargs="+", metavar="NAME", help="each: time, voltage, current, sweep or skip")
     add("--holding", type=float, metavar="MV", help="the holding potential")
     add("--junction", type=float, metavar="MV", help="subtract this from every voltage")
+    values = {"type": _constant, "action": "append", "metavar": "NAME=VALUE"}
+    about = "set a constant of the model, such as a dose; D=0,1,10 has a value for each file"
+    add("--condition", dest="condition_flags", help=about, **values)
+    add("--before", dest="before_flags", help="its value for the starting state", **values)
+
+
+def _constant(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    try:
+        return name.strip(), [float(value) for value in values.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like D=10, or D=0,1,10") from None
 
 
 def _sweeps(text: str) -> int | list[int]:

@@ -35,6 +35,8 @@ from .pictures import fit_picture, picture
 
 _PICTURES = [".png", ".svg", ".pdf"]
 
+_ConstantFlags = Sequence[tuple[str, list[float]]]  # each name, with one value or one for each file
+
 
 class _FitFlags(ReadOptions, Conditions, total=False):
     """The flags that say how to read a recording, and give its reversal potential."""
@@ -57,10 +59,17 @@ def example(folder: Path, overwrite: bool) -> None:
 
 
 def inspect(
-    file: str, overwrite: bool, out: Path | None = None, **options: Unpack[ReadOptions]
+    file: str,
+    overwrite: bool,
+    out: Path | None = None,
+    condition_flags: _ConstantFlags = (),
+    before_flags: _ConstantFlags = (),
+    **options: Unpack[ReadOptions],
 ) -> None:
     """Say what is understood of a recording or a protocol, and draw it."""
     ending = _ending(out, _PICTURES)
+    (options["conditions"],) = _for_each_file("--condition", condition_flags, 1)
+    (options["before"],) = _for_each_file("--before", before_flags, 1)
     found = inspect_file(file, **options)
     for line in found.lines:
         _tell(line)
@@ -161,6 +170,8 @@ def fit(
     workers: int | None = None,
     out: Path | None = None,
     plot: Path | None = None,
+    condition_flags: _ConstantFlags = (),
+    before_flags: _ConstantFlags = (),
     **flags: Unpack[_FitFlags],
 ) -> None:
     """Fit one parameter set to one or more recordings."""
@@ -171,8 +182,12 @@ def fit(
     if blockers and len(blockers) != len(recordings):
         raise ValueError("give --blocker once for each recording, in the same order")
     reading: ReadOptions = flags
+    conditions = _for_each_file("--condition", condition_flags, len(recordings))
+    before = _for_each_file("--before", before_flags, len(recordings))
     files = []
     for i, path in enumerate(recordings):
+        reading["conditions"] = conditions[i]
+        reading["before"] = before[i]
         if blockers:
             reading["blocker"] = blockers[i]
         files.append(read_sweeps(path, reversal=reversal, **reading))
@@ -216,6 +231,8 @@ def simulate(
     seed: int,
     current: str | None = None,
     out: Path | None = None,
+    condition_flags: _ConstantFlags = (),
+    before_flags: _ConstantFlags = (),
     **flags: Unpack[_SimulateFlags],
 ) -> None:
     """Write a model's current under a protocol."""
@@ -223,6 +240,8 @@ def simulate(
     conditions = _take_conditions(flags)
     reversal = reversal_of(conditions) if conditions else None
     chosen = load_model(model, current=current)
+    (flags["conditions"],) = _for_each_file("--condition", condition_flags, 1)
+    (flags["before"],) = _for_each_file("--before", before_flags, 1)
     command = read_protocol(protocol, flags)
     times = command.times(checks.positive("--every", every))
     data = synthesize(
@@ -265,6 +284,24 @@ def _take_conditions(flags: Conditions) -> Conditions:
     if "valence" in flags:
         conditions["valence"] = flags.pop("valence")
     return conditions
+
+
+def _for_each_file(flag: str, given: _ConstantFlags, files: int) -> list[dict[str, float]]:
+    """The values that a flag gives to constants, for each of so many files."""
+    found: list[dict[str, float]] = [{} for _ in range(files)]
+    for name, values in given:
+        if name in found[0]:
+            raise ValueError(
+                f"{flag} gives {name} twice; for a value for each file, write {name}=1,10"
+            )
+        if len(values) not in (1, files):
+            raise ValueError(
+                f"{flag} has {len(values)} values of {name}; give one, or one for each file, "
+                f"of which there {'is' if files == 1 else 'are'} {files}"
+            )
+        for i, own in enumerate(found):
+            own[name] = values[i if len(values) > 1 else 0]
+    return found
 
 
 def _ending(out: Path | None, allowed: list[str], flag: str = "--out") -> str:

@@ -1,32 +1,50 @@
 """From the user's options to a `Space`: which parameters are free, their bounds and their start."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from .._base import Values
-from .._model import Model, parameter_values, scheme_of
+from .._model import Model, Protocol, parameter_values, scheme_of
+from .._model.conditions import binding_parameters, constants_of, names_set, scheme_under
 from .._model.ranges import default_ranges
 from .._search.choices import Bounds, checked_bounds, checked_free
 from .space import Space
 
+# For a binding parameter that is to be fitted though it is 0, as in a file that names no drug.
+_ANY_BINDING = 1e-12, 1e9
+
 
 def checked_space(
     model: Model,
-    duration: float,
+    protocols: Sequence[Protocol],
     fixed: Values,
     free: Sequence[str] | None,
     bounds: Bounds | None,
     start: Values | None,
+    set_elsewhere: Set[str] = frozenset(),
 ) -> Space:
-    """The space of a fit with these options. ``duration`` is that of its longest protocol."""
-    scheme = scheme_of(model)
-    bounds = _possible_bounds(model, bounds)
+    """The space of a fit with these options.
+
+    ``set_elsewhere`` has the constants that are conditions for other members of its ensemble.
+    """
+    scheme = scheme_under(model, protocols)
+    conditions = names_set(protocols) | set_elsewhere
+    if free is not None and not isinstance(free, str):
+        free = list(free)
+        _check_no_condition(free, conditions)
+    bounds = dict(_possible_bounds(model, bounds))
     first = parameter_values(model, start)
     values = first | {k: v for k, v in parameter_values(model, fixed).items() if k in fixed}
 
     # A scale of zero has no logarithm to search around.
-    ranges = default_ranges(scheme, first)
-    zeros = [k for k, own in ranges.items() if own.lower == own.upper and k not in bounds]
+    ranges = default_ranges(model, first, conditions)
     wanted = checked_free(model.name, model.parameters, fixed, free)
+    if free is None:
+        wanted = [name for name in wanted if name not in _not_fitted(model, conditions)]
+    else:
+        for name in binding_parameters(model, conditions).intersection(wanted):
+            if conditions and ranges[name].lower == ranges[name].upper:
+                bounds.setdefault(name, _ANY_BINDING)
+    zeros = [k for k, own in ranges.items() if own.lower == own.upper and k not in bounds]
     for name in zeros:
         if free is not None and name in wanted:
             raise ValueError(f"{name} is 0, so it needs bounds or a start to be fitted")
@@ -39,10 +57,26 @@ def checked_space(
         )
 
     bounds = {name: ends for name, ends in bounds.items() if name not in held}
-    space = Space(model, held, duration, bounds, start)
+    space = Space(model, held, protocols, bounds, start)
     if start is not None:
         _check_start(space, first, start)
     return space
+
+
+def _check_no_condition(free: Sequence[str], conditions: Set[str]) -> None:
+    for name in free:
+        if name in conditions:
+            raise ValueError(
+                f"{name} cannot be free, since a recording's protocol sets it as a condition"
+            )
+
+
+def _not_fitted(model: Model, conditions: Set[str]) -> Set[str]:
+    """The conditions, and the parameters of a drug that no recording is given."""
+    scheme = scheme_of(model)
+    defaults = constants_of(model)
+    is_dosed = any(defaults.get(name) == 0 for name in conditions)
+    return conditions if is_dosed else conditions | scheme.idle
 
 
 def _possible_bounds(model: Model, bounds: Bounds | None) -> Bounds:

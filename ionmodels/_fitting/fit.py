@@ -1,6 +1,6 @@
 """A channel's fit, and the steps that make one: check, search, and find the standard errors."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence, Set
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +21,7 @@ from .._base import (
     Values,
     checks,
     frame,
+    issue,
     plots,
     set_fields,
 )
@@ -31,6 +32,7 @@ from .._base.warnings import largest_first
 from .._method import Ensemble, Member, Setting, as_data
 from .._method.member import commonly_fixed, starting_values
 from .._model import Model, Protocol, Recording, scheme_of
+from .._model.conditions import parameters_under, partly_applied, shared_conditions, with_constants
 from .._model.protocol import sample_times
 from .._search import Found, inner
 from .._search.choices import Bounds, check_search
@@ -92,6 +94,7 @@ class ChannelFit(Member[Model, Recording]):
             found.append(self._unidentified_warning())
         found += faded(self.recordings, self._changes)
         found += unused_reversal(self.model)
+        found += partly_applied(self.model, _protocols(self.recordings))
         return tuple(largest_first(found))
 
     def rmse_on(self, recording: Recording | Sequence[Recording]) -> float:
@@ -131,7 +134,7 @@ class ChannelFit(Member[Model, Recording]):
         """The coordinates and the bounds that the search had."""
         fixed = {k: v for k, v in self.parameters.items() if k not in self.standard_errors}
         bounds = {name: (float(lower), float(upper)) for name, lower, upper in self._limits}
-        return Space(self.model, fixed, _longest(self.recordings), bounds)
+        return Space(self.model, fixed, _protocols(self.recordings), bounds)
 
     @cached_property
     def _changes(self) -> list[Change]:
@@ -146,6 +149,8 @@ class ChannelFit(Member[Model, Recording]):
     def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:
         target = _checked_target(design, times)
         if isinstance(target, Recording):
+            if target not in self.recordings:  # of which `warnings` speaks
+                issue(partly_applied(self.model, [target.protocol]))
             return current_at(target, self.model, values)
         reversal = self._reversal if scheme_of(self.model).has_reversal else None
         return simulate(self.model, target, parameters=values, times=times, reversal=reversal)
@@ -227,8 +232,12 @@ def fit_channel(
     starts: int | None = None,
     solver: str = "exact",
     workers: int | None = None,
+    set_elsewhere: Set[str] = frozenset(),
 ) -> ChannelFit:
-    """The public `fit`, for a channel. Its warnings stay in the result, and none is issued."""
+    """The public `fit`, for a channel. Its warnings stay in the result, and none is issued.
+
+    ``set_elsewhere`` has the constants that are conditions for other members of its ensemble.
+    """
     recordings = as_data(recording, Recording)
     rng = checks.generator(seed)
     check_search(method, starts)
@@ -237,7 +246,7 @@ def fit_channel(
         raise ValueError('solver="lsoda" gives no derivatives, so it needs method="cmaes"')
     start = None if start is None else checks.mapping("start", start)
     fixed = checks.mapping("fixed", fixed)
-    space = checked_space(model, _longest(recordings), fixed, free, bounds, start)
+    space = checked_space(model, _protocols(recordings), fixed, free, bounds, start, set_elsewhere)
     nuisance = checked_nuisance(leak, scales, len(recordings))
 
     with closing(Threads(None if workers is None else core_count(workers))) as threads:
@@ -265,7 +274,7 @@ def refit(
         if any(name in fit._space.own_bounds for fit in fits):
             ranges = [fit._space.ranges[name] for fit in fits]
             bounds[name] = min(own.lower for own in ranges), max(own.upper for own in ranges)
-    space = Space(model, {**commonly_fixed(fits), **(held or {})}, _longest(recordings), bounds)
+    space = Space(model, {**commonly_fixed(fits), **(held or {})}, _protocols(recordings), bounds)
     objective = _checked_objective(space, recordings, nuisance)
     found = search_channel_from(objective, starting_values(fits, starts))
     return _result(objective, recordings, nuisance, found, needs_errors)
@@ -302,12 +311,15 @@ def fitted_currents(fit: ChannelFit) -> Iterator[tuple[Recording, Array]]:
 
 
 def exported(fit: ChannelFit) -> str:
-    """The fitted model, as the text of a Myokit file."""
-    return model_text(fit.model, fit.parameters, fit._reversal, fit.recordings[0].protocol.holding)
+    """The fitted model, as the text of a Myokit file. It has the conditions that all data share."""
+    conditions = shared_conditions(_protocols(fit.recordings))
+    model = with_constants(fit.model, conditions)
+    values = parameters_under(fit.parameters, conditions)
+    return model_text(model, values, fit._reversal, fit.recordings[0].protocol.holding)
 
 
-def _longest(recordings: Sequence[Recording]) -> float:
-    return max(recording.protocol.duration for recording in recordings)
+def _protocols(recordings: Sequence[Recording]) -> list[Protocol]:
+    return [recording.protocol for recording in recordings]
 
 
 def _checked_target(design: object, times: ArrayLike | None) -> Protocol | Recording:

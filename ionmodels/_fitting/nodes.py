@@ -15,11 +15,12 @@ import numpy as np
 
 from .._base import Array
 from .._model import Recording
+from .._model.conditions import in_scheme
 from .._model.expressions.program import Program, crossings, switches
 from .._model.expressions.tree import V
 from .._solver.panels import DEGREE, Compressed, Mesh, add_inner_products, open_at_nodes
 from .._solver.powers import multiply_by_power
-from .rates import Differentiated, ExponentialRates, Gates, TabulatedRates
+from .rates import Differentiated, ExponentialRates, Gates, TabulatedRates, held_values
 from .space import Space
 
 
@@ -50,20 +51,28 @@ class NodalCurrent:
         jumps = switches(*scheme.rates, *scheme.weights)
         self._switches = Program(jumps) if jumps else None
 
-        # Recordings share their rates, unless those depend on the reversal potential.
-        sharing: dict[float, list[int]] = {}
-        for i, reversal in enumerate(self._reversals):
-            sharing.setdefault(reversal if scheme.rates_need_reversal else 0.0, []).append(i)
+        # Recordings under the same conditions share their rates, unless those depend on the
+        # reversal potential.
+        sharing: dict[object, list[int]] = {}
+        for i, recording in enumerate(recordings):
+            protocol = recording.protocol
+            reversal = recording.reversal if scheme.rates_need_reversal else 0.0
+            key = reversal, frozenset(protocol.conditions.items()), *protocol.before.items()
+            sharing.setdefault(key, []).append(i)
+        formulas = None if space.has_linear_rates else Differentiated(space, scheme.rates)
         self._groups: list[tuple[ExponentialRates | TabulatedRates, list[int]]] = []
-        for reversal, indices in sharing.items():
-            if scheme.exponentials is None:
-                self._groups.append((TabulatedRates(space, reversal), indices))
+        for indices in sharing.values():
+            first = recordings[indices[0]]
+            if formulas is None:
+                self._groups.append((ExponentialRates(space, first.protocol), indices))
             else:
-                self._groups.append((ExponentialRates(space), indices))
+                tabulated = TabulatedRates(space, formulas, first.protocol, first.reversal)
+                self._groups.append((tabulated, indices))
 
         if not scheme.is_product:
             weights = scheme.conductances or scheme.weights
             self._weights = Differentiated(space, weights)
+            self._held = [held_values(space, r.protocol).values for r in recordings]
             self._weights_vary = any(V in weight.leaves for weight in weights)
 
     def fastest_rate(self, xs: Array, voltages: tuple[float, float]) -> float:
@@ -76,7 +85,8 @@ class NodalCurrent:
             return ()
         low, high = recording.protocol.voltage_range
         grid = np.arange(low - 1, high + 2)
-        found = crossings(self._switches, self._space.decode(x, 1.0), grid, recording.reversal)
+        values = in_scheme(self._scheme, recording.protocol, self._space.decode(x, 1.0)).values
+        found = crossings(self._switches, values, grid, recording.reversal)
         return tuple(found.round(6).tolist())
 
     def use(self, compressed: Sequence[Compressed], level: int, x: Array) -> None:
@@ -114,7 +124,7 @@ class NodalCurrent:
         layout = self._layouts[i]
         mesh = self._compressed[i].mesh
         terms = self._scheme.gate_powers
-        found = self._weights.at(xs, layout.voltages, self._reversals[i], width > 0)
+        found = self._weights.at(xs, self._held[i], layout.voltages, self._reversals[i], width > 0)
         found = found[..., layout.voltage_of_node]
         weights = found[: len(terms)]
         solved = [open_at_nodes([gate], mesh, (len(xs), width)) for gate in gates]

@@ -270,7 +270,7 @@ class ChannelObjective(Objective):
 
 def squared_errors(recording: Recording, model: Model, members: Sequence[Values]) -> list[float]:
     """The sum of squares for many sets of values, on a mesh that is checked for the first."""
-    space = Space(model, {})
+    space = Space(model, {}, [recording.protocol])
     objective = ChannelObjective(space, [recording])
     xs = np.array([space.encode(values) for values in members])
     conductances = [space.conductance(values) for values in members]

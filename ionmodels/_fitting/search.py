@@ -37,7 +37,7 @@ def search_channel(
 ) -> Found:
     """The search with derivatives. ``start`` and ``starts`` are as in `fit`."""
     space = objective.space
-    first = space.bounds.nearest(space.encode({**space.model.parameters, **(start or {})}))
+    first = space.bounds.nearest(space.encode({**space.first_guess, **(start or {})}))
     level = _coarsest_level(objective, first)
     if starts is None and start is not None:
         starts = 1
@@ -66,7 +66,7 @@ def search_channel_by_cmaes(
 ) -> Found:
     """The paper's search: CMA-ES from random origins, after ``start`` if there is one."""
     space = objective.space
-    values = {**space.model.parameters, **(start or {})}
+    values = {**space.first_guess, **(start or {})}
     first = space.bounds.nearest(space.encode(values))
     objective.use_mesh(_coarsest_level(objective, first) + 1, first[None])
 

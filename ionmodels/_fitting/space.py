@@ -9,11 +9,13 @@ The current is proportional to the conductance, so the objective solves for it. 
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._base import Array, Values
-from .._model import Model, scheme_of
+from .._model import Model, Protocol, scheme_of
+from .._model.conditions import binding_parameters, constants_of, names_set, scheme_under
 from .._model.exponentials import ExponentialRate
 from .._model.ranges import Range, default_ranges
 from .._model.scheme import Scheme
@@ -34,8 +36,9 @@ _LARGEST_LOG = 700.0  # whose exponential is still a float
 class Space:
     """The coordinates and the bounds of one fit.
 
-    A recording whose ``duration`` in ms is over a minute can show a slower rate, so it lowers that
-    bound. The default bounds widen to take in the model's own values and the ``start``.
+    One of its ``protocols`` that lasts over a minute can show a slower rate, so it lowers that
+    bound. The default bounds widen to take in the model's own values and the ``start``. The bounds
+    on rates hold under the model's own conditions. A parameter that a protocol sets is fixed.
 
     Attributes
     ----------
@@ -53,12 +56,15 @@ class Space:
         self,
         model: Model,
         fixed: Values,
-        duration: float = 1.0,
+        protocols: Sequence[Protocol] = (),
         own_bounds: Bounds | None = None,
         start: Values | None = None,
     ) -> None:
         self.model = model
-        self.fixed = dict(fixed)
+        self._protocols = list(protocols)
+        self._conditions = names_set(protocols)
+        fixed = {k: v for k, v in model.parameters.items() if k in self._conditions} | dict(fixed)
+        self.fixed = fixed
         self.own_bounds = dict(own_bounds or {})
         conductance = self.scheme.conductance
         self.names = [name for name in model.parameters if name not in {conductance, *fixed}]
@@ -68,7 +74,7 @@ class Space:
         self.conductance_bounds = self.own_bounds.get(conductance, (0.0, math.inf))
 
         usual = [{**model.parameters, **fixed}]
-        self.ranges = default_ranges(self.scheme, model.parameters)
+        self.ranges = default_ranges(model, model.parameters, self._conditions)
         if start:
             usual.append({**usual[0], **start})
             self._widen_for(usual[-1])
@@ -77,14 +83,48 @@ class Space:
         self.factors = np.array([self.ranges[name].factor for name in self.names], float)
 
         self._axes = dict(zip(self.names, np.eye(len(self.names)), strict=True))
-        self._at_origin = self.decode(np.zeros(len(self.names)), 1.0)
+        self._at_origin = constants_of(model) | self.decode(np.zeros(len(self.names)), 1.0)
+        duration = max((protocol.duration for protocol in protocols), default=1.0)
         rate_bounds = self._rate_bounds(min(_SLOWEST, 1 / duration), usual)
         self.bounds = LinearBounds(self.names, [*self._parameter_bounds(), *rate_bounds])
 
-    @property
+    @cached_property
     def scheme(self) -> Scheme:
-        """The model's structure. It is looked up each time, so that a space can be pickled."""
-        return scheme_of(self.model)
+        """The model's structure under the fit's conditions."""
+        return scheme_under(self.model, self._protocols)
+
+    def __getstate__(self) -> dict[str, object]:
+        """All but the scheme, which cannot be pickled and is found again."""
+        return {name: value for name, value in vars(self).items() if name != "scheme"}
+
+    @property
+    def named_rates(self) -> dict[str, ExponentialRate]:
+        """The exponential rates under the model's own conditions, which guide bounds and starts."""
+        return scheme_of(self.model).named_exponentials
+
+    @property
+    def binding(self) -> frozenset[str]:
+        """The parameters that act only through a dose."""
+        return binding_parameters(self.model, self._conditions)
+
+    @property
+    def first_guess(self) -> dict[str, float]:
+        """The model's defaults. A binding parameter that is 0 starts in the middle of its range."""
+        guess = dict(self.model.parameters)
+        for name in self.binding:
+            own = self.ranges[name]
+            if not guess[name] and 0 < own.lower * own.upper < math.inf:
+                guess[name] = own.factor * math.sqrt(own.lower * own.upper)
+        return guess
+
+    @property
+    def has_linear_rates(self) -> bool:
+        """Whether the logarithm of every rate is linear in x."""
+        scheme = self.scheme
+        logs = {name for name in self.names if self.ranges[name].is_log}
+        linear = set(self.names) - logs
+        are_suited = logs.isdisjoint(scheme.slopes) and linear.isdisjoint(scheme.prefactors)
+        return scheme.exponentials is not None and are_suited
 
     @property
     def can_vanish(self) -> bool:
@@ -140,7 +180,7 @@ class Space:
 
     def _widen_for(self, start: Values) -> None:
         """Give wider bounds to each parameter that starts outside its default ones."""
-        for name, around in default_ranges(self.scheme, start).items():
+        for name, around in default_ranges(self.model, start, self._conditions).items():
             own = self.ranges[name]
             if not own.lower <= start[name] <= own.upper and name not in self.own_bounds:
                 self.own_bounds[name] = min(own.lower, around.lower), max(own.upper, around.upper)
@@ -171,7 +211,7 @@ class Space:
     def _rate_bounds(self, slowest: float, usual: Sequence[Values]) -> Iterator[Bound]:
         """The bounds on exponential rates. They take in the rates at the ``usual`` values."""
         usual_xs = [self.encode(values) for values in usual]
-        for name, rate in self.scheme.named_exponentials.items():
+        for name, rate in self.named_rates.items():
             if rate.is_simple and rate.prefactors[0][0] in self.own_bounds:
                 continue  # the user's bounds on its prefactor take their place
             offsets, matrix = self.log_rate(rate)
@@ -195,7 +235,8 @@ class Space:
                     if log_rate <= max(math.log(_FASTEST_TIED), default + room):
                         low = min(low, log_rate - room)
                         high = max(high, log_rate + room)
-                if rate.is_simple:
+                # A drug may stay bound for far longer than any recording lasts.
+                if rate.is_simple and rate.prefactors[0][0] not in self.binding:
                     yield Bound(name, "lower", normal, low - offset)
                 yield Bound(name, "upper", -normal, offset - high)
 

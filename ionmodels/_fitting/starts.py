@@ -32,9 +32,10 @@ class Starts:
         self._radii = cycle(_RADII)
         self._spreads = np.array([space.ranges[name].spread for name in space.names])
 
-        simple = [rate for rate in space.scheme.named_exponentials.values() if rate.is_simple]
+        simple = [rate for rate in space.named_rates.values() if rate.is_simple]
         self._log_rates = [space.log_rate(rate) for rate in simple]
         known = {name for rate in simple for name, _ in (*rate.prefactors, *rate.slopes)}
+        known -= space.binding
         self._is_known = np.array([name in known for name in space.names], bool)
         multipliers = {rate.prefactors[0][0]: rate.multiplier for rate in simple}
         self._log_multipliers = np.log([multipliers.get(name, 1.0) for name in space.names])

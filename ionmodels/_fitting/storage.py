@@ -1,8 +1,9 @@
 """The saved-ensemble format: a NumPy archive of arrays, and a description in JSON.
 
 Version 1 holds models whose rates are all A * exp(±b * V). Version 2 adds any other model, and the
-user's bounds. Version 3 adds leaks and scales. The lowest that serves is written, so that earlier
-releases can open the file.
+user's bounds. Version 3 adds leaks and scales. Version 4 adds conditions, and models with states
+that a dose of 0 leaves empty. The lowest that serves is written, so that earlier releases can open
+the file.
 """
 
 import io
@@ -19,6 +20,7 @@ from .._base import Array, FilePath, Notice, checks
 from .._base.source import foreign, locate, reading
 from .._method import Ensemble
 from .._model import Model, Protocol, Recording, scheme_of
+from .._model.conditions import names_set
 from .._model.recording import AsRead, as_read
 from .fit import ChannelFit
 from .nuisance import NO_NUISANCE
@@ -30,7 +32,7 @@ _KEYS = {field.name: field.name.lstrip("_") for field in fields(ChannelFit)[2:]}
 _KEYS["_nuisance"] = "freedom"
 
 _FORMAT = "ionmodels ensemble"
-_VERSION = 3
+_VERSION = 4
 
 # What version 1 holds of a model, and how its rates must be spelled.
 _FIRST_FIELDS = ["name", "open", "transitions", "rates", "parameters"]
@@ -103,6 +105,9 @@ def from_record(model: Model, recordings: Sequence[Recording], record: Record) -
 
 
 def _lowest_version(fits: Sequence[ChannelFit]) -> int:
+    protocols = [recording.protocol for fit in fits for recording in fit.recordings]
+    if names_set(protocols) or scheme_of(fits[0].model).settled:
+        return 4
     if any(fit._nuisance != NO_NUISANCE for fit in fits):
         return 3
     if any(fit._limits for fit in fits) or not _suits_version_1(fits[0].model):
@@ -112,7 +117,10 @@ def _lowest_version(fits: Sequence[ChannelFit]) -> int:
 
 def _described(recording: Recording) -> Record:
     """All of a recording but its arrays."""
+    protocol = recording.protocol
+    conditions = {"conditions": protocol.conditions, "before": protocol.before}
     return {
+        **(conditions if any(conditions.values()) else {}),
         "name": recording.name,
         "reversal": recording.reversal,
         "protocol": recording.protocol.name,
@@ -163,7 +171,13 @@ def _recordings(archive: NpzFile, i: int, described: list[Record]) -> tuple[Reco
     """The recordings of member i."""
     return tuple(
         Recording(
-            Protocol(archive[f"segments_{i}_{j}"], item["holding"], item["protocol"]),
+            Protocol(
+                archive[f"segments_{i}_{j}"],
+                item["holding"],
+                item["protocol"],
+                item.get("conditions", {}),
+                item.get("before", {}),
+            ),
             archive[f"current_{i}_{j}"],
             item["reversal"],
             archive[f"times_{i}_{j}"],

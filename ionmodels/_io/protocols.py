@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base import FilePath, checks, issue
+from .._base import FilePath, Values, checks, issue
 from .._base.source import locate, naming, reading
 from .._base.warnings import as_notices
 from .._model import Protocol
+from .._model.protocol import checked_conditions
 from .formats import read_contents
 from .instruments.myokit_files import from_myokit
 from .tables.contents import Contents
@@ -40,6 +41,8 @@ def load_protocol(
     columns: Sequence[str] | None = None,
     holding: float | None = None,
     junction: float = 0.0,
+    conditions: Values | None = None,
+    before: Values | None = None,
 ) -> Protocol:
     """A built-in protocol ("d0" to "d5"), or one from a file.
 
@@ -55,13 +58,15 @@ def load_protocol(
     holding : float, optional
         The holding potential in mV. The default is what the file states; failing that,
         the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others.
+    conditions, before : mapping, optional
+        As in `Protocol`.
     """
     options = Options(
         time_unit, voltage_unit, None, interval, sweep, channel, sheet, columns, holding
     )
     protocol, warnings = ProtocolFile(source, options).protocol()
     issue(as_notices(warnings, "reading"))
-    return shifted(protocol, junction)
+    return with_conditions(shifted(protocol, junction), conditions, before)
 
 
 def read_protocol(source: FilePath, given: ProtocolOptions) -> Protocol:
@@ -69,7 +74,23 @@ def read_protocol(source: FilePath, given: ProtocolOptions) -> Protocol:
     options = replace(Options().updated(given), current_unit=None)
     protocol, warnings = ProtocolFile(source, options).protocol()
     issue(as_notices(warnings, "reading"))
-    return shifted(protocol, given.get("junction", 0.0))
+    protocol = shifted(protocol, given.get("junction", 0.0))
+    return with_conditions(protocol, given.get("conditions"), given.get("before"))
+
+
+def with_conditions(
+    protocol: Protocol, conditions: Values | None, before: Values | None
+) -> Protocol:
+    """The protocol with these values, beside any that it has for other constants."""
+    conditions = checked_conditions("conditions", conditions)
+    before = checked_conditions("before", before)
+    if not (conditions or before):
+        return protocol
+    return replace(
+        protocol,
+        conditions={**protocol.conditions, **conditions},
+        before={**protocol.before, **before},
+    )
 
 
 def shifted(protocol: Protocol, junction: float) -> Protocol:

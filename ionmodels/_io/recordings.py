@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base import Array, FilePath, Notice, checks, issue
+from .._base import Array, FilePath, Notice, Values, checks, issue
 from .._base.source import locate, naming, reading
 from .._base.warnings import as_notices, redirected, without_likes
 from .._model.cleaning import mask_spikes, subtract_leak, undelayed, with_clipping_noted
@@ -16,7 +16,7 @@ from .._model.protocol import Protocol
 from .._model.recording import AsRead, Recording
 from .._model.sweeps import joined
 from .formats import is_workbook, read_contents
-from .protocols import ProtocolFile, file_and_options, shifted
+from .protocols import ProtocolFile, file_and_options, shifted, with_conditions
 from .tables.channels import CurrentClamp
 from .tables.options import ONLY, Options, SecondFile, is_list, sweep_numbers
 from .tables.samples import protocol_of, times_of
@@ -42,6 +42,8 @@ def read_recording(
     columns: Sequence[str] | None = None,
     holding: float | None = None,
     junction: float = 0.0,
+    conditions: Values | None = None,
+    before: Values | None = None,
     blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
@@ -77,6 +79,8 @@ def read_recording(
         As in `load_protocol`.
     junction : float
         Subtract this many mV from every voltage, the holding potential included.
+    conditions, before : mapping, optional
+        As in `Protocol`. If `protocol` has a value for the same constant, these replace it.
     blocker : str, path or dict, optional
         Subtract the current in this file, recorded under a blocker with the same protocol.
         It is read with the same options, but for any that a dict gives beside its ``file``.
@@ -127,6 +131,8 @@ def read_sweeps(
     columns: Sequence[str] | None = None,
     holding: float | None = None,
     junction: float = 0.0,
+    conditions: Values | None = None,
+    before: Values | None = None,
     blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
@@ -162,6 +168,7 @@ def read_sweeps(
         given, warnings = command(number if file.count > 1 else None)
         own = file.trace(number, label, given)
         trace = _less_blocker(own, blocked, number, file.count, given) if blocked else own
+        trace = trace._replace(protocol=with_conditions(trace.protocol, conditions, before))
         with file.about(number):
             recording = _recording(trace, reversal, label, warnings, offset, file.start(number))
         if blocked:

@@ -5,6 +5,8 @@ The channel:
 - `model` has `Model`, as the user writes it. `equations` reads its texts into `expressions`.
 - `scheme` finds the structure that the solver needs, and defines the words for it. It draws on
   `gates`, `terms` and `exponentials`.
+- `conditions` gives its constants the values that a protocol sets, such as a dose. `switches` finds
+  what a dose of 0 leaves out.
 - `ranges` says where a fit looks for each parameter.
 
 The experiment:

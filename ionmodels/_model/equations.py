@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._base import checks
 from .expressions.text import parse
-from .expressions.tree import ONE, ZERO, E, Node, V, leaf, substitute
+from .expressions.tree import ONE, ZERO, E, Node, V, leaf, substitute, walk
 
 if TYPE_CHECKING:
     from .model import Model
@@ -58,6 +58,10 @@ class Equations:
         The model's own, and then the opening and the closing of each of `gates`.
     current : Node
         In nA.
+    numbers : dict of str to float
+        The *named numbers*: those of `rates` that are just a number, such as a temperature.
+    powers : set of str
+        Those of `numbers` that the power of a state depends on.
     """
 
     def __init__(self, model: "Model") -> None:
@@ -77,10 +81,32 @@ class Equations:
         self._definitions = inlined(self.rates)
         self._check_names(model, reader.unknown)
         self._check_rates_use_no_state()
+        self.numbers: dict[str, float] = {
+            name.value: tree.value
+            for name, tree in self.rates.items()
+            if tree.op == "number" and name.value not in model.parameters
+        }
+        self.powers = self._find_powers() if self.numbers else set()
 
     def whole(self, tree: Node) -> Node:
         """The tree with each rate's definition in place of its name."""
         return substitute(tree, self._definitions)
+
+    def written_out(self, changes: Mapping[str, Node]) -> tuple[list[Node], Node]:
+        """The `whole` rate of each transition and the current, with some constants replaced."""
+        definitions = self._definitions
+        if changes:
+            numbers = {leaf("rate", k): new for k, new in changes.items() if k in self.numbers}
+            parameters = {leaf("parameter", k): new for k, new in changes.items()}
+            changed = {name: substitute(tree, parameters) for name, tree in self.rates.items()}
+            definitions = inlined(changed | numbers) | parameters
+        rates = [substitute(transition.rate, definitions) for transition in self.transitions]
+        return rates, substitute(self.current, definitions)
+
+    def _find_powers(self) -> set[str]:
+        _, current = self.written_out({name: leaf("parameter", name) for name in self.numbers})
+        raised = [node for node in walk(current) if node.op == "^" and node.args[0].names("state")]
+        return {name for node in raised for name in node.args[1].names("parameter")}
 
     def _check_names(self, model: "Model", unknown: set[str]) -> None:
         """Refuse names that are used but not defined, or defined but not used."""

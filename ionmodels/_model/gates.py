@@ -24,6 +24,7 @@ from .exponentials import Line
 _LOG_ZERO = -300.0
 _LOG_DRAIN = -150.0
 LEAST_RATE = math.exp(_LOG_ZERO)  # 1/ms
+DRAIN_RATE = math.exp(_LOG_DRAIN)
 
 _COMMUTATOR_ROUNDING = 1e-9  # two matrices commute if no entry of AB - BA is larger
 
@@ -84,9 +85,13 @@ class Gate(NamedTuple):
                 zeros.append(transition)
         logs = np.array(rows)
         if zeros:
-            is_connected = self._connected_without(zeros)
-            logs[zeros, 0] = np.where(is_connected[self.links[zeros, 0]], _LOG_ZERO, _LOG_DRAIN)
+            logs[self.draining(zeros), 0] = _LOG_DRAIN
         return logs
+
+    def draining(self, zeros: Sequence[int]) -> Array:
+        """Those of these transitions at zero that leave a state which they have cut off."""
+        is_connected = self._connected_without(zeros)
+        return np.array(zeros)[~is_connected[self.links[zeros, 0]]]
 
     def pick(self, rates: Array) -> Array:
         """The rate of each transition, from an array with a row for each of `Scheme.rates`."""

@@ -32,7 +32,6 @@ from .._base.values import FrozenDict
 from .constants import COLDEST, FARADAY, GAS_CONSTANT, HOTTEST, MV_PER_VOLT, ZERO_CELSIUS
 from .equations import closed
 from .exponentials import implied_units
-from .ranges import default_ranges
 from .scheme import Scheme
 
 _GATE_KEYS = [{"alpha", "beta"}, {"inf", "tau"}]  # the two ways to give a Hodgkin-Huxley gate
@@ -67,6 +66,7 @@ class Model:
         Source state, target state and rate in 1/ms, such as ``"2 * k1"``.
     rates : mapping of str to str
         Named expressions of ``V``, the parameters and each other, such as ``"p1 * exp(p2 * V)"``.
+        One that is just a number is a constant, which a `Protocol` may set but no fit varies.
     parameters : mapping of str to float
         The default values.
     gates : mapping of str to mapping
@@ -121,8 +121,10 @@ class Model:
 
         In ``A * exp(b * V)``, the bounds of ``A`` follow from those that `fit` puts on the rate.
         """
+        from .ranges import default_ranges  # which imports this module
+
         rows = []
-        for name, own in default_ranges(scheme_of(self), self.parameters).items():
+        for name, own in default_ranges(self, self.parameters).items():
             scale = "log" if own.is_log else "linear"
             rows.append([self.parameters[name], self.units[name], scale, own.lower, own.upper])
         columns = ["value", "unit", "scale", "lower", "upper"]
@@ -146,7 +148,7 @@ class Model:
         """
         voltages = _checked_voltages(voltage)
         values = parameter_values(self, parameters)
-        scheme = scheme_of(self)
+        scheme = _whole_scheme(self)
         count = len(self.states)
         matrix = np.zeros((voltages.size, count, count))
         for chain in scheme.whole_chains:
@@ -166,6 +168,7 @@ class Model:
         values = parameter_values(self, parameters)
         scheme = scheme_of(self)
         occupancies = np.empty((voltages.size, len(self.states)))
+        occupancies[:, list(scheme.settled)] = list(scheme.settled.values())
         for chain in scheme.whole_chains:
             rates = scheme.rates_at(chain, values, voltages.ravel())
             occupancies[:, chain.states] = chain.steady_state(rates)
@@ -197,7 +200,7 @@ class Model:
         arrows = list(self.transitions)
         for gate in self.gates:
             arrows += [(closed(gate), gate, "α"), (gate, closed(gate), "β")]
-        scheme = scheme_of(self)
+        scheme = _whole_scheme(self)
         at_low, at_high = scheme.rate_program(self.parameters, _TREND_VOLTAGES, scheme.reversal).T
         signs = np.sign(np.nan_to_num(at_high - at_low))
         trends = [int(signs[link.rate]) for link in scheme.links]
@@ -270,11 +273,21 @@ def scheme_of(model: Model) -> Scheme:
     return Scheme(model)
 
 
+def _whole_scheme(model: Model) -> Scheme:
+    """The model's scheme with every state, even those that stay empty without a dose."""
+    return Scheme(model, is_whole=True) if scheme_of(model).settled else scheme_of(model)
+
+
 def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]:
     """The value of every parameter: the model's default, unless a checked override replaces it."""
     values = dict(model.parameters)
     nonnegative = scheme_of(model).nonnegative
     for name, value in checks.mapping("parameters", overrides).items():
+        if name in scheme_of(model).equations.numbers:
+            raise ValueError(
+                f"{name} is a constant of {model.name} but no parameter; "
+                "set it in the conditions of the protocol"
+            )
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         check = checks.not_negative if name in nonnegative else checks.finite
         values[name] = check(f"parameter {name}", value)

@@ -3,18 +3,21 @@
 A protocol is a row of *segments*, in each of which the voltage is a straight line. That is a *step*
 if it is level and a *ramp* if it is not. Before the first, the cell has rested at the *holding
 potential*. Times are in ms from the start of the first segment.
+
+A protocol also holds whatever else the experimenter sets, such as a dose: its *conditions*.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Axes, FilePath, checks, display, plots, set_fields
+from .._base import Array, Axes, FilePath, Values, checks, display, plots, set_fields
 from .._base.files import csv_text, write_atomically
+from .._base.values import FrozenDict
 
 HOLDING = -80.0  # mV; the default holding potential
 INTERVAL = 0.1  # ms; the default time between samples, which is 10 kHz
@@ -27,7 +30,7 @@ COLUMNS = ("duration_ms", "start_mV", "end_mV")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Protocol:
-    """A command voltage. Usually from `load_protocol`.
+    """A command voltage, and the conditions under which it is given. Usually from `load_protocol`.
 
     A sample on a jump belongs to the new segment. A waveform is many short ramps.
 
@@ -38,11 +41,20 @@ class Protocol:
     holding : float
         The channels start in their steady state at this voltage (mV).
     name : str
+    conditions : mapping of str to float
+        Values for constants of the model during the protocol, such as ``{"D": 10}`` for a dose. A
+        constant is a parameter, or one of `Model.rates` that is just a number. A condition wins
+        over a parameter's value from anywhere else, and a fit does not vary what one sets.
+    before : mapping of str to float
+        The channels start in their steady state under `conditions`, updated by these values. So
+        ``before={"D": 0}`` adds the drug at time 0, and without it the drug is bound already.
     """
 
     segments: Array
     holding: float = HOLDING
     name: str = "protocol"
+    conditions: Values = field(default_factory=dict)
+    before: Values = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         segments = _checked_segments(self.segments)
@@ -52,6 +64,11 @@ class Protocol:
         checks.within_limit("mV", largest, checks.MAX_VOLTAGE)
         checks.within_limit("ms", segments[:, 0].sum(), checks.MAX_DURATION)
         set_fields(self, segments=segments, holding=holding, name=str(self.name))
+        set_fields(
+            self,
+            conditions=checked_conditions("conditions", self.conditions),
+            before=checked_conditions("before", self.before),
+        )
 
     @cached_property
     def edges(self) -> Array:
@@ -88,7 +105,16 @@ class Protocol:
         return plots.axes(ax, ylabel="voltage (mV)")
 
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
-        """Write a segment table (``.csv``) or, for steps only, a Myokit ``.mmt`` file."""
+        """Write a segment table (``.csv``) or, for steps only, a Myokit ``.mmt`` file.
+
+        Neither holds `conditions` or `before`, so a protocol that has any is refused.
+        """
+        if self.conditions or self.before:
+            raise ValueError(
+                f"a file cannot hold the conditions of protocol {self.name} "
+                f"({conditions_in_words(self)}); save dataclasses.replace(protocol, "
+                "conditions={}, before={}), and give them to load_protocol"
+            )
         suffix = Path(path).suffix.lower()
         checks.one_of("protocol file ending", suffix, [".csv", ".mmt"])
         write_atomically(path, self._as_csv() if suffix == ".csv" else self._as_mmt(), overwrite)
@@ -97,18 +123,22 @@ class Protocol:
         return (
             isinstance(other, Protocol)
             and self.holding == other.holding
+            and have_same_conditions(self, other)
             and np.array_equal(self.segments, other.segments)
         )
 
     def __hash__(self) -> int:
-        return hash((self.holding, self.duration))
+        return hash((self.holding, self.duration, frozenset(starting_conditions(self).items())))
 
-    def __reduce__(self) -> tuple[type, tuple[Array, float, str]]:
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Unpickle through the constructor, which makes the segments read-only again."""
-        return Protocol, (self.segments, self.holding, self.name)
+        return Protocol, (self.segments, self.holding, self.name, self.conditions, self.before)
 
     def __repr__(self) -> str:
-        return f"<Protocol {self.name!r}: {len(self.segments)} segments, {self.duration:g} ms>"
+        text = f"{len(self.segments)} segments, {self.duration:g} ms"
+        if self.conditions or self.before:
+            text += f", {conditions_in_words(self)}"
+        return f"<Protocol {self.name!r}: {text}>"
 
     _repr_html_ = display.notebook_view("protocol")
 
@@ -158,6 +188,36 @@ def _checked_segments(given: ArrayLike) -> Array:
         )
     segments.flags.writeable = False
     return segments
+
+
+def checked_conditions(what: str, given: object) -> Values:
+    """A read-only copy of a mapping from names to finite numbers. It is empty for None."""
+    found = {}
+    for name, value in checks.mapping(what, given).items():
+        if not (name and isinstance(name, str)):
+            raise ValueError(f"each key of {what} must be the name of a constant, not {name!r}")
+        found[name] = checks.finite(f"{name} in {what}", value)
+    return FrozenDict(found)
+
+
+def starting_conditions(protocol: Protocol) -> dict[str, float]:
+    """The conditions of the steady state that a protocol starts from."""
+    return {**protocol.conditions, **protocol.before}
+
+
+def have_same_conditions(one: Protocol, other: Protocol) -> bool:
+    """Whether two protocols start under the same conditions, and run under the same."""
+    start_alike = starting_conditions(one) == starting_conditions(other)
+    return start_alike and one.conditions == other.conditions
+
+
+def conditions_in_words(protocol: Protocol) -> str:
+    """Such as "D = 10, from D = 0", or "no conditions"."""
+    parts = [f"{name} = {value:.10g}" for name, value in protocol.conditions.items()]
+    if protocol.before:
+        before = [f"{name} = {value:.10g}" for name, value in protocol.before.items()]
+        parts.append(f"from {' and '.join(before)}")
+    return ", ".join(parts) or "no conditions"
 
 
 def corners(protocol: Protocol) -> tuple[Array, Array]:

@@ -10,19 +10,22 @@ its bounds. Both follow from the parameter's role in the equations:
 - A *shift* is added to something, as the h of exp((V - h) / k) is added to the voltage. It has a
   linear coordinate, and may change its sign.
 - Any other parameter has a logarithmic coordinate, and stays within some factor of its value.
+  That factor is far larger for one that acts only through a dose, since drugs differ so widely.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import Values, remembered
+from .conditions import binding_parameters, constants_of
 from .constants import MV_PER_VOLT
 from .expressions.algebra import SUMS, linear, summands
 from .expressions.program import Program
-from .expressions.tree import ONE, ZERO, Node, V, parameters_in, walk
+from .expressions.tree import ONE, ZERO, Node, V, leaf, parameters_in, walk
+from .model import Model, scheme_of
 from .scheme import Scheme
 
 # The bounds on a slope are those of Clerx et al. (2019), doi:10.1016/j.bpj.2019.08.001.
@@ -39,6 +42,9 @@ _FOLD = 1000.0  # the factor by which any other parameter may grow or shrink
 # A rate is far more sensitive to a parameter in an exponent, so that stays closer.
 _FOLD_IN_EXPONENT = 10.0
 _SPREAD_IN_EXPONENT = 0.3  # its `Range.spread`
+# Drugs act at anything from pM to mM, and a dose is raised to a power. So a default says little.
+_FOLD_IN_BINDING = 1e9
+_SPREAD_IN_BINDING = 2.5
 
 
 class Range(NamedTuple):
@@ -69,11 +75,35 @@ class _Roles(NamedTuple):
     sums: list[_Sum]
 
 
-def default_ranges(scheme: Scheme, values: Values) -> dict[str, Range]:
-    """The range of each parameter, around its value.
+def default_ranges(
+    model: Model, values: Values, conditions: Set[str] = frozenset()
+) -> dict[str, Range]:
+    """The range of each parameter around its value, in a fit that has these conditions.
 
     No factor moves a value of zero. So one that gets bounds by a factor has both of them at zero.
     """
+    ranges = _ranges_in(scheme_of(model), values)
+    binding = binding_parameters(model, conditions)
+    if binding:
+        scheme = _dosed_scheme(model)
+        dosed = _ranges_in(scheme, {**constants_of(model), **values})
+        for name in binding:
+            ranges[name] = dosed[name]
+            if dosed[name].is_log and name not in _roles(scheme).in_exponents:
+                ranges[name] = _range_by_factor(values[name], _FOLD_IN_BINDING, _SPREAD_IN_BINDING)
+    return ranges
+
+
+@remembered
+def _dosed_scheme(model: Model) -> Scheme:
+    """The scheme in which no named number switches anything off."""
+    equations = scheme_of(model).equations
+    zeros = {name for name, value in equations.numbers.items() if not value} - equations.powers
+    return Scheme(model, {name: leaf("parameter", name) for name in zeros})
+
+
+def _ranges_in(scheme: Scheme, values: Values) -> dict[str, Range]:
+    """The range of each parameter, from its role in one scheme."""
     roles = _roles(scheme)
     shift_steps = _shift_steps(roles.sums, values, scheme.reversal)
     ranges = {}

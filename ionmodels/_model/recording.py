@@ -13,7 +13,15 @@ import numpy as np
 from .._base import Array, Axes, checks, display, plots, remembered, set_fields
 from .._base.warnings import Notice, as_notices
 from .._method import Data
-from .protocol import TIME_TOLERANCE, Protocol, sample_times, segment_at, voltage_in
+from .protocol import (
+    TIME_TOLERANCE,
+    Protocol,
+    conditions_in_words,
+    have_same_conditions,
+    sample_times,
+    segment_at,
+    voltage_in,
+)
 
 _GAPS = 2000  # between the first samples, which are enough to find the sampling interval
 # Two recordings repeat one protocol if, over each of so many stretches, their mean voltages agree
@@ -105,6 +113,8 @@ class Recording(Data):
         return self.current
 
     def _has_design_of(self, other: "Recording") -> bool:
+        if not have_same_conditions(self.protocol, other.protocol):
+            return False
         span, voltages = _outline(self)
         other_span, other_voltages = _outline(other)
         return bool(
@@ -117,6 +127,12 @@ class Recording(Data):
             raise ValueError(f"{name} was sampled at other times than the band")
         if not isinstance(design, Protocol) or design is self.protocol:
             return
+        if not have_same_conditions(self.protocol, design):
+            raise ValueError(
+                f"{name} has other conditions ({conditions_in_words(self.protocol)}) than the band "
+                f"({conditions_in_words(design)}); "
+                "predict(recording) gives the band for a recording"
+            )
         share = np.mean(np.abs(self.protocol.voltage(times) - design.voltage(times)) > _APART)
         if share > _OFTEN:
             raise ValueError(

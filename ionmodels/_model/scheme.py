@@ -8,10 +8,11 @@
 - A *gate* is a chain, or an independent part of one, with an open probability. See `gates`.
 - The current is a sum of *terms*. Each is a *weight*, such as ``g * (V - E)``, times powers of the
   gates' open probabilities. It is proportional to the parameters called *scales*. See `terms`.
+- A state is *settled* if a named number of 0 keeps it empty or full. See `switches`.
 """
 
 import math
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,8 +31,9 @@ from .exponentials import (
 from .expressions.algebra import factors, product, simplify
 from .expressions.program import Program, switches
 from .expressions.text import write
-from .expressions.tree import E, Node, parameters_in
+from .expressions.tree import ZERO, E, Node, leaf, number, parameters_in, substitute
 from .gates import Gate, Graph, make_gate, reachable, split_gates
+from .switches import ORDINARY, are_zero, idle_parameters, settled_states
 from .terms import find_scales, find_terms, per_driving_force
 
 if TYPE_CHECKING:
@@ -64,7 +66,15 @@ class Scheme:
     """The structure of a `Model`, which does not change with the values in a fit.
 
     Get it from `scheme_of`, which keeps it for as long as the model lives. So a scheme must not
-    refer to its model.
+    refer to its model. A protocol with conditions may need another, which `conditions` gives.
+
+    Parameters
+    ----------
+    model : Model
+    changes : mapping of str to Node, optional
+        What stands for some constants: a number, or a parameter's leaf if conditions vary it.
+    is_whole : bool
+        Keep the settled states. A scheme in which a named number varies always does.
 
     Attributes
     ----------
@@ -75,7 +85,9 @@ class Scheme:
     rates : list of Node
         The distinct rates.
     links : list of Link
-        One for each of ``equations.transitions``.
+        One for each of ``equations.transitions``, but for those of settled states.
+    settled : dict of int to float
+        The occupancy of each settled state, by its index. These states are in no chain.
     exponentials : list of ExponentialRate, or None
         One for each of `rates`, or None unless they are all exponential.
     chains : list of array of int
@@ -98,33 +110,53 @@ class Scheme:
         The parameters that must not be negative.
     """
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(
+        self, model: "Model", changes: Mapping[str, Node] | None = None, is_whole: bool = False
+    ) -> None:
         self.equations = Equations(model)
         self.reversal = REVERSAL if model.reversal is None else model.reversal
         self._states = model.states
-        self._first_hh_link = len(model.transitions)  # those of Hodgkin-Huxley gates come last
+        self._parameters = model.parameters
+        changes = changes or {}
+        numbers = self.equations.numbers
+        varied = {name for name, new in changes.items() if new.op == "parameter"}
+        self._zeros = {name for name, new in changes.items() if new == ZERO}
+        self._zeros |= {name for name in numbers if not numbers[name] and name not in changes}
+        rates, current = self.equations.written_out(changes)
+        used_states = current.names("state")
 
         # The kinetics.
-        self.rates, self.links = self._find_rates_and_links()
-        self.exponentials = as_exponentials(self.rates, model.parameters)
         self.chains = self._find_chains(may_be_several=bool(model.current))
+        self.settled: dict[int, float] = {}
+        if self._zeros and not is_whole and varied.isdisjoint(numbers):
+            current = self._leave_out_settled(rates, current, changes)
+        kept = [
+            i
+            for i, (source, target, _) in enumerate(self.equations.transitions)
+            if self.settled.keys().isdisjoint(map(self._states.index, (source, target)))
+        ]
+        self._transitions = [self.equations.transitions[i] for i in kept]
+        # The links of Hodgkin-Huxley gates come last.
+        self._first_hh_link = sum(i < len(model.transitions) for i in kept)
+        self.rates, self.links = self._find_rates_and_links([rates[i] for i in kept])
+        self.exponentials = as_exponentials(self.rates, {**numbers, **model.parameters})
         self._chain_of = {
             model.states[i]: index for index, chain in enumerate(self.chains) for i in chain
         }
 
         # The current.
-        self._terms = find_terms(self.equations.whole(self.equations.current), self._chain_of)
+        self._terms = find_terms(current, self._chain_of)
         self.weights = [term.weight for term in self._terms]
         self.conductances = self._find_conductances()
         self.open = {
             state for term in self._terms for factor in term.factors for state in factor.states
         }
-        self._check_every_chain_matters()
+        self._check_every_chain_matters(used_states if self._zeros else self.open)
         self.rates_need_reversal = any(E in rate.leaves for rate in self.rates)
         self.has_reversal = any(E in tree.leaves for tree in [*self.rates, *self.weights])
 
         # The roles of the parameters.
-        self.scales = self._find_scales(model.parameters)
+        self.scales = self._find_scales(model.parameters, varied)
         self.conductance = self.scales[0] if len(self.scales) == 1 else ""
         self.prefactors = prefactors_in(self.exponentials or [])
         self.slopes = slopes_in(self.exponentials or [])
@@ -136,19 +168,42 @@ class Scheme:
 
     # The steps of the constructor.
 
-    def _find_rates_and_links(self) -> tuple[list[Node], list[Link]]:
-        """The distinct rates, and a link for each transition."""
-        transitions = self.equations.transitions
-        rates = simplify(*(self.equations.whole(transition.rate) for transition in transitions))
+    def _leave_out_settled(
+        self, rates: list[Node], current: Node, changes: Mapping[str, Node]
+    ) -> Node:
+        """Take the settled states out of `chains`, and return the current without them."""
+        switched_on = {**changes, **dict.fromkeys(self._zeros, number(ORDINARY))}
+        rates_if_on, _ = self.equations.written_out(switched_on)
+        is_off = are_zero(rates, self._parameters) & ~are_zero(rates_if_on, self._parameters)
+        is_flowing = np.zeros((len(self._states),) * 2, bool)
+        for (source, target, _), off in zip(self.equations.transitions, is_off, strict=True):
+            is_flowing[self._states.index(source), self._states.index(target)] = not off
+
+        settled = settled_states(self.chains, is_flowing)
+        shares = {leaf("state", self._states[i]): number(share) for i, share in settled.items()}
+        reduced = substitute(current, shares)
+        if not settled or simplify(reduced) == [ZERO]:  # as for a channel that the dose opens
+            return current
+        self.settled = settled
+        left = [chain[~np.isin(chain, list(settled))] for chain in self.chains]
+        self.chains = [chain for chain in left if len(chain)]
+        return reduced
+
+    def _find_rates_and_links(self, rates: list[Node]) -> tuple[list[Node], list[Link]]:
+        """The distinct rates, and a link for each transition, from the rate of each."""
         index_of: dict[Node, int] = {}
         links = []
-        for (source, target, _), rate in zip(transitions, rates, strict=True):
+        for (source, target, _), rate in zip(self._transitions, simplify(*rates), strict=True):
             coefficient, powers = factors(rate)
-            if not 0 < abs(coefficient) < math.inf:
+            if coefficient == 0 and self._zeros:  # it is switched off
+                distinct = ZERO
+                coefficient = 1.0
+            elif 0 < abs(coefficient) < math.inf:
+                distinct = product(math.copysign(1, coefficient), powers)  # it keeps the sign
+            else:
                 raise ValueError(
                     f"the rate of transition {source} -> {target} is always {coefficient:g}"
                 )
-            distinct = product(math.copysign(1, coefficient), powers)  # it keeps the sign
             index = index_of.setdefault(distinct, len(index_of))
             links.append(
                 Link(
@@ -161,10 +216,11 @@ class Scheme:
         """The states of each chain. In one, a path must lead from every state to every other."""
         states = self._states
         adjacent = np.zeros((len(states), len(states)), bool)
-        for source, target, _, _ in self.links:
-            if adjacent[source, target]:
-                raise ValueError(f"transition {states[source]} -> {states[target]} is listed twice")
-            adjacent[source, target] = True
+        for source, target, _ in self.equations.transitions:
+            ends = states.index(source), states.index(target)
+            if adjacent[ends]:
+                raise ValueError(f"transition {source} -> {target} is listed twice")
+            adjacent[ends] = True
         share_chain = reachable(adjacent | adjacent.T) if may_be_several else np.ones_like(adjacent)
         without_path = np.argwhere(share_chain & ~reachable(adjacent))
         if len(without_path):
@@ -179,19 +235,27 @@ class Scheme:
         found = [each for each in map(per_driving_force, self.weights) if each is not None]
         return found if len(found) == len(self.weights) else None
 
-    def _check_every_chain_matters(self) -> None:
+    def _check_every_chain_matters(self, used_states: Set[str]) -> None:
         for chain in self.chains:
             states = [self._states[i] for i in chain]
-            if self.open.isdisjoint(states):
+            if used_states.isdisjoint(states):
                 raise ValueError(f"the current does not depend on {states[0]} or its chain")
 
-    def _find_scales(self, defaults: Values) -> list[str]:
-        """The scales, among the parameters that are in no rate and are not negative."""
-        kinetic = parameters_in(self.rates)
-        others = [name for name, value in defaults.items() if name not in kinetic and value >= 0]
+    def _find_scales(self, defaults: Values, varied: Set[str]) -> list[str]:
+        """The scales, among the parameters that are in no rate, not varied and not negative."""
+        taken = parameters_in(self.rates) | varied
+        others = [name for name, value in defaults.items() if name not in taken and value >= 0]
         return find_scales(others, self.weights)
 
     # Structure that is found on first use.
+
+    @cached_property
+    def idle(self) -> frozenset[str]:
+        """The parameters that a named number of 0 leaves without any effect."""
+        if not self._zeros:
+            return frozenset()
+        used = [self.rates[rate] for gate in self.gates for rate, _ in gate.rates]
+        return idle_parameters([*used, *self.weights], self._parameters)
 
     @property
     def gates(self) -> list[Gate]:
@@ -262,7 +326,12 @@ class Scheme:
     @cached_property
     def is_product(self) -> bool:
         """Whether there is a `conductance_factor`, and each chain enters once, with no power."""
-        if not self.conductance_factor:
+        return bool(self.conductance_factor) and self.has_plain_gating
+
+    @property
+    def has_plain_gating(self) -> bool:
+        """Whether the current is one term, which each chain enters once, with no power."""
+        if len(self._terms) > 1:
             return False
         (term,) = self._terms
         powers = {factor.power for factor in term.factors}
@@ -298,7 +367,7 @@ class Scheme:
             rate.value: None  # which only sets the order
             for rate in self.equations.rates
         }
-        for source, target, rate in self.equations.transitions:
+        for source, target, rate in self._transitions:
             bare = _without_multiplier(rate)
             is_named = bare.op == "rate"
             label = bare.value if is_named else f"{source} -> {target}"
@@ -369,7 +438,7 @@ class Scheme:
 
     def _failure(self, link: int, fault: str, voltage: float) -> SolverError:
         """The error for a link's rate, which it quotes as the user wrote it."""
-        source, target, rate = self.equations.transitions[link]
+        source, target, rate = self._transitions[link]
         bare = _without_multiplier(rate)
         if link < self._first_hh_link:
             label = f"{bare.value} =" if bare.op == "rate" else f"{source} -> {target},"

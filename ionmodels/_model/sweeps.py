@@ -5,10 +5,11 @@ steady state. Joined, each starts from where the last one and the rest after it 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from .protocol import SHORTEST_SEGMENT, TIME_DECIMALS, Protocol
+from .protocol import SHORTEST_SEGMENT, TIME_DECIMALS, conditions_in_words, have_same_conditions
 from .recording import AsRead, Recording, as_read
 
 _OVERLAP = 1e-3  # of a sweep's length, by which a rounded clock may start the next one early
@@ -19,6 +20,13 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
 
     Between two sweeps, the voltage rests at the later one's holding potential.
     """
+    first = sweeps[0]
+    for sweep in sweeps:
+        if not have_same_conditions(sweep.protocol, first.protocol):
+            raise ValueError(
+                f"{sweep.name} has other conditions ({conditions_in_words(sweep.protocol)}) than "
+                f"{first.name} ({conditions_in_words(first.protocol)}), so they cannot be joined"
+            )
     clock = [as_read(sweep).start for sweep in sweeps]
     starts = [start for start in clock if start is not None]
     if len(starts) < len(sweeps):
@@ -45,10 +53,9 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
         times.append((end + sweep.times).round(TIME_DECIMALS))
         clipped_times += np.add(end, as_read(sweep).clipped_times).round(TIME_DECIMALS).tolist()
         end += protocol.duration
-    first = sweeps[0]
     limits = sorted({limit for sweep in sweeps for limit in as_read(sweep).limits})
     return Recording(
-        protocol=Protocol(np.vstack(segments), first.protocol.holding, name),
+        protocol=replace(first.protocol, segments=np.vstack(segments), name=name),
         current=np.concatenate([sweep.current for sweep in sweeps]),
         reversal=first.reversal,
         times=np.concatenate(times),

@@ -1,9 +1,11 @@
 """A model's gates, in the form that the kernels take."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from .._base import Array
-from .._model.gates import Gate
+from .._model.gates import DRAIN_RATE, Gate
 from .kernels.chain import Chain
 from .kernels.simd import padded
 from .rate_splines import RateSplines
@@ -39,15 +41,19 @@ def as_terms(logs: Array) -> Array:
     return terms
 
 
-def tabulated_chain(gate: Gate, pieces: RateSplines, polynomials: Array) -> Chain:
+def tabulated_chain(gate: Gate, pieces: RateSplines, polynomials: Array, zeros: list[int]) -> Chain:
     """The chain of a gate whose rates have any form.
 
     ``polynomials`` is from `RateSplines.polynomials`, with shape (the model's rates, batch, pieces,
-    powers).
+    powers). ``zeros`` is from `zero_rates`.
     """
     terms = np.zeros((*polynomials.shape[1:], padded(len(gate.rates))))
     for transition, (rate, multiplier) in enumerate(gate.rates):
         terms[..., transition] = multiplier * polynomials[rate]
+    if zeros:
+        own = [i for i, (rate, _) in enumerate(gate.rates) if rate in zeros]
+        with suppress(ValueError):  # which is for rates that are 0 at every voltage, not just here
+            terms[..., -1, gate.draining(own) if own else []] = DRAIN_RATE
     return Chain(
         links=gate.links,
         output=gate.output,
@@ -56,3 +62,15 @@ def tabulated_chain(gate: Gate, pieces: RateSplines, polynomials: Array) -> Chai
         origins=pieces.origins,
         terms=terms,
     )
+
+
+def zero_rates(rates: Array) -> list[int]:
+    """The indices of the rates that are 0 throughout, from values with the shape (rates, ...)."""
+    if rates.all():
+        return []
+    return [i for i, values in enumerate(rates) if not values.any()]
+
+
+def starting_from(start: Chain, chain: Chain) -> Chain:
+    """A chain that starts in the steady state of another, which has the same pieces."""
+    return chain._replace(terms=np.concatenate([chain.terms, start.terms]))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._base import Array, Notice, Seed, SolverError, Values, checks, issue, remembered
 from .._model import Model, Protocol, Recording, parameter_values, scheme_of
+from .._model.conditions import conditioned, partly_applied
 from .._model.protocol import sample_times
 from . import lsoda, traces
 from .traces import Sampling, plan_sampling
@@ -32,7 +33,8 @@ def simulate(
     model : Model
     protocol : Protocol
     parameters : mapping, optional
-        Values that replace the model's defaults.
+        Values that replace the model's defaults. A condition of the protocol wins over them, so
+        a fit's parameters can be simulated at any dose.
     times : array, shape (n,), optional
         In ms, in any order. The default is every 0.1 ms from 0.
     reversal : float, optional
@@ -102,7 +104,7 @@ def occupancies(
     """
     values = _checked_values(model, protocol, parameters)
     sampling = _checked_sampling(protocol, times)
-    shares = traces.solve_occupancies(scheme_of(model), values, protocol, sampling)
+    shares = traces.solve_occupancies(conditioned(model, protocol, values), protocol, sampling)
     if shares is None:
         raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
     highest = None if model.gates else 1  # some published gates exceed 1
@@ -134,10 +136,11 @@ def _current(
     reversal: float,
     solver: str,
 ) -> Array:
+    ready = conditioned(model, protocol, values)
     if solver == "lsoda":
-        current = lsoda.solve_current(model, values, protocol, sampling.samples, reversal)
+        current = lsoda.solve_current(model.name, ready, protocol, sampling.samples, reversal)
     else:
-        current = traces.solve_current(scheme_of(model), values, protocol, sampling, reversal)
+        current = traces.solve_current(ready, protocol, sampling, reversal)
     if current is None:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
     return current[sampling.chosen]
@@ -152,6 +155,8 @@ def _reversal(model: Model, given: float | None) -> float:
 def _checked_values(model: Model, protocol: Protocol, parameters: Values | None) -> Values:
     checks.instance("model", model, Model)
     checks.instance("protocol", protocol, Protocol)
+    if protocol.conditions or protocol.before:
+        issue(partly_applied(model, [protocol]))
     return parameter_values(model, parameters)
 
 

@@ -18,9 +18,13 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
-from .._base import Array, Values
-from .._model import Model, scheme_of
+from .._base import Array, SolverError, Values
+from .._model.conditions import Conditioned
+from .._model.exponentials import Line, as_exponential
+from .._model.expressions.algebra import simplify
+from .._model.expressions.tree import ZERO, Node, V, leaf, number, substitute
 from .._model.protocol import TIME_TOLERANCE, Protocol
+from .._model.scheme import Scheme
 from .kernels.sample_times import SampleTimes, first_sample_from, sample_time
 from .segments import SegmentTable, segment_at, segments_of
 
@@ -66,18 +70,22 @@ class _Channel(NamedTuple):
 
 
 def solve_current(
-    model: Model, values: Values, protocol: Protocol, samples: SampleTimes, reversal: float
+    name: str, model: Conditioned, protocol: Protocol, samples: SampleTimes, reversal: float
 ) -> Array | None:
     """The current in nA at the samples, or None if LSODA fails."""
-    scheme = scheme_of(model)
-    if not (scheme.exponentials and scheme.is_product and len(scheme.chains) == 1):
+    scheme, values, before = model
+    lines = _lines(scheme, values, protocol.voltage_range)
+    start_lines = lines if before is None else _lines(scheme, before, (protocol.holding,) * 2)
+    conductance = _conductance(scheme, values, reversal)
+    if not (lines and start_lines and conductance is not None and len(scheme.chains) == 1):
         raise ValueError(
             'solver="lsoda" takes only one Markov chain, with exponential rates and an ohmic '
-            f'current; use solver="exact" for {model.name}'
+            f'current; use solver="exact" for {name}'
         )
     (gate,) = scheme.whole_chains
-    logs = gate.log_rates(scheme.rate_lines(values, *protocol.voltage_range))
-    holding_rates = np.exp(logs[:, :1] + logs[:, 1:] * protocol.holding)
+    logs = gate.log_rates(lines)
+    start_logs = gate.log_rates(start_lines)
+    holding_rates = np.exp(start_logs[:, :1] + start_logs[:, 1:] * protocol.holding)
     steady_state = gate.steady_state(holding_rates)[0, :-1].copy()
     header = len(steady_state), len(logs), 0.0
     records = np.c_[gate.links, logs]
@@ -85,7 +93,7 @@ def solve_current(
         steady_state=steady_state,
         data=np.r_[header, records.ravel()],
         logs=logs,
-        conductances=scheme.conductance_factor * values[scheme.conductance] * gate.output,
+        conductances=conductance * gate.output,
         reversal=reversal,
     )
 
@@ -97,6 +105,43 @@ def solve_current(
     if not _integrate(current, samples, segments_of(protocol), channel, lsoda, address):
         return None
     return current
+
+
+def _lines(scheme: Scheme, values: Values, voltages: tuple[float, float]) -> list[Line] | None:
+    """Each rate as a line, or None unless all are exponential in the voltage.
+
+    A rate such as kon * D^hill is one only once its constants have their values.
+    """
+    if scheme.exponentials is not None:
+        return scheme.rate_lines(values, *voltages)
+    ends = np.array(voltages)
+    scheme.check_rates(scheme.rate_program(values, ends, scheme.reversal), ends)
+    lines = []
+    for rate in _with_values(scheme.rates, values):
+        if rate == ZERO:
+            lines.append((0.0, 0.0))
+        elif exponential := as_exponential(rate):
+            lines.append(exponential.line({}))
+        else:
+            return None
+    return lines
+
+
+def _conductance(scheme: Scheme, values: Values, reversal: float) -> float | None:
+    """The g in µS, if the current is g * (open states) * (V - E). Otherwise it is None."""
+    if scheme.is_product:
+        return scheme.conductance_factor * values[scheme.conductance]
+    if not (scheme.has_plain_gating and scheme.conductances) or V in scheme.conductances[0].leaves:
+        return None
+    at_unit_force = scheme.weight_program(values, np.array([reversal + 1]), reversal).item()
+    if not math.isfinite(at_unit_force):
+        raise SolverError("the current is undefined or infinite")
+    return float(at_unit_force)
+
+
+def _with_values(trees: list[Node], values: Values) -> list[Node]:
+    numbers = {leaf("parameter", name): number(value) for name, value in values.items()}
+    return simplify(*(substitute(tree, numbers) for tree in trees))
 
 
 @cache

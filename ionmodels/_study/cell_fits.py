@@ -15,6 +15,7 @@ from .._io import load_model, read_sweeps
 from .._io.protocols import read_protocol
 from .._io.tables.options import ReadOptions
 from .._model import Model, Recording
+from .._model.conditions import scheme_under
 from .._training import fit_ensemble
 from .study_file import Cell, Entry
 
@@ -59,6 +60,9 @@ def fit_cell(cell: Cell, threads: int) -> FittedCell:
         for name in named:
             if not any(name in list(model.parameters) for model in models):
                 raise ValueError(f"unknown parameter {name!r} in {key}: no model has it")
+    for model in models:  # a mistake in a prediction's conditions should not wait for the fits
+        for target in targets:
+            scheme_under(model, [target.protocol if isinstance(target, Recording) else target])
     ensembles = {}
     with ThreadPoolExecutor(threads) as pool:
         for name, model in _by_name(models).items():

@@ -12,11 +12,13 @@ from .._io.models.files import IMPORTED
 from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS, ReadOptions
 from .._io.toml import TomlTable, check_keys, composed, read_toml
 from .._model import nernst
+from .._model.protocol import checked_conditions
 from .._search.choices import checked_ends
 
 _CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
 _READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "join_sweeps", "delay_ms", "mask_ms"]
 _READING += ["leak", "offset", *_CONDITIONS]
+_CONSTANTS = ["conditions", "before"]  # tables of values for the constants of a model
 FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
 _CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales"]
@@ -141,7 +143,20 @@ def _inherit(outer: TomlTable, inner: TomlTable) -> TomlTable:
             replaced += other
         if inner.keys() & other:
             replaced += one
-    return {name: value for name, value in outer.items() if name not in replaced} | inner
+    kept = {name: value for name, value in outer.items() if name not in replaced}
+    return kept | inner | _inherited_constants(outer, inner)
+
+
+def _inherited_constants(outer: TomlTable, inner: TomlTable) -> TomlTable:
+    """The ``conditions`` and ``before`` of both tables. The inner one's win, name by name."""
+    found: TomlTable = {}
+    for key in _CONSTANTS:
+        for table in outer, inner:
+            if key in table:
+                found[key] = found.get(key, {}) | composed(
+                    dict(checked_conditions(key, table[key]))
+                )
+    return found
 
 
 def _listed_cell(table: object, study: TomlTable, folder: Path) -> Cell | Mistaken:
@@ -207,10 +222,11 @@ def _entry(item: object, role: str, shared: TomlTable, folder: Path) -> Entry:
         entry["reversal"] = reversal
     elif isinstance(entry["protocol"], dict):
         raise ValueError("with no file of data, a protocol's options stand beside it in its entry")
-    else:  # the shared options describe the recordings, so a bare protocol takes only its own
+    else:  # the other shared options describe the recordings, so a bare protocol takes none
         check_keys(
             entry, "an entry of predict with no file", ["protocol"], ["name", *PROTOCOL_OPTIONS]
         )
+        entry = entry | _inherited_constants(shared, entry)
     paths: TomlTable = {}
     for key in (key for key in FILES if key in entry):
         if isinstance(table := entry[key], dict) and key != "file":

@@ -105,13 +105,13 @@ def test_units_do_not_depend_on_how_a_rate_is_spelled(beattie, rate):
 def test_ranges_follow_the_values_of_each_call():
     gates = {"m": {"inf": "1 / (1 + exp((h - V) / k))", "tau": "1 + c"}}
     values = {"h": -20.0, "k": 8.0, "c": 0.0, "g": 1.0}
-    scheme = scheme_of(im.Model("m", parameters=values, gates=gates, current="g * m * (V - E)"))
-    first = default_ranges(scheme, values)
-    moved = default_ranges(scheme, values | {"h": 10.0, "c": 2.0})
+    model = im.Model("m", parameters=values, gates=gates, current="g * m * (V - E)")
+    first = default_ranges(model, values)
+    moved = default_ranges(model, values | {"h": 10.0, "c": 2.0})
     assert (first["h"].lower, first["h"].upper) == (-80, 40)
     assert (moved["h"].lower, moved["h"].upper) == (-50, 70)
     assert moved["c"].is_log and not first["c"].is_log
-    assert default_ranges(scheme, values) == first
+    assert default_ranges(model, values) == first
 
 
 def test_what_is_no_longer_used_is_freed():

@@ -48,7 +48,7 @@ def find_faults(
         if not recording.current.any():
             text = f"{recording.name}: the current is zero at every sample."
             yield Notice(f"{text} Check columns and channel.", "zero_current")
-    yield from amplifier.wrong_units(trial.model, originals)
+    yield from amplifier.wrong_units(trial.model, trial.values, originals)
 
     # Clipping and delays show without the model, so they are mended first, whatever their effect.
     found: list[Notice] = []

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._base import Array, Notice, SolverError
-from ..._model import Model, Recording
+from ..._base import Array, Notice, SolverError, Values
+from ..._model import Model, Recording, scheme_of
 from ..._model.amplifier import Clipping, find_clipping
+from ..._model.protocol import starting_conditions
 from ..._model.recording import as_read
 from ..._solver import current_at
 from .delays import delays_without_a_fit
@@ -99,9 +100,11 @@ def _describe_clipping(name: str, clipped: Sequence[Clipping]) -> str:
     )
 
 
-def faults_without_a_fit(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
+def faults_without_a_fit(
+    model: Model, values: Values, recordings: Sequence[Recording]
+) -> Iterator[Notice]:
     """Warnings of the faults that need no fit, for recordings that are only predicted."""
-    yield from wrong_units(model, recordings)
+    yield from wrong_units(model, values, recordings)
     for name, positions in by_file(recordings).items():
         sweeps = [recordings[i] for i in positions]
         clipped = [found for found in map(_clipping_of, sweeps) if found and found.is_certain]
@@ -111,8 +114,13 @@ def faults_without_a_fit(model: Model, recordings: Sequence[Recording]) -> Itera
     yield from delays_without_a_fit(recordings)
 
 
-def wrong_units(model: Model, recordings: Sequence[Recording]) -> Iterator[Notice]:
-    """A warning for each file whose current neither a patch clamp nor the model would give."""
+def wrong_units(model: Model, values: Values, recordings: Sequence[Recording]) -> Iterator[Notice]:
+    """A warning for each file whose current neither a patch clamp nor the model would give.
+
+    The defaults may be those of another drug. So under conditions, only the scales keep theirs,
+    and the other parameters have the fitted ``values``.
+    """
+    dosed = {**values, **{name: model.parameters[name] for name in scheme_of(model).scales}}
     for name, positions in by_file(recordings).items():
         recording = max((recordings[i] for i in positions), key=_peak)
         peak = _peak(recording)
@@ -120,8 +128,9 @@ def wrong_units(model: Model, recordings: Sequence[Recording]) -> Iterator[Notic
         is_large = peak > _LARGEST_PEAK
         if not (is_small or is_large):
             continue
+        expected = dosed if starting_conditions(recording.protocol) else model.parameters
         try:
-            usual = np.abs(current_at(recording, model, model.parameters)).max()
+            usual = np.abs(current_at(recording, model, expected)).max()
         except SolverError:
             continue
         if is_small and peak * _UNLIKE_MODEL < usual:

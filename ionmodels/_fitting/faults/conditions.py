@@ -15,7 +15,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..._model import Recording, scheme_of
-from ..._model.protocol import TIME_TOLERANCE
+from ..._model.conditions import parameters_under, with_constants
+from ..._model.protocol import TIME_TOLERANCE, Protocol, have_same_conditions
 from ..._model.recording import as_read
 from ..._model.sweeps import joined
 from .trial import Fault, Trial, by_file
@@ -202,7 +203,7 @@ def short_rest(trial: Trial) -> Fault | None:
         if rest is None:
             recordings += sweeps
         else:
-            suspects.append((name, rest, sweeps[0].protocol.holding))
+            suspects.append((name, rest, sweeps[0].protocol))
             recordings.append(joined(sweeps, name))
     if not suspects:
         return None
@@ -221,11 +222,17 @@ def short_rest(trial: Trial) -> Fault | None:
 def too_short_rest(trial: Trial, sweeps: Sequence[Recording]) -> float | None:
     """The shortest rest in ms between a file's sweeps, if the model cannot recover in it."""
     rest = _shortest_rest(sweeps)
-    if rest is None:
+    protocol = sweeps[0].protocol
+    if rest is None or not all(have_same_conditions(s.protocol, protocol) for s in sweeps):
         return None
-    holding = sweeps[0].protocol.holding
-    slowest = trial.model.time_constants(holding, parameters=trial.values).max(initial=0)
-    return rest if rest < _RECOVERED * slowest else None
+    return rest if rest < _RECOVERED * _slowest_at_rest(trial, protocol) else None
+
+
+def _slowest_at_rest(trial: Trial, protocol: Protocol) -> float:
+    """The longest time constant in ms at a protocol's holding potential, under its conditions."""
+    model = with_constants(trial.model, protocol.conditions)
+    values = parameters_under(trial.values, protocol.conditions)
+    return float(model.time_constants(protocol.holding, parameters=values).max(initial=0))
 
 
 def _shortest_rest(sweeps: Sequence[Recording]) -> float | None:
@@ -242,9 +249,10 @@ def _shortest_rest(sweeps: Sequence[Recording]) -> float | None:
     return min(rests, default=None)
 
 
-def _describe_rest(mended: Trial, name: str, rest: float, holding: float) -> str:
-    """What was seen in a file whose sweeps rest for ``rest`` ms at ``holding`` mV."""
-    slowest = mended.model.time_constants(holding, parameters=mended.values).max()
+def _describe_rest(mended: Trial, name: str, rest: float, protocol: Protocol) -> str:
+    """What was seen in a file whose sweeps rest for ``rest`` ms at the holding potential."""
+    holding = protocol.holding
+    slowest = _slowest_at_rest(mended, protocol)
     return (
         f"{name}: the rest of {rest:.4g} ms between sweeps is too short. The model's slowest gate "
         f"has a time constant of {slowest:.4g} ms at {holding:.4g} mV, so a sweep does not start "

@@ -1,14 +1,18 @@
 """The steps of an import, and the names and units of its result."""
 
 from collections import Counter
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ..._base.libraries import using_myokit
 from ..._model import Model
+from ..._model.conditions import PARTLY_FOLDED
 from ..._model.expressions.text import WORDS, write
 from ..._model.expressions.tree import ONE, E, Node, V, fold, number, substitute
 from .channel import Channel
 from .currents import choose_current, find_currents, outermost
+from .doses import partly_folded
 from .driving import free_reversal
 from .parameters import choose_parameters
 from .source import Source, read_model, unit_of
@@ -28,15 +32,25 @@ def import_model(path: Path, wanted: str | None, remarks: list[str]) -> tuple[Mo
             if outermost(source, currents) == [current]
             else f"{path.stem} {current.value}"
         )
-        try:
-            channel = find_states(source, current, currents)
+
+        def attempt(keeps_switches: bool) -> tuple[Model, list[str]]:
+            channel = find_states(source, current, currents, keeps_switches)
+            original = replace(channel, definitions=dict(channel.definitions))
             is_ohmic = free_reversal(channel)
             parameters = choose_parameters(source, channel, current, is_ohmic)
+            channel.folded = (channel.folded - set(parameters)) | partly_folded(original, channel)
             _note_constants(source, channel, parameters)
             _convert(source, channel, current)
             said = [f"Myokit says: {text}" for text in dict.fromkeys(remarks)]
             return _as_model(source, channel, parameters, name, said[:_MOST_REMARKS])
+
+        try:
+            return attempt(keeps_switches=True)
         except ValueError as error:
+            with suppress(ValueError):  # the fault may lie in a part that a dose of 0 switches off
+                model, warnings = attempt(keeps_switches=False)
+                note = f"What a constant of 0 switches off is left out, since with it {error}."
+                return replace(model, notes=[*model.notes, note]), warnings
             raise ValueError(f"cannot import {current.value}: {error}") from error
 
 
@@ -89,6 +103,9 @@ def _as_model(
     warnings += remarks
     units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
     kinetic = channel.needs(*channel.rates())
+    folded = [names[k] for k in [*parameters, *rates] if k in channel.folded and k in numbers]
+    if folded:
+        channel.notes.append(f"{PARTLY_FOLDED}{', '.join(folded)}.")
     model = Model(
         title,
         transitions=[(names[x], names[y], text(rate)) for x, y, rate in channel.transitions],

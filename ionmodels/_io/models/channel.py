@@ -1,8 +1,8 @@
 """One current and what it needs, as trees that the steps of an import rewrite in turn."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ..._model.equations import inlined
 from ..._model.expressions.algebra import simplify
 from ..._model.expressions.program import Program
 from ..._model.expressions.tree import Node, leaf, number, substitute
+from ..._model.switches import ORDINARY
 
 # Uneven, so that none is a special point of an equation.
 VOLTAGES = np.linspace(-130, 70, 161) + np.pi / 10
@@ -24,12 +25,33 @@ class Channel:
     gates: dict[Node, dict[str, Node]] = field(default_factory=dict)
     reversal: float | None = None
     frozen: set[Node] = field(default_factory=set)  # constants that must not be parameters
+    keeps_switches: bool = True  # whether to keep a transition that a constant of 0 switches off
+    switches: set[Node] = field(default_factory=set)  # the constants that do so
+    folded: set[Node] = field(default_factory=set)  # constants whose value has decided its form
     held: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def rates(self) -> list[Node]:
         gated = [tree for parts in self.gates.values() for tree in parts.values()]
         return [rate for _, _, rate in self.transitions] + gated
+
+    def is_number(self, name: Node) -> bool:
+        return name in self.definitions and self.definitions[name].op == "number"
+
+    def zeros(self, *trees: Node) -> set[Node]:
+        """The constants of 0 that these use."""
+        return {
+            k for k in self.needs(*trees) if self.is_number(k) and not self.definitions[k].value
+        }
+
+    def with_numbers(self, values: Mapping[Node, float]) -> "Channel":
+        """A copy in which some constants have other values."""
+        numbers = {name: number(value) for name, value in values.items()}
+        return replace(self, definitions=self.definitions | numbers)
+
+    def switched_on(self, zeros: Iterable[Node]) -> "Channel":
+        """A copy in which these constants are not 0."""
+        return self.with_numbers(dict.fromkeys(zeros, ORDINARY))
 
     def rewrite(self, changes: Mapping[Node, Node]) -> None:
         """Replace parts of the current. Where a rate only looks the same, it stays as it is."""

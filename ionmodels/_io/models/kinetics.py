@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from ..._base import Array
 from ..._model.expressions.algebra import SUMS, linear, simplify
 from ..._model.expressions.tree import (
     COMPARISONS,
@@ -28,6 +29,8 @@ Trees = dict[Node, Node]
 def add_kinetics(source: Source, channel: Channel, derivatives: Trees, written: Trees) -> Trees:
     """Add the gates and chains, and return what their states and variables mean in the current."""
     meanings = Trees()
+    if not channel.keeps_switches:
+        derivatives = {x: _without_zeros(channel, tree) for x, tree in derivatives.items()}
     for group in _groups(derivatives):
         hidden = _hide_formulas({state: derivatives[state] for state in group})
         channel.definitions |= hidden
@@ -45,9 +48,26 @@ def add_kinetics(source: Source, channel: Channel, derivatives: Trees, written: 
         if len(group) > 1:
             meanings |= _add_chain(source, channel, rows, written)
             channel.transitions = [(x, y, substitute(k, hidden)) for x, y, k in channel.transitions]
+        elif rows and not channel.keeps_switches and _stays_empty(source, state, rows[state]):
+            channel.notes.append(f"Always empty, and left out: {state.value}.")
+            meanings[state] = ZERO
         elif rows:
             channel.gates[state] = _gate(state, rows[state], hidden)
     return meanings
+
+
+def _without_zeros(channel: Channel, tree: Node) -> Node:
+    """A derivative without the terms that a variable of 0 multiplies."""
+    names = [name for name in tree.leaves if name.op == "rate"]
+    zeros = [name for name in names if not channel.curves(name).any()]
+    if not zeros:
+        return tree
+    channel.folded |= channel.zeros(*zeros)
+    return simplify(substitute(tree, dict.fromkeys(zeros, ZERO)))[0]
+
+
+def _stays_empty(source: Source, state: Node, row: Trees) -> bool:
+    return ONE not in row and initial(source.variables[state]) == 0
 
 
 def _groups(derivatives: dict[Node, Node]) -> list[list[Node]]:
@@ -110,6 +130,7 @@ def _at_rest(channel: Channel, state: Node, tree: Node) -> float | None:
     steady = inflows[always[0], 0] / totals[always[0], 0]
     if not np.allclose(inflows, steady * totals, rtol=1e-12, atol=0):
         return None
+    channel.folded |= channel.needs(tree)
     channel.notes.append(f"{state.value} stays at its steady state of {steady:.6g}.")
     return float(steady)
 
@@ -128,6 +149,31 @@ def _gate(state: Node, row: Trees, hidden: Trees) -> dict[str, Node]:
     first, second = parts.values()
     once = {k: tree for k, tree in hidden.items() if k not in first.leaves & second.leaves}
     return {key: substitute(tree, once) for key, tree in parts.items()}
+
+
+def _flow_curves(channel: Channel, rates: list[Node]) -> Array:
+    """A row for each of a chain's rates, which is exactly 0 if its terms cancel."""
+    curves = np.nan_to_num(channel.curves(*rates))
+    # What cancels does so only to rounding, and is a difference.
+    noise = _CANCELLED * np.abs(curves).max(axis=0, initial=0)
+    for rate, curve in zip(rates, curves, strict=True):
+        if rate.op in SUMS and (np.abs(curve) <= noise).all():
+            curve[:] = 0.0
+    return np.asarray(curves)
+
+
+def _curves_when_on(channel: Channel, rates: list[Node]) -> Array:
+    """As `_flow_curves`, but a rate that a constant of 0 switches off is switched on."""
+    curves = _flow_curves(channel, rates)
+    zeros = channel.zeros(*rates)
+    if not (zeros and channel.keeps_switches):
+        return curves
+    when_on = _flow_curves(channel.switched_on(zeros), rates)
+    is_off = np.asarray(~curves.any(axis=1) & when_on.any(axis=1))
+    for name in zeros:
+        if not _flow_curves(channel.switched_on(zeros - {name}), rates)[is_off].any(axis=1).all():
+            channel.switches.add(name)
+    return np.where(is_off[:, None], when_on, curves)
 
 
 def _add_chain(
@@ -151,12 +197,12 @@ def _add_chain(
     flows = {
         k: rate for k, rate in zip(flows, simplify(*flows.values()), strict=True) if rate != ZERO
     }
-    curves = np.nan_to_num(channel.curves(*flows.values()))
-    # What cancels does so only to rounding, and is a difference.
-    noise = _CANCELLED * np.abs(curves).max(axis=0, initial=0)
+    curves = _curves_when_on(channel, list(flows.values()))
     for (ends, rate), curve in zip(list(flows.items()), curves, strict=True):
-        if (np.abs(curve) <= (noise if rate.op in SUMS else 0)).all():
+        if not curve.any():
             del flows[ends]
+            if rate.op not in SUMS:
+                channel.folded |= channel.zeros(rate)
         elif np.median(curve) < 0 or (ends[1] == last and set(inflows.values()) == {ZERO}):
             names = ", ".join(x.value for x in states)
             raise ValueError(
@@ -173,7 +219,7 @@ def _add_chain(
         channel.notes.append(f"The states of {states[0].value} add up to {total:.7g}, {taken}.")
         meanings |= {x: number(total) * x for x in states if total > 0}
 
-    # A state that no channel enters, such as one bound to an absent drug, stays empty.
+    # A state that no channel enters, whatever the dose, stays empty.
     paths = reachable(np.array([[(x, y) in flows for y in every] for x in every]))
     filled = [x == last or not total or initial(source.variables[x]) > 0 for x in every]
     kept = paths[filled].all(axis=0)

@@ -10,6 +10,7 @@ from ..._model.expressions.program import Program, crossings, poles
 from ..._model.expressions.tree import ONE, Node, leaf, walk
 from ..._model.terms import are_scales, find_scales, find_terms
 from .channel import VOLTAGES, Channel
+from .doses import affinities, find_doses
 from .numbers import name_numbers
 from .source import Source, unit_of
 from .states import CONCENTRATION
@@ -27,17 +28,19 @@ def choose_parameters(
     source: Source, channel: Channel, current: Node, is_ohmic: bool
 ) -> list[Node]:
     """Definitions that are numbers. Those for bare numbers are added to the channel."""
+    doses = find_doses(source, channel)
+    channel.frozen |= doses
     named = _own_constants(source, channel, current)
     conductances = _conductances(source, channel, named) or _derived(source, channel, current)
     used = channel.needs(channel.current, *channel.rates())
-    named = source.in_order(used & {*named, *conductances})
+    named = source.in_order(used & {*named, *conductances, *affinities(source, channel, doses)})
     if not conductances:
         channel.definitions[SCALE] = ONE
         channel.current = SCALE * channel.current
         conductances = [SCALE]
         named.append(SCALE)
     bare = name_numbers(channel, current, named, is_ohmic)
-    effects, near_poles = _effects(channel, named + bare)
+    effects, near_poles = _effects(channel.switched_on(doses | channel.switches), named + bare)
 
     def beyond(name: Node, basis: list[Array]) -> Array:
         """The part of a parameter's effect that others cannot have, as a share of it."""

@@ -13,7 +13,9 @@ from .source import Source, initial, unit_of
 CONCENTRATION = re.compile(r"u?(K|Na|Ca|Cl|Mg)_?(i|o|e|c|in|out|ext|ss|sub|sl|[jn]?sr)")
 
 
-def find_states(source: Source, current: Node, currents: Sequence[Node]) -> Channel:
+def find_states(
+    source: Source, current: Node, currents: Sequence[Node], keeps_switches: bool
+) -> Channel:
     own = _own_states(source, current, {current, *currents})
     needed = source.needs(current, *(source.derivatives[state] for state in own))
     if inputs := [k.value for k in needed if k.op == "input"]:
@@ -30,6 +32,7 @@ def find_states(source: Source, current: Node, currents: Sequence[Node]) -> Chan
     # Definitions with no state in them keep their names.
     moving = {k: tree for k, tree in definitions.items() if not source.needs(k).isdisjoint(own)}
     channel = Channel({k: tree for k, tree in definitions.items() if k not in moving}, ZERO)
+    channel.keeps_switches = keeps_switches
     channel.held = {state.value: value.value for state, value in constants.items()}
     written = inlined(moving)
     derivatives = {x: substitute(source.derivatives[x], renamed | written) for x in own}

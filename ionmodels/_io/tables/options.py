@@ -7,7 +7,7 @@ from enum import Enum
 from numbers import Integral
 from typing import Any, Final, Required, TypedDict, TypeGuard
 
-from ..._base import FilePath, checks
+from ..._base import FilePath, Values, checks
 from ..._model import Protocol
 
 LISTED = 20  # names in a message
@@ -42,9 +42,11 @@ class SecondFile(FileOptions, total=False):
 
 
 class ProtocolOptions(FileOptions, total=False):
-    """The keywords that say how to read a voltage."""
+    """The keywords that say how to read a voltage, and under which conditions it was given."""
 
     junction: float
+    conditions: Values | None
+    before: Values | None
 
 
 class ReadOptions(ProtocolOptions, total=False):
@@ -87,6 +89,7 @@ class Options:
 
 FILE_OPTIONS = [option.name for option in fields(Options) if option.name != "fallback"]
 PROTOCOL_OPTIONS = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
+PROTOCOL_OPTIONS += ["conditions", "before"]
 
 
 def sweep_numbers(chosen: SweepChoice, count: int) -> list[int]:

@@ -254,6 +254,12 @@ def gradients(roots: Iterable[Node], leaves: Set[Node]) -> list[dict[Node, Node]
     return fold(roots, visit)
 
 
+def _by_exponent(power: Node) -> Node:
+    """The derivative of x^y by y. It is 0 where x is, as for D^hill at a dose of 0."""
+    x = power.args[0]
+    return power * apply("log", x + apply("==", x, ZERO))
+
+
 def _partial_derivatives(node: Node) -> Sequence[Node]:
     """The derivative of an operation by each of its arguments, x and y.
 
@@ -266,7 +272,7 @@ def _partial_derivatives(node: Node) -> Sequence[Node]:
         "-": lambda: [ONE, -ONE],
         "*": lambda: [y, x],
         "/": lambda: [ONE / y, -(node / y)],
-        "^": lambda: [y * x ** (y - ONE), node * apply("log", x)],
+        "^": lambda: [y * x ** (y - ONE), _by_exponent(node)],
         "neg": lambda: [-ONE],
         "exp": lambda: [node],
         "log": lambda: [ONE / x],

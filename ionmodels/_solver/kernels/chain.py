@@ -14,7 +14,8 @@ class Chain(NamedTuple):
 
     The logarithm of an exponential rate is one straight piece. Any other rate, even one that jumps
     or reaches zero, is followed as closely as wanted by ``rate_splines.py``. A chain can hold a
-    batch, whose members are different values of the model's parameters.
+    batch, whose members are different values of the model's parameters. If a protocol starts from
+    the steady state of other conditions, a second batch follows the first, with the rates of those.
     """
 
     links: Array  # (transitions, 2): the source and the target state

@@ -66,7 +66,8 @@ def open_at_nodes(
     ----------
     gates : sequence of (Chain, array)
         Each chain, and the derivatives of its terms. Those have shape (batch, pieces, powers,
-        transitions, width), or a first axis of 1 if they are the same for every member.
+        transitions, width), or a first axis of 1 if they are the same for every member. Like the
+        terms, they may go on with a second batch for the starting state.
     shape : (int, int)
         The size of the batch, and the width.
     scale : float
@@ -111,8 +112,10 @@ def multiply_by_gate(
 
     n = len(chain.output) - 1
     for member in range(len(y)):
+        start = member + len(chain.terms) - len(y)  # in the second batch, if there is one
+        start_dterms = borrowed(dterms[start if len(dterms) > 1 else 0])
+        _start_in_steady_state(work, chain, start, start_dterms, mesh.voltages[0, 0])
         own_dterms = borrowed(dterms[member if len(dterms) > 1 else 0])
-        _start_in_steady_state(work, chain, member, own_dterms, mesh.voltages[0, 0])
         if n == 1:  # the commonest gate gets its own copy, with the loops unrolled
             _solve_panels(y[member], dy[member], chain, member, own_dterms, mesh, work, 1)
         else:

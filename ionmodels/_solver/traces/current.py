@@ -11,14 +11,15 @@ from threading import get_ident
 import numpy as np
 
 from ..._base import Array, SolverError, Values, remembered
+from ..._model.conditions import Conditioned
 from ..._model.gates import Gate
 from ..._model.protocol import TIME_TOLERANCE, Protocol
 from ..._model.scheme import Scheme
-from ..chains import exponential_chain, tabulated_chain
+from ..chains import exponential_chain, starting_from, tabulated_chain, zero_rates
 from ..kernels.chain import Chain
 from ..kernels.sample_times import SampleTimes
 from ..powers import multiply_by_power
-from ..rate_splines import Voltages, fit_rate_splines
+from ..rate_splines import RateSplines, Voltages, fit_rate_splines
 from .driving import NO_DRIVING, OhmicDriving
 from .open_probability import solve_open_probability
 from .sampling import Sampling
@@ -32,10 +33,11 @@ _MOST_SAMPLES_KEPT = 2**19  # in the spare array of each thread, which is then 4
 
 
 def solve_current(
-    scheme: Scheme, values: Values, protocol: Protocol, sampling: Sampling, reversal: float
+    model: Conditioned, protocol: Protocol, sampling: Sampling, reversal: float
 ) -> Array | None:
     """The current in nA at all of ``sampling.samples``, or None if the solver fails."""
-    chains = _chains(scheme, scheme.gates, values, protocol, reversal)
+    scheme, values, _ = model
+    chains = _chains(model, scheme.gates, protocol, reversal)
     size = sampling.samples.size
     term_powers = scheme.gate_powers
 
@@ -70,17 +72,18 @@ def solve_current(
     return terms[0] if len(terms) == 1 else terms.sum(axis=0)
 
 
-def solve_occupancies(
-    scheme: Scheme, values: Values, protocol: Protocol, sampling: Sampling
-) -> Array | None:
+def solve_occupancies(model: Conditioned, protocol: Protocol, sampling: Sampling) -> Array | None:
     """Each state's occupancy, with shape (states, samples), or None if the solver fails.
 
     An occupancy is the open probability that the chain would have if only that state were open.
     """
+    scheme = model.scheme
     gates = scheme.whole_chains
-    chains = _chains(scheme, gates, values, protocol, scheme.reversal)
-    states = sum(len(gate.states) for gate in gates)
+    chains = _chains(model, gates, protocol, scheme.reversal)
+    states = sum(len(gate.states) for gate in gates) + len(scheme.settled)
     occupancies = np.ones((states, sampling.samples.size))
+    for state, share in scheme.settled.items():
+        occupancies[state] = share
     for gate, chain in zip(gates, chains, strict=True):
         outputs = np.eye(len(gate.states))
         outputs[-1, :-1] = -1  # the last state holds what the others do not
@@ -92,19 +95,39 @@ def solve_occupancies(
 
 
 def _chains(
-    scheme: Scheme, gates: Sequence[Gate], values: Values, protocol: Protocol, reversal: float
+    model: Conditioned, gates: Sequence[Gate], protocol: Protocol, reversal: float
 ) -> list[Chain]:
     """Each gate's chain. Raises SolverError if a rate cannot be solved on this protocol."""
+    scheme, values, before = model
     if scheme.exponentials is not None:
         lines = scheme.rate_lines(values, *protocol.voltage_range)
-        return [exponential_chain(gate, gate.log_rates(lines)) for gate in gates]
+        chains = [exponential_chain(gate, gate.log_rates(lines)) for gate in gates]
+        if before is None:
+            return chains
+        lines = scheme.rate_lines(before, protocol.holding, protocol.holding)
+        starts = [exponential_chain(gate, gate.log_rates(lines)) for gate in gates]
+        return list(map(starting_from, starts, chains))
+
     splines, rates = fit_rate_splines(
         scheme, values, reversal, _voltages_of(protocol), _SPLINE_WIDTH, _SPLINE_TOLERANCE
     )
     scheme.check_rates(rates[:, splines.is_used], splines.nodes[splines.is_used])
     rates = np.where(np.isfinite(rates), rates, 1.0)  # in the margins, which were not checked
+    chains = _tabulated_chains(gates, splines, rates)
+    if before is None:
+        return chains
+    holding = np.array([protocol.holding])
+    at_rest = scheme.rate_program(before, holding, reversal)
+    scheme.check_rates(at_rest, holding)
+    starts = _tabulated_chains(gates, splines, np.broadcast_to(at_rest, rates.shape))
+    return list(map(starting_from, starts, chains))
+
+
+def _tabulated_chains(gates: Sequence[Gate], splines: RateSplines, rates: Array) -> list[Chain]:
+    """Each gate's chain, from the rates at the splines' nodes."""
     polynomials = splines.polynomials(rates[:, None], floor=True)
-    return [tabulated_chain(gate, splines, polynomials) for gate in gates]
+    zeros = zero_rates(rates)
+    return [tabulated_chain(gate, splines, polynomials, zeros) for gate in gates]
 
 
 @remembered

@@ -59,7 +59,7 @@ def solve_open_probability(
     ----------
     out : array, shape (sampling.samples.size,)
     chain : Chain
-        A batch of one.
+        A batch of one, and perhaps a second for its starting state.
     driving : OhmicDriving, optional
         If this is given, g (V - E) takes the place of what ``out`` held.
     conductance : float, optional
@@ -166,7 +166,7 @@ def solve_segments(
 
 @inlined
 def _start_in_steady_state(work: Collocation, chain: Chain, voltage: float) -> None:
-    fill_rates(work.rates, 0, chain, 0, voltage)
+    fill_rates(work.rates, 0, chain, len(chain.terms) - 1, voltage)
     fill_steady_state(work.x, chain.links, work.rates.values, work.factors)
 
 

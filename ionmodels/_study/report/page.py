@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..._analysis.findings import Findings
 from ..._base import Notice, display
+from ..._model.protocol import conditions_in_words
 from ..._model.recording import sampling_interval
 from ..cell_fits import Source
 from ..errors import describe
@@ -41,6 +42,7 @@ def report(
         curves=curves,
         settings=settings,
         colours=colours,
+        conditions=conditions_in_words,
         describe=describe,
         figure=figure,
         interval=sampling_interval,
