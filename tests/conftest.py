@@ -38,6 +38,11 @@ def published_models():
 
 
 @pytest.fixture(scope="session")
+def milnes():
+    return _folder("IONMODELS_MILNES")
+
+
+@pytest.fixture(scope="session")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     assert run("example", folder) == 0

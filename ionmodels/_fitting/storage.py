@@ -1,9 +1,8 @@
 """The saved-ensemble format: a NumPy archive of arrays, and a description in JSON.
 
 Version 1 holds models whose rates are all A * exp(±b * V). Version 2 adds any other model, and the
-user's bounds. Version 3 adds leaks and scales. Version 4 adds conditions, and models with states
-that a dose of 0 leaves empty. The lowest that serves is written, so that earlier releases can open
-the file.
+user's bounds. Version 3 adds leaks and scales. Version 4 adds the conditions of protocols. The
+lowest that serves is written, so that earlier releases can open the file.
 """
 
 import io
@@ -106,7 +105,7 @@ def from_record(model: Model, recordings: Sequence[Recording], record: Record) -
 
 def _lowest_version(fits: Sequence[ChannelFit]) -> int:
     protocols = [recording.protocol for fit in fits for recording in fit.recordings]
-    if names_set(protocols) or scheme_of(fits[0].model).settled:
+    if names_set(protocols):
         return 4
     if any(fit._nuisance != NO_NUISANCE for fit in fits):
         return 3
