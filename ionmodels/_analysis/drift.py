@@ -13,7 +13,8 @@ from .._fitting.nuisance import checked_nuisance, faded
 from .._method import Ensemble
 from .._method.ranking import mean_spread
 from .._method.repeats import only_rounding
-from .._model.protocol import have_same_conditions
+from .._model import Recording
+from .._model.protocol import starting_conditions
 
 _LEAST_FALL = 0.05  # of the conductance
 _RARE = 0.05  # the share of all orders in which the scales may fall as steadily
@@ -38,13 +39,13 @@ class Drift:
         correction. Both are at the mean conductance of the recordings.
     change : float
         Of the conductance from the first recording to the last, along the best exponential.
-        A loss of a fifth is -0.2.
+        A loss of a fifth is -0.2. If the recordings' conditions differ, this and the next two are
+        for the conditions that have the most scales.
     p_value : float
         The share of all orders in which the scales would fall as steadily (Kendall's test).
     falls : bool
         Whether the conductance loses over 5% with a `p_value` of at most 0.05. Three scales cannot
         reach that, so they must lose over 10% and fall at both steps. Two never count as a fall.
-        Nor do scales that may stand in for a dose, as they can if `fit` is not identified.
     warnings : tuple of str
         What `measure_drift` warned of.
     """
@@ -84,6 +85,9 @@ def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = No
     One set of kinetics is fitted to all the recordings, with a linear leak for each recording and
     a scale for each member. A member that was fitted with ``scales`` keeps its several scales.
 
+    A scale cannot be told from an error in how the model responds to a dose. So scales compare only
+    recordings under the same conditions, and the first under each has the scale 1.
+
     Parameters
     ----------
     ensemble : Ensemble
@@ -108,7 +112,10 @@ def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = No
     recordings = [recording for name in order for recording in members[name].recordings]
     owners = [name for name in order for _ in members[name].recordings]
     labels = [f"{group} of {name}" for name in order for group in scale_groups(members[name])]
-    nuisance = checked_nuisance(True, labels, len(recordings))
+    series = _by_conditions(labels, recordings)
+    firsts = {own[0] for own in series}
+    tied = ["first" if label in firsts else label for label in labels]
+    nuisance = checked_nuisance(True, tied, len(recordings))
     joint = refit(ensemble.fits, recordings, nuisance)
     refitted = []
     for name, member in members.items():
@@ -122,18 +129,29 @@ def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = No
     scales = joint.drift["scale"].to_numpy()
     before = mean_spread(ensemble)
     after = mean_spread(corrected) * float(scales.mean())
-    in_order = scales[np.unique(nuisance.groups, return_index=True)[1]]
+    in_order = scales[[labels.index(label) for label in max(series, key=len)]]
     change, p_value, falls = _trend(in_order)
-    first = recordings[0].protocol
-    if joint.unidentified and not all(have_same_conditions(first, r.protocol) for r in recordings):
-        falls = False
     return Drift(joint, corrected, before, after, change, p_value, falls, tuple(warnings))
+
+
+def _by_conditions(labels: Sequence[str], recordings: Sequence[Recording]) -> list[list[str]]:
+    """The labels of the scales, in order, with a list for those that have the same conditions."""
+    conditions: dict[str, set[object]] = {}
+    for label, recording in zip(labels, recordings, strict=True):
+        both = recording.protocol.conditions, starting_conditions(recording.protocol)
+        conditions.setdefault(label, set()).add(tuple(frozenset(own.items()) for own in both))
+    series: dict[object, list[str]] = {}
+    for label, own in conditions.items():
+        series.setdefault(frozenset(own), []).append(label)
+    return list(series.values())
 
 
 def _trend(scales: Array) -> tuple[float, float, bool]:
     """The ``change``, ``p_value`` and ``falls`` of a `Drift`, from its scales in order."""
     from scipy.stats import kendalltau
 
+    if len(scales) == 1:
+        return 0.0, 1.0, False
     places = np.linspace(0, 1, len(scales))
     change = math.expm1(np.polyfit(places, np.log(scales), 1)[0])
     p_value = float(np.nan_to_num(kendalltau(places, scales, alternative="less").pvalue, nan=1.0))

@@ -11,7 +11,7 @@ from .._base import DataFrame, FitError, SolverError
 from .._base.warnings import Notice, largest_first, redirected
 from .._fitting import ChannelEnsemble, ChannelFit
 from .._fitting.faults.amplifier import faults_without_a_fit
-from .._fitting.fit import changes_of, fitted_currents
+from .._fitting.fit import changes_of, fitted_currents, scale_groups
 from .._method.disagreement import Disagreement
 from .._method.repeats import find_repeats, only_rounding
 from .._model import Protocol, Recording
@@ -179,8 +179,10 @@ class Findings:
     @property
     def unsteadiness(self) -> float | None:
         """How far the least conductance is below the largest, as a share of that."""
-        scales = self.drift.table["scale"] if self.drift else None
-        return None if scales is None else float(1 - scales.min() / scales.max())
+        if not (self.drift and any(scale_groups(self.drift.fit))):  # each has its own conditions
+            return None
+        scales = self.drift.table["scale"]
+        return float(1 - scales.min() / scales.max())
 
     @property
     def explained(self) -> float | None:

@@ -74,7 +74,7 @@ def _row(found: Findings, warnings: int) -> Row:
         noise_nA=found.noise,
         signal_to_noise=min(found.strengths),
         leak_uS=max(drift.table["leak"], key=abs) if drift else None,
-        conductance_change=drift.change if drift else None,
+        conductance_change=drift.change if drift and found.unsteadiness is not None else None,
         best_model=best.model if best else None,
         training_rmse_nA=best.training_rmse if best else None,
         cross_rmse_nA=best.cross_rmse if best else None,

@@ -119,6 +119,20 @@ def test_rundown_is_told_from_a_dose():
     assert np.allclose(fit.drift["scale"], [1, 0.8, 0.6], atol=0.01)
 
 
+def test_a_wrong_response_to_the_dose_is_not_rundown(ensemble):
+    too_flat = im.fit_ensemble(blocked(hill=0.3), ensemble.recordings, free=["kon"])
+    drift = im.measure_drift(too_flat)
+    assert not drift.falls and drift.change == 0
+
+
+def test_rundown_is_found_among_recordings_under_one_dose(ensemble):
+    protocols = [dosed(30, 0, replace(STEPS, holding=holding)) for holding in (-80, -40, 0)]
+    pairs = zip([*protocols, dosed(300, 0)], [0.1, 0.09, 0.08, 0.1], strict=True)
+    data = [record(ensemble.model, protocol, g=g, **DRUG) for protocol, g in pairs]
+    drift = im.measure_drift(im.fit_ensemble(ensemble.model, data, free=[*DRUG, "g"]))
+    assert drift.falls and drift.change == pytest.approx(-0.2, abs=0.05)
+
+
 def test_a_strong_block_is_no_wrong_unit():
     model = blocked("kon * D")
     data = record(model, replace(dosed(1), holding=0), noise=1e-5, kon=1.0)

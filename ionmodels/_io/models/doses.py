@@ -42,7 +42,7 @@ def affinities(source: Source, channel: Channel, doses: set[Node]) -> list[Node]
         is_of_the_cell = variable.is_state() or CONCENTRATION.fullmatch(variable.name())
         if name in doses or is_of_the_cell or not channel.is_number(name):
             continue
-        if source.is_like(name, "mM") and _acts(dosed, name) and not _acts(channel, name):
+        if source.is_like(name, "mM") and acts(dosed, name) and not acts(channel, name):
             found.append(name)
     return found
 
@@ -62,7 +62,8 @@ def partly_folded(original: Channel, channel: Channel) -> set[Node]:
     return found
 
 
-def _acts(channel: Channel, name: Node) -> bool:
+def acts(channel: Channel, name: Node) -> bool:
+    """Whether another value of a constant would change the current or a rate."""
     trees = channel.current, *channel.rates()
     moved = _moved(channel, name).curves(*trees)
     return not np.array_equal(moved, channel.curves(*trees), equal_nan=True)

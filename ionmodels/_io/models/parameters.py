@@ -10,7 +10,7 @@ from ..._model.expressions.program import Program, crossings, poles
 from ..._model.expressions.tree import ONE, Node, leaf, walk
 from ..._model.terms import are_scales, find_scales, find_terms
 from .channel import VOLTAGES, Channel
-from .doses import affinities, find_doses
+from .doses import acts, affinities, find_doses
 from .numbers import name_numbers
 from .source import Source, unit_of
 from .states import CONCENTRATION
@@ -41,6 +41,8 @@ def choose_parameters(
         named.append(SCALE)
     bare = name_numbers(channel, current, named, is_ohmic)
     effects, near_poles = _effects(channel.switched_on(doses | channel.switches), named + bare)
+    # At one dose a drug's constant may only rescale the current, but several tell them apart.
+    of_drug = [name for name in named if doses and not acts(channel, name)]
 
     def beyond(name: Node, basis: list[Array]) -> Array:
         """The part of a parameter's effect that others cannot have, as a share of it."""
@@ -58,7 +60,7 @@ def choose_parameters(
             continue
         new = beyond(name, basis)
         rivals = basis if name in bare else only_scales
-        if name in conductances or np.linalg.norm(beyond(name, rivals)) > _DEPENDENT:
+        if name in conductances + of_drug or np.linalg.norm(beyond(name, rivals)) > _DEPENDENT:
             chosen.append(name)
             if (size := np.linalg.norm(new)) > _DEPENDENT:
                 basis.append(new / size)
