@@ -37,6 +37,15 @@ for command in commands:
     display(Markdown(f"**ionmodels {command}**\n\n~~~text\n{text}~~~"))
 
 # %% [markdown]
+# ## Doses and other conditions
+#
+# `--condition` and `--before` give a protocol its [conditions](model_files.md). Repeat a flag for each constant. To `fit`, give one value for all the files, or a list with one for each.
+#
+# ```text
+# ionmodels simulate drug.toml d1 --condition D=10 --before D=0
+# ionmodels fit drug.toml control.csv low.csv high.csv --reversal -88 --condition D=0,10,100 --before D=0
+# ```
+#
 # ## Errors and exit status
 #
 # A mistake gives one line that names its cause. The status is 0 for success, 1 for an error or a failed cell, 2 for

@@ -82,6 +82,15 @@ def test_block_that_cannot_be_solved_is_left_out_and_takes_no_dose(tmp_path):
         im.simulate(model, replace(STEPS, conditions={"dose": 1}))
 
 
+def test_a_term_with_no_conductance_can_be_switched_on(tmp_path):
+    text = (
+        "late = 0\ndot(B) = 0.1 * (1 - B) - 0.1 * B\nI = g * O * (V + 85) + late * B * (V + 85)\n"
+    )
+    model = imported(tmp_path, GATE + text, O=0, B=0)
+    added = im.simulate(model, replace(STEPS, conditions={"late": 2})) - im.simulate(model, STEPS)
+    assert np.allclose(added, STEPS.voltage() - REVERSAL)
+
+
 def test_what_an_import_has_worked_in_is_not_set_silently(tmp_path):
     text = "Ko = 5.4 [mM]\nKi = 130 [mM]\nI = g * sqrt(Ko / 5.4) * O * (V - 26 * log(Ko / Ki))\n"
     model = imported(tmp_path, GATE + text, O=0)

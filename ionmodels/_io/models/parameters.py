@@ -169,6 +169,7 @@ def _effects(channel: Channel, names: list[Node]) -> tuple[dict[Node, Array], se
         axis=1, keepdims=True
     )
     effects = np.zeros((len(names), len(roots), len(VOLTAGES)))
+    sizes[~sizes.any(axis=1)] = 1.0  # for a term that a conductance of 0 switches off
     effects[columns, rows] = found[len(roots) :] / (sizes[rows] + 1e-300)
     effects *= np.array([value or 1.0 for value in values.values()])[:, None, None]
 
