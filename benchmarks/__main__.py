@@ -30,6 +30,7 @@ SECTIONS = {
     "imported_gates": "imported.gates",
     "imported_recovery": "imported.recovery",
     "herg_ranking": "imported.ranking",
+    "heart": "heart.measure",
     "dependability": "fits.dependability",
     "fits": "fits.speed",
     "release": "release.measure",

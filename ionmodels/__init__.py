@@ -11,8 +11,9 @@ from . import paper
 from ._analysis import Drift, design_protocol, measure_drift, random_protocol
 from ._base import FitError, SolverError
 from ._base.warnings import IdentifiabilityWarning
+from ._circuit import Beat, Beats, Cell
 from ._fitting import load_ensemble
-from ._io import load_model, load_protocol, read_recording, read_sweeps
+from ._io import load_cell, load_model, load_protocol, read_recording, read_sweeps
 from ._method import Band, Ensemble, rank_models
 from ._model import Model, Protocol, Recording, nernst
 from ._search import Fit
@@ -25,6 +26,9 @@ from ._training import fit, fit_ensemble
 __version__ = _version("ionmodels")
 __all__ = [
     "Band",
+    "Beat",
+    "Beats",
+    "Cell",
     "CellResult",
     "Drift",
     "Ensemble",
@@ -41,6 +45,7 @@ __all__ = [
     "design_protocol",
     "fit",
     "fit_ensemble",
+    "load_cell",
     "load_ensemble",
     "load_model",
     "load_protocol",

@@ -5,8 +5,9 @@ reader from `instruments`, or reads a plain table, and all of them build on `tab
 stands apart from those. `toml` serves any of them, and imports nothing of this folder.
 """
 
+from .models.cell import load_cell
 from .models.files import load_model
 from .protocols import load_protocol
 from .recordings import read_recording, read_sweeps
 
-__all__ = ["load_model", "load_protocol", "read_recording", "read_sweeps"]
+__all__ = ["load_cell", "load_model", "load_protocol", "read_recording", "read_sweeps"]

@@ -22,7 +22,7 @@ from .disagreement import Disagreement, find_disagreement
 from .member import AnyMember, Data, DataT, Member, MemberT, as_data
 from .repeats import Repeats, find_repeats, only_rounding
 
-_FEWEST_TO_CALIBRATE = 3  # members; with fewer, their spread is mostly noise
+FEWEST_TO_CALIBRATE = 3  # members; with fewer, their spread is mostly noise
 
 _NO_SPREAD = (
     "The members' predictions differ only by rounding, so this band carries no spread and says "
@@ -325,7 +325,7 @@ class Ensemble(Generic[MemberT]):
 
     @property
     def _members_differ(self) -> bool:
-        return len(set(self._repeats.labels)) >= _FEWEST_TO_CALIBRATE
+        return len(set(self._repeats.labels)) >= FEWEST_TO_CALIBRATE
 
     # What follows takes more fits or predictions, so it is found once, when it is first needed.
 
@@ -347,7 +347,7 @@ class Ensemble(Generic[MemberT]):
 
     @cached_property
     def _calibration(self) -> Calibration:
-        if len(self.fits) < _FEWEST_TO_CALIBRATE:
+        if len(self.fits) < FEWEST_TO_CALIBRATE:
             raise ValueError(
                 f"a calibrated band needs at least three members, not {len(self.fits)}, since "
                 "the spread of two is too much a matter of chance"

@@ -18,6 +18,7 @@ is shared:
 - ``kernels/`` is the compiled numerics: steady states, matrix exponentials and collocation.
 - ``chains.py`` and ``rate_splines.py`` turn a model's rates into arrays for the kernels, and
   ``segments.py`` does so for a protocol.
+- ``integrators.py`` has the two libraries' LSODA, which ``_circuit/`` uses too.
 - ``powers.py`` raises a gate to its power in a term of the current.
 """
 

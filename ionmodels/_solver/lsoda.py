@@ -8,15 +8,12 @@ It is a check on the other solvers, and has only the method for the steady state
 """
 
 import math
-import threading
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 from typing import Protocol as Interface
 
 import numba
 import numpy as np
-from numba.extending import is_jitted
 
 from .._base import Array, SolverError, Values
 from .._model.conditions import Conditioned
@@ -25,14 +22,13 @@ from .._model.expressions.algebra import simplify
 from .._model.expressions.tree import ZERO, Node, V, leaf, number, substitute
 from .._model.protocol import TIME_TOLERANCE, Protocol
 from .._model.scheme import Scheme
+from .integrators import SLOPES_SIGNATURE, Lsoda, numbalsoda, odeint
 from .kernels.sample_times import SampleTimes, first_sample_from, sample_time
 from .segments import SegmentTable, segment_at, segments_of
 
 _TOLERANCE = 1e-8  # absolute and relative, as in the paper
 _SAME_TIME = 1e-9  # ms; LSODA refuses an output closer than rounding to its start
 _LONGEST_GAP = 0.25  # ms; numbalsoda gives up after 500 steps between two outputs
-_MOST_SCIPY_STEPS = 100_000  # between two outputs, in place of the same 500
-_ONE_AT_A_TIME = threading.Lock()  # older SciPy keeps LSODA's state in globals
 
 # The right-hand side gets all that it needs in one array of floats, `data`. It starts with:
 _UNKNOWNS = 0  # n, the number of states less one
@@ -46,10 +42,6 @@ _RATE = 2  # per ms, at the segment's start
 _STEEPNESS = 3  # of the rate's logarithm, per mV
 _RECORD_SIZE = 4
 
-# numbalsoda's signature. From the address of the right-hand side, the first state, the times, the
-# data and two tolerances, to the states at those times and whether it succeeded.
-_Lsoda = Callable[[int, Array, Array, Array, float, float], tuple[Array, bool]]
-
 
 class _Callback(Interface):
     @property
@@ -57,7 +49,7 @@ class _Callback(Interface):
 
 
 class Integrator(NamedTuple):
-    lsoda: _Lsoda
+    lsoda: Lsoda
     right_hand_side: _Callback | None  # as a C function, for numbalsoda only
 
 
@@ -147,13 +139,10 @@ def _with_values(trees: list[Node], values: Values) -> list[Node]:
 @cache
 def integrator() -> Integrator:
     """numbalsoda's LSODA with the right-hand side that it calls, or SciPy's with none."""
-    if not is_jitted(_integrate):  # numbalsoda can call only compiled code
+    lsoda = numbalsoda()
+    if lsoda is None:
         return Integrator(_scipy_lsoda, None)
-    try:
-        from numbalsoda import lsoda, lsoda_sig
-    except (ImportError, OSError):  # not installed, or its library does not load
-        return Integrator(_scipy_lsoda, None)
-    return Integrator(lsoda, numba.cfunc(lsoda_sig)(_fill_slopes.py_func))
+    return Integrator(lsoda, numba.cfunc(SLOPES_SIGNATURE)(_fill_slopes.py_func))
 
 
 @numba.njit
@@ -185,7 +174,7 @@ def _integrate(
     samples: SampleTimes,
     segments: SegmentTable,
     channel: _Channel,
-    lsoda: _Lsoda,
+    lsoda: Lsoda,
     address: int,
 ) -> bool:
     """Set ``out``, of shape (samples.size,), to the current. False if LSODA fails."""
@@ -237,22 +226,10 @@ def _scipy_lsoda(
 
 
 def _odeint(x: Array, times: Array, data: Array, rtol: float, atol: float) -> tuple[Array, bool]:
-    from scipy.integrate import odeint
+    return odeint(_slopes_at, x, times, data, rtol, atol)
 
-    def right_hand_side(state: Array, time: float) -> Array:
-        slopes = np.empty(len(state))
-        _fill_slopes(time, state, slopes, data)
-        return slopes
 
-    with _ONE_AT_A_TIME:
-        states, report = odeint(
-            right_hand_side,
-            x,
-            times,
-            rtol=rtol,
-            atol=atol,
-            tcrit=times[-1:],  # or it would step past a ramp's end, where the rates may overflow
-            mxstep=_MOST_SCIPY_STEPS,
-            full_output=True,
-        )
-    return states, report["message"] == "Integration successful."
+def _slopes_at(x: Array, time: float, data: Array) -> Array:
+    slopes = np.empty(len(x))
+    _fill_slopes(time, x, slopes, data)
+    return slopes

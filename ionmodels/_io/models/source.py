@@ -16,7 +16,7 @@ from ..._model.expressions.tree import Node, V, apply, leaf, number
 from .cellml import read_cellml
 
 if TYPE_CHECKING:
-    from myokit import Expression, Model, Unit, Variable
+    from myokit import Expression, Model, Protocol, Unit, Variable
 
 # By the name of Myokit's class. Any other is a function of the same name.
 _OPERATORS = {
@@ -30,14 +30,28 @@ _VOLTAGE_NAME = re.compile(r"v|[ve]_?m(em)?|volt(age)?", re.I)
 def read_model(myokit: ModuleType, path: Path) -> Model:
     if path.suffix.lower() != ".mmt":
         return read_cellml(myokit, path)
-    text, _ = read_description(path)
-    # Only this section is read, so that a script is never run and a protocol does not matter.
-    section = re.search(r"^\[\[model\]\].*?(?=^\[\[(protocol|script)\]\]|\Z)", text, re.M | re.S)
+    section = _section(path, "model")
     if section is None:
         raise ValueError("the file has no [[model]] section")
     with foreign("Myokit"):
-        blank = "\n" * text.count("\n", 0, section.start())  # keeps the line numbers true
-        return myokit.parse_model(f"{blank}{section[0]}\n")
+        return myokit.parse_model(section)
+
+
+def read_protocol(myokit: ModuleType, path: Path) -> Protocol | None:
+    """The protocol in a model's file, if it has one."""
+    section = _section(path, "protocol") if path.suffix.lower() == ".mmt" else None
+    with foreign("Myokit"):
+        return myokit.parse_protocol(section) if section else None
+
+
+def _section(path: Path, name: str) -> str | None:
+    """One section of a .mmt file. Only that is parsed, so a script is never run."""
+    text, _ = read_description(path)
+    found = re.search(rf"^\[\[{name}\]\].*?(?=^\[\[(protocol|script)\]\]|\Z)", text, re.M | re.S)
+    if found is None:
+        return None
+    blank = "\n" * text.count("\n", 0, found.start())  # keeps the line numbers true
+    return f"{blank}{found[0]}\n"
 
 
 class Source:
@@ -53,7 +67,7 @@ class Source:
         self.model = model
         self.notes: list[str] = []
         self.voltage = voltage = self._find_voltage()
-        in_mv = self._size(voltage, "mV")
+        self.mv = in_mv = self._size(voltage, "mV")
         self.ms = self._size(model.time(), "ms")
         if unit_of(voltage) is None and voltage.is_state() and 0 < abs(initial(voltage)) < 0.2:
             raise ValueError(

@@ -10,6 +10,7 @@ count as one node, and `walk` and `fold` visit each only once, without recursion
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -118,6 +119,10 @@ class Node:
 
     def __hash__(self) -> int:
         return hash(self.key)
+
+    def __reduce__(self) -> tuple[Callable[..., "Node"], tuple["Node", ...]]:
+        """Unpickle through the constructor, since a leaf is among its own `leaves`."""
+        return partial(Node, self.op, value=self.value), self.args
 
     def __add__(self, other: "Node") -> "Node":
         if self == ZERO:

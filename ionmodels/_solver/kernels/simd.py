@@ -184,14 +184,20 @@ def _emit_count_within(builder: ir.IRBuilder, vector: ir.Value) -> ir.Value:
 
 
 @_compiles(exp, _VECTOR, _VECTOR)
-def _emit_exp(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """exp(x) = 2^k exp(r), where k is the whole number nearest to x / log(2)."""
+def emit_exp(
+    builder: ir.IRBuilder,
+    x: ir.Value,
+    limits: tuple[float, float] = (_LOWEST_EXPONENT, _HIGHEST_EXPONENT),
+) -> ir.Value:
+    """exp(x) = 2^k exp(r), where k is the whole number nearest to x / log(2).
+
+    x is first clipped to the limits, which must lie within ±708.
+    """
 
     def add_product(total: ir.Value, left: ir.Value, right: ir.Value) -> ir.Value:
         return builder.fadd(total, builder.fmul(left, right, flags=_MAY_FUSE), flags=_MAY_FUSE)
 
-    lowest = _constant(_LOWEST_EXPONENT)
-    highest = _constant(_HIGHEST_EXPONENT)
+    lowest, highest = map(_constant, limits)
     x = builder.select(builder.fcmp_ordered("<", x, lowest), lowest, x)
     x = builder.select(builder.fcmp_ordered(">", x, highest), highest, x)
 

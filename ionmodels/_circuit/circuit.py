@@ -1,0 +1,183 @@
+"""A system of equations dx/dt = f(x, input, parameters), compiled once and solved by LSODA.
+
+The *input* is a number that is constant during each call of the solver, such as a stimulus that is
+on or off. A caller starts afresh whenever it changes, so that no step can pass over a short pulse.
+
+LSODA is from Petzold (1983), doi:10.1137/0904010. We call numbalsoda's, which stays in compiled
+code, or else SciPy's, which returns to Python for each value of f.
+"""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+
+from .._base import Array, SolverError, Values
+from .._base.compiling import llvm_function
+from .._model.expressions.tree import ONE, OPERATIONS, Node, fold, leaf, number, substitute, walk
+from .._solver.integrators import IS_COMPILING, POINTER, SLOPES_SIGNATURE, numbalsoda, odeint
+from .instructions import write_trees
+
+INPUT = leaf("input", "input")
+
+# Of each step, relative to a state's value plus its typical size. Durations of action potentials
+# are then right to about 0.01 ms.
+_TOLERANCE = 1e-6
+_MOST_KEPT = 64  # compiled circuits
+_COMPILING = threading.Lock()  # so that threads do not each compile one circuit
+
+
+def evaluate(roots: Sequence[Node], known: Mapping[Node, float | Array]) -> list[Any]:
+    """The value of each tree by NumPy, given that of each leaf. It may be NaN or infinite."""
+
+    def visit(node: Node, args: list[Any]) -> Any:
+        if args:
+            return OPERATIONS[node.op](*args)
+        return node.value if node.op == "number" else known[node]
+
+    with np.errstate(all="ignore"):
+        return fold(roots, visit)
+
+
+def as_leaves(parameters: Values) -> dict[Node, float]:
+    """The parameters' values, for `evaluate`."""
+    return {leaf("parameter", name): value for name, value in parameters.items()}
+
+
+def compiled(derivatives: Mapping[Node, Node]) -> "Circuit":
+    """The circuit with this derivative for each state. Equal equations share one."""
+    return _shared(tuple(derivatives.items()))
+
+
+@lru_cache(_MOST_KEPT)
+def _shared(derivatives: tuple[tuple[Node, Node], ...]) -> "Circuit":
+    return Circuit(dict(derivatives))
+
+
+class Circuit:
+    """A compiled system. Its trees may use its states, `INPUT` and parameters.
+
+    LSODA takes one absolute tolerance, but a voltage is a million times larger than a concentration
+    of calcium. So it solves for each state divided by its typical *size*.
+
+    The compiled function reads an array of *data*: the input, and then the *invariants*. Those are
+    the parts of the trees that depend only on parameters and sizes, and so are found just once.
+    """
+
+    def __init__(self, derivatives: Mapping[Node, Node]) -> None:
+        self.states = list(derivatives)
+        self._sizes = [leaf("parameter", f"size {i}") for i in range(len(self.states))]
+        pairs = list(zip(self.states, self._sizes, strict=True))
+        unscaled = {state: state * size for state, size in pairs}
+        self._slopes = [ONE / size * substitute(derivatives[x], unscaled) for x, size in pairs]
+        self._invariants = largest_parts(self._slopes, lambda name: name.op == "parameter")
+
+    def solver(self, parameters: Values, sizes: Array) -> Callable[[Array, float, Array], Array]:
+        """A function that solves the system for these parameters and sizes of the states.
+
+        It takes the first state, the input, and rising times in ms. It returns the state at each,
+        with the shape (times, states), or raises a `SolverError`. It is for one thread at a time.
+        """
+        known = as_leaves(parameters) | dict(zip(self._sizes, sizes, strict=True))
+        data = np.array([0.0, *evaluate(self._invariants, known)])
+
+        def solve(start: Array, level: float, times: Array) -> Array:
+            data[0] = level
+            return self._integrate(start / sizes, times, data) * sizes
+
+        return solve
+
+    def _integrate(self, start: Array, times: Array, data: Array) -> Array:
+        is_solved = False
+        with _COMPILING:
+            lsoda = _numbalsoda_without_gil()
+            address = self._callback.address if lsoda else 0
+        if lsoda:
+            states, is_solved = lsoda(address, start, np.ascontiguousarray(times), data)
+        if not is_solved:  # numbalsoda gives up after 500 steps between two of the times
+            states, is_solved = odeint(self._slopes_at, start, times, data, _TOLERANCE, _TOLERANCE)
+        if not (is_solved and np.isfinite(states).all()):
+            raise SolverError("the equations became undefined, or too fast to solve")
+        return np.asarray(states)
+
+    @cached_property
+    def _callback(self) -> Any:
+        """f as the C function that numbalsoda calls."""
+        fill = self._fill()
+
+        @numba.cfunc(SLOPES_SIGNATURE)
+        def callback(time: float, x: Array, slopes: Array, data: Array) -> None:
+            fill(x, slopes, data)
+
+        return callback
+
+    @cached_property
+    def _slopes_at(self) -> Callable[[Array, float, Array], Array]:
+        """f as the Python function that SciPy calls."""
+        if not IS_COMPILING:
+            return self._slopes_by_numpy
+        fill = self._fill()
+
+        @numba.njit
+        def slopes_at(x: Array, time: float, data: Array) -> Array:
+            slopes = np.empty(len(x))
+            fill(x.ctypes, slopes.ctypes, data.ctypes)
+            return slopes
+
+        return slopes_at
+
+    def _slopes_by_numpy(self, x: Array, time: float, data: Array) -> Array:
+        """f without compiling, for NUMBA_DISABLE_JIT=1."""
+        given = zip([*self.states, INPUT, *self._invariants], [*x, *data], strict=True)
+        numbers = {node: number(value) for node, value in given}
+        return np.array([substitute(slope, numbers).value for slope in self._slopes])
+
+    def _fill(self) -> Callable[..., None]:
+        """A function for compiled code. From pointers to x, its slopes and the data, it sets f."""
+
+        def write(context: object, builder: ir.IRBuilder, _: object, args: list[ir.Value]) -> None:
+            def entry(array: ir.Value, index: int) -> ir.Value:
+                return builder.gep(array, [ir.IntType(32)(index)])
+
+            x, slopes, data = args
+            known = {state: builder.load(entry(x, i)) for i, state in enumerate(self.states)}
+            for i, node in enumerate([INPUT, *self._invariants]):
+                known[node] = builder.load(entry(data, i))
+            for i, slope in enumerate(write_trees(builder, self._slopes, known)):
+                builder.store(slope, entry(slopes, i))
+
+        @llvm_function
+        def fill(context: object, x: Any, slopes: Any, data: Any) -> Any:
+            return types.void(POINTER, POINTER, POINTER), write
+
+        return fill
+
+
+def largest_parts(roots: Sequence[Node], is_allowed: Callable[[Node], bool]) -> list[Node]:
+    """The largest parts of the trees that have some leaves, and only allowed ones."""
+
+    def qualifies(node: Node) -> bool:
+        return bool(node.leaves) and all(map(is_allowed, node.leaves))
+
+    others = [node for node in walk(*roots) if not qualifies(node)]
+    parts = [*roots, *(arg for node in others for arg in node.args)]
+    return list(dict.fromkeys(filter(qualifies, parts)))
+
+
+@cache
+def _numbalsoda_without_gil() -> Callable[[int, Array, Array, Array], tuple[Array, bool]] | None:
+    """numbalsoda's LSODA if there is one, such that other threads can run meanwhile."""
+    lsoda = numbalsoda()
+    if lsoda is None:
+        return None
+
+    @numba.njit(nogil=True)
+    def solve(address: int, start: Array, times: Array, data: Array) -> tuple[Array, bool]:
+        return lsoda(address, start, times, data, _TOLERANCE, _TOLERANCE)
+
+    return solve
