@@ -5,7 +5,7 @@ import pytest
 import real_cell
 from serving import serve
 
-from scripts.fetch_data import SOURCES, fetch, listed_checksums
+from scripts.fetch_data import fetch, listed_checksums
 
 CONTENT = b"a recording"
 CHECKSUMS = {"cell/a.mat": hashlib.sha256(CONTENT).hexdigest()}
@@ -48,8 +48,16 @@ def test_listed_files_are_all_that_the_thirteen_sets_need(
     cell_data, kemp_data, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    for study, folder in zip(SOURCES, [cell_data, kemp_data], strict=True):
+    for study, folder in [("beattie2018", cell_data), ("kemp2021", kemp_data)]:
         with serve(folder) as address:
             fetch(address, listed_checksums(study), tmp_path / study)
     beattie = tmp_path / "beattie2018"
     assert len([*real_cell.sets(beattie), *kemp.sets(tmp_path / "kemp2021", beattie)]) == 13
+
+
+def test_listed_files_of_the_drugs_have_their_checksums(milnes, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serve(milnes) as address:
+        fetch(address, listed_checksums("milnes"), tmp_path)
+    assert len(list(tmp_path.glob("data/Milnes-data/*.csv"))) == 6 * 4
+    assert (tmp_path / "models/dutta-2017.mmt").is_file()

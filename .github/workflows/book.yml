@@ -26,6 +26,7 @@ jobs:
         env:
           IONMODELS_DATA: data/beattie2018
           IONMODELS_KEMP: data/kemp2021
+          IONMODELS_MILNES: data/milnes
       - if: github.event_name == 'push'
         run: make site
       - if: github.event_name == 'push'
