@@ -16,6 +16,10 @@ parts:
       - file: book/next_experiment
       - file: book/noise_and_discrepancy
       - file: book/beyond_ion_channels
+  - caption: From a current to a heartbeat
+    chapters:
+      - file: book/heart_cell
+      - file: book/drug
   - caption: In the lab
     chapters:
       - file: book/your_own_data
@@ -39,5 +43,6 @@ parts:
       - file: book/report
       - file: book/file_formats
       - file: book/model_files
+      - file: book/cell_files
       - file: book/warnings
       - file: book/contributing

@@ -31,6 +31,7 @@ SECTIONS = {
     "imported_recovery": "imported.recovery",
     "herg_ranking": "imported.ranking",
     "heart": "heart.measure",
+    "apd_coverage": "heart.coverage",
     "dependability": "fits.dependability",
     "fits": "fits.speed",
     "release": "release.measure",

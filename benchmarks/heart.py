@@ -1,7 +1,11 @@
-"""Paced heart cells against Myokit's CVODES, which needs a C compiler and Sundials."""
+"""Paced heart cells against Myokit's CVODES, and the coverage of intervals for APD90.
 
-import os
+CVODES needs a C compiler and Sundials.
+"""
+
+import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import myokit
@@ -10,7 +14,9 @@ import numpy as np
 from myokit.lib.guess import membrane_potential, remove_embedded_protocol
 
 import ionmodels as im
+from ionmodels._base.warnings import redirected
 
+from .imported import HERG, folder_in, load
 from .timing import seconds
 
 BEATS = 20
@@ -73,8 +79,38 @@ class Cvodes:
 
 
 def measure() -> list[dict]:
-    folders = (Path(os.environ[name]) for name in ("IONMODELS_MODELS", "IONMODELS_MILNES"))
-    return [_compare(path) for path in cell_files(*folders)]
+    paths = cell_files(folder_in("IONMODELS_MODELS"), folder_in("IONMODELS_MILNES"))
+    return [_compare(path) for path in paths]
+
+
+@redirected()
+def coverage() -> list[dict]:
+    """A dozen published structures are the truth in turn, each as it fits one real cell."""
+    sys.path.append(str(Path(__file__).parents[1] / "tests"))
+    import real_cell
+
+    real = [real_cell.read(folder_in("IONMODELS_DATA"), name) for name in real_cell.NAMES]
+    cell = im.load_cell(folder_in("IONMODELS_MILNES") / "models/dutta-2017.mmt", current="ikr.IKr")
+    rows = []
+    for number in HERG:
+        structure = load(f"herg/model-{number}.mmt")
+        truth = replace(structure, parameters=im.fit(structure, real, seed=0).parameters)
+        data = [
+            im.synthesize(truth, im.load_protocol(f"d{i}"), noise=0.03, seed=(number, i))
+            for i in range(1, 6)
+        ]
+        ensemble = im.fit_ensemble(im.load_model("beattie"), data, seed=0)
+        for period, block in (600, 0), (1000, 0), (1000, 0.5), (2000, 0.5):
+            options = {"period": period, "block": block, "beats": BEATS}
+            beats = cell.pace(ensemble, **options)
+            lower, _, upper = beats.apd_interval(90, coverage=0.9)
+            rows.append(
+                {"model": number, "period": period, "block": block}
+                | {"true": cell.pace(truth, capacitance=beats.capacitance, **options).apd(90)}
+                | {"least": beats.apd(90).lower, "greatest": beats.apd(90).upper}
+                | {"lower": lower, "upper": upper}
+            )
+    return rows
 
 
 def _compare(path: Path) -> dict:

@@ -19,28 +19,28 @@ from . import clamp
 from .timing import seconds
 
 _SEEDS, _NOISE, _MOVED = 5, 0.01, 0.2  # a count, a share of the peak, and the truth's log spread
-_HERG = [1, 2, 3, 4, 7, 9, 10, 11, 12, 14, 16, 20]
+HERG = [1, 2, 3, 4, 7, 9, 10, 11, 12, 14, 16, 20]
 
 
-def _folder(variable: str = "IONMODELS_MODELS") -> Path:
+def folder_in(variable: str = "IONMODELS_MODELS") -> Path:
     if not os.environ.get(variable):
         sys.exit(f"this benchmark needs the folder in {variable}; see book/performance.md")
     return Path(os.environ[variable])
 
 
 @redirected()
-def _load(name: str, current: str | None = None) -> im.Model:
-    return im.load_model(_folder() / name, current=current)
+def load(name: str, current: str | None = None) -> im.Model:
+    return im.load_model(folder_in() / name, current=current)
 
 
 def agreement() -> list[dict]:
     """The largest difference from CVODES, as a share of the peak."""
     rows = []
-    for path in sorted(_folder().glob("*/*")):
+    for path in sorted(folder_in().glob("*/*")):
         names = clamp.currents_in(path)
         expected = clamp.by_cvodes(clamp.clamped(path), names, clamp.RUNS)
         for i, name in enumerate(names):
-            model = _load(str(path), name)
+            model = load(str(path), name)
             row = {"folder": path.parent.name, "model": model.name, "states": len(model.states)}
             errors = (
                 clamp.error(model, *run, e[i]) for run, e in zip(clamp.RUNS, expected, strict=True)
@@ -52,8 +52,8 @@ def agreement() -> list[dict]:
 def beattie() -> list[dict]:
     """The Beattie model from two files, over the built-in one."""
     models = {"built-in": im.load_model("beattie")}
-    models |= {"chain": _load("herg/model-0.mmt"), "gates": _load("herg/model-3.mmt")}
-    sine = _folder("IONMODELS_DATA") / "Protocols/sine_wave_protocol.mat"
+    models |= {"chain": load("herg/model-0.mmt"), "gates": load("herg/model-3.mmt")}
+    sine = folder_in("IONMODELS_DATA") / "Protocols/sine_wave_protocol.mat"
     protocols = [im.load_protocol("d4"), im.load_protocol(sine, interval=0.1, voltage_unit="mV")]
     rows = []
     for label, protocol in zip(["staircase", "sine wave"], protocols, strict=True):
@@ -83,7 +83,7 @@ def gates() -> list[dict]:
 
 
 def _gate_trace(file: str, name: str, protocol: im.Protocol, interval: float) -> dict:
-    model, cell, times = _load(file), clamp.clamped(_folder() / file), protocol.times(interval)
+    model, cell, times = load(file), clamp.clamped(folder_in() / file), protocol.times(interval)
     cell.binding("pace").set_binding(None)
     cell.get("clamp.offset").set_binding("pace")
     steps = myokit.Protocol()
@@ -110,10 +110,10 @@ def recovery() -> list[dict]:
     paper = [im.load_protocol(f"d{i}") for i in range(1, 6)]
     brief = [im.random_protocol(seed=i, shortest=2, duration=3000, steps=60) for i in range(3)]
     chosen = [
-        ("sodium", _load("sodium/kernik-2019-ina.mmt"), [clamp.SODIUM], 0.02),
-        ("transient outward", _load("cells/corrias.cellml", "i_to_fast"), brief, 0.1),
-        ("transient outward", _load("cells/decker-2009.mmt", "ito.ITo"), brief, 0.1),
-        ("hERG, 10 states", _load("herg/model-30.mmt"), paper, 0.1),
+        ("sodium", load("sodium/kernik-2019-ina.mmt"), [clamp.SODIUM], 0.02),
+        ("transient outward", load("cells/corrias.cellml", "i_to_fast"), brief, 0.1),
+        ("transient outward", load("cells/decker-2009.mmt", "ito.ITo"), brief, 0.1),
+        ("hERG, 10 states", load("herg/model-30.mmt"), paper, 0.1),
     ]
     return [
         {"current": kind, "model": model.name} | _recover(model, *rest, seed)
@@ -153,12 +153,12 @@ def ranking() -> list[dict]:
     import real_cell
 
     sine, first, second, inactivation, beats = (
-        real_cell.read(_folder("IONMODELS_DATA"), name) for name in real_cell.NAMES
+        real_cell.read(folder_in("IONMODELS_DATA"), name) for name in real_cell.NAMES
     )
     rows = []
-    for number in _HERG:
+    for number in HERG:
         model, begun = (
-            replace(_load(f"herg/model-{number}.mmt"), name=str(number)),
+            replace(load(f"herg/model-{number}.mmt"), name=str(number)),
             time.perf_counter(),
         )
         with redirected():

@@ -38,7 +38,7 @@ def slider(bands, estimates, true, protocol, truth, views):
     dial.update(name="dial", sizing_mode="stretch_width", margin=(5, 20))
     plane, dots = _estimates(estimates, true, bands[first].names)
     parts = _traces(list(bands.values()), protocol, views, truth, dial=dial, dots=dots)
-    return _embed(drawn, [plane, dial, *parts])
+    return embed(drawn, [plane, dial, *parts])
 
 
 def zoom(band, data, views, truth=None, wider=None):
@@ -47,7 +47,7 @@ def zoom(band, data, views, truth=None, wider=None):
     traces.one_band(band, data.protocol, window[:2], truth=truth, data=data)
     drawn = plt.gcf()
     drawn.axes[1].set_ylim(window[2:])
-    return _embed(drawn, _traces([band], data.protocol, views, truth, data, wider))
+    return embed(drawn, _traces([band], data.protocol, views, truth, data, wider))
 
 
 def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dots=None):
@@ -66,10 +66,10 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
 
     start, end, low, high = next(iter(views.values()))
     across = models.Range1d(start, end, bounds=(0, protocol.duration))
-    top = _plot(110, x_range=across, y_axis_label="V (mV)")
+    top = plain_plot(110, x_range=across, y_axis_label="V (mV)")
     corners = times[kept].astype("f4"), protocol.voltage(times[kept]).astype("f4")
     top.line(*corners, color="#333333")
-    plot = _plot(330, x_range=across, y_range=(low, high), name="currents")
+    plot = plain_plot(330, x_range=across, y_range=(low, high), name="currents")
     box, plot.toolbar_location = models.BoxZoomTool(), "right"
     plot.add_tools(box, models.PanTool(), models.ZoomOutTool(), models.ResetTool())
     plot.toolbar.update(logo=None, active_drag=box)
@@ -114,7 +114,7 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
     return [boxes, jumps, top, plot, readout]
 
 
-def _plot(height, **options):
+def plain_plot(height, **options):
     plot = figure(height=height, sizing_mode="stretch_width", **options, tools=[])
     plot.toolbar_location = None
     plot.axis.axis_label_text_font_style, plot.min_border_left = "normal", 60
@@ -123,7 +123,7 @@ def _plot(height, **options):
 
 
 def _estimates(estimates, true, names):
-    plot = _plot(230, x_axis_label="p₁ (10⁻⁴ per ms)", y_axis_label="p₂ (per mV)")
+    plot = plain_plot(230, x_axis_label="p₁ (10⁻⁴ per ms)", y_axis_label="p₂ (per mV)")
     means = estimates.groupby(["protocol", "lambda"])[["p1", "p2"]].mean() * [1e4, 1]
     dots, colours = [], style.protocol_colours(names)
     for name, colour in zip(names, colours, strict=True):
@@ -192,7 +192,7 @@ def _bends(curves, tolerance=0.002):
     return np.array(kept)
 
 
-def _embed(fallback, parts):
+def embed(fallback, parts):
     picture = io.BytesIO()
     fallback.savefig(picture, format="png", dpi=130)
     plt.close(fallback)
