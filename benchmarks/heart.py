@@ -7,6 +7,7 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import myokit
 import myokit.formats
@@ -15,6 +16,7 @@ from myokit.lib.guess import membrane_potential, remove_embedded_protocol
 
 import ionmodels as im
 from ionmodels._base.warnings import redirected
+from ionmodels._circuit import circuit
 
 from .imported import HERG, folder_in, load
 from .timing import seconds
@@ -123,7 +125,15 @@ def _compare(path: Path) -> dict:
     model, stimulus = read_with_myokit(path)
     rival = Cvodes(model, stimulus)
     reference = rival.apd(rival.last_beat(1000, BEATS, np.arange(100_001) / 100))
-    calls = {"ours": lambda: cell.pace(period=1000, beats=BEATS)}
+
+    def ours():
+        return cell.pace(period=1000, beats=BEATS)
+
+    def with_scipy():
+        with mock.patch.object(circuit, "_numbalsoda_without_gil", lambda: None):
+            return ours()
+
+    calls = {"ours": ours, "scipy": with_scipy}
     for tolerances in _TOLERANCES:
 
         def call(tolerances=tolerances):
@@ -136,14 +146,15 @@ def _compare(path: Path) -> dict:
         if is_accurate:
             calls[str(tolerances)] = call
     taken = seconds(calls)
-    ours = taken.pop("ours")
+    own, scipy = taken.pop("ours"), taken.pop("scipy")
     return {
         "cell": path.name,
         "states": model.count_states(),
         "apd90": reference,
         "error": abs(beat.apd(90) - reference),
         "first_use": first_use,
-        "ours_ms": 1000 * ours / BEATS,
+        "ours_ms": 1000 * own / BEATS,
         "cvodes_ms": 1000 * min(taken.values()) / BEATS,
-        "ratio": min(taken.values()) / ours,
+        "ratio": min(taken.values()) / own,
+        "scipy_over_ours": scipy / own,
     }

@@ -28,7 +28,7 @@ from .._study.plate import PAGE, Plate
 from .._study.results import Results, write_files
 from .._study.run import StudyError, run_plan
 from .._study.stages import Options, run_cases
-from .._study.study_file import Conditions, read_study, reversal_of
+from .._study.study_file import Solutions, read_study, reversal_of
 from ..paper import Study
 from .cluster import dask_cluster
 from .pictures import fit_picture, picture
@@ -38,11 +38,11 @@ _PICTURES = [".png", ".svg", ".pdf"]
 _ConstantFlags = Sequence[tuple[str, list[float]]]  # each name, with one value or one for each file
 
 
-class _FitFlags(ReadOptions, Conditions, total=False):
+class _FitFlags(ReadOptions, Solutions, total=False):
     """The flags that say how to read a recording, and give its reversal potential."""
 
 
-class _SimulateFlags(ProtocolOptions, Conditions, total=False):
+class _SimulateFlags(ProtocolOptions, Solutions, total=False):
     """The flags that say how to read a protocol, and give a reversal potential."""
 
 
@@ -177,7 +177,7 @@ def fit(
     """Fit one parameter set to one or more recordings."""
     ending = _ending(out, [".csv", ".mmt"])
     kind = _ending(plot, _PICTURES, "--plot")
-    reversal = reversal_of(_take_conditions(flags))
+    reversal = reversal_of(_take_solutions(flags))
     chosen = load_model(model, current=current)
     if blockers and len(blockers) != len(recordings):
         raise ValueError("give --blocker once for each recording, in the same order")
@@ -237,8 +237,8 @@ def simulate(
 ) -> None:
     """Write a model's current under a protocol."""
     _ending(out, [".csv"])
-    conditions = _take_conditions(flags)
-    reversal = reversal_of(conditions) if conditions else None
+    solutions = _take_solutions(flags)
+    reversal = reversal_of(solutions) if solutions else None
     chosen = load_model(model, current=current)
     (flags["conditions"],) = _for_each_file("--condition", condition_flags, 1)
     (flags["before"],) = _for_each_file("--before", before_flags, 1)
@@ -275,15 +275,15 @@ def _cluster(scheduler: str) -> AbstractContextManager[Executor | None]:
     return dask_cluster(scheduler, say) if scheduler else nullcontext()
 
 
-def _take_conditions(flags: Conditions) -> Conditions:
+def _take_solutions(flags: Solutions) -> Solutions:
     """Remove and return the flags that give the reversal potential."""
-    conditions: Conditions = {}
+    solutions: Solutions = {}
     for name in "reversal", "outside", "inside", "celsius":
         if name in flags:
-            conditions[name] = flags.pop(name)
+            solutions[name] = flags.pop(name)
     if "valence" in flags:
-        conditions["valence"] = flags.pop("valence")
-    return conditions
+        solutions["valence"] = flags.pop("valence")
+    return solutions
 
 
 def _for_each_file(flag: str, given: _ConstantFlags, files: int) -> list[dict[str, float]]:

@@ -100,7 +100,23 @@ def to_record(fit: ChannelFit) -> Record:
 def from_record(model: Model, recordings: Sequence[Recording], record: Record) -> ChannelFit:
     """The fit again. A field that an earlier version lacks keeps its default."""
     found = {name: record[key] for name, key in _KEYS.items() if key in record}
-    return ChannelFit(model, tuple(recordings), **found)
+    fit = ChannelFit(model, tuple(recordings), **found)
+    return _in_present_coordinates(fit) if scheme_of(model).settled else fit
+
+
+def _in_present_coordinates(fit: ChannelFit) -> ChannelFit:
+    """The fit with its covariance, which is saved in the search's coordinates, in today's.
+
+    Up to version 0.2.0, states that a dose of 0 leaves empty were solved for, and that could change
+    a coordinate. The standard errors are saved in the parameters' own units, so they give the scale.
+    """
+    stretches = fit._stretches()
+    rows = []
+    for (name, stretch), row in zip(stretches.items(), fit._covariance_root, strict=True):
+        error = abs(stretch) * np.linalg.norm(row)
+        factor = fit.standard_errors[name] / error if error else 1.0
+        rows.append(row if np.isclose(factor, 1) else np.multiply(factor, row).tolist())
+    return replace(fit, _covariance_root=rows)
 
 
 def _lowest_version(fits: Sequence[ChannelFit]) -> int:

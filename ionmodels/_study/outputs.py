@@ -12,12 +12,15 @@ from .._analysis.findings import Findings
 from .._analysis.predictions import Target, predict, without_leak
 from .._base.files import csv_text, file_name, unused
 from .._base.warnings import Notice, largest_first, redirected
+from .._circuit import Cell as HeartCell
 from .._fitting import ChannelFit, storage
 from .._fitting.fit import exported
+from .._io import load_cell
 from .._method import rank_models
 from .._model import Recording
 from .cell_fits import Source, fit_cell, raw_sweeps
 from .errors import describe
+from .heart import Paced, pace
 from .report.answers import answers
 from .report.page import report
 from .study_file import Cell
@@ -54,6 +57,8 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
     made = Outputs()
     try:
         with redirected(made.note):
+            # A mistake in this file should not wait for the fits.
+            heart_cell = cell.heart and load_cell(cell.heart.file, current=cell.heart.current)
             sources, targets, ensembles = fit_cell(cell, threads)
             found = Findings(
                 ensembles,
@@ -65,7 +70,8 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
             _add_members(made, found)
             _add_joint_fits(made, found)
             _add_comparisons(made, found, targets)
-            _add_report(made, found, cell, sources)
+            paced = _add_beats(made, found, cell, heart_cell) if heart_cell else {}
+            _add_report(made, found, cell, sources, paced)
     except Exception as error:
         return Outputs(errors=[describe(error)])
     return made
@@ -168,11 +174,35 @@ def _add_comparisons(made: Outputs, found: Findings, targets: dict[str, Target])
             made.files[name] = csv_text(row for one in found.predictions for row in one.summaries())
 
 
-def _add_report(made: Outputs, found: Findings, cell: Cell, sources: list[Source]) -> None:
+def _add_beats(
+    made: Outputs, found: Findings, cell: Cell, heart_cell: HeartCell
+) -> dict[str, Paced]:
+    """Each model's beats in the heart cell, which are also returned."""
+    assert cell.heart
+    paced = {}
+    for model, ensemble in found.ensembles.items():
+        with made.making(".csv", "beats", model) as name:
+            with redirected():
+                paced[model] = pace(heart_cell, cell.heart, ensemble, cell.coverage)
+            # A chosen capacitance is no fault of the cell, and the answer gives it.
+            warnings = (w for w in paced[model].beats.warnings if w.kind != "matched_charge")
+            made.note(text.reworded(f"{model}, member {text}") for text in warnings)
+            made.files[name] = csv_text(paced[model].columns(), "%.10g")
+    if paced:
+        with made.making(".csv", "apd") as name:
+            rows = [{"model": model} | row for model, own in paced.items() for row in own.rows()]
+            made.files[name] = csv_text(rows)
+    return paced
+
+
+def _add_report(
+    made: Outputs, found: Findings, cell: Cell, sources: list[Source], paced: dict[str, Paced]
+) -> None:
     with made.making(".html", "report") as name:
         made.note(text for prediction in found.outlook for text in prediction.band.warnings)
         made.note(found.faults)
         made.note(doubt.warning for doubt in doubts(found))
-        said = answers(found)
-        made.files[name] = report(cell, sources, found, said, made.warnings, made.errors)
-        made.summary = summarise(found, said, made.warnings)
+        best = paced.get(found.best)
+        said = answers(found, best)
+        made.files[name] = report(cell, sources, found, paced, said, made.warnings, made.errors)
+        made.summary = summarise(found, best, said, made.warnings)

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypedDict, TypeVar, cast
 from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
+from .._circuit.heart.cell import PacingOptions
 from .._io.instruments.axon.stimulus import stimulus_files
 from .._io.models.files import IMPORTED
 from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS, ReadOptions
@@ -15,17 +16,18 @@ from .._model import nernst
 from .._model.protocol import checked_conditions
 from .._search.choices import checked_ends
 
-_CONDITIONS = ["reversal", "outside", "inside", "celsius", "valence"]
+_SOLUTIONS = ["reversal", "outside", "inside", "celsius", "valence"]
 _READING = [*PROTOCOL_OPTIONS, "current_unit", "blocker", "join_sweeps", "delay_ms", "mask_ms"]
-_READING += ["leak", "offset", *_CONDITIONS]
+_READING += ["leak", "offset", *_SOLUTIONS]
 _CONSTANTS = ["conditions", "before"]  # tables of values for the constants of a model
 FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
-_CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales"]
+_CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales", "heart"]
+_PACING = ["period", "beats", "capacitance", "block", "reversal", *_CONSTANTS]
 _Item = TypeVar("_Item")
 
 
-class Conditions(TypedDict, total=False):
+class Solutions(TypedDict, total=False):
     """A reversal potential, or what `nernst` needs to find it."""
 
     reversal: float
@@ -47,6 +49,15 @@ class Entry(ReadOptions, total=False):
 
 
 @dataclass(frozen=True)
+class Heart:
+    """The model of a heart cell into which a study puts its ensembles."""
+
+    file: str
+    current: str
+    options: PacingOptions  # which `pace` checks
+
+
+@dataclass(frozen=True)
 class Cell:
     """One cell of a study, as plain data with absolute paths."""
 
@@ -62,6 +73,7 @@ class Cell:
     coverage: float
     fit_leak: bool
     fit_scales: bool
+    heart: Heart | None
     folder: Path  # of the study file
 
     def sources(self) -> list[Path]:
@@ -74,6 +86,8 @@ class Cell:
                     files.append(locate(source["file"], kind))
                 elif isinstance(source, str):
                     files.append(locate(source, kind))
+        if self.heart:
+            files.append(locate(self.heart.file))
         stimuli = [stimulus for file in files for stimulus in stimulus_files(file)]
         return [*(locate(model, "model") for model, _ in self.models), *files, *stimuli]
 
@@ -118,12 +132,12 @@ def read_study(source: FilePath) -> Plan:
         return Plan(title, cells)
 
 
-def reversal_of(given: Conditions) -> float:
+def reversal_of(given: Solutions) -> float:
     """The reversal potential in mV, as it is given or from the concentrations."""
-    names = [name for name in _CONDITIONS if name in given]
+    names = [name for name in _SOLUTIONS if name in given]
     if names == ["reversal"]:
         return given["reversal"]
-    if {*names, "valence"} != set(_CONDITIONS[1:]):
+    if {*names, "valence"} != set(_SOLUTIONS[1:]):
         raise ValueError(
             "give either reversal, or all of outside, inside and celsius (and perhaps valence)"
         )
@@ -138,7 +152,7 @@ def reversal_of(given: Conditions) -> float:
 def _inherit(outer: TomlTable, inner: TomlTable) -> TomlTable:
     """Both tables' keys. The inner one's win, also over another way of saying the same."""
     replaced = []
-    for one, other in (["model"], ["models"]), (_CONDITIONS[:1], _CONDITIONS[1:]):
+    for one, other in (["model"], ["models"]), (_SOLUTIONS[:1], _SOLUTIONS[1:]):
         if inner.keys() & one:
             replaced += other
         if inner.keys() & other:
@@ -193,8 +207,16 @@ def _cell(table: TomlTable, folder: Path) -> Cell:
         checks.fraction("coverage", table.get("coverage", 0.9)),
         checks.switch("fit_leak", table.get("fit_leak", False)),
         checks.switch("fit_scales", table.get("fit_scales", False)),
+        _heart(table["heart"], folder) if "heart" in table else None,
         folder,
     )
+
+
+def _heart(table: object, folder: Path) -> Heart:
+    options = dict(check_keys(table, "heart", ["file", "current"], _PACING))
+    file = _resolve(options.pop("file"), "heart", folder)
+    current = options.pop("current")
+    return Heart(file, current, cast(PacingOptions, options))
 
 
 def _model(model: object, current: str | None, folder: Path) -> tuple[str, str | None]:
@@ -217,8 +239,8 @@ def _entry(item: object, role: str, shared: TomlTable, folder: Path) -> Entry:
         entry = entry | {name: composed(entry[name])}
     if "file" in entry:
         entry = _inherit(shared, entry)
-        reversal = reversal_of(cast(Conditions, entry))
-        entry = {name: value for name, value in entry.items() if name not in _CONDITIONS}
+        reversal = reversal_of(cast(Solutions, entry))
+        entry = {name: value for name, value in entry.items() if name not in _SOLUTIONS}
         entry["reversal"] = reversal
     elif isinstance(entry["protocol"], dict):
         raise ValueError("with no file of data, a protocol's options stand beside it in its entry")

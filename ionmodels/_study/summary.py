@@ -1,11 +1,14 @@
 """The summary of a cell that is kept beside its results, for the terminal and a plate's index."""
 
 from collections.abc import Sequence
-from typing import TypedDict
+from statistics import median
+from typing import NotRequired, TypedDict
 
 from .._analysis.doubts import of_best_model
 from .._analysis.findings import Findings
 from .._base import Notice
+from .._circuit.heart.outcomes import NORMAL
+from .heart import LEVEL, Paced
 from .report.answers import Answer, foremost
 
 
@@ -28,6 +31,13 @@ class Row(TypedDict):
     widest_band_nA: float | None
     coverage: float | None
     flowing_coverage: float | None
+    # These are only for a study that names a heart cell.
+    outcome: NotRequired[str]
+    apd90_ms: NotRequired[float | None]  # the members' median
+    apd90_least_ms: NotRequired[float | None]
+    apd90_greatest_ms: NotRequired[float | None]
+    apd90_lower_ms: NotRequired[float | None]  # of the calibrated interval
+    apd90_upper_ms: NotRequired[float | None]
 
 
 class Estimate(TypedDict):
@@ -50,15 +60,20 @@ class Summary(TypedDict, total=False):
     parameters: list[Estimate]
 
 
-def summarise(found: Findings, answers: list[Answer], warnings: Sequence[Notice]) -> Summary:
+def summarise(
+    found: Findings, paced: Paced | None, answers: list[Answer], warnings: Sequence[Notice]
+) -> Summary:
     own = len(of_best_model(warnings, found))
     counts = f"Warnings: {own or 'none'}"
     if len(warnings) > own:
         counts += f", and {len(warnings) - own} about the other models"
+    row = _row(found, own)
+    if paced:
+        _add_durations(row, paced)
     return Summary(
         answers=[*(f"{answer.topic}: {answer.text}" for answer in answers), f"{counts}."],
         warnings=foremost(warnings, found),
-        row=_row(found, own),
+        row=row,
         parameters=_estimates(found),
     )
 
@@ -86,6 +101,18 @@ def _row(found: Findings, warnings: int) -> Row:
         coverage=found.coverage,
         flowing_coverage=found.flowing_coverage,
     )
+
+
+def _add_durations(row: Row, paced: Paced) -> None:
+    """A cell with any abnormal beat gets its outcome, and no number."""
+    durations = [] if paced.troubles else paced.beats.apd(LEVEL).values.tolist()
+    interval = paced.interval if durations else None
+    row["outcome"] = ", ".join(paced.troubles) or NORMAL
+    row["apd90_ms"] = median(durations) if durations else None
+    row["apd90_least_ms"] = min(durations, default=None)
+    row["apd90_greatest_ms"] = max(durations, default=None)
+    row["apd90_lower_ms"] = interval[0] if interval else None
+    row["apd90_upper_ms"] = interval[2] if interval else None
 
 
 def _estimates(found: Findings) -> list[Estimate]:

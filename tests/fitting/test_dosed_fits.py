@@ -179,3 +179,12 @@ def test_a_saved_ensemble_keeps_its_conditions(ensemble, tmp_path):
         for fit in loaded.fits:
             assert fit.rmse_on(fit.recordings) == pytest.approx(fit.rmse)
         assert loaded.pooled.parameters["kon"] == pytest.approx(DRUG["kon"], rel=0.02)
+
+
+def test_an_earlier_ensemble_of_a_model_with_a_dose_of_zero_keeps_its_covariance():
+    """The expected values are those that version 0.2.0 gives for this file."""
+    path = Path(__file__).parents[1] / "fixtures/ensemble-v2-zero-dose.npz"
+    fit = im.load_ensemble(path).fits[0]
+    assert fit.covariance.loc["p1", "p2"] == pytest.approx(-5.448728e-9, rel=1e-6)
+    error = fit.prediction_error(fit.recordings[0]).mean()
+    assert error == pytest.approx(2.032345e-3, rel=1e-4)

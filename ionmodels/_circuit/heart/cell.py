@@ -23,7 +23,9 @@ _FOR_ONE = "To compare several fits, give them all one capacitance, or pace thei
 _FOR_ALL = "Every member has this capacitance."
 
 
-class _Options(TypedDict, total=False):
+class PacingOptions(TypedDict, total=False):
+    """The options of `Cell.pace`."""
+
     parameters: Values | None
     capacitance: float | None
     period: float | None
@@ -58,11 +60,11 @@ class Cell:
 
     @overload
     def pace(
-        self, model: Model | ChannelMember | None = None, **options: Unpack[_Options]
+        self, model: Model | ChannelMember | None = None, **options: Unpack[PacingOptions]
     ) -> Beat: ...
 
     @overload
-    def pace(self, model: Ensemble[ChannelMember], **options: Unpack[_Options]) -> Beats: ...
+    def pace(self, model: Ensemble[ChannelMember], **options: Unpack[PacingOptions]) -> Beats: ...
 
     def pace(
         self,

@@ -9,6 +9,8 @@ from ..._analysis.findings import LARGE_SHARE, SLIGHT_RATIO, TIE, Findings
 from ..._analysis.predictions import Prediction
 from ..._base.warnings import Notice, without_likes
 from ..errors import describe
+from ..heart import Paced
+from .heartbeat import heartbeat
 from .wording import counted, figure, span
 
 _SHORT = 0.1  # of the data; a band that misses this much more than it should holds "only" so much
@@ -22,7 +24,8 @@ class Answer(NamedTuple):
     text: str
 
 
-def answers(found: Findings) -> list[Answer]:
+def answers(found: Findings, paced: Paced | None) -> list[Answer]:
+    """The answers for a cell. ``paced`` has its best model's beats, if a heart cell was named."""
     questions = [
         ("Recordings", "Can I trust these recordings?", _recordings),
         ("Model", "Which model should I use?", _model),
@@ -30,7 +33,11 @@ def answers(found: Findings) -> list[Answer]:
         ("Prediction", "How far off may a prediction be?", _prediction),
         ("Next", "What should I record next?", _next),
     ]
-    return [Answer(topic, asked, " ".join(answer(found))) for topic, asked, answer in questions]
+    said = [Answer(topic, asked, " ".join(answer(found))) for topic, asked, answer in questions]
+    if paced:
+        asked = "How long is the action potential?"
+        said.insert(-1, Answer("Heartbeat", asked, " ".join(heartbeat(paced))))
+    return said
 
 
 def foremost(warnings: Sequence[Notice], found: Findings) -> list[Notice]:

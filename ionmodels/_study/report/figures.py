@@ -9,6 +9,7 @@ from ..._analysis.gating import ACTIVATION, BOTH, INACTIVATION, Curve, GatingCur
 from ..._analysis.predictions import Prediction
 from ..._analysis.sweeps import Sweep
 from ..._base import Array, plots
+from ..._circuit.heart.beat import Beat, shown_until
 from ..._fitting import ChannelFit
 from ..._fitting.fit import fitted_currents
 from ..._model import Protocol, Recording
@@ -122,6 +123,17 @@ class Figures:
         panels.append(_panel([_line(curve(band.width), "#5E3C99", "width")], "width (nA)", 0.45))
         mark = float(band.times[prediction.widest])
         return self._timed([prediction.protocol], *panels, mark=mark)
+
+    def beats(self, beats: Sequence[Beat]) -> int:
+        voltages = []
+        currents = []
+        for beat, colour in zip(beats, colours([beat.name for beat in beats]), strict=True):
+            assert beat.current is not None
+            voltages.append(_line(self._series.curve(beat.times, beat.voltage), colour, beat.name))
+            currents.append(_line(self._series.curve(beat.times, beat.current), colour, beat.name))
+        panels = [_panel(voltages, "voltage (mV)"), _panel(currents, "current (A/F)", 0.6)]
+        span = [0.0, max(map(shown_until, beats))]
+        return self._add({"across": "time (ms)", "span": span, "panels": panels, "zoom": True})
 
     def curves(self, gating: GatingCurves, names: Sequence[str]) -> Curves:
         shares = gating.steady_states

@@ -1,7 +1,7 @@
 """A cell's report: one page of HTML that needs no other file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..._analysis.findings import Findings
 from ..._base import Notice, display
@@ -9,10 +9,12 @@ from ..._model.protocol import conditions_in_words
 from ..._model.recording import sampling_interval
 from ..cell_fits import Source
 from ..errors import describe
+from ..heart import Paced
 from ..study_file import Cell
 from . import settings
 from .answers import Answer, foremost
 from .figures import Figures, colours
+from .heartbeat import pacing_in_words
 from .wording import figure
 
 
@@ -20,6 +22,7 @@ def report(
     cell: Cell,
     sources: Sequence[Source],
     found: Findings,
+    paced: Mapping[str, Paced],
     answers: list[Answer],
     warnings: Sequence[Notice],
     errors: Sequence[str],
@@ -34,6 +37,8 @@ def report(
         cell=cell,
         sources=sources,
         found=found,
+        paced=paced,
+        pacing=pacing_in_words,
         answers=answers,
         errors=errors,
         warnings=warnings,

@@ -26,6 +26,12 @@ def study_text(cell: Cell) -> str:
     table: dict[str, object] = {"version": 1, "name": cell.name, "models": models}
     for name in "seed", "starts", "coverage", "fit_leak", "fit_scales", "fixed", "free", "bounds":
         table[name] = getattr(cell, name)
+    if heart := cell.heart:
+        table["heart"] = {
+            "file": _relative(heart.file, cell),
+            "current": heart.current,
+            **heart.options,
+        }
     lines = [f"{name} = {_toml(value)}" for name, value in table.items() if value not in (None, {})]
     for role, entries in ("train", cell.train), ("predict", cell.predict):
         for entry in entries:
