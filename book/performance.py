@@ -275,6 +275,27 @@ show(recovery.agg(**summary))
 # **Recovering parameters from synthetic data**, as means over the trials. The hERG model gets all of d1 to d5, which still leave many of its parameters unidentified.
 # :::
 #
+# ## Heart cells
+#
+# A beat of each whole-cell model is timed against Myokit's CVODES, over 20 beats at 1 Hz. CVODES gets the fastest of twelve pairs of tolerances that keeps APD90 within 0.1 ms, and records only the last beat.
+# The reference for that is CVODES at tolerances of 10⁻¹⁰. The human cell is in the folder that `IONMODELS_MILNES` names.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+hearts = tables["heart"].set_index("cell")
+names = {"error": "our error in APD90 (ms)", "first_use": "first use (s)"}
+names |= {"ours_ms": "our beat (ms)", "ratio": "CVODES over ours"}
+show(hearts[["states", *names]].rename(columns=names), 2)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-heart-speed
+#
+# **Paced cells against CVODES.** The first use reads the file, compiles it and runs one beat. The first row also pays for compiling the call to numbalsoda. The compilation of CVODES is not counted.
+# :::
+#
+# In {numref}`tab-heart-speed` a beat is {eval}`span(hearts["ratio"])` times as fast as with CVODES, and APD90 is within {eval}`sig(hearts["error"].max(), 1)` ms of the reference.
+# Without numbalsoda, SciPy's LSODA takes {eval}`span(hearts["scipy_over_ours"])` times as long as that.
+#
 # ## ionBench
 #
 # The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let

@@ -20,14 +20,12 @@ from numba import types
 from .._base import Array, SolverError, Values
 from .._base.compiling import llvm_function
 from .._model.expressions.tree import ONE, OPERATIONS, Node, fold, leaf, number, substitute, walk
-from .._solver.integrators import IS_COMPILING, POINTER, SLOPES_SIGNATURE, numbalsoda, odeint
+from .._solver.integrators import IS_COMPILING, POINTER, SLOPES_SIGNATURE, Lsoda, numbalsoda, odeint
 from .instructions import write_trees
 
 INPUT = leaf("input", "input")
 
-# Of each step, relative to a state's value plus its typical size. Durations of action potentials
-# are then right to about 0.01 ms.
-_TOLERANCE = 1e-6
+TOLERANCE = 1e-6  # of each step, relative to a state's value plus its typical size
 _MOST_KEPT = 64  # compiled circuits
 _COMPILING = threading.Lock()  # so that threads do not each compile one circuit
 
@@ -77,30 +75,32 @@ class Circuit:
         self._slopes = [ONE / size * substitute(derivatives[x], unscaled) for x, size in pairs]
         self._invariants = largest_parts(self._slopes, lambda name: name.op == "parameter")
 
-    def solver(self, parameters: Values, sizes: Array) -> Callable[[Array, float, Array], Array]:
+    def solver(self, parameters: Values, sizes: Array) -> Callable[..., Array]:
         """A function that solves the system for these parameters and sizes of the states.
 
-        It takes the first state, the input, and rising times in ms. It returns the state at each,
-        with the shape (times, states), or raises a `SolverError`. It is for one thread at a time.
+        It takes the first state, the input, rising times in ms, and perhaps a tolerance. It returns
+        the state at each time, with the shape (times, states), or raises a `SolverError`. It is for
+        one thread at a time.
         """
         known = as_leaves(parameters) | dict(zip(self._sizes, sizes, strict=True))
         data = np.array([0.0, *evaluate(self._invariants, known)])
 
-        def solve(start: Array, level: float, times: Array) -> Array:
+        def solve(start: Array, level: float, times: Array, tolerance: float = TOLERANCE) -> Array:
             data[0] = level
-            return self._integrate(start / sizes, times, data) * sizes
+            return self._integrate(start / sizes, times, data, tolerance) * sizes
 
         return solve
 
-    def _integrate(self, start: Array, times: Array, data: Array) -> Array:
+    def _integrate(self, start: Array, times: Array, data: Array, tolerance: float) -> Array:
         is_solved = False
         with _COMPILING:
             lsoda = _numbalsoda_without_gil()
             address = self._callback.address if lsoda else 0
         if lsoda:
-            states, is_solved = lsoda(address, start, np.ascontiguousarray(times), data)
+            times = np.ascontiguousarray(times)  # as numbalsoda assumes
+            states, is_solved = lsoda(address, start, times, data, tolerance, tolerance)
         if not is_solved:  # numbalsoda gives up after 500 steps between two of the times
-            states, is_solved = odeint(self._slopes_at, start, times, data, _TOLERANCE, _TOLERANCE)
+            states, is_solved = odeint(self._slopes_at, start, times, data, tolerance, tolerance)
         if not (is_solved and np.isfinite(states).all()):
             raise SolverError("the equations became undefined, or too fast to solve")
         return np.asarray(states)
@@ -170,14 +170,16 @@ def largest_parts(roots: Sequence[Node], is_allowed: Callable[[Node], bool]) -> 
 
 
 @cache
-def _numbalsoda_without_gil() -> Callable[[int, Array, Array, Array], tuple[Array, bool]] | None:
+def _numbalsoda_without_gil() -> Lsoda | None:
     """numbalsoda's LSODA if there is one, such that other threads can run meanwhile."""
     lsoda = numbalsoda()
     if lsoda is None:
         return None
 
     @numba.njit(nogil=True)
-    def solve(address: int, start: Array, times: Array, data: Array) -> tuple[Array, bool]:
-        return lsoda(address, start, times, data, _TOLERANCE, _TOLERANCE)
+    def solve(
+        address: int, start: Array, times: Array, data: Array, rtol: float, atol: float
+    ) -> tuple[Array, bool]:
+        return lsoda(address, start, times, data, rtol, atol)
 
     return solve

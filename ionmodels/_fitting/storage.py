@@ -108,7 +108,7 @@ def _in_present_coordinates(fit: ChannelFit) -> ChannelFit:
     """The fit with its covariance, which is saved in the search's coordinates, in today's.
 
     Up to version 0.2.0, states that a dose of 0 leaves empty were solved for, and that could change
-    a coordinate. The standard errors are saved in the parameters' own units, so they give the scale.
+    a coordinate. The standard errors are saved in the parameters' units, and so give the scale.
     """
     stretches = fit._stretches()
     rows = []

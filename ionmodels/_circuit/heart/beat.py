@@ -136,8 +136,10 @@ def plot_beats(ax: Axes | None, beats: Sequence[Beat], current: bool) -> Axes:
         values = beat.current if shows_current else beat.voltage
         if values is None:
             raise ValueError("no current was chosen; give load_cell the option current")
-        label = beat.name if beat.outcome == NORMAL else f"{beat.name}: {beat.outcome}"
-        plots.trace(ax, beat.times, values, label, color=colour, linewidth=1.2)
+        plots.trace(ax, beat.times, values, beat.name, color=colour, linewidth=1.2)
+        if beat.outcome != NORMAL:  # added afterwards, since a long label is shortened
+            line = ax.lines[-1]
+            line.set_label(f"{line.get_label()}: {beat.outcome}")
 
     end = max(map(shown_until, beats))
     if not is_first:

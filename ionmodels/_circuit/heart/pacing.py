@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._base import Array, SolverError, Values
 from ..._model.expressions.tree import Node, V, leaf, substitute
-from ..circuit import INPUT, as_leaves, compiled, evaluate
+from ..circuit import INPUT, TOLERANCE, as_leaves, compiled, evaluate
 
 CURRENT = leaf("current", "current")  # the place of the chosen current, in A/F
 _INSPECTED = 4  # of the last beats, which is enough to see them alternate
@@ -19,6 +19,9 @@ _INSPECTED = 4  # of the last beats, which is enough to see them alternate
 _UPSTROKE = 20.0  # ms
 _INTERVALS = 0.05, 0.5  # ms between samples, during that time and later
 _INTERVALS_UNSEEN = 0.5, 5.0  # for beats that nobody looks at, since samples cost time
+# Those beats only carry the slow states forward, so they also have a looser tolerance. With
+# three times this one, APD90 came close to an error of 0.1 ms.
+_TOLERANCE_UNSEEN = 1e-5
 
 _PROGRESS_DELAY = 2.0  # s before a bar appears
 
@@ -109,8 +112,9 @@ class Pacer:
             for number in range(1, beats + 1):
                 is_seen = number >= first_inspected or number == beats // 2
                 during, after = seen if is_seen else unseen
-                pulse = solve(x, stimulus.level, during)
-                rest = solve(pulse[-1], 0.0, after)
+                tolerance = TOLERANCE if is_seen else _TOLERANCE_UNSEEN
+                pulse = solve(x, stimulus.level, during, tolerance)
+                rest = solve(pulse[-1], 0.0, after, tolerance)
                 x = rest[-1]
                 if is_seen:
                     beat = np.concatenate([pulse[:-1], rest])
