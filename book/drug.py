@@ -220,7 +220,7 @@ else:
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
     say(
-        f"On the authors' own measure, our errors are within "
+        f"Minimised on the authors' own measure, our errors are within "
         f"{pct(excess['on their measure'].abs().max(), 1)} of theirs. Those of our own fits are "
         f"{span(excess['our fit'], pct)} higher, and {pct(excess['our fit'].median())} for the "
         "median one. We go on with our own fits."
@@ -269,8 +269,8 @@ else:
 # **Each dose, predicted by the members that were fitted to the other three.** The model is that without trapping.
 # :::
 #
-# In {numref}`fig-drug-left-out` the band is thin for dofetilide, whose $h$ is indeed near 1. It is wide for cisapride, whose $h$ is not, so the spread shows which model is the more wrong.
-# But it misses cisapride's highest dose (h). That lies beyond all three members' doses, and they all err on one side.
+# In {numref}`fig-drug-left-out` the band is thin for dofetilide, whose $h$ is indeed near 1. It is wide for cisapride, whose $h$ is not, so the spread shows where our assumption is wrong.
+# But it misses cisapride's highest dose, in the last panel. That lies beyond all three members' doses, and they all err on one side.
 #
 # `rank_models` turns this into a choice between the two ways to bind. It takes each member's error on the doses that it was not fitted to.
 
@@ -323,7 +323,7 @@ if ready:
 # Our cell is the human ventricular model of [Dutta et al. (2017)](https://doi.org/10.3389/fphys.2017.00616). For each drug we put the better model of {numref}`tab-drug-ranking` in the place of its hERG current.
 # We pace it with and without the drug, and take the *lengthening* of APD90.
 #
-# A drug that is not trapped needs a time of about $1 / k_\mathrm{off}$ to reach its steady block, which is minutes for dofetilide. So we pace for three times that, but for 20 beats at least and 200 at most.
+# A drug that is not trapped needs a time of about $1 / k_\mathrm{off}$ to reach its steady block, which is minutes for dofetilide. So we pace for three times that, but for 20 beats at least and 200 at most. That leaves dofetilide a little short of its steady block.
 # A trapped drug needs no such wait, since the channels start in their steady state under the dose, and its block is the same at any voltage.
 
 # %%
@@ -447,7 +447,7 @@ else:
 # **The warnings so far.** A $k_\mathrm{off}$ at its bound belongs to diltiazem. Only the ratio of its two rates matters to a beat.
 # :::
 #
-# Each source gets a variance from how far its alternatives lie from the estimate. For noise that is the sum of the squared distances, as in [the last chapter](heart_cell.md). For the two models it is their mean.
+# Each source gets a variance from how far its alternatives lie from the estimate. For noise that is the sum of the squared distances, as in [the last chapter](heart_cell.md). For the other two sources it is their mean.
 
 # %%
 if ready:
@@ -481,17 +481,18 @@ if ready:
     leading = shares.groupby("drug").mean().idxmax(axis=1)
     others = leading.index[leading != "binding model"]
     say(
-        f"At {multiples[0]} times the dose in therapy, the lengthening runs from "
-        f"{sig(first[least])} ms for {least} to {sig(first[most])} ms for {most}. Its standard "
+        f"At the lowest of these doses, the lengthening runs from "
+        f"{sig(first[least])} ms for {least} to {sig(first[most])} ms for {most}. Over all the doses, its standard "
         f"deviation is {span(deviation / estimate, pct)} of the estimate. The binding model has "
         f"the largest share for every drug but {listed(others)}. Noise never has more than "
         f"{pct(shares['noise'].max(), 2)}."
     )
 
 # %% [markdown]
-# Noise is all that ordinary error bars report, and in {numref}`fig-drug-lengthening` its share is too small to see. More cells or more sweeps of this protocol would therefore not help. A protocol that tells the ways of binding apart might.
+# Noise is all that ordinary error bars report, and in {numref}`fig-drug-lengthening` its share is too small to see. So cleaner recordings of this protocol would not help. A protocol that tells the ways of binding apart might.
 #
-# The three channel models agree better with each other than with the estimate. So their share is mostly the difference between two laboratories' channels.
+# Two of the shares hold more than their names say. Each recording is an average over cells, so any difference between those cells adds to the disagreement between the doses.
+# And for most drugs the three channel models agree better with each other than with the estimate. Their share is then mostly the difference between two laboratories' channels.
 #
 # These shares depend on the alternatives that we thought of, and they leave out the errors of the cell's model. To say it again, this is the block of hERG alone. Verapamil also blocks the calcium current, which shortens the action potential, and none of that is here.
 #

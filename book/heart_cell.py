@@ -55,7 +55,7 @@ own
 
 # %% [markdown]
 # The usual measure of a beat is *APD90*, the action potential's duration at 90% of its return to rest. {numref}`fig-heart-beat` shows it.
-# The result also says how far the beat is from steady. Here APD90 has stopped changing, so 20 beats are enough.
+# The result also says how far the beat is from steady: `change` is that of APD90 since the beat before, and `drift` is that since halfway. Here APD90 has stopped changing, so 20 beats are enough.
 #
 # Now we put the Wang model, the truth of Case II, in the place of `Ix1`. Two choices come with that.
 #
@@ -138,7 +138,7 @@ explore_beats.slider(fan, true_fan)
 # In print, or without JavaScript, the block stays at 50%.
 # :::
 #
-# The action potentials rise together, and fan out as they return to rest. That is when hERG carries its current.
+# The action potentials rise together, and fan out as they return to rest. That is when hERG matters most.
 #
 # More block makes them longer but brings them closer, to within {eval}`sig(np.ptp(last_durations))` ms at {eval}`pct(steps[-1])` block. There is less current left to be wrong about.
 # The drug's *effect* behaves the other way. It is the difference from the beat before the drug, so it keeps that beat's uncertainty. At {eval}`pct(steps[-1])` block the members predict a lengthening of {eval}`span(lengthening, digits=3)` ms.
@@ -182,8 +182,9 @@ def intervals(truth, ensemble, period, block):
         "one fit's error bars": error_bars(ensemble.pooled, **options),
     }
     true = cell.pace(truth, **options).apd(90)
+    shared = {"period": period, "block": block, "true": true}
     return [
-        dict(period=period, block=block, kind=kind, lower=low, upper=high, true=true)
+        shared | {"kind": kind, "lower": low, "upper": high}
         for kind, (low, high) in ends.items()
     ]
 
@@ -308,7 +309,7 @@ troubles = [
 
 # %% [markdown]
 # The first cell is paced too fast, so long and short beats take turns. The second has lost too much potassium current to return to rest, and the third has too weak a stimulus.
-# The option `conditions` set the cell's own constants there. [Heart cells](cell_files.md) lists every outcome, and says how to use a cell of your own.
+# The option `conditions` sets the cell's own constants there. [Heart cells](cell_files.md) lists every outcome, and says how to use a cell of your own.
 #
 # ## What this leaves out
 #

@@ -107,6 +107,7 @@ mean = held.mean()
 # - **To learn the method**, start at the [motivating example](motivation.md) and read on
 #   to the [discussion](discussion.md). Each of those chapters ends with exercises.
 # - **To see what we add**, go to the part called *Beyond the paper*.
+# - **To see what it means for a heartbeat**, go to [In a heart cell](heart_cell.md) and [A drug](drug.md).
 # - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
 #   it does on [real cells](real_cell.md).
 # - **To use it on another channel**, go to [Your own model](your_own_model.md).
@@ -125,7 +126,7 @@ mean = held.mean()
 #
 # ```shell
 # make book   # compute everything, and write _build/html/index.html
-# make data   # optional, before make book: download the real cells
+# make data   # optional, before make book: download the real cells and drugs
 # make lab    # open the chapters as notebooks in JupyterLab
 # ```
 #

@@ -5,7 +5,7 @@ import numpy as np
 from . import style
 
 _MODELS = {"no trapping": "#0072B2", "trapping": "#D55E00"}
-_SOURCES = {"noise": "#000000", "binding model": "#5E3C99", "channel model": "#E69F00"}
+_SOURCES = {"noise": "#009E73", "binding model": "#5E3C99", "channel model": "#E69F00"}
 _SWEEPS = 10
 _DATA = {"color": style.DATA, "alpha": 0.5, "linewidth": 0.8}
 

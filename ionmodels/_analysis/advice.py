@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 
+from .._fitting import ChannelEnsemble
+from .._model.conditions import names_set
+from .._model.doses import binding_parameters, is_dose
 from .doubts import doubts, warning_kinds
 from .findings import LARGE_SHARE, SLIGHT_RATIO, Findings
 
@@ -25,6 +28,8 @@ def advice(found: Findings) -> Iterator[str]:
         yield "Record more, since a calibrated band needs three different protocols."
     if any(loose := [len(fit.unidentified) for fit in ensemble.fits]):
         poorest = ensemble.names[loose.index(max(loose))]
+        if _is_control(ensemble, poorest):
+            yield f"{poorest} shows nothing of the drug, so give it the group of another recording."
         yield f"Record a richer protocol in place of {poorest}. {_DESIGN}"
     if verdict and verdict.is_beyond_noise and (found.explained or 0) > LARGE_SHARE:
         if not found.fits_leak:
@@ -37,3 +42,13 @@ def advice(found: Findings) -> Iterator[str]:
     if not found.coverages:
         yield "Record a protocol like those that you will predict, to test the band."
     yield f"Test the model on a protocol unlike these. {_DESIGN}"
+
+
+def _is_control(ensemble: ChannelEnsemble, member: str) -> bool:
+    """Whether a member has no dose, and fails to identify only the parameters of the drug."""
+    fit = ensemble.fits[ensemble.names.index(member)]
+    names = names_set(recording.protocol for recording in ensemble.recordings)
+    doses = [name for name in names if is_dose(fit.model, name)]
+    has_drug = any(r.protocol.conditions.get(name) for r in fit.recordings for name in doses)
+    is_of_drug = binding_parameters(fit.model, doses).issuperset(fit.unidentified)
+    return bool(doses) and is_of_drug and not has_drug

@@ -4,7 +4,8 @@ from collections.abc import Sequence, Set
 
 from .._base import Values
 from .._model import Model, Protocol, parameter_values, scheme_of
-from .._model.conditions import binding_parameters, constants_of, names_set, scheme_under
+from .._model.conditions import names_set, scheme_under
+from .._model.doses import binding_parameters, undosed_parameters
 from .._model.ranges import default_ranges
 from .._search.choices import Bounds, checked_bounds, checked_free
 from .space import Space
@@ -30,7 +31,7 @@ def checked_space(
     conditions = names_set(protocols) | set_elsewhere
     if free is not None and not isinstance(free, str):
         free = list(free)
-        _check_no_condition(free, conditions)
+        _check_can_be_free(model, free, conditions)
     bounds = dict(_possible_bounds(model, bounds))
     first = parameter_values(model, start)
     values = first | {k: v for k, v in parameter_values(model, fixed).items() if k in fixed}
@@ -39,7 +40,8 @@ def checked_space(
     ranges = default_ranges(model, first, conditions)
     wanted = checked_free(model.name, model.parameters, fixed, free)
     if free is None:
-        wanted = [name for name in wanted if name not in _not_fitted(model, conditions)]
+        left_out = conditions | undosed_parameters(model, conditions)
+        wanted = [name for name in wanted if name not in left_out]
     else:
         for name in binding_parameters(model, conditions).intersection(wanted):
             if conditions and ranges[name].lower == ranges[name].upper:
@@ -63,20 +65,17 @@ def checked_space(
     return space
 
 
-def _check_no_condition(free: Sequence[str], conditions: Set[str]) -> None:
+def _check_can_be_free(model: Model, free: Sequence[str], conditions: Set[str]) -> None:
     for name in free:
         if name in conditions:
             raise ValueError(
                 f"{name} cannot be free, since a recording's protocol sets it as a condition"
             )
-
-
-def _not_fitted(model: Model, conditions: Set[str]) -> Set[str]:
-    """The conditions, and the parameters of a drug that no recording is given."""
-    scheme = scheme_of(model)
-    defaults = constants_of(model)
-    is_dosed = any(defaults.get(name) == 0 for name in conditions)
-    return conditions if is_dosed else conditions | scheme.idle
+        if name in scheme_of(model).equations.numbers:
+            raise ValueError(
+                f"{name} cannot be free, since it is a named number of {model.name}; to fit it, "
+                "use dataclasses.replace to move it from the model's rates to its parameters"
+            )
 
 
 def _possible_bounds(model: Model, bounds: Bounds | None) -> Bounds:

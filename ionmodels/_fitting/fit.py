@@ -33,6 +33,7 @@ from .._method import Ensemble, Member, Setting, as_data
 from .._method.member import commonly_fixed, starting_values
 from .._model import Model, Protocol, Recording, scheme_of
 from .._model.conditions import parameters_under, partly_applied, shared_conditions, with_constants
+from .._model.doses import beyond_training
 from .._model.protocol import sample_times
 from .._search import Found, inner
 from .._search.choices import Bounds, check_search
@@ -163,7 +164,8 @@ class ChannelFit(Member[Model, Recording]):
         x = space.encode(self.parameters)
         rise = step[len(x) :].sum()  # of log g, if that is free
         moved = space.decode(x + step[: len(x)], space.conductance(self.parameters) * np.exp(rise))
-        return moved | {name: max(moved[name], 0.0) for name in space.scheme.nonnegative}
+        nonnegative = space.scheme.nonnegative & moved.keys()  # a dose may be no parameter
+        return moved | {name: max(moved[name], 0.0) for name in nonnegative}
 
     def _samples_and_unknowns(self) -> tuple[int, int]:
         samples = sum(len(recording.times) for recording in self.recordings)
@@ -186,6 +188,15 @@ class ChannelFit(Member[Model, Recording]):
         if isinstance(target, Recording):
             return target.times, Setting(target.protocol, OF_CHANNELS)
         return sample_times(target, times), Setting(target, OF_CHANNELS)
+
+    @classmethod
+    def _warnings_for(cls, fits: Sequence["ChannelFit"], design: object) -> list[Notice]:
+        protocol = design.protocol if isinstance(design, Recording) else design
+        assert isinstance(protocol, Protocol)
+        trained = [recording.protocol for fit in fits for recording in fit.recordings]
+        fitted = {name for fit in fits for name in fit.standard_errors}
+        settings = {**protocol.before, **protocol.conditions}
+        return beyond_training(fits[0].model, trained, fitted, settings)
 
     @classmethod
     def _archive(cls, fits: Sequence["ChannelFit"], names: Sequence[str]) -> bytes:

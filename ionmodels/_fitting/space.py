@@ -15,7 +15,8 @@ import numpy as np
 
 from .._base import Array, Values
 from .._model import Model, Protocol, scheme_of
-from .._model.conditions import binding_parameters, constants_of, names_set, scheme_under
+from .._model.conditions import constants_of, names_set, scheme_under
+from .._model.doses import binding_parameters
 from .._model.exponentials import ExponentialRate
 from .._model.ranges import Range, default_ranges
 from .._model.scheme import Scheme

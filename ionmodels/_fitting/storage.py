@@ -101,10 +101,12 @@ def from_record(model: Model, recordings: Sequence[Recording], record: Record) -
     """The fit again. A field that an earlier version lacks keeps its default."""
     found = {name: record[key] for name, key in _KEYS.items() if key in record}
     fit = ChannelFit(model, tuple(recordings), **found)
-    return _in_present_coordinates(fit) if scheme_of(model).settled else fit
+    if scheme_of(model).settled:
+        return _in_present_coordinates(fit, record["covariance_root"])
+    return fit
 
 
-def _in_present_coordinates(fit: ChannelFit) -> ChannelFit:
+def _in_present_coordinates(fit: ChannelFit, root: list[list[float]]) -> ChannelFit:
     """The fit with its covariance, which is saved in the search's coordinates, in today's.
 
     Up to version 0.2.0, states that a dose of 0 leaves empty were solved for, and that could change
@@ -112,7 +114,7 @@ def _in_present_coordinates(fit: ChannelFit) -> ChannelFit:
     """
     stretches = fit._stretches()
     rows = []
-    for (name, stretch), row in zip(stretches.items(), fit._covariance_root, strict=True):
+    for (name, stretch), row in zip(stretches.items(), root, strict=True):
         error = abs(stretch) * np.linalg.norm(row)
         factor = fit.standard_errors[name] / error if error else 1.0
         rows.append(row if np.isclose(factor, 1) else np.multiply(factor, row).tolist())

@@ -205,6 +205,7 @@ class Ensemble(Generic[MemberT]):
             between = 0, 100
             edges = spread_band(predictions)
             warnings = self._lack_of_spread(predictions)
+        warnings = warnings + self.fits[0]._warnings_for(self.fits, design)
         issue(warnings)
         names = tuple(self.names)
         return Band(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._base import Array, Values, checks
+from .._base import Array, Notice, Values, checks
 from .._base.vocabulary import OF_CHANNELS, Vocabulary
 from .._search.fit import Fit, ModelT
 
@@ -71,6 +71,11 @@ class Member(Fit[ModelT, DataT]):
     @abstractmethod
     def _archive(cls, fits: Sequence[Self], names: Sequence[str]) -> bytes:
         """The content of a file that holds these members."""
+
+    @classmethod
+    def _warnings_for(cls, fits: Sequence[Self], design: object) -> list[Notice]:
+        """What the user should know before trusting these fits on a design."""
+        return []
 
     def _noise_variance(self) -> float:
         """The variance of independent noise that would move this fit as much as its noise does."""

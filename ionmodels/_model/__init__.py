@@ -6,7 +6,7 @@ The channel:
 - `scheme` finds the structure that the solver needs, and defines the words for it. It draws on
   `gates`, `terms` and `exponentials`.
 - `conditions` gives its constants the values that a protocol sets, such as a dose. `switches` finds
-  what a dose of 0 leaves out.
+  what a dose of 0 leaves out, and `doses` tells doses from other constants.
 - `ranges` says where a fit looks for each parameter.
 
 The experiment:

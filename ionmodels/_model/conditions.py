@@ -9,18 +9,19 @@ scheme, in which that name is a parameter. One such scheme serves for every valu
 """
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from .._base import Notice, Values, checks, remembered
-from .expressions.tree import ZERO, leaf, number
+from .expressions.tree import leaf, number
 from .model import Model, scheme_of
 from .protocol import Protocol, starting_conditions
 from .scheme import Scheme
 
 # An import's note begins with this, and goes on with the names.
-PARTLY_FOLDED = "A condition changes only some of the uses that the file makes of: "
+PARTLY_FOLDED = (
+    "The file uses these also in values that are now fixed, such as its reversal potential: "
+)
 
 
 class Conditioned(NamedTuple):
@@ -112,14 +113,6 @@ def scheme_under(model: Model, protocols: Sequence[Protocol]) -> Scheme:
     return scheme
 
 
-def binding_parameters(model: Model, names: Iterable[str] = ()) -> frozenset[str]:
-    """The parameters that act only through a dose, such as the rates of binding and unbinding.
-
-    A *dose* is a named number that is 0, or any of ``names``. They have no effect where it is 0.
-    """
-    return scheme_of(model).idle.union(*(_idle_without(model, name) for name in names))
-
-
 def partly_applied(model: Model, protocols: Sequence[Protocol]) -> list[Notice]:
     """A warning, if a protocol changes a constant that an import has in part worked in."""
     notes = [note for note in model.notes if note.startswith(PARTLY_FOLDED)]
@@ -132,9 +125,9 @@ def partly_applied(model: Model, protocols: Sequence[Protocol]) -> list[Notice]:
     if not names:
         return []
     text = (
-        f"The file of {model.name} also uses {names} in what the import has worked out once, such "
-        "as the reversal potential, and a condition does not change that. Give the reversal "
-        "potential for these conditions, or change the value in the file."
+        f"The file of {model.name} also uses {names} in values that its import has fixed, such as "
+        "the reversal potential. A condition does not change those. Check that your reversal "
+        "potential suits these conditions, or change the value in the file."
     )
     return [Notice(text, "partial_condition")]
 
@@ -148,7 +141,7 @@ def _check_known(model: Model, protocol: Protocol, name: str) -> None:
     if name in model.parameters or name in scheme_of(model).equations.numbers:
         return
     text = (
-        f"unknown condition {name!r} in protocol {protocol.name}; the constants of {model.name} "
+        f"unknown condition {name!r} in {protocol.name!r}; the constants of {model.name} "
         f"are {', '.join(constants_of(model))}"
     )
     if name in model.rates:
@@ -164,11 +157,3 @@ def _scheme_with(
 ) -> Scheme:
     changes = {name: leaf("parameter", name) for name in varied}
     return Scheme(model, changes | {name: number(value) for name, value in numbers})
-
-
-@remembered
-def _idle_without(model: Model, name: str) -> frozenset[str]:
-    """The other parameters that have no effect where this constant is 0."""
-    with suppress(ValueError):  # the model may make no sense there
-        return Scheme(model, {name: ZERO}).idle - {name}
-    return frozenset()

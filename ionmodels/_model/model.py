@@ -12,6 +12,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -249,7 +251,7 @@ class Model:
         set_fields(
             self,
             transitions=tuple(tuple(row) for row in self.transitions),
-            rates=FrozenDict(self.rates),
+            rates=FrozenDict({name: _as_text(name, rate) for name, rate in self.rates.items()}),
             parameters=FrozenDict(parameters),
             gates=FrozenDict({name: FrozenDict(parts) for name, parts in self.gates.items()}),
             reversal=None if self.reversal is None else checks.finite("reversal", self.reversal),
@@ -286,7 +288,7 @@ def parameter_values(model: Model, overrides: Values | None) -> dict[str, float]
         if name in scheme_of(model).equations.numbers:
             raise ValueError(
                 f"{name} is a constant of {model.name} but no parameter; "
-                "set it in the conditions of the protocol"
+                "set it in the conditions of a protocol, or with the flag --condition"
             )
         checks.one_of(f"{model.name} parameter", name, model.parameters)
         check = checks.not_negative if name in nonnegative else checks.finite
@@ -300,6 +302,11 @@ def _checked_voltages(voltage: ArrayLike) -> Array:
     voltages = checks.vector("voltage", [voltage] if is_single else voltage)
     checks.within_limit("mV of voltage", np.abs(voltages).max(), checks.MAX_VOLTAGE)
     return voltages.reshape(()) if is_single else voltages
+
+
+def _as_text(name: str, rate: object) -> Any:
+    """A named number may be given without quotes. Anything else is checked when it is read."""
+    return repr(checks.finite(f"rate {name}", rate)) if isinstance(rate, Real) else rate
 
 
 def _is_list_of_texts(value: object) -> bool:

@@ -214,8 +214,12 @@ def have_same_conditions(one: Protocol, other: Protocol) -> bool:
 def conditions_in_words(protocol: Protocol) -> str:
     """Such as "D = 10, from D = 0", or "no conditions"."""
     parts = [f"{name} = {value:.10g}" for name, value in protocol.conditions.items()]
-    if protocol.before:
-        before = [f"{name} = {value:.10g}" for name, value in protocol.before.items()]
+    before = [
+        f"{name} = {value:.10g}"
+        for name, value in protocol.before.items()
+        if value != protocol.conditions.get(name)
+    ]
+    if before:
         parts.append(f"from {' and '.join(before)}")
     return ", ".join(parts) or "no conditions"
 

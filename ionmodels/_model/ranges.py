@@ -20,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import Values, remembered
-from .conditions import binding_parameters, constants_of
+from .conditions import constants_of
 from .constants import MV_PER_VOLT
+from .doses import binding_parameters
 from .expressions.algebra import SUMS, linear, summands
 from .expressions.program import Program
 from .expressions.tree import ONE, ZERO, Node, V, leaf, parameters_in, walk

@@ -59,7 +59,7 @@ class Recording(Data):
     times : array, shape (n,)
         In ms, increasing. The default is every 0.1 ms over the whole protocol.
     name : str
-        The default is the protocol's name.
+        The default is the protocol's name, with any conditions.
     warnings : tuple of str
         What `read_recording` warned of.
     """
@@ -91,7 +91,7 @@ class Recording(Data):
             current=current,
             times=times,
             reversal=checks.finite("reversal", self.reversal),
-            name=str(self.name or self.protocol.name),
+            name=str(self.name or _default_name(self.protocol)),
             warnings=tuple(as_notices(self.warnings, "reading")),
         )
 
@@ -140,6 +140,12 @@ class Recording(Data):
                 f"{design.name!r} at {share:.0%} of the samples; "
                 "predict(recording) gives the band for a recording"
             )
+
+
+def _default_name(protocol: Protocol) -> str:
+    if protocol.conditions or protocol.before:
+        return f"{protocol.name} with {conditions_in_words(protocol)}"
+    return protocol.name
 
 
 def as_read(recording: Recording) -> AsRead:

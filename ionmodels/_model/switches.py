@@ -16,6 +16,7 @@ from .expressions.tree import Node
 from .gates import reachable
 
 ORDINARY = 0.37  # a value in place of 0, which is no special point of any equation
+_NUDGE = 1.0137  # a factor that moves any other value off such a point
 _VOLTAGES = np.linspace(-200, 200, 81) + np.pi / 10  # mV; uneven, for the same reason
 _REVERSAL = -81.0  # mV
 
@@ -62,5 +63,10 @@ def settled_states(chains: Sequence[Array], is_flowing: Array) -> dict[int, floa
     return settled
 
 
+def ordinary(value: float) -> float:
+    """A value near this one that is no special point of any equation."""
+    return _NUDGE * value or ORDINARY
+
+
 def _ordinary(defaults: Values) -> dict[str, float]:
-    return {name: value or ORDINARY for name, value in defaults.items()}
+    return {name: ordinary(value) for name, value in defaults.items()}

@@ -10,6 +10,7 @@ from .._analysis.predictions import Target
 from .._analysis.sweeps import RawSweep
 from .._base.files import distinct
 from .._base.warnings import redirected
+from .._circuit import Cell as HeartCell
 from .._fitting import ChannelEnsemble
 from .._io import load_model, read_sweeps
 from .._io.protocols import read_protocol
@@ -17,6 +18,7 @@ from .._io.tables.options import ReadOptions
 from .._model import Model, Recording
 from .._model.conditions import scheme_under
 from .._training import fit_ensemble
+from .heart import checked_cell
 from .study_file import Cell, Entry
 
 _Named = TypeVar("_Named", Model, Target)
@@ -38,6 +40,7 @@ class FittedCell(NamedTuple):
     sources: list[Source]  # those of training first
     targets: dict[str, Target]  # the protocols and recordings to predict
     ensembles: dict[str, ChannelEnsemble]  # by their models' names
+    heart_cell: HeartCell | None
 
 
 def fit_cell(cell: Cell, threads: int) -> FittedCell:
@@ -63,6 +66,7 @@ def fit_cell(cell: Cell, threads: int) -> FittedCell:
     for model in models:  # a mistake in a prediction's conditions should not wait for the fits
         for target in targets:
             scheme_under(model, [target.protocol if isinstance(target, Recording) else target])
+    heart_cell = checked_cell(cell.heart, models) if cell.heart else None
     ensembles = {}
     with ThreadPoolExecutor(threads) as pool:
         for name, model in _by_name(models).items():
@@ -79,7 +83,7 @@ def fit_cell(cell: Cell, threads: int) -> FittedCell:
                 bounds={k: ends for k, ends in cell.bounds.items() if k in own},
                 free=None if cell.free is None else [k for k in cell.free if k in own],
             )
-    return FittedCell(sources, _by_name(targets), ensembles)
+    return FittedCell(sources, _by_name(targets), ensembles, heart_cell)
 
 
 def raw_sweeps(sources: list[Source]) -> Iterator[RawSweep]:

@@ -1,16 +1,22 @@
 """A study's ensembles in a heart cell: the members' beats, and the tables that hold them."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
-from .._base import Array
+from .._base import Array, Notice, SolverError, checks
+from .._base.warnings import redirected
 from .._circuit import Beats
 from .._circuit import Cell as HeartCell
 from .._circuit.heart.outcomes import NORMAL
 from .._fitting import ChannelEnsemble
+from .._io import load_cell
 from .._method.ensemble import FEWEST_TO_CALIBRATE
+from .._model import Model
 from .study_file import Heart
 
 LEVEL = 90  # percent of repolarisation, at which a study measures durations
+_ANY_CAPACITANCE = 1000.0  # pF
 
 
 class Paced(NamedTuple):
@@ -37,6 +43,15 @@ class Paced(NamedTuple):
                 found.setdefault(beat.outcome, []).append(beat.name)
         return found
 
+    def warnings(self, model: str) -> list[Notice]:
+        """Those of the pacing. A chosen capacitance is no fault, so only the answer gives it."""
+        own = [text for text in self.beats.warnings if text.kind != "matched_charge"]
+        found = [text.reworded(f"{model} in {self.cell.name}: {text}") for text in own]
+        for outcome, names in self.troubles.items():
+            text = f"{model} in {self.cell.name}: the outcome is {outcome} for {', '.join(names)}."
+            found.append(Notice(text, "abnormal_beat"))
+        return found
+
     def rows(self) -> list[dict[str, object]]:
         """A row for each member, and one for each point of the calibrated interval."""
         rows: list[dict[str, object]] = []
@@ -60,13 +75,26 @@ class Paced(NamedTuple):
         return columns
 
 
+def checked_cell(heart: Heart, models: Sequence[Model]) -> HeartCell:
+    """The heart cell, after a trial beat with each model, so no mistake waits for the fits."""
+    cell = load_cell(heart.file, current=heart.current)
+    options = heart.options.copy()
+    checks.whole("beats", options.get("beats", 1), least=1)
+    options["beats"] = 1
+    options.setdefault("capacitance", _ANY_CAPACITANCE)
+    for model in models:
+        with redirected(), suppress(SolverError):  # the fitted parameters may do better
+            cell.pace(model, **options)
+    return cell
+
+
 def pace(cell: HeartCell, heart: Heart, ensemble: ChannelEnsemble, coverage: float) -> Paced:
     options = heart.options.copy()
     options["progress"] = False
     paced = Paced(cell, heart, cell.pace(ensemble, **options), coverage)
     if len(ensemble.fits) < FEWEST_TO_CALIBRATE:
-        return paced._replace(why_no_interval="it needs three members")
+        return paced._replace(why_no_interval="It needs three members.")
     try:
         return paced._replace(interval=paced.beats.apd_interval(LEVEL, coverage=coverage))
     except ValueError as error:  # an end of the interval is not a normal beat
-        return paced._replace(why_no_interval=str(error))
+        return paced._replace(why_no_interval=f"{str(error)[0].upper()}{str(error)[1:]}.")

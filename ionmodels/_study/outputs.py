@@ -15,7 +15,6 @@ from .._base.warnings import Notice, largest_first, redirected
 from .._circuit import Cell as HeartCell
 from .._fitting import ChannelFit, storage
 from .._fitting.fit import exported
-from .._io import load_cell
 from .._method import rank_models
 from .._model import Recording
 from .cell_fits import Source, fit_cell, raw_sweeps
@@ -57,9 +56,7 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
     made = Outputs()
     try:
         with redirected(made.note):
-            # A mistake in this file should not wait for the fits.
-            heart_cell = cell.heart and load_cell(cell.heart.file, current=cell.heart.current)
-            sources, targets, ensembles = fit_cell(cell, threads)
+            sources, targets, ensembles, heart_cell = fit_cell(cell, threads)
             found = Findings(
                 ensembles,
                 partial(raw_sweeps, sources),
@@ -184,9 +181,7 @@ def _add_beats(
         with made.making(".csv", "beats", model) as name:
             with redirected():
                 paced[model] = pace(heart_cell, cell.heart, ensemble, cell.coverage)
-            # A chosen capacitance is no fault of the cell, and the answer gives it.
-            warnings = (w for w in paced[model].beats.warnings if w.kind != "matched_charge")
-            made.note(text.reworded(f"{model}, member {text}") for text in warnings)
+            made.note(paced[model].warnings(model))
             made.files[name] = csv_text(paced[model].columns(), "%.10g")
     if paced:
         with made.making(".csv", "apd") as name:

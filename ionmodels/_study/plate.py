@@ -84,6 +84,7 @@ class Plate:
             yield f"The best model is {', and '.join(wins)}."
         disagree = sum(bool(entry.row["protocols_disagree"]) for entry in self.finished)
         yield f"The protocols disagree by more than noise explains in {counted(disagree, 'cell')}."
+        yield from self._heartbeats()
         best = next(iter(self.winners))
         pairs = [v[3:] for (model, _), v in self.variation.items() if model == best]
         if ratios := [cells / protocols for cells, protocols in pairs if cells and protocols]:
@@ -92,6 +93,21 @@ class Plate:
                 f"{sum(ratio > 1 for ratio in ratios)} of {counted(len(ratios), 'parameter')} of "
                 f"{best} vary more between cells than between one cell's protocols. "
                 f"For the median one, cells differ {typical} times as much as protocols."
+            )
+
+    def _heartbeats(self) -> Iterator[str]:
+        rows = [entry.summary["row"] for entry in self.finished if "outcome" in entry.row]
+        durations = [ms for row in rows if (ms := row["apd90_ms"]) is not None]
+        if durations:
+            least, greatest = min(durations), max(durations)
+            yield f"In the heart cell, APD90 runs from {least:.0f} to {greatest:.0f} ms."
+        if len(durations) < len(rows):
+            yield f"The beats are not normal for {counted(len(rows) - len(durations), 'cell')}."
+        if len(rows) > 1 and any(row["capacitance_matched"] for row in rows):
+            yield (
+                "Without a capacitance, each cell's current is scaled to the same charge. So APD90 "
+                "compares the cells' kinetics, and hides any difference in the size of their "
+                "currents. To keep that, give heart one capacitance."
             )
 
     def headings(self, keys: Sequence[tuple[str, str]]) -> list[str]:

@@ -1,5 +1,6 @@
 """Study files: which models to fit to which recordings of which cells."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypedDict, TypeVar, cast
@@ -158,7 +159,10 @@ def _inherit(outer: TomlTable, inner: TomlTable) -> TomlTable:
         if inner.keys() & other:
             replaced += one
     kept = {name: value for name, value in outer.items() if name not in replaced}
-    return kept | inner | _inherited_constants(outer, inner)
+    found = kept | inner | _inherited_constants(outer, inner)
+    if isinstance(outer.get("heart"), dict) and isinstance(inner.get("heart"), dict):
+        found["heart"] = outer["heart"] | inner["heart"]
+    return found
 
 
 def _inherited_constants(outer: TomlTable, inner: TomlTable) -> TomlTable:
@@ -216,7 +220,18 @@ def _heart(table: object, folder: Path) -> Heart:
     options = dict(check_keys(table, "heart", ["file", "current"], _PACING))
     file = _resolve(options.pop("file"), "heart", folder)
     current = options.pop("current")
+    if isinstance(options.get("conditions"), dict):
+        options["conditions"] = dict(_with_dots(options["conditions"]))
     return Heart(file, current, cast(PacingOptions, options))
+
+
+def _with_dots(table: TomlTable) -> Iterator[tuple[str, object]]:
+    """A table's items by their full names. TOML reads ``extra.K_o = 4`` as a table in a table."""
+    for name, value in table.items():
+        if isinstance(value, dict):
+            yield from ((f"{name}.{rest}", inner) for rest, inner in _with_dots(value))
+        else:
+            yield name, value
 
 
 def _model(model: object, current: str | None, folder: Path) -> tuple[str, str | None]:

@@ -33,6 +33,8 @@ class Row(TypedDict):
     flowing_coverage: float | None
     # These are only for a study that names a heart cell.
     outcome: NotRequired[str]
+    capacitance_pF: NotRequired[float]
+    capacitance_matched: NotRequired[bool]
     apd90_ms: NotRequired[float | None]  # the members' median
     apd90_least_ms: NotRequired[float | None]
     apd90_greatest_ms: NotRequired[float | None]
@@ -108,6 +110,8 @@ def _add_durations(row: Row, paced: Paced) -> None:
     durations = [] if paced.troubles else paced.beats.apd(LEVEL).values.tolist()
     interval = paced.interval if durations else None
     row["outcome"] = ", ".join(paced.troubles) or NORMAL
+    row["capacitance_pF"] = paced.beats.capacitance
+    row["capacitance_matched"] = "capacitance" not in paced.heart.options
     row["apd90_ms"] = median(durations) if durations else None
     row["apd90_least_ms"] = min(durations, default=None)
     row["apd90_greatest_ms"] = max(durations, default=None)

@@ -92,7 +92,7 @@ def test_a_cell_and_its_beat_can_go_to_another_process():
 
 
 def test_what_cannot_be_paced_is_refused_by_name(tmp_path):
-    with pytest.raises(ValueError, match="another way than through square pulses"):
+    with pytest.raises(ValueError, match="another way than through the square pulses"):
         im.load_cell(passive(tmp_path, stimulus="sin(engine.time)"))
     with pytest.raises(ValueError, match="unknown current 'ikr'; choose from ik1.IK1, ix1.Ix1"):
         im.load_cell(EXAMPLE, current="ikr")
@@ -109,7 +109,7 @@ def test_what_cannot_be_paced_is_refused_by_name(tmp_path):
             "dot(V) = -(leak.I + stimulus) / C", "V = engine.pace"
         )
     )
-    with pytest.raises(ValueError, match="not of a whole cell; load_model reads it"):
+    with pytest.raises(ValueError, match="has no derivative.*use load_model"):
         im.load_cell(path)
 
 
@@ -117,3 +117,43 @@ def test_a_sum_whose_parts_carry_different_ions_cannot_be_replaced(published_mod
     path = published_models / "cells/dn-1985-normalised.mmt"
     with pytest.raises(ValueError, match="balance of ions uses its parts if.ifK, if.ifNa"):
         im.load_cell(path, current="if.if")
+
+
+def with_constants(folder, constants, **changes):
+    path = passive(folder, protocol="", **changes)
+    path.write_text(path.read_text().replace("[membrane]", f"[membrane]\n{constants}"))
+    return path
+
+
+def test_a_condition_sets_the_size_of_a_timed_stimulus_and_never_its_timing(tmp_path):
+    stimulus = "flag * if(engine.time % every < 1, size, 0)"
+    cell = im.load_cell(
+        with_constants(tmp_path, "flag = 1\nevery = 2000\nsize = -100", stimulus=stimulus)
+    )
+    beat = cell.pace(beats=1, conditions={"membrane.size": -90})
+    assert_allclose(beat.voltage, charged(beat.times, amplitude=90), atol=0.01)
+    with pytest.raises(ValueError, match="unknown condition 'membrane.every'"):
+        cell.pace(conditions={"membrane.every": 500})
+
+    off = im.load_cell(
+        with_constants(tmp_path, "flag = 0\nevery = 2000\nsize = -100", stimulus=stimulus)
+    )
+    assert "no stimulus that is on" in off.notes[-1]
+    with pytest.raises(ValueError, match="unknown condition 'membrane.flag'"):
+        off.pace(conditions={"membrane.flag": 1})
+
+
+@pytest.mark.parametrize("when", [50, 5000, 30_000, 1e7])
+@pytest.mark.parametrize("spelling", ["ms", "a remainder"])
+def test_a_switch_in_time_is_never_dropped(tmp_path, when, spelling):
+    conductance = f"if(engine.time < {when}, 0.01, 0.02)"
+    with pytest.raises(ValueError, match="square pulses of one stimulus"):
+        im.load_cell(
+            passive(tmp_path, **SPELLINGS[spelling], conductance=conductance), current="leak.I"
+        )
+
+
+def test_a_shifted_voltage_is_no_part_of_a_current(tmp_path):
+    path = with_constants(tmp_path, "u = V + 80", stimulus="-100 * engine.pace + 0.001 * u")
+    path.write_text(path.read_text().replace("(membrane.V - E)", "(membrane.u - 80 - E)"))
+    assert im.load_cell(path, current="leak.I").notes[-1].startswith("leak.I reverses at -80.00")

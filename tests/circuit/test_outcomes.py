@@ -64,7 +64,8 @@ def test_a_real_cell_reports_what_went_wrong(outcome, options):
     beat = im.load_cell(EXAMPLE, current="ix1.Ix1").pace(beats=20, **options)
     assert beat.outcome == outcome and outcome in repr(beat)
     assert beat.change is None and beat.drift is None
-    assert outcome in beat.plot().lines[0].get_label()
+    lines = beat.plot().lines
+    assert outcome in lines[0].get_label() and len(lines) == 1 + len(beat.earlier) == 4
     with pytest.raises(ValueError, match=f"no APD90, since its outcome is {outcome}"):
         beat.apd(90)
 

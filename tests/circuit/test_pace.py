@@ -1,5 +1,7 @@
 """Models, fits and ensembles in a paced cell."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from cells import EXAMPLE, passive
@@ -184,3 +186,31 @@ def test_options_that_need_a_current_or_a_model_say_so(cell, wang):
         cell.pace("wang")
     with pytest.raises(ValueError, match="no capacitance lets wang match the charge"):
         cell.pace(wang, reversal=50)
+
+
+@pytest.mark.parametrize("defaults", [{"T": 22, "D": 0}, {"T": 37, "D": 10}])
+def test_the_charge_is_matched_at_the_temperature_of_training_and_with_no_drug(tmp_path, defaults):
+    rates = {**defaults, "warmth": "3^((T - 37) / 10)"}
+    model = im.Model(
+        "warm",
+        current="g * warmth * (V - E) / (1 + D / IC50)",
+        rates=rates,
+        parameters={"g": 0.002, "IC50": 10},
+    )
+    steps = im.Protocol([(10, 0, 0)], conditions={"T": 37, "D": 5})
+    fit = im.fit(model, im.synthesize(model, steps, noise=1e-6, seed=0), free=["g"], starts=1)
+    cell = im.load_cell(passive(tmp_path), current="leak.I")
+    with pytest.warns(UserWarning, match="No capacitance was given"):
+        beat = cell.pace(fit, conditions={"T": 37, "D": 5}, beats=1)
+    assert beat.capacitance == pytest.approx(200, rel=1e-3)
+    with (
+        pytest.warns(UserWarning, match="recordings have T = 37")
+        if defaults["T"] == 22
+        else nullcontext()
+    ):
+        cell.pace(fit, capacitance=100, conditions={"D": 0}, beats=1)
+
+
+def test_a_dose_is_checked_as_under_a_clamp(cell):
+    with pytest.raises(ValueError, match="condition D must not be negative"):
+        cell.pace(BINDING, conditions={"D": -5}, **HERG)

@@ -95,7 +95,7 @@ def test_a_member_with_only_the_control_holds_the_dose(default):
 def test_a_control_that_shows_none_of_the_free_parameters():
     model = blocked()
     data = doses(model, 0, 30, 100, 300)
-    with pytest.warns(im.IdentifiabilityWarning, match="D0 does not identify kon, koff"):
+    with pytest.warns(im.IdentifiabilityWarning, match="D0 with D = 0 does not identify kon, koff"):
         ensemble = im.fit_ensemble(model, data, free=["kon", "koff"])
     assert ensemble.predict(data[2], coverage=0.9).summary(data[2])["coverage"] > 0.8
 
@@ -188,3 +188,54 @@ def test_an_earlier_ensemble_of_a_model_with_a_dose_of_zero_keeps_its_covariance
     assert fit.covariance.loc["p1", "p2"] == pytest.approx(-5.448728e-9, rel=1e-6)
     error = fit.prediction_error(fit.recordings[0]).mean()
     assert error == pytest.approx(2.032345e-3, rel=1e-4)
+
+
+def heated(reference):
+    """The blocked channel, with a Q10 on its opening and a temperature that is a named number."""
+    model = blocked("kon * D")
+    rates = {**model.rates, "k1": "Q10^((T - 22) / 10) * a * exp(b * V)", "T": reference}
+    return replace(model, rates=rates, parameters={**model.parameters, "Q10": 2.5})
+
+
+def at(**conditions):
+    return replace(STEPS, conditions=conditions)
+
+
+def test_a_q10_is_fitted_though_it_has_no_effect_by_default():
+    model = heated(22)
+    data = [record(model, at(T=celsius), celsius, Q10=3.0) for celsius in (22, 30, 37)]
+    fit = im.fit(model, data, starts=1)
+    assert fit.parameters["Q10"] == pytest.approx(3, rel=0.02)
+    assert "kon" not in fit.standard_errors
+
+
+def test_a_dosed_fit_has_the_error_of_a_prediction(ensemble):
+    fit = ensemble.fits[0]
+    draws = np.random.default_rng(0).multivariate_normal(
+        [fit.parameters[name] for name in fit.covariance.index], fit.covariance, 200
+    )
+    currents = [
+        im.simulate(
+            fit.model,
+            dosed(50, 0),
+            times=TIMES,
+            parameters=dict(zip(fit.covariance.index, draw, strict=True)),
+        )
+        for draw in draws
+    ]
+    error = fit.prediction_error(dosed(50, 0), times=TIMES)
+    assert error.mean() == pytest.approx(np.std(currents, axis=0).mean(), rel=0.15)
+
+
+def test_a_prediction_beyond_the_conditions_of_training_says_so():
+    model = heated(22)
+    other = replace(RAMPED, conditions={"T": 37})
+    data = [record(model, at(T=37)), record(model, other)]
+    ensemble = im.fit_ensemble(model, data, free=["a", "g"], starts=1)
+    assert not ensemble.predict(at(T=30, D=0)).warnings
+    with pytest.warns(UserWarning, match="recordings have T = 37, but .* default of 22"):
+        ensemble.predict(STEPS)
+    with pytest.warns(UserWarning, match="No recording had this drug, so koff, kon keep"):
+        ensemble.predict(at(T=37, D=10))
+    with pytest.raises(ValueError, match="T cannot be free, since it is a named number"):
+        im.fit(model, record(model, STEPS), free=["T"])

@@ -95,7 +95,7 @@ def test_zero_over_zero_gives_the_limit_and_its_derivative(form, offset):
         ("-" * 101 + "a", "levels of nesting exceed"),
         ("a" + " + V" * 600, "operations that each need the last exceed"),
         ("a" + " " * 10_000, "characters in rate k exceed"),
-        (0.5, "as text"),
+        (["a"], "as text"),
     ],
     ids=lambda value: str(value)[:20],
 )

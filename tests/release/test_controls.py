@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -107,3 +108,24 @@ def test_a_solution_unfolds_with_its_code(book, page):
     solution.locator(".admonition-title").click()
     page.wait_for_function("document.querySelector('.solution').offsetHeight > 200")
     assert folded < 80 and 'fixed = {"p3"' in solution.inner_text()
+
+
+def test_slider_moves_the_block_and_lengthens_the_beats(book, page):
+    explorer(page, book, "heart_cell")
+
+    def state():
+        text = page.get_by_text("The members give an APD90").inner_text()
+        least, greatest, true = map(float, re.findall(r"(?<!APD)\b\d+", text)[:3])
+        times, voltages = (
+            np.array(model(page, "curves", f"data.{k}.map(x => [...x]).at(-1)"))
+            for k in ("xs", "ys")
+        )
+        assert least < true < greatest
+        assert times[voltages > -73].max() == pytest.approx(true, abs=5)  # the drawn truth
+        return true
+
+    half = state()
+    for _ in range(5):
+        page.get_by_role("slider").press("ArrowLeft")
+    page.get_by_text("block: 0%").wait_for()
+    assert state() < half - 30

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from cells import EXAMPLE
-from commands import run
 from numpy.testing import assert_allclose
 from reports import plot_data, unpacked
 
@@ -60,14 +59,16 @@ def test_the_report_and_the_tables_have_what_pace_gives(folder):
 
 def test_a_plate_has_a_column_with_the_duration_or_the_trouble(folder):
     cells = {
-        "calm": HEART.format(", capacitance = 1000"),
-        "racing": HEART.format(", capacitance = 5000, period = 250"),
-        "no heart": "",
-        "mistaken": HEART.format(", conditions = { dose = 1 }"),
-        "unread": HEART.format("").replace("ix1.Ix1", "ikr"),
+        "calm": "",
+        "racing": "heart = { capacitance = 5000, period = 250 }",
+        "weak": "heart = { conditions = { stimulus.amplitude = -5 } }",
+        "mistaken": "heart = { conditions = { dose = 1 } }",
+        "unread": 'heart = { current = "ikr" }',
     }
-    write(folder, "", "".join(f'[[cells]]\nname = "{k}"\n{v}' for k, v in cells.items()))
-    assert run("ensemble", "study.toml", "--out", "out", "--workers", 1) == 1
+    listed = "".join(f'[[cells]]\nname = "{k}"\n{v}\n' for k, v in cells.items())
+    write(folder, HEART.format(""), listed)
+    with pytest.warns(UserWarning, match="the outcome is"), pytest.raises(im.StudyError):
+        im.run_study("study.toml", "out", workers=1)
     table = pd.read_csv("out/cells.csv", index_col="cell")
     calm = table.loc["calm"]
     members = pd.read_csv("out/calm/apd.csv").query("kind == 'member'")["apd90_ms"]
@@ -75,13 +76,15 @@ def test_a_plate_has_a_column_with_the_duration_or_the_trouble(folder):
         calm[["apd90_least_ms", "apd90_ms", "apd90_greatest_ms"]].astype(float), sorted(members)
     )
     assert table.loc["racing", "outcome"] == "no repolarisation"
+    assert table.loc["weak", "outcome"] == "no action potential"
     assert table.drop("calm").filter(like="apd90").isna().all(axis=None)
     assert "unknown condition 'dose'" in table.loc["mistaken", "reason"]
     assert "unknown current 'ikr'" in table.loc["unread", "reason"]
-    assert Path("out/mistaken/ensemble_beattie.npz").is_file()  # the fits are not lost
+    assert list(table["state"]) == ["ok", "warned", "warned", "failed", "failed"]
 
     page = Path("out/index.html").read_text("utf-8")
     assert "APD90 (ms)" in page and ">no repolarisation<" in page
     assert f">{members.median():.0f} ({members.min():.0f} to {members.max():.0f})<" in page
+    assert "not normal for 2 cells" in page and "scaled to the same charge" in page
     racing = Path("out/racing/report.html").read_text("utf-8")
     assert "The outcome is no repolarisation for every member" in racing

@@ -28,6 +28,8 @@ class Beat:
         In mV.
     current : array, shape (n,), or None
         The chosen current or its replacement, in A/F, with outward current positive.
+    earlier : tuple of array
+        The voltage during the beats just before, which the `outcome` also judges.
     outcome : str
         Of the last four beats: "normal", "no action potential", "no repolarisation",
         "early afterdepolarisation", "alternans" or "spontaneous firing".
@@ -44,6 +46,7 @@ class Beat:
     times: Array
     voltage: Array
     current: Array | None
+    earlier: tuple[Array, ...]
     outcome: str
     change: float | None
     drift: float | None
@@ -51,7 +54,7 @@ class Beat:
     warnings: tuple[Notice, ...]
 
     def __post_init__(self) -> None:
-        for array in self.times, self.voltage, self.current:
+        for array in self.times, self.voltage, self.current, *self.earlier:
             if array is not None:
                 array.flags.writeable = False
 
@@ -81,7 +84,10 @@ class Beat:
         return duration(self.times, self.voltage, level)
 
     def plot(self, ax: Axes | None = None, *, current: bool = False) -> Axes:
-        """Draw the voltage, or with ``current=True`` the current. The label has any bad outcome."""
+        """Draw the voltage, or with ``current=True`` the current.
+
+        If the outcome is not normal, the label names it, and the `earlier` beats are dashed.
+        """
         return plot_beats(ax, [self], current)
 
     def __repr__(self) -> str:
@@ -89,9 +95,9 @@ class Beat:
             return f"<Beat of {self.name!r}: {self.outcome}>"
         text = f"APD90 {self.apd():.1f} ms"
         if self.change is not None:
-            text += f", {self.change:+.2f} since the beat before"
+            text += f", change {self.change:+z.2f}"
         if self.drift is not None:
-            text += f", {self.drift:+.2f} since halfway"
+            text += f", drift {self.drift:+z.2f}"
         return f"<Beat of {self.name!r}: {text}>"
 
 
@@ -116,6 +122,7 @@ def as_beat(
         times=times,
         voltage=voltage,
         current=run.outputs[0] if has_current else None,
+        earlier=tuple(earlier),
         outcome=outcome,
         change=change,
         drift=change_since(run.halfway),
@@ -129,9 +136,8 @@ def plot_beats(ax: Axes | None, beats: Sequence[Beat], current: bool) -> Axes:
     shows_current = checks.switch("current", current)
     ax = plots.axes(ax)
     is_first = not ax.lines
-    colours = plots.colours(
-        [*(str(line.get_label()) for line in ax.lines), *(b.name for b in beats)]
-    )
+    drawn = [str(line.get_label()) for line in ax.lines if line.get_linestyle() == "-"]
+    colours = plots.colours([*drawn, *(beat.name for beat in beats)])
     for beat, colour in zip(beats, colours[-len(beats) :], strict=True):
         values = beat.current if shows_current else beat.voltage
         if values is None:
@@ -140,6 +146,8 @@ def plot_beats(ax: Axes | None, beats: Sequence[Beat], current: bool) -> Axes:
         if beat.outcome != NORMAL:  # added afterwards, since a long label is shortened
             line = ax.lines[-1]
             line.set_label(f"{line.get_label()}: {beat.outcome}")
+            for voltage in () if shows_current else beat.earlier:
+                plots.trace(ax, beat.times, voltage, color=colour, linewidth=0.6, linestyle="--")
 
     end = max(map(shown_until, beats))
     if not is_first:

@@ -13,7 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base import Axes, Notice, checks
+from ..._base import Axes, Notice, checks, issue
+from ..._base.warnings import redirected
 from ..._method import Ensemble, Member
 from ..._method.ensemble import Spread
 from ..._model import Model, Protocol, Recording
@@ -25,7 +26,7 @@ from .pacing import progress_bar
 ChannelMember = Member[Model, Recording]
 
 _REPEATS = 10  # of the beat in the protocol, so that the channels forget their start
-_ENDS = "end with the least charge", "centre", "end with the most charge"
+_ENDS = "least", "central", "greatest"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +83,7 @@ class Beats:
             typical = experiment.beat("the pooled fit", pooled.parameters, after_beat)
             typical.apd(level)  # which checks the level and the outcome
             factors = self._charge_factors(typical, level, coverage)
-            names = [f"the {100 * coverage:g}% interval's {end}" for end in _ENDS]
+            names = [f"the beat with the {end} charge" for end in _ENDS]
             least, centre, most = (
                 experiment.beat(name, pooled.parameters, after_beat, factor).apd(level)
                 for name, factor in zip(names, factors, strict=True)
@@ -101,7 +102,7 @@ class Beats:
         text = f"APD90 {spread.lower:.1f} to {spread.upper:.1f} ms"
         changes = [abs(beat.change) for beat in self.members if beat.change is not None]
         if changes:
-            text += f", at most {max(changes):.2f} from the beat before"
+            text += f", change up to {max(changes):.2f}"
         return f"<Beats of {len(self.members)} members: {text}>"
 
     def _charge_factors(self, beat: Beat, level: float, coverage: float) -> list[float]:
@@ -109,9 +110,12 @@ class Beats:
         from scipy.integrate import trapezoid
 
         clamp = self._as_recording(beat, level)
-        band = self._ensemble.predict(clamp, coverage=coverage)
+        with redirected():
+            band = self._ensemble.predict(clamp, coverage=coverage)
+            pooled = self._ensemble.pooled.predict(clamp)
+        issue(text for text in band.warnings if text not in self.warnings)
         charges = band.charge(clamp.times[0], clamp.times[-1])
-        own = trapezoid(self._ensemble.pooled.predict(clamp), clamp.times)
+        own = trapezoid(pooled, clamp.times)
         return sorted(max(float(charge / own), 0.0) for charge in charges)
 
     def _as_recording(self, beat: Beat, level: float) -> Recording:

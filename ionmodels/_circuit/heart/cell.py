@@ -1,11 +1,15 @@
 """A heart cell, and the options with which it is paced."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TypedDict, Unpack, overload
 
 from ..._base import Notice, Values, checks, issue
 from ..._method import Ensemble, Member
 from ..._model import Model
+from ..._model.conditions import partly_applied
+from ..._model.doses import beyond_training, control_conditions
+from ..._model.protocol import checked_conditions
 from .beat import Beat
 from .beats import Beats, ChannelMember, pace_members
 from .experiment import Experiment
@@ -17,7 +21,7 @@ _SHORTEST_PERIOD = 10.0  # ms; less is probably meant as seconds, or as a freque
 
 _MATCHED = (
     "No capacitance was given, so {0:.4g} pF was chosen. With it, {1} carries the same charge as "
-    "{2} during the cell's own action potential, without block or conditions. {3}"
+    "{2} during the cell's own action potential, with no block or drug. {3}"
 )
 _FOR_ONE = "To compare several fits, give them all one capacitance, or pace their ensemble."
 _FOR_ALL = "Every member has this capacitance."
@@ -103,7 +107,7 @@ class Cell:
             The share of the current that is taken away, from 0 to 1.
         conditions : mapping, optional
             Values for constants of the model, such as a dose, or for those of the cell by their
-            full names, such as ``"extra.K_o"``.
+            full names, such as ``"extra.K_o"``. Each is in the unit that its own file has.
         before : mapping, optional
             Other values for the model's first steady state, as in a `Protocol`.
         reversal : float, optional
@@ -119,7 +123,8 @@ class Cell:
         Warns
         -----
         UserWarning
-            If the capacitance was chosen, or the last beat is far from steady.
+            If the capacitance was chosen, the last beat is far from steady, or the conditions go
+            beyond those of a fit's recordings.
 
         Raises
         ------
@@ -145,26 +150,20 @@ class Cell:
             beats=int(beats),
             block=_checked_block(block),
             parameters=checks.mapping("parameters", parameters),
-            conditions=_checked_values("conditions", conditions),
-            before=_checked_values("before", before),
+            conditions=checked_conditions("conditions", conditions),
+            before=checked_conditions("before", before),
             reversal=None if reversal is None else checks.finite("reversal", reversal),
             shows_progress=checks.switch("progress", progress),
         )
 
-        estimates = model.parameters if isinstance(model, Member) else {}
-        if capacitance is not None:
-            experiment = experiment.with_capacitance(checks.positive("capacitance", capacitance))
-        elif isinstance(model, Ensemble):
-            experiment = self._matched(
-                experiment, model.pooled.parameters, "the pooled fit", _FOR_ALL
-            )
-        elif channel:
-            experiment = self._matched(experiment, estimates, channel.name, _FOR_ONE)
+        if channel:
+            experiment = self._with_model(experiment, model, capacitance)
 
         result: Beat | Beats
         if isinstance(model, Ensemble):
             result = pace_members(experiment, model)
         else:
+            estimates = model.parameters if isinstance(model, Member) else {}
             with progress_bar(experiment.beats, experiment.shows_progress) as after_beat:
                 result = experiment.beat((channel or self).name, estimates, after_beat)
         issue(result.warnings)
@@ -180,19 +179,49 @@ class Cell:
             stimulus = stimulus._replace(period=checks.positive("period", period))
         checks.within_limit("ms in a period", stimulus.period, _LONGEST_PERIOD)
         shortest = max(_SHORTEST_PERIOD, 2 * stimulus.duration)
+        if stimulus.period < shortest and period is None:
+            raise ValueError(
+                f"the file's period of {stimulus.period:g} ms is too short for a beat; if its time "
+                "is in seconds, state that unit in the file"
+            )
         if stimulus.period < shortest:
             raise ValueError(
                 f"period is in ms, and must be at least {shortest:g}, not {stimulus.period:g}"
             )
         return stimulus
 
-    def _matched(
-        self, experiment: Experiment, estimates: Values, source: str, advice: str
+    def _with_model(
+        self, experiment: Experiment, given: object, capacitance: float | None
     ) -> Experiment:
-        """The experiment with the capacitance that matches the charge, and a warning of that."""
-        capacitance = experiment.matching_capacitance(estimates)
-        text = _MATCHED.format(capacitance, source, self.current, advice)
-        return experiment.with_capacitance(capacitance, Notice(text, "matched_charge"))
+        """The experiment with its capacitance, and with any warnings about the model in it."""
+        model = experiment.model
+        assert model
+        fits: Sequence[ChannelMember] = []
+        if isinstance(given, Member | Ensemble):
+            fits = given.fits if isinstance(given, Ensemble) else [given]
+        trained = [recording.protocol for fit in fits for recording in fit.recordings]
+        settings = {**experiment.before, **experiment.model_conditions}
+
+        warnings = partly_applied(model, [experiment.at_rest])
+        if fits:
+            known = {name for fit in fits for name in fit.standard_errors}
+            known |= experiment.parameters.keys()
+            warnings += beyond_training(
+                model, trained, known, {**experiment.parameters, **settings}
+            )
+        if capacitance is None:
+            conditions = control_conditions(model, trained, settings.keys())
+            if isinstance(given, Ensemble):
+                estimates, source, advice = given.pooled.parameters, "the pooled fit", _FOR_ALL
+            else:
+                estimates = fits[0].parameters if fits else {}
+                source, advice = model.name, _FOR_ONE
+            capacitance = experiment.matching_capacitance(estimates, conditions)
+            source += "".join(f" at {name} = {value:g}" for name, value in conditions.items())
+            text = _MATCHED.format(capacitance, source, self.current, advice)
+            warnings.append(Notice(text, "matched_charge"))
+        capacitance = checks.positive("capacitance", capacitance)
+        return replace(experiment, capacitance=capacitance, warnings=tuple(warnings))
 
 
 def _model_of(given: object) -> Model | None:
@@ -220,10 +249,3 @@ def _checked_block(block: float) -> float:
     if not 0 <= checks.finite("block", block) <= 1:
         raise ValueError(f"block must be a share from 0 to 1, such as 0.5, not {block}")
     return float(block)
-
-
-def _checked_values(option: str, values: Values | None) -> dict[str, float]:
-    return {
-        name: checks.finite(f"{name} in {option}", value)
-        for name, value in checks.mapping(option, values).items()
-    }

@@ -16,8 +16,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..._base import Notice, SolverError, Values, checks, remembered
-from ..._model import Model, parameter_values, scheme_of
-from ..._model.conditions import constants_of
+from ..._model import Model, Protocol, parameter_values, scheme_of
+from ..._model.conditions import constants_of, scheme_under
 from ..._model.expressions.tree import ZERO, E, Node, V, leaf, substitute
 from ..channel import Channel
 from ..circuit import as_leaves, evaluate
@@ -61,15 +61,14 @@ class Experiment:
             checks.one_of("condition", name, [*own, *self.cell.constants])
         for name in self.before:
             checks.one_of("constant of the model in before", name, own)
+        if self.model:
+            scheme_under(self.model, [self.at_rest])  # which checks their values
         needs_reversal = self.model and scheme_of(self.model).has_reversal
         if needs_reversal and self.reversal is None and self.cell.reversal is None:
             raise ValueError(
                 f"the chosen current of {self.cell_name} has no single reversal potential; "
                 "give one with the option reversal"
             )
-
-    def with_capacitance(self, capacitance: float, *warnings: Notice) -> "Experiment":
-        return replace(self, capacitance=capacitance, warnings=warnings)
 
     def beat(
         self, name: str, estimates: Values, after_beat: Callable[[], object], factor: float = 1.0
@@ -86,7 +85,7 @@ class Experiment:
         has_current = self.cell.own_current != ZERO
         return as_beat(name, run, has_current, self.capacitance, self.warnings)
 
-    def matching_capacitance(self, estimates: Values) -> float:
+    def matching_capacitance(self, estimates: Values, conditions: Values) -> float:
         """The pF with which the model carries the same charge as the cell's own current.
 
         The cell keeps its own current and its own period, and the model only follows its voltage.
@@ -97,7 +96,11 @@ class Experiment:
 
         assert self.model
         plain = replace(
-            self, stimulus=self.cell.stimulus, beats=_MATCHING_BEATS, conditions={}, before={}
+            self,
+            stimulus=self.cell.stimulus,
+            beats=_MATCHING_BEATS,
+            conditions=conditions,
+            before={},
         )
         run = plain._run(estimates, 1.0, lambda: None, is_replaced=False)
         voltage = run.voltages[-1]
@@ -125,6 +128,13 @@ class Experiment:
         """The conditions that name constants of the model. The rest name those of the cell."""
         own = constants_of(self.model) if self.model else {}
         return {name: value for name, value in self.conditions.items() if name in own}
+
+    @property
+    def at_rest(self) -> Protocol:
+        """The cell's first voltage as a protocol, with the model's conditions."""
+        voltage = self.cell.initial[V]
+        steps = np.array([(1.0, voltage, voltage)])
+        return Protocol(steps, voltage, self.cell_name, self.model_conditions, self.before)
 
     @property
     def _cell_parameters(self) -> dict[str, float]:

@@ -12,7 +12,17 @@ from ..._circuit.circuit import as_leaves, evaluate
 from ..._circuit.heart.pacing import CURRENT, CellEquations
 from ..._model.equations import inlined
 from ..._model.expressions.algebra import SUMS, gradients, linear
-from ..._model.expressions.tree import ONE, ZERO, Node, V, leaf, number, substitute, walk
+from ..._model.expressions.tree import (
+    ONE,
+    ZERO,
+    Node,
+    V,
+    leaf,
+    number,
+    parameters_in,
+    substitute,
+    walk,
+)
 from .currents import choose_current, find_currents
 from .files import IMPORTED
 from .source import Source, initial, read_model
@@ -43,8 +53,8 @@ def load_cell(source: FilePath, *, current: str | None = None) -> Cell:
         cell = Source(myokit, read_model(myokit, path))
         if not cell.voltage.is_state():
             raise ValueError(
-                f"{cell.voltage.qname()} has no derivative, so this is a model of a clamped "
-                "current and not of a whole cell; load_model reads it"
+                f"{cell.voltage.qname()} was taken for the voltage, and has no derivative. A cell "
+                "needs its voltage as a state, in mV or V; for a clamped current, use load_model"
             )
         currents = find_currents(cell)
         chosen = None if current is None else choose_current(cell, currents, current)
@@ -81,17 +91,23 @@ def _equations(
     known = as_leaves(values) | first
 
     wiring = find_stimulus(cell, path, _written_out(slopes, definitions), known)
-    definitions |= wiring.inputs
     slopes[V] += wiring.added
+
+    def wired(trees: dict[Node, Node], meanings: dict[Node, Node]) -> dict[Node, Node]:
+        written = _written_out(trees, meanings)
+        return {name: substitute(tree, wiring.changes) for name, tree in written.items()}
+
+    derivatives = wired(slopes, definitions)
+    used = parameters_in(derivatives.values())  # a condition on any other would do nothing
+    values = {name: value for name, value in values.items() if name in used}
     if chosen is None:
-        derivatives = _written_out(slopes, definitions)
         return CellEquations(derivatives, first, values, wiring.stimulus, ZERO, None)
 
     # 1 A/F is the current that lowers the voltage by 1 mV per ms. So the voltage's own equation
     # converts the file's current, and we need not guess its unit or its sign.
-    in_file_unit = inlined(definitions)[chosen]
+    in_file_unit = wired({chosen: chosen}, definitions)[chosen]
     del definitions[chosen]
-    derivatives = _written_out(slopes, definitions)
+    derivatives = wired(slopes, definitions)
     factor = -gradients([derivatives[V]], {chosen})[0].get(chosen, ZERO)
     _check_replaceable(cell, chosen, currents, factor)
     derivatives = _written_out(derivatives, {chosen: CURRENT / factor})
@@ -118,8 +134,9 @@ def _check_replaceable(cell: Source, chosen: Node, currents: list[Node], factor:
         for name in left.pop().leaves - used - {chosen}:
             used.add(name)
             left.append(cell.definitions.get(name, ZERO))
-    parts = [name.value for name in currents if name in used and name in cell.needs(chosen)]
-    if parts:
+    inside = [name for name in currents if name != chosen and name in cell.needs(chosen)]
+    parts = [name.value for name in inside if name in used]
+    if parts and len(inside) > 1:  # one alone may only be a shifted voltage
         raise ValueError(
             f"{chosen.value} is a sum, and the balance of ions uses its parts {', '.join(parts)} "
             "alone, so it would miss a replacement; choose one of those"

@@ -10,6 +10,7 @@ from ..._analysis.predictions import Prediction
 from ..._analysis.sweeps import Sweep
 from ..._base import Array, plots
 from ..._circuit.heart.beat import Beat, shown_until
+from ..._circuit.heart.outcomes import NORMAL
 from ..._fitting import ChannelFit
 from ..._fitting.fit import fitted_currents
 from ..._model import Protocol, Recording
@@ -130,6 +131,9 @@ class Figures:
         for beat, colour in zip(beats, colours([beat.name for beat in beats]), strict=True):
             assert beat.current is not None
             voltages.append(_line(self._series.curve(beat.times, beat.voltage), colour, beat.name))
+            for earlier in () if beat.outcome == NORMAL else beat.earlier:
+                series = self._series.curve(beat.times, earlier)
+                voltages.append(_line(series, colour, beat.name, dash=1))
             currents.append(_line(self._series.curve(beat.times, beat.current), colour, beat.name))
         panels = [_panel(voltages, "voltage (mV)"), _panel(currents, "current (A/F)", 0.6)]
         span = [0.0, max(map(shown_until, beats))]

@@ -24,7 +24,7 @@ def heartbeat(paced: Paced) -> Iterator[str]:
             f"around {centre:.1f} ms."
         )
     elif durations:
-        yield f"There is no calibrated interval, because {paced.why_no_interval}."
+        yield f"There is no calibrated interval. {paced.why_no_interval}"
     drifts = [abs(beat.drift) for beat in members if beat.drift is not None]
     if drifts:
         yield f"APD90 moved by up to {max(drifts):.1f} ms in the second half of the pacing."
