@@ -1,10 +1,8 @@
-"""Small heart cells as Myokit files, for which the right answers are known."""
+"""Cells as Myokit files: a small real one, and a passive one that has a closed form."""
 
 from pathlib import Path
 
-import myokit
-
-EXAMPLE = Path(myokit.EXAMPLE)
+BEELER = Path(__file__).parent / "fixtures/beeler-1977.mmt"
 
 # A stimulus charges this membrane, and a leak discharges it with a time constant of 100 ms.
 PASSIVE = """[[model]]

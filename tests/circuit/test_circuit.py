@@ -74,3 +74,11 @@ def test_a_solution_that_ends_is_an_error(library, slope):
     solve = Circuit({X: tree(slope)}).solver({}, np.ones(1))
     with pytest.raises(im.SolverError, match="undefined, or too fast"):
         solve(np.ones(1), 0.0, np.array([0.0, 5.0]))
+
+
+def test_plain_python_gives_the_compiled_slopes():
+    """With NUMBA_DISABLE_JIT=1, the trees are evaluated instead."""
+    system = Circuit({X: tree("k^2 * exp(x) - u"), Y: tree("if(x > y, x, k / y)")})
+    data = np.random.default_rng(0).uniform(1, 2, 20)[: 1 + len(system._invariants)]
+    x = np.array([0.3, 0.7])
+    assert_allclose(system._slopes_by_numpy(x, 0.0, data), system._slopes_at(x, 0.0, data))

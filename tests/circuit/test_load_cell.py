@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cells import EXAMPLE, passive
+from cells import BEELER, passive
 from numpy.testing import assert_allclose
 
 import ionmodels as im
@@ -86,7 +86,7 @@ def test_no_text_of_a_file_runs(tmp_path):
 
 
 def test_a_cell_and_its_beat_can_go_to_another_process():
-    cell = im.load_cell(EXAMPLE, current="ix1")
+    cell = im.load_cell(BEELER, current="ix1")
     beat = pickle.loads(pickle.dumps(cell)).pace(beats=3)
     assert pickle.loads(pickle.dumps(beat)).apd() == cell.pace(beats=3).apd()
 
@@ -95,7 +95,7 @@ def test_what_cannot_be_paced_is_refused_by_name(tmp_path):
     with pytest.raises(ValueError, match="another way than through the square pulses"):
         im.load_cell(passive(tmp_path, stimulus="sin(engine.time)"))
     with pytest.raises(ValueError, match="unknown current 'ikr'; choose from ik1.IK1, ix1.Ix1"):
-        im.load_cell(EXAMPLE, current="ikr")
+        im.load_cell(BEELER, current="ikr")
     with pytest.raises(ValueError, match="must be a Myokit .mmt file or a CellML file"):
         im.load_cell(__file__)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from cells import EXAMPLE, passive
+from cells import BEELER, passive
 
 import ionmodels as im
 from ionmodels._circuit.heart.outcomes import duration, outcome_of
@@ -61,7 +61,7 @@ def test_a_notch_does_not_end_the_action_potential():
     ],
 )
 def test_a_real_cell_reports_what_went_wrong(outcome, options):
-    beat = im.load_cell(EXAMPLE, current="ix1.Ix1").pace(beats=20, **options)
+    beat = im.load_cell(BEELER, current="ix1.Ix1").pace(beats=20, **options)
     assert beat.outcome == outcome and outcome in repr(beat)
     assert beat.change is None and beat.drift is None
     lines = beat.plot().lines
@@ -85,7 +85,7 @@ def test_a_level_that_is_not_reached_has_no_duration(tmp_path):
 
 
 def test_an_unsteady_beat_says_how_far_it_moved():
-    cell = im.load_cell(EXAMPLE)
+    cell = im.load_cell(BEELER)
     with pytest.warns(UserWarning, match="far from steady") as caught:
         second = cell.pace(period=400, beats=2)
     first = cell.pace(period=400, beats=1)

@@ -4,7 +4,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
-from cells import EXAMPLE, passive
+from cells import BEELER, passive
 from numpy.testing import assert_allclose
 
 import ionmodels as im
@@ -24,7 +24,7 @@ BINDING = im.Model(
 
 @pytest.fixture(scope="module")
 def cell():
-    return im.load_cell(EXAMPLE, current="ix1.Ix1")
+    return im.load_cell(BEELER, current="ix1.Ix1")
 
 
 def under_clamp(model, beat, **options):
@@ -36,7 +36,7 @@ def under_clamp(model, beat, **options):
 
 def test_the_files_own_current_as_a_model_gives_the_same_beat(cell):
     """The import takes the file's µA/cm² as nA, and 1000 pF make those A/F again."""
-    model = im.load_model(EXAMPLE, current="ix1.Ix1")
+    model = im.load_model(BEELER, current="ix1.Ix1")
     own, ours = cell.pace(beats=10), cell.pace(model, capacitance=1000, beats=10)
     assert ours.apd(90) == pytest.approx(own.apd(90), abs=0.02)
     assert_allclose(ours.current, own.current, atol=1e-3)
@@ -179,7 +179,7 @@ def test_a_bad_option_is_named(cell, wang, options, message):
 
 def test_options_that_need_a_current_or_a_model_say_so(cell, wang):
     with pytest.raises(ValueError, match="give load_cell the option current, from ik1.IK1"):
-        im.load_cell(EXAMPLE).pace(wang)
+        im.load_cell(BEELER).pace(wang)
     with pytest.raises(ValueError, match="capacitance is only for a model"):
         cell.pace(capacitance=100)
     with pytest.raises(TypeError, match="Model, Fit or Ensemble, not a str"):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from cells import EXAMPLE
+from cells import BEELER
 from numpy.testing import assert_allclose
 from reports import plot_data, unpacked
 
@@ -20,7 +20,7 @@ HEART = 'heart = {{ file = "cell.mmt", current = "ix1.Ix1", reversal = -88, beat
 
 def write(folder, top, rest=""):
     """The example study with one model, and with more keys before and after its own."""
-    shutil.copy(EXAMPLE, folder / "cell.mmt")
+    shutil.copy(BEELER, folder / "cell.mmt")
     text = (folder / "study.toml").read_text("utf-8").partition("predict")[0]
     text = text.replace('models = ["beattie", "wang"]', 'model = "beattie"')
     (folder / "study.toml").write_text(top + text + rest, "utf-8")
@@ -30,7 +30,7 @@ def test_the_report_and_the_tables_have_what_pace_gives(folder):
     write(folder, HEART.format(", block = 0.25"))
     (result,) = im.run_study("study.toml", "out", workers=1)
     ensemble = im.load_ensemble("out/ensemble_beattie.npz")
-    cell = im.load_cell(EXAMPLE, current="ix1.Ix1")
+    cell = im.load_cell(BEELER, current="ix1.Ix1")
     with pytest.warns(UserWarning, match="No capacitance was given"):
         beats = cell.pace(ensemble, reversal=-88, beats=10, block=0.25)
     spread, interval = beats.apd(90), beats.apd_interval(90)
