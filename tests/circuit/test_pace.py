@@ -162,7 +162,8 @@ def test_long_pacing_shows_progress(cell, capsys, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"conditions": {"dose": 1}}, "unknown condition 'dose'; choose from .*g, .*ix1.gx1"),
+        ({"conditions": {"dose": 1}}, "unknown condition 'dose'; choose from .*g, .*ik1.gK1"),
+        ({"conditions": {"ix1.gx1": 1}}, "unknown condition 'ix1.gx1'"),  # it was replaced
         ({"before": {"ix1.gx1": 1}}, "unknown constant of the model in before 'ix1.gx1'"),
         ({"parameters": {"p9": 1}}, "unknown wang parameter 'p9'"),
         ({"period": 1}, "period is in ms"),

@@ -82,7 +82,7 @@ def test_sound_real_recordings_get_no_warning_of_a_fault(beattie, cell_data, kem
     for *members, ap in [*beattie_sets, *kemp.sets(kemp_data, cell_data)]:
         for member in members:
             assert {w.kind for w in fit_channel(beattie, member).warnings} <= {"unidentified"}
-        assert not list(faults_without_a_fit(beattie, [ap]))
+        assert not list(faults_without_a_fit(beattie, beattie.parameters, [ap]))
 
 
 @pytest.mark.parametrize(

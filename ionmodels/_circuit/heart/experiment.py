@@ -57,8 +57,11 @@ class Experiment:
 
     def __post_init__(self) -> None:
         own = constants_of(self.model) if self.model else {}
+        # The constants of a current that is replaced have gone with it.
+        acting = _pacer(self.cell, self.model, self._reversal, True).parameters
+        known = [*own, *(name for name in self.cell.constants if name in acting)]
         for name in self.conditions:
-            checks.one_of("condition", name, [*own, *self.cell.constants])
+            checks.one_of("condition", name, known)
         for name in self.before:
             checks.one_of("constant of the model in before", name, own)
         if self.model:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base import Array, SolverError, Values
-from ..._model.expressions.tree import Node, V, leaf, substitute
+from ..._model.expressions.tree import Node, V, leaf, parameters_in, substitute
 from ..circuit import INPUT, TOLERANCE, as_leaves, compiled, evaluate
 
 CURRENT = leaf("current", "current")  # the place of the chosen current, in A/F
@@ -83,7 +83,9 @@ class Pacer:
         filled = {x: substitute(tree, {CURRENT: current}) for x, tree in derivatives.items()}
         self._outputs = [current, *outputs]
         needed = states_behind(filled, V, *self._outputs)
-        self._circuit = compiled({x: tree for x, tree in filled.items() if x in needed})
+        kept = {x: tree for x, tree in filled.items() if x in needed}
+        self._circuit = compiled(kept)
+        self.parameters = parameters_in(kept.values())  # those that have any effect
 
     def run(
         self,

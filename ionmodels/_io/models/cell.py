@@ -19,7 +19,6 @@ from ..._model.expressions.tree import (
     V,
     leaf,
     number,
-    parameters_in,
     substitute,
     walk,
 )
@@ -98,8 +97,6 @@ def _equations(
         return {name: substitute(tree, wiring.changes) for name, tree in written.items()}
 
     derivatives = wired(slopes, definitions)
-    used = parameters_in(derivatives.values())  # a condition on any other would do nothing
-    values = {name: value for name, value in values.items() if name in used}
     if chosen is None:
         return CellEquations(derivatives, first, values, wiring.stimulus, ZERO, None)
 

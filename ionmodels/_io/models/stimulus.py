@@ -64,6 +64,8 @@ def find_stimulus(
     time = bound["time"]
     pace = bound.get("pace")
     is_paced = pace in slopes[V].leaves
+    if pace:
+        inputs[pace] = ZERO  # whatever the file has, as in Myokit
 
     stimulus, tests = _pulses_in_time(cell, time, list(slopes.values()), first)
     if stimulus and is_paced:
