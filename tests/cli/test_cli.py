@@ -56,6 +56,7 @@ def test_results_are_kept_until_asked(folder, capsys):
     assert not Path("out/band_beattie_tail.csv").exists()
 
 
+@pytest.mark.slow
 def test_bad_file_fails_its_own_cell_only(folder, capsys):
     Path("broken.csv").write_text("Time (s),Current (pA)\n0,1\n0.1,oops\n")
     cells = {

@@ -119,6 +119,7 @@ def test_wrong_reversal_potential_in_one_file_of_a_fit_is_laid_to_that_file(
     assert warning.kind == "reversal" and warning.startswith("d3: ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["d3", "d4"])
 @pytest.mark.parametrize("given", [-125, -105, -88, -70, -40, 0])
 def test_wrong_reversal_potential_is_named_with_the_right_one(
@@ -294,6 +295,7 @@ def sodium_kinds(model, sweeps, **options):
     return {warning.kind for warning in warnings} - {"unidentified"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [0.4, 1, 3])
 def test_delay_of_a_sodium_current_is_named(late):
     model = im.load_model(GRAY_FRANZ)
@@ -302,6 +304,7 @@ def test_delay_of_a_sodium_current_is_named(late):
     assert round(abs(found - late) / 0.02) <= 1  # samples
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late", [0.3, 0.5, 1.5, 3.02, -1.5])
 def test_delay_of_evenly_spaced_sodium_pulses_is_found_between_samples(late):
     """A delay that is wrong by one period matches the edges of the current too."""

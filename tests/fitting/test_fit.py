@@ -100,6 +100,7 @@ def test_cmaes_reaches_the_same_optimum_and_leaves_global_state_alone(beattie, w
     assert_array_equal(np.random.get_state()[1], before)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("free", ["g", "p1", "p4"])
 @pytest.mark.parametrize(
     "method, solver", [("auto", "exact"), ("cmaes", "exact"), ("cmaes", "lsoda")]

@@ -34,6 +34,7 @@ def test_known_rundown_and_leak_are_recovered(aware, beattie):
         assert aware.rmse_on(recording) == pytest.approx(0.03 / scale, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak, scales", [(True, True), (True, False), (False, ["a", "b", "a"])])
 def test_optimum_and_errors_match_a_search_over_every_unknown(
     beattie, wang, protocols, leak, scales

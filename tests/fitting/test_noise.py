@@ -41,6 +41,7 @@ def jacobian(fit, recording):
     return np.transpose(columns)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make, interval",
     [(bessel(1000), 0.2), (bessel(200), 0.5), (remembering(10), 1), (remembering(3, 0.3), 1)],
@@ -57,6 +58,7 @@ def test_intervals_hold_the_truth_as_often_as_they_say(beattie, protocols, make,
     assert 0.90 <= np.mean(np.abs(misses) < 1.96) <= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hertz", [2900, 500, 200])
 def test_intervals_hold_for_a_family_of_short_sweeps(hertz):
     model, misses = im.load_model(GRAY_FRANZ), []

@@ -15,6 +15,7 @@ from ionmodels._fitting.storage import to_record
 from ionmodels._search.quadratic import bounded_step
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ionmodels.IdentifiabilityWarning")
 @pytest.mark.parametrize(
     "method, solver", [("auto", "exact"), ("cmaes", "exact"), ("cmaes", "lsoda")]

@@ -183,6 +183,7 @@ def test_binding_parameters_that_a_file_gives_as_zero_can_be_fitted(milnes):
     assert mean_error(fit, control) < min(PUBLISHED["dofetilide"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*Held at their initial values")
 @pytest.mark.parametrize(
     ("file", "values"),

@@ -123,6 +123,7 @@ def test_array_past_the_limit_is_refused_before_it_is_copied():
         im.Recording(im.load_protocol("d1"), np.broadcast_to(1.0, 10**12), -80)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 @pytest.mark.parametrize(
     "pulses, named", [("1 0 1 2 19999999", "segments"), ("900 0 1 1 20000000", "mV")]

@@ -190,6 +190,7 @@ def load_samples(path, times, voltage):
     return im.load_protocol(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("i", range(6))
 def test_sampled_built_in_protocols_become_their_segments(tmp_path, protocols, i):
     protocol = protocols[i]

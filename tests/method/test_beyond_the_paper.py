@@ -19,6 +19,7 @@ def test_calibrated_band_covers_unseen_protocols_in_case_2(discrepant, wang, wan
     assert 0.87 <= np.mean([coverage(discrepant, data) for data in unseen]) <= 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.25, 0.5, 1, 2, 4])
 def test_calibrated_band_covers_d0_in_case_1(beattie, beattie_data, scale):
     ensemble = im.fit_ensemble(beattie, beattie_data[1:], fixed={"g": scale * 0.1524}, starts=5)
@@ -57,6 +58,7 @@ def test_posterior_band_matches_sampling():
     )
 
 
+@pytest.mark.slow
 def test_posterior_band_covers_the_truth_at_its_stated_rate(beattie, protocols):
     times, held = protocols[0].times(20.0), []
     truth = im.simulate(beattie, protocols[0], times=times)
@@ -123,6 +125,7 @@ def test_design_makes_a_better_member_than_a_random_protocol(discrepant, beattie
     assert (designed[:2] < random[:2]).all() and designed[2] == 0
 
 
+@pytest.mark.slow
 def test_design_that_cannot_identify_the_model_says_so(discrepant):
     with pytest.warns(im.IdentifiabilityWarning, match="does not identify p1"):
         im.design_protocol(discrepant, voltages=(-120, -70), steps=4, duration=500)

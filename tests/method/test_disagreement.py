@@ -17,6 +17,7 @@ def verdicts(model, truth, protocols, make, studies):
         yield im.fit_ensemble(model, data, starts=1).disagreement.is_beyond_noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make", [bessel(200), remembering(10), remembering(30)], ids=["200 Hz", "10 ms", "30 ms"]
 )

@@ -46,6 +46,7 @@ def test_bands_are_those_of_fits_by_scipy(ensemble):
     assert (wide.lower < band.lower).all() and (wide.upper > band.upper).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [10, 200])
 def test_calibrated_band_of_a_right_model_holds_about_its_share(points):
     held = []

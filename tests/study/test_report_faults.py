@@ -36,6 +36,7 @@ def run_with(model, faulty, change, options="", entry=""):
     return cell
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faulty", ["d3", "d0"], ids=["trained on", "predicted"])
 @pytest.mark.parametrize("kind", FAULTS)
 def test_fault_its_file_and_its_remedy_are_among_the_answers(folder, beattie, kind, faulty):
