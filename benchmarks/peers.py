@@ -8,7 +8,7 @@ import numpy as np
 
 import ionmodels as im
 from ionmodels._fitting.export import model_text
-from ionmodels._solver import REVERSAL
+from ionmodels._model.scheme import REVERSAL
 
 Simulation = Callable[[], np.ndarray]
 

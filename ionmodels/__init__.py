@@ -15,10 +15,10 @@ from ._circuit import Beat, Beats, Cell
 from ._fitting import load_ensemble
 from ._io import load_cell, load_model, load_protocol, read_recording, read_sweeps
 from ._method import Band, Ensemble, rank_models
-from ._model import Model, Protocol, Recording, nernst
+from ._model import Clamp, Model, Protocol, Recording, nernst
 from ._search import Fit
+from ._simulation import membrane_voltage, occupancies, simulate, synthesize
 from ._simulator import Observations, Simulator
-from ._solver import occupancies, simulate, synthesize
 from ._study.cells import CellResult
 from ._study.run import StudyError, run_study
 from ._training import fit, fit_ensemble
@@ -30,6 +30,7 @@ __all__ = [
     "Beats",
     "Cell",
     "CellResult",
+    "Clamp",
     "Drift",
     "Ensemble",
     "Fit",
@@ -50,6 +51,7 @@ __all__ = [
     "load_model",
     "load_protocol",
     "measure_drift",
+    "membrane_voltage",
     "nernst",
     "occupancies",
     "paper",

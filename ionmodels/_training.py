@@ -48,6 +48,7 @@ class ChannelOptions(Options, total=False):
 
     leak: bool
     scales: bool | Sequence[Hashable]
+    fit_clamp: Sequence[str]
     solver: str
 
 
@@ -78,6 +79,7 @@ def fit(
     starts: int | None = None,
     solver: str = "exact",
     workers: int | None = None,
+    fit_clamp: Sequence[str] = (),
 ) -> ChannelFit | SimulatorFit:
     """Find the parameters with the lowest RMSE, within their bounds.
 
@@ -123,6 +125,10 @@ def fit(
         How many threads share the work. The result does not depend on it. For a channel, the
         default is one for each core that this process may use. For a simulator it is one, since its
         function may not be safe for threads.
+    fit_clamp : sequence of str
+        For recordings whose protocols have a `Clamp`. Also fit these of its settings:
+        "resistance", "offset" or "filter". Recordings that state one value share its estimate,
+        which is in `Fit.clamp`.
 
     Raises
     ------
@@ -134,7 +140,8 @@ def fit(
     Warns
     -----
     IdentifiabilityWarning
-        If the data leave a parameter unidentified.
+        If the data leave a parameter unidentified, or cannot tell a setting of the clamp from the
+        kinetics.
     UserWarning
         If a fault of a recording moves the result: an offset, a leak, capacitive spikes,
         clipping, a delay, short rests, or a wrong reversal potential, sign or unit.
@@ -151,13 +158,20 @@ def fit(
     )
     result: ChannelFit | SimulatorFit
     if isinstance(model, Simulator):
-        _refuse_channel_options(leak, scales, solver)
+        _refuse_channel_options(leak, scales, solver, fit_clamp)
         result = fit_simulator(model, as_data(recording, Observations), seed=seed, **options)
     else:
         _check_channel(model)
         data = as_data(recording, Recording)
         result = fit_channel(
-            model, data, seed=seed, leak=leak, scales=scales, solver=solver, **options
+            model,
+            data,
+            seed=seed,
+            leak=leak,
+            scales=scales,
+            solver=solver,
+            fit_clamp=fit_clamp,
+            **options,
         )
     issue(lazily(lambda: result.warnings))
     return result
@@ -250,7 +264,10 @@ def _simulator_tasks(
     options: ChannelOptions,
 ) -> list[Task]:
     _refuse_channel_options(
-        options.pop("leak", False), options.pop("scales", False), options.pop("solver", "exact")
+        options.pop("leak", False),
+        options.pop("scales", False),
+        options.pop("solver", "exact"),
+        options.pop("fit_clamp", ()),
     )
     groups = [as_data(item, Observations) for item in items]
     check_can_be_sent(simulator, [data for group in groups for data in group], executor)
@@ -293,8 +310,15 @@ def _is_function(model: object) -> bool:
     return callable(model) or hasattr(model, "simulate")
 
 
-def _refuse_channel_options(leak: object, scales: object, solver: object) -> None:
-    given = {"leak": bool(leak), "scales": scales is not False, "solver": solver != "exact"}
+def _refuse_channel_options(
+    leak: object, scales: object, solver: object, fit_clamp: object
+) -> None:
+    given = {
+        "leak": bool(leak),
+        "scales": scales is not False,
+        "solver": solver != "exact",
+        "fit_clamp": bool(fit_clamp),
+    }
     for name, is_given in given.items():
         if is_given:
             raise ValueError(f"the option {name} is only for a channel, not for a Simulator")

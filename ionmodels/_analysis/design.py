@@ -121,6 +121,7 @@ def design_protocol(
     on 90 of 100 random protocols. The limits are those of `random_protocol`, and the holding
     potential is that of the first training recording. If any recording has conditions that
     change the model, such as a dose, the first such one lends those and its holding potential.
+    The result has that recording's `Clamp` too, though the search takes the clamp to be ideal.
 
     Use it to improve `Band.centre`, or to put a model to the test.
     As one more member it helps the calibrated band only a little more than a random protocol, and
@@ -140,7 +141,9 @@ def design_protocol(
     best_fit = _best_fit(ensemble)
 
     def protocol_of(design: Array) -> Protocol:
-        return replace(like.protocol, segments=limits.protocol(design, name).segments, name=name)
+        return replace(
+            like.protocol, segments=limits.protocol(design, name).segments, name=name, clamp=None
+        )
 
     def measure(design: Array) -> tuple[Array, float]:
         blank = Recording(protocol_of(design), np.zeros(_SAMPLES), like.reversal, times)
@@ -165,7 +168,7 @@ def design_protocol(
         if moved_merit > best:
             best = moved_merit
             design = moved
-    protocol = protocol_of(design)
+    protocol = replace(protocol_of(design), clamp=like.protocol.clamp)
     if loose := ", ".join(_unidentified(best_fit, protocol, rng)):
         issue([Notice(_TOO_POOR.format(loose), "unidentified")])
     return protocol

@@ -23,6 +23,8 @@ class Channel:
         For each state that is solved for, per ms. Like `current`, they still hold V and E.
     current : Node
         In nA.
+    occupancies : dict of str to Node
+        Each of the model's states, in terms of those that are solved for.
     """
 
     def __init__(self, model: Model) -> None:
@@ -50,6 +52,7 @@ class Channel:
             slopes[target] += flow
         self.derivatives = {state: slopes[name] for name, state in self._solved.items()}
         self.current = substitute(current, occupancies)
+        self.occupancies = {state.value: tree for state, tree in occupancies.items()}
 
     def parameters(self, constants: Values) -> dict[str, float]:
         """The model's constants, under the names that they have in these trees."""

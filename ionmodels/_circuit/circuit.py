@@ -1,7 +1,8 @@
 """A system of equations dx/dt = f(x, input, parameters), compiled once and solved by LSODA.
 
-The *input* is a number that is constant during each call of the solver, such as a stimulus that is
-on or off. A caller starts afresh whenever it changes, so that no step can pass over a short pulse.
+The *input* is a stimulus or a command voltage. During one call of the solver it is constant, or it
+follows straight lines between some *corners*. A caller starts afresh wherever it changes much, so
+that no step can pass over a short pulse.
 
 LSODA is from Petzold (1983), doi:10.1137/0904010. We call numbalsoda's, which stays in compiled
 code, or else SciPy's, which returns to Python for each value of f.
@@ -18,16 +19,20 @@ from llvmlite import ir
 from numba import types
 
 from .._base import Array, SolverError, Values
-from .._base.compiling import llvm_function
+from .._base.compiling import helper, llvm_function
 from .._model.expressions.tree import ONE, OPERATIONS, Node, fold, leaf, number, substitute, walk
 from .._solver.integrators import IS_COMPILING, POINTER, SLOPES_SIGNATURE, Lsoda, numbalsoda, odeint
 from .instructions import write_trees
 
 INPUT = leaf("input", "input")
+_SHIFT = leaf("parameter", "shift of the states")
 
 TOLERANCE = 1e-6  # of each step, relative to a state's value plus its typical size
 _MOST_KEPT = 64  # compiled circuits
 _COMPILING = threading.Lock()  # so that threads do not each compile one circuit
+
+# From the first state, the input, the times and a tolerance, to the states at those times.
+Solver = Callable[..., Array]
 
 
 def evaluate(roots: Sequence[Node], known: Mapping[Node, float | Array]) -> list[Any]:
@@ -63,31 +68,42 @@ class Circuit:
     LSODA takes one absolute tolerance, but a voltage is a million times larger than a concentration
     of calcium. So it solves for each state divided by its typical *size*.
 
+    It may also add a *shift* to each. LSODA finds derivatives by changing a state in its eighth
+    digit. If the state is nearly 0, such a change is lost in rounding, and the solver can stall.
+
     The compiled function reads an array of *data*: the input, and then the *invariants*. Those are
     the parts of the trees that depend only on parameters and sizes, and so are found just once.
+    After them comes the table from which `_set_input` takes the input.
     """
 
     def __init__(self, derivatives: Mapping[Node, Node]) -> None:
         self.states = list(derivatives)
         self._sizes = [leaf("parameter", f"size {i}") for i in range(len(self.states))]
         pairs = list(zip(self.states, self._sizes, strict=True))
-        unscaled = {state: state * size for state, size in pairs}
+        unscaled = {state: (state - _SHIFT) * size for state, size in pairs}
         self._slopes = [ONE / size * substitute(derivatives[x], unscaled) for x, size in pairs]
         self._invariants = largest_parts(self._slopes, lambda name: name.op == "parameter")
 
-    def solver(self, parameters: Values, sizes: Array) -> Callable[..., Array]:
+    def solver(self, parameters: Values, sizes: Array, shift: float = 0.0) -> Solver:
         """A function that solves the system for these parameters and sizes of the states.
 
-        It takes the first state, the input, rising times in ms, and perhaps a tolerance. It returns
-        the state at each time, with the shape (times, states), or raises a `SolverError`. It is for
-        one thread at a time.
+        It takes the first state, the input, rising times in ms, and perhaps a tolerance. The input
+        is a number, or the times and the levels of its corners, with the shape (2, corners). It
+        returns the state at each time, with the shape (times, states), or raises a `SolverError`.
         """
         known = as_leaves(parameters) | dict(zip(self._sizes, sizes, strict=True))
-        data = np.array([0.0, *evaluate(self._invariants, known)])
+        known[_SHIFT] = shift
+        head = np.array([0.0, *evaluate(self._invariants, known)])
 
-        def solve(start: Array, level: float, times: Array, tolerance: float = TOLERANCE) -> Array:
-            data[0] = level
-            return self._integrate(start / sizes, times, data, tolerance) * sizes
+        def solve(
+            start: Array, level: float | Array, times: Array, tolerance: float = TOLERANCE
+        ) -> Array:
+            corners = level if isinstance(level, np.ndarray) else np.array([[0.0], [level]])
+            data = np.concatenate([head, [corners.shape[1], 0], *corners])
+            states = self._integrate(start / sizes + shift, times, data, tolerance)
+            states -= shift
+            states *= sizes
+            return states
 
         return solve
 
@@ -109,9 +125,11 @@ class Circuit:
     def _callback(self) -> Any:
         """f as the C function that numbalsoda calls."""
         fill = self._fill()
+        table = 1 + len(self._invariants)
 
         @numba.cfunc(SLOPES_SIGNATURE)
         def callback(time: float, x: Array, slopes: Array, data: Array) -> None:
+            _set_input(data, table, time)
             fill(x, slopes, data)
 
         return callback
@@ -122,9 +140,11 @@ class Circuit:
         if not IS_COMPILING:
             return self._slopes_by_numpy
         fill = self._fill()
+        table = 1 + len(self._invariants)
 
         @numba.njit
         def slopes_at(x: Array, time: float, data: Array) -> Array:
+            _set_input(data, table, time)
             slopes = np.empty(len(x))
             fill(x.ctypes, slopes.ctypes, data.ctypes)
             return slopes
@@ -133,7 +153,9 @@ class Circuit:
 
     def _slopes_by_numpy(self, x: Array, time: float, data: Array) -> Array:
         """f without compiling, for NUMBA_DISABLE_JIT=1."""
-        given = zip([*self.states, INPUT, *self._invariants], [*x, *data], strict=True)
+        table = 1 + len(self._invariants)
+        _set_input(data, table, time)
+        given = zip([*self.states, INPUT, *self._invariants], [*x, *data[:table]], strict=True)
         numbers = {node: number(value) for node, value in given}
         return np.array([substitute(slope, numbers).value for slope in self._slopes])
 
@@ -156,6 +178,28 @@ class Circuit:
             return types.void(POINTER, POINTER, POINTER), write
 
         return fill
+
+
+@helper
+def _set_input(data: Array, table: int, time: float) -> None:
+    """Put the input at this time in ``data[0]``. Beyond its last corner it stays level.
+
+    From ``data[table]`` on come the number of corners, the one that was used last, all their times,
+    and all their levels. The solver's times are close together, so we look on from that last one.
+    """
+    count = int(data[table])
+    i = int(data[table + 1])
+    times = table + 2
+    levels = times + count
+    while i + 1 < count and data[times + i + 1] <= time:
+        i += 1
+    while i > 0 and data[times + i] > time:
+        i -= 1
+    data[table + 1] = i
+    data[0] = data[levels + i]
+    if i + 1 < count:
+        share = (time - data[times + i]) / (data[times + i + 1] - data[times + i])
+        data[0] += share * (data[levels + i + 1] - data[levels + i])
 
 
 def largest_parts(roots: Sequence[Node], is_allowed: Callable[[Node], bool]) -> list[Node]:

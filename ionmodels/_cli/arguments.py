@@ -7,7 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
-from .._solver import REVERSAL, SOLVERS
+from .._model.scheme import REVERSAL
+from .._simulation import SOLVERS
 from .._study.cases import TRAINING
 from . import commands
 

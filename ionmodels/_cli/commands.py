@@ -20,7 +20,7 @@ from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
 from .._io.protocols import read_protocol
 from .._io.tables.options import ProtocolOptions, ReadOptions
-from .._solver import synthesize
+from .._simulation import synthesize
 from .._study.cells import CellResult
 from .._study.checkpoints import Runner, key
 from .._study.outputs import changes, estimates

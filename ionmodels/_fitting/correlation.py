@@ -25,7 +25,7 @@ from .objective import ChannelObjective
 _RUNS_PER_PANEL = 5  # about as many as a panel has nodes
 
 
-class _Runs(NamedTuple):
+class Runs(NamedTuple):
     """The runs of one recording's samples, in order."""
 
     counts: Array  # (runs,): how many samples each has
@@ -61,10 +61,10 @@ def correlation_term(
             [own for own, group in zip(runs, groups, strict=True) if group == scaled]
         )
     size = len(space.free)
-    return np.asarray(sum(map(_off_diagonal, runs, noises)))[:size, :size]
+    return np.asarray(sum(map(off_diagonal, runs, noises)))[:size, :size]
 
 
-def _runs_of_each(objective: ChannelObjective, point: Point) -> list[_Runs]:
+def _runs_of_each(objective: ChannelObjective, point: Point) -> list[Runs]:
     size = len(point.x)
     found = {}
     for i, data, current, jacobian in objective.nodes.at(point.x[None], padded(size)):
@@ -75,7 +75,7 @@ def _runs_of_each(objective: ChannelObjective, point: Point) -> list[_Runs]:
         at_runs = point.scale * between_nodes(at_nodes, data.mesh, times)
         if objective.space.scheme.conductances:  # an ohmic current comes without its V - E
             at_runs *= (voltages - recording.reversal)[:, None]
-        found[i] = _Runs(counts, voltages, at_runs)
+        found[i] = Runs(counts, voltages, at_runs)
     return [found[i] for i in range(len(found))]
 
 
@@ -88,7 +88,7 @@ def _cut_into_runs(mesh: Mesh, times: Array) -> tuple[Array, Array]:
     return np.diff(firsts), (times[firsts[:-1]] + times[firsts[1:] - 1]) / 2
 
 
-def _project_out_leak(runs: _Runs) -> None:
+def _project_out_leak(runs: Runs) -> None:
     """Take from the Jacobian what a fitted line in voltage could do as well."""
     lines = np.c_[np.ones(len(runs.counts)), runs.voltages]
     weights = np.sqrt(runs.counts)[:, None]
@@ -96,7 +96,7 @@ def _project_out_leak(runs: _Runs) -> None:
     runs.jacobian[:] -= lines @ best
 
 
-def _project_out_scale(sharing: Sequence[_Runs]) -> None:
+def _project_out_scale(sharing: Sequence[Runs]) -> None:
     """Take from the Jacobians what one fitted scale on all their currents could do as well."""
     products = [(runs.counts * runs.jacobian[:, -1]) @ runs.jacobian for runs in sharing]
     with_current = np.sum(products, axis=0)
@@ -105,7 +105,7 @@ def _project_out_scale(sharing: Sequence[_Runs]) -> None:
         runs.jacobian[:] -= np.outer(runs.jacobian[:, -1], best)
 
 
-def _off_diagonal(runs: _Runs, noise: Noise) -> Array:
+def off_diagonal(runs: Runs, noise: Noise) -> Array:
     """JᵀΣJ for one recording, without the diagonal of Σ."""
     from scipy.linalg.lapack import dtbtrs
 

@@ -1,7 +1,6 @@
-"""A channel's fit, and the steps that make one: check, search, and find the standard errors."""
+"""A channel's fit: its predictions, its warnings, and what other folders need of it."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence, Set
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import median
@@ -15,9 +14,7 @@ from .._base import (
     Axes,
     DataFrame,
     FilePath,
-    FitError,
     Notice,
-    Seed,
     Values,
     checks,
     frame,
@@ -26,32 +23,31 @@ from .._base import (
     set_fields,
 )
 from .._base.files import distinct, write_atomically
-from .._base.parallel import Threads, core_count
 from .._base.vocabulary import OF_CHANNELS
 from .._base.warnings import largest_first
+from .._circuit.clamp import Run
 from .._method import Ensemble, Member, Setting, as_data
-from .._method.member import commonly_fixed, starting_values
 from .._model import Model, Protocol, Recording, scheme_of
 from .._model.conditions import parameters_under, partly_applied, shared_conditions, with_constants
 from .._model.doses import beyond_training
-from .._model.protocol import sample_times
-from .._search import Found, inner
-from .._search.choices import Bounds, check_search
-from .._search.covariance import LOOSEST, covariance_root
-from .._solver import SOLVERS, current_at, simulate
-from .._solver.currents import unused_reversal
-from .choices import checked_space
-from .correlation import correlation_term
+from .._model.protocol import corners, sample_times
+from .._model.recording import has_clamp
+from .._search import inner
+from .._simulation import current_at, run_at, run_of, simulate, unused_reversal
+from .clamped.objective import Unknowns
+from .clamped.settings import UNITS, ClampSetting, confounded, with_estimates
 from .export import model_text
 from .faults import Trial, find_faults
 from .noise import noise_of_each
-from .nuisance import NO_NUISANCE, Change, NuisanceTerms, checked_nuisance, faded, objective_for
-from .objective import ChannelObjective
-from .search import search_channel, search_channel_by_cmaes, search_channel_from
+from .nuisance import NO_NUISANCE, Change, NuisanceTerms, checked_nuisance, faded
 from .space import Space
 
 if TYPE_CHECKING:
     import pints
+
+# For finite differences behind a clamp, where the solver's error is not smooth in the parameters.
+_FINE_TOLERANCE = 1e-7
+_LONG_NUDGE = 3e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +57,9 @@ class ChannelFit(Member[Model, Recording]):
     # The user's bounds, as a name, a lower and an upper one. They can change a coordinate.
     _limits: Sequence[tuple[str, float, float]] = ()
     _nuisance: NuisanceTerms = NO_NUISANCE
+    # Behind a clamp: its settings that were fitted, and any scale of each group of recordings.
+    _settings: tuple[ClampSetting, ...] = ()
+    _scales: Sequence[float] = ()
 
     _words = OF_CHANNELS
 
@@ -68,6 +67,7 @@ class ChannelFit(Member[Model, Recording]):
         super().__post_init__()
         leak, groups = self._nuisance  # which a file gives as lists
         set_fields(self, _nuisance=NuisanceTerms(leak, tuple(groups)))
+        set_fields(self, _settings=tuple(ClampSetting(*own) for own in self._settings))
 
     @cached_property
     def corrected(self) -> tuple[Recording, ...]:
@@ -77,6 +77,16 @@ class ChannelFit(Member[Model, Recording]):
     def drift(self) -> DataFrame:
         names = distinct(recording.name for recording in self.recordings)
         return frame(self._changes, names).rename_axis("recording")
+
+    @property
+    def clamp(self) -> DataFrame:
+        errors = np.linalg.norm(self._covariance_root, axis=1)[len(self.standard_errors) :]
+        rows = [
+            [own.stated, own.estimate, error * own.stretch, UNITS[own.name], own.is_identified]
+            for own, error in zip(self._settings, errors, strict=True)
+        ]
+        columns = ["stated", "estimate", "standard_error", "unit", "identified"]
+        return frame(rows, [own.name for own in self._settings], columns).rename_axis("setting")
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
@@ -89,14 +99,25 @@ class ChannelFit(Member[Model, Recording]):
             self.parameters,
             scales,
         )
+        if has_clamp(self.recordings):
+            trial = trial.without_clamps(list(map(self.predict, self.corrected)))
         errors = {k: v for k, v in self.standard_errors.items() if k not in self.unidentified}
         found = list(find_faults(trial, self.recordings, errors))
         if self.unidentified:
             found.append(self._unidentified_warning())
+        found += confounded(self._settings, self._data_in_words(), self.model.name)
         found += faded(self.recordings, self._changes)
         found += unused_reversal(self.model)
-        found += partly_applied(self.model, _protocols(self.recordings))
+        found += partly_applied(self.model, protocols_of(self.recordings))
         return tuple(largest_first(found))
+
+    def membrane_voltage(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
+        target = _checked_target(protocol, times)
+        if run := self._run(self.parameters, self._settings, target, times):
+            return run.voltage()
+        if isinstance(target, Recording):
+            return target.protocol.voltage(target.times)
+        return target.voltage(times)
 
     def rmse_on(self, recording: Recording | Sequence[Recording]) -> float:
         recordings = as_data(recording, Recording)
@@ -111,7 +132,8 @@ class ChannelFit(Member[Model, Recording]):
         from .likelihood import LogLikelihood  # PINTS is slow to import
 
         noise = checks.positive("noise", self.rmse if noise is None else noise)
-        return LogLikelihood(self._space, self.recordings, self._nuisance, self.parameters, noise)
+        estimate = Unknowns(self.parameters, self._settings, self._scales or [1.0])
+        return LogLikelihood(self._space, self.recordings, self._nuisance, estimate, noise)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the fit over its training data, one recording after another."""
@@ -127,6 +149,20 @@ class ChannelFit(Member[Model, Recording]):
             labels = "", ""  # the legend needs them only once
         return ax
 
+    def plot_voltage(self, ax: Axes | None = None) -> Axes:
+        ax = plots.axes(ax)
+        (colour,) = plots.colours([self.name])
+        elapsed = 0.0
+        labels = "command", "membrane"
+        for recording in self.corrected:
+            times, command = corners(recording.protocol)
+            plots.trace(ax, elapsed + times, command, labels[0], **plots.DATA_STYLE)
+            voltage = self.membrane_voltage(recording)
+            plots.trace(ax, elapsed + recording.times, voltage, labels[1], color=colour)
+            elapsed += recording.protocol.duration
+            labels = "", ""  # the legend needs them only once
+        return plots.axes(ax, ylabel="voltage (mV)")
+
     def export(self, path: FilePath, *, overwrite: bool = False) -> None:
         write_atomically(path, exported(self), overwrite)
 
@@ -135,13 +171,27 @@ class ChannelFit(Member[Model, Recording]):
         """The coordinates and the bounds that the search had."""
         fixed = {k: v for k, v in self.parameters.items() if k not in self.standard_errors}
         bounds = {name: (float(lower), float(upper)) for name, lower, upper in self._limits}
-        return Space(self.model, fixed, _protocols(self.recordings), bounds)
+        return Space(self.model, fixed, protocols_of(self.recordings), bounds)
 
     @cached_property
     def _changes(self) -> list[Change]:
         if self._nuisance == NO_NUISANCE:
             return [Change()] * len(self.recordings)
-        return self._nuisance.changes(self.recordings, [self.predict(r) for r in self.recordings])
+        channels = list(self._channel_currents())
+        if self._scales:
+            scales = [self._scales[group] for group in scale_groups(self)]
+            return self._nuisance.with_scales(self.recordings, channels, scales)
+        return self._nuisance.changes(self.recordings, channels)
+
+    def _channel_currents(self) -> Iterator[Array]:
+        """The channels' current in each training recording, before its scale and its leak."""
+        for recording, group in zip(self.recordings, scale_groups(self), strict=True):
+            if self._scales and (clamp := recording.protocol.clamp):
+                fitted = with_estimates(clamp, self._settings)
+                scale = self._scales[group]
+                yield run_of(recording, self.model, self.parameters, fitted, scale).current()
+            else:
+                yield self.predict(recording)
 
     @property
     def _reversal(self) -> float:
@@ -149,12 +199,45 @@ class ChannelFit(Member[Model, Recording]):
 
     def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:
         target = _checked_target(design, times)
+        if run := self._run(values, self._settings, target, times):
+            return run.current()
         if isinstance(target, Recording):
             if target not in self.recordings:  # of which `warnings` speaks
                 issue(partly_applied(self.model, [target.protocol]))
             return current_at(target, self.model, values)
         reversal = self._reversal if scheme_of(self.model).has_reversal else None
         return simulate(self.model, target, parameters=values, times=times, reversal=reversal)
+
+    def _predict_after(self, step: Array, design: object, times: ArrayLike | None) -> Array:
+        own, of_settings = np.split(step, [len(self.standard_errors)])
+        values = self._moved(own)
+        pairs = zip(self._settings, of_settings, strict=True)
+        settings = tuple(setting.at(setting.coordinate + more) for setting, more in pairs)
+        if run := self._run(values, settings, _checked_target(design, times), times):
+            return run._replace(tolerance=_FINE_TOLERANCE).current()
+        return self._predict(values, design, times)
+
+    def _run(
+        self,
+        values: Values,
+        settings: tuple[ClampSetting, ...],
+        target: Protocol | Recording,
+        times: ArrayLike | None,
+    ) -> Run | None:
+        """The run behind the target's clamp, or None if it has none."""
+        protocol = target.protocol if isinstance(target, Recording) else target
+        if protocol.clamp is None:
+            return None
+        if target not in self.recordings:
+            issue(partly_applied(self.model, [protocol]))
+        clamp = with_estimates(protocol.clamp, settings)
+        if isinstance(target, Recording):
+            return run_of(target, self.model, values, clamp)
+        return run_at(protocol, times, self.model, values, self._reversal)._replace(clamp=clamp)
+
+    def _nudge_for(self, design: object) -> float:
+        protocol = design.protocol if isinstance(design, Recording) else design
+        return _LONG_NUDGE if getattr(protocol, "clamp", None) else super()._nudge_for(design)
 
     def _stretches(self) -> dict[str, float]:
         return {name: self._space.stretch(name, self.parameters) for name in self._space.free}
@@ -169,7 +252,8 @@ class ChannelFit(Member[Model, Recording]):
 
     def _samples_and_unknowns(self) -> tuple[int, int]:
         samples = sum(len(recording.times) for recording in self.recordings)
-        return samples, len(self.standard_errors) + self._nuisance.unknowns(self.recordings)
+        searched = len(self.standard_errors) + len(self._settings)
+        return samples, searched + self._nuisance.unknowns(self.recordings)
 
     @classmethod
     def _refit(
@@ -181,6 +265,8 @@ class ChannelFit(Member[Model, Recording]):
         held: Values | None = None,
         needs_errors: bool = True,
     ) -> "ChannelFit":
+        from .estimation import refit  # which imports this module
+
         return refit(fits, data, starts=starts, held=held, needs_errors=needs_errors)
 
     def _locate(self, design: object, times: ArrayLike | None) -> tuple[Array, Setting]:
@@ -213,6 +299,8 @@ class ChannelFit(Member[Model, Recording]):
         cls, fits: Sequence["ChannelFit"], pooled: Callable[[], "ChannelFit"]
     ) -> "ChannelFit":
         """As the pooled fit, but with any leaks and scales that the members have."""
+        from .estimation import refit  # which imports this module
+
         if all(fit._nuisance == NO_NUISANCE for fit in fits):
             return pooled()
         recordings = [recording for fit in fits for recording in fit.recordings]
@@ -222,73 +310,11 @@ class ChannelFit(Member[Model, Recording]):
             for group in scale_groups(fit)
         ]
         nuisance = checked_nuisance(fits[0]._nuisance.leak, labels, len(labels))
-        return refit(fits, recordings, nuisance, needs_errors=False)
+        # Behind a clamp, only a fit with errors goes all the way to its optimum.
+        return refit(fits, recordings, nuisance, needs_errors=has_clamp(recordings))
 
 
 ChannelEnsemble = Ensemble[ChannelFit]
-
-
-def fit_channel(
-    model: Model,
-    recording: Recording | Sequence[Recording],
-    *,
-    seed: Seed = 0,
-    fixed: Values | None = None,
-    free: Sequence[str] | None = None,
-    bounds: Bounds | None = None,
-    start: Values | None = None,
-    leak: bool = False,
-    scales: bool | Sequence[Hashable] = False,
-    method: str = "auto",
-    starts: int | None = None,
-    solver: str = "exact",
-    workers: int | None = None,
-    set_elsewhere: Set[str] = frozenset(),
-) -> ChannelFit:
-    """The public `fit`, for a channel. Its warnings stay in the result, and none is issued.
-
-    ``set_elsewhere`` has the constants that are conditions for other members of its ensemble.
-    """
-    recordings = as_data(recording, Recording)
-    rng = checks.generator(seed)
-    check_search(method, starts)
-    checks.one_of("solver", solver, SOLVERS)
-    if solver == "lsoda" and method != "cmaes":
-        raise ValueError('solver="lsoda" gives no derivatives, so it needs method="cmaes"')
-    start = None if start is None else checks.mapping("start", start)
-    fixed = checks.mapping("fixed", fixed)
-    space = checked_space(model, _protocols(recordings), fixed, free, bounds, start, set_elsewhere)
-    nuisance = checked_nuisance(leak, scales, len(recordings))
-
-    with closing(Threads(None if workers is None else core_count(workers))) as threads:
-        objective = _checked_objective(space, recordings, nuisance, threads)
-        if method == "cmaes":
-            found = search_channel_by_cmaes(objective, start, starts, rng, solver)
-        else:
-            found = search_channel(objective, start, starts, rng)
-    return _result(objective, recordings, nuisance, found, needs_errors=True)
-
-
-def refit(
-    fits: Sequence[ChannelFit],
-    recordings: Sequence[Recording],
-    nuisance: NuisanceTerms = NO_NUISANCE,
-    *,
-    starts: Sequence[ChannelFit] = (),
-    held: Values | None = None,
-    needs_errors: bool = True,
-) -> ChannelFit:
-    """A fit like ``fits`` to other recordings, as in `Member._refit`, with these nuisance terms."""
-    model = fits[0].model
-    bounds = {}
-    for name in model.parameters:
-        if any(name in fit._space.own_bounds for fit in fits):
-            ranges = [fit._space.ranges[name] for fit in fits]
-            bounds[name] = min(own.lower for own in ranges), max(own.upper for own in ranges)
-    space = Space(model, {**commonly_fixed(fits), **(held or {})}, _protocols(recordings), bounds)
-    objective = _checked_objective(space, recordings, nuisance)
-    found = search_channel_from(objective, starting_values(fits, starts))
-    return _result(objective, recordings, nuisance, found, needs_errors)
 
 
 # What other folders need of a fit. These are no methods, since users could then rely on them.
@@ -317,19 +343,20 @@ def scale_groups(fit: ChannelFit) -> Sequence[int]:
 
 def fitted_currents(fit: ChannelFit) -> Iterator[tuple[Recording, Array]]:
     """Each recording, and the fit to it with its scale and leak."""
-    for recording, change in zip(fit.recordings, fit._changes, strict=True):
-        yield recording, change.applied(recording, fit.predict(recording))
+    channels = fit._channel_currents()
+    for recording, change, current in zip(fit.recordings, fit._changes, channels, strict=True):
+        yield recording, change.applied(recording, current)
 
 
 def exported(fit: ChannelFit) -> str:
     """The fitted model, as the text of a Myokit file. It has the conditions that all data share."""
-    conditions = shared_conditions(_protocols(fit.recordings))
+    conditions = shared_conditions(protocols_of(fit.recordings))
     model = with_constants(fit.model, conditions)
     values = parameters_under(fit.parameters, conditions)
     return model_text(model, values, fit._reversal, fit.recordings[0].protocol.holding)
 
 
-def _protocols(recordings: Sequence[Recording]) -> list[Protocol]:
+def protocols_of(recordings: Sequence[Recording]) -> list[Protocol]:
     return [recording.protocol for recording in recordings]
 
 
@@ -339,73 +366,3 @@ def _checked_target(design: object, times: ArrayLike | None) -> Protocol | Recor
     if not isinstance(design, Protocol | Recording):
         raise TypeError(f"protocol must be a Protocol or a Recording, not {type(design).__name__}")
     return design
-
-
-def _checked_objective(
-    space: Space,
-    recordings: Sequence[Recording],
-    nuisance: NuisanceTerms,
-    threads: Threads | None = None,
-) -> ChannelObjective:
-    """The objective, if the recordings have anything to fit."""
-    objective = objective_for(space, recordings, nuisance, threads)
-    if objective.samples <= len(space.model.parameters) + nuisance.unknowns(recordings):
-        raise ValueError(f"{objective.samples} samples are too few to fit {space.model.name}")
-    names = " + ".join(recording.name for recording in recordings)
-    if not any(recording.current.any() for recording in recordings):
-        raise FitError(
-            f"the current of {names} is zero at every sample, so there is nothing to fit; "
-            "check that the right column or sweep was read"
-        )
-    if all((r.protocol.segments[:, 1:] == r.reversal).all() for r in recordings):
-        raise FitError(
-            f"the voltage of {names} stays at the reversal potential, where no channel carries "
-            "a current; check the protocol and the reversal potential"
-        )
-    return objective
-
-
-def _result(
-    objective: ChannelObjective,
-    recordings: Sequence[Recording],
-    nuisance: NuisanceTerms,
-    found: Found,
-    needs_errors: bool,
-) -> ChannelFit:
-    """The fit at the point that a search found. Without ``needs_errors``, noise is not measured."""
-    space = objective.space
-    evaluations = objective.evaluations
-    point = found.point
-    values = space.decode(point.x, float(point.scale))
-
-    hessian = point.hessian if point.hessian.size else objective.derivatives(point.x).hessian
-    unknowns = len(space.free) + nuisance.unknowns(recordings)
-    correlation = correlation_term(objective, point, recordings, nuisance) if needs_errors else None
-    root = covariance_root(objective, point.sse, hessian, unknowns, correlation)
-    # These are in the coordinates, where a step of 1 changes a rate about e-fold.
-    errors = dict(zip(space.free, np.linalg.norm(root, axis=1).tolist(), strict=True))
-    active = space.active_bounds(point.x, point.scale)
-    on_bounds = {name for held_back in active.values() for name in held_back}
-
-    fit = ChannelFit(
-        space.model,
-        tuple(recordings),
-        parameters=values,
-        rmse=float(np.sqrt(point.sse / objective.samples)),
-        standard_errors={k: abs(error * space.stretch(k, values)) for k, error in errors.items()},
-        starts=found.starts,
-        starts_at_best=found.starts_at_best,
-        evaluations=evaluations,
-        bounds=tuple(active),
-        unidentified=tuple(k for k, error in errors.items() if error > LOOSEST or k in on_bounds),
-        _covariance_root=root.tolist(),
-        _limits=[(name, *ends) for name, ends in space.own_bounds.items()],
-        _nuisance=nuisance,
-    )
-    for recording, change in zip(recordings, fit._changes, strict=True):
-        if not change.scale > 0:
-            raise FitError(
-                f"no positive scale fits {recording.name}; if it shows no current of the channels, "
-                "let it share a scale with another recording, or else check its sign"
-            )
-    return fit

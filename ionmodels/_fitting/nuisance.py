@@ -15,6 +15,7 @@ import numpy as np
 from .._base import Array, Notice, Values, checks, remembered
 from .._base.parallel import Threads
 from .._model import Recording
+from .._model.recording import as_read
 from .._search import Point, inner
 from .._solver.kernels.simd import LANES
 from .._solver.panels import add_inner_products
@@ -49,7 +50,12 @@ class Change(NamedTuple):
         if self == Change():
             return recording
         leak = self.applied(recording, np.zeros(1))
-        return replace(recording, current=(recording.current - leak) / self.scale)
+        corrected = replace(recording, current=(recording.current - leak) / self.scale)
+        if recording.protocol.clamp is None:
+            return corrected
+        # It was the whole current that moved the voltage.
+        seen = as_read(recording)
+        return replace(corrected, _as_read=seen._replace(scale=seen.scale * self.scale))
 
 
 class NuisanceTerms(NamedTuple):
@@ -73,15 +79,19 @@ class NuisanceTerms(NamedTuple):
         square = np.zeros(max(groups) + 1)
         for group, recording, current in zip(groups, recordings, channels, strict=True):
             if self.leak:
-                current = _without_line(recording, current)
+                current = without_line(recording, current)
             cross[group] += inner(current, recording.current)
             square[group] += inner(current, current)
         scales = cross.clip(0) / np.where(square, square, 1.0)
         scales[0] = 1.0
+        return self.with_scales(recordings, channels, [float(scales[group]) for group in groups])
 
+    def with_scales(
+        self, recordings: Sequence[Recording], channels: Sequence[Array], scales: Sequence[float]
+    ) -> list[Change]:
+        """As `changes`, given the scale of each recording."""
         changes = []
-        for group, recording, current in zip(groups, recordings, channels, strict=True):
-            scale = float(scales[group])
+        for scale, recording, current in zip(scales, recordings, channels, strict=True):
             if self.leak:
                 changes.append(
                     Change(scale, *_line(recording, recording.current - scale * current))
@@ -168,7 +178,7 @@ class _ProjectedObjective(ChannelObjective):
             self._lines = [
                 [replace(r, current=line) for line in _leak_basis(r)] for r in recordings
             ]
-            recordings = [replace(r, current=_without_line(r, r.current)) for r in recordings]
+            recordings = [replace(r, current=without_line(r, r.current)) for r in recordings]
         super().__init__(space, recordings, threads)
 
     def use_mesh(self, level: int, xs: Array) -> None:
@@ -231,7 +241,7 @@ def _leak_basis(recording: Recording) -> list[Array]:
     return [shape / math.sqrt(inner(shape, shape)) for shape in shapes]
 
 
-def _without_line(recording: Recording, current: Array) -> Array:
+def without_line(recording: Recording, current: Array) -> Array:
     """A current less its best line in voltage."""
     return current - sum(inner(line, current) * line for line in _leak_basis(recording))
 

@@ -22,7 +22,7 @@ from .._base import Array, FitError, Values, remembered
 from .._base.parallel import Threads
 from .._model import Model, Recording
 from .._search import Objective, Point, inner
-from .._solver import current_at
+from .._simulation import current_at
 from .._solver.kernels.simd import LANES, padded
 from .._solver.panels import Compressed, compress, first_panel
 from .nodes import NodalCurrent

@@ -20,7 +20,7 @@ from .._search import (
     search_locally,
 )
 from .._search.multistart import CMAES_STARTS
-from .._solver import current_at
+from .._simulation import current_at
 from .objective import ChannelObjective
 from .starts import Starts
 

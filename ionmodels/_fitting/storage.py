@@ -1,8 +1,9 @@
 """The saved-ensemble format: a NumPy archive of arrays, and a description in JSON.
 
 Version 1 holds models whose rates are all A * exp(±b * V). Version 2 adds any other model, and the
-user's bounds. Version 3 adds leaks and scales. Version 4 adds the conditions of protocols. The
-lowest that serves is written, so that earlier releases can open the file.
+user's bounds. Version 3 adds leaks and scales. Version 4 adds the conditions of protocols, and
+version 5 their clamps. The lowest that serves is written, so
+ that earlier releases can open the file.
 """
 
 import io
@@ -18,7 +19,8 @@ from numpy.lib.npyio import NpzFile
 from .._base import Array, FilePath, Notice, checks
 from .._base.source import foreign, locate, reading
 from .._method import Ensemble
-from .._model import Model, Protocol, Recording, scheme_of
+from .._model import Clamp, Model, Protocol, Recording, scheme_of
+from .._model.clamp import settings_of
 from .._model.conditions import names_set
 from .._model.recording import AsRead, as_read
 from .fit import ChannelFit
@@ -31,7 +33,7 @@ _KEYS = {field.name: field.name.lstrip("_") for field in fields(ChannelFit)[2:]}
 _KEYS["_nuisance"] = "freedom"
 
 _FORMAT = "ionmodels ensemble"
-_VERSION = 4
+_VERSION = 5
 
 # What version 1 holds of a model, and how its rates must be spelled.
 _FIRST_FIELDS = ["name", "open", "transitions", "rates", "parameters"]
@@ -101,7 +103,7 @@ def from_record(model: Model, recordings: Sequence[Recording], record: Record) -
     """The fit again. A field that an earlier version lacks keeps its default."""
     found = {name: record[key] for name, key in _KEYS.items() if key in record}
     fit = ChannelFit(model, tuple(recordings), **found)
-    if scheme_of(model).settled:
+    if scheme_of(model).settled and not fit._settings:
         return _in_present_coordinates(fit, record["covariance_root"])
     return fit
 
@@ -123,6 +125,8 @@ def _in_present_coordinates(fit: ChannelFit, root: list[list[float]]) -> Channel
 
 def _lowest_version(fits: Sequence[ChannelFit]) -> int:
     protocols = [recording.protocol for fit in fits for recording in fit.recordings]
+    if any(protocol.clamp for protocol in protocols):
+        return 5
     if names_set(protocols):
         return 4
     if any(fit._nuisance != NO_NUISANCE for fit in fits):
@@ -136,15 +140,19 @@ def _described(recording: Recording) -> Record:
     """All of a recording but its arrays."""
     protocol = recording.protocol
     conditions = {"conditions": protocol.conditions, "before": protocol.before}
+    seen = as_read(recording)._asdict()
+    if protocol.clamp is None:
+        del seen["scale"]  # which earlier versions lack
     return {
         **(conditions if any(conditions.values()) else {}),
+        **({"clamp": settings_of(protocol.clamp)} if protocol.clamp else {}),
         "name": recording.name,
         "reversal": recording.reversal,
         "protocol": recording.protocol.name,
         "holding": recording.protocol.holding,
         "warnings": recording.warnings,
         "kinds": [notice.kind for notice in recording.warnings],
-        "as_read": as_read(recording)._asdict(),
+        "as_read": seen,
     }
 
 
@@ -194,6 +202,7 @@ def _recordings(archive: NpzFile, i: int, described: list[Record]) -> tuple[Reco
                 item["protocol"],
                 item.get("conditions", {}),
                 item.get("before", {}),
+                Clamp(**item["clamp"]) if "clamp" in item else None,
             ),
             archive[f"current_{i}_{j}"],
             item["reversal"],

@@ -11,13 +11,15 @@ The channel:
 
 The experiment:
 
-- `protocol` has the command voltage, and `jumps` finds where that jumps.
+- `protocol` has the command voltage, and `jumps` finds where that jumps. `polyline` simplifies it.
+- `clamp` has the series resistance and the amplifier's settings.
 - `recording` has the current, and `sweeps` joins several into one.
 - `amplifier` finds the amplifier's faults in a recording, and `cleaning` takes its part out.
 """
 
+from .clamp import Clamp
 from .model import Model, nernst, parameter_values, scheme_of
 from .protocol import Protocol
 from .recording import Recording
 
-__all__ = ["Model", "Protocol", "Recording", "nernst", "parameter_values", "scheme_of"]
+__all__ = ["Clamp", "Model", "Protocol", "Recording", "nernst", "parameter_values", "scheme_of"]

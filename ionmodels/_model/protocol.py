@@ -4,11 +4,12 @@ A protocol is a row of *segments*, in each of which the voltage is a straight li
 if it is level and a *ramp* if it is not. Before the first, the cell has rested at the *holding
 potential*. Times are in ms from the start of the first segment.
 
-A protocol also holds whatever else the experimenter sets, such as a dose: its *conditions*.
+A protocol also holds whatever else the experimenter sets, such as a dose: its *conditions*. It may
+have an imperfect `Clamp`, behind which the membrane does not quite follow this *command* voltage.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from numpy.typing import ArrayLike
 from .._base import Array, Axes, FilePath, Values, checks, display, plots, set_fields
 from .._base.files import csv_text, write_atomically
 from .._base.values import FrozenDict
+from .clamp import Clamp, clamp_in_words
 
 HOLDING = -80.0  # mV; the default holding potential
 INTERVAL = 0.1  # ms; the default time between samples, which is 10 kHz
@@ -48,6 +50,9 @@ class Protocol:
     before : mapping of str to float
         The channels start in their steady state under `conditions`, updated by these values. So
         ``before={"D": 0}`` adds the drug at time 0, and without it the drug is bound already.
+    clamp : Clamp, optional
+        The series resistance and the amplifier's settings. The default is an ideal clamp, which
+        holds the membrane at exactly this voltage.
     """
 
     segments: Array
@@ -55,6 +60,7 @@ class Protocol:
     name: str = "protocol"
     conditions: Values = field(default_factory=dict)
     before: Values = field(default_factory=dict)
+    clamp: Clamp | None = None
 
     def __post_init__(self) -> None:
         segments = _checked_segments(self.segments)
@@ -69,6 +75,8 @@ class Protocol:
             conditions=checked_conditions("conditions", self.conditions),
             before=checked_conditions("before", self.before),
         )
+        if self.clamp is not None:
+            checks.instance("clamp", self.clamp, Clamp)
 
     @cached_property
     def edges(self) -> Array:
@@ -94,7 +102,7 @@ class Protocol:
         return np.arange(sample_count(self, interval)) * float(interval)
 
     def voltage(self, times: ArrayLike | None = None) -> Array:
-        """The voltage in mV at the given times, or at `times()`."""
+        """The command voltage in mV at the given times, or at `times()`."""
         at = sample_times(self, times)
         return voltage_in(self, segment_at(self, at), at)
 
@@ -107,8 +115,13 @@ class Protocol:
     def save(self, path: FilePath, *, overwrite: bool = False) -> None:
         """Write a segment table (``.csv``) or, for steps only, a Myokit ``.mmt`` file.
 
-        Neither holds `conditions` or `before`, so a protocol that has any is refused.
+        Neither holds `conditions`, `before` or a `clamp`, so a protocol that has any is refused.
         """
+        if self.clamp:
+            raise ValueError(
+                f"a file cannot hold the clamp of protocol {self.name}; save "
+                "dataclasses.replace(protocol, clamp=None), and give the clamp to load_protocol"
+            )
         if self.conditions or self.before:
             raise ValueError(
                 f"a file cannot hold the conditions of protocol {self.name} "
@@ -124,6 +137,7 @@ class Protocol:
             isinstance(other, Protocol)
             and self.holding == other.holding
             and have_same_conditions(self, other)
+            and self.clamp == other.clamp
             and np.array_equal(self.segments, other.segments)
         )
 
@@ -132,12 +146,14 @@ class Protocol:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Unpickle through the constructor, which makes the segments read-only again."""
-        return Protocol, (self.segments, self.holding, self.name, self.conditions, self.before)
+        return Protocol, tuple(getattr(self, each.name) for each in fields(self))
 
     def __repr__(self) -> str:
         text = f"{len(self.segments)} segments, {self.duration:g} ms"
         if self.conditions or self.before:
             text += f", {conditions_in_words(self)}"
+        if self.clamp:
+            text += f", behind {clamp_in_words(self.clamp)}"
         return f"<Protocol {self.name!r}: {text}>"
 
     _repr_html_ = display.notebook_view("protocol")

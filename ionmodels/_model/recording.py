@@ -5,7 +5,7 @@ needs to know of the file before that is kept with the recording, as its `AsRead
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from .._base import Array, Axes, checks, display, plots, remembered, set_fields
 from .._base.warnings import Notice, as_notices
 from .._method import Data
+from .clamp import are_alike, clamp_in_words
 from .protocol import (
     TIME_TOLERANCE,
     Protocol,
@@ -43,6 +44,7 @@ class AsRead(NamedTuple):
     edges: Sequence[Sequence[float]] = ()  # as `find_edges` gives them, before the mask
     limits: Sequence[float] = ()  # nA, at which it was clipped before anything was subtracted
     clipped_times: Sequence[float] = ()  # of the samples at those limits
+    scale: float = 1.0  # by which the current has been divided, if that matters to its clamp
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +117,8 @@ class Recording(Data):
     def _has_design_of(self, other: "Recording") -> bool:
         if not have_same_conditions(self.protocol, other.protocol):
             return False
+        if not are_alike(self.protocol.clamp, other.protocol.clamp):
+            return False
         span, voltages = _outline(self)
         other_span, other_voltages = _outline(other)
         return bool(
@@ -133,6 +137,12 @@ class Recording(Data):
                 f"({conditions_in_words(design)}); "
                 "predict(recording) gives the band for a recording"
             )
+        if not are_alike(self.protocol.clamp, design.clamp):
+            raise ValueError(
+                f"{name} has another clamp ({clamp_in_words(self.protocol.clamp)}) than the band "
+                f"({clamp_in_words(design.clamp)}); "
+                "predict(recording) gives the band for a recording"
+            )
         share = np.mean(np.abs(self.protocol.voltage(times) - design.voltage(times)) > _APART)
         if share > _OFTEN:
             raise ValueError(
@@ -146,6 +156,18 @@ def _default_name(protocol: Protocol) -> str:
     if protocol.conditions or protocol.before:
         return f"{protocol.name} with {conditions_in_words(protocol)}"
     return protocol.name
+
+
+def has_clamp(recordings: Sequence[Recording]) -> bool:
+    """Whether any of these was made behind an imperfect clamp."""
+    return any(recording.protocol.clamp for recording in recordings)
+
+
+def with_ideal_clamp(recording: Recording) -> Recording:
+    """The same samples, as if the membrane had followed the command."""
+    if recording.protocol.clamp is None:
+        return recording
+    return replace(recording, protocol=replace(recording.protocol, clamp=None))
 
 
 def as_read(recording: Recording) -> AsRead:

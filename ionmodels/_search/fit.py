@@ -77,7 +77,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
     evaluations: int
     bounds: tuple[str, ...]
     unidentified: tuple[str, ...]
-    _covariance_root: list[list[float]]  # as `covariance_root` gives it
+    _covariance_root: list[list[float]]  # as `covariance_root` gives it; the parameters come first
 
     _words: ClassVar[Vocabulary]
 
@@ -105,7 +105,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
     def covariance(self) -> DataFrame:
         """The free parameters' covariance, in their units. It assumes what `standard_errors` do."""
         stretches = self._stretches()
-        root = np.array(list(stretches.values()))[:, None] * self._covariance_root
+        root = np.array(list(stretches.values()))[:, None] * self._covariance_root[: len(stretches)]
         return frame(root @ root.T, stretches, stretches)
 
     @property
@@ -118,9 +118,22 @@ class Fit(ABC, Generic[ModelT, DataT]):
         """For a channel, each training recording's ``scale``, ``leak`` (µS) and ``offset`` (nA).
 
         The recording is fitted by ``scale * predict(recording) + leak * V + offset``. They are
-        1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
+        1, 0 and 0 unless `fit` was given ``scales`` or ``leak``. Behind a `Clamp` the scale also
+        moves the voltage, so there the recording to predict is the `corrected` one.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
+
+    @property
+    def clamp(self) -> DataFrame:
+        """For a channel, a row for each setting of a `Clamp` that was fitted with ``fit_clamp``.
+
+        It has the ``stated`` value, the ``estimate``, its ``standard_error``, its ``unit``, and
+        whether it is ``identified``. The fit uses the estimate for any protocol that states that
+        value. `simulate` does not, so give it a clamp with the estimate.
+        """
+        raise AttributeError(
+            f"only a channel's fit has a clamp, and {self.model.name} is no channel"
+        )
 
     @property
     @abstractmethod
@@ -135,6 +148,18 @@ class Fit(ABC, Generic[ModelT, DataT]):
         """
         return self._predict(self.parameters, protocol, times)
 
+    def membrane_voltage(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
+        """A channel's true voltage in mV, as this fit has it. The arguments are as in `predict`."""
+        raise TypeError(
+            f"only a channel has a membrane, and {self.model.name} is a Python function"
+        )
+
+    def plot_voltage(self, ax: Axes | None = None) -> Axes:
+        """Draw a channel's command and `membrane_voltage`, one training recording after another."""
+        raise TypeError(
+            f"only a channel has a membrane, and {self.model.name} is a Python function"
+        )
+
     def prediction_error(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
         """The standard error of `predict`, from `covariance` by linearising.
 
@@ -144,12 +169,14 @@ class Fit(ABC, Generic[ModelT, DataT]):
         if self.unidentified:
             loose = f"{self.name} does not identify {', '.join(self.unidentified)}"
             issue([Notice(f"{loose}, so prediction_error may be far too large.", "unidentified")])
-        centre = self._predict(self._moved(np.zeros(len(self._free))), protocol, times)
+        centre = self._predict_after(np.zeros(len(self._covariance_root)), protocol, times)
         variance = np.zeros(len(centre))
         # The root's columns are independent errors, so their effects add as squares.
         for error in np.transpose(self._covariance_root):
-            fraction = self._nudge / np.abs(error).max()
-            moved = self._predict(self._moved(fraction * error), protocol, times)
+            if not error.any():  # it is an error of something else, such as a scale
+                continue
+            fraction = self._nudge_for(protocol) / np.abs(error).max()
+            moved = self._predict_after(fraction * error, protocol, times)
             variance += ((moved - centre) / fraction) ** 2
         return np.sqrt(variance)
 
@@ -166,6 +193,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         A channel's has a gradient. It is minus infinity where a scale is zero or changes its sign,
         or where `simulate` would fail. The bounds of `fit` play no part: to keep to a range, give
         PINTS a prior. Leaks and scales, if they were fitted, take their best values at every point.
+        Behind a `Clamp`, the scales and the clamp's settings keep their estimates.
 
         A simulator's is minus infinity beyond its bounds, and where its output is not finite.
 
@@ -193,8 +221,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
     def _repr_html_(self) -> str:
         return display.render_view("fit", self, self._words)
 
-    @property
-    def _nudge(self) -> float:
+    def _nudge_for(self, design: object) -> float:
         """The step in x of a finite difference."""
         return 1e-4
 
@@ -206,6 +233,10 @@ class Fit(ABC, Generic[ModelT, DataT]):
     @abstractmethod
     def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:
         """As `predict`, for any values of the parameters."""
+
+    def _predict_after(self, step: Array, design: object, times: ArrayLike | None) -> Array:
+        """As `predict`, after a small step in the coordinates."""
+        return self._predict(self._moved(step), design, times)
 
     @abstractmethod
     def _stretches(self) -> dict[str, float]:
@@ -219,9 +250,12 @@ class Fit(ABC, Generic[ModelT, DataT]):
     def _samples_and_unknowns(self) -> tuple[int, int]:
         """How many samples were fitted, and how many numbers were fitted to them."""
 
-    def _unidentified_warning(self) -> Notice:
+    def _data_in_words(self) -> str:
         first, *more = (data.name for data in self.recordings)
-        data = self.name if len(more) < 3 else f"{first} with {len(more)} more"
+        return self.name if len(more) < 3 else f"{first} with {len(more)} more"
+
+    def _unidentified_warning(self) -> Notice:
+        data = self._data_in_words()
         text = f"{data} does not identify {', '.join(self.unidentified)} of {self.model.name}"
         if self.bounds:
             text += f" ({'; '.join(self.bounds)})"

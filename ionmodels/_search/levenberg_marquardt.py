@@ -38,15 +38,20 @@ def descend(
     tolerance: float,
     iterations: int,
     rival: float = math.inf,
+    damping: float = _FIRST_DAMPING,
 ) -> list[Outcome]:
     """Descend from each origin, until less than ``tolerance`` noise variances are left to gain.
 
     The descents advance in step, so that the objective gets their points in batches. They also
     save each other work. One gives up if it is far too slow to reach the lowest sum of squares so
     far, or that of an earlier ``rival``. One that enters a lower one's basin shares its outcome.
+
+    The first ``damping`` may be less for origins that are known to be near an optimum.
     """
     # The lambda sees `rival` as it falls in the loop below.
-    descents = [_descent(objective, x, tolerance, iterations, lambda: rival) for x in origins]
+    descents = [
+        _descent(objective, x, tolerance, iterations, damping, lambda: rival) for x in origins
+    ]
     wanted = {i: next(descent) for i, descent in enumerate(descents)}
     places = np.array(origins)  # the lowest point of each descent so far,
     heights = np.full(len(origins), np.inf)  # and the sum of squares there
@@ -84,12 +89,16 @@ def descend(
 
 
 def _descent(
-    objective: Objective, x: Array, tolerance: float, iterations: int, rival: Callable[[], float]
+    objective: Objective,
+    x: Array,
+    tolerance: float,
+    iterations: int,
+    damping: float,
+    rival: Callable[[], float],
 ) -> _Descent:
     """One descent from x. ``rival`` gives the lowest sum of squares that any has reached."""
     point = yield x
     quadratic = point  # the same point, but its Hessian may be a corrected one
-    damping = _FIRST_DAMPING
     history = [point.sse]
     while math.isfinite(point.sse) and len(history) <= iterations:
         negligible = tolerance * objective.resolution(point.sse)

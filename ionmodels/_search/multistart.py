@@ -41,6 +41,11 @@ _POLISH = (1e-5, 300), (1e-3, 700), (1e-1, 3000)
 
 CMAES_STARTS = 5  # by default, since each takes thousands of evaluations
 
+NOT_CONVERGED = (
+    "the search did not converge: the error was still falling at its last step, as it "
+    "does when the data hardly determine a parameter; fix one, or add more data"
+)
+
 
 class Found(NamedTuple):
     """The result of a search."""
@@ -163,10 +168,7 @@ def _confirm(objective: Objective, best: Outcome, improve: Callable[[Array], Out
     """The best point, once the objective is fine enough to confirm it."""
     while True:
         if math.isfinite(best.point.sse) and not best.converged:
-            raise FitError(
-                "the search did not converge: the error was still falling at its last step, as it "
-                "does when the data hardly determine a parameter; fix one, or add more data"
-            )
+            raise FitError(NOT_CONVERGED)
         confirmed = objective.confirm(best.point)
         if confirmed is not None:
             return confirmed

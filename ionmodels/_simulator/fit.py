@@ -83,9 +83,8 @@ class SimulatorFit(Member[Simulator, Observations]):
             raise ValueError("a simulator takes no times beside its design, so put them in that")
         return run(self.model, values, design).ravel()
 
-    @property
-    def _nudge(self) -> float:
-        return max(super()._nudge, self._space.step)
+    def _nudge_for(self, design: object) -> float:
+        return max(super()._nudge_for(design), self._space.step)
 
     def _stretches(self) -> dict[str, float]:
         coordinates = self._space.coordinates
@@ -94,7 +93,8 @@ class SimulatorFit(Member[Simulator, Observations]):
     def _moved(self, step: Array) -> Values:
         space = self._space
         x = space.encode(self.parameters)
-        return space.decode(x.clip(space.lowest + self._nudge, space.highest - self._nudge) + step)
+        room = self._nudge_for(None)
+        return space.decode(x.clip(space.lowest + room, space.highest - room) + step)
 
     def _samples_and_unknowns(self) -> tuple[int, int]:
         return sum(data.values.size for data in self.recordings), len(self.standard_errors)

@@ -12,8 +12,7 @@ one, so the last is written as one minus the others. Two solvers use this, and a
 - ``panels/`` gives values and derivatives at a few nodes only, for fits on compressed data.
 - ``lsoda.py`` is the paper's general-purpose integrator, kept apart as a reference.
 
-``currents.py`` has the public functions, which check their arguments and choose a solver. The rest
-is shared:
+The public functions that choose among them are in ``ionmodels/_simulation.py``. The rest is shared:
 
 - ``kernels/`` is the compiled numerics: steady states, matrix exponentials and collocation.
 - ``chains.py`` and ``rate_splines.py`` turn a model's rates into arrays for the kernels, and
@@ -21,8 +20,3 @@ is shared:
 - ``integrators.py`` has the two libraries' LSODA, which ``_circuit/`` uses too.
 - ``powers.py`` raises a gate to its power in a term of the current.
 """
-
-from .._model.scheme import REVERSAL
-from .currents import SOLVERS, current_at, occupancies, simulate, synthesize
-
-__all__ = ["REVERSAL", "SOLVERS", "current_at", "occupancies", "simulate", "synthesize"]

@@ -13,7 +13,7 @@ from .._fitting.storage import Record, from_record, to_record
 from .._io import load_model, load_protocol
 from .._method import Ensemble
 from .._model import Model, Recording
-from .._solver import simulate, synthesize
+from .._simulation import simulate, synthesize
 
 VALIDATION = "d0"
 TRAINING = ("d1", "d2", "d3", "d4", "d5")

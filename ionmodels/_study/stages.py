@@ -5,7 +5,7 @@ from itertools import islice, product
 from typing import NamedTuple
 
 from .._base import checks
-from .._solver import SOLVERS
+from .._simulation import SOLVERS
 from .cases import NOISE, TRAINING, Chains, Setting, Validation, finish_repeat, search_chain
 from .checkpoints import Runner
 

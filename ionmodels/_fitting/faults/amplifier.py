@@ -13,8 +13,8 @@ from ..._base import Array, Notice, SolverError, Values
 from ..._model import Model, Recording, scheme_of
 from ..._model.amplifier import Clipping, find_clipping
 from ..._model.protocol import starting_conditions
-from ..._model.recording import as_read
-from ..._solver import current_at
+from ..._model.recording import as_read, with_ideal_clamp
+from ..._simulation import current_at
 from .delays import delays_without_a_fit
 from .trial import Fault, Trial, by_file
 
@@ -130,7 +130,7 @@ def wrong_units(model: Model, values: Values, recordings: Sequence[Recording]) -
             continue
         expected = dosed if starting_conditions(recording.protocol) else model.parameters
         try:
-            usual = np.abs(current_at(recording, model, expected)).max()
+            usual = np.abs(current_at(with_ideal_clamp(recording), model, expected)).max()
         except SolverError:
             continue
         if is_small and peak * _UNLIKE_MODEL < usual:

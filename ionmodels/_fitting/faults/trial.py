@@ -11,8 +11,9 @@ import numpy as np
 from ..._base import Array, FitError, SolverError
 from ..._model import Model, Recording
 from ..._model.amplifier import noise_from_differences
+from ..._model.recording import with_ideal_clamp
 from ..._search import inner
-from ..._solver import current_at
+from ..._simulation import current_at
 from ..noise import noise_level, noise_of_each
 from ..nuisance import Change, NuisanceTerms, objective_for
 from ..search import search_channel_from
@@ -112,6 +113,18 @@ class Trial:
             changes = nuisance.changes(recordings, trial.fitted)
             return replace(trial, recordings=list(map(Change.removed, changes, recordings)))
         return trial
+
+    def without_clamps(self, fitted: Sequence[Array]) -> "Trial":
+        """The trial under an ideal clamp, with the residuals that these currents leave.
+
+        A fault shows in those just the same, and a fit without the circuit is far quicker.
+        """
+        recordings = []
+        for recording, current in zip(self.recordings, fitted, strict=True):
+            ideal = with_ideal_clamp(recording)
+            residuals = recording.current - current
+            recordings.append(replace(ideal, current=self.predict(ideal) + residuals))
+        return self.refitted(recordings, is_near=True) or replace(self, recordings=recordings)
 
     def expected_gain(self, faults: Mapping[int, Array]) -> float:
         """A rough `gain` with no new fit, from what a fault adds to some `thinned` recordings.

@@ -6,15 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base import Array, Notice, Seed, SolverError, Values, checks, issue, remembered
-from .._model import Model, Protocol, Recording, parameter_values, scheme_of
-from .._model.conditions import conditioned, partly_applied
-from .._model.protocol import sample_times
-from . import lsoda, traces
-from .traces import Sampling, plan_sampling
+from ._base import Array, Notice, Seed, SolverError, Values, checks, issue, remembered
+from ._circuit.clamp import Run, Stretches, cut_into_stretches
+from ._model import Clamp, Model, Protocol, Recording, parameter_values, scheme_of
+from ._model.clamp import for_scaled_current
+from ._model.conditions import conditioned, partly_applied
+from ._model.protocol import sample_times
+from ._model.recording import as_read
+from ._solver import lsoda, traces
+from ._solver.traces import Sampling, plan_sampling
 
 SOLVERS = ("exact", "lsoda")
 _MOST_TIMES_KEPT = 10**6  # with each protocol, which is 8 MB
+
+# Where to solve a protocol: under an ideal clamp, or behind an imperfect one.
+_Plan = Sampling | Stretches
 
 
 def simulate(
@@ -27,6 +33,8 @@ def simulate(
     solver: str = "exact",
 ) -> Array:
     """The current in nA, starting from the steady state at the holding potential.
+
+    If the protocol has a `Clamp`, this is the current that the amplifier records.
 
     Parameters
     ----------
@@ -44,6 +52,7 @@ def simulate(
         Shuttleworth et al.: the LSODA of numbalsoda if that is installed, or else SciPy's.
         LSODA is the less accurate. Over a rough waveform its errors can add up to 1e-3 nA.
         It takes only one Markov chain, with exponential rates and an ohmic current.
+        A `Clamp` needs a solver of its own, for any model, and this option then has no effect.
 
     Returns
     -------
@@ -55,11 +64,11 @@ def simulate(
         If a rate is negative, undefined or too fast, or the solver cannot reach its tolerance.
     """
     values = _checked_values(model, protocol, parameters)
-    sampling = _checked_sampling(protocol, times)
     checks.one_of("solver", solver, SOLVERS)
     if reversal is not None:
         issue(unused_reversal(model))
-    return _current(model, values, protocol, sampling, _reversal(model, reversal), solver)
+    plan = _checked_plan(protocol, times)
+    return _current(model, values, protocol, plan, _reversal(model, reversal), solver)
 
 
 def synthesize(
@@ -94,8 +103,11 @@ def occupancies(
     *,
     parameters: Values | None = None,
     times: ArrayLike | None = None,
+    reversal: float | None = None,
 ) -> Array:
     """The share of channels in each state. These arguments are as in `simulate`.
+
+    The reversal potential matters only behind a `Clamp`, where the current moves the voltage.
 
     Returns
     -------
@@ -103,18 +115,59 @@ def occupancies(
         The columns are in the order of ``model.states``. Each chain or gate adds up to 1.
     """
     values = _checked_values(model, protocol, parameters)
-    sampling = _checked_sampling(protocol, times)
-    shares = traces.solve_occupancies(conditioned(model, protocol, values), protocol, sampling)
+    highest = None if model.gates else 1  # some published gates exceed 1
+    plan = _checked_plan(protocol, times)
+    if isinstance(plan, Stretches):
+        run = _run(model, values, protocol, plan, _reversal(model, reversal))
+        return run.occupancies().clip(0, highest)
+    shares = traces.solve_occupancies(conditioned(model, protocol, values), protocol, plan)
     if shares is None:
         raise SolverError(f"the exact solver failed for {model.name} on {protocol.name}")
-    highest = None if model.gates else 1  # some published gates exceed 1
-    return shares.T[sampling.chosen].clip(0, highest)
+    return shares.T[plan.chosen].clip(0, highest)
+
+
+def membrane_voltage(
+    model: Model,
+    protocol: Protocol,
+    *,
+    parameters: Values | None = None,
+    times: ArrayLike | None = None,
+    reversal: float | None = None,
+) -> Array:
+    """The true voltage across the membrane, in mV. These arguments are as in `simulate`.
+
+    Behind a `Clamp`, it depends on the model's current. With none, it is the command voltage.
+    """
+    values = _checked_values(model, protocol, parameters)
+    if protocol.clamp is None:
+        return protocol.voltage(times)
+    return run_at(protocol, times, model, values, _reversal(model, reversal)).voltage()
 
 
 def current_at(recording: Recording, model: Model, values: Values, solver: str = "exact") -> Array:
     """The current at a recording's samples, for values that are already checked."""
-    sampling = _sampling_of(recording)
-    return _current(model, values, recording.protocol, sampling, recording.reversal, solver)
+    if clamp := recording.protocol.clamp:
+        return run_of(recording, model, values, clamp).current()
+    plan = _plan_of(recording)
+    return _current(model, values, recording.protocol, plan, recording.reversal, solver)
+
+
+def run_at(
+    protocol: Protocol, times: ArrayLike | None, model: Model, values: Values, reversal: float
+) -> Run:
+    """The run of a protocol that has a clamp, at a caller's times."""
+    return _run(model, values, protocol, _checked_plan(protocol, times), reversal)
+
+
+def run_of(
+    recording: Recording, model: Model, values: Values, clamp: Clamp, scale: float = 1.0
+) -> Run:
+    """The run of a recording that has a clamp, with ``clamp`` in place of that one.
+
+    The cell carries ``scale`` times the run's current.
+    """
+    run = _run(model, values, recording.protocol, _plan_of(recording), recording.reversal)
+    return run._replace(clamp=for_scaled_current(clamp, scale * as_read(recording).scale))
 
 
 def unused_reversal(model: Model) -> list[Notice]:
@@ -129,21 +182,23 @@ def unused_reversal(model: Model) -> list[Notice]:
 
 
 def _current(
-    model: Model,
-    values: Values,
-    protocol: Protocol,
-    sampling: Sampling,
-    reversal: float,
-    solver: str,
+    model: Model, values: Values, protocol: Protocol, plan: _Plan, reversal: float, solver: str
 ) -> Array:
+    if isinstance(plan, Stretches):
+        return _run(model, values, protocol, plan, reversal).current()
     ready = conditioned(model, protocol, values)
     if solver == "lsoda":
-        current = lsoda.solve_current(model.name, ready, protocol, sampling.samples, reversal)
+        current = lsoda.solve_current(model.name, ready, protocol, plan.samples, reversal)
     else:
-        current = traces.solve_current(ready, protocol, sampling, reversal)
+        current = traces.solve_current(ready, protocol, plan, reversal)
     if current is None:
         raise SolverError(f"the {solver} solver failed for {model.name} on {protocol.name}")
-    return current[sampling.chosen]
+    return current[plan.chosen]
+
+
+def _run(model: Model, values: Values, protocol: Protocol, plan: _Plan, reversal: float) -> Run:
+    assert protocol.clamp and isinstance(plan, Stretches)
+    return Run(model, values, protocol, protocol.clamp, reversal, plan)
 
 
 def _reversal(model: Model, given: float | None) -> float:
@@ -162,26 +217,28 @@ def _checked_values(model: Model, protocol: Protocol, parameters: Values | None)
 
 class _Request(NamedTuple):
     times: Array  # a checked copy
-    sampling: Sampling
+    plan: _Plan
 
 
-def _checked_sampling(protocol: Protocol, times: ArrayLike | None) -> Sampling:
+def _checked_plan(protocol: Protocol, times: ArrayLike | None) -> _Plan:
     """The plan for a caller's times.
 
     Checking them costs as much as solving, and callers mostly repeat theirs. So the last are kept.
     """
     if times is None:
-        return plan_sampling(protocol, None)
+        if protocol.clamp is None:
+            return plan_sampling(protocol, None)
+        times = protocol.times()
     kept = _last_request(protocol)
     if kept and type(times) is np.ndarray and times.dtype == float:
         last = kept[0]
         if np.array_equal(times, last.times):
-            return last.sampling
+            return last.plan
     checked = sample_times(protocol, times)
-    sampling = plan_sampling(protocol, checked)
+    plan = _plan(protocol, checked)
     if len(checked) <= _MOST_TIMES_KEPT:
-        kept.append(_Request(checked, sampling))
-    return sampling
+        kept.append(_Request(checked, plan))
+    return plan
 
 
 @remembered
@@ -190,5 +247,9 @@ def _last_request(protocol: Protocol) -> deque[_Request]:
 
 
 @remembered
-def _sampling_of(recording: Recording) -> Sampling:
-    return plan_sampling(recording.protocol, recording.times)
+def _plan_of(recording: Recording) -> _Plan:
+    return _plan(recording.protocol, recording.times)
+
+
+def _plan(protocol: Protocol, times: Array) -> _Plan:
+    return cut_into_stretches(protocol, times) if protocol.clamp else plan_sampling(protocol, times)

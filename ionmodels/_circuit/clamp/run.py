@@ -1,0 +1,123 @@
+"""One run of a protocol behind a clamp: from rest, through each of its stretches."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base import Array, SolverError, Values
+from ..._model import Clamp, Model, Protocol
+from ..._model.clamp import clamp_in_words
+from ..._model.conditions import conditioned, constants_of
+from ..._model.expressions.tree import Node
+from ..circuit import Solver, evaluate
+from .equations import MEMBRANE, circuit_parameters, clamped_cell
+from .stretches import MILESTONES, Stretches
+
+TOLERANCE = 1e-5  # of LSODA's steps; the current is then within about 1e-4 of its peak
+
+_SETTLING = np.r_[0, MILESTONES[MILESTONES < 1e7]]  # ms; the last is about an hour
+_VOLTAGES_CHECKED = 50
+_MOST_KEPT = 64  # solvers, and their resting states
+
+_Constants = tuple[tuple[str, float], ...]  # a model's, in a form that can be a key
+
+
+class Run(NamedTuple):
+    """A model under a protocol. Its ``clamp`` takes the place of the protocol's own."""
+
+    model: Model
+    values: Values  # already checked
+    protocol: Protocol
+    clamp: Clamp
+    reversal: float
+    stretches: Stretches
+    tolerance: float = TOLERANCE
+    needs_check: bool = True  # of its rates; not if a run with nearly these values has had one
+
+    def current(self) -> Array:
+        """The recorded current in nA."""
+        return self._solve([clamped_cell(self.model, self.clamp).output])[0]
+
+    def voltage(self) -> Array:
+        """The membrane's voltage in mV."""
+        return self._solve([MEMBRANE])[0]
+
+    def occupancies(self) -> Array:
+        """The share of channels in each of the model's states, with the shape (times, states)."""
+        channel = clamped_cell(self.model, self.clamp).channel
+        solved = list(channel.derivatives)
+        known = dict(zip(solved, self._solve(solved), strict=True))
+        shares = evaluate([channel.occupancies[name] for name in self.model.states], known)
+        return np.reshape(shares, (len(shares), len(self.stretches.chosen))).T
+
+    def _solve(self, wanted: Sequence[Node]) -> list[Array]:
+        """Some of the circuit's states, each at the chosen times."""
+        model, values, protocol, clamp, reversal, stretches, tolerance, needs_check = self
+        if needs_check:
+            self._check_rates()
+        during = {**constants_of(model), **values, **protocol.conditions}
+        before = {**during, **protocol.before}
+        solve = _solver(model, tuple(during.items()), clamp, reversal)
+        columns = [clamped_cell(model, clamp).circuit.states.index(state) for state in wanted]
+
+        found = np.empty((len(columns), stretches.size))
+        done = 0
+        try:
+            x = _at_rest(model, tuple(before.items()), clamp, reversal, protocol.holding, tolerance)
+            for command, times, is_at_rest in stretches.parts:
+                states = x[None] if is_at_rest else solve(x, command, times, tolerance)
+                found[:, done : done + len(times)] = states[:, columns].T
+                done += len(times) - 1  # the next one starts where this one ends
+                x = states[-1]
+        except SolverError as error:
+            raise SolverError(
+                f"{model.name} could not be solved on {protocol.name} behind "
+                f"{clamp_in_words(clamp)}: {error}"
+            ) from None
+        return [row[stretches.chosen] for row in found]
+
+    def _check_rates(self) -> None:
+        """Refuse unknown conditions, and name a rate that LSODA would solve wrongly or never."""
+        scheme, values, _ = conditioned(self.model, self.protocol, self.values)
+        lowest, highest = (voltage + self.clamp.offset for voltage in self.protocol.voltage_range)
+        if scheme.exponentials is not None:
+            scheme.rate_lines(values, lowest, highest)
+        else:
+            voltages = np.linspace(lowest, highest, _VOLTAGES_CHECKED)
+            scheme.check_rates(scheme.rate_program(values, voltages, self.reversal), voltages)
+
+
+# The sweeps of one file differ only in their segments, so they share what follows.
+
+
+@lru_cache(_MOST_KEPT)
+def _solver(model: Model, constants: _Constants, clamp: Clamp, reversal: float) -> Solver:
+    cell = clamped_cell(model, clamp)
+    parameters = cell.channel.parameters(dict(constants)) | circuit_parameters(clamp, reversal)
+    return cell.circuit.solver(
+        parameters, cell.sizes, shift=1.0
+    )  # since a current often rests at 0
+
+
+@lru_cache(_MOST_KEPT)
+def _at_rest(
+    model: Model,
+    constants: _Constants,
+    clamp: Clamp,
+    reversal: float,
+    holding: float,
+    tolerance: float,
+) -> Array:
+    """The state after a long time at the holding potential.
+
+    Any current that flows there moves the voltage. So we start from the steady state of an ideal
+    clamp, and let the circuit settle.
+    """
+    cell = clamped_cell(model, clamp)
+    occupancies = cell.channel.steady_state(dict(constants), holding + clamp.offset, reversal)
+    start = cell.near_rest(holding, clamp.offset, occupancies)
+    return np.array(
+        _solver(model, constants, clamp, reversal)(start, holding, _SETTLING, tolerance)[-1]
+    )

@@ -1,0 +1,189 @@
+"""An imperfect voltage clamp: the pipette, the cell's membrane and the amplifier's settings.
+
+The current reaches the cell through the pipette's *series resistance* R. So the membrane is not at
+the command voltage: a current I leaves it R * I away. After a jump it also lags, since its
+capacitance C must charge through R. An amplifier has a remedy for each:
+
+- *Compensation* adds a share of R times the measured current to the command.
+- *Prediction* adds a brief overshoot to each jump, which charges the membrane sooner.
+
+`_circuit/clamp` has the equations.
+"""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+from .._base import checks, set_fields
+
+NF_PER_PF = 1e-3  # in nF, MΩ * nF is ms, and nF * mV / ms is nA
+
+# The amplifier's two shortest time constants, in ms, as Lei et al. (2025) have them.
+SUMMING_LAG = 1e-3
+PIPETTE_LAG = 0.8e-3
+
+# The delay of a four-pole Bessel filter, times the angular frequency at which it passes half the
+# power. That frequency is the one on an amplifier's dial.
+BESSEL_DELAY = 2.113917674904
+
+# Each swing of a damped oscillation is exp(-π ζ / √(1 - ζ²)) of the one before. Below this damping
+# ratio ζ, that share is over a half, and we say that the clamp rings.
+_LEAST_DAMPING = 0.215
+
+# Beyond these, a value is far more likely to be in the wrong unit than to be true.
+_LIMITS = {
+    "resistance": (0.0, 1e3, "MΩ"),
+    "capacitance": (0.1, 1e6, "pF"),
+    "offset": (-100.0, 100.0, "mV"),
+    "filter": (0.01, 500.0, "kHz"),
+    "command_lag": (1e-4, 1.0, "ms"),
+    "feedback_lag": (1e-4, 1.0, "ms"),
+}
+_SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
+
+
+@dataclass(frozen=True)
+class Clamp:
+    """An imperfect voltage clamp, for a `Protocol`. The circuit is that of Lei et al. (2025).
+
+    The amplifier is taken to be set to the true resistance and capacitance, so it cancels all but a
+    trace of the capacitive current. Any leak is small enough not to move the voltage.
+
+    Attributes
+    ----------
+    resistance : float
+        The whole series resistance in MΩ, before any compensation.
+    capacitance : float
+        Of the membrane, in pF.
+    compensation : float
+        The share of the resistance that the amplifier makes up for, such as 0.8.
+    prediction : float, optional
+        The share by which it shortens the membrane's charging. The default is `compensation`.
+    offset : float
+        In mV. It is added to the voltage that reaches the cell.
+    filter : float, optional
+        The cut-off in kHz of a four-pole Bessel filter on the current. The default is no filter.
+    command_lag : float
+        The time constant in ms with which the amplifier rounds off the command.
+    feedback_lag : float
+        The time constant in ms with which it measures the current, and so compensates for it.
+
+    Raises
+    ------
+    ValueError
+        If the compensation would ring: that is, if the current would swing after a disturbance,
+        with each swing over half as large as the last.
+    """
+
+    resistance: float
+    capacitance: float
+    compensation: float = 0.0
+    prediction: float | None = None
+    offset: float = 0.0
+    filter: float | None = None
+    command_lag: float = 0.02
+    feedback_lag: float = 0.0075
+
+    def __post_init__(self) -> None:
+        for name in SETTINGS:
+            value = getattr(self, name)
+            if value is not None or name not in ("prediction", "filter"):
+                set_fields(self, **{name: _checked(name, value)})
+        highest = _highest_compensation(self)
+        if self.compensation > highest:
+            raise ValueError(
+                f"a compensation of {self.compensation:g} would ring behind {self.resistance:g} MΩ "
+                f"and {self.capacitance:g} pF; the most that does not is "
+                f"{math.floor(1000 * highest) / 1000:g}"
+            )
+        if self.prediction is not None and self.prediction >= 1:
+            raise ValueError("a prediction of 1 would need an infinite voltage; it must be less")
+
+
+SETTINGS = tuple(field.name for field in fields(Clamp))
+
+
+def _checked(name: str, value: object) -> float:
+    number = checks.finite(name, value)
+    if name in _LIMITS:
+        lowest, highest, unit = _LIMITS[name]
+        if not lowest <= number <= highest:
+            raise ValueError(
+                f"the clamp's {name} is in {unit}, and must be from {lowest:g} to {highest:g}, "
+                f"not {number:g}"
+            )
+    elif not 0 <= number <= 1:
+        consequence = ", since any more would ring" if name == "compensation" else ""
+        raise ValueError(
+            f"{name} is a fraction, such as 0.8 for 80%, and must be from 0 to below 1"
+            f"{consequence}; it is {number:g}"
+        )
+    return number
+
+
+def _highest_compensation(clamp: Clamp) -> float:
+    """The most compensation α that does not ring.
+
+    With the channels shut, and the loop's lags added up to τ, a disturbance follows
+    RCτ x'' + ((1 - α) RC + τ) x' + x = 0. So its damping ratio is ((1 - α) RC + τ) / (2 √(RCτ)).
+    """
+    almost_all = 0.999
+    charging = clamp.resistance * clamp.capacitance * NF_PER_PF
+    lag = clamp.feedback_lag + SUMMING_LAG + PIPETTE_LAG
+    if not charging:
+        return almost_all
+    return min(1 - (2 * _LEAST_DAMPING * math.sqrt(charging * lag) - lag) / charging, almost_all)
+
+
+def prediction_of(clamp: Clamp) -> float:
+    return clamp.compensation if clamp.prediction is None else clamp.prediction
+
+
+def uncompensated(clamp: Clamp) -> float:
+    """The resistance in MΩ that compensation leaves."""
+    return (1 - clamp.compensation) * clamp.resistance
+
+
+def for_scaled_current(clamp: Clamp, scale: float) -> Clamp:
+    """The clamp that does to a current what this one does to ``scale`` times that current."""
+    if scale == 1:
+        return clamp
+    return replace(
+        clamp, resistance=scale * clamp.resistance, capacitance=clamp.capacitance / scale
+    )
+
+
+def are_alike(one: Clamp | None, other: Clamp | None) -> bool:
+    """Whether two clamps differ no more than one does from one recording to the next."""
+    if one is None or other is None:
+        return one is other
+    lower, higher = sorted([one.resistance, other.resistance])
+    return (
+        one.compensation == other.compensation
+        and prediction_of(one) == prediction_of(other)
+        and higher <= _SAME_RESISTANCE * lower
+    )
+
+
+def settings_of(clamp: Clamp) -> dict[str, float]:
+    """The arguments that make the clamp again, without those that are None."""
+    return {name: value for name in SETTINGS if (value := getattr(clamp, name)) is not None}
+
+
+def clamp_in_words(clamp: Clamp | None) -> str:
+    """Such as "5 MΩ, 15 pF, 80% compensation". A default is left out."""
+    if clamp is None:
+        return "an ideal clamp"
+    parts = [f"{clamp.resistance:.4g} MΩ", f"{clamp.capacitance:.4g} pF"]
+    if clamp.compensation:
+        parts.append(f"{100 * clamp.compensation:g}% compensation")
+    if prediction_of(clamp) != clamp.compensation:
+        parts.append(f"{100 * prediction_of(clamp):g}% prediction")
+    if clamp.offset:
+        parts.append(f"an offset of {clamp.offset:.3g} mV")
+    if clamp.filter:
+        parts.append(f"a filter of {clamp.filter:.3g} kHz")
+    if clamp.command_lag != Clamp.command_lag:
+        parts.append(f"a command lag of {clamp.command_lag:g} ms")
+    if clamp.feedback_lag != Clamp.feedback_lag:
+        parts.append(f"a feedback lag of {clamp.feedback_lag:g} ms")
+    return ", ".join(parts)
