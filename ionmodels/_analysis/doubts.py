@@ -10,6 +10,10 @@ _WEAK = 2.0  # RMS current over noise
 _UNSTEADY = 0.2  # of the largest conductance; a wrong model alone makes them differ by less
 _BRIEF = 0.1  # of its peak, which stands in for the RMS of a brief current
 _MISSED = 2 / 3  # of the share that a band should hold
+_GAIN_OF_RESISTANCE = 0.7  # the share of the error that it must explain; a wrong model gives less
+_LEAST_RESISTANCE = 0.5  # MΩ
+_SEVERE = 30.0  # mV of error, which spans most of a typical activation curve
+_POOR_FIT = 3.0  # times the noise
 
 
 class Doubt(NamedTuple):
@@ -44,10 +48,30 @@ def doubts(found: Findings) -> Iterator[Doubt]:
                 "A fit removes only their linear part, so subtract a blocker or leave it out.",
                 "Record from a cell with a better seal.",
             )
-    if "unit" not in warning_kinds(found):  # which would explain any change of conductance
+    if "unit" not in warning_kinds(found):  # which would explain any size of current
+        yield from _series_resistance(found)
         yield from _rundown(found)
     if len(found.members) > 2:  # else there is no calibrated band
         yield from _low_coverage(found)
+
+
+def _series_resistance(found: Findings) -> Iterator[Doubt]:
+    best = found.resistance
+    error = found.possible_error
+    if best and best.gain > _GAIN_OF_RESISTANCE and best.megohms > _LEAST_RESISTANCE:
+        fault = (
+            f"A series resistance of roughly {best.megohms:.2g} MΩ would explain "
+            f"{best.gain:.0%} of the model's error"
+        )
+    elif error and error.millivolts > _SEVERE and (found.misfit or 0) > _POOR_FIT:
+        # So large an error is beyond the first order, on which that estimate rests.
+        fault = "The current is so large that a series resistance may be why the fits are poor"
+    else:
+        return
+    remedy = "Give the resistance and the cell's capacitance with the option clamp."
+    yield Doubt(
+        "series_resistance", fault, remedy, f"First allow for the series resistance. {remedy}"
+    )
 
 
 def _low_coverage(found: Findings) -> Iterator[Doubt]:

@@ -11,16 +11,19 @@ from .._base import DataFrame, FitError, SolverError
 from .._base.warnings import Notice, largest_first, redirected
 from .._fitting import ChannelEnsemble, ChannelFit
 from .._fitting.faults.amplifier import faults_without_a_fit
-from .._fitting.fit import changes_of, fitted_currents, scale_groups
+from .._fitting.faults.resistance import Resistance, best_resistance
+from .._fitting.fit import changes_of, fitted_currents, scale_groups, space_of
 from .._method.disagreement import Disagreement
 from .._method.repeats import find_repeats, only_rounding
 from .._model import Protocol, Recording
 from .._model.conditions import names_set
 from .._model.protocol import have_same_conditions, starting_conditions
+from .._model.recording import has_clamp
 from .drift import Drift, measure_drift
 from .gating import GatingCurves, gating_curves, voltage_range
 from .predictions import Prediction, predict
 from .sweeps import RawSweep, Sweep, measure_sweep
+from .voltage_errors import MATTERS, VoltageError, largest_error
 
 SLIGHT_RATIO = 10.0  # a disagreement that faults of the noise or the voltage can cause
 LARGE_SHARE = 0.5  # of the spread, for rundown and leak to explain
@@ -192,6 +195,28 @@ class Findings:
     @property
     def verdict(self) -> Disagreement | None:
         return self.disagreements.get(self.best)
+
+    @cached_property
+    def voltage_error(self) -> VoltageError | None:
+        """The largest of the training recordings that have a clamp."""
+        return largest_error(self.ensembles[self.best], with_clamp=True)
+
+    @cached_property
+    def possible_error(self) -> VoltageError | None:
+        """The largest that those with no clamp may have, if it is enough to matter."""
+        error = largest_error(self.ensembles[self.best], with_clamp=False)
+        return error if error and error.millivolts >= MATTERS else None
+
+    @cached_property
+    def resistance(self) -> Resistance | None:
+        """The series resistance that best explains the pooled fit's error, if no clamp is given."""
+        pooled = self.pooled.get(self.best)
+        if not (pooled and self.possible_error) or has_clamp(pooled.recordings):
+            return None
+        try:
+            return best_resistance(space_of(pooled), pooled.parameters, pooled.recordings)
+        except (SolverError, ValueError):
+            return None
 
     @cached_property
     def sweeps(self) -> dict[Recording, Sweep]:

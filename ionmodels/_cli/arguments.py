@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
 
+from .._io.clamps import FROM_FILE
 from .._model.scheme import REVERSAL
 from .._simulation import SOLVERS
 from .._study.cases import TRAINING
@@ -63,6 +64,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--bound", dest="bounds", help="keep a parameter between two values", **bounds)
     add("--fit-leak", action="store_true", help="also fit a linear leak to each sweep")
     add("--fit-scales", action="store_true", help="give each file a scale, as rundown needs")
+    about = "also fit these of the clamp's settings: resistance,offset,filter"
+    add("--fit-clamp", action="extend", type=_names, metavar="NAMES", help=about)
     add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
     add("--starts", type=int, metavar="N", help="how many starts")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")
@@ -147,6 +150,19 @@ def _add_reading(add: _AddFlag) -> None:
     about = "set a constant of the model, such as a dose; D=0,1,10 has a value for each file"
     add("--condition", dest="condition_flags", help=about, **values)
     add("--before", dest="before_flags", help="its value for the starting state", **values)
+    about = (
+        "a setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
+        "prediction, offset (mV) or filter (kHz), with values as for --condition; "
+        "or the word file, for those that an ABF file records"
+    )
+    add(
+        "--clamp",
+        dest="clamp_flags",
+        type=_setting,
+        action="append",
+        metavar="NAME=VALUE",
+        help=about,
+    )
 
 
 def _constant(text: str) -> tuple[str, list[float]]:
@@ -155,6 +171,18 @@ def _constant(text: str) -> tuple[str, list[float]]:
         return name.strip(), [float(value) for value in values.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not like D=10, or D=0,1,10") from None
+
+
+def _setting(text: str) -> tuple[str, list[float]]:
+    if text == "file":
+        return FROM_FILE, [True]
+    try:
+        return _constant(text)
+    except argparse.ArgumentTypeError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like resistance=5, or compensation=0,0.4,0.8; "
+            "give --clamp once for each setting"
+        ) from None
 
 
 def _sweeps(text: str) -> int | list[int]:

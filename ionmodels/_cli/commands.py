@@ -20,7 +20,7 @@ from .._io import load_model, load_protocol, read_sweeps
 from .._io.inspection import inspect_file
 from .._io.protocols import read_protocol
 from .._io.tables.options import ProtocolOptions, ReadOptions
-from .._simulation import synthesize
+from .._simulation import membrane_voltage, synthesize
 from .._study.cells import CellResult
 from .._study.checkpoints import Runner, key
 from .._study.outputs import changes, estimates
@@ -64,12 +64,14 @@ def inspect(
     out: Path | None = None,
     condition_flags: _ConstantFlags = (),
     before_flags: _ConstantFlags = (),
+    clamp_flags: _ConstantFlags = (),
     **options: Unpack[ReadOptions],
 ) -> None:
     """Say what is understood of a recording or a protocol, and draw it."""
     ending = _ending(out, _PICTURES)
     (options["conditions"],) = _for_each_file("--condition", condition_flags, 1)
     (options["before"],) = _for_each_file("--before", before_flags, 1)
+    (options["clamp"],) = _clamps(clamp_flags, 1)
     found = inspect_file(file, **options)
     for line in found.lines:
         _tell(line)
@@ -166,12 +168,14 @@ def fit(
     current: str | None = None,
     blockers: list[str] | None = None,
     free: list[str] | None = None,
+    fit_clamp: Sequence[str] = (),
     starts: int | None = None,
     workers: int | None = None,
     out: Path | None = None,
     plot: Path | None = None,
     condition_flags: _ConstantFlags = (),
     before_flags: _ConstantFlags = (),
+    clamp_flags: _ConstantFlags = (),
     **flags: Unpack[_FitFlags],
 ) -> None:
     """Fit one parameter set to one or more recordings."""
@@ -184,10 +188,12 @@ def fit(
     reading: ReadOptions = flags
     conditions = _for_each_file("--condition", condition_flags, len(recordings))
     before = _for_each_file("--before", before_flags, len(recordings))
+    clamps = _clamps(clamp_flags, len(recordings))
     files = []
     for i, path in enumerate(recordings):
         reading["conditions"] = conditions[i]
         reading["before"] = before[i]
+        reading["clamp"] = clamps[i]
         if blockers:
             reading["blocker"] = blockers[i]
         files.append(read_sweeps(path, reversal=reversal, **reading))
@@ -200,6 +206,7 @@ def fit(
         bounds=dict(bounds),
         leak=fit_leak,
         scales=[i for i, sweeps in enumerate(files) for _ in sweeps] if fit_scales else False,
+        fit_clamp=fit_clamp,
         method=method,
         starts=starts,
         workers=workers,
@@ -233,6 +240,7 @@ def simulate(
     out: Path | None = None,
     condition_flags: _ConstantFlags = (),
     before_flags: _ConstantFlags = (),
+    clamp_flags: _ConstantFlags = (),
     **flags: Unpack[_SimulateFlags],
 ) -> None:
     """Write a model's current under a protocol."""
@@ -242,6 +250,7 @@ def simulate(
     chosen = load_model(model, current=current)
     (flags["conditions"],) = _for_each_file("--condition", condition_flags, 1)
     (flags["before"],) = _for_each_file("--before", before_flags, 1)
+    (flags["clamp"],) = _clamps(clamp_flags, 1)
     command = read_protocol(protocol, flags)
     times = command.times(checks.positive("--every", every))
     data = synthesize(
@@ -254,6 +263,10 @@ def simulate(
         reversal=reversal,
     )
     columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": data.current}
+    if command.clamp:
+        columns["membrane_mV"] = membrane_voltage(
+            chosen, command, parameters=dict(parameters), times=times, reversal=reversal
+        )
     if out:
         write_files(out.parent, {out.name: csv_text(columns, "%.10g")}, overwrite)
     else:
@@ -302,6 +315,11 @@ def _for_each_file(flag: str, given: _ConstantFlags, files: int) -> list[dict[st
         for i, own in enumerate(found):
             own[name] = values[i if len(values) > 1 else 0]
     return found
+
+
+def _clamps(given: _ConstantFlags, files: int) -> list[dict[str, float] | None]:
+    """The option ``clamp`` for each of so many files."""
+    return [settings or None for settings in _for_each_file("--clamp", given, files)]
 
 
 def _ending(out: Path | None, allowed: list[str], flag: str = "--out") -> str:

@@ -12,6 +12,7 @@ from .._fitting.fit import fitted_currents
 from .._io.inspection import Panel
 from .._model import Recording
 from .._model.protocol import corners
+from .._model.recording import has_clamp
 
 _MOST_PANELS = 8
 _MOST_FILES = 10
@@ -20,6 +21,7 @@ _MOST_FILES = 10
 def fit_picture(fit: ChannelFit, files: Sequence[Sequence[Recording]], kind: str) -> bytes:
     """For the sweeps of each file: the voltage, the fit over the data, and the residual."""
     fitted = dict(fitted_currents(fit))
+    corrected = dict(zip(fit.recordings, fit.corrected, strict=True))
     panels = []
     for sweeps in files:
         title = sweeps[0].name
@@ -28,12 +30,20 @@ def fit_picture(fit: ChannelFit, files: Sequence[Sequence[Recording]], kind: str
         data = [(r.times, r.current) for r in sweeps]
         curves = [(r.times, fitted[r]) for r in sweeps]
         residuals = [(r.times, r.current - fitted[r]) for r in sweeps]
+        commands = [corners(r.protocol) for r in sweeps]
+        membranes = [
+            (r.times, fit.membrane_voltage(corrected[r])) for r in sweeps if r.protocol.clamp
+        ]
+        voltages = (membranes, commands) if membranes else (commands, [])
         panels += [
-            Panel(title, "time (ms)", "voltage (mV)", [corners(r.protocol) for r in sweeps], []),
+            Panel(title, "time (ms)", "voltage (mV)", *voltages),
             Panel("", "time (ms)", "current (nA)", curves, data),
             Panel("", "time (ms)", "data less fit (nA)", residuals, []),
         ]
-    return picture(panels, kind, "The data are grey.", 3 * _MOST_FILES)
+    grey = "The data are grey."
+    if has_clamp(fit.recordings):
+        grey = "The data and the command are grey. The coloured voltage is the membrane's."
+    return picture(panels, kind, grey, 3 * _MOST_FILES)
 
 
 def picture(

@@ -27,7 +27,8 @@ from .._base.vocabulary import OF_CHANNELS
 from .._base.warnings import largest_first
 from .._circuit.clamp import Run
 from .._method import Ensemble, Member, Setting, as_data
-from .._model import Model, Protocol, Recording, scheme_of
+from .._model import Clamp, Model, Protocol, Recording, scheme_of
+from .._model.clamp import UNITS
 from .._model.conditions import parameters_under, partly_applied, shared_conditions, with_constants
 from .._model.doses import beyond_training
 from .._model.protocol import corners, sample_times
@@ -35,7 +36,7 @@ from .._model.recording import has_clamp
 from .._search import inner
 from .._simulation import current_at, run_at, run_of, simulate, unused_reversal
 from .clamped.objective import Unknowns
-from .clamped.settings import UNITS, ClampSetting, confounded, with_estimates
+from .clamped.settings import ClampSetting, confounded, with_estimates
 from .export import model_text
 from .faults import Trial, find_faults
 from .noise import noise_of_each
@@ -339,6 +340,11 @@ def changes_of(fit: ChannelFit) -> list[Change]:
 def scale_groups(fit: ChannelFit) -> Sequence[int]:
     """For each recording, which of the fit's scales it has."""
     return fit._nuisance.group_of_each(fit.recordings)
+
+
+def fitted_clamp(fit: ChannelFit, protocol: Protocol) -> Clamp | None:
+    """A protocol's clamp, with any settings as the fit has estimated them."""
+    return protocol.clamp and with_estimates(protocol.clamp, fit._settings)
 
 
 def fitted_currents(fit: ChannelFit) -> Iterator[tuple[Recording, Array]]:

@@ -6,10 +6,11 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from .._base import Array, FilePath
+from .._base import Array, FilePath, Values
 from .._base.source import locate, reading
 from .._base.warnings import redirected
 from .._model import Protocol, Recording
+from .._model.clamp import UNITS, clamp_in_words
 from .._model.protocol import corners
 from .formats import is_workbook, read_contents
 from .protocols import read_protocol
@@ -172,6 +173,10 @@ def _add_channel(
         found.say("sweeps", f"{len(sweeps)}, of {_span(min(sizes), max(sizes), ',')} samples")
         if first.table.interval:
             found.say("interval", _interval(np.array([0, first.table.interval])))
+        if first.amplifier:
+            found.say(
+                "amplifier", _amplifier(first.amplifier, is_asked_for=bool(options.get("clamp")))
+            )
         with redirected(warnings.extend):
             recordings = read_sweeps(found.path, reversal=0, **options)
     except ValueError as error:
@@ -196,6 +201,12 @@ def _add_channel(
     currents = [(recording.times, recording.current) for recording in recordings]
     found.panels.append(Panel(title, "time (ms)", "voltage (mV)", commands, measured))
     found.panels.append(Panel("", "time (ms)", "current (nA)", currents, []))
+
+
+def _amplifier(recorded: Values, is_asked_for: bool) -> str:
+    """What a file records of its clamp."""
+    text = ", ".join(f"{name} {value:.4g} {UNITS[name]}" for name, value in recorded.items())
+    return text if is_asked_for else f"{text}; not applied without --clamp file"
 
 
 def _source(sweep: Sweep) -> str:
@@ -237,6 +248,8 @@ def _add_segments(found: Inspection, protocols: dict[int, Protocol]) -> None:
     holdings = [protocol.holding for protocol in protocols.values()]
     found.say("holding", f"{_span(min(holdings), max(holdings))} mV")
     first = next(iter(protocols))
+    if protocols[first].clamp:
+        found.say("clamp", clamp_in_words(protocols[first].clamp))
     different = [number for number, protocol in protocols.items() if protocol != protocols[first]]
     for number in [first, *different[-1:]]:
         protocol = protocols[number]

@@ -8,14 +8,16 @@ import numpy as np
 from .._base import FilePath, Values, checks, issue
 from .._base.source import locate, naming, reading
 from .._base.warnings import as_notices
-from .._model import Protocol
+from .._model import Clamp, Protocol
 from .._model.protocol import checked_conditions
+from .clamps import FROM_FILE, as_table, with_clamp
 from .formats import read_contents
 from .instruments.myokit_files import from_myokit
 from .tables.contents import Contents
 from .tables.options import (
     FILE_OPTIONS,
     ONLY,
+    ClampOption,
     Options,
     ProtocolOptions,
     SecondFile,
@@ -43,6 +45,7 @@ def load_protocol(
     junction: float = 0.0,
     conditions: Values | None = None,
     before: Values | None = None,
+    clamp: Clamp | Mapping[str, object] | None = None,
 ) -> Protocol:
     """A built-in protocol ("d0" to "d5"), or one from a file.
 
@@ -60,13 +63,16 @@ def load_protocol(
         the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others.
     conditions, before : mapping, optional
         As in `Protocol`.
+    clamp : Clamp or mapping, optional
+        An imperfect clamp, or its arguments.
     """
     options = Options(
         time_unit, voltage_unit, None, interval, sweep, channel, sheet, columns, holding
     )
     protocol, warnings = ProtocolFile(source, options).protocol()
     issue(as_notices(warnings, "reading"))
-    return with_conditions(shifted(protocol, junction), conditions, before)
+    protocol = _with_own_clamp(shifted(protocol, junction), clamp)
+    return with_conditions(protocol, conditions, before)
 
 
 def read_protocol(source: FilePath, given: ProtocolOptions) -> Protocol:
@@ -74,8 +80,14 @@ def read_protocol(source: FilePath, given: ProtocolOptions) -> Protocol:
     options = replace(Options().updated(given), current_unit=None)
     protocol, warnings = ProtocolFile(source, options).protocol()
     issue(as_notices(warnings, "reading"))
-    protocol = shifted(protocol, given.get("junction", 0.0))
+    protocol = _with_own_clamp(shifted(protocol, given.get("junction", 0.0)), given.get("clamp"))
     return with_conditions(protocol, given.get("conditions"), given.get("before"))
+
+
+def _with_own_clamp(protocol: Protocol, clamp: ClampOption) -> Protocol:
+    if clamp and as_table(clamp).get(FROM_FILE):
+        raise ValueError("only a recording takes its clamp from a file; give a protocol's settings")
+    return with_clamp(protocol, clamp, recorded={})
 
 
 def with_conditions(

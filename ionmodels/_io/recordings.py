@@ -15,10 +15,11 @@ from .._model.cleaning import mask_spikes, subtract_leak, undelayed, with_clippi
 from .._model.protocol import Protocol
 from .._model.recording import AsRead, Recording
 from .._model.sweeps import joined
+from .clamps import with_clamp
 from .formats import is_workbook, read_contents
 from .protocols import ProtocolFile, file_and_options, shifted, with_conditions
 from .tables.channels import CurrentClamp
-from .tables.options import ONLY, Options, SecondFile, is_list, sweep_numbers
+from .tables.options import ONLY, ClampOption, Options, SecondFile, is_list, sweep_numbers
 from .tables.samples import protocol_of, times_of
 from .tables.units import UNITS, unit_named
 from .tables.voltage import disagreement, follows_current
@@ -44,6 +45,7 @@ def read_recording(
     junction: float = 0.0,
     conditions: Values | None = None,
     before: Values | None = None,
+    clamp: ClampOption = None,
     blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
@@ -81,6 +83,10 @@ def read_recording(
         Subtract this many mV from every voltage, the holding potential included.
     conditions, before : mapping, optional
         As in `Protocol`. If `protocol` has a value for the same constant, these replace it.
+    clamp : Clamp, mapping or "file", optional
+        An imperfect clamp, or some of its arguments, which replace any that `protocol` has.
+        "file" takes those that an ABF file records. So does ``"from_file": True`` in a mapping,
+        beside those that the file lacks. False drops the clamp of `protocol`.
     blocker : str, path or dict, optional
         Subtract the current in this file, recorded under a blocker with the same protocol.
         It is read with the same options, but for any that a dict gives beside its ``file``.
@@ -133,6 +139,7 @@ def read_sweeps(
     junction: float = 0.0,
     conditions: Values | None = None,
     before: Values | None = None,
+    clamp: ClampOption = None,
     blocker: FilePath | SecondFile | None = None,
     join_sweeps: bool = False,
     delay_ms: float = 0.0,
@@ -170,6 +177,8 @@ def read_sweeps(
         trace = _less_blocker(own, blocked, number, file.count, given) if blocked else own
         trace = trace._replace(protocol=with_conditions(trace.protocol, conditions, before))
         with file.about(number):
+            recorded = file.sweeps[number].amplifier
+            trace = trace._replace(protocol=with_clamp(trace.protocol, clamp, recorded))
             recording = _recording(trace, reversal, label, warnings, offset, file.start(number))
         if blocked:
             present = ~np.isnan(own.current)

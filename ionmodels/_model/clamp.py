@@ -29,14 +29,22 @@ BESSEL_DELAY = 2.113917674904
 # ratio ζ, that share is over a half, and we say that the clamp rings.
 _LEAST_DAMPING = 0.215
 
+UNITS = {
+    "resistance": "MΩ",
+    "capacitance": "pF",
+    "offset": "mV",
+    "filter": "kHz",
+    "command_lag": "ms",
+    "feedback_lag": "ms",
+}
 # Beyond these, a value is far more likely to be in the wrong unit than to be true.
 _LIMITS = {
-    "resistance": (0.0, 1e3, "MΩ"),
-    "capacitance": (0.1, 1e6, "pF"),
-    "offset": (-100.0, 100.0, "mV"),
-    "filter": (0.01, 500.0, "kHz"),
-    "command_lag": (1e-4, 1.0, "ms"),
-    "feedback_lag": (1e-4, 1.0, "ms"),
+    "resistance": (0.0, 1e3),
+    "capacitance": (0.1, 1e6),
+    "offset": (-100.0, 100.0),
+    "filter": (0.01, 500.0),
+    "command_lag": (1e-4, 1.0),
+    "feedback_lag": (1e-4, 1.0),
 }
 _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 
@@ -105,11 +113,11 @@ SETTINGS = tuple(field.name for field in fields(Clamp))
 def _checked(name: str, value: object) -> float:
     number = checks.finite(name, value)
     if name in _LIMITS:
-        lowest, highest, unit = _LIMITS[name]
+        lowest, highest = _LIMITS[name]
         if not lowest <= number <= highest:
             raise ValueError(
-                f"the clamp's {name} is in {unit}, and must be from {lowest:g} to {highest:g}, "
-                f"not {number:g}"
+                f"the clamp's {name} is in {UNITS[name]}, and must be from {lowest:g} to "
+                f"{highest:g}, not {number:g}"
             )
     elif not 0 <= number <= 1:
         consequence = ", since any more would ring" if name == "compensation" else ""

@@ -27,6 +27,10 @@ def joined(sweeps: Sequence[Recording], name: str) -> Recording:
                 f"{sweep.name} has other conditions ({conditions_in_words(sweep.protocol)}) than "
                 f"{first.name} ({conditions_in_words(first.protocol)}), so they cannot be joined"
             )
+        if sweep.protocol.clamp != first.protocol.clamp:
+            raise ValueError(
+                f"{sweep.name} has another clamp than {first.name}, so they cannot be joined"
+            )
     clock = [as_read(sweep).start for sweep in sweeps]
     starts = [start for start in clock if start is not None]
     if len(starts) < len(sweeps):

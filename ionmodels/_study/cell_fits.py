@@ -79,6 +79,7 @@ def fit_cell(cell: Cell, threads: int) -> FittedCell:
                 starts=cell.starts,
                 leak=cell.fit_leak,
                 scales=files if cell.fit_scales else False,  # the sweeps of a file share a scale
+                fit_clamp=cell.fit_clamp or (),
                 fixed={k: value for k, value in cell.fixed.items() if k in own},
                 bounds={k: ends for k, ends in cell.bounds.items() if k in own},
                 free=None if cell.free is None else [k for k in cell.free if k in own],

@@ -75,7 +75,8 @@ def make_outputs(cell: Cell, threads: int) -> Outputs:
 
 
 def estimates(fit: ChannelFit) -> list[dict[str, object]]:
-    return [
+    """A row for each of the model's parameters, and then for each fitted setting of a clamp."""
+    rows: list[dict[str, object]] = [
         {
             "parameter": name,
             "estimate": value,
@@ -85,6 +86,17 @@ def estimates(fit: ChannelFit) -> list[dict[str, object]]:
         }
         for name, value in fit.parameters.items()
     ]
+    for name, stated, estimate, error, unit, is_identified in fit.clamp.itertuples():
+        rows.append(
+            {
+                "parameter": f"clamp {name} (stated as {stated:g})",
+                "estimate": estimate,
+                "standard_error": error,
+                "unit": unit.replace("Ω", "Ohm"),
+                "unidentified": not is_identified,
+            }
+        )
+    return rows
 
 
 def changes(fit: ChannelFit) -> list[dict[str, object]]:

@@ -9,6 +9,7 @@ from .._base import FilePath, checks
 from .._base.files import checksum, file_name
 from .._base.source import is_built_in, locate, reading
 from .._circuit.heart.cell import PacingOptions
+from .._io.clamps import as_table
 from .._io.instruments.axon.stimulus import stimulus_files
 from .._io.models.files import IMPORTED
 from .._io.tables.options import FILE_OPTIONS, PROTOCOL_OPTIONS, ReadOptions
@@ -23,7 +24,7 @@ _READING += ["leak", "offset", *_SOLUTIONS]
 _CONSTANTS = ["conditions", "before"]  # tables of values for the constants of a model
 FILES = {"file": "", "protocol": "protocol", "blocker": ""}  # with their kind of built-in
 _CELL = ["model", "models", "current", "train", "predict", "fixed", "free", "bounds"]
-_CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales", "heart"]
+_CELL += ["starts", "seed", "coverage", "fit_leak", "fit_scales", "fit_clamp", "heart"]
 _PACING = ["period", "beats", "capacitance", "block", "reversal", *_CONSTANTS]
 _Item = TypeVar("_Item")
 
@@ -74,6 +75,7 @@ class Cell:
     coverage: float
     fit_leak: bool
     fit_scales: bool
+    fit_clamp: list[str] | None
     heart: Heart | None
     folder: Path  # of the study file
 
@@ -162,6 +164,8 @@ def _inherit(outer: TomlTable, inner: TomlTable) -> TomlTable:
     found = kept | inner | _inherited_constants(outer, inner)
     if isinstance(outer.get("heart"), dict) and isinstance(inner.get("heart"), dict):
         found["heart"] = outer["heart"] | inner["heart"]
+    if outer.get("clamp") and inner.get("clamp"):
+        found["clamp"] = as_table(outer["clamp"]) | as_table(inner["clamp"])
     return found
 
 
@@ -211,6 +215,7 @@ def _cell(table: TomlTable, folder: Path) -> Cell:
         checks.fraction("coverage", table.get("coverage", 0.9)),
         checks.switch("fit_leak", table.get("fit_leak", False)),
         checks.switch("fit_scales", table.get("fit_scales", False)),
+        _filled_list("fit_clamp", table["fit_clamp"]) if table.get("fit_clamp") else None,
         _heart(table["heart"], folder) if "heart" in table else None,
         folder,
     )

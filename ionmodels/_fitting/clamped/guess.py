@@ -45,7 +45,7 @@ def as_if_ideal(recording: Recording, clamp: Clamp) -> Recording:
 
     capacitance = clamp.capacitance * NF_PER_PF
     resistance = uncompensated(clamp)
-    protocol = _true_protocol(
+    protocol = true_protocol(
         recording.protocol,
         *_as_straight_lines(times, resistance * current - clamp.offset),
         charging=(1 - prediction_of(clamp)) * clamp.resistance * capacitance,
@@ -62,7 +62,7 @@ def _as_straight_lines(times: Array, fall: Array) -> tuple[Array, Array]:
     return times[corners], fall[corners]
 
 
-def _true_protocol(
+def true_protocol(
     command: Protocol, times: Array, fall: Array, charging: float, interval: float
 ) -> Protocol:
     """The command less a fall in mV, with its jumps rounded off over ``charging`` ms."""

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 from ..._base import Notice, checks
 from ..._model import Clamp, Recording
+from ..._model.clamp import UNITS
 
-UNITS = {"resistance": "MΩ", "offset": "mV", "filter": "kHz"}
+FITTABLE = "resistance", "offset", "filter"
 
 _OFFSET_STEP = 10.0  # mV, for a step of 1 in its coordinate, as for a shift in a model
 REACH = 3.0  # in a coordinate, from the stated value: 30 mV, or a factor of 20
@@ -63,7 +64,7 @@ def checked_settings(names: object, recordings: Sequence[Recording]) -> list[Cla
         )
     names = list(names)
     for name in names:
-        checks.one_of("setting in fit_clamp", name, UNITS)
+        checks.one_of("setting in fit_clamp", name, FITTABLE)
     settings = _settings_in(names, recordings)
     for name in names:
         if not any(own.name == name for own in settings):
@@ -90,7 +91,7 @@ def _settings_in(names: Iterable[str], recordings: Sequence[Recording]) -> list[
     wanted = set(names)
     clamps = [recording.protocol.clamp for recording in recordings if recording.protocol.clamp]
     found = []
-    for name in filter(wanted.__contains__, UNITS):
+    for name in filter(wanted.__contains__, FITTABLE):
         for stated in dict.fromkeys(getattr(clamp, name) for clamp in clamps):
             if stated or name == "offset":  # a factor cannot move 0, or None
                 found.append(ClampSetting(name, stated, stated))

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum
 from numbers import Integral
-from typing import Any, Final, Required, TypedDict, TypeGuard
+from typing import Any, Final, Literal, Required, TypedDict, TypeGuard
 
 from ..._base import FilePath, Values, checks
-from ..._model import Protocol
+from ..._model import Clamp, Protocol
 
 LISTED = 20  # names in a message
 
@@ -19,6 +19,7 @@ class _Only(Enum):
 
 ONLY: Final = _Only.ONLY  # in place of a sweep's number, from a caller that can take no more
 SweepChoice = int | Sequence[int] | _Only | None
+ClampOption = Clamp | Mapping[str, object] | Literal["file", False] | None
 
 
 class FileOptions(TypedDict, total=False):
@@ -47,6 +48,7 @@ class ProtocolOptions(FileOptions, total=False):
     junction: float
     conditions: Values | None
     before: Values | None
+    clamp: ClampOption
 
 
 class ReadOptions(ProtocolOptions, total=False):
@@ -89,7 +91,7 @@ class Options:
 
 FILE_OPTIONS = [option.name for option in fields(Options) if option.name != "fallback"]
 PROTOCOL_OPTIONS = [*(name for name in FILE_OPTIONS if name != "current_unit"), "junction"]
-PROTOCOL_OPTIONS += ["conditions", "before"]
+PROTOCOL_OPTIONS += ["conditions", "before", "clamp"]
 
 
 def sweep_numbers(chosen: SweepChoice, count: int) -> list[int]:

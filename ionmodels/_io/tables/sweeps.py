@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ..._base import checks
+from ..._base import Values, checks
 from ..._model import Protocol
 from .channels import CurrentClamp, channels_of, only_channel, preferred
 from .columns import COMMAND_WORDS, MEASURED, Column, Table, first_row
@@ -28,6 +28,7 @@ class Sweep:
     start: float = 0.0  # in the unit of the times, if they run on from sweep to sweep
     output: str | None = None  # the name of the command, if the file describes one
     command: Callable[[], tuple[Protocol | None, list[str]]] | None = None
+    amplifier: Values = field(default_factory=dict)  # settings of a `Clamp` that the file records
 
 
 def stacked(table: Table, keep_whole: bool) -> list[Table]:

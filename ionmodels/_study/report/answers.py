@@ -7,6 +7,7 @@ from ..._analysis.advice import advice
 from ..._analysis.doubts import doubts, of_best_model, warning_kinds
 from ..._analysis.findings import LARGE_SHARE, SLIGHT_RATIO, TIE, Findings
 from ..._analysis.predictions import Prediction
+from ..._analysis.voltage_errors import USUAL_RESISTANCE
 from ..._base.warnings import Notice, without_likes
 from ..errors import describe
 from ..heart import Paced
@@ -60,12 +61,30 @@ def _recordings(found: Findings) -> Iterator[str]:
         yield from faults[:1]
     else:
         yield "No fault was found."
+    if "unit" not in warning_kinds(found):
+        yield from _voltage_errors(found)
     noises = [sweep.noise for sweep in found.training]
     yield f"Noise is {span(noises)} nA, and the RMS current {span(found.strengths)} times that."
     if (share := found.unsteadiness) is None:
         yield "Rundown could not be measured."
     elif not faults and "unit" not in warning_kinds(found):
         yield f"Their conductances differ by {f'{share:.0%}' if share > 0.01 else 'under 1%'}."
+
+
+def _voltage_errors(found: Findings) -> Iterator[str]:
+    if error := found.possible_error:
+        current = f"{figure(abs(error.current))} nA in {error.recording.name}"
+        yield f"The fits assume an ideal clamp, but the current reaches {current}."
+        yield (
+            f"So {USUAL_RESISTANCE:g} MΩ of uncompensated series resistance would move the "
+            f"voltage by {figure(error.millivolts)} mV. The option clamp allows for that."
+        )
+    if error := found.voltage_error:
+        place = f"in {error.recording.name} at {error.time:.6g} ms"
+        yield (
+            f"Behind the series resistance, the voltage is up to {figure(error.millivolts)} mV "
+            f"from its command, {place}. The fits allow for that."
+        )
 
 
 def _named_faults(found: Findings) -> Iterator[str]:
@@ -117,6 +136,10 @@ def _protocols(found: Findings) -> Iterator[str]:
             yield f"Rundown and leak explain {max(found.explained, 0):.0%} of the spread."
         if any(fault.effect for fault in found.faults):
             yield "The faults of the recordings can cause that, so it does not yet blame the model."
+        elif found.possible_error and not little:
+            yield "A wrong model can cause that, and so can a series resistance."
+        elif found.possible_error and (found.explained or 0) < LARGE_SHARE:
+            yield "A series resistance, a filter, hum or a measured voltage can cause that."
         elif little and (found.explained or 0) < LARGE_SHARE:
             yield "Hum, a measured voltage in place of the command, or a filter can cause that."
     else:

@@ -19,6 +19,7 @@ from .series import Packed, Series
 
 _DATA = "#a6a6a6"
 _MASKED = "#D55E00"
+_MEMBRANE = "#E69F00"
 _BAND = "#cdbfe8"
 _SPREAD = "#F0E442"
 _DARK = np.array([20, 30, 90])  # the first sweep
@@ -102,7 +103,12 @@ class Figures:
             curves.append(_line(curve, colour, "fit"))
             residuals.append(_line(self._series.difference(samples, curve), "#555", "residual"))
         panels = _panel(data + curves), _panel(residuals, "residual (nA)", 0.6)
-        return self._timed([r.protocol for r in recordings], *panels)
+        membranes = []
+        for recording, corrected in zip(fit.recordings, fit.corrected, strict=True):
+            if recording.protocol.clamp and recording in recordings:
+                voltage = self._series.curve(recording.times, fit.membrane_voltage(corrected))
+                membranes.append(_line(voltage, _MEMBRANE, "membrane"))
+        return self._timed([r.protocol for r in recordings], *panels, membranes=membranes)
 
     def bands(self, prediction: Prediction) -> int:
         spread = prediction.bands["spread"]
@@ -177,7 +183,11 @@ class Figures:
         return self._add({"across": "voltage (mV)", "span": span, "panels": [panel]})
 
     def _timed(
-        self, protocols: Sequence[Protocol], *panels: _Panel, mark: float | None = None
+        self,
+        protocols: Sequence[Protocol],
+        *panels: _Panel,
+        mark: float | None = None,
+        membranes: Sequence[_Line] = (),
     ) -> int:
         """A figure against time, with the voltage above the other panels."""
         for protocol in protocols:
@@ -186,7 +196,8 @@ class Figures:
                 is_new = np.r_[True, (np.diff(times) > 0) | (np.diff(voltages) != 0)]
                 self._voltages[protocol] = self._series.curve(times[is_new], voltages[is_new])
         shades = zip(protocols, _shades(len(protocols)), strict=True)
-        voltage = _panel([_line(self._voltages[p], c, "") for p, c in shades], "voltage (mV)", 0.5)
+        commands = [_line(self._voltages[p], c, "command" if membranes else "") for p, c in shades]
+        voltage = _panel([*commands, *membranes], "voltage (mV)", 0.8 if membranes else 0.5)
         span = [0.0, float(max(protocol.duration for protocol in protocols))]
         figure = _Figure(across="time (ms)", span=span, panels=[voltage, *panels], zoom=True)
         if mark is not None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from ..._analysis.findings import Findings
 from ..._base import Notice, display
+from ..._model.clamp import clamp_in_words
 from ..._model.protocol import conditions_in_words
 from ..._model.recording import sampling_interval
 from ..cell_fits import Source
@@ -47,6 +48,7 @@ def report(
         curves=curves,
         settings=settings,
         colours=colours,
+        clamp=clamp_in_words,
         conditions=conditions_in_words,
         describe=describe,
         figure=figure,

@@ -24,7 +24,17 @@ def study_text(cell: Cell) -> str:
         for source, current in cell.models
     ]
     table: dict[str, object] = {"version": 1, "name": cell.name, "models": models}
-    for name in "seed", "starts", "coverage", "fit_leak", "fit_scales", "fixed", "free", "bounds":
+    for name in (
+        "seed",
+        "starts",
+        "coverage",
+        "fit_leak",
+        "fit_scales",
+        "fit_clamp",
+        "fixed",
+        "free",
+        "bounds",
+    ):
         table[name] = getattr(cell, name)
     if heart := cell.heart:
         table["heart"] = {

@@ -76,6 +76,8 @@ class _Abf(Contents):
             raise CurrentClamp(f"its command {output.name!r} is in {output.unit}")
         if signal.is_current_clamp:
             raise CurrentClamp("the amplifier reported that mode")
+        for sweep in sweeps:
+            sweep.amplifier = signal.amplifier
         if output:
             for number, sweep in enumerate(sweeps):
                 sweep.output = output.name

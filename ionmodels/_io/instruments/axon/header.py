@@ -1,5 +1,6 @@
 """The headers of ABF 1 and 2, in one form. Offsets are those of Axon's file support pack."""
 
+import math
 import struct
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ...._base import checks
+from ...._base import Values, checks
 from ...._base.files import distinct
 from ...tables.columns import Column, Table
 
@@ -23,6 +24,11 @@ _SECTIONS = {"protocol": 0, "adc": 1, "dac": 2, "epoch": 5, "list": 6, "strings"
 _SECTIONS |= {"delta": 13, "synch": 15}
 _MOST_ENTRIES = 10**6  # in a section of the header
 
+# A telegraph with nothing to tell gives 0, or a number beyond these.
+_LEAST_CAPACITANCE = 1.0  # pF; less means that the amplifier's dial was switched off
+_NO_FILTER = 1e5  # Hz
+_MOST_MEGOHMS = 1e4  # a larger resistance is in ohms
+
 
 class Input(NamedTuple):
     number: int  # of its socket
@@ -31,6 +37,7 @@ class Input(NamedTuple):
     gain: float
     offset: float
     is_current_clamp: bool  # by the amplifier's telegraph
+    amplifier: Values  # the settings of a `Clamp` that the telegraph gave
 
 
 class Epoch(NamedTuple):
@@ -167,15 +174,18 @@ def _version_1(at: _Bytes) -> Header:
         if is_long:
             telegraphed = at(4512 + 2 * n, "h")
             gain = at(4576 + 4 * n, "f")
+            settings = at(4640 + 4 * n, "f"), at(4704 + 4 * n, "f")
         else:
             telegraphed = at(262, "h") and at(264, "h") == n
             gain = at(268, "f")
+            settings = at(272, "ff")
         scale = _scale(volts, [steps, *gains, gain if telegraphed else 1], is_float)
         offset = 0 if is_float else at(986 + 4 * n, "f") - at(1114 + 4 * n, "f")
         clamp = bool(is_long and telegraphed and at(4768 + 2 * n, "h") in (1, 2))
         name = at(442 + 10 * n, "10s") or f"IN {n}"
         unit = at(602 + 8 * n, "8s")
-        inputs.append(Input(n, name, unit, scale, offset, clamp))
+        amplifier = _telegraphed(*settings) if telegraphed else {}
+        inputs.append(Input(n, name, unit, scale, offset, clamp, amplifier))
     outputs = []
     for n in range(4):
         name = at(1306 + 10 * n, "10s") or f"Cmd {n}"
@@ -243,12 +253,14 @@ def _version_2(at: _Bytes) -> Header:
     is_float = at(30, "H") == 1
     volts, steps = at(settings + 110, "f4xi")
     inputs = []
-    for row in at.rows(sections["adc"], "hh2xf8xh8xf8xffff18xii"):
-        n, telegraphed, gain, clamp, programmed, instrument, plus, signal, minus, name, unit = row
+    for row in at.rows(sections["adc"], "hh2xfffhf4xf8xffff18xii"):
+        n, telegraphed, gain, cutoff, capacitance, clamp, resistance = row[:7]
+        programmed, instrument, plus, signal, minus, name, unit = row[7:]
+        amplifier = _telegraphed(cutoff, capacitance, resistance) if telegraphed else {}
         gains = [steps, programmed, instrument, signal, gain if telegraphed else 1]
         scaling = _scale(volts, gains, is_float), 0 if is_float else plus - minus
         names = strings.get(name) or f"IN {n}", strings.get(unit, "")
-        inputs.append(Input(n, *names, *scaling, bool(telegraphed and clamp in (1, 2))))
+        inputs.append(Input(n, *names, *scaling, bool(telegraphed and clamp in (1, 2)), amplifier))
     outputs = {}
     for row in at.rows(sections["dac"], "h10xf8xii8xhhhffihh56xi"):
         n, holding, name, unit, enabled, source, keeps, *stimulus, trains, path = row
@@ -271,6 +283,18 @@ def _version_2(at: _Bytes) -> Header:
     header.alternates = bool(at(settings + 182, "h"))
     header.changes = at.rows(sections["delta"], "4xi")
     return header
+
+
+def _telegraphed(cutoff: float, capacitance: float, resistance: float = 0.0) -> Values:
+    """The settings of a `Clamp`, from a filter in Hz, a capacitance and a resistance."""
+    found = {}
+    if 0 < resistance < math.inf:
+        found["resistance"] = resistance / 1e6 if resistance > _MOST_MEGOHMS else resistance
+    if _LEAST_CAPACITANCE <= capacitance < math.inf:
+        found["capacitance"] = capacitance
+    if 0 < cutoff < _NO_FILTER:
+        found["filter"] = cutoff / 1e3
+    return found
 
 
 def _sweep_lengths(
