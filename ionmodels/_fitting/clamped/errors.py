@@ -15,6 +15,9 @@ from .objective import ClampedObjective
 from .settings import REACH, ClampSetting
 
 _AS_NOISE = 1.1  # an error this many times the noise is still put down to it
+# Of the worst that a model's error could do to a setting. We saw about this much when the Beattie
+# model was fitted to the Wang model's current.
+_TYPICAL = 0.1
 
 
 def root_and_settings(
@@ -41,10 +44,11 @@ def root_and_settings(
 
     # A wrong model's error may mimic a setting, and more samples do not average that away. At
     # worst, it moves each unknown by the error's norm, times that unknown's error for unit noise.
-    for_unit_noise = covariance_root(objective, point.sse, hessian, unknowns) / math.sqrt(
-        (point.sse or 1.0) / (objective.samples - unknowns)
+    rmse = math.sqrt(point.sse / (objective.samples - unknowns))
+    for_unit_noise = covariance_root(objective, point.sse, hessian, unknowns) / (rmse or 1.0)
+    by_misfit = (
+        _TYPICAL * _misfit(objective, point, fitted) * np.linalg.norm(for_unit_noise, axis=1)
     )
-    by_misfit = _misfit(objective, point, fitted) * np.linalg.norm(for_unit_noise, axis=1)
     doubts = np.maximum(np.linalg.norm(root, axis=1), by_misfit)[first:end]
     settings = [
         setting._replace(

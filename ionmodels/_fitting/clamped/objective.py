@@ -17,6 +17,7 @@ import numpy as np
 from ..._base import Array, FitError, SolverError, Values
 from ..._base.parallel import Threads
 from ..._model import Recording
+from ..._model.amplifier import noise_from_differences
 from ..._search import Bound, LinearBounds, Objective, Point, inner
 from ..._simulation import current_at, run_of
 from ..nuisance import NuisanceTerms, without_line
@@ -24,6 +25,7 @@ from ..space import Space
 from .settings import REACH, ClampSetting, with_estimates
 
 _LARGEST_LOG = 100.0  # of a conductance or a scale; beyond this, a sum of squares could overflow
+_SLIVER = 3e-4  # of a wrong model's squared error; gaining less is not worth a slow step
 
 
 class _Differences(NamedTuple):
@@ -86,6 +88,9 @@ class ClampedObjective(Objective):
         self.data_square = sum(
             inner(recording.current, recording.current) for recording in recordings
         )
+        self._noise_square = sum(
+            len(r.times) * noise_from_differences(np.diff(r.current)) ** 2 for r in recordings
+        )
         self.evaluations = 0
         self.is_careful = False
         self._latest: tuple[object, Linearised] | None = None
@@ -132,9 +137,10 @@ class ClampedObjective(Objective):
         return point
 
     def resolution(self, sse: float) -> float:
-        """The noise's variance, and what the solver's own error would leave with no noise."""
+        """The noise's variance, a sliver of any misfit, and what the solver's own error leaves."""
         tolerance = max(self._differences(i).tolerance for i in range(len(self.recordings)))
-        return sse / self.samples + (10 * tolerance) ** 2 * self.data_square
+        misfit = max(sse - self._noise_square, 0.0)
+        return sse / self.samples + _SLIVER * misfit + (10 * tolerance) ** 2 * self.data_square
 
     def residuals(self, x: Array) -> list[Array]:
         """The fitted current less the data, for each recording."""
