@@ -15,6 +15,7 @@ parts:
       - file: book/model_choice
       - file: book/next_experiment
       - file: book/noise_and_discrepancy
+      - file: book/imperfect_clamp
       - file: book/beyond_ion_channels
   - caption: From a current to a heartbeat
     chapters:
@@ -44,5 +45,6 @@ parts:
       - file: book/file_formats
       - file: book/model_files
       - file: book/cell_files
+      - file: book/clamp
       - file: book/warnings
       - file: book/contributing

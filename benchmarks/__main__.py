@@ -31,6 +31,8 @@ SECTIONS = {
     "imported_recovery": "imported.recovery",
     "herg_ranking": "imported.ranking",
     "heart": "heart.measure",
+    "clamp_traces": "resistance.traces",
+    "clamp_fits": "resistance.fits",
     "apd_coverage": "heart.coverage",
     "dependability": "fits.dependability",
     "fits": "fits.speed",

@@ -37,7 +37,7 @@ for command in commands:
     display(Markdown(f"**ionmodels {command}**\n\n~~~text\n{text}~~~"))
 
 # %% [markdown]
-# ## Doses and other conditions
+# ## Conditions and clamps
 #
 # `--condition` and `--before` give a protocol its [conditions](model_files.md). Repeat a flag for each constant. To `fit`, give one value for all the files, or a list with one for each.
 #
@@ -45,6 +45,8 @@ for command in commands:
 # ionmodels simulate drug.toml d1 --condition D=10 --before D=0
 # ionmodels fit drug.toml control.csv low.csv high.csv --reversal -88 --condition D=0,10,100 --before D=0
 # ```
+#
+# `--clamp` gives a protocol [an imperfect clamp](clamp.md) in the same way, as in `--clamp resistance=5 --clamp capacitance=15`.
 #
 # ## Errors and exit status
 #

@@ -94,11 +94,21 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 #
 # ## Limits
 #
-# **The band is a heuristic.** No theorem says that it contains the truth, and in
-# [Case II](case_2.md) it mostly does not. An error that all the members share leaves no
-# trace in their spread, as the tail current of [Case I](case_1.md) shows.
+# The paper names the limits of its method, and leaves several of them untested. The rest of this book tests them. That is our own work, and the paper's authors are not responsible for it.
 #
-# **It depends on the protocols.** Similar protocols give similar fits and a narrow band.
+# | The limit | What we found |
+# |---|---|
+# | The band is a heuristic, and often misses the truth | It does so for most of [Case II](case_2.md), but it can be [calibrated](calibrated_band.md) to hold about a stated share of the data, on [real cells](real_cell.md) too |
+# | More protocols may cover more, but a cell lasts only so long | [More protocols](more_protocols.md) widen the spread and cover more, and the cell's [rundown](rundown.md) in that time can be measured and allowed for |
+# | Single channels open at random | That spreads a right model as widely as a wrong one only [below some tens of channels](noise_and_discrepancy.md), though it fools the test of disagreement at any number that we tried |
+# | Noise may be correlated | [Slow noise](noise_and_discrepancy.md) spreads the members far less than a wrong model does, and the calibrated band still holds its share |
+# | Experiments have artefacts | A [series resistance](imperfect_clamp.md) misleads all the members alike, so no band shows much of it, and it must be put into the model |
+#
+# Three more limits follow from how the method works.
+#
+# **An error that all the members share leaves no trace.** The tail current of [Case I](case_1.md) is an example, and series resistance is another.
+#
+# **The band depends on the protocols.** Similar protocols give similar fits and a narrow band.
 # Adding a protocol can never narrow it, so bands compare fairly only when they come from the
 # same training protocols.
 #
@@ -106,23 +116,17 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # some direction, and the band measures that instead of the discrepancy. The package
 # [warns of this](identifiability.md).
 #
-# **The synthetic noise is kind.** Real recordings have correlated noise, drift, imperfect voltage
-# control and leak. These also make fits depend on the protocol, and the spread
-# cannot tell them from a fault in the channel model. We also leave out the randomness of
-# single channels, which matters when a cell has few of them.
-#
-# **The cell must stay the same.** All the protocols have to be run on one cell, in the time
-# for which it is stable. If its current fades, that too appears as spread, which we [measure](rundown.md) later.
-#
 # ## Where to go from here
 #
-# The paper suggests further work, and the next part follows up four of its suggestions: to
-# [use more protocols](more_protocols.md), to [choose between models](model_choice.md), to
-# [design the next experiment](next_experiment.md), and to [use posteriors in place of single estimates](noise_and_discrepancy.md).
-# It also expects the method to suit other fields with long, clean time series, such as biochemical reaction networks.
+# The paper also suggests further work, and we follow each suggestion.
 #
-# The paper leaves its band as a heuristic. [Calibrating it](calibrated_band.md) to a stated coverage is our own idea. All of the next
-# part is our own work, and the paper's authors are not responsible for it.
+# | The suggestion | What we found |
+# |---|---|
+# | Choose between models by how they predict other protocols | [That ranking](model_choice.md) puts the true model first, when it is among the candidates |
+# | Judge by the spread whether a model suits its use | The spread carries through to [an action potential's duration](heart_cell.md), and to [a drug's effect](drug.md) on it |
+# | Design the protocol on which the members differ most | [Spread alone is not enough](next_experiment.md), since the new protocol must also identify the model |
+# | Try other fields, such as biochemical networks | The same code runs on [an enzyme's reactions](beyond_ion_channels.md), or on any Python function |
+# | Use posteriors where the data are few or noisy | [Posteriors add little](noise_and_discrepancy.md) until the noise is as large as the current |
 #
 # ## Exercises
 #

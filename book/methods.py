@@ -236,7 +236,7 @@ edges = unseen.protocol.edges / 1000
 # - **A step** to +40 mV and then to −120 mV gives a large tail current, which shows whether the cell has changed between recordings.
 # - **A fast ramp** near the end, while many channels are open, crosses the reversal potential and so measures it.
 #
-# The middles differ. They are designs of [Lei et al. (2024)](https://doi.org/10.12688/wellcomeopenres.23319.2), and our tables of their steps are reconstructions, since we
+# The middles differ. They are designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2), and our tables of their steps are reconstructions, since we
 # did not have the original time series.
 #
 # - **d1** and **d5** were found by a search for steps that tell parameter sets apart, in the Beattie and the Wang model.

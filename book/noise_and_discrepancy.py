@@ -27,7 +27,8 @@ noise = 0.03  # nA
 noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA, for the sweep
 cutoffs = [500, 200]  # Hz, of a filter
 memories = [3, 10, 30, 100, 300]  # ms
-studies, wrong_studies = 100, 10  # for each noise, with a right and a wrong model
+studies, wrong_studies = 60, 10  # for each noise, with a right and a wrong model
+channel_counts, cells_each = [20, 100, 1000, 10_000, 100_000], 8
 chains, iterations = 4, 20_000  # of MCMC
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -52,6 +53,7 @@ import loky
 import numpy as np
 import pandas as pd
 import pints
+from scipy.linalg import expm
 from scipy.signal import bessel, lfilter, sosfilt
 
 import ionmodels as im
@@ -272,6 +274,7 @@ verdicts = right[["usual intervals", "our intervals"]].assign(
 )
 show(verdicts, percent=verdicts.columns)
 
+
 # %% [markdown]
 # :::{table}
 # :name: tab-memory
@@ -291,7 +294,7 @@ show(verdicts, percent=verdicts.columns)
 # Here only the noise was filtered, but an amplifier's filter also delays and rounds the current. That is an error of the model, which no error bar allows for.
 # It matters if the filter is not much faster than the channel, and `mask_ms` and `delay_ms` take out only part of it.
 #
-# And the noise of the channels' own opening grows with the current, and we give the whole recording one noise. In that case only blocks of up to 26 ms are used, and the standard errors are rough.
+# And the noise of the channels' own opening grows with the current, and we give the whole recording one noise. In that case only blocks of up to 26 ms are used, and the standard errors are rough. The last section tries that noise.
 #
 # ### What slow noise does to the bands
 #
@@ -299,3 +302,105 @@ show(verdicts, percent=verdicts.columns)
 # That is real uncertainty, but it is not discrepancy. The wrong model's spread is {eval}`span(wrong["spread"])` nA.
 #
 # The calibrated band never assumes that the samples are independent. Asked for 90%, it holds {eval}`span(means["band"], pct)` of d0, over both models and every noise.
+#
+# ## Few channels
+#
+# Our equations give the share of the channels that are open *on average*. Each real channel opens and closes at random, so a cell with $N$ channels strays from that average, by an amount that falls as $1/\sqrt{N}$.
+# How few channels does it take before a right model's members spread as widely as a wrong model's?
+#
+# We follow the number of channels in each state. Over a short time $\Delta t$, a channel goes from one state to another with the chances $\exp(Q \, \Delta t)$, where $Q$ holds the rates. So one multinomial draw shares out each state's channels.
+# This is exact on a step. On a ramp we take the voltage in the middle of each ms.
+
+
+# %%
+def open_shares(protocol, times, totals, rng):
+    """The share of open channels at each time, for cells with these totals."""
+    grid = np.union1d(times, protocol.edges.round(6))
+    rates = beattie.transition_matrix(protocol.voltage((grid[1:] + grid[:-1]) / 2))
+    chances = expm(rates * np.diff(grid)[:, None, None]).clip(0)
+    chances /= chances.sum(axis=2, keepdims=True)
+
+    counts = [rng.multinomial(totals, beattie.steady_state(protocol.holding))]
+    for chance in chances:
+        counts.append(rng.multinomial(counts[-1], chance).sum(axis=1))
+    opened = np.array(counts)[np.isin(grid, times), :, beattie.states.index("O")]
+    return (opened / totals).T
+
+
+# %% [markdown]
+# Every cell gets the same total conductance, and the usual noise on top. So only the graininess of its current changes. As a check we add a cell with 10¹² channels, which should follow the equations.
+
+# %%
+totals = np.r_[np.repeat(channel_counts, cells_each), 10**12]
+rng = np.random.default_rng([seed, 7])
+
+grainy, mismatch = [], 0
+for i in 0, 2, 3, 4:
+    smooth = record(beattie, i, 0)
+    force = smooth.protocol.voltage(smooth.times) - smooth.reversal
+    opened = open_shares(smooth.protocol, smooth.times, totals, rng)
+    *currents, check = beattie.parameters["g"] * opened * force
+    mismatch = max(mismatch, np.abs(check - smooth.current).max())
+    grainy.append([replace(smooth, current=rng.normal(c, noise)) for c in currents])
+
+# %% [markdown]
+# It does, within {eval}`sig(mismatch, 1)` nA. Each of the other cells now gets a study, as above.
+
+# %%
+rows = []
+for total, unseen, *training in zip(totals[:-1], *grainy, strict=True):
+    with warnings.catch_warnings(action="ignore"):  # the table counts them
+        ensemble = im.fit_ensemble(beattie, training, starts=1)
+    band = ensemble.predict(unseen, coverage=0.9)
+    rows.append(
+        {
+            "channels": total,
+            "spread (nA)": ensemble.predict(unseen).width.mean(),
+            "90% band (nA)": band.width.mean(),
+            "it holds": band.summary(unseen)["coverage"],
+            "where current flows": band.summary(unseen, flowing=True)["coverage"],
+            "false alarms": ensemble.disagreement.is_beyond_noise,
+            "any warning": bool(ensemble.warnings),
+            "disagreement": ensemble.disagreement.ratio,
+        }
+    )
+few = pd.DataFrame(rows)
+by_count = few.groupby("channels").mean()
+by_count["disagreement"] = few.groupby("channels")["disagreement"].median()
+
+case_2 = im.fit_ensemble(beattie, [record(wang, i, noise) for i in (2, 3, 4)])
+wrong_spread = case_2.predict(unseen).width.mean()
+# Where a line through the logarithms of the mean spreads meets Case II's.
+line = np.polyfit(np.log(by_count["spread (nA)"]), np.log(by_count.index), 1)
+crossing = np.exp(np.polyval(line, np.log(wrong_spread)))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+beyond_figures.few_channels(grainy[0][cells_each], few, wrong_spread)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-few
+# :alt: A ragged current from a hundred channels, and the spread falling along a straight line as the number of channels grows. It meets Case II's spread at a few tens of channels.
+#
+# **A right model with few channels.** (a) The current of 100 channels during the action potentials of d0. (b) The members' spread in each cell, against its number of channels.
+# :::
+#
+# A right model spreads as widely as Case II only below about {eval}`sig(crossing, 1)` channels ({numref}`fig-few`). With 100 channels its spread is {eval}`pct(by_count.loc[100, "spread (nA)"] / wrong_spread)` of Case II's, and with 1,000 it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)`.
+# A current of some nA, through channels that each pass about a pA, needs thousands at the least. So this matters for a patch of membrane, and hardly for a whole cell.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(by_count, digits=2, percent=by_count.columns[2:6])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-few
+#
+# **The bands and the test of disagreement, for a right model with few channels.** The widths and shares are means over the cells. The *disagreement* is a median: it is how many times further apart the fits are than the measured noise explains.
+# :::
+#
+# The calibrated band mostly copes ({numref}`tab-few`). It widens as the channels get fewer, and holds {eval}`span(by_count["it holds"], pct)` of d0. Where current flows it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` from 100 channels up, but only {eval}`pct(by_count["where current flows"].iloc[0])` with {eval}`channel_counts[0]`.
+#
+# The test of disagreement does not. It gives a false alarm in {eval}`pct(few["false alarms"].mean())` of these cells, and in {eval}`pct(by_count["false alarms"].iloc[-1])` even with {eval}`count(channel_counts[-1])` channels.
+# The channels' noise lasts as long as their slowest gate, which is hundreds of ms. That is beyond the memory that the test can measure.
+#
+# So on a real cell, heed the size of the disagreement and not just the verdict. Here its median is {eval}`span(by_count["disagreement"])`, while Case II gives {eval}`sig(case_2.disagreement.ratio)`.

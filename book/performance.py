@@ -296,6 +296,32 @@ show(hearts[["states", *names]].rename(columns=names), 2)
 # In {numref}`tab-heart-speed` a beat is {eval}`span(hearts["ratio"])` times as fast as with CVODES, and APD90 is within {eval}`sig(hearts["error"].max(), 1)` ms of the reference.
 # Without numbalsoda, SciPy's LSODA takes {eval}`span(hearts["scipy_over_ours"])` times as long as that.
 #
+# ## An imperfect clamp
+#
+# We time a [clamp](clamp.md) of 5 MΩ and 15 pF, with 70% compensation, against its authors' own circuit under Myokit's CVODES. That circuit is in the folder that `IONMODELS_SODIUM` names.
+#
+# For a trace, CVODES gets the fastest of eight pairs of tolerances that keeps it within 0.1% of the peak. The reference for that is CVODES at tolerances of 10⁻¹⁰.
+#
+# For a fit, every rate starts 3 times off and every slope 30% off. PINTS' CMA-ES gets one run on CVODES, and stops as soon as it is within two noise variances of our optimum. Both fits use one core.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+clamp_traces = tables["clamp_traces"].set_index("problem")
+clamp_fits = tables["clamp_fits"].set_index("problem")
+names = {"ours_ms": "our trace (ms)", "ratio": "CVODES over ours"}
+clamped = clamp_traces[[*names]].rename(columns=names)
+names = {"ours_seconds": "our fit (s)", "ratio": "CMA-ES over ours"}
+show(clamped.join(clamp_fits[[*names]].rename(columns=names)), 2)
+
+# %% [markdown]
+# :::{table}
+# :name: tab-clamp-speed
+#
+# **Traces and cold fits behind a clamp.** No compiling is counted.
+# :::
+#
+# In {numref}`tab-clamp-speed` our traces are within {eval}`sig(clamp_traces["error"].max(), 1)` of the reference's peak, and those of CVODES within {eval}`sig(clamp_traces["cvodes_error"].max(), 1)`.
+# Where we lose is against our own ideal clamp: a trace takes {eval}`span(clamp_traces["over_ideal"])` times as long as with that.
+#
 # ## ionBench
 #
 # The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let

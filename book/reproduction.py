@@ -127,7 +127,7 @@ compared(rows[~rows["agrees"]])
 #
 # Two differences are on our side. We count a sample on a jump as part of the new segment,
 # where the authors' code starts each segment one sample earlier. And our protocols are
-# rebuilt from the designs of [Lei et al. (2024)](https://doi.org/10.12688/wellcomeopenres.23319.2), since the paper does not list their steps.
+# rebuilt from the designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2), since the paper does not list their steps.
 #
 # ## Every number
 #

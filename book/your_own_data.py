@@ -221,14 +221,14 @@ faults = {
 
 def record(i, junction=0, leak=0, resistance=0, rundown=0):
     command = im.load_protocol(f"d{i + 2}")
-    times, g = command.times(0.5), model.parameters["g"] * (1 - rundown) ** i
-    voltage, current = command.voltage(times) - junction, np.zeros(len(times))
-    for _ in range(10 if resistance else 1):  # until current and voltage agree
-        true = voltage - resistance * current
-        steps = im.Protocol(np.c_[np.full(len(times), 0.5), true, true], true[0])
-        current = im.simulate(model, steps, parameters={"g": g}, times=times)
-    noise = np.random.default_rng((seed, i)).normal(0, 0.03, len(times))
-    return im.Recording(command, current + leak * voltage + noise, test.reversal, times)
+    clamp = im.Clamp(resistance, capacitance=20) if resistance else None
+    true = im.load_protocol(command.name, junction=junction, clamp=clamp)
+    times = command.times(0.5) + 0.25  # between the jumps, not on them
+    g = model.parameters["g"] * (1 - rundown) ** i
+    current = im.simulate(model, true, parameters={"g": g}, times=times)
+    current += leak * true.voltage(times)
+    current += np.random.default_rng((seed, i)).normal(0, 0.03, len(times))
+    return im.Recording(command, current, test.reversal, times)
 
 
 rows = {}
@@ -260,7 +260,7 @@ show(costs, 2, ["data inside", "where current flows"])
 # :::
 #
 # In {numref}`tab-own-faults` the band seems sound over the whole protocol, much of which is rest. But where current flows it holds {eval}`pct(costs["where current flows"].iloc[1])` of the data after a
-# junction potential and {eval}`pct(costs["where current flows"].iloc[3])` after series resistance, and the second gives no warning. A junction potential shows only if it moves the voltage at which the current reverses. So see to each of these yourself:
+# junction potential and {eval}`pct(costs["where current flows"].iloc[3])` after series resistance, and the fits give no warning of the second. A junction potential shows only if it moves the voltage at which the current reverses. So see to each of these yourself:
 #
 # Junction potential
 # : Calculate it from your solutions, and set `junction` to the mV that must be subtracted from the command. Leave it out if the amplifier or the file has corrected for it already.
@@ -271,9 +271,9 @@ show(costs, 2, ["data inside", "where current flows"])
 #   [fits a line](rundown.md) with the model. Neither removes the part of a leak that is not linear.
 #
 # Series resistance
-# : The package has no model of it, so it must be small. The voltage is off by the current times the resistance that is left after compensation, and the report gives that error for each file at its peak.
-#   Compensate as far as you can, prefer small currents, and leave out a cell whose error is more than you would accept in a half-activation voltage.
-#   [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) model the whole clamp, and find that such artefacts can explain much of the variation between cells.
+# : The voltage is off by the current times the resistance that is left after compensation, and the report's first answer says how far that could be. Compensate as far as you can, and write down the settings.
+#   If over about 2 mV is left, give them as a [clamp](clamp.md), such as `clamp = { resistance = 5, capacitance = 15, compensation = 0.8 }`. The fits then [allow for it](imperfect_clamp.md).
+#   [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) find that such artefacts can explain much of the variation between cells.
 #
 # Rundown
 # : List `train` in the order of recording, and the report warns of a steady fall. It counts as spread, which is right for predicting the next recording. For the channels alone, take the

@@ -39,6 +39,7 @@ def build(commit: str, clone: Path) -> Path:
     git("-C", clone, "checkout", "--quiet", "--detach", commit)
     shared = {"IONMODELS_CACHE": ".cache/book", "IONMODELS_DATA": "data/beattie2018"}
     shared |= {"IONMODELS_KEMP": "data/kemp2021", "IONMODELS_MILNES": "data/milnes"}
+    shared |= {"IONMODELS_SODIUM": "data/lei2025"}
     paths = {name: str(ROOT / (os.environ.get(name) or path)) for name, path in shared.items()}
     command = ["make", "book"]
     if (clone / "uv.lock").read_bytes() == (ROOT / "uv.lock").read_bytes():

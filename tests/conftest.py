@@ -43,6 +43,11 @@ def milnes():
 
 
 @pytest.fixture(scope="session")
+def sodium():
+    return _folder("IONMODELS_SODIUM")
+
+
+@pytest.fixture(scope="session")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
     assert run("example", folder) == 0

@@ -27,6 +27,7 @@ jobs:
           IONMODELS_DATA: data/beattie2018
           IONMODELS_KEMP: data/kemp2021
           IONMODELS_MILNES: data/milnes
+          IONMODELS_SODIUM: data/lei2025
       - if: github.event_name == 'push'
         run: make site
       - if: github.event_name == 'push'

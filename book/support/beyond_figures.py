@@ -99,6 +99,22 @@ def noise_sweep(table):
     style.legend(figure, ax)
 
 
+def few_channels(recording, cells, wrong_spread):
+    figure, (left, right) = style.grid(1, 2, 3)
+    shown = (recording.times > 3300) & (recording.times < 6000)
+    look = {"color": style.DATA, "linewidth": 0.5}
+    left.plot(recording.times[shown], recording.current[shown], **look)
+    left.set(xlabel="time (ms)", ylabel="current (nA)")
+    look = {"color": style.OTHER[1], "alpha": 0.6, "label": "right model"}
+    right.plot(cells["channels"], cells["spread (nA)"], "o", **look)
+    right.axhline(wrong_spread, color="black", linestyle="--", label="Case II")
+    right.set(xlabel="channels", ylabel="mean spread on d0 (nA)")
+    for which in "xy":
+        style.logarithmic(right, which, subs=(1,))
+    style.letter([left, right])
+    style.legend(figure, right)
+
+
 def reproduction(rows):
     figure, (left, right) = style.grid(1, 2, 3.4)
     for i, (name, own) in enumerate(rows.groupby("table", sort=False)):

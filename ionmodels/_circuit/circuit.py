@@ -8,6 +8,7 @@ LSODA is from Petzold (1983), doi:10.1137/0904010. We call numbalsoda's, which s
 code, or else SciPy's, which returns to Python for each value of f.
 """
 
+import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property, lru_cache
@@ -98,8 +99,8 @@ class Circuit:
         def solve(
             start: Array, level: float | Array, times: Array, tolerance: float = TOLERANCE
         ) -> Array:
-            corners = level if isinstance(level, np.ndarray) else np.array([[0.0], [level]])
-            data = np.concatenate([head, [corners.shape[1], 0], *corners])
+            corners = level.ravel() if isinstance(level, np.ndarray) else (0.0, level)
+            data = np.concatenate([head, (len(corners) // 2, 0), corners])
             states = self._integrate(start / sizes + shift, times, data, tolerance)
             states -= shift
             states *= sizes
@@ -117,7 +118,7 @@ class Circuit:
             states, is_solved = lsoda(address, start, times, data, tolerance, tolerance)
         if not is_solved:  # numbalsoda gives up after 500 steps between two of the times
             states, is_solved = odeint(self._slopes_at, start, times, data, tolerance, tolerance)
-        if not (is_solved and np.isfinite(states).all()):
+        if not (is_solved and math.isfinite(states[-1].sum())):  # a NaN lasts to the end
             raise SolverError("the equations became undefined, or too fast to solve")
         return np.asarray(states)
 

@@ -17,7 +17,7 @@ from .._base import checks, set_fields
 
 NF_PER_PF = 1e-3  # in nF, MΩ * nF is ms, and nF * mV / ms is nA
 
-# The amplifier's two shortest time constants, in ms, as Lei et al. (2025) have them.
+# The amplifier's two shortest time constants, in ms, as Lei et al. (2024) have them.
 SUMMING_LAG = 1e-3
 PIPETTE_LAG = 0.8e-3
 
@@ -51,7 +51,7 @@ _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 
 @dataclass(frozen=True)
 class Clamp:
-    """An imperfect voltage clamp, for a `Protocol`. The circuit is that of Lei et al. (2025).
+    """An imperfect voltage clamp, for a `Protocol`. The circuit is that of Lei et al. (2024).
 
     The amplifier is taken to be set to the true resistance and capacitance, so it cancels all but a
     trace of the capacitive current. Any leak is small enough not to move the voltage.

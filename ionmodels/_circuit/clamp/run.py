@@ -13,11 +13,12 @@ from ..._model.conditions import conditioned, constants_of
 from ..._model.expressions.tree import Node
 from ..circuit import Solver, evaluate
 from .equations import MEMBRANE, circuit_parameters, clamped_cell
-from .stretches import MILESTONES, Stretches
+from .stretches import MILESTONES, Stretch, Stretches
 
-TOLERANCE = 1e-5  # of LSODA's steps; the current is then within about 1e-4 of its peak
+TOLERANCE = 1e-5  # of LSODA's steps; the current is then within about 1e-4 of its peak, or 0.1 pA
 
 _SETTLING = np.r_[0, MILESTONES[MILESTONES < 1e7]]  # ms; the last is about an hour
+_SKETCH_ERROR = 3e-5  # of the largest state
 _VOLTAGES_CHECKED = 50
 _MOST_KEPT = 64  # solvers, and their resting states
 
@@ -60,17 +61,29 @@ class Run(NamedTuple):
         during = {**constants_of(model), **values, **protocol.conditions}
         before = {**during, **protocol.before}
         solve = _solver(model, tuple(during.items()), clamp, reversal)
-        columns = [clamped_cell(model, clamp).circuit.states.index(state) for state in wanted]
+        cell = clamped_cell(model, clamp)
+        columns = [cell.circuit.states.index(state) for state in wanted]
+
+        def through(stretch: Stretch, x: Array) -> tuple[Array | list[Array], Array]:
+            """The wanted states at a stretch's times, and the whole state at its end."""
+            command, times, is_at_rest, sketch = stretch
+            if is_at_rest:
+                return x[columns, None], x
+            if sketch is not None:
+                few = times[sketch]
+                states = solve(x, command, few, tolerance)
+                if _is_nearly_straight(few, sketch, states[:, columns] / cell.sizes[columns]):
+                    return [np.interp(times, few, states[:, i]) for i in columns], states[-1]
+            states = solve(x, command, times, tolerance)
+            return states[:, columns].T, states[-1]
 
         found = np.empty((len(columns), stretches.size))
         done = 0
         try:
             x = _at_rest(model, tuple(before.items()), clamp, reversal, protocol.holding, tolerance)
-            for command, times, is_at_rest in stretches.parts:
-                states = x[None] if is_at_rest else solve(x, command, times, tolerance)
-                found[:, done : done + len(times)] = states[:, columns].T
-                done += len(times) - 1  # the next one starts where this one ends
-                x = states[-1]
+            for stretch in stretches.parts:
+                found[:, done : done + len(stretch.times)], x = through(stretch, x)
+                done += len(stretch.times) - 1  # the next one starts where this one ends
         except SolverError as error:
             raise SolverError(
                 f"{model.name} could not be solved on {protocol.name} behind "
@@ -87,6 +100,15 @@ class Run(NamedTuple):
         else:
             voltages = np.linspace(lowest, highest, _VOLTAGES_CHECKED)
             scheme.check_rates(scheme.rate_program(values, voltages, self.reversal), voltages)
+
+
+def _is_nearly_straight(times: Array, sketch: Array, states: Array) -> bool:
+    """Whether straight lines will do between a sketch's times. The states are in their sizes."""
+    gaps = np.diff(times)[:, None]
+    bends = np.diff(np.diff(states, axis=0) / gaps, axis=0)
+    errors = np.abs(bends) * gaps[1:] / 8  # of a line across a gap, from a parabola
+    skips_some = np.diff(sketch)[1:] > 1
+    return bool(errors[skips_some].max(initial=0) <= _SKETCH_ERROR * (1 + np.abs(states).max()))
 
 
 # The sweeps of one file differ only in their segments, so they share what follows.

@@ -3,6 +3,10 @@
 LSODA takes long steps while little happens, so it could step over a pulse. It therefore starts
 afresh at every step or ramp. But a waveform has thousands of tiny ramps, and a fresh start is slow.
 So there, a stretch goes on for as long as the voltage stays close to one straight line.
+
+Each time at which LSODA is asked for the state costs a good part of a step. Late in a long step of
+voltage, the state changes far more slowly than it is sampled. So there we first try a *sketch*: a
+few times, ever further apart, between which straight lines will usually do.
 """
 
 from itertools import pairwise
@@ -22,6 +26,11 @@ _STRAIGHT = 1.0  # mV; the most that a stretch strays from a line
 # start, so we also ask for the state at these times in ms.
 MILESTONES = 0.01 * 4.0 ** np.arange(18)
 
+# Each gap is this share of the time since the start. Straight lines between such times then follow
+# any decaying exponential within 10⁻⁵ of its size.
+_SKETCH_GAP = 0.01
+_SKETCH_FROM = 1.0  # ms; the amplifier may swing until then, so each time before that is kept
+
 
 class Stretch(NamedTuple):
     """One part of a protocol. Its times count from its own start."""
@@ -29,6 +38,7 @@ class Stretch(NamedTuple):
     command: Array  # shape (2, corners): their times, and their voltages
     times: Array  # at which to solve, from 0 to its end
     is_at_rest: bool  # if so, nothing has changed since before the protocol began
+    sketch: Array | None  # the indices of fewer times, if those are worth trying
 
 
 class Stretches(NamedTuple):
@@ -58,8 +68,20 @@ def cut_into_stretches(protocol: Protocol, wanted: Array) -> Stretches:
         own = command[:, 2 * first : 2 * end] - [[protocol.edges[first]], [0.0]]
         own_times = times[place_of_edge[first] : place_of_edge[end] + 1] - edges[first]
         is_at_rest = first == 0 and not protocol.before and bool(np.all(own[1] == protocol.holding))
-        parts.append(Stretch(own, own_times, is_at_rest))
+        parts.append(Stretch(own, own_times, is_at_rest, _sketch(own[1], own_times)))
     return Stretches(parts, len(times), places[: len(wanted)])
+
+
+def _sketch(voltages: Array, times: Array) -> Array | None:
+    """The indices of some of a stretch's times, if it is a step and they are under half of all."""
+    if voltages.min() != voltages.max() or times[-1] <= _SKETCH_FROM:
+        return None
+    count = int(np.log(times[-1] / _SKETCH_FROM) / _SKETCH_GAP)
+    wanted = _SKETCH_FROM * np.exp(_SKETCH_GAP * np.arange(count))
+    is_kept = times <= _SKETCH_FROM
+    is_kept[np.searchsorted(times, wanted)] = True
+    is_kept[-1] = True
+    return np.flatnonzero(is_kept) if is_kept.mean() < 1 / 2 else None
 
 
 @remembered

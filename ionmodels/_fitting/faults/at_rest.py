@@ -54,6 +54,7 @@ _LOST_IN_NOISE = 4.0  # or below this many standard deviations of the noise
 _LEVEL_SAMPLES = 3  # the fewest that give the level after a spike
 _MOST_JUMPS = 200  # enough to judge by
 _SHARE_WITH_SPIKE = 1 / 3  # of the jumps that can be judged, which must be exceeded
+_LEFT_BY_MASK = 0.5  # the least share of the squared current that a mask must leave
 _MASK_STEPS_PER_MS = 10  # the mask that we advise is rounded up to 0.1 ms
 
 # Wrong signs.
@@ -284,7 +285,9 @@ def spikes(trial: Trial) -> Fault | None:
     for recording, fitted, sample in zip(trial.recordings, trial.fitted, samples, strict=True):
         length = _spike_length(recording, fitted, sample.noise, trial.size)
         # The fit leaves the tails of a current with the wrong sign, and they look like spikes.
-        if length and not _flows_backwards(recording, sample):
+        if length and not (
+            _flows_backwards(recording, sample) or _hides(length, recording, fitted)
+        ):
             seen = "the current at rest shows capacitive spikes after the voltage jumps."
             remedy = f"The option mask_ms={length:g} leaves them out."
             findings.append((f"{recording.name}: {seen}", remedy))
@@ -292,6 +295,12 @@ def spikes(trial: Trial) -> Fault | None:
                 recording = mask_spikes(recording, length)
         recordings.append(recording)
     return Fault("spikes", findings, trial.refitted(recordings)) if findings else None
+
+
+def _hides(mask_ms: float, recording: Recording, fitted: Array) -> bool:
+    """Whether a mask would take most of the channels' current, as it can of a sodium current."""
+    left = fitted[find_jumps(recording.protocol).outside(recording.times, mask_ms)]
+    return bool(np.sum(left**2) < _LEFT_BY_MASK * np.sum(fitted**2))
 
 
 def _spike_length(recording: Recording, fitted: Array, noise: float, size: float) -> float:
