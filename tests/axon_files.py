@@ -43,6 +43,7 @@ class Input:
     number: int = None
     name: str = None
     clamp: int = 0
+    telegraph: tuple = (0, 0, 0)  # the filter in Hz, the capacitance and the resistance
 
 
 def played(output, sweeps, samples):
@@ -116,6 +117,8 @@ def _version_1(
         if version >= 1.6:
             put(4512 + 2 * n, "h", 1)
             put(4576 + 4 * n, "f", 4)
+            put(4640 + 4 * n, "f", signal.telegraph[0])
+            put(4704 + 4 * n, "f", signal.telegraph[1])
             put(4768 + 2 * n, "h", signal.clamp)
     for n, output in enumerate(outputs):
         put(1306 + 10 * n, "10s", f"Cmd {n}")
@@ -172,6 +175,7 @@ def _version_2(
         gains = 4, signal.clamp, 2, 100 / 32768 / 8, 1
         names = text(signal.name), text(signal.unit)
         put(1024 + 128 * i, "hh2xf8xh8xf8xf4xf22xii", signal.number, 1, *gains, *names)
+        put(1024 + 128 * i + 10, "ffhf", *signal.telegraph[:2], signal.clamp, signal.telegraph[2])
     epochs = lists = 0
     for n, output in enumerate(outputs):
         path, *playing = output.stimulus or (None, 1, 0, 0, 0)

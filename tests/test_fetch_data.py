@@ -61,3 +61,10 @@ def test_listed_files_of_the_drugs_have_their_checksums(milnes, tmp_path, monkey
         fetch(address, listed_checksums("milnes"), tmp_path)
     assert len(list(tmp_path.glob("data/Milnes-data/*.csv"))) == 6 * 4
     assert (tmp_path / "models/dutta-2017.mmt").is_file()
+
+
+def test_listed_files_of_the_sodium_cells_have_their_checksums(sodium, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serve(sodium) as address:
+        fetch(address, listed_checksums("lei2025"), tmp_path)
+    assert len(list(tmp_path.glob("data/*/NaIV_25C_*CP.csv"))) == 2 * 5

@@ -85,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_reading(add)
     _add_values(add, "--set", "parameters", "change a parameter")
     add("--every", type=float, default=0.1, metavar="MS", help="the output's interval (0.1)")
+    add("--membrane", action="store_true", help="add a column with the true voltage behind a clamp")
     add("--noise", type=float, default=0.0, metavar="NA", help="add noise of this sd")
     add("--seed", type=int, default=0, help="seeds the noise (default 0)")
     add("--out", type=Path, metavar="FILE", help="a .csv file; the default is standard output")

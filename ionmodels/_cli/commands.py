@@ -235,6 +235,7 @@ def simulate(
     parameters: list[tuple[str, float]],
     every: float,
     noise: float,
+    membrane: bool,
     seed: int,
     current: str | None = None,
     out: Path | None = None,
@@ -263,7 +264,7 @@ def simulate(
         reversal=reversal,
     )
     columns = {"time_ms": times, "voltage_mV": command.voltage(times), "current_nA": data.current}
-    if command.clamp:
+    if membrane:
         columns["membrane_mV"] = membrane_voltage(
             chosen, command, parameters=dict(parameters), times=times, reversal=reversal
         )

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from ..._base import Array
+from ..._base import Array, SolverError
 from ..._search import Point
 from ..._search.bounds import ON_BOUND
 from ..._search.covariance import LOOSEST, covariance_root
@@ -19,6 +20,10 @@ _AS_NOISE = 1.1  # an error this many times the noise is still put down to it
 # model was fitted to the Wang model's current.
 _TYPICAL = 0.1
 
+# The solver's error leaves about 10⁻⁴ nA in a derivative. It is faint if it is under this many nA.
+_FAINT = 2e-3
+_LONG_STEP = 0.03  # in x
+
 
 def root_and_settings(
     objective: ClampedObjective, point: Point
@@ -26,6 +31,7 @@ def root_and_settings(
     """The `covariance_root` of the free parameters and the settings, and those settings."""
     recordings = objective.recordings
     residuals, jacobians = objective.linearised(point.x)
+    jacobians = _sharpened(objective, point.x, jacobians)
     fitted = [r.current + own for r, own in zip(recordings, residuals, strict=True)]
 
     correlation = np.zeros((len(point.x),) * 2)
@@ -57,6 +63,23 @@ def root_and_settings(
         for setting, doubt in zip(objective.decode(point.x).settings, doubts, strict=True)
     ]
     return root[:end], settings
+
+
+def _sharpened(objective: ClampedObjective, x: Array, jacobians: Sequence[Array]) -> list[Array]:
+    """The derivatives, measured again with a longer step in each direction where they are faint.
+
+    Otherwise the solver's error could pass for information, in a direction that has none.
+    """
+    curvatures, axes = np.linalg.eigh(objective.hessian(jacobians))
+    sharpened = [jacobian.copy() for jacobian in jacobians]
+    for axis in axes.T[curvatures < objective.samples * _FAINT**2]:
+        with suppress(SolverError, ValueError):  # the step went beyond what can be solved
+            ahead = objective.residuals(x + _LONG_STEP * axis)
+            behind = objective.residuals(x - _LONG_STEP * axis)
+            for jacobian, one, other in zip(sharpened, ahead, behind, strict=True):
+                along = (one - other) / (2 * _LONG_STEP)
+                jacobian += np.outer(axis, along - np.einsum("i,in->n", axis, jacobian))
+    return sharpened
 
 
 def _misfit(objective: ClampedObjective, point: Point, fitted: Sequence[Array]) -> float:

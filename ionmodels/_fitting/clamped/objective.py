@@ -35,7 +35,7 @@ class _Differences(NamedTuple):
     tolerance: float  # of LSODA
 
 
-# Forward differences are right to about 1%, which is enough to come close to the optimum. But their
+# Forward differences are right to 1% of the current, which is enough to near the optimum. But their
 # error would pass for information on a parameter that has none. So a *careful* objective takes
 # central differences, at a tighter tolerance.
 # A short step is needed where a sodium current escapes the clamp, since that is all or nothing.
