@@ -58,12 +58,14 @@ def doubts(found: Findings) -> Iterator[Doubt]:
 def _series_resistance(found: Findings) -> Iterator[Doubt]:
     best = found.resistance
     error = found.possible_error
+    has_other_cause = any(fault.effect for fault in found.faults)
+    is_oddly_poor = (found.misfit or 0) > _POOR_FIT and not has_other_cause
     if best and best.gain > _GAIN_OF_RESISTANCE and best.megohms > _LEAST_RESISTANCE:
         fault = (
             f"A series resistance of roughly {best.megohms:.2g} MΩ would explain "
             f"{best.gain:.0%} of the model's error"
         )
-    elif error and error.millivolts > _SEVERE and (found.misfit or 0) > _POOR_FIT:
+    elif error and error.millivolts > _SEVERE and is_oddly_poor:
         # So large an error is beyond the first order, on which that estimate rests.
         fault = "The current is so large that a series resistance may be why the fits are poor"
     else:

@@ -80,5 +80,6 @@ def test_plain_python_gives_the_compiled_slopes():
     """With NUMBA_DISABLE_JIT=1, the trees are evaluated instead."""
     system = Circuit({X: tree("k^2 * exp(x) - u"), Y: tree("if(x > y, x, k / y)")})
     data = np.random.default_rng(0).uniform(1, 2, 20)[: 1 + len(system._invariants)]
+    data = np.r_[data, 1, 0, 0.0, 1.5]  # an input with one corner
     x = np.array([0.3, 0.7])
     assert_allclose(system._slopes_by_numpy(x, 0.0, data), system._slopes_at(x, 0.0, data))

@@ -107,10 +107,10 @@ def test_version_1_file_opens_whole():
 
 def test_newer_and_damaged_files_are_refused(tmp_path):
     arrays = dict(np.load(FIXTURES / "ensemble-v1.npz"))
-    description = json.loads(arrays["description"].tobytes()) | {"version": 5}
+    description = json.loads(arrays["description"].tobytes()) | {"version": 99}
     arrays["description"] = np.frombuffer(json.dumps(description).encode(), "u1")
     np.savez(tmp_path / "newer.npz", **arrays)
-    with pytest.raises(ValueError, match="version 5.*upgrade"):
+    with pytest.raises(ValueError, match="version 99.*upgrade"):
         im.load_ensemble(tmp_path / "newer.npz")
     (tmp_path / "cut.npz").write_bytes((FIXTURES / "ensemble-v1.npz").read_bytes()[:5000])
     with pytest.raises(ValueError, match="cut.npz: not a readable ensemble"):
