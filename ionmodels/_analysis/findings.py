@@ -207,6 +207,13 @@ class Findings:
         error = largest_error(self.ensembles[self.best], with_clamp=False)
         return error if error and error.millivolts >= MATTERS else None
 
+    @property
+    def rests_on_stated_resistance(self) -> bool:
+        """Whether a clamp moves the voltage enough to matter, and its resistance is not fitted."""
+        error = self.voltage_error
+        is_fitted = "resistance" in self.ensembles[self.best].fits[0].clamp.index
+        return bool(error and error.millivolts >= MATTERS and not is_fitted)
+
     @cached_property
     def resistance(self) -> Resistance | None:
         """The series resistance that best explains the pooled fit's error, if no clamp is given."""

@@ -153,7 +153,8 @@ def _add_reading(add: _AddFlag) -> None:
     add("--before", dest="before_flags", help="its value for the starting state", **values)
     about = (
         "a setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
-        "prediction, offset (mV) or filter (kHz), with values as for --condition; "
+        "prediction, offset (mV), filter (kHz) or dial (MOhm), with values as for --condition; "
+        "or the word subtracted, if the passive response was; "
         "or the word file, for those that an ABF file records"
     )
     add(
@@ -177,6 +178,8 @@ def _constant(text: str) -> tuple[str, list[float]]:
 def _setting(text: str) -> tuple[str, list[float]]:
     if text == "file":
         return FROM_FILE, [True]
+    if text in ("subtracted", "subtracted=true"):
+        return "subtracted", [True]
     try:
         return _constant(text)
     except argparse.ArgumentTypeError:

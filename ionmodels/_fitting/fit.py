@@ -36,7 +36,7 @@ from .._model.recording import has_clamp
 from .._search import inner
 from .._simulation import current_at, run_at, run_of, simulate, unused_reversal
 from .clamped.objective import Unknowns
-from .clamped.settings import ClampSetting, confounded, with_estimates
+from .clamped.settings import ClampSetting, confounded, unknown_dial, with_estimates
 from .export import model_text
 from .faults import Trial, find_faults
 from .noise import noise_of_each
@@ -107,6 +107,7 @@ class ChannelFit(Member[Model, Recording]):
         if self.unidentified:
             found.append(self._unidentified_warning())
         found += confounded(self._settings, self._data_in_words(), self.model.name)
+        found += unknown_dial(self._settings, self.recordings, self._data_in_words())
         found += faded(self.recordings, self._changes)
         found += unused_reversal(self.model)
         found += partly_applied(self.model, protocols_of(self.recordings))

@@ -41,12 +41,11 @@ def with_clamp(protocol: Protocol, option: ClampOption, recorded: Values) -> Pro
         )
     own = settings_of(protocol.clamp) if protocol.clamp else {}
     settings = {**own, **(recorded if wants_file else {}), **given}
-    for name in "resistance", "capacitance":
-        if name not in settings:
-            cause = (
-                f"the file does not record the {name}" if wants_file else f"the clamp has no {name}"
-            )
-            raise ValueError(
-                f"{cause}; give it in {UNITS[name]}, beside any other settings of the clamp"
-            )
+    if missing := [name for name in ("resistance", "capacitance") if name not in settings]:
+        lacks = "the file does not record the" if wants_file else "the clamp has no"
+        units = " and ".join(UNITS[name] for name in missing)
+        raise ValueError(
+            f"{lacks} {' or '.join(missing)}; give {'them' if missing[1:] else 'it'} in {units}, "
+            "beside any other settings of the clamp"
+        )
     return replace(protocol, clamp=Clamp(**settings))  # type: ignore[arg-type]  # which checks them

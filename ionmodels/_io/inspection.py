@@ -206,7 +206,11 @@ def _add_channel(
 def _amplifier(recorded: Values, is_asked_for: bool) -> str:
     """What a file records of its clamp."""
     text = ", ".join(f"{name} {value:.4g} {UNITS[name]}" for name, value in recorded.items())
-    return text if is_asked_for else f"{text}; not applied without --clamp file"
+    if is_asked_for:
+        return text
+    missing = [name for name in ("resistance", "capacitance") if name not in recorded]
+    flags = "".join(f" --clamp {name}=VALUE" for name in missing)
+    return f"{text}; not applied without --clamp file{flags}"
 
 
 def _source(sweep: Sweep) -> str:

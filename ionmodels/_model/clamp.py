@@ -23,7 +23,8 @@ PIPETTE_LAG = 0.8e-3
 
 # The delay of a four-pole Bessel filter, times the angular frequency at which it passes half the
 # power. That frequency is the one on an amplifier's dial.
-BESSEL_DELAY = 2.113917674904
+_BESSEL_DELAY = 2.113917674904
+FASTEST_FILTER = 100.0  # kHz
 
 # Each swing of a damped oscillation is exp(-π ζ / √(1 - ζ²)) of the one before. Below this damping
 # ratio ζ, that share is over a half, and we say that the clamp rings.
@@ -36,15 +37,17 @@ UNITS = {
     "filter": "kHz",
     "command_lag": "ms",
     "feedback_lag": "ms",
+    "dial": "MΩ",
 }
 # Beyond these, a value is far more likely to be in the wrong unit than to be true.
 _LIMITS = {
     "resistance": (0.0, 1e3),
     "capacitance": (0.1, 1e6),
     "offset": (-100.0, 100.0),
-    "filter": (0.01, 500.0),
+    "filter": (0.01, FASTEST_FILTER),
     "command_lag": (1e-4, 1.0),
     "feedback_lag": (1e-4, 1.0),
+    "dial": (1e-3, 1e3),
 }
 _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 
@@ -53,8 +56,8 @@ _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 class Clamp:
     """An imperfect voltage clamp, for a `Protocol`. The circuit is that of Lei et al. (2024).
 
-    The amplifier is taken to be set to the true resistance and capacitance, so it cancels all but a
-    trace of the capacitive current. Any leak is small enough not to move the voltage.
+    The amplifier is taken to be set to the true capacitance. So it cancels the capacitive current,
+    but for a brief spike after each jump. Any leak is small enough not to move the voltage.
 
     Attributes
     ----------
@@ -74,6 +77,12 @@ class Clamp:
         The time constant in ms with which the amplifier rounds off the command.
     feedback_lag : float
         The time constant in ms with which it measures the current, and so compensates for it.
+    dial : float, optional
+        The resistance in MΩ that the amplifier is set to, if that is not the true one. Compensation
+        and prediction are shares of it. The default is `resistance`.
+    subtracted : bool
+        Whether the cell's passive response was subtracted from the current, as by P/4 pulses or a
+        blocker. The current then has no capacitive spike.
 
     Raises
     ------
@@ -90,13 +99,17 @@ class Clamp:
     filter: float | None = None
     command_lag: float = 0.02
     feedback_lag: float = 0.0075
+    dial: float | None = None
+    subtracted: bool = False
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
             value = getattr(self, name)
-            if value is not None or name not in ("prediction", "filter"):
+            if value is not None or name not in ("prediction", "filter", "dial"):
                 set_fields(self, **{name: _checked(name, value)})
         highest = _highest_compensation(self)
+        if self.dial:
+            highest *= self.resistance / self.dial
         if self.compensation > highest:
             raise ValueError(
                 f"a compensation of {self.compensation:g} would ring behind {self.resistance:g} MΩ "
@@ -111,6 +124,8 @@ SETTINGS = tuple(field.name for field in fields(Clamp))
 
 
 def _checked(name: str, value: object) -> float:
+    if name == "subtracted":
+        return checks.switch(name, value)
     number = checks.finite(name, value)
     if name in _LIMITS:
         lowest, highest = _LIMITS[name]
@@ -120,10 +135,9 @@ def _checked(name: str, value: object) -> float:
                 f"{highest:g}, not {number:g}"
             )
     elif not 0 <= number <= 1:
-        consequence = ", since any more would ring" if name == "compensation" else ""
+        consequence = "; one over 1 would ring" if name == "compensation" and number > 1 else ""
         raise ValueError(
-            f"{name} is a fraction, such as 0.8 for 80%, and must be from 0 to below 1"
-            f"{consequence}; it is {number:g}"
+            f"{name} is a fraction, such as 0.8 for 80%, and cannot be {number:g}{consequence}"
         )
     return number
 
@@ -146,9 +160,18 @@ def prediction_of(clamp: Clamp) -> float:
     return clamp.compensation if clamp.prediction is None else clamp.prediction
 
 
+def dial_of(clamp: Clamp) -> float:
+    return clamp.dial or clamp.resistance
+
+
 def uncompensated(clamp: Clamp) -> float:
     """The resistance in MΩ that compensation leaves."""
-    return (1 - clamp.compensation) * clamp.resistance
+    return clamp.resistance - clamp.compensation * dial_of(clamp)
+
+
+def filter_delay(clamp: Clamp) -> float:
+    """The ms by which the filter holds the current back."""
+    return _BESSEL_DELAY / (2 * math.pi * clamp.filter) if clamp.filter else 0.0
 
 
 def for_scaled_current(clamp: Clamp, scale: float) -> Clamp:
@@ -156,7 +179,10 @@ def for_scaled_current(clamp: Clamp, scale: float) -> Clamp:
     if scale == 1:
         return clamp
     return replace(
-        clamp, resistance=scale * clamp.resistance, capacitance=clamp.capacitance / scale
+        clamp,
+        resistance=scale * clamp.resistance,
+        capacitance=clamp.capacitance / scale,
+        dial=clamp.dial and scale * clamp.dial,
     )
 
 
@@ -182,6 +208,8 @@ def clamp_in_words(clamp: Clamp | None) -> str:
     if clamp is None:
         return "an ideal clamp"
     parts = [f"{clamp.resistance:.4g} MΩ", f"{clamp.capacitance:.4g} pF"]
+    if clamp.dial:
+        parts.append(f"a dial at {clamp.dial:.4g} MΩ")
     if clamp.compensation:
         parts.append(f"{100 * clamp.compensation:g}% compensation")
     if prediction_of(clamp) != clamp.compensation:
@@ -194,4 +222,6 @@ def clamp_in_words(clamp: Clamp | None) -> str:
         parts.append(f"a command lag of {clamp.command_lag:g} ms")
     if clamp.feedback_lag != Clamp.feedback_lag:
         parts.append(f"a feedback lag of {clamp.feedback_lag:g} ms")
+    if clamp.subtracted:
+        parts.append("the passive response subtracted")
     return ", ".join(parts)

@@ -1,11 +1,12 @@
 """The equations of a cell under an imperfect clamp.
 
 They are those of Lei et al. (2020), doi:10.1098/rsta.2019.0348, with the rounded command of Lei et
-al. (2024), doi:10.1101/2024.07.23.604780. With the compensation α and the prediction β:
+al. (2024), doi:10.1101/2024.07.23.604780. The amplifier is set to the resistance D, the compensation
+α and the prediction β:
 
     command     τ_c dV_c/dt = input - V_c
-    prediction  (1 - β) RC dV_e/dt = V_c - V_e,  which expects the charging current I_e = C dV_e/dt
-    summing     τ_s dV_s/dt = V_c + R (α I_m + β I_e) - V_s
+    prediction  (1 - β) DC dV_e/dt = V_c - V_e,  which expects the charging current I_e = C dV_e/dt
+    summing     τ_s dV_s/dt = V_c + D (α I_m + β I_e) - V_s
     pipette     τ_p dV_p/dt = V_s - V_p,  which drives the current I_p = (V_p + offset - V) / R
     membrane    C dV/dt = I_p - I_channels(V)
     measuring   τ_m dI_m/dt = I_p - I_e - I_m
@@ -14,7 +15,6 @@ We solve for the currents I_e and I_p in place of V_e and V_p. Behind a small re
 be a tiny difference of two voltages, and lose its digits.
 """
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -23,11 +23,12 @@ import numpy as np
 from ..._base import Array
 from ..._model import Model
 from ..._model.clamp import (
-    BESSEL_DELAY,
     NF_PER_PF,
     PIPETTE_LAG,
     SUMMING_LAG,
     Clamp,
+    dial_of,
+    filter_delay,
     prediction_of,
 )
 from ..._model.expressions.tree import ONE, E, Node, V, leaf, number, substitute
@@ -40,6 +41,10 @@ MEMBRANE = leaf("state", "membrane")
 _EXPECTED = leaf("state", "expected current")
 _PIPETTE = leaf("state", "pipette current")
 _MEASURED = leaf("state", "measured current")
+_DUE_TO_CHANNELS = {
+    state: leaf("state", f"part {i} due to the channels")
+    for i, state in enumerate([_SUMMED, _PIPETTE, MEMBRANE, _MEASURED])
+}
 
 # A state's error is measured against its value plus this size.
 _VOLTAGE_SIZE = 10.0  # mV
@@ -78,17 +83,21 @@ class ClampedCell(NamedTuple):
 
 def clamped_cell(model: Model, clamp: Clamp) -> ClampedCell:
     """The system for a model. It serves for any values of the clamp's `circuit_parameters`."""
-    return _clamped_cell(model, has_filter=clamp.filter is not None)
+    return _clamped_cell(model, has_filter=clamp.filter is not None, is_subtracted=clamp.subtracted)
 
 
 @lru_cache(_MOST_KEPT)
-def _clamped_cell(model: Model, has_filter: bool) -> ClampedCell:
+def _clamped_cell(model: Model, has_filter: bool, is_subtracted: bool) -> ClampedCell:
     channel = Channel(model)
     in_cell = {V: MEMBRANE + number(_NUDGE), E: _parameter("reversal")}
-    derivatives = _amplifier_and_membrane(substitute(channel.current, in_cell))
+    channels = substitute(channel.current, in_cell)
+    derivatives = _amplifier_and_membrane(channels)
     output = _MEASURED
+    if is_subtracted:
+        derivatives |= _due_to_channels(channels)
+        output = _DUE_TO_CHANNELS[_MEASURED]
     if has_filter:
-        sections, output = _bessel_filter(_MEASURED)
+        sections, output = _bessel_filter(output)
         derivatives |= sections
     for state, derivative in channel.derivatives.items():
         derivatives[state] = substitute(derivative, in_cell)
@@ -105,6 +114,7 @@ def circuit_parameters(clamp: Clamp, reversal: float) -> dict[str, float]:
     return {
         "reversal": reversal,
         "resistance": max(clamp.resistance, _LEAST_RESISTANCE),
+        "dial": max(dial_of(clamp), _LEAST_RESISTANCE),
         "capacitance": clamp.capacitance * NF_PER_PF,
         "compensation": clamp.compensation,
         "prediction": prediction_of(clamp),
@@ -115,20 +125,16 @@ def circuit_parameters(clamp: Clamp, reversal: float) -> dict[str, float]:
     }
 
 
-def filter_delay(clamp: Clamp) -> float:
-    """The ms by which the filter holds the current back."""
-    return BESSEL_DELAY / (2 * math.pi * clamp.filter) if clamp.filter else 0.0
-
-
 def _amplifier_and_membrane(channels: Node) -> dict[Node, Node]:
     """The six equations above, given the channels' current."""
     resistance = _parameter("resistance")
+    dial = _parameter("dial")
     capacitance = _parameter("capacitance")
     prediction = _parameter("prediction")
 
     command_slope = (INPUT - _COMMAND) / _parameter("command lag")
-    expected_slope = (command_slope - _EXPECTED / capacitance) / ((ONE - prediction) * resistance)
-    boost = resistance * (_parameter("compensation") * _MEASURED + prediction * _EXPECTED)
+    expected_slope = (command_slope - _EXPECTED / capacitance) / ((ONE - prediction) * dial)
+    boost = dial * (_parameter("compensation") * _MEASURED + prediction * _EXPECTED)
     pipette_voltage = MEMBRANE - _parameter("offset") + resistance * _PIPETTE
     pipette_slope = (_SUMMED - pipette_voltage) / number(PIPETTE_LAG)
     membrane_slope = (_PIPETTE - channels) / capacitance
@@ -140,6 +146,18 @@ def _amplifier_and_membrane(channels: Node) -> dict[Node, Node]:
         MEMBRANE: membrane_slope,
         _MEASURED: (_PIPETTE - _EXPECTED - _MEASURED) / _parameter("feedback lag"),
     }
+
+
+def _due_to_channels(channels: Node) -> dict[Node, Node]:
+    """The equations of what is left when the response of a cell with no channels is subtracted.
+
+    Given the channels' current, the circuit is linear. So this is a copy of it with no command.
+    """
+    given = _parameter("the channels' current")
+    whole = _amplifier_and_membrane(given)
+    changes = dict.fromkeys([_COMMAND, _EXPECTED, _parameter("offset")], number(0.0))
+    changes |= _DUE_TO_CHANNELS | {given: channels}
+    return {part: substitute(whole[state], changes) for state, part in _DUE_TO_CHANNELS.items()}
 
 
 def _bessel_filter(signal: Node) -> tuple[dict[Node, Node], Node]:

@@ -87,7 +87,8 @@ class Run(NamedTuple):
         except SolverError as error:
             raise SolverError(
                 f"{model.name} could not be solved on {protocol.name} behind "
-                f"{clamp_in_words(clamp)}: {error}"
+                f"{clamp_in_words(clamp)}: {error}. A conductance that is far too large for that "
+                "resistance can cause this"
             ) from None
         return [row[stretches.chosen] for row in found]
 
@@ -118,9 +119,8 @@ def _is_nearly_straight(times: Array, sketch: Array, states: Array) -> bool:
 def _solver(model: Model, constants: _Constants, clamp: Clamp, reversal: float) -> Solver:
     cell = clamped_cell(model, clamp)
     parameters = cell.channel.parameters(dict(constants)) | circuit_parameters(clamp, reversal)
-    return cell.circuit.solver(
-        parameters, cell.sizes, shift=1.0
-    )  # since a current often rests at 0
+    # The shift is needed since a current often rests at 0.
+    return cell.circuit.solver(parameters, cell.sizes, shift=1.0)
 
 
 @lru_cache(_MOST_KEPT)

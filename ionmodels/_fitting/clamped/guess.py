@@ -15,10 +15,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base import Array
-from ..._circuit.clamp.equations import filter_delay
 from ..._model import Clamp, Protocol, Recording
 from ..._model.amplifier import noise_from_differences
-from ..._model.clamp import NF_PER_PF, prediction_of, uncompensated
+from ..._model.clamp import NF_PER_PF, dial_of, filter_delay, prediction_of, uncompensated
 from ..._model.jumps import find_jumps
 from ..._model.polyline import main_corners
 from ..._model.protocol import TIME_DECIMALS, segment_at, voltage_in
@@ -48,7 +47,7 @@ def as_if_ideal(recording: Recording, clamp: Clamp) -> Recording:
     protocol = true_protocol(
         recording.protocol,
         *_as_straight_lines(times, resistance * current - clamp.offset),
-        charging=(1 - prediction_of(clamp)) * clamp.resistance * capacitance,
+        charging=(clamp.resistance - prediction_of(clamp) * dial_of(clamp)) * capacitance,
         interval=sampling_interval(recording),
     )
     channels = current + resistance * capacitance * np.gradient(current, times)

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._base import Array, FitError, SolverError, Values
 from ..._model import Recording
+from ..._model.jumps import find_jumps
 from ..._search import Found, Point, search_by_cmaes
 from ..._search.levenberg_marquardt import descend
 from ..._search.multistart import CMAES_STARTS, NOT_CONVERGED
@@ -25,6 +28,15 @@ _QUICKLY = (3.0, 100), (100.0, 100)
 _CAREFULLY = (0.2, 20), (2.0, 20), (20.0, 40)
 # A failed step costs one trace, and a timid one a whole Jacobian. So we begin boldly.
 _DAMPING = 1e-7
+_SPIKE = 1.5  # ms after a jump, by which the amplifier's capacitive spike has mostly passed
+_FILTERS_TRIED = np.linspace(-2.1, 2.1, 15)  # coordinates: up to 8 times the stated one, either way
+
+
+class _End(NamedTuple):
+    """Where a descent has stopped."""
+
+    point: Point
+    has_converged: bool
 
 
 def search_behind_clamp(
@@ -33,11 +45,21 @@ def search_behind_clamp(
     """The search with derivatives. ``start`` and ``starts`` are as in `fit`."""
     first = _origin(objective, {**objective.space.first_guess, **(start or {})})
     if starts == 1 or (starts is None and start is not None):
-        return Found(_descend(objective, [first], is_careful=True), 1, 1)
+        return Found(_finish(objective, _descend(objective, [first]), is_careful=True), 1, 1)
     guessed = _guessed_objective(objective)
     found = search_channel(guessed, start, starts, rng)
-    origins = [_origin_from(objective, guessed, found.point), first]
-    return found._replace(point=_descend(objective, origins, is_careful=True))
+    end = _descend(objective, [_origin_from(objective, guessed, found.point), first])
+
+    settings = objective.decode(end.point.x).settings
+    if any(own.has_moved and own.name != "filter" for own in settings):
+        # The guess at the voltage was poor, so the wide search may have missed the best basin.
+        objective.settings = settings
+        guessed = _guessed_objective(objective)
+        with suppress(FitError, SolverError):  # it was only one more origin
+            found = search_channel(guessed, start, starts, rng)
+            origin = _origin_from(objective, guessed, found.point)
+            end = _lower(end, _down_from(objective, origin, _QUICKLY))
+    return found._replace(point=_finish(objective, end, is_careful=True))
 
 
 def search_behind_clamp_from(
@@ -52,7 +74,7 @@ def search_behind_clamp_from(
         with suppress(FitError, SolverError):  # it was only one more origin
             point = search_channel_from(guessed, starts).point
             origins.append(_origin_from(objective, guessed, point))
-    return Found(_descend(objective, origins, is_careful), 1, 1)
+    return Found(_finish(objective, _descend(objective, origins), is_careful), 1, 1)
 
 
 def search_behind_clamp_by_cmaes(
@@ -105,27 +127,67 @@ def _origin_from(objective: ClampedObjective, guessed: ChannelObjective, point: 
     return _origin(objective, values, [scales[group] for group in sorted(scales)])
 
 
-def _descend(objective: ClampedObjective, origins: Sequence[Array], is_careful: bool) -> Point:
-    """The optimum below the lowest of the origins, with its derivatives."""
-    x = origins[0]
-    if len(origins) > 1:
-        x = min(objective.evaluate(np.array(origins)), key=lambda point: point.sse).x
-    point, has_converged = _down_from(objective, x, _QUICKLY)
-    if is_careful and math.isfinite(point.sse):
+def _descend(objective: ClampedObjective, origins: Sequence[Array]) -> _End:
+    """The end of a quick descent from the lowest of the origins."""
+    x = _lowest(objective, origins)
+    for column, setting in enumerate(objective.settings, len(objective.space.free)):
+        if setting.name == "filter":  # the spikes have false minima in it, so we try its range
+            tries = np.tile(x, (len(_FILTERS_TRIED), 1))
+            tries[:, column] = _FILTERS_TRIED
+            x = _lowest(objective, [x, *tries])
+    end = _down_from(objective, x, _QUICKLY)
+    if any(setting.name == "resistance" for setting in objective.settings):
+        x = _optimum_without_spikes(objective, x)
+        end = _lower(end, _down_from(objective, x, _QUICKLY))
+    return end
+
+
+def _finish(objective: ClampedObjective, end: _End, is_careful: bool) -> Point:
+    """The optimum at the end of a quick descent, with its derivatives."""
+    if is_careful and math.isfinite(end.point.sse):
         objective.is_careful = True
-        point, has_converged = _down_from(objective, point.x, _CAREFULLY)
-    if math.isfinite(point.sse) and not has_converged:
+        end = _down_from(objective, end.point.x, _CAREFULLY)
+    if math.isfinite(end.point.sse) and not end.has_converged:
         raise FitError(NOT_CONVERGED)
-    return objective.confirm(point)
+    return objective.confirm(end.point)
 
 
-def _down_from(
-    objective: ClampedObjective, x: Array, stages: Sequence[tuple[float, int]]
-) -> tuple[Point, bool]:
+def _lowest(objective: ClampedObjective, xs: Sequence[Array]) -> Array:
+    if len(xs) == 1:
+        return xs[0]
+    return min(objective.evaluate(np.array(xs)), key=lambda point: point.sse).x
+
+
+def _lower(one: _End, other: _End) -> _End:
+    return other if other.point.sse < one.point.sse else one
+
+
+def _optimum_without_spikes(objective: ClampedObjective, x: Array) -> Array:
+    """The end of a descent from x that leaves out the samples just after each jump.
+
+    There the capacitive spike changes shape with the resistance, and so makes false minima in it.
+    """
+
+    def without_spikes(recording: Recording) -> Recording:
+        kept = find_jumps(recording.protocol).outside(recording.times, _SPIKE)
+        if kept.sum() < 2:
+            return recording
+        return replace(recording, times=recording.times[kept], current=recording.current[kept])
+
+    recordings = list(map(without_spikes, objective.recordings))
+    smooth = ClampedObjective(
+        objective.space, recordings, objective.nuisance, objective.settings, objective.threads
+    )
+    point, _ = _down_from(smooth, x, _QUICKLY)
+    objective.evaluations += smooth.evaluations
+    return point.x
+
+
+def _down_from(objective: ClampedObjective, x: Array, stages: Sequence[tuple[float, int]]) -> _End:
     """Where a descent ends, and whether it has converged to the tolerance of any stage."""
     for tolerance, iterations in stages:
         ((point, has_converged),) = descend(objective, [x], tolerance, iterations, damping=_DAMPING)
         if has_converged:
             break
         x = point.x
-    return point, has_converged
+    return _End(point, has_converged)

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 from ..._base import Notice, checks
 from ..._model import Clamp, Recording
-from ..._model.clamp import UNITS
+from ..._model.clamp import FASTEST_FILTER, UNITS
 
 FITTABLE = "resistance", "offset", "filter"
 
 _OFFSET_STEP = 10.0  # mV, for a step of 1 in its coordinate, as for a shift in a model
 REACH = 3.0  # in a coordinate, from the stated value: 30 mV, or a factor of 20
+_MOVED = 0.1  # in a coordinate: 1 mV, or about 10%
 
 
 class ClampSetting(NamedTuple):
@@ -42,7 +43,15 @@ class ClampSetting(NamedTuple):
     def at(self, coordinate: float) -> "ClampSetting":
         if self.name == "offset":
             return self._replace(estimate=self.stated + _OFFSET_STEP * float(coordinate))
-        return self._replace(estimate=self.stated * math.exp(coordinate))
+        estimate = self.stated * math.exp(coordinate)
+        if self.name == "filter":
+            estimate = min(estimate, FASTEST_FILTER)
+        return self._replace(estimate=estimate)
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether the estimate is clearly not the stated value."""
+        return abs(self.coordinate) > _MOVED
 
     def applies_to(self, clamp: Clamp | None) -> bool:
         return clamp is not None and getattr(clamp, self.name) == self.stated
@@ -70,7 +79,8 @@ def checked_settings(names: object, recordings: Sequence[Recording]) -> list[Cla
         if not any(own.name == name for own in settings):
             data = " + ".join(recording.name for recording in recordings[:3])
             raise ValueError(
-                f"the {name} cannot be fitted, since {data} has no clamp with a value to start from"
+                f"the {name} cannot be fitted with no value to start from; give {data} a clamp "
+                f"that states its {name}{'' if name == 'offset' else ', above 0'}"
             )
     return settings
 
@@ -110,4 +120,22 @@ def confounded(settings: Iterable[ClampSetting], data: str, model: str) -> list[
         )
         for own in settings
         if not own.is_identified
+    ]
+
+
+def unknown_dial(
+    settings: Iterable[ClampSetting], recordings: Sequence[Recording], data: str
+) -> list[Notice]:
+    """A warning for each fitted resistance that has taken a compensating amplifier along."""
+    clamps = [recording.protocol.clamp for recording in recordings if recording.protocol.clamp]
+    following = [clamp for clamp in clamps if clamp.compensation and not clamp.dial]
+    return [
+        Notice(
+            f"{data} gives a resistance of {own.estimate:.3g} MΩ, if the amplifier was set to "
+            f"that value too. If it was set to the stated {own.stated:g} MΩ, add "
+            f"dial={own.stated:g} to the clamp and fit again.",
+            "dial",
+        )
+        for own in settings
+        if own.name == "resistance" and own.has_moved and any(map(own.applies_to, following))
     ]

@@ -81,8 +81,9 @@ def _voltage_errors(found: Findings) -> Iterator[str]:
         )
     if error := found.voltage_error:
         place = f"in {error.recording.name} at {error.time:.6g} ms"
+        which = "stated" if found.rests_on_stated_resistance else "series"
         yield (
-            f"Behind the series resistance, the voltage is up to {figure(error.millivolts)} mV "
+            f"Behind the {which} resistance, the voltage is up to {figure(error.millivolts)} mV "
             f"from its command, {place}. The fits allow for that."
         )
 
@@ -140,6 +141,9 @@ def _protocols(found: Findings) -> Iterator[str]:
             yield "A wrong model can cause that, and so can a series resistance."
         elif found.possible_error and (found.explained or 0) < LARGE_SHARE:
             yield "A series resistance, a filter, hum or a measured voltage can cause that."
+        elif found.rests_on_stated_resistance:
+            yield "A wrong model can cause that, and so can a resistance other than the stated one."
+            yield "The option fit_clamp estimates it."
         elif little and (found.explained or 0) < LARGE_SHARE:
             yield "Hum, a measured voltage in place of the command, or a filter can cause that."
     else:
@@ -167,9 +171,9 @@ def _prediction(found: Findings) -> Iterator[str]:
     if not worst.is_even:
         yield f"It is widest in {place}: {size} nA, around a current of {current} nA."
     elif worst.doubt[at] > band.width[at]:
-        yield f"It is as wide everywhere, although the fits differ by {size} nA in {place}."
+        yield f"It has the same width everywhere, although the fits differ by {size} nA in {place}."
     else:
-        yield f"It is as wide everywhere. The fits differ most in {place}, by {size} nA."
+        yield f"It has the same width everywhere. The fits differ most in {place}, by {size} nA."
     if (share := found.coverage) is not None:
         first, *more = found.coverages
         tested = counted(1 + len(more), "unseen recording") if more else f"the unseen {first}"
@@ -191,7 +195,11 @@ def _place(prediction: Prediction) -> str:
 
 
 def _next(found: Findings) -> Iterator[str]:
-    yield next(advice(found))
+    first = next(advice(found))
+    yield first
+    disagree = found.verdict and found.verdict.ratio >= SLIGHT_RATIO
+    if found.possible_error and disagree and "clamp" not in first:
+        yield "Unless the series resistance was well compensated, give it with the option clamp."
     if unseen := found.untrained_voltages:
         voltages = " or ".join(f"{voltage:z.0f}" for voltage in unseen)
         yield f"No training protocol reaches {voltages} mV, as a predicted one does."
