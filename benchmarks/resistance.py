@@ -59,7 +59,7 @@ def family(clamp: im.Clamp | None, steps=range(-80, 40, 5)) -> list[im.Protocol]
 
 
 class Cvodes:
-    """The authors' circuit around a channel, with an amplifier that is set right."""
+    """The authors' circuit around a channel, with an amplifier set to the true capacitance."""
 
     def __init__(self, folder: Path, model: im.Model, clamp: im.Clamp, holding: float) -> None:
         text = myokit.load_model(str(folder / "models/voltage-clamp.mmt")).code()
@@ -72,7 +72,7 @@ class Cvodes:
         settings = {
             "V_c_input": "engine.pace + channel.slope * engine.time",
             "R_series": clamp.resistance / 1000,
-            "R_series_est": "R_series",
+            "R_series_est": (clamp.dial or clamp.resistance) / 1000,
             "Cm_est": "Cm",
             "alpha_R": clamp.compensation,
             "alpha_P": clamp.compensation if clamp.prediction is None else clamp.prediction,

@@ -158,7 +158,7 @@ show(results, digits=2, percent=results.columns[2:])
 # **What a series resistance does to a right model's prediction of d0**, where the current is large.
 # :::
 #
-# The resistance alone does part the members ({numref}`tab-clamp`). At 5 MΩ their spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide, against {eval}`sig(width["Case II"])` nA for the wrong model of Case II.
+# The resistance alone makes the members differ ({numref}`tab-clamp`). At 5 MΩ their spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide, against {eval}`sig(width["Case II"])` nA for the wrong model of Case II.
 #
 # But the spread understates the damage. Its midpoint is off by {eval}`sig(error["5 MΩ, ignored"])` nA, which is {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times its width. In Case II that ratio is {eval}`sig(error["Case II"] / width["Case II"])`.
 # So this error is about as large as a wrong model's, and far better hidden.

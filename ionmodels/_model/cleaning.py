@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base import Array, Notice, checks
 from .amplifier import find_clipping, find_edges
+from .clamp import filter_delay
 from .jumps import find_jumps
 from .protocol import TIME_DECIMALS, segment_at
 from .recording import Recording, as_read, sampling_interval
@@ -35,7 +36,16 @@ def undelayed(recording: Recording, delay_ms: float) -> Recording:
         raise ValueError(f"delay_ms={delay_ms} leaves no samples")
     clipped_times = np.subtract(as_read(recording).clipped_times, delay_ms).round(TIME_DECIMALS)
     seen = as_read(recording)._replace(clipped_times=clipped_times.tolist())
-    return replace(recording, times=times[kept], current=recording.current[kept], _as_read=seen)
+    warnings = recording.warnings
+    clamp = recording.protocol.clamp
+    if clamp and clamp.filter and delay_ms > 0:
+        message = (
+            f"{recording.name}: the clamp's filter already allows for a delay of "
+            f"{filter_delay(clamp):.2g} ms. If delay_ms is meant for that filter, leave it out."
+        )
+        warnings = (*warnings, Notice(message, "double_delay"))
+    current = recording.current[kept]
+    return replace(recording, times=times[kept], current=current, warnings=warnings, _as_read=seen)
 
 
 def mask_spikes(recording: Recording, mask_ms: float) -> Recording:

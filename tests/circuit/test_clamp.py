@@ -64,6 +64,17 @@ def test_the_filter_is_scipys_bessel_filter():
 
 
 @slow
+def test_a_subtracted_current_lacks_just_that_of_a_cell_with_no_channels():
+    clamp = im.Clamp(8, 30, 0.6, offset=3, filter=5, dial=7)
+    times = steps(None).times(0.02)
+    whole = im.simulate(GATE, steps(clamp), times=times)
+    passive = im.simulate(GATE, steps(clamp), times=times, parameters={"g": 1e-12})
+    assert np.abs(passive).max() > 0.3
+    found = im.simulate(GATE, steps(replace(clamp, subtracted=True)), times=times)
+    assert error(found, whole - passive) < 5e-4
+
+
+@slow
 def test_a_trace_does_not_depend_on_which_samples_are_asked_for():
     """Dense samples of a long step are interpolated, unless the current escapes between them."""
     rng = np.random.default_rng(0)
@@ -120,7 +131,7 @@ def test_a_rate_that_cannot_be_solved_is_named():
     [
         im.Clamp(15, 30),
         im.Clamp(5, 15, 0.8),
-        im.Clamp(2, 60, 0.7, prediction=0.3, offset=4, command_lag=0.002, feedback_lag=0.1),
+        im.Clamp(2, 60, 0.7, 0.3, offset=4, dial=1.5, command_lag=0.002, feedback_lag=0.1),
     ],
 )
 def test_traces_agree_with_the_authors_circuit_within_a_thousandth(sodium, beattie, name, clamp):

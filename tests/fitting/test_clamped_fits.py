@@ -31,9 +31,8 @@ def far_from(truth):
 @pytest.fixture(scope="module")
 def ensemble():
     data = [record(CLAMP, name, seed) for seed, name in enumerate(LEVELS)]
-    return im.fit_ensemble(
-        GATE, [stating(r, im.Clamp(5, 20, 0.3)) for r in data], starts=2, fit_clamp=["resistance"]
-    )
+    data = [stating(recording, im.Clamp(5, 20, 0.3, dial=8)) for recording in data]
+    return im.fit_ensemble(GATE, data, starts=2, fit_clamp=["resistance"])
 
 
 def test_a_cold_fit_recovers_what_ignoring_the_clamp_gets_wrong():
@@ -156,6 +155,32 @@ def test_the_resistance_the_offset_and_the_filter_are_recovered_together():
 
 
 @slow
+def test_a_resistance_under_compensation_is_found_if_the_dial_is_given():
+    data = record(im.Clamp(9, 20, 0.8, dial=6))
+    options = {"starts": 2, "fit_clamp": ["resistance"]}
+    found = im.fit(GATE, stating(data, im.Clamp(6, 20, 0.8, dial=6)), **options).clamp
+    assert abs(found["estimate"].item() - 9) < 3 * found["standard_error"].item()
+    with pytest.warns(UserWarning) as caught:
+        im.fit(GATE, stating(data, im.Clamp(6, 20, 0.8)), **options)
+    assert any("add dial=6 to the clamp" in str(each.message) for each in caught)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("true", "name", "stated"),
+    [
+        (im.Clamp(12, 20, 0.8, dial=12), "resistance", 24),
+        (im.Clamp(5, 20, filter=1), "filter", 5),
+        (im.Clamp(5, 20, filter=8), "filter", 2),
+    ],
+)
+def test_the_spikes_do_not_trap_a_setting_far_from_its_value(true, name, stated):
+    data = stating(record(true), replace(true, **{name: stated}))
+    found = im.fit(GATE, data, starts=2, fit_clamp=[name]).clamp
+    assert abs(found["estimate"].item() - getattr(true, name)) < 3 * found["standard_error"].item()
+
+
+@slow
 def test_a_setting_that_the_kinetics_can_mimic_gets_a_warning():
     """Far from any reversal, an offset only multiplies each rate."""
     model = replace(GATE, current="100 * g * n", reversal=None)
@@ -193,6 +218,16 @@ def test_a_scale_acts_inside_the_circuit_and_a_leak_outside(tmp_path):
     ):
         assert after.drift.equals(before.drift)
         assert after.rmse_on(after.corrected) == before.rmse_on(before.corrected)
+
+
+@slow
+def test_every_setting_of_a_clamp_is_saved(tmp_path):
+    clamp = im.Clamp(8, 20, 0.5, 0.4, -2, 5, 0.01, 0.005, dial=7, subtracted=True)
+    data = [record(clamp, name) for name in LEVELS]
+    im.fit_ensemble(GATE, data, starts=1).save(tmp_path / "saved.npz")
+    assert {r.protocol.clamp for r in im.load_ensemble(tmp_path / "saved.npz").recordings} == {
+        clamp
+    }
 
 
 @slow

@@ -62,6 +62,19 @@ def test_given_settings_update_those_of_the_protocol(tmp_path):
     assert clamp_of(path, protocol=protocol, clamp=False) is None
 
 
+def test_a_delay_beside_a_filter_gets_a_warning(tmp_path):
+    path = axon_file(tmp_path, (2000, 12.5, 6.5))
+    clamp_of(path, clamp=im.Clamp(5, 15), delay_ms=0.2)
+    with pytest.warns(UserWarning, match="filter already allows for a delay of 0.17 ms"):
+        clamp_of(path, clamp="file", delay_ms=0.2)
+
+
+def test_the_flag_for_a_subtracted_response_needs_no_value(tmp_path, capsys):
+    path = axon_file(tmp_path, (2000, 12.5, 6.5))
+    assert run("inspect", path, "--clamp", "file", "--clamp", "subtracted") == 0
+    assert "the passive response subtracted" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize(
     ("option", "message"),
     [

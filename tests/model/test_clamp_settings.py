@@ -21,6 +21,8 @@ from ionmodels._model.polyline import main_corners
         ({"compensation": 80}, "0.8 for 80%"),
         ({"compensation": 1}, "compensation of 1 would ring"),
         ({"compensation": 0.99}, "compensation of 0.99 would ring"),
+        ({"compensation": 0.8, "dial": 7}, "compensation of 0.8 would ring"),
+        ({"subtracted": "no"}, "subtracted must be"),
         ({"prediction": 1}, "prediction of 1"),
         ({"offset": float("nan")}, "offset must be finite"),
         ({"resistance": None}, "resistance must be a number"),

@@ -72,7 +72,7 @@ def test_an_ideal_clamp_gets_no_warning_and_a_small_current_no_mention(tmp_path,
 @slow
 def test_a_study_with_a_clamp_recovers_the_model_and_gives_the_voltages_error(tmp_path):
     clamp = im.Clamp(8, 20, 0.5)
-    lines = "clamp = { resistance = 6, capacitance = 20, compensation = 0.5 }\n"
+    lines = "clamp = { resistance = 6, capacitance = 20, compensation = 0.5, dial = 8 }\n"
     path = study(tmp_path, clamp, lines + 'fit_clamp = ["resistance"]')
     (cell,) = im.run_study(path, tmp_path / "out", workers=1)
     table = pd.read_csv(cell.folder / "pooled.csv").query("fit == 'as recorded'")
@@ -87,6 +87,14 @@ def test_a_study_with_a_clamp_recovers_the_model_and_gives_the_voltages_error(tm
     figures = plot_data(cell.report)["figures"]
     assert "membrane" in {line["name"] for each in figures for line in each["panels"][0]["lines"]}
     assert "fit_clamp = [" in cell.report.read_text("utf-8")
+
+
+@slow
+def test_poor_fits_behind_a_wrong_resistance_point_to_fitting_it(tmp_path):
+    path = study(tmp_path, im.Clamp(10, 10), "clamp = { resistance = 4, capacitance = 10 }")
+    (cell,) = im.run_study(path, tmp_path / "out", workers=1)
+    assert "Behind the stated resistance" in cell.answers[0]
+    assert "fit_clamp estimates it" in cell.answers[2]
 
 
 @slow

@@ -1,8 +1,8 @@
 """The equations of a cell under an imperfect clamp.
 
 They are those of Lei et al. (2020), doi:10.1098/rsta.2019.0348, with the rounded command of Lei et
-al. (2024), doi:10.1101/2024.07.23.604780. The amplifier is set to the resistance D, the compensation
-α and the prediction β:
+al. (2024), doi:10.1101/2024.07.23.604780. The amplifier is set to the resistance D, the
+compensation α and the prediction β:
 
     command     τ_c dV_c/dt = input - V_c
     prediction  (1 - β) DC dV_e/dt = V_c - V_e,  which expects the charging current I_e = C dV_e/dt

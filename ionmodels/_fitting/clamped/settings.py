@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._base import Notice, checks
 from ..._model import Clamp, Recording
@@ -60,7 +60,7 @@ class ClampSetting(NamedTuple):
 @lru_cache(64)  # since all the sweeps of a file ask for the same
 def with_estimates(clamp: Clamp, settings: tuple[ClampSetting, ...]) -> Clamp:
     """The clamp with each estimate in place of the value that it stands for."""
-    changes = {own.name: own.estimate for own in settings if own.applies_to(clamp)}
+    changes: dict[str, Any] = {own.name: own.estimate for own in settings if own.applies_to(clamp)}
     return replace(clamp, **changes) if changes else clamp
 
 
