@@ -124,7 +124,7 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # |---|---|
 # | Choose between models by how they predict other protocols | [That ranking](model_choice.md) puts the true model first, when it is among the candidates |
 # | Judge by the spread whether a model suits its use | The spread carries through to [an action potential's duration](heart_cell.md), and to [a drug's effect](drug.md) on it |
-# | Design the protocol on which the members differ most | [Spread alone is not enough](next_experiment.md), since the new protocol must also identify the model |
+# | Design the protocol on which the members differ most | [Such a protocol](next_experiment.md), if it also identifies the model, improves the band's centre more than a random one does |
 # | Try other fields, such as biochemical networks | The same code runs on [an enzyme's reactions](beyond_ion_channels.md), or on any Python function |
 # | Use posteriors where the data are few or noisy | [Posteriors add little](noise_and_discrepancy.md) until the noise is as large as the current |
 #

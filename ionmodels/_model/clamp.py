@@ -111,9 +111,10 @@ class Clamp:
         if self.dial:
             highest *= self.resistance / self.dial
         if self.compensation > highest:
+            dial = f", with the dial at {self.dial:g} MΩ" if self.dial else ""
             raise ValueError(
                 f"a compensation of {self.compensation:g} would ring behind {self.resistance:g} MΩ "
-                f"and {self.capacitance:g} pF; the most that does not is "
+                f"and {self.capacitance:g} pF{dial}; the most that does not is "
                 f"{math.floor(1000 * highest) / 1000:g}"
             )
         if self.prediction is not None and self.prediction >= 1:
