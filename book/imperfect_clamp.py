@@ -452,14 +452,14 @@ else:
 if ready:
     gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
     say(
-        f"The circuit lowers the error of these predictions by {span(gains, pct)}, to "
-        f"{span(tested['RMSE, circuit'], pct)} of the current."
+        f"The circuit lowers the error of these predictions by {span(gains, pct)}. "
+        f"The error that is left is {span(tested['RMSE, circuit'], pct)} of the current."
     )
 else:
     missing()
 
 # %% [markdown]
-# That is a far smaller gain than on the training data ({numref}`tab-clamp-left-out`). The members still disagree about the voltage at which the current escapes. Near it, one member fires and another does not, so the spread is wide and its midpoint is like no real sweep ({numref}`fig-clamp-left-out`).
+# The gain is far smaller than on the training data ({numref}`tab-clamp-left-out`). The members still disagree about the voltage at which the current escapes. Near it, one member fires and another does not, so the spread is wide and its midpoint is like no real sweep ({numref}`fig-clamp-left-out`).
 #
 # The fits gave some warnings.
 

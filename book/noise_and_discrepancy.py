@@ -292,7 +292,7 @@ show(verdicts, percent=verdicts.columns)
 # There are three more limits. The memory is measured from the data, so they must last far longer than it. With under a second of data in all, a memory of several ms is measured poorly, and the intervals are somewhat too narrow.
 #
 # Here only the noise was filtered, but an amplifier's filter also delays and rounds the current. That is an error of the model, which no error bar allows for.
-# It matters if the filter is not much faster than the channel, and `mask_ms` and `delay_ms` take out only part of it.
+# It matters if the filter is not much faster than the channel, and `mask_ms` and `delay_ms` take out only part of it. A [clamp](clamp.md) puts the filter into the model.
 #
 # And the noise of the channels' own opening grows with the current, and we give the whole recording one noise. In that case only blocks of up to 26 ms are used, and the standard errors are rough. The last section tries that noise.
 #
@@ -375,14 +375,16 @@ line = np.polyfit(np.log(by_count["spread (nA)"]), np.log(by_count.index), 1)
 crossing = np.exp(np.polyval(line, np.log(wrong_spread)))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.few_channels(grainy[0][cells_each], few, wrong_spread)
+beyond_figures.few_channels(
+    grainy[0][cells_each], record(beattie, 0, 0), few, wrong_spread
+)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-few
 # :alt: A ragged current from a hundred channels, and the spread falling along a straight line as the number of channels grows. It meets Case II's spread at a few tens of channels.
 #
-# **A right model with few channels.** (a) The current of 100 channels during the action potentials of d0. (b) The members' spread in each cell, against its number of channels.
+# **A right model with few channels.** (a) The current of 100 channels during the action potentials of d0, and the average that the equations give. (b) The members' spread in each cell, against its number of channels.
 # :::
 #
 # A right model spreads as widely as Case II only below about {eval}`sig(crossing, 1)` channels ({numref}`fig-few`). With 100 channels its spread is {eval}`pct(by_count.loc[100, "spread (nA)"] / wrong_spread)` of Case II's, and with 1,000 it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)`.
@@ -400,7 +402,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6])
 #
 # The calibrated band mostly copes ({numref}`tab-few`). It widens as the channels get fewer, and holds {eval}`span(by_count["it holds"], pct)` of d0. Where current flows it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` from 100 channels up, but only {eval}`pct(by_count["where current flows"].iloc[0])` with {eval}`channel_counts[0]`.
 #
-# The test of disagreement does not. It gives a false alarm in {eval}`pct(few["false alarms"].mean())` of these cells, and in {eval}`pct(by_count["false alarms"].iloc[-1])` even with {eval}`count(channel_counts[-1])` channels.
+# The test of disagreement does not cope. It gives a false alarm in {eval}`pct(few["false alarms"].mean())` of these cells. Even with {eval}`count(channel_counts[-1])` channels, the share is {eval}`pct(by_count["false alarms"].iloc[-1])`.
 # The channels' noise lasts as long as their slowest gate, which is hundreds of ms. That is beyond the memory that the test can measure.
 #
 # So on a real cell, heed the size of the disagreement and not just the verdict. Here its median is {eval}`span(by_count["disagreement"])`, while Case II gives {eval}`sig(case_2.disagreement.ratio)`.

@@ -99,11 +99,13 @@ def noise_sweep(table):
     style.legend(figure, ax)
 
 
-def few_channels(recording, cells, wrong_spread):
+def few_channels(recording, average, cells, wrong_spread):
     figure, (left, right) = style.grid(1, 2, 3)
     shown = (recording.times > 3300) & (recording.times < 6000)
-    look = {"color": style.DATA, "linewidth": 0.5}
+    look = {"color": style.DATA, "linewidth": 0.5, "label": "one cell"}
     left.plot(recording.times[shown], recording.current[shown], **look)
+    look = {"color": style.OTHER[0], "label": "average"}
+    left.plot(average.times[shown], average.current[shown], **look)
     left.set(xlabel="time (ms)", ylabel="current (nA)")
     look = {"color": style.OTHER[1], "alpha": 0.6, "label": "right model"}
     right.plot(cells["channels"], cells["spread (nA)"], "o", **look)
@@ -112,7 +114,7 @@ def few_channels(recording, cells, wrong_spread):
     for which in "xy":
         style.logarithmic(right, which, subs=(1,))
     style.letter([left, right])
-    style.legend(figure, right)
+    style.legend(figure, left, right)
 
 
 def reproduction(rows):
