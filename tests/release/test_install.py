@@ -55,17 +55,16 @@ def test_installed_package_runs(clone, environment, tmp_path, source):
         subprocess.run(["chmod", "-R", "a-w", environment], check=True)
     assert list(environment.glob("lib/*/site-packages/ionmodels/py.typed"))
 
-    for line in "example demo", "ensemble demo/study.toml --out results":
+    for line in [
+        "example demo",
+        "ensemble demo/study.toml --out results",
+        "paper --out paper --repeats 1",
+    ]:
         done = ionmodels(environment, tmp_path, line)
         assert done.returncode == 0, done.stderr
     assert pd.read_csv(tmp_path / "results/ranking.csv")["model"][0] == "wang"
-
-    # Both sources install the same files, so the paper runs only in the harder case.
-    if source != "git":
-        done = ionmodels(environment, tmp_path, "paper --out paper --repeats 1")
-        assert done.returncode == 0, done.stderr
-        band = pd.read_csv(tmp_path / "paper/case2_band.csv", index_col=["model", "quantity"])
-        assert band.loc[("beattie", "width"), "mean"] == pytest.approx(0.075, abs=0.002)
+    band = pd.read_csv(tmp_path / "paper/case2_band.csv", index_col=["model", "quantity"])
+    assert band.loc[("beattie", "width"), "mean"] == pytest.approx(0.075, abs=0.002)
     assert any(environment.rglob("*.nbi")) == (source == "git")
 
     done = ionmodels(environment, tmp_path, "paper --out dask --scheduler inproc://unused")
