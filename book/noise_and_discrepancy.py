@@ -375,9 +375,10 @@ line = np.polyfit(np.log(by_count["spread (nA)"]), np.log(by_count.index), 1)
 crossing = np.exp(np.polyval(line, np.log(wrong_spread)))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.few_channels(
-    grainy[0][cells_each], record(beattie, 0, 0), few, wrong_spread
-)
+on_d0 = grainy[0]
+hundred_channels = on_d0[list(totals).index(100)]
+average = record(beattie, 0, sd=0)
+beyond_figures.few_channels(hundred_channels, average, few, wrong_spread)
 
 # %% [markdown]
 # :::{figure}

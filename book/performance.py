@@ -320,7 +320,7 @@ show(clamped.join(clamp_fits[[*names]].rename(columns=names)), 2)
 # :::
 #
 # In {numref}`tab-clamp-speed` our traces are within {eval}`sig(clamp_traces["error"].max(), 1)` of the reference's peak, and those of CVODES within {eval}`sig(clamp_traces["cvodes_error"].max(), 1)`.
-# CMA-ES needed {eval}`span(clamp_fits["cmaes_evaluations"], count)` evaluations, and ended at most {eval}`sig(clamp_fits["cmaes_excess"].max())` noise variances above our optimum.
+# CMA-ES needed {eval}`span(clamp_fits["cmaes_evaluations"], count)` evaluations. Its final sum of squares exceeded ours by at most {eval}`sig(clamp_fits["cmaes_excess"].max())` times the variance of the noise.
 #
 # Where we lose is against our own ideal clamp: a trace takes {eval}`span(clamp_traces["over_ideal"])` times as long as with that.
 #
