@@ -36,6 +36,7 @@ parts:
       - file: book/reproduction
       - file: book/performance
       - file: book/provenance
+      - file: book/glossary
       - file: book/bibliography
   - caption: Reference
     chapters:
