@@ -8,36 +8,42 @@ parts:
       - file: book/case_1
       - file: book/case_2
       - file: book/discussion
-  - caption: Beyond the paper (our own work)
+  - caption: Can the band be trusted?
     chapters:
       - file: book/calibrated_band
-      - file: book/more_protocols
+      - file: book/real_cell
       - file: book/model_choice
       - file: book/next_experiment
+  - caption: What else passes for discrepancy
+    chapters:
+      - file: book/identifiability
       - file: book/noise_and_discrepancy
+      - file: book/rundown
       - file: book/imperfect_clamp
-      - file: book/beyond_ion_channels
-  - caption: From a current to a heartbeat
+  - caption: What it means for a heartbeat
     chapters:
       - file: book/heart_cell
       - file: book/drug
-  - caption: In the lab
+  - caption: Do it yourself
     chapters:
       - file: book/your_own_data
       - file: book/your_own_model
-      - file: book/identifiability
-      - file: book/rundown
-      - file: book/real_cell
+      - file: book/beyond_ion_channels
+  - caption: The end
+    chapters:
+      - file: book/conclusion
+      - file: book/glossary
+      - file: book/bibliography
   - caption: Appendices
     chapters:
       - file: book/appendix_models
+      - file: book/appendix_solver
+      - file: book/appendix_calibration
       - file: book/appendix_tables
       - file: book/appendix_checks
       - file: book/reproduction
       - file: book/performance
       - file: book/provenance
-      - file: book/glossary
-      - file: book/bibliography
   - caption: Reference
     chapters:
       - file: book/api

@@ -15,327 +15,348 @@
 # ---
 
 # %% [markdown]
-# # Calibrating the band
+# # From a spread to a band
 #
-# The spread of predictions shows where a model is unreliable, but it is too narrow to
-# serve as an interval. Here we build a band that aims to hold a stated share of what will be observed, and test it on
-# synthetic data. [Real cells](real_cell.md) test it again. This chapter and the four after it are our own work, and are not in the paper.
+# The spread shows where a model is unreliable, but in [Case II](case_2.md) it missed the truth most of the time. Someone who must decide from a prediction wants more.
+# They want a *band*: a lower and an upper curve that will hold a stated share, say 90%, of what is then observed. That share is the band's *level*.
+#
+# From here on the book is our own work, and is not in the paper.
+#
+# **The question.** Can we widen the spread into a 90% band, using only the training recordings?
 
 # %%
 seed = 0
 noise = 0.03  # nA
-protocols = ["d1", "d2", "d3", "d4", "d5"]
 level = 0.9  # the coverage asked for
-unseen = 20  # random test protocols
+test_count = 20  # random test protocols
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import beyond_figures, traces
+from support import calibration_figures, traces
 from support.text import pct, show, sig, span
 
 # %% [markdown]
-# ## The band on one page
+# ## Building the band
 #
-# We take the Beattie ensemble of [Case II](case_2.md). The band uses only its training recordings, and needs at least three members.
+# We start from the ensemble of Case II: the Beattie model, fitted to currents that the Wang model made.
 
 # %%
-import os
-import textwrap
-import warnings
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
-from scipy.integrate import trapezoid
-from scipy.stats import norm
 
 import ionmodels as im
 
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
-setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
-study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble, d0 = study.ensemble("beattie"), study.recording("d0")
-spread, band = ensemble.predict(d0), ensemble.predict(d0, coverage=level)
-chosen = band.calibration
+beattie = im.load_model("beattie")
+wang = im.load_model("wang")
+
+
+def record(truth, number):
+    protocol = im.load_protocol(f"d{number}")
+    return im.synthesize(truth, protocol, noise=noise, seed=(seed, number))
+
+
+training = [record(wang, number) for number in range(1, 6)]
+ensemble = im.fit_ensemble(beattie, training, seed=seed)
+d0 = record(wang, 0)
+spread = ensemble.predict(d0)
 
 # %% [markdown]
-# The band reaches the same distance to each side of a centre $m$:
+# A band needs a middle, a shape and a size. We build those by hand in three steps.
 #
-# $$
-# m \pm \sqrt{r^2 + (\kappa d)^2}, \qquad d^2 = h^2 + \tfrac{1}{2} e j .
-# $$ (eq-calibrated)
+# ### Step 1: the centre
 #
-# - **The centre $m$.** Leave out one member's recordings, and fit all the others together. Do that for each member, and average the predictions.
-# - **The local scale $d$** says where the band should be wide. That is where the members disagree, so we start from $h$, which is half their spread. But $h$ shrinks to nothing wherever
-#   their curves happen to cross. So we add a second measure: how much the prediction changes when one member's data are left out. That is the jackknife standard error $j$.
-#   It is weighed by $e$, the centre's RMSE on the training data.
-# - **The floor $r$** is for the noise. It holds the stated share of a member's own errors on the quietest tenth of its data, or on at least 50 samples. We take the median over the members.
-# - **The factor $\kappa$** is the smallest that holds the stated share of the training data, times √2, because a new protocol is harder than those that were fitted.
-#   Each sample counts by $\sqrt{d}$, or else the long rests of a protocol would decide the width everywhere.
-#
-# By hand, that is:
+# A fit to several protocols usually predicts better than a fit to one. So we leave out one protocol, and fit the other four together.
+# We do that for each protocol in turn. The *centre* $m$ is the mean of the five predictions ({numref}`fig-centre`).
 
 # %%
-data, beattie = ensemble.recordings, ensemble.model
-left_out = [
-    im.fit(beattie, [r for r in data if r is not own], start=ensemble.pooled.parameters)
-    for own in data
-]
+left_out_fits = []
+for omitted in training:
+    others = [recording for recording in training if recording is not omitted]
+    left_out_fits.append(im.fit(beattie, others, start=ensemble.pooled.parameters))
 
 
-def centre_and_scale(recording):
-    currents = np.array([fit.predict(recording) for fit in left_out])
-    j = currents.std(axis=0) * np.sqrt(len(left_out) - 1)
-    h = ensemble.predict(recording).width / 2
-    return currents.mean(axis=0), np.sqrt(h**2 + chosen["rmse"] * j / 2)
+def left_out_currents(recording):
+    return np.array([fit.predict(recording) for fit in left_out_fits])
 
 
-floor = norm.ppf((1 + level) / 2) * noise  # holds that share of pure noise
-needed, weights = [], []
-for recording in data:
-    m, d = centre_and_scale(recording)
-    needed += [np.sqrt(np.maximum((recording.current - m) ** 2 - floor**2, 0)) / d]
-    weights += [np.sqrt(d) / len(d)]  # so that a long protocol counts no more
-needed, weights = np.concatenate(needed), np.concatenate(weights)
-order = needed.argsort()
-held = weights[order].cumsum() / weights.sum()
-by_hand = np.sqrt(2) * needed[order][held.searchsorted(level)]
+def centre(recording):
+    return left_out_currents(recording).mean(axis=0)
 
-# %% [markdown]
-# That gives $\kappa$ = {eval}`sig(by_hand, 3)` and $r$ = {eval}`sig(floor)` nA. The package, which is not told the noise, finds {eval}`sig(chosen["kappa"], 3)` and
-# {eval}`sig(chosen["floor"])` nA. It has three more rules.
-#
-# - With over eight members, it leaves them out in eight groups.
-# - It takes $d = |m|$ if that scores over 10% better on the training data. That can happen when the conductance is held at a wrong value.
-# - A member that leaves some parameters [unidentified](identifiability.md) is fitted again before $h$ is taken, with those parameters held at the pooled fit's values.
-#   Its own data leave them to chance, and chance alone could make the band several times as wide as the current. The paper's spread keeps every member as it was fitted.
-#
-# The score is the *interval score* ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). For a band from $l$ to $u$ that an observation misses by a distance $\delta$, it is the mean of
-#
-# $$
-# (u - l) + \frac{2}{1 - \text{level}} \, \delta .
-# $$ (eq-score)
-#
-# Lower is better. A band cannot improve {eq}`eq-score` by being needlessly wide, or by being too narrow.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-shown = {"the spread": spread, f"calibrated to {pct(level)}": band}
-parts = {"the first beat": traces.FIRST_BEAT, "the last beat": traces.LAST_BEAT}
+calibration_figures.centre(spread, d0.protocol, left_out_currents(d0), centre(d0))
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-centre
+# :alt: During one action potential, five grey predictions lie close together inside the wider yellow spread, with their mean drawn over them.
+#
+# **The centre** during the last action potential of d0. The fits that leave one protocol out share most of their data, so they lie closer together than the members do.
+# :::
+#
+# ### Step 2: where to be wide
+#
+# The band should be wide where the members disagree, so we start from $h$, which is half the width of their spread.
+#
+# But $h$ shrinks to almost nothing wherever the members' curves happen to cross, even if the prediction is doubtful there. So we add a second measure: how much the prediction changes when one protocol is left out.
+# That is the jackknife standard error $j$ of the five fits from step 1. The two measures combine into the *local scale* $s$:
+#
+# $$
+# s^2 = h^2 + \tfrac{1}{2} \, e \, j .
+# $$ (eq-scale)
+#
+# In {eq}`eq-scale`, $e$ is the centre's RMSE on the training data. It gives $j$ more weight when the model fits badly.
+
+# %%
+residuals = [recording.current - centre(recording) for recording in training]
+e = np.sqrt(np.mean([np.mean(each**2) for each in residuals]))
+
+
+def h_j_and_s(recording):
+    h = ensemble.predict(recording).width / 2
+    j = left_out_currents(recording).std(axis=0) * np.sqrt(len(training) - 1)
+    return h, j, np.sqrt(h**2 + e * j / 2)
+
+
+true_error = np.abs(centre(d0) - im.simulate(wang, d0.protocol))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+labels = ["half the spread, h", "jackknife error, j", "local scale, s"]
+curves = dict(zip(labels, h_j_and_s(d0), strict=True))
+calibration_figures.local_scale(d0.times, curves, true_error)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-scale
+# :alt: Three curves that rise and fall together during an action potential, over a shaded area that shows the true error.
+#
+# **The local scale and its two parts**, during the same action potential. The true error is known only because the data are synthetic.
+# :::
+#
+# In {numref}`fig-scale` the local scale is of about the size of the true error, though it does not follow the error from moment to moment.
+#
+# ### Step 3: how wide
+#
+# Even a perfect model misses noisy data. So the band never gets narrower than a *floor* $r$, which is just wide enough to hold 90% of the noise.
+# On top of the floor comes the local scale, times a factor $\kappa$. The band is
+#
+# $$
+# m \pm \sqrt{r^2 + (\kappa s)^2} .
+# $$ (eq-calibrated)
+#
+# To *calibrate* the band is to choose $\kappa$. We work out the $\kappa$ that each training sample would need to lie inside {eq}`eq-calibrated`, and take the 90% quantile of those values.
+#
+# Two adjustments follow. Most samples lie at rest, where little current flows, and they would decide the width everywhere. So we weight each sample by $\sqrt{s}$.
+# And a new protocol is harder to predict than those that were fitted. So we multiply $\kappa$ by an *allowance* of $\sqrt{2}$.
+
+# %%
+from scipy.stats import norm
+
+floor = norm.ppf((1 + level) / 2) * noise
+
+needed = []
+weights = []
+for recording, residual in zip(training, residuals, strict=True):
+    _, _, s = h_j_and_s(recording)
+    beyond_floor = np.sqrt(np.maximum(residual**2 - floor**2, 0))
+    needed.append(beyond_floor / s)
+    weights.append(
+        np.sqrt(s) / len(s)
+    )  # a long recording counts no more than a short one
+
+needed = np.concatenate(needed)
+weights = np.concatenate(weights)
+order = needed.argsort()
+share_inside = weights[order].cumsum() / weights.sum()
+kappa = np.sqrt(2) * needed[order][share_inside.searchsorted(level)]
+
+# %% [markdown]
+# The package does all three steps when you give `predict` a `coverage`. It needs at least three members, and it estimates the noise from the data.
+
+# %%
+band = ensemble.predict(d0, coverage=level)
+
+# %% [markdown]
+# By hand we found $\kappa$ = {eval}`sig(kappa, 3)`, and the package finds {eval}`sig(band.calibration["kappa"], 3)`. An [appendix](appendix_calibration.md) lists the few extra rules that it has for awkward ensembles.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+shown = {"the spread": spread, "the calibrated band": band}
+parts = {"a step to +40 mV": (880, 1200), "the last beat": traces.LAST_BEAT}
 traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-calibrated
-# :alt: Two bands over the same noisy current. The spread is thin and often misses the data, and the calibrated band encloses most of them.
+# :alt: A yellow spread and a wider blue band around the same noisy current. In the last beat the band encloses the data. After the step both miss a hump of current.
 #
-# **The Beattie model on the Wang data of Case II.** **a, b** The paper's band, with the data in grey. **c, d** The calibrated band.
+# **The spread and the calibrated band on d0**, which no member was trained on. The columns enlarge the two numbered parts of the protocol.
 # :::
 #
-# In {numref}`fig-calibrated` the band of {eq}`eq-calibrated` holds far more of the data than the spread does. Both miss the hump early in
-# the first beat, where all the members make the same mistake. In this chapter coverage is always of noisy observations, since those are all
-# that a laboratory can check.
+# During the last beat the data run along the edge of the spread, and lie well inside the band ({numref}`fig-calibrated`b, d). After the step both miss the hump of current, because all the members make the same mistake there (a, c).
+#
+# Just after the step the band also dips below zero (c). A negative current is impossible at +40 mV, since the current flows outward at any voltage above the reversal potential.
+# The band knows no physics, and simply reaches equally far to each side of its centre. Read that part of it as zero.
 #
 # ## A test on new protocols
 #
-# No theory gives the form of {eq}`eq-calibrated`, or its constants. We chose them on [real cells](real_cell.md), and on both of the paper's cases, predicting d0 and some random protocols.
-# So d0 is no test. We draw {eval}`unseen` other step protocols, and sample them at 2 kHz. They are new, though the model that plays the cell is not.
+# No theory gives the form of the band. We chose it by trying several forms on [real cells](real_cell.md), on d0 and on some random protocols.
+# So d0 is no fair test. We draw {eval}`test_count` new random sequences of voltage steps as the test protocols.
 
 
 # %%
-def test_set(truth):
-    """Recordings under the held-out protocols."""
+def record_tests(truth):
     tests = []
-    for i in range(unseen):
-        protocol = im.random_protocol(seed=(seed, 9, i), name="held out")
-        times = protocol.times(0.5)
-        own_seed = seed, 8, i
-        tests.append(
-            im.synthesize(truth, protocol, noise=noise, seed=own_seed, times=times)
+    for i in range(test_count):
+        protocol = im.random_protocol(seed=(seed, 9, i))
+        times = protocol.times(0.5)  # every 0.5 ms
+        test = im.synthesize(
+            truth, protocol, noise=noise, seed=(seed, 8, i), times=times
         )
+        tests.append(test)
     return tests
 
 
-wang = im.load_model("wang")
-tests = [*test_set(wang), d0]
-
+tests = record_tests(wang)
 
 # %% [markdown]
-# Four simpler bands are its rivals: the *spread*; the spread with $r$ added on each side; one *pooled fit* to all the recordings, with the
-# normal interval that its RMSE gives; and a *constant width* around our centre, which holds the stated share of the training data. Rest is easy to cover,
-# so we also give the coverage *where current flows*. Throughout this book, that means the tenth of the samples at which the observed current is largest in size.
-# Any that are below 5% of the peak are left out, which matters only for a brief current. `Band.summary` makes that choice with `flowing=True`.
-
+# We compare the calibrated band with four simpler rivals.
+#
+# - **The spread**, as the paper has it. It leaves out the noise, so it is at a disadvantage against noisy data.
+# - **Spread + noise** adds the floor $r$ to each side of the spread, which is fairer.
+# - **The pooled fit** is one fit to all five recordings, as is the usual practice. Its band treats its residuals as Gaussian noise.
+# - **A constant width** around our centre is just wide enough to hold 90% of the training data.
+#
+# We measure each in three ways.
+#
+# - **Coverage** is the share of the noisy observations that lie inside. A laboratory never sees the noise-free truth, so from here on we count observations.
+# - **Coverage where current flows** counts only the tenth of the samples with the largest current. Samples at rest are easy to cover, and matter least.
+# - **The interval score** stops a band from winning just by being wide ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). Lower is better.
+#
+# If a band runs from $l$ to $u$, and an observation lies a distance $\delta$ outside it, the interval score is the mean of
+#
+# $$
+# (u - l) + \frac{2}{1 - \text{level}} \, \delta .
+# $$ (eq-score)
+#
+# So {eq}`eq-score` is the width plus a penalty for each miss. The function `rivals.compare`, which the [appendix](appendix_calibration.md) prints, computes all of this.
 
 # %%
-def trial(ensemble, tests):
-    errors = [r.current - ensemble.predict(r).centre for r in ensemble.recordings]
-    constant = np.quantile(np.abs(np.concatenate(errors)), level)
-    normal, rows = norm.ppf((1 + level) / 2) * ensemble.pooled.rmse, []
-    for test in tests:
-        plain, ours = ensemble.predict(test), ensemble.predict(test, coverage=level)
-        r, pooled = ours.calibration["floor"], ensemble.pooled.predict(test)
-        edges = {
-            "spread": (plain.lower, plain.upper),
-            "spread + noise": (plain.lower - r, plain.upper + r),
-            "pooled fit": (pooled - normal, pooled + normal),
-            "constant width": (ours.centre - constant, ours.centre + constant),
-            "calibrated": (ours.lower, ours.upper),
-        }
-        for name, (lower, upper) in edges.items():
-            rival = replace(ours, lower=lower, upper=upper)
-            rows.append({"test": test.name, "band": name, **measure(rival, test)})
-    return pd.DataFrame(rows)
+from support import rivals
 
-
-def measure(band, test):
-    everywhere = band.summary(test)
-    return {
-        "coverage": everywhere["coverage"],
-        "where current flows": band.summary(test, flowing=True)["coverage"],
-        "width": everywhere["width"],
-        "score": band.interval_score(test),
-        "midpoint_rmse": everywhere["midpoint_rmse"],
-    }
-
-
-scores = trial(ensemble, tests)
-case_2 = scores.groupby(["test", "band"], sort=False).mean()
-fair = case_2.loc["held out"]
+results = rivals.compare(ensemble, tests, level)
+means = results.drop(columns="test").groupby("method", sort=False).mean()
+ours = means.loc["calibrated band"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(case_2, percent=["coverage", "where current flows"])
+shares = ["coverage", "where current flows"]
+show(means[[*shares, "width", "score"]], percent=shares, download=means)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-bands-case2
 #
-# **Five bands in Case II**, averaged over the held-out protocols, and on d0. The midpoint of the last two is our centre.
+# **The calibrated band and its rivals in Case II**, averaged over the test protocols.
 # :::
 #
-# On the held-out protocols ({numref}`tab-bands-case2`) the calibrated band, asked for {eval}`pct(level)`, holds
-# {eval}`pct(fair.loc["calibrated", "coverage"])` of the observations, and the spread with the noise added holds {eval}`pct(fair.loc["spread + noise", "coverage"])`. Where current flows they hold
-# {eval}`pct(fair.loc["calibrated", "where current flows"])` and {eval}`pct(fair.loc["spread + noise", "where current flows"])`. There the pooled fit, which is the usual
-# practice, holds {eval}`pct(fair.loc["pooled fit", "where current flows"])`.
+# The calibrated band holds {eval}`pct(ours["coverage"])` of the observations, and has the best score ({numref}`tab-bands-case2`).
+# The nearest rival in score is the spread with the noise added, which holds only {eval}`pct(means.loc["spread + noise", "coverage"])`.
 #
-# The calibrated band scores
-# {eval}`sig(fair.loc["calibrated", "score"])` nA, against {eval}`sig(fair.loc["pooled fit", "score"])` for the pooled fit and
-# {eval}`sig(fair.loc["constant width", "score"])` for a constant width. Simply adding the noise to the spread scores a little better than ours on d0, but it falls short
-# of the level, and on the held-out protocols it scores {eval}`sig(fair.loc["spread + noise", "score"])` nA.
+# ## Small and large discrepancies
 #
-# The centre is no gain in this case. Its RMSE is {eval}`sig(fair.loc["calibrated", "midpoint_rmse"], 3)` nA, and that of the spread's midpoint is
-# {eval}`sig(fair.loc["spread", "midpoint_rmse"], 3)` nA. On real cells it is the better of the two.
-#
-# ## At every level, and every size of discrepancy
-#
-# Now the same trial for each $\lambda$ of [Case I](case_1.md), where $\lambda = 1$ is a correct model. We also ask for other levels.
+# A band should also keep its level when the model is nearly right, and when it is far off. [Case I](case_1.md) lets us try that, with its conductance fixed at $\lambda$ times the true value.
 
 # %%
-dial = im.paper.run_case(1, **setting, cache=cache, progress=False)
-dial_tests = [*test_set(beattie), dial.recording("d0")]
-by_lambda = pd.concat(
-    trial(dial.ensemble(factor), dial_tests).assign(factor=factor)
-    for factor in dial.bands["lambda"]
-)
-case_1 = by_lambda.groupby(["test", "band", "factor"], sort=False).mean()
-ours = case_1.loc["held out"].loc["calibrated"]
+beattie_training = [record(beattie, number) for number in range(1, 6)]
+beattie_tests = record_tests(beattie)
 
-cases = {
-    "Case II": (ensemble, tests),
-    "a correct model": (dial.ensemble(1), dial_tests),
-}
-by_level = pd.DataFrame(
-    {"case": name, "asked for": asked} | own.predict(test, coverage=asked).summary(test)
-    for name, (own, own_tests) in cases.items()
-    for asked in [0.5, 0.8, 0.9, 0.95]
-    for test in own_tests[:unseen]
-).pivot_table("coverage", "asked for", "case")
+tables = []
+for factor in np.geomspace(0.25, 4, 9):
+    fixed = {"g": factor * beattie.parameters["g"]}
+    dialled = im.fit_ensemble(beattie, beattie_training, fixed=fixed, seed=seed)
+    tables.append(rivals.compare(dialled, beattie_tests, level).assign(factor=factor))
+by_lambda = pd.concat(tables).drop(columns="test").groupby(["method", "factor"]).mean()
+scores = by_lambda["score"].groupby("method").mean()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(by_level.rename(index=pct), percent=by_level.columns)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-levels
-#
-# **The share of the observations that the calibrated band holds**, averaged over the held-out protocols.
-# :::
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.coverage_against_lambda(case_1, level)
+calibration_figures.coverage_against_lambda(by_lambda, level)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-calibrated-lambda
-# :alt: Coverage against lambda. The calibrated band stays near the target, while the spread plus noise falls away from lambda 1, especially where current flows.
+# :alt: Coverage against lambda. The calibrated band stays near 90%, while its rivals fall away from lambda 1 where current flows.
 #
-# **Coverage in Case I**, averaged over the held-out protocols, and on d0. The grey strip is the level asked for, give or take five points.
-# **a** All samples. **b** Where current flows.
+# **Coverage in Case I**, averaged over the test protocols. The model is right at λ = 1. **a** All samples. **b** Where current flows.
 # :::
 #
-# No level in {numref}`tab-levels` is off by more than {eval}`f"{100 * by_level.sub(by_level.index, axis=0).abs().max().max():.0f}"` points.
-# Across Case I ({numref}`fig-calibrated-lambda`) the calibrated band covers {eval}`span(ours["coverage"], pct)` on the held-out protocols. Where
-# current flows it covers {eval}`span(ours["where current flows"], pct)` there, and
-# {eval}`span(case_1.loc["d0"].loc["calibrated", "where current flows"], pct)` on d0. {numref}`tab-bands-case1` compares it with its rivals. On the held-out protocols it is wider than it need be, and scores no better than a constant width.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-averaged = case_1.groupby(["test", "band"], sort=False).mean()
-show(averaged, percent=["coverage", "where current flows"])
-
-# %% [markdown]
-# :::{table}
-# :name: tab-bands-case1
+# The calibrated band holds {eval}`span(by_lambda.loc["calibrated band", "coverage"], pct)` of the observations, whatever $\lambda$ is ({numref}`fig-calibrated-lambda`a). Where current flows, the rivals fall short once the model is wrong, and the band does not (b).
 #
-# **Five bands in Case I**, averaged over λ.
-# :::
+# In this case the band is wider than it need be, though. Its mean interval score is {eval}`sig(scores["calibrated band"])` nA, and a constant width does as well, with {eval}`sig(scores["constant width"])` nA.
 #
 # ## An interval for the charge
 #
-# The *charge* is the integral of the current between two times. The integral of the band's edges would be too wide an interval for it, since errors partly cancel.
-# With $R$ for the band's radius in {eq}`eq-calibrated`, `Band.charge` gives
-#
-# $$
-# \int m \, \mathrm{d}t \pm k \int R \, \mathrm{d}t .
-# $$ (eq-charge)
-#
-# The factor $k$ comes from stretches of the training data that are as long as the window, up to a quarter of a recording. It is the smallest with which {eq}`eq-charge` holds the stated share of their charges,
-# times an allowance of 1.2. Each stretch counts by the square root of its mean $R$. [Real cells](real_cell.md) chose that form, and test it. Here is the first beat of d0:
+# What matters to a heart cell is often the *charge*, which is the integral of the current over time. Integrating the band's edges would give too wide an interval for the charge, because errors at different times partly cancel.
+# So `Band.charge` is calibrated separately, on integrals of the training data. Here is the charge during the first action potential of d0.
 
 # %%
-least, middle, most = band.charge(3400, 3740)  # from ms, in pC
-range_of_members = spread.charge(3400, 3740)[::2]
-in_beat = np.linspace(3400, 3740, 3401)
-true_charge = trapezoid(im.simulate(wang, d0.protocol, times=in_beat), in_beat)
+from scipy.integrate import trapezoid
+
+least, middle, most = band.charge(3400, 3740)  # from times in ms, to picocoulombs (pC)
+beat = np.linspace(3400, 3740, 3401)
+true_charge = trapezoid(im.simulate(wang, d0.protocol, times=beat), beat)
 
 # %% [markdown]
-# The interval runs from {eval}`span([least, most], digits=3)` pC, around {eval}`sig(middle, 3)` pC, and the true charge is {eval}`sig(true_charge, 3)` pC.
-# For the paper's band, `charge` gives the least and the greatest of the members' own charges, which here are {eval}`span(range_of_members, digits=3)` pC.
+# The interval runs from {eval}`span([least, most], digits=3)` pC, and the true charge is {eval}`sig(true_charge, 3)` pC. The [appendix](appendix_calibration.md) gives the formula and tests it on real cells.
 #
-# Samples are joined by straight lines, across a recording's masked gaps too. That misses a peak inside a gap, so for the whole charge, predict the protocol instead of the recording.
+# ## The answer
 #
-# ## Where it fails
+# Yes, on average. Asked for {eval}`pct(level)`, the calibrated band holds {eval}`pct(ours["coverage"])` of the observations under new protocols, with a better interval score than four simpler rivals.
 #
-# This is an empirical calibration, and it carries no guarantee. It assumes that the new
-# protocol is about as much harder than the training protocols as ours were. It
-# describes an average, too: on single held-out protocols in Case II the coverage runs from
-# {eval}`span(scores.query("test == 'held out' and band == 'calibrated'")["coverage"], pct)`.
+# It carries no guarantee. On single test protocols it holds {eval}`span(results.query("method == 'calibrated band'")["coverage"], pct)`, and it fails if the training protocols are too much alike (exercise 2).
+# And so far the data are synthetic. The [next chapter](real_cell.md) tries the band on real cells.
 #
-# To break it, train on three recordings of the *same* protocol.
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Does the band work at other levels? Ask for 50%, 80% and 95%, and find its mean coverage on the test protocols of Case II.
+# :::
 
-# %%
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+observed = {}
+for asked in [0.5, 0.8, 0.95]:
+    summaries = [ensemble.predict(test, coverage=asked).summary(test) for test in tests]
+    observed[asked] = pd.DataFrame(summaries)["coverage"].mean()
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# It does. The bands hold {eval}`pct(observed[0.5])`, {eval}`pct(observed[0.8])` and {eval}`pct(observed[0.95])` of the observations.
+# :::
+#
+# :::{admonition} Exercise 2
+# :class: tip
+# Break the band. Train it on three recordings of the *same* protocol, d4, and predict d0. What does the package say, and what does the band hold?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 2
+import warnings
+
 d4 = im.load_protocol("d4")
-alike = {
-    f"take {i}": im.synthesize(wang, d4, noise=noise, seed=(seed, i)) for i in (1, 2, 3)
-}
-with warnings.catch_warnings(action="ignore"):  # the band carries its warnings
-    doubtful = im.fit_ensemble(beattie, alike, seed=seed).predict(d0, coverage=level)
-for warning in doubtful.warnings:
-    print(textwrap.fill(warning, subsequent_indent="  "))
-outcome = measure(doubtful, d0)
+repeats = {}
+for i in range(1, 4):
+    repeats[f"repeat {i}"] = im.synthesize(wang, d4, noise=noise, seed=(seed, i))
+with warnings.catch_warnings(action="ignore"):  # the solution quotes the warning
+    alike = im.fit_ensemble(beattie, repeats, seed=seed)
+    doubtful = alike.predict(d0, coverage=level)
+outcome = rivals.measure(doubtful, d0)
 
 # %% [markdown]
-# These members never meet a second protocol. Their spread is only noise, and $\kappa$ would magnify it. So members that repeat
-# one protocol, or differ only by rounding, are left out together. If fewer than three distinct ones remain, $d$ is $|m|$.
+# :::{admonition} Solution
+# :class: dropdown solution
+# The package warns: "{eval}`" ".join(doubtful.warnings)`"
 #
-# On d0 the band that claims {eval}`pct(level)` then holds {eval}`pct(outcome["coverage"])` of the
-# observations, and {eval}`pct(outcome["where current flows"])` where current flows. Calibration
-# cannot make up for training protocols that are too much alike.
+# The band holds {eval}`pct(outcome["coverage"])` of the observations, and {eval}`pct(outcome["where current flows"])` where current flows.
+# These fits have never met a second protocol, so nothing tells them how wrong the model is elsewhere. Calibration cannot make up for that.
+# :::

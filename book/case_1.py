@@ -17,12 +17,12 @@
 # %% [markdown]
 # # Case I: the right model, with one wrong parameter
 #
-# The first study of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) has a dial for discrepancy. The Beattie
-# model makes the data, and the same model is fitted to them, but its conductance is held
+# The first case study of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) has a dial for discrepancy. The Beattie
+# model makes the data, and the same model is fitted to them, but its conductance is fixed
 # at $\lambda$ times the true value $g^*$. At $\lambda = 1$ the model is right. At any other
 # value the eight rate parameters must make up for an error that they cannot remove.
 #
-# We turn the dial by hand on one set of data, and then run the paper's full study.
+# **The question.** Does the spread widen as the model gets more wrong? We turn the dial by hand on one set of data, and then repeat that at the paper's full scale.
 
 # %%
 seed = 0
@@ -60,16 +60,16 @@ training, unseen = [record(name) for name in protocols], record("d0")
 truth = im.simulate(beattie, unseen.protocol)
 
 # %% [markdown]
-# The option `fixed` holds any parameters at the values that you give, and the fit finds the rest.
+# The option `fixed` keeps any parameters at the values that you give, and the fit finds the rest.
 
 # %%
 free = im.fit(beattie, training[0], seed=seed)
-held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
+too_large = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 
 # %% [markdown]
-# With $g$ four times too large the RMSE rises only from {eval}`sig(free.rmse)` to {eval}`sig(held.rmse)` nA. The fit has
-# hidden most of the error by keeping more channels inactivated: $p_7$, which sets their recovery, falls to
-# {eval}`pct(held.parameters["p7"] / true["p7"])` of its true value. In symbols, the estimate from protocol $d$ is now
+# With $g$ four times too large the RMSE rises only from {eval}`sig(free.rmse)` to {eval}`sig(too_large.rmse)` nA. The fit has
+# hidden most of the error by keeping more channels inactivated: $p_7$, which sets how fast they recover from inactivation, falls to
+# {eval}`pct(too_large.parameters["p7"] / true["p7"])` of its true value. In symbols, the estimate from protocol $d$ is now
 #
 # $$
 # \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \; \mathrm{RMSE}(\theta; d).
@@ -79,23 +79,22 @@ held = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # *profile likelihood* of $g$ in other units. A profile is normally used to ask whether the data pin a parameter down
 # ([Raue et al., 2009](https://doi.org/10.1093/bioinformatics/btp358)). Here we use the same fits for another purpose: each is the best effort of a model that we know to be wrong.
 #
-# Any parameter can be held in this way, though a slope is far more potent than a prefactor, since it sits in an exponent. A wrong value can push
-# another parameter on to a [bound of the search](methods.md). You then get an [`IdentifiabilityWarning`](identifiability.md). The fit is still the best
-# within the bounds, but it says as much about them as about the protocol.
+# You can fix any parameter in this way. A wrong value may push another parameter on to a [bound of the search](methods.md), and you then get a [warning](identifiability.md).
+# Such a fit is still the best within the bounds, but its parameters depend on where we put the bounds.
 #
 # ## An ensemble for each λ
 #
-# One such fit for each protocol makes an ensemble, and each ensemble makes a band for d0.
+# One such fit for each protocol makes an ensemble, and each ensemble gives a spread of predictions for d0.
 
 # %%
-bands = {}
+spreads = {}
 for factor in [0.25, 0.5, 1, 2, 4]:
     fixed = {"g": factor * true["g"]}
     ensemble = im.fit_ensemble(beattie, training, fixed=fixed, seed=seed)
-    bands[factor] = ensemble.predict(unseen)
+    spreads[factor] = ensemble.predict(unseen)
 
 summaries = {
-    factor: band.summary(unseen, truth=truth) for factor, band in bands.items()
+    factor: spread.summary(unseen, truth=truth) for factor, spread in spreads.items()
 }
 one_repeat = pd.DataFrame(summaries).T
 
@@ -106,16 +105,16 @@ show(one_repeat.rename(index="{:g}".format).rename_axis("λ"), percent=["coverag
 # :::{table}
 # :name: tab-case1-once
 #
-# **The band on d0, from one set of data.** Coverage is of the noise-free truth.
+# **The spread on d0, from one set of data.** Coverage is of the noise-free truth.
 # :::
 #
-# In {numref}`tab-case1-once` the band is {eval}`sig(one_repeat.loc[1, "width"], 1)` nA wide when the model is right, and
+# In {numref}`tab-case1-once` the spread is {eval}`sig(one_repeat.loc[1, "width"], 1)` nA wide when the model is right, and
 # {eval}`span(one_repeat["width"].drop(1))` nA wide when it is wrong. {numref}`fig-case1-predictions` shows
 # where that width comes from, and where it is missing.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-shown = {case_figures.LAMBDAS[factor]: bands[factor] for factor in (0.25, 1, 4)}
-parts = {"the tail current": traces.TAIL, "an action potential": traces.FIRST_BEAT}
+shown = {case_figures.LAMBDAS[factor]: spreads[factor] for factor in (0.25, 1, 4)}
+parts = {"the tail current": traces.TAIL, "an action potential": traces.SECOND_BEAT}
 traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 
 # %% [markdown]
@@ -132,24 +131,24 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 #
 # ## An error that every member shares
 #
-# The tail current in {numref}`fig-case1-predictions`a is the largest error of all, and there the band is thin.
+# The tail current in {numref}`fig-case1-predictions`a is the largest error of all, and there the spread is thin.
 
 # %%
 peak = truth.argmin()
-predicted = bands[0.25].predictions[:, peak]
+predicted = spreads[0.25].predictions[:, peak]
 driving_force = unseen.protocol.voltage(unseen.times)[peak] - unseen.reversal
 all_open = 0.25 * true["g"] * driving_force
 
 # %% [markdown]
 # The true tail peaks at {eval}`sig(truth[peak], 3)` nA. At that moment the members predict {eval}`span(predicted, digits=3)` nA. They
-# agree because they have met the same wall: with a quarter of the conductance and *every* channel open, the current would be
-# only {eval}`sig(all_open, 3)` nA. No choice of rates can pass that. This step is also part of the opening that all the protocols
+# agree because they all meet the same limit. With a quarter of the conductance and *every* channel open, the current would be
+# only {eval}`sig(all_open, 3)` nA. No choice of rates can give more. This step is also in the first part that all the protocols
 # share, so every member was trained on it, and failed in the same way.
 #
-# The lesson is general. The spread shows the errors that *depend on the protocol*, and is blind to the rest. A wide band is
+# The lesson is general. The spread shows the errors that *depend on the protocol*, and is blind to the rest. A wide spread is
 # evidence against a model, but a thin one does not clear it. Here the residuals of any one fit would have given the warning.
 #
-# ## The full study
+# ## At the paper's full scale
 #
 # The paper does the same at more values of $\lambda$, and repeats it all with new noise, as `record(name, repeat)` would give. `run_case` is that loop, spread over
 # the processor's cores. To save time it starts each fit from the optimum of a neighbouring one, as `start=` lets you do, and only
@@ -166,7 +165,9 @@ means = study.bands.drop(columns="repeat").groupby("lambda").mean()
 errors = study.errors.groupby(["lambda", "training", "validation"])["rmse"].mean()
 own = errors[[trained == tested for _, trained, tested in errors.index]]
 on_d0 = errors.xs("d0", level="validation")
-first_bands = {factor: study.ensemble(factor).predict(unseen) for factor in means.index}
+first_spreads = {
+    factor: study.ensemble(factor).predict(unseen) for factor in means.index
+}
 
 # %% [markdown]
 # There are {eval}`len(means)` values of $\lambda$, evenly spaced in the logarithm from ¼ to 4. With {eval}`len(protocols)` protocols and
@@ -174,21 +175,21 @@ first_bands = {factor: study.ensemble(factor).predict(unseen) for factor in mean
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 views = {
-    "one beat": (*traces.FIRST_BEAT, -0.02, 0.3),
+    "last beat": (*traces.LAST_BEAT, -0.05, 1.1),
     "all beats": (*traces.BEATS, -0.1, 3),
     "tail": (*traces.TAIL, -4, 0.5),
     "all of d0": (0, unseen.protocol.duration, -4, 3),
 }
-explore.slider(first_bands, study.estimates, true, unseen.protocol, truth, views)
+explore.slider(first_spreads, study.estimates, true, unseen.protocol, truth, views)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-case1-explore
-# :alt: At lambda one quarter, five estimates lie far from the truth and from each other, and their predictions form a wide band.
+# :alt: At lambda one quarter, five estimates lie far from the truth and from each other, and their predictions form a wide spread.
 #
 # **Turn the dial.** The dots are each protocol's estimates of $p_1$ and $p_2$ on their paths through $\lambda$, and the cross is
 # the truth. The currents are the first repeat's predictions of d0. Drag over them to zoom, and untick a member to take it out of the
-# band. In print, or without JavaScript, the figure stays at λ = ¼.
+# spread. In print, or without JavaScript, the figure stays at λ = ¼.
 # :::
 #
 # ## Each protocol bends the parameters its own way
@@ -199,20 +200,22 @@ explore.slider(first_bands, study.estimates, true, unseen.protocol, truth, views
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 paths = partial(case_figures.paths, true=true)
-case_figures.overview(study, first_bands, truth, case_figures.LAMBDAS, paths, reach=0.3)
+case_figures.overview(
+    study, first_spreads, truth, case_figures.LAMBDAS, paths, reach=0.3
+)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-case1-overview
-# :alt: A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the band widens and the table of errors darkens.
+# :alt: A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the spread widens and the table of errors darkens.
 #
-# **Estimates, bands and cross-validation in Case I.** Each column has one scale. **a** The estimates from every repeat, which
-# mostly hide one another. Thin lines trace their means over all λ. **b** The first repeat's band during the action potentials, with the truth
+# **Estimates, spreads and cross-validation in Case I.** Each column has one scale. **a** The estimates from every repeat, which
+# mostly hide one another. Thin lines trace their means over all λ. **b** The first repeat's spread during the action potentials, with the truth
 # subtracted: it holds the truth where it spans zero. The tallest spikes run off the scale. **c** Each member's RMSE on each protocol, in pA (thousandths of a nA) and
 # averaged over the repeats. No member was trained on the boxed column.
 # :::
 #
-# Column c shows what a single experiment would hide. At $\lambda = 4$ a member's error on its own training data is
+# Column c of {numref}`fig-case1-overview` shows what a single experiment would hide. At $\lambda = 4$ a member's error on its own training data is
 # {eval}`span(own[4])` nA, but on another protocol it reaches {eval}`sig(errors[4].max())` nA. At $\lambda = 1$ every entry is
 # {eval}`span(errors[1])` nA, which is the noise. At $\lambda = \frac14$ no fit is good, even to its own data.
 #
@@ -227,28 +230,33 @@ case_figures.against_lambda(study)
 # :alt: Three V-shaped plots against lambda, all lowest at lambda 1 and higher on the left.
 #
 # **Error and width against the discrepancy**, averaged over the repeats and on one scale. **a** Each member's RMSE on its training
-# data, which traces the profile likelihood. **b** Its RMSE on d0. **c** The mean width of the band.
+# data, which traces the profile likelihood. **b** Its RMSE on d0. **c** The mean width of the spread.
 # :::
 #
 # Every profile in {numref}`fig-case1-error`a has its lowest point at $\lambda = 1$, so any one protocol would find $g$ if it were free.
 # Panel b, the error on d0, cannot be known until d0 is recorded. Panel c can, and it rises and falls with b. Here the training error
-# would have warned us too. What the band adds is *where* in a new protocol the doubt lies, and roughly how large it is there.
+# would have warned us too. What the spread adds is *where* in a new protocol the doubt lies, and roughly how large it is there.
 #
-# Both are lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
+# The error and the width are both lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
 # gives {eval}`sig(on_d0[4].mean())` nA. A model can offset too much conductance by opening fewer channels. It cannot offset too
 # little by opening more than all of them.
 #
-# The band is not a confidence interval. Over the repeats it holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the
-# samples when the model is right, and at {eval}`span(means.drop(1)["coverage"], pct)` when it is wrong. The first figure is only
-# chance: $k$ members that err independently all fall on one side of the truth with probability $2^{1-k}$, which for ours is
-# {eval}`pct(2 ** (1 - len(protocols)))`.
-# The [appendix](appendix_tables.md) has the full tables.
+# The spread is not a confidence interval. It holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the samples when the model is right, but that is only what chance gives.
+# If $k$ members err independently, they all fall on one side of the truth with probability $2^{1-k}$, which for our {eval}`len(protocols)` members is {eval}`pct(2 ** (1 - len(protocols)))`.
+# An [appendix](appendix_tables.md) has the full tables.
+#
+# ## The answer
+#
+# Yes. The spread is almost nothing when the model is right, and it widens as the conductance moves away from its true value, in step with the error on a new protocol.
+#
+# But the spread does not enclose that error. When the model is wrong, it holds the truth at only {eval}`span(means.drop(1)["coverage"], pct)` of the samples, and it cannot show an error that every member shares.
+# The [next chapter](case_2.md) tries a more realistic kind of wrong model.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Redo the study on one set of data with another parameter. Hold $p_3$, the prefactor of the closing rate, at ¼, 1 and 4 times its true
+# Repeat Case I on one set of data with another parameter. Fix $p_3$, the prefactor of the closing rate, at ¼, 1 and 4 times its true
 # value, and leave $g$ free. Does the width still follow the error?
 # :::
 
@@ -264,13 +272,13 @@ other = pd.DataFrame(rows).T
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# It does. At ¼, 1 and 4 the band is {eval}`listed(map(sig, other["width"]))` nA wide, and its midpoint has an RMSE of
+# It does. At ¼, 1 and 4 the spread is {eval}`listed(map(sig, other["width"]))` nA wide, and its midpoint has an RMSE of
 # {eval}`listed(map(sig, other["midpoint_rmse"]))` nA. This time too large a value does the more harm, and the width shows that too.
 # :::
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# Is it the protocols that make the band, or merely having several fits? At $\lambda = 4$, train on five recordings of *one* protocol,
+# Is it the protocols that make the spread, or merely having several fits? At $\lambda = 4$, train on five recordings of *one* protocol,
 # each with new noise, and compare the width.
 # :::
 
@@ -286,6 +294,6 @@ narrow = alike.predict(unseen).summary(unseen, truth=truth)
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The band is {eval}`sig(narrow["width"], 1)` nA wide, against {eval}`sig(one_repeat.loc[4, "width"])` nA with different protocols, and it holds the truth at
+# The spread is {eval}`sig(narrow["width"], 1)` nA wide, against {eval}`sig(one_repeat.loc[4, "width"])` nA with different protocols, and it holds the truth at
 # {eval}`pct(narrow["coverage"])` of the samples. Repeats of one experiment measure noise, as error bars do. It takes different experiments to show discrepancy.
 # :::

@@ -17,11 +17,12 @@
 # %% [markdown]
 # # Case II: the wrong model
 #
-# In practice it is the structure of a model that we doubt. The second study of
+# In practice we doubt a model's *structure*: which states it has, and which transitions join them. The second case study of
 # [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) makes its data with the five-state Wang model, and fits both
 # that model and the four-state Beattie model, with every parameter free.
 #
-# We fit one set of data, find out why the Beattie model cannot imitate the other, and then run the full study.
+# **The question.** When the structure is wrong, does the spread show where the predictions are wrong, and by how much?
+# We fit one set of data, find out why the Beattie model cannot imitate the Wang model, and then repeat the fits at the paper's full scale.
 
 # %%
 seed = 0
@@ -37,6 +38,8 @@ from support.text import pct, show, sig, span
 
 # %% [markdown]
 # ## The right model agrees with itself
+#
+# We make one ensemble for each model, and predict d0 with both.
 
 # %%
 import numpy as np
@@ -57,13 +60,13 @@ truth = im.simulate(wang, unseen.protocol)
 
 wrong = im.fit_ensemble(beattie, training, seed=seed)
 right = im.fit_ensemble(wang, training, seed=seed, start=wang.parameters)
-band, right_band = wrong.predict(unseen), right.predict(unseen)
+spread, right_spread = wrong.predict(unseen), right.predict(unseen)
 
 # %% [markdown]
-# The Wang fits start from the truth, which saves a long search. The full study below searches from random starts too.
+# The Wang fits start from the truth, which saves a long search. The repeats further down search from random starts too.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-shown = dict(zip(case_figures.MODELS.values(), [band, right_band], strict=True))
+shown = dict(zip(case_figures.MODELS.values(), [spread, right_spread], strict=True))
 parts = {"a step": traces.STEP, "the first beat": traces.FIRST_BEAT}
 parts["start of the second"] = traces.SPIKE
 traces.close_ups(shown, unseen.protocol, parts, truth=truth)
@@ -77,32 +80,35 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 # Each coloured line is the member trained on one protocol.
 # :::
 #
-# In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their band is
-# {eval}`sig(right_band.width.mean(), 1)` nA wide on average. The Beattie members' band is {eval}`sig(band.width.mean())` nA wide.
+# In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their spread is
+# {eval}`sig(right_spread.width.mean(), 1)` nA wide on average. The Beattie members' spread is {eval}`sig(spread.width.mean())` nA wide.
 #
-# They go wrong in two ways. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
-# hump of current. Of the action potentials, only the first has the false spike. The later ones begin with a real spike (c), because
-# many channels are still open from the beat before. There the members disagree, and that is where the band is widest.
+# The Beattie members go wrong in two ways. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
+# hump of current.
+#
+# The later action potentials do not follow a long rest. They begin with a real spike (c), because
+# many channels are still open from the beat before. The members disagree about the height of that spike, and that is where the spread is widest.
 #
 # Look around for yourself in {numref}`fig-case2-explore`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 views = {
+    "middle beats": (*traces.MIDDLE_BEATS, -0.3, 3),
     "first beat": (*traces.FIRST_BEAT, -0.2, 1.7),
     "spike": (*traces.SPIKE, -0.5, 10),
     "all beats": (*traces.BEATS, -0.5, 13),
     "all of d0": (0, unseen.protocol.duration, -6, 13),
 }
-explore.zoom(band, unseen, views, truth=truth)
+explore.zoom(spread, unseen, views, truth=truth)
 
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-case2-explore
-# :alt: The first action potential of d0, with noisy data, five predictions and the band between them.
+# :alt: Two action potentials of d0, with noisy data, five predictions and the spread between them.
 #
-# **The Beattie members on d0**, over every sample of the data. Drag over the currents to zoom, and untick a member to take it out of the band.
-# In print, or without JavaScript, the figure stays on the first beat.
+# **The Beattie members on d0**, over every sample of the data. Drag over the currents to zoom, and untick a member to take it out of the spread.
+# In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
 # ## A way round the open state
@@ -135,13 +141,15 @@ downward = [share_through_ic(member, 40, -120) for member in wrong.fits]
 
 # %% [markdown]
 # On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the channels that activate do so by way of IC, depending on the member. They
-# carry no current, so the hump is missing. The paper also suspects IC, but for the opposite direction: channels that close through it
+# carry no current, so the hump is missing.
+#
+# The paper also suspects IC, but for the opposite direction: channels that close through it
 # would lessen the current on steps from high to low voltage. On a step from +40 to −120 mV the share is only
 # {eval}`span(downward, pct)`. So in these fits the second road matters far more on the way up.
 #
 # ## Error bars miss the disagreement
 #
-# Now the full study, with new noise in each repeat.
+# Now we repeat all the fits as the paper does, with new noise in each repeat.
 
 # %%
 import os
@@ -155,7 +163,7 @@ errors = study.errors.groupby(["model", "training", "validation"])["rmse"].mean(
 own = errors[[trained == tested for _, trained, tested in errors.index]]
 g = study.estimates.groupby(["model", "protocol"])["g"].agg(["mean", "std"])
 standard_errors = [member.standard_errors["g"] for member in wrong.fits]
-first_bands = {name: study.ensemble(name).predict(unseen) for name in means.index}
+first_spreads = {name: study.ensemble(name).predict(unseen) for name in means.index}
 
 # %% [markdown]
 # Two models, {eval}`len(protocols)` protocols and {eval}`repeats` repeats make {eval}`len(study.estimates)` fits.
@@ -166,21 +174,23 @@ first_bands = {name: study.ensemble(name).predict(unseen) for name in means.inde
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 conductances = partial(case_figures.conductances, true=wang.parameters)
-case_figures.overview(study, first_bands, truth, case_figures.MODELS, conductances, 0.6)
+case_figures.overview(
+    study, first_spreads, truth, case_figures.MODELS, conductances, 0.6
+)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-case2-overview
-# :alt: Two rows. The Beattie model's conductances differ by protocol, its band is wide and its errors are large. The Wang model's conductances match the truth, its band is a line and its errors are the noise.
+# :alt: Two rows. The Beattie model's conductances differ by protocol, its spread is wide and its errors are large. The Wang model's conductances match the truth, its spread is a line and its errors are the noise.
 #
-# **Estimates, bands and cross-validation in Case II.** Each column has one scale. **a** The conductance from every repeat, with the truth
-# dashed. **b** The first repeat's band during the action potentials, with the truth subtracted: it holds the truth where it spans zero. The
+# **Estimates, spreads and cross-validation in Case II.** Each column has one scale. **a** The conductance from every repeat, with the truth
+# dashed. **b** The first repeat's spread during the action potentials, with the truth subtracted: it holds the truth where it spans zero. The
 # spikes run off the scale. **c** Each member's RMSE on each protocol, in pA and averaged over the repeats. No member was trained on the boxed column.
 # :::
 #
 # On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA, against noise of {eval}`noise` nA. On the other
 # protocols the error goes up to {eval}`sig(errors["beattie"].max())` nA. No entry for the Wang model exceeds
-# {eval}`sig(errors["wang"].max(), 3)` nA. {numref}`tab-case2` sums up the two bands.
+# {eval}`sig(errors["wang"].max(), 3)` nA. {numref}`tab-case2` sums up the two spreads.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(means.rename(index=str.title), percent=["coverage"])
@@ -189,43 +199,49 @@ show(means.rename(index=str.title), percent=["coverage"])
 # :::{table}
 # :name: tab-case2
 #
-# **The band on d0 for each model**, averaged over the repeats. Coverage is of the noise-free truth.
+# **The spread on d0 for each model**, averaged over the repeats. Coverage is of the noise-free truth.
 # :::
 #
 # ## Wide where it is wrong, but not wide enough
 #
-# Is the band wide at the right moments? At each sample we set its width beside the error of its midpoint.
+# Is the spread wide at the right moments? At each sample we set its width beside the error of its midpoint.
 
 # %%
 from scipy.stats import spearmanr
 
-miss = np.abs(band.midpoint - truth)
-correlation = spearmanr(band.width, miss).statistic
+miss = np.abs(spread.midpoint - truth)
+correlation = spearmanr(spread.width, miss).statistic
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-case_figures.width_against_error(band, unseen.protocol, truth)
+case_figures.width_against_error(spread, unseen.protocol, truth)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-case2-width
-# :alt: The band over two action potentials, beside a logarithmic plot in which the error grows with the half-width and most samples lie above the diagonal.
+# :alt: The spread over two action potentials, beside a logarithmic plot in which the error grows with the half-width and most samples lie above the diagonal.
 #
-# **Width against error for the Beattie model.** **a** Part of d0. **b** The band and the truth. **c** The same, with the truth subtracted. In both,
-# the spike runs off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The band holds the truth below the diagonal.
+# **Width against error for the Beattie model.** **a** Part of d0. **b** The spread and the truth. **c** The same, with the truth subtracted. In both,
+# the spike runs off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The spread holds the truth below the diagonal.
 # :::
 #
-# The band is thin while the cell rests, and wide while much current flows ({numref}`fig-case2-width`b, c). Over all of d0, larger widths go with
+# The spread is thin while the cell rests, and wide while much current flows ({numref}`fig-case2-width`b, c). Over all of d0, larger widths go with
 # larger errors (d), and their rank correlation is {eval}`sig(correlation)`.
 #
-# Still, most samples lie above the diagonal, if often only just: the band holds the truth at only {eval}`pct(means.loc["beattie", "coverage"])` of them. All the members share one
-# structure, and so they can all err in the same direction, as they do at the hump. The spread shows where to distrust a prediction and roughly
-# how much. Turning it into an interval with a stated coverage takes [one more step](calibrated_band.md).
+# Still, most samples lie above the diagonal, where the error is larger than half the width. All the members share one
+# structure, and so they can all err in the same direction, as they do at the hump.
+#
+# ## The answer
+#
+# The spread shows where to distrust a prediction, and roughly how much: its width has a rank correlation of {eval}`sig(correlation)` with the error. Each member's own error bars show nothing of this.
+#
+# But the spread is too narrow to use as an interval. It holds the truth at only {eval}`pct(means.loc["beattie", "coverage"])` of the samples.
+# The [next chapter](discussion.md) sums up both cases, and the one after it widens the spread into a band with a stated coverage.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Which protocol does the band owe most to? Leave out each Beattie member in turn, and measure the width on d0. Check your answer by unticking
+# Which member adds most to the spread? Leave out each Beattie member in turn, and measure the width on d0. Check your answer by unticking
 # that member in {numref}`fig-case2-explore`.
 # :::
 
@@ -241,8 +257,8 @@ vital = min(without, key=without.get)
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# Without {eval}`vital` the width falls from {eval}`sig(band.width.mean())` to {eval}`sig(without[vital])` nA. Without any other member it stays at
-# {eval}`span(width for name, width in without.items() if name != vital)` nA. A band is set by its extremes, so one unusual protocol can be worth several
+# Without {eval}`vital` the width falls from {eval}`sig(spread.width.mean())` to {eval}`sig(without[vital])` nA. Without any other member it stays at
+# {eval}`span(width for name, width in without.items() if name != vital)` nA. A spread is set by its extremes, so one unusual protocol can be worth several
 # similar ones.
 # :::
 #

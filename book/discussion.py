@@ -22,6 +22,8 @@
 # the difference, at the cost of a few more recordings and with no need for a statistical
 # model of the discrepancy. A single fit to all the recordings would hide it in a
 # compromise.
+#
+# **The question.** What do the two cases have in common, and where does the method stop working?
 
 # %%
 seed = 0
@@ -52,9 +54,12 @@ model_figures.diagrams("combined")
 # The Wang model has no such road.
 # :::
 #
-# Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero, and the Wang model remains. Set $k_b$ to zero instead, and C₁ and
-# C₂ drain; give the opposite sides of the square equal rates, and the Beattie model remains. The
-# [appendix](appendix_models.md) says which parameter belongs to which rate.
+# Fixing some of its parameters gives back either model.
+#
+# - **The Wang model.** Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero. No channel then reaches IC.
+# - **The Beattie model.** Set $k_b$ to zero, so that C₁ and C₂ empty and are never refilled. Give the opposite sides of the remaining square equal rates.
+#
+# We check both claims by simulation. The [appendix](appendix_models.md) says which parameter belongs to which rate.
 
 # %%
 import numpy as np
@@ -92,47 +97,46 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # parameters fixed wrongly. Choosing any structure fixes the rates of all the transitions
 # that it leaves out.
 #
-# ## Limits
+# ## Three limits
 #
-# The paper names the limits of its method, and leaves several of them untested. The rest of this book tests them. That is our own work, and the paper's authors are not responsible for it.
+# These limits follow from how the method works.
 #
-# | The limit | What we found |
+# **An error that all the members share leaves no trace.** The tail current of [Case I](case_1.md) is an example.
+#
+# **The spread depends on the protocols.** Similar protocols give similar fits and a narrow spread.
+# Adding a protocol can never narrow it. So two spreads compare fairly only when they come from the same training protocols.
+#
+# **Each protocol must identify the model.** That is, its data must pin down every parameter. If they do not, its member is partly arbitrary,
+# and the spread measures that instead of the discrepancy.
+#
+# ## What the paper leaves open
+#
+# The paper ends with some doubts that it does not test, and with suggestions for further work. The rest of this book takes them up.
+# That is our own work, and the paper's authors are not responsible for it.
+#
+# | The paper's doubt or suggestion | Where we take it up |
 # |---|---|
-# | The band is a heuristic, and often misses the truth | It does so for most of [Case II](case_2.md), but it can be [calibrated](calibrated_band.md) to hold about a stated share of the data, on [real cells](real_cell.md) too |
-# | More protocols may cover more, but a cell lasts only so long | [More protocols](more_protocols.md) widen the spread and cover more, and the cell's [rundown](rundown.md) in that time can be measured and allowed for |
-# | Single channels open at random | That spreads a right model as widely as a wrong one only [below some tens of channels](noise_and_discrepancy.md), though it fools the test of disagreement at any number that we tried |
-# | Noise may be correlated | [Slow noise](noise_and_discrepancy.md) spreads the members far less than a wrong model does, and the calibrated band still holds its share |
-# | Experiments have artefacts | A [series resistance](imperfect_clamp.md) misleads all the members alike, so no band shows much of it, and it must be put into the model |
+# | The spread often misses the truth | [From a spread to a band](calibrated_band.md), and then [Real cells](real_cell.md) |
+# | Models could be ranked by how well they predict other protocols | [Choosing between models](model_choice.md) |
+# | More protocols may cover more, and the next one could be designed to widen the spread | [The next experiment](next_experiment.md) |
+# | Noise may be large or correlated, and single channels open at random | [Noise](noise_and_discrepancy.md) |
+# | A cell lasts only so long | [Rundown and leak](rundown.md) |
+# | The apparatus adds errors of its own | [An imperfect clamp](imperfect_clamp.md) |
+# | The spread could show whether a model suits its intended use | [In a heart cell](heart_cell.md) and [A drug](drug.md) |
+# | The method may suit other fields, such as biochemistry | [Beyond ion channels](beyond_ion_channels.md) |
 #
-# Three more limits follow from how the method works.
+# ## The answer
 #
-# **An error that all the members share leaves no trace.** The tail current of [Case I](case_1.md) is an example, and series resistance is another.
+# A wrong structure is a larger model with some parameters fixed at wrong values, so the two cases are the same problem. In both, the fits to different protocols disagree, and their spread shows where a prediction is doubtful.
 #
-# **The band depends on the protocols.** Similar protocols give similar fits and a narrow band.
-# Adding a protocol can never narrow it, so bands compare fairly only when they come from the
-# same training protocols.
-#
-# **Each protocol must identify the model.** Its data must pin down every parameter. If they do not, its member is arbitrary in
-# some direction, and the band measures that instead of the discrepancy. The package
-# [warns of this](identifiability.md).
-#
-# ## Where to go from here
-#
-# The paper also suggests further work, and we follow each suggestion.
-#
-# | The suggestion | What we found |
-# |---|---|
-# | Choose between models by how they predict other protocols | [That ranking](model_choice.md) puts the true model first, when it is among the candidates |
-# | Judge by the spread whether a model suits its use | The spread carries through to [an action potential's duration](heart_cell.md), and to [a drug's effect](drug.md) on it |
-# | Design the protocol on which the members differ most | [Such a protocol](next_experiment.md), if it also identifies the model, improves the band's centre more than a random one does |
-# | Try other fields, such as biochemical networks | The same code runs on [an enzyme's reactions](beyond_ion_channels.md), or on any Python function |
-# | Use posteriors where the data are few or noisy | [Posteriors add little](noise_and_discrepancy.md) until the noise is as large as the current |
+# The spread is a warning and not a bound. It misses errors that all the members share, and it means little if a protocol fails to identify the model.
+# The [next chapter](calibrated_band.md) turns the warning into a band that aims at a stated coverage.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Give `im.fit` a list of recordings, and it fits them all together. Do that with the Beattie model on Wang data. Does this one fit predict d0
+# Give `im.fit` a list of recordings, and it fits them all together. We call that a *pooled fit*. Make one with the Beattie model on Wang data. Does this one fit predict d0
 # better than the members do? What do its own error bars, `fit.prediction_error`, make of its error?
 # :::
 
@@ -158,8 +162,8 @@ inside = np.mean(miss <= 1.96 * pooled.prediction_error(unseen))  # a 95% interv
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# Real cells *run down*. Let the Beattie model make its own data, but let the conductance fall by 3% from each recording to the next. How wide is the
-# band of this correct model? Compare it with the wrong model's band in exercise 1.
+# Real cells *run down*: their current fades during an experiment. Let the Beattie model make its own data, but let the conductance fall by 3% from each recording to the next. How wide is the
+# spread of this correct model? Compare it with the wrong model's spread in exercise 1.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -177,7 +181,7 @@ disagreement = (rates.max() / rates.min() - 1).max()
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The band is {eval}`sig(faded.predict(unseen).width.mean())` nA wide, though the model is right. The wrong model's is
+# The spread is {eval}`sig(faded.predict(unseen).width.mean())` nA wide, though the model is right. The wrong model's is
 # {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. The parameters tell the two apart: here $g$ falls in the order of recording, while the rate parameters agree within
 # {eval}`pct(disagreement, 1)`. Look at the estimates before you blame the model.
 # :::

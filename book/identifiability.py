@@ -15,106 +15,148 @@
 # ---
 
 # %% [markdown]
-# # When a protocol does not identify the model
+# # A protocol that does not identify the model
 #
-# The spread measures discrepancy only if each member is pinned down by its own recording. A
-# protocol that never exercises some transition lets the fit put that rate almost anywhere. The
-# fit looks fine, and its predictions for other protocols can be absurd.
+# We have read the spread as a sign that the model is wrong. But other things can make the members disagree, or can mislead them all alike. This part of the book takes four of them in turn.
+#
+# The first is a weak protocol. A protocol *identifies* a parameter if its recording pins that parameter down. If the protocol never exercises some transition, the fit can put that rate almost anywhere.
+#
+# **The question.** Can a weak protocol give a right model a wide spread, and how would we notice?
 
 # %%
 seed = 0
 noise = 0.03  # nA
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support import lookalike_figures
 from support.text import pct, share, show, sig
 
 # %% [markdown]
-# ## The diagnostic
+# ## Good fits that predict badly
 #
-# Every fit computes standard errors from the current's sensitivity to its parameters. A parameter
-# is listed in `fit.unidentified` if any of these holds:
-#
-# - it is a prefactor, the conductance or any other scale, and its standard error is more than 25% of its value;
-# - it is a slope, and its standard error is more than 0.005 mV⁻¹;
-# - it is a shift in voltage, and its standard error is more than 2.5 mV;
-# - it sits on a bound.
-#
-# The first two thresholds say the same thing: 0.005 mV⁻¹ changes a rate at 50 mV by about a quarter. A quarter is our rule of thumb for
-# "too loose to use". {numref}`tab-loosest` shows how far below it a good protocol stays.
-#
-# Python then issues an `IdentifiabilityWarning`, and the command line puts the same message in its
-# report. Here is a protocol with a single step, which cannot show how any rate depends on voltage.
+# This protocol has a single step, to 0 mV and back. We record it five times from the Beattie model, with new noise each time, and fit the same model to each recording. So there is no discrepancy at all.
 
 # %%
-import textwrap
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import ionmodels as im
 
 beattie = im.load_model("beattie")
-one_step = im.Protocol(
-    [(200, -80, -80), (1000, 0, 0), (500, -80, -80)], name="one step"
-)
-recording = im.synthesize(beattie, one_step, noise=noise, seed=seed)
+one_step = im.Protocol([(200, -80, -80), (1000, 0, 0), (500, -80, -80)])
 
-with warnings.catch_warnings(record=True) as caught:
-    warnings.simplefilter("always", im.IdentifiabilityWarning)
-    fit = im.fit(beattie, recording, seed=seed)
-for warning in caught:
-    print(textwrap.fill(str(warning.message)))
+repeats = {}
+for i in range(1, 6):
+    repeats[f"repeat {i}"] = im.synthesize(
+        beattie, one_step, noise=noise, seed=(seed, i)
+    )
+with warnings.catch_warnings(action="ignore"):  # we print one of the warnings below
+    weak = im.fit_ensemble(beattie, repeats, seed=seed)
 
 d0 = im.load_protocol("d0")
-error = np.sqrt(np.mean((fit.predict(d0) - im.simulate(beattie, d0)) ** 2))
+spread = weak.predict(d0)
+truth = im.simulate(beattie, d0)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 
 # %% [markdown]
-# The model is the right one, and its RMSE of {eval}`sig(fit.rmse)` nA is the noise. Yet its prediction of d0
-# is out by {eval}`sig(error)` nA. [A real cell](real_cell.md) has a worse example.
+# :::{figure}
+# :name: fig-weak
+# :alt: On the left, five fits lie on top of each other and of the data. On the right, their predictions of a tail current differ widely.
 #
-# The remedies are to drop the member, to fix the loose parameters at values known from elsewhere, or
-# to group its recording with another one, so that they train one member together.
+# **A right model, trained on a single step.** **a** The five fits, over one of the recordings. **b** Their predictions for a part of d0.
+# :::
 #
-# ## The paper's protocols
+# The five fits cannot be told apart, and each is as close to its data as the noise allows ({numref}`fig-weak`a). Yet their predictions differ widely (b).
+# Over all of d0 the spread is {eval}`sig(spread.width.mean())` nA wide, and it would pass for discrepancy.
 #
-# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) train on d1 to d5, and say that d0 does not identify either model. We fit
-# each model to its own data under each protocol. The diagnostic looks only near the optimum, so one start from the truth is enough.
+# The protocol visits only 0 and −80 mV. It cannot show how fast the channel moves at +40 or −120 mV, so the noise decides that.
+#
+# ## How to notice
+#
+# Unlike discrepancy, this trouble shows in a single fit, as a large standard error. The package checks every fit, lists the loose parameters in `fit.unidentified`, and warns.
+
+# %%
+import textwrap
+
+print(textwrap.fill(weak.fits[0].warnings[0]))
+
+# %% [markdown]
+# A parameter counts as *unidentified* if it sits on a bound of the search, or if its standard error is above these limits:
+#
+# | Kind of parameter | Largest standard error |
+# |---|---|
+# | A prefactor, the conductance or any other scale | 25% of its value |
+# | A slope | 0.005 mV⁻¹, which changes a rate at 50 mV by about 25% |
+# | A shift in voltage | 2.5 mV |
+#
+# The 25% is our rule of thumb for "too loose to use".
+#
+# There are three remedies. You can drop the member. You can fix its loose parameters at values that are known from elsewhere. Or you can group its recording with another one, so that the two train one member together (exercise 1).
+#
+# ## Do the paper's protocols pass?
+#
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) train on d1 to d5, and say that d0 does not identify either model. To check, we fit each model to its own data under each protocol.
+# Standard errors depend only on the neighbourhood of the best fit, so one start from the true parameters is enough.
 
 # %%
 rows = []
-for model in map(im.load_model, ["beattie", "wang"]):
+for model in [beattie, im.load_model("wang")]:
     for i in range(6):
         data = im.synthesize(model, im.load_protocol(f"d{i}"), noise=noise, seed=seed)
-        with warnings.catch_warnings(action="ignore"):  # the table reports them
-            own = im.fit(model, data, start=model.parameters)
-        relative = pd.Series(
-            {p: se / own.parameters[p] for p, se in own.standard_errors.items()}
-        )
-        flagged = ", ".join(own.unidentified) or "none"
+        fit = im.fit(model, data, start=model.parameters)
+        relative = pd.Series(fit.standard_errors) / pd.Series(fit.parameters)
         rows.append(
-            (model.name.title(), data.name, relative.idxmax(), relative.max(), flagged)
+            (model.name.title(), data.name, relative.max(), bool(fit.unidentified))
         )
-found = pd.DataFrame(rows, columns=["model", "protocol", "loosest", "error", "flagged"])
-errors = found.set_index(["model", "protocol"])["error"]
+found = pd.DataFrame(rows, columns=["model", "protocol", "error", "flagged"])
+largest = found.pivot_table("error", "model", "protocol")
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-shown = found.assign(error=found["error"].map(lambda error: pct(error, 2)))
-show(shown, headings={"error": "its standard error"}, download=found)
+show(largest.map(lambda error: pct(error, 1)), download=found)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-loosest
 #
-# **The loosest parameter of each fit**, which is the one with the largest relative standard error.
+# **The largest standard error of any parameter**, as a share of that parameter's value.
 # :::
 #
-# The diagnostic flags {eval}`share((found["flagged"] != "none").sum(), len(found))` fits. For the
-# Beattie model d0 is the weakest protocol, with {eval}`pct(errors["Beattie", "d0"], 1)` against at most
-# {eval}`pct(errors["Beattie"].drop("d0").max(), 1)` for the others. For the Wang model d0 is not even the weakest:
-# {eval}`pct(errors["Wang", "d0"], 1)`, against up to {eval}`pct(errors["Wang"].drop("d0").max(), 1)` for the others. So at this noise and
-# sampling rate we do not reproduce the paper's remark, for which it shows no data.
+# The check flags {eval}`share(found["flagged"].sum(), len(found))` fits, and every entry of {numref}`tab-loosest` is well below 25%. So the paper's training protocols pass.
 #
-# The diagnostic is local, so it can miss a second optimum far away. Its standard errors allow for [correlated noise](noise_and_discrepancy.md),
-# but not for the model's error, so on real recordings they are too small. Take a warning
-# seriously, and do not take its absence as proof.
+# Protocol d0 passes too. It is the weakest for the Beattie model, but not for the Wang model. At this noise and sampling rate we do not reproduce the paper's remark about d0, for which it shows no data.
+#
+# ## The answer
+#
+# Yes. With a single step as its protocol, a right model had a spread of {eval}`sig(spread.width.mean())` nA, though every fit looked perfect. The standard errors give this away, and the package warns when they are large.
+#
+# Take that warning seriously, but do not take its absence as proof. The check looks only near the best fit, so it can miss a second good fit far away. And standard errors do not allow for discrepancy, so on real recordings they are too small.
+#
+# Here the noise moved the members because the protocol was weak. The [next chapter](noise_and_discrepancy.md) asks whether noise can do the same under a good protocol.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Make a second weak protocol, with a step to +40 mV and then to −120 mV. Fit its recording alone, and then together with one recording of the first protocol. How well does each fit predict d0?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+other_step = im.Protocol([(200, -80, -80), (1000, 40, 40), (500, -120, -120)])
+second = im.synthesize(beattie, other_step, noise=noise, seed=(seed, 6))
+with warnings.catch_warnings(
+    action="ignore"
+):  # the solution counts what is unidentified
+    alone = im.fit(beattie, second, seed=seed)
+    together = im.fit(beattie, [repeats["repeat 1"], second], seed=seed)
+noise_free = im.synthesize(beattie, d0, noise=0, seed=seed)
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# Alone, it leaves {eval}`share(len(alone.unidentified), 9)` parameters unidentified, and misses the truth on d0 by {eval}`sig(alone.rmse_on(noise_free))` nA.
+# Together, the two recordings leave {eval}`share(len(together.unidentified), 9)` unidentified, and the error falls to {eval}`sig(together.rmse_on(noise_free))` nA. Two weak protocols can make one good member.
+# :::

@@ -17,18 +17,22 @@
 # %% [markdown]
 # # Methods
 #
-# This chapter builds the method of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) from its parts. We write down a model and solve it
-# by hand. Then we make data under several protocols, fit one of them, fit them all, and turn the fits into a band.
-# Time is in ms, voltage in mV, current in nA and conductance in µS throughout.
+# The last chapter fitted one wrong model to several experiments, and compared the fits. Here we do the same for an ion channel.
+#
+# **The question.** How do we get from recordings of a current to a spread of predictions?
+# We build the method of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) from its parts: a model, some data, one fit, and then an ensemble of fits.
+#
+# Throughout the book, time is in milliseconds (ms), voltage in millivolts (mV), current in nanoamperes (nA) and conductance in microsiemens (µS).
 
 # %%
 seed = 0
 noise = 0.03  # nA
+restarts = 40
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import model_figures, traces
-from support.text import listed, pct, show, sig, span
+from support import model_figures, search_figures, traces
+from support.text import count, listed, pct, show, sig, span
 
 # %% [markdown]
 # ## Markov models of a current
@@ -49,13 +53,14 @@ from support.text import listed, pct, show, sig, span
 # $$ (eq-current)
 #
 # The *conductance* $g$ is that of the cell with every channel open. The *reversal potential* $E$ is the voltage at
-# which potassium is in balance across the membrane. It follows from the Nernst equation,
+# which an open channel passes no current. Above $E$ the current flows out of the cell and is positive, and below $E$ it flows in and is negative.
+# The difference $V - E$ is called the *driving force*. For a potassium channel, $E$ follows from the Nernst equation,
 #
 # $$
 # E = \frac{RT}{F} \ln \frac{[\mathrm{K}^+]_\text{out}}{[\mathrm{K}^+]_\text{in}},
 # $$ (eq-nernst)
 #
-# with the gas constant $R$, the temperature $T$ and Faraday's constant $F$.
+# with the gas constant $R$, the temperature $T$, Faraday's constant $F$, and the concentrations of potassium outside and inside the cell.
 
 # %%
 import numpy as np
@@ -66,8 +71,8 @@ beattie, wang = im.load_model("beattie"), im.load_model("wang")
 reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
-# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV, which is the package's default.
-# The paper's text prints another value, but [its results use this one](reproduction.md).
+# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. The paper's text prints another value, but [its results use this one](reproduction.md).
+# A simulation uses this value unless you give another. For a recording of your own you must always give $E$, since it depends on your solutions.
 #
 # {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). Both
 # describe *activation*, the slow opening of the channel as the voltage rises, and *inactivation*, a second and
@@ -148,7 +153,7 @@ np.allclose(transition_matrix(0), beattie.transition_matrix(0))
 # $$ (eq-step)
 #
 # where the columns of $U$ are the eigenvectors of $Q$, and the diagonal matrix $\Lambda$ holds its eigenvalues. Let us
-# hold a cell at +40 mV and step to −120 mV, using {eq}`eq-step` and then {eq}`eq-current`.
+# start from the steady state at +40 mV and step to −120 mV, using {eq}`eq-step` and then {eq}`eq-current`.
 
 
 # %%
@@ -168,7 +173,7 @@ x = evolve(steady_state(40), -120, times)
 by_hand = p["g"] * x[:, 1] * (-120 - reversal)
 
 # %% [markdown]
-# The package does the same for any protocol. A protocol is a list of segments, each with a duration, a first voltage
+# The package does the same for any *protocol*, which is the whole sequence of voltages in an experiment. In code it is a list of segments, each with a duration, a first voltage
 # and a last voltage.
 
 # %%
@@ -194,12 +199,12 @@ model_figures.step(times, x, beattie.states, by_hand, simulated)
 #
 # ## Protocols and data
 #
-# A protocol $d$ is a sequence of voltage steps and ramps. We train on {eval}`listed(protocols)`, and keep d0 for validation.
-# It is a train of *action potentials*, the voltage pulses of a beating heart, and so stands for what we want to predict.
+# A protocol is the design of the experiment, so its symbol is $d$. The paper has six. We train on {eval}`listed(protocols)`, and keep d0 as the test.
+# Protocol d0 has a train of *action potentials*, the voltage pulses of a beating heart, and so stands for what we want to predict.
 #
 # The data in the two case studies are synthetic, so that we know the truth. We simulate a model at 10 kHz, from rest
 # at −80 mV, and add independent Gaussian noise to each sample. Its standard deviation of {eval}`noise` nA is the paper's.
-# In this chapter the Wang model plays the cell.
+# In this chapter the Wang model makes the data.
 
 
 # %%
@@ -239,7 +244,7 @@ edges = unseen.protocol.edges / 1000
 # The middles differ. They are designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2), and our tables of their steps are reconstructions, since we
 # did not have the original time series.
 #
-# - **d1** and **d5** were found by a search for steps that tell parameter sets apart, in the Beattie and the Wang model.
+# - **d1** and **d5** were found by a computer search for steps whose current depends strongly on the parameters. The search used the Beattie model for d1, and the Wang model for d5.
 # - **d4** is a staircase designed by hand, and **d2** is a refinement of it that probes inactivation.
 # - **d3** visits as many combinations of voltage and channel state as it can.
 #
@@ -282,6 +287,85 @@ model_figures.fit_and_residuals(fit)
 # noise, and its conductance is {eval}`f"{abs(fit.parameters['g'] - wang.parameters['g']) / fit.standard_errors['g']:,.0f}"` standard errors from the
 # true {eval}`wang.parameters["g"]` µS.
 #
+# ## Finding the best fit
+#
+# The method blames the model for any difference between two fits. That is fair only if each fit has really found its least error, since a search that stopped early would pass for discrepancy.
+# Three habits make the search dependable, and `fit` has them all ([Clerx et al., 2019a](https://doi.org/10.1016/j.bpj.2019.08.001)).
+#
+# To see why they are needed, we map the error of the last fit over $p_1$ and $p_2$, which set the opening rate $k_1 = p_1 e^{p_2 V}$. The other parameters stay at their estimates.
+
+# %%
+recording = training[-1]
+prefactors = np.geomspace(1e-9, 10, 31)
+slopes = np.linspace(0.001, 0.24, 31)
+
+
+def rmse_at(p1, p2):
+    changed = {**fit.parameters, "p1": p1, "p2": p2}
+    current = im.simulate(beattie, recording.protocol, parameters=changed)
+    return np.sqrt(np.mean((current - recording.current) ** 2))
+
+
+landscape = [[rmse_at(p1, p2) for p1 in prefactors] for p2 in slopes]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+search_figures.landscape(prefactors, slopes, landscape, fit.parameters)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-landscape
+# :alt: Two maps of the error. With a linear axis for p1, the low errors are squeezed against the left edge. With a logarithmic axis they form a broad valley between two plateaus.
+#
+# **The error of the Beattie model over two of its parameters.** The cross is the best fit. **a** With $p_1$ on a linear axis. **b** With $p_1$ on a logarithmic axis.
+# The two lines are the bounds of the search.
+# :::
+#
+# **Transform the parameters.** Before a fit, we do not know a prefactor to within several powers of ten. On a linear axis all the good values are squeezed against zero ({numref}`fig-landscape`a).
+# A random guess would miss them, and a step of a sensible size elsewhere would jump over them. On a logarithmic axis they open into a valley that a search can follow (b). So `fit` works with the logarithms of the prefactors.
+#
+# **Bound the search.** On both sides of the valley the error is almost flat. To the left the channels never open, and to the right they open at once, so changing the rate changes nothing.
+# A search that strays there finds no slope to lead it back. So `fit` keeps each rate's largest value between once a minute and once a microsecond, which is all that a recording could show.
+#
+# **Start many times.** A search that only goes downhill can end in a *local minimum*: a point that is better than its neighbours, but is not the best.
+# Larger models have more of them. Here we fit the Wang model to its own data, with one descent from each of {eval}`restarts` random starts.
+
+# %%
+import warnings
+
+rng = np.random.default_rng(seed)
+
+
+def random_start():
+    start = {}
+    for name in wang.parameters:
+        if wang.units[name] == "1/mV":  # a slope
+            start[name] = rng.uniform(0, 0.1)
+        else:
+            start[name] = 10 ** rng.uniform(-5, 0)
+    return start
+
+
+with warnings.catch_warnings(action="ignore"):  # the poor fits warn, as they should
+    descents = [im.fit(wang, recording, start=random_start()) for _ in range(restarts)]
+final_errors = np.sort([descent.rmse for descent in descents])
+stuck = int(np.sum(final_errors > 1.01 * final_errors[0]))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+search_figures.restarts(final_errors, noise)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-restarts
+# :alt: The final errors of the descents in rising order. Most lie level with the noise, and the last few are higher.
+#
+# **Where each descent ended**, in order of its error.
+# :::
+#
+# Most descents reach the level of the noise, but {eval}`count(stuck)` end in a local minimum ({numref}`fig-restarts`). With a single start we could have been unlucky, and blamed a model that is exactly right.
+# So by default `fit` keeps trying new starts until it has found its best error several times.
+#
+# An [appendix](appendix_solver.md) gives the details of the search and of the solver.
+#
 # ## An ensemble
 #
 # The estimates from all the training protocols $\mathcal D$ form an *ensemble*, and each is a *member*.
@@ -320,93 +404,59 @@ show(errors.rename_axis("trained on"), digits=2)
 # {eval}`sig(estimates["p2"].max() / estimates["p2"].min())`. For a correct model every entry of {numref}`tab-cross` would be close to the
 # noise. Here they run from {eval}`span(errors.to_numpy().ravel())` nA.
 #
-# ## The band
+# ## The spread
 #
-# For a new protocol $d^*$, the *spread-of-predictions band* runs, at each time, from the
+# For a new protocol $d^*$, the *spread* of the predictions runs, at each time, from the
 # lowest member's prediction to the highest:
 #
 # $$
 # B_i = \Bigl[\, \min_{d \in \mathcal D} y_i(\hat\theta_d; d^*),\;
 # \max_{d \in \mathcal D} y_i(\hat\theta_d; d^*) \Bigr].
-# $$ (eq-band)
+# $$ (eq-spread)
 #
-# `predict` computes {eq}`eq-band`. It takes only the protocol and the sample times from a recording, never its current.
+# `predict` computes {eq}`eq-spread`. It takes only the protocol and the sample times from a recording, never its current. The result has a `lower` and an `upper` edge.
 
 # %%
-band = ensemble.predict(unseen)
+spread = ensemble.predict(unseen)
 
 currents = [member.predict(unseen) for member in ensemble.fits]
-assert np.array_equal(band.lower, np.min(currents, axis=0))
-assert np.array_equal(band.upper, np.max(currents, axis=0))
+assert np.array_equal(spread.lower, np.min(currents, axis=0))
+assert np.array_equal(spread.upper, np.max(currents, axis=0))
 
 truth = im.simulate(wang, unseen.protocol)
-summary = band.summary(unseen, truth=truth)
+summary = spread.summary(unseen, truth=truth)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-traces.one_band(band, unseen.protocol, traces.LAST_BEAT, truth=truth)
+traces.one_band(spread, unseen.protocol, traces.LAST_BEAT, truth=truth)
 
 # %% [markdown]
 # :::{figure}
-# :name: fig-band
-# :alt: Five predicted currents during an action potential, with the band between the lowest and the highest, and the truth along its lower edge.
+# :name: fig-spread
+# :alt: Five predicted currents during an action potential, with the spread between the lowest and the highest, and the truth along its lower edge.
 #
-# **The band** during the last action potential of d0, after its opening spike. Each coloured line is one member.
+# **The spread** during the last action potential of d0, after the brief spike of current at its start. Each coloured line is one member.
 # :::
 #
-# {numref}`fig-band` shows a part of it. The band's *midpoint* serves as a single prediction, and `summary` gives three numbers
+# {numref}`fig-spread` shows a part of it. The spread's *midpoint* serves as a single prediction, and `summary` gives three numbers
 # for the whole protocol:
 #
 # - `"width"` is the distance between the edges, averaged over time. Here it is {eval}`sig(summary["width"])` nA.
-# - `"coverage"` is the share of samples at which the band holds the noise-free truth: {eval}`pct(summary["coverage"])`.
+# - `"coverage"` is the share of samples at which the spread holds the *truth*, which is the current without its noise: {eval}`pct(summary["coverage"])`.
 # - `"midpoint_rmse"` is the midpoint's error against the noisy data, so it cannot fall much below the noise: {eval}`sig(summary["midpoint_rmse"])` nA.
 #
-# Only the width can be known before the experiment is done. The two case studies ask how much it says about the other two.
+# ## The answer
 #
-# ## How it is computed
+# Fit the model to each protocol's recording separately, taking care that each fit finds its least error. Predict the new protocol with every member.
+# The spread runs from the lowest prediction to the highest.
 #
-# The paper integrates the equations with LSODA, a general solver of differential equations. It
-# searches with CMA-ES, an evolutionary optimiser that needs no derivatives, from up to 25 starts for each fit.
-# Both are here, as `solver="lsoda"` and `method="cmaes"`. The defaults reach the same answers by a shorter road.
-#
-# **Steps are solved exactly**, by the matrix exponential in {eq}`eq-step`. The package computes it by
-# scaling and squaring, which needs no eigenvalues and so is indifferent to repeated or
-# complex ones. Ramps use the implicit Radau IIA method. The steady
-# state comes from an elimination without subtractions ([Grassmann et al., 1985](https://doi.org/10.1287/opre.33.5.1107)), which stays
-# accurate at extreme rates. A sample that falls on a jump, or within $10^{-6}$ ms before it, belongs to the segment that starts there.
-#
-# **A sampled waveform is looked up.** From one sample to the next the voltage is a short ramp, whose effect on the
-# state depends only on its middle voltage and its rise. The package solves a few hundred such ramps, fits polynomials in those two
-# numbers, and reads the tens of thousands of real ones from them. A ramp that the polynomials do not cover is solved on its own.
-#
-# **The data are compressed once.** Between jumps the model's current is smooth, so a
-# polynomial of low degree describes it over a panel of many samples. Panels are short
-# after a jump and where the voltage moves fast, and grow longer elsewhere. Projecting the data on those polynomials leaves a few numbers
-# for each panel, from which the squared error follows without visiting the samples again.
-# The result of each fit is checked against the full trace. If the two squared errors differ by more than one part in $10^5$, the first
-# panel after each jump shrinks to the model's fastest time constant, all panels are halved, and the fit goes on from where it was.
-# So one method serves gates that relax in microseconds and in minutes.
-#
-# **The search is bounded.** It keeps each rate's largest value between −120 and +60 mV within $1.67\times10^{-5}$ to
-# $10^3$ ms⁻¹. That is from once a minute to once a microsecond. Under a protocol that lasts longer than a minute, the lower bound is once in its length.
-# Slopes stay between $10^{-7}$ and 0.4 mV⁻¹. The bounds follow [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001).
-#
-# **The search uses derivatives.** The best conductance for given rates has a closed form,
-# so it leaves the search. Levenberg–Marquardt steps with exact derivatives find the slopes and the logarithms of the
-# prefactors. The first start is the model's defaults. The others are random, with time constants on the scales that the recording
-# can show. All of them descend on coarse panels, and one that runs into another ends there. Only the best few optima go on to fine panels.
-#
-# There are three starts for each rate parameter, though at least 8 and at most 42. More follow, up to about four times as many in all, until the best optimum
-# has turned up once for each such parameter, though at least 3 and at most 12 times. In a synthetic study of the right model the defaults are the truth, so we
-# [test the search separately](performance.md) on truths far from them.
-#
-# The [checks](appendix_checks.md) compare these methods with the paper's, and the
-# [performance page](performance.md) times them.
+# Of the three numbers above, only the width can be known before the new experiment is done. The paper's two case studies ask how much the width says about the error.
+# In the [first](case_1.md), we can turn the discrepancy up and down.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# A real cell is not held at +40 mV for ever. Use `evolve` twice: from rest at −80 mV, spend 200 ms at +40 mV, and then
+# A real cell does not wait at +40 mV for ever. Use `evolve` twice: from rest at −80 mV, spend 200 ms at +40 mV, and then
 # step to −120 mV. How large is the tail current now? Check it against `simulate`.
 # :::
 
@@ -429,7 +479,7 @@ check = im.simulate(beattie, two_steps, times=200 + times, reversal=reversal)
 # :::{admonition} Exercise 2
 # :class: tip
 # Check {eq}`eq-likelihood` for `fit`. `fit.log_likelihood(noise=noise)` is a function of a list of the nine parameters. Then
-# move $g$ by one standard error, with the rest held. Does its logarithm fall by ½, as it would for a lone parameter?
+# move $g$ by one standard error, with the other parameters fixed. Does the log-likelihood fall by ½, as it would in a model with one parameter?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -445,7 +495,7 @@ fall = log_l(list(fit.parameters.values())) - log_l(list(moved.values()))
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The formula gives {eval}`f"{formula:,.1f}"` and the package {eval}`f"{computed:,.1f}"`. The logarithm falls by {eval}`sig(fall)`, which is more
-# than ½. A standard error allows for the other parameters moving to make up for the change, and here we held them.
+# The formula gives {eval}`f"{formula:,.1f}"` and the package {eval}`f"{computed:,.1f}"`. The log-likelihood falls by {eval}`sig(fall)`, which is more
+# than ½. A standard error allows for the other parameters moving to make up for the change, and here we fixed them.
 # Letting them move gives the *profile likelihood*, which is the subject of [Case I](case_1.md).
 # :::

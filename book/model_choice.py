@@ -17,35 +17,45 @@
 # %% [markdown]
 # # Choosing between models
 #
-# A model that is closer to the truth should predict one protocol from another more
-# accurately, and its members should agree more closely. Both can be measured from the
-# training recordings alone.
+# Dozens of models of hERG have been published. They differ in their *structure*: which states they have, and which transitions join them.
+# The usual way to choose is to take the model that fits best, perhaps with a penalty for each parameter.
+#
+# An ensemble offers another way. Each member was trained on one protocol, so the other protocols are a ready-made test of it.
+#
+# **The question.** Which predicts better: the model that fits its training data best, or the model whose members best predict each other's data?
 
 # %%
 seed = 0
 noise = 0.03  # nA
-protocols = ["d1", "d2", "d3", "d4", "d5"]
-starts = 24  # for each fit; a fixed number gives every model the same search
+starts = 24  # for each synthetic fit, so that every model gets the same search
+structures = [1, 2, 3, 4, 7, 9, 10, 11, 12, 14, 16, 20]  # of hERG, for the real cell
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support.text import share, show, sig
+from IPython.display import display
+from support import design_figures
+from support.text import missing, say, share, show, sig
 
-
-def titled(table):
-    names = {"unidentified": "unidentified members"}
-    return table.rename(index=str.title, columns=names).rename_axis("model")
-
+HEADINGS = {
+    "training_rmse": "training RMSE (nA)",
+    "cross_rmse": "cross-protocol RMSE (nA)",
+    "test_rmse": "RMSE on the action potentials (nA)",
+    "unidentified": "unidentified members",
+}
 
 # %% [markdown]
-# ## One model's score
+# ## Two scores
 #
-# The *cross-protocol RMSE* is the mean error of a member on the recordings that it was not trained on. Here it is for the
-# Beattie model, on Wang data.
+# We compare two scores for an ensemble. Both need only the training recordings.
+#
+# - The **training RMSE** is a member's error on its own recording, averaged over the members.
+# - The **cross-protocol RMSE** is a member's error on the other members' recordings, averaged in the same way.
+#
+# `rank_models` computes both, and sorts the models by the second. We try it first on synthetic data from the Wang model.
+# The candidates are the Wang model, the Beattie model, and the [Kemp model](appendix_models.md), which is the Beattie model with one more step before opening.
 
 # %%
 import warnings
 
-import numpy as np
 import pandas as pd
 
 import ionmodels as im
@@ -53,116 +63,163 @@ import ionmodels as im
 beattie, kemp, wang = map(im.load_model, ["beattie", "kemp", "wang"])
 
 
-def record(truth):
-    return [
-        im.synthesize(
-            truth, im.load_protocol(d), noise=noise, seed=(seed, 3, int(d[1]))
-        )
-        for d in protocols
-    ]
+def fit_candidates(truth, candidates):
+    data = []
+    for i in range(1, 6):
+        protocol = im.load_protocol(f"d{i}")
+        data.append(im.synthesize(truth, protocol, noise=noise, seed=(seed, 3, i)))
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # the table counts unidentified members
+        return [
+            im.fit_ensemble(model, data, seed=seed, starts=starts)
+            for model in candidates
+        ]
 
 
-def ensemble_of(model, data):
-    with warnings.catch_warnings(action="ignore"):  # the ranking counts the warnings
-        return im.fit_ensemble(model, data, seed=seed, starts=starts)
-
-
-wang_data = record(wang)
-on_wang = [ensemble_of(beattie, wang_data)]
-errors = on_wang[0].cross_validate().to_numpy()
-cross_rmse = errors[~np.eye(len(errors), dtype=bool)].mean()
-
-# %% [markdown]
-# It comes to {eval}`sig(cross_rmse, 3)` nA, where a perfect model would leave only the noise.
-#
-# ## When the data come from the Wang model
-#
-# There are two more [candidates](appendix_models.md): Kemp, which adds a closed state to Beattie, and Wang itself.
-# `rank_models` orders them by that score.
-
-# %%
-on_wang += [ensemble_of(model, wang_data) for model in (kemp, wang)]
-first = im.rank_models(on_wang)
+synthetic = im.rank_models(fit_candidates(wang, [beattie, kemp, wang]))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(titled(first))
-
+columns = ["parameters", "training_rmse", "cross_rmse", "unidentified"]
+titled = synthetic.rename(index=str.title).rename_axis("model")
+show(titled[columns], headings=HEADINGS, download=synthetic)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-rank-wang
 #
-# **The candidates on Wang data**, best first. The width is that of the band on the training protocols.
+# **Three models on Wang data**, best first. A member is *unidentified* if its recording does not pin down all its parameters.
 # :::
 #
-# The {eval}`first.index[0].title()` model comes first in {numref}`tab-rank-wang`, with a cross-protocol error of
-# {eval}`sig(first["cross_rmse"].iloc[0])` nA. That is the noise, so nothing is left to explain. The
-# runner-up has a training error of {eval}`sig(first["training_rmse"].iloc[1])` nA, but a
-# cross-protocol error of {eval}`sig(first["cross_rmse"].iloc[1])` nA.
+# The true model comes first in {numref}`tab-rank-wang`. Its cross-protocol RMSE of {eval}`sig(synthetic["cross_rmse"].iloc[0])` nA is the noise, so nothing is left to explain.
 #
-# Akaike's information criterion (AIC) judges a fit to one protocol, and charges for each parameter.
-
+# But the training RMSE gives the same order. When the true model is a candidate, any sensible score finds it. To tell the scores apart we need a case in which every candidate is wrong.
+#
+# ## Twelve structures on a real cell
+#
+# We take twelve structures of hERG from the collection [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) (BSD 3-Clause), and keep its numbers for them. Structure 3 is the Beattie model.
+# `make data` downloads them.
+#
+# We fit each structure to Beattie's [cell 5](real_cell.md), with the same three members as in the last chapter. The action potentials play no part in the fits or in the scores.
+# We use them afterwards, to see which score chose well.
 
 # %%
-def aic_differences(ensembles):
-    aics = {each.model.name: [fit.aic for fit in each.fits] for each in ensembles}
-    table = pd.DataFrame(aics, protocols).T
-    return (table - table.min()).round().astype(int)
+import os
+from dataclasses import replace
+from pathlib import Path
+
+from support import real_cells
+
+folder = Path("..", os.environ.get("IONMODELS_MODELS") or "data/models", "herg")
+cell = real_cells.read("Beattie 5")
+ready = bool(cell) and folder.is_dir()
 
 
-first_aic = aic_differences(on_wang)
+def fit_structure(number):
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # the table counts unidentified members
+        model = replace(im.load_model(folder / f"model-{number}.mmt"), name=str(number))
+        return im.fit_ensemble(model, real_cells.training(cell), seed=seed)
+
+
+if ready:
+    ensembles = {str(number): fit_structure(number) for number in structures}
+    ranking = im.rank_models(list(ensembles.values()))
+    for name, ensemble in ensembles.items():
+        errors = ensemble.cross_validate(real_cells.beats(cell))
+        ranking.loc[name, "test_rmse"] = errors.to_numpy().mean()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(titled(first_aic))
+if ready:
+    scores = {"training_rmse": "training RMSE", "cross_rmse": "cross-protocol RMSE"}
+    design_figures.structures(ranking, scores)
+else:
+    say(
+        "**This page was built without the real cell or the structures, so their results "
+        "are missing.** Run `make data`, and then `make book`."
+    )
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-structures
+# :alt: Two scatter plots of twelve structures. The error on the action potentials shows no trend with the training error, and rises steadily with the cross-protocol error.
+#
+# **Which score foretells the error on a new protocol?** Each point is a structure, and the axes are logarithmic. Each score chooses its leftmost point. A good choice lies low.
+# :::
+#
+# The training RMSE says nothing about how well a structure predicts ({numref}`fig-structures`a). The cross-protocol RMSE says a great deal (b). {numref}`tab-structures` has the numbers.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    table = ranking.rename_axis("structure")
+    columns = ["parameters", "training_rmse", "cross_rmse", "test_rmse", "unidentified"]
+    display(show(table[columns], headings=HEADINGS, download=table))
+else:
+    missing()
 
 # %% [markdown]
 # :::{table}
-# :name: tab-aic-wang
+# :name: tab-structures
 #
-# **AIC on Wang data**: how far each model lies above the best, on each protocol.
+# **The twelve structures**, in order of their cross-protocol RMSE. Each RMSE is a mean over the three members.
 # :::
-#
-# AIC prefers the {eval}`first_aic.sum(axis=1).idxmin().title()` model too ({numref}`tab-aic-wang`). With so many samples its differences are enormous. They give
-# an order, but they do not say whether the winner is good, or what choosing another model would cost in nA.
-#
-# ## When the data come from the Beattie model
-#
-# A larger model can imitate a smaller one, and a ranking should not reward it for that.
-
-# %%
-beattie_data = record(beattie)
-on_beattie = [ensemble_of(model, beattie_data) for model in (beattie, kemp, wang)]
-second, second_aic = im.rank_models(on_beattie), aic_differences(on_beattie)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(titled(second), digits=4)
+if ready:
+    by_training = ranking["training_rmse"].idxmin()
+    by_cross = ranking["cross_rmse"].idxmin()
+    on_beats = ranking["test_rmse"]
+    say(
+        f"Structure {by_training} fits best, with "
+        f"{ranking.loc[by_training, 'parameters']} parameters. That is more than one protocol "
+        "can pin down, so each member bends to suit its own recording, and does badly on "
+        "any other. The cross-protocol RMSE sees that, and the training RMSE cannot."
+    )
 
 # %% [markdown]
-# :::{table}
-# :name: tab-rank-beattie
-#
-# **The candidates on Beattie data**, best first.
-# :::
-#
-# In {numref}`tab-rank-beattie` the Beattie model's cross-protocol error is {eval}`sig(second.loc["beattie", "cross_rmse"], 3)` nA
-# and the Kemp model's is {eval}`sig(second.loc["kemp", "cross_rmse"], 3)` nA. The Kemp model matches
-# the data by making its extra state irrelevant, and that leaves parameters unidentified in
-# {eval}`share(int(second.loc["kemp", "unidentified"]), len(protocols))` members. When errors tie at the noise, take the
-# smaller model. The Wang model has more parameters than Beattie's but cannot imitate it.
+# ## The answer
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(titled(second_aic))
+if ready:
+    correlations = ranking.corr("spearman")["test_rmse"]
+    loose = int((ranking["unidentified"] > 0).sum())
+    say(
+        "Choose by the cross-protocol RMSE. On a real cell it picked a structure that misses "
+        f"the action potentials by {sig(on_beats[by_cross])} nA, while the closest fit misses "
+        f"them by {sig(on_beats[by_training])} nA. Its rank correlation with that error is "
+        f"{sig(correlations['cross_rmse'])}, against {sig(correlations['training_rmse'])} "
+        "for the training RMSE.\n\n"
+        f"This is one cell, and in {share(loose, len(ranking))} structures some member is "
+        "unidentified. So the ranking says which structure *these protocols* can train. "
+        "With richer protocols a larger structure might win."
+    )
+else:
+    missing()
 
 # %% [markdown]
-# :::{table}
-# :name: tab-aic-beattie
+# A [study](your_own_data.md) that lists several models gets this ranking in its report. The [next chapter](next_experiment.md) keeps the model, and asks which protocol to record next.
 #
-# **AIC on Beattie data**: how far each model lies above the best, on each protocol.
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# A larger model can imitate a smaller one. Make data with the Beattie model, and rank it against the Kemp model. Can the cross-protocol RMSE tell them apart? Can Akaike's information criterion, `fit.aic`, which charges for each parameter?
 # :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+nested = fit_candidates(beattie, [beattie, kemp])
+tie = im.rank_models(nested)
+aic = pd.DataFrame({each.model.name: [fit.aic for fit in each.fits] for each in nested})
+wins = int((aic["beattie"] < aic["kemp"]).sum())
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# Hardly. The cross-protocol RMSE is {eval}`sig(tie.loc["beattie", "cross_rmse"], 3)` nA for the Beattie model, and {eval}`sig(tie.loc["kemp", "cross_rmse"], 3)` nA for the Kemp model. Both are the noise.
+# The Kemp model gets there by making its extra step irrelevant, which leaves {eval}`share(int(tie.loc["kemp", "unidentified"]), len(aic))` of its members unidentified. When the errors tie, take the smaller model.
 #
-# Here AIC can hardly part the Beattie model from the Kemp model. It puts Beattie first on {eval}`share((second_aic.loc["beattie"] == 0).sum(), len(protocols))`
-# protocols ({numref}`tab-aic-beattie`). Its small differences rest on noise that is
-# independent from sample to sample, which holds for these data and seldom for real ones. The
-# cross-protocol error needs no model of the noise.
-#
-# A [study file](file_formats.md) that lists several models gets this ranking in its report.
+# Akaike's criterion prefers the Beattie model on {eval}`share(wins, len(aic))` protocols. But it assumes that the noise is independent from sample to sample, which is seldom true of real data.
+# The cross-protocol RMSE needs no such assumption.
+# :::

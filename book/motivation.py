@@ -17,18 +17,19 @@
 # %% [markdown]
 # # A wrong model depends on its experiment
 #
-# After each beat, a heart muscle cell returns to its resting voltage with the help of a potassium
-# current called I{sub}`Kr`, which flows through the channel *hERG*. Many drugs block that channel by
-# accident. The cell then recovers late, and that can set off a lethal arrhythmia
+# An *ion channel* is a protein in a cell's membrane that opens and shuts, and lets an electric current through while it is open.
+# Each heartbeat is a pulse of voltage in the heart's cells, and the potassium current of a channel called *hERG* helps to end the pulse.
+#
+# Many drugs block hERG by accident. The pulse then ends late, and that can set off a lethal disturbance of the heart's rhythm
 # ([Sanguinetti and Tristani-Firouzi, 2006](https://doi.org/10.1038/nature04710)). So new drugs are screened against hERG, and models of the channel, placed
 # inside a model of the whole cell, help to judge the risk ([Li et al., 2017](https://doi.org/10.1161/CIRCEP.116.004628)).
 #
 # Such a model is trained on a few voltage steps in a dish. It is then asked about heartbeats, skipped
-# beats and drugs, far from anything that it was trained on. A decision that rests on the answer needs to
+# beats and drugs, far from anything that it was trained on. Whoever decides from the answer needs to
 # know how far off the answer may be. Ordinary error bars do not say, because they assume that the model is right.
 #
-# The trouble can be seen without any electrophysiology. This chapter repeats the opening example of
-# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), and then asks what can be done about it.
+# **The question.** What happens to the fitted parameters of a model that is slightly wrong, and do its error bars notice?
+# We need no electrophysiology to find out. This chapter repeats the opening example of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), which we call "the paper".
 
 # %%
 seed = 0
@@ -73,11 +74,12 @@ def model(times, theta1, theta2):
 
 # %% [markdown]
 # Here an experiment, or *design*, is a choice of when to look. We compare four evenly sampled windows of
-# time, T1 to T4, and their union, Tall. One noisy record serves them all, and each design sees its own part of it.
+# time, T1 to T4. The fifth design, "T all", looks in all four windows. One noisy record serves every design, and each sees its own part of it.
+# We make a sparse record, with {eval}`sizes[0]` points in each window, and a dense one with {eval}`sizes[-1]`.
 
 # %%
 windows = {"T1": (0, 0.1), "T2": (0, 1), "T3": (0.2, 1.2), "T4": (0.5, 1)}
-designs = [*windows, "Tall"]
+designs = [*windows, "T all"]
 
 
 def observe(points, repeat=0, tau=timescale):
@@ -92,7 +94,7 @@ def observe(points, repeat=0, tau=timescale):
 records = {points: observe(points) for points in sizes}
 
 # %% [markdown]
-# We make the first fit by hand. *Least squares* looks for the $\theta$ with the smallest sum of squared errors, and SciPy can do that for the sparse design T2.
+# We make the first fit by hand. *Least squares* looks for the $\theta$ with the smallest sum of squared errors, and SciPy can do that for design T2 of the sparse record.
 
 # %%
 times, data, seen = records[sizes[0]]
@@ -107,7 +109,7 @@ by_hand = least_squares(residuals, [2, 1], bounds=(0, 10)).x
 
 # %% [markdown]
 # The package `ionmodels` makes such a fit for every design in one call. A `Simulator` is a model, with a first guess and bounds for its parameters.
-# `Observations` are a design with its data. The fits together are called an *ensemble*.
+# `Observations` are a design with its data. The fits together are called an *ensemble*, and each fit is a *member* of it.
 
 # %%
 import ionmodels as im
@@ -131,32 +133,42 @@ ensembles = {points: fit_each_design(*record) for points, record in records.item
 first = {points: ensemble.parameters for points, ensemble in ensembles.items()}
 
 # %% [markdown]
-# For T2 it finds $\theta_2$ = {eval}`sig(first[sizes[0]].loc["T2", "θ₂"], 4)`, where we found {eval}`sig(by_hand[1], 4)` by hand.
-# Now every fit predicts a longer stretch of time. The range of those predictions is their *spread*.
+# For T2 the package finds $\theta_2$ = {eval}`sig(first[sizes[0]].loc["T2", "θ₂"], 4)`, where we found {eval}`sig(by_hand[1], 4)` by hand.
+#
+# Now each fit to the dense record predicts a longer stretch of time. The range of those predictions, from the lowest to the highest, is their *spread*.
 
 # %%
 later = np.linspace(0, 2, 200)
-spreads = {points: ensemble.predict(later) for points, ensemble in ensembles.items()}
+dense = sizes[-1]
+spread = ensembles[dense].predict(later)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-toy_figures.fits_and_predictions(truth, records, spreads)
+toy_figures.fits_and_errors(truth, records[dense], spread)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-toy
-# :alt: On the left, exponential fits follow their data closely. On the right, the same fits fan out at later times, all below the truth.
+# :alt: On the left, five exponential fits run close to the data. On the right, each fit's error is near zero inside its own window, and the errors fan out below zero at later times.
 #
-# **Five experiments give five answers**, with sparse sampling above and dense sampling below. **a, c** The data,
-# with each design's fit dashed. **b, d** The fits carried on to later times, with their spread shaded.
+# **Five experiments give five answers.** **a** The dense record and the five fits. The bars mark the window of each design.
+# **b** Each fit minus the truth, drawn thick inside the fit's own window.
 # :::
 #
-# Each fit in {numref}`fig-toy` looks good inside its own window, and raises no alarm. Yet with
-# {eval}`sizes[-1]` points the decay time $\theta_2$ comes out anywhere from {eval}`span(first[sizes[-1]]["θ₂"], digits=3)`. An
-# early window sees much of the fast decay, and a late one sees more of the slow decay.
+# Inside its own window each fit is close to the truth ({numref}`fig-toy`b), so nothing raises an alarm. Outside the windows the fits part.
+# Their decay time $\theta_2$ comes out anywhere from {eval}`span(first[dense]["θ₂"], digits=3)`, because an
+# early window sees much of the fast decay, and a late window sees more of the slow decay.
 #
-# ## More data do not help
+# ## More data do not close the gap
 #
-# Could that be noise? We repeat every experiment {eval}`repeats` times, with new noise each time.
+# Could noise be the cause? We fit once more, to data with no noise at all.
+
+# %%
+dense_times, _, dense_seen = records[dense]
+noise_free = fit_each_design(dense_times, truth(dense_times), dense_seen).parameters
+
+# %% [markdown]
+# The decay times still run from {eval}`span(noise_free["θ₂"], digits=3)`. So the disagreement comes from the model, and noise only blurs it.
+# To see how much it blurs, we repeat every experiment {eval}`repeats` times, with new noise each time.
 
 # %%
 fits = pd.concat(
@@ -181,7 +193,7 @@ scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 # plus a constant. We sample {eq}`eq-toy-posterior` by Markov chain Monte Carlo (MCMC), with the adaptive
 # Haario–Bardenet method that the paper takes from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). A chain proposes a random step, and
 # takes it with a probability that favours the better fit. Meanwhile it learns the shape and size of a good step.
-# The method is short enough to write out, and NumPy can then move every chain of every design at once.
+# We write the method out, so that NumPy can move every chain of every design at once. You can skip this code, and exercise 2 checks it.
 
 
 # %%
@@ -218,7 +230,7 @@ posteriors = {n: sample(records[n], first[n].to_numpy(), rng) for n in sizes}
 
 # %% [markdown]
 # Each posterior has {eval}`chains` chains of {eval}`f"{iterations:,}"` iterations, less the first
-# {eval}`f"{burn_in:,}"` of each, as in the paper. The statistic $\hat R$ is close to 1 when the chains agree.
+# {eval}`f"{burn_in:,}"` of each, as in the paper. We note each posterior's standard deviation, and the statistic $\hat R$, which is close to 1 when the chains agree.
 
 # %%
 import pints
@@ -253,8 +265,8 @@ show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
 # :::
 #
 # The estimates fall into clusters ({numref}`fig-toy-posteriors`a), and ten times as many points only make
-# each cluster tighter (c). A fit of a wrong model converges on the best wrong parameters ([White, 1982](https://doi.org/10.2307/1912526)), and
-# which those are depends on the design.
+# each cluster tighter (c). As the data grow, a fit of a wrong model converges on the parameters that come closest to the truth at the times that it sees ([White, 1982](https://doi.org/10.2307/1912526)).
+# Other times give other parameters.
 #
 # A Bayesian analysis is no protection (b, d). In {numref}`tab-toy` the posterior's width is about the scatter
 # between repeats. It measures how far noise could move the estimate, and it does that well. But as the data
@@ -264,21 +276,19 @@ show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
 #
 # If the model were right, all five designs would converge on one answer. So their
 # disagreement is evidence of discrepancy, and we can gather it without knowing the truth.
-# {numref}`fig-toy`b and d express it in the units that matter, those of a prediction. The spread is
+# The spread in {numref}`fig-toy`b expresses the disagreement in the units of a prediction. It is
 # thinnest where the fits cross, and opens up as we extrapolate. It does not have to
 # contain the truth, and at late times it does not: every fit decays too fast.
 #
-# The effect grows when the windows see more of the mismatch. {numref}`fig-toy-contrast` runs the
-# same curve ten times faster, so that the early window sees one decay and the late ones see the other.
+# The spread grows when the windows see more of the mismatch. With $\tau = 0.1$ the second decay is over so soon that only the earliest times show it.
+# The fit to T1 then follows that decay, and the fits to T3 and T4 follow the other one ({numref}`fig-toy-contrast`).
 
 # %%
-faster = observe(sizes[0], tau=0.1)
+faster = observe(dense, tau=0.1)
 faster_spread = fit_each_design(*faster).predict(later)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-toy_figures.fits_and_predictions(
-    lambda times: truth(times, 0.1), {sizes[0]: faster}, {sizes[0]: faster_spread}
-)
+toy_figures.fits_and_errors(lambda times: truth(times, 0.1), faster, faster_spread)
 
 
 # %% [markdown]
@@ -286,8 +296,8 @@ toy_figures.fits_and_predictions(
 # :name: fig-toy-contrast
 # :alt: Two panels in which the fit to the earliest window decays far faster than the others, so the spread is wide.
 #
-# **Windows that see different decays give a wider spread.** The sparse designs again, with $\tau = 0.1$.
-# **a** The data and the fits. **b** The predictions, with their spread shaded.
+# **Windows that see different decays give a wider spread.** The same designs, with $\tau = 0.1$.
+# **a** The data and the fits. **b** Each fit minus the truth.
 # :::
 #
 # ## What else has been tried
@@ -308,8 +318,15 @@ toy_figures.fits_and_predictions(
 # physiologist, and a network too is least reliable far from its training data.
 #
 # The ensemble of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) adds nothing to the model. Each member is an ordinary fit, whose
-# parameters keep their meaning. Its price is paid in the laboratory, as a few more recordings. For an ion channel
-# the experiment is a voltage protocol, and the [next chapter](methods.md) sets up the same comparison for it.
+# parameters keep their meaning. The cost is a few more experiments.
+#
+# ## The answer
+#
+# A wrong model gives each experiment its own parameters. Here the decay time runs from {eval}`span(first[dense]["θ₂"], digits=3)`, while no
+# posterior has a standard deviation above {eval}`sig(scatter.loc[dense, "posterior"].max(), 1)`. Error bars do not notice, because they measure only the noise.
+# Comparing the fits to different experiments does notice.
+#
+# For an ion channel, an experiment is a sequence of voltages. The [next chapter](methods.md) sets up the same comparison for that.
 #
 # ## Exercises
 #

@@ -15,149 +15,266 @@
 # ---
 
 # %% [markdown]
-# # Designing the next experiment
+# # The next experiment
 #
-# One more recording should do two things. It should identify the model on its own, so that its fit makes a sound member. And it should go where the
-# members disagree, so that it settles something. `design_protocol` searches for such a protocol, and here we try it against random ones.
+# A cell survives for only so long, and each recording uses up some of that time. The paper suggests two ways to spend it: record more protocols, and design the next protocol to make the members disagree as much as possible.
+#
+# **The question.** What do more protocols gain, and is a designed protocol better than a random one?
 
 # %%
 seed = 0
 noise = 0.03  # nA
-protocols = ["d1", "d2", "d3", "d4", "d5"]
-designs = 6  # each from its own seed
-rivals = 18  # random protocols within the same limits
+random_count = 18  # random protocols
+design_count = 6  # designs of each kind, each from its own seed
+limits = {"voltages": (-120, 60), "shortest": 20, "steps": 40, "duration": 10_000}
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import beyond_figures
-from support.text import pct, share, show, sig
+from support import design_figures
+from support.text import count, pct, share, show, sig
 
 # %% [markdown]
-# ## The design
+# ## More protocols
 #
-# A protocol's *Fisher information* says how sharply its recording would pin down each combination of the parameters. We compare it with the average information of
-# random protocols, find the combination on which it does worst, and raise that. So the design cannot neglect any part of the model.
-#
-# It also aims to divide the members more than nine in ten random protocols do. Asking for more is harmful: the search then repeats the one manoeuvre that divides them most,
-# and a fit to that says little about the rest of the model.
-#
-# We use the Beattie ensemble of Case II. The arguments are the cell's limits: the range
-# of voltage, the shortest step, the number of steps and the total length. The search starts from the best of 100 random protocols, and changes a few steps at a time.
+# We start again from the five members of [Case II](case_2.md), where the Beattie model is fitted to the Wang model's currents.
 
 # %%
-import os
 import warnings
 
+import numpy as np
 import pandas as pd
 
 import ionmodels as im
 
-cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
-setting = {"seed": seed, "noise": noise, "repeats": 1, "protocols": protocols}
-study = im.paper.run_case(2, **setting, cache=cache, progress=False)
-ensemble = study.ensemble("beattie")
-beattie, wang = im.load_model("beattie"), im.load_model("wang")
+beattie = im.load_model("beattie")
+wang = im.load_model("wang")
 
-limits = {"voltages": (-120, 60), "shortest": 20, "steps": 40, "duration": 10_000}
-designed = [
-    im.design_protocol(ensemble, seed=(seed, 3, i), **limits) for i in range(designs)
+d0, *training = [
+    im.synthesize(wang, im.load_protocol(f"d{i}"), noise=noise, seed=(seed, i))
+    for i in range(6)
 ]
-random = [im.random_protocol(seed=(seed, 7, i), **limits) for i in range(rivals)]
-band = ensemble.predict(designed[0])
+ensemble = im.fit_ensemble(beattie, training, seed=seed)
+
 
 # %% [markdown]
-# `designed[0].save("next.csv")` writes the first of them ({numref}`fig-design`) as a table of segments, and the ending `.mmt` makes a Myokit protocol.
+# Now we draw {eval}`random_count` random sequences of voltage steps, record each, and fit each. The `limits` say what the cell can bear: the range of voltage in mV, the shortest step in ms, the number of steps, and the total length in ms.
+
+
+# %%
+def new_member(protocol, number):
+    recording = im.synthesize(wang, protocol, noise=noise, seed=(seed, 5, number))
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # we count unidentified members below
+        return im.fit(beattie, recording, seed=seed)
+
+
+random_protocols = [
+    im.random_protocol(seed=(seed, 7, i), name=f"random {i}", **limits)
+    for i in range(random_count)
+]
+random_members = [new_member(p, i) for i, p in enumerate(random_protocols)]
+large = im.Ensemble([*ensemble.fits, *random_members])
+
+# %% [markdown]
+# That makes {eval}`len(large.fits)` members. To see how the spread on d0 grows with their number, we draw subsets of each size at random.
+
+# %%
+times = d0.protocol.times(1.0)  # every ms
+truth = im.simulate(wang, d0.protocol, times=times)
+predictions = large.predict(d0.protocol, times=times).predictions
+rng = np.random.default_rng(seed)
+
+rows = []
+for size in range(2, len(predictions) + 1):
+    for _ in range(40):
+        subset = rng.choice(predictions, size, replace=False)
+        lower = subset.min(axis=0)
+        upper = subset.max(axis=0)
+        is_inside = (lower <= truth) & (truth <= upper)
+        rows.append((size, np.mean(upper - lower), is_inside.mean()))
+growth = (
+    pd.DataFrame(rows, columns=["size", "width", "coverage"]).groupby("size").mean()
+)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.design(band, designed[0])
+design_figures.growth(growth)
 
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-growth
+# :alt: Two plots against the number of members. The spread keeps widening, while its coverage rises quickly and then levels off near two thirds.
+#
+# **The spread on d0 against the number of members**, averaged over the subsets. **a** Its width. **b** The share of samples at which it holds the noise-free truth.
+# :::
+#
+# The spread keeps widening, but its coverage levels off at about {eval}`pct(growth["coverage"].iloc[-1])` ({numref}`fig-growth`). The rest of the truth lies where every member errs in the same way, and no number of protocols mends that.
+# So more protocols are no substitute for [calibration](calibrated_band.md).
+#
+# ## Two ways to design a protocol
+#
+# Suppose that there is time for just one more recording. Which protocol should it be?
+#
+# **The widest spread.** The paper proposes to take the protocol on which the members disagree most, though it does not try that. We try it with a simple search.
+# The search changes the voltage of one step, or swaps the lengths of two, and keeps the change if the spread gets wider.
+
+
+# %%
+def mean_spread(protocol):
+    return ensemble.predict(protocol, times=protocol.times(5.0) + 2.5).width.mean()
+
+
+def widest_protocol(key, attempts=600):
+    rng = np.random.default_rng(key)
+    best = im.random_protocol(seed=key, **limits)
+    best_width = mean_spread(best)
+    for _ in range(attempts):
+        steps = best.segments.copy()  # each row is a length and two voltages
+        i, j = rng.integers(1, len(steps), size=2)
+        if rng.random() < 0.5:
+            steps[i, 1:] = rng.uniform(*limits["voltages"])
+        else:
+            steps[[i, j], 0] = steps[[j, i], 0]
+        candidate = im.Protocol(steps)
+        width = mean_spread(candidate)
+        if width > best_width:
+            best = candidate
+            best_width = width
+    return best
+
+
+widest = [widest_protocol((seed, 2, i)) for i in range(design_count)]
+
+# %% [markdown]
+# **A balanced design.** The new recording will train a member of its own, so it must also pin down every parameter. The package's `design_protocol` puts that first.
+#
+# It measures how sharply a protocol would pin down each combination of the parameters, by the *Fisher information*. It finds the combination that is pinned down worst, relative to an average random protocol, and changes the steps to improve that one.
+# The disagreement is only a side condition: the spread should be wider than it is on 90% of random protocols.
+
+# %%
+balanced = [
+    im.design_protocol(ensemble, seed=(seed, 3, i), **limits)
+    for i in range(design_count)
+]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+examples = {"the widest spread": widest[0], "a balanced design": balanced[0]}
+design_figures.designs(ensemble, examples)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-design
-# :alt: A varied step protocol, above five predicted currents that differ most on the long steps and the spikes.
+# :alt: Two step protocols, each above five predicted currents and the width of their spread. The first dwells at voltages where the members lie far apart. The second is more varied, and has a narrower spread.
 #
-# **A designed protocol.** **a** Its voltage. **b** The members' predictions for it.
+# **The first design of each kind.** **a, b** The voltage. **c, d** The five members' predictions. **e, f** The width of their spread. Brief spikes run off the scale.
 # :::
 #
-# ## Does it make a good member?
+# @@DESIGN@@
 #
-# Now we "run" each experiment with the Wang model, fit the result, and add that fit to the ensemble as a sixth member. The tests are d0 and twenty more random protocols.
-# We settled on this search with the same two models, but with other seeds and other random tests.
+# To use a design, `balanced[0].save("next.csv")` writes it as a table of steps.
+#
+# ## Which makes the better sixth member?
+#
+# We record each protocol, fit it, and add that fit to the ensemble as a sixth member. Then we try the ensemble's [calibrated band](calibrated_band.md) on twenty new random protocols.
+# We developed `design_protocol` with the same two models, but with other seeds and other tests.
+
+# %%
+tests = []
+for i in range(20):
+    protocol = im.random_protocol(seed=(seed, 9, i))
+    sampled = protocol.times(0.5)
+    tests.append(
+        im.synthesize(wang, protocol, noise=noise, seed=(seed, 8, i), times=sampled)
+    )
+
+
+def judge(candidate):
+    """The error of the band's centre and its interval score, on the tests and on d0."""
+    errors = []
+    scores = []
+    for test in tests:
+        band = candidate.predict(test, coverage=0.9)
+        errors.append(band.summary(test)["midpoint_rmse"])
+        scores.append(band.interval_score(test))
+    on_d0 = candidate.predict(d0, coverage=0.9).interval_score(d0)
+    return {"centre": np.mean(errors), "score": np.mean(scores), "score on d0": on_d0}
 
 
 # %%
-def record(protocol, *key):
-    times = protocol.times(0.5)
-    return im.synthesize(wang, protocol, noise=noise, seed=(seed, *key), times=times)
+sixth_members = {
+    "random": random_members,
+    "widest": [new_member(p, 100 + i) for i, p in enumerate(widest)],
+    "balanced": [new_member(p, 200 + i) for i, p in enumerate(balanced)],
+}
 
-
-d0 = study.recording("d0")
-tests = [record(im.random_protocol(seed=(seed, 9, i)), 8, i) for i in range(20)]
-
-
-def outcome(larger):
-    bands = [(larger.predict(test, coverage=0.9), test) for test in tests]
-    found = pd.DataFrame(
-        b.summary(t) | {"score": b.interval_score(t)} for b, t in bands
-    )
-    on_d0 = larger.predict(d0, coverage=0.9).interval_score(d0)
-    return {**found.mean().drop("width"), "on d0": on_d0}
-
-
-def with_member(protocol, i):
-    recording = im.synthesize(wang, protocol, noise=noise, seed=(seed, 5, i))
-    with warnings.catch_warnings(action="ignore"):  # counted below
-        member = im.fit(beattie, recording, seed=seed)
-    return {
-        "added": protocol.name,
-        "spread": ensemble.predict(protocol).width.mean(),
-        "alone": member.rmse_on(tests),
-        **outcome(im.Ensemble([*ensemble.fits, member])),
-        "identified": not member.unidentified,
-    }
-
-
-trials = pd.DataFrame(with_member(p, i) for i, p in enumerate(designed + random))
-means = trials.drop(columns="identified").groupby("added").mean()
-means.loc["nothing"] = outcome(ensemble)
-ours, theirs = (trials.query("added == @name") for name in ("designed", "random"))
+rows = []
+for kind, members in sixth_members.items():
+    for member in members:
+        row = judge(im.Ensemble([*ensemble.fits, member]))
+        row["protocol"] = kind
+        row["spread"] = mean_spread(member.recordings[0].protocol)
+        row["alone"] = member.rmse_on(tests)
+        row["unidentified"] = bool(member.unidentified)
+        rows.append(row)
+trials = pd.DataFrame(rows)
+before = judge(ensemble)
+medians = trials.drop(columns="unidentified").groupby("protocol", sort=False).median()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"spread": "spread on the protocol (nA)", "alone": "RMSE of its fit alone (nA)"}
-names |= {"midpoint_rmse": "RMSE of the centre (nA)", "score": "interval score (nA)"}
-beyond_figures.sixth_members(trials, means.loc["nothing"], names)
+labels = {
+    "spread": "spread on the protocol (nA)",
+    "alone": "RMSE of the new member (nA)",
+    "centre": "RMSE of the centre (nA)",
+    "score": "interval score (nA)",
+}
+design_figures.sixth_members(trials, before, labels)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-sixth-member
-# :alt: Four dot plots of designed against random protocols. The designs have a wider spread, and a lower error of the centre. Their other errors are like those of most random protocols.
+# :alt: Four dot plots of random, widest and balanced protocols.
 #
-# **Each protocol as a sixth member.** **a** How far it divides the five members. **b, c, d** Errors on the random tests. The dashed lines are for the five members alone.
+# **Each protocol as a sixth member**, on logarithmic axes. **a** How much the five members disagree on it. **b to d** Errors on the tests, where lower is better. The dashed lines are for the five members alone.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-headings = names | {"on d0": "score on d0 (nA)"}
-show(means, percent=["coverage"], headings=headings)
+table = medians[[*labels, "score on d0"]]
+table.loc["no sixth member"] = before
+show(
+    table,
+    headings=labels | {"score on d0": "interval score on d0 (nA)"},
+    download=trials,
+)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-sixth-member
 #
-# **What one more member does**, averaged over the seeds. The coverage and the [interval score](calibrated_band.md) are of the 90% calibrated band.
+# **What one more member does**, as medians over the protocols of each kind.
 # :::
 #
-# The model is identified by {eval}`share(int(ours["identified"].sum()), designs)` designs, and by {eval}`share(int(theirs["identified"].sum()), rivals)` random protocols. On average
-# ({numref}`tab-sixth-member`) a design divides the members {eval}`sig(means.loc["designed", "spread"] / means.loc["random", "spread"])` times as much as a random protocol. Its fit, used alone,
-# has an RMSE of {eval}`sig(means.loc["designed", "alone"])` nA, against {eval}`sig(means.loc["random", "alone"])` nA. It takes the error of the band's centre from
-# {eval}`sig(means.loc["nothing", "midpoint_rmse"])` to {eval}`sig(means.loc["designed", "midpoint_rmse"])` nA, where a random protocol takes it to {eval}`sig(means.loc["random", "midpoint_rmse"])` nA.
+# @@RESULT@@ {numref}`fig-sixth-member` {numref}`tab-sixth-member` {numref}`fig-design` {eval}`str(trials.groupby("protocol")["unidentified"].sum().to_dict())`
 #
-# The gain in the band's score is smaller: {eval}`sig(means.loc["designed", "score"], 3)` nA, against {eval}`sig(means.loc["random", "score"], 3)` nA with a random protocol and
-# {eval}`sig(means.loc["nothing", "score"], 3)` nA with nothing. Of all pairs of a design and a random protocol in {numref}`fig-sixth-member`, the design scores better in
-# {eval}`pct((ours["score"].to_numpy()[:, None] < theirs["score"].to_numpy()).mean())`. The medians, {eval}`sig(ours["score"].median(), 3)` and {eval}`sig(theirs["score"].median(), 3)` nA, are closer than the means,
-# since one bad random protocol weighs on those. With so few seeds, the gains in the score and in the lone fit could be chance.
+# ## The answer
 #
-# On d0 a sixth member of either kind makes the score *worse*: it goes from {eval}`sig(means.loc["nothing", "on d0"])` to {eval}`sig(means.loc["designed", "on d0"])` nA with a design. Rapid
-# steps show errors of the model that d0 does not provoke, and the band widens for them.
+# @@ANSWER@@
 #
-# So design a protocol to prepare for voltages of any kind within your limits. Its clear gain is a better centre. It knows nothing of what you
-# mean to predict. If that is an action potential, it may not help.
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# A range grows with the number of members, so it cannot compare ensembles of different sizes. `predict(..., percentiles=(10, 90))` gives the range of the middle 80% of the members instead.
+# Does that hold 80% of the truth on d0?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+whole = large.predict(d0.protocol, times=times).summary(truth)
+middle = large.predict(d0.protocol, times=times, percentiles=(10, 90)).summary(truth)
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# No, it holds {eval}`pct(middle["coverage"])`. The percentiles describe the members, and make no claim about the truth.
+# But they give up little: the whole spread holds {eval}`pct(whole["coverage"])`, and is {eval}`sig(whole["width"] / middle["width"])` times as wide.
+# :::

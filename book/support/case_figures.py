@@ -11,10 +11,10 @@ LAMBDAS = {0.25: "λ = ¼", 0.5: "λ = ½", 1: "λ = 1", 2: "λ = 2", 4: "λ = 4
 MODELS = {"beattie": "Beattie (wrong)", "wang": "Wang (right)"}
 
 
-def overview(study, bands, truth, titles, draw_estimates, reach):
-    """A row for each variant: its estimates, its band less the truth, and its errors.
+def overview(study, spreads, truth, titles, draw_estimates, reach):
+    """A row for each variant: its estimates, its spread less the truth, and its errors.
 
-    Each column has one scale. The bands' runs to ``reach`` nA on either side.
+    Each column has one scale. That of the spreads runs to ``reach`` nA on either side.
     """
     rows, errors = len(titles), study.errors
     shape = {"height_ratios": [0.35] + [1] * rows, "width_ratios": [0.8, 1.45, 1]}
@@ -27,8 +27,8 @@ def overview(study, bands, truth, titles, draw_estimates, reach):
         draw_estimates(left, study.estimates, variant)
         left.set_title(title)
         shown = {"truth": truth, "zero": truth, "members": False}
-        traces.band(middle, bands[variant], traces.BEATS, **shown)
-        middle.set(ylim=(-reach, reach), ylabel="band − truth (nA)")
+        traces.band(middle, spreads[variant], traces.BEATS, **shown)
+        middle.set(ylim=(-reach, reach), ylabel="spread − truth (nA)")
         own = errors[errors.iloc[:, 0] == variant]
         _heatmap(right, 1000 * own.pivot_table("rmse", "training", "validation"), scale)
     for ax in axes[:-1].flat:
@@ -38,7 +38,7 @@ def overview(study, bands, truth, titles, draw_estimates, reach):
     place = axes[0, 2].inset_axes([0, 0.6, 1, 0.25])
     bar = figure.colorbar(right.images[0], place, orientation="horizontal")
     style.logarithmic(bar.ax, "x", subs=(1, 2, 3, 5))
-    style.letter(axes[0], ["estimates", "the band on d0", "RMSE (pA)"])
+    style.letter(axes[0], ["estimates", "the spread on d0", "RMSE (pA)"])
     style.legend(figure, axes[-1, 0], axes[-1, 1])
 
 
@@ -90,23 +90,23 @@ def against_lambda(study):
     axes[0].set(ylabel="RMSE or width (nA)", ylim=(0, None))
     for ax in axes:
         style.lambda_axis(ax)
-    titles = ["error on its own data", "error on d0", "width of the band on d0"]
+    titles = ["error on its own data", "error on d0", "width of the spread on d0"]
     style.letter(axes, titles)
     style.legend(figure, axes[0])
 
 
-def width_against_error(band, protocol, truth, window=(3370, 4300)):
+def width_against_error(spread, protocol, truth, window=traces.MIDDLE_BEATS):
     shape = {"width_ratios": [1.25, 1], "height_ratios": [1, 2.4, 2.4]}
     figure, axes = plt.subplot_mosaic("ad;bd;cd", figsize=(style.WIDTH, 4.9), **shape)
     traces.voltage(axes["a"], protocol, window)
     for name, zero in ("b", 0), ("c", truth):
-        traces.band(axes[name], band, window, truth=truth, zero=zero, members=False)
+        traces.band(axes[name], spread, window, truth=truth, zero=zero, members=False)
     axes["b"].set(ylim=(-0.1, 2.1), xlabel="")
-    axes["c"].set(ylim=(-0.7, 0.7), ylabel="band − truth (nA)")
+    axes["c"].set(ylim=(-0.7, 0.7), ylabel="spread − truth (nA)")
 
     ax, limits = axes["d"], (1e-4, 4)
     edges = np.geomspace(*limits, 60)
-    sizes = np.clip([band.width / 2, np.abs(band.midpoint - truth)], *limits)
+    sizes = np.clip([spread.width / 2, np.abs(spread.midpoint - truth)], *limits)
     counted = ax.hist2d(*sizes, edges, norm=LogNorm(), cmap="viridis_r")[-1]
     ax.plot(limits, limits, color="#B2182B", linewidth=1)
     ax.text(0.03, 0.97, "truth outside", transform=ax.transAxes, va="top")
@@ -115,6 +115,6 @@ def width_against_error(band, protocol, truth, window=(3370, 4300)):
     for which in "xy":
         style.logarithmic(ax, which, subs=(1,))
     figure.colorbar(counted, ax=ax, label="samples", location="bottom", shrink=0.8)
-    titles = ["two action potentials", "the band", "the band minus the truth"]
+    titles = ["two action potentials", "the spread", "the spread minus the truth"]
     style.letter([axes[name] for name in "abcd"], [*titles, "every sample of d0"])
     style.legend(figure, axes["b"])

@@ -2,9 +2,23 @@
 
 import numpy as np
 
-from . import style, traces
+from . import real_cells, style, traces
 
 _LATER_BEATS = (4900, 7320)
+
+
+def recordings(data_set):
+    """The first recording of each kind, as its voltage above its current."""
+    shape = {"sharey": "row", "sharex": "col", "height_ratios": [1, 2]}
+    _, axes = style.grid(2, len(data_set), 3, **shape)
+    for (top, bottom), (recording, *_) in zip(axes.T, data_set.values(), strict=True):
+        traces.voltage(top, recording.protocol)
+        bottom.plot(recording.times, recording.current, color="black", linewidth=0.4)
+        bottom.set(xlabel="time (ms)", ylabel="current (nA)")
+        bottom.locator_params("x", nbins=3)
+    for ax in axes.flat:
+        ax.label_outer()
+    style.letter(axes[0], list(data_set))
 
 
 def stated_against_observed(table):
@@ -14,7 +28,7 @@ def stated_against_observed(table):
     shifts = dict(zip(names, np.linspace(-1.5, 1.5, len(names)), strict=True))
     for ax, is_beats in zip(axes, [True, False], strict=True):
         ax.axline((50, 50), slope=1, color=style.OTHER[2], linewidth=0.8)
-        own = table[(table["target"] == "ap") == is_beats]
+        own = table[(table["target"] == real_cells.BEATS) == is_beats]
         labs = np.where(own["set"].str.startswith("Beattie"), "Beattie", "Kemp")
         for i, (lab, rows) in enumerate(own.groupby(labs)):
             ax.plot(
@@ -25,7 +39,7 @@ def stated_against_observed(table):
                 markersize=3,
                 label=f"{lab} et al.",
             )
-        ax.set(xlabel="stated coverage (%)", xticks=100 * table["asked"].unique())
+        ax.set(xlabel="coverage asked for (%)", xticks=100 * table["asked"].unique())
     axes[0].set(ylabel="observed coverage (%)", ylim=(None, 101))
     style.letter(axes, ["the action potentials", "the other protocols"])
     style.legend(figure, axes[0])

@@ -14,6 +14,8 @@ WIDTH = 8.0  # inches
 OTHER = ["#000000", "#5E3C99", "#8C8C8C", "#A6611A", "#B2ABD2", "#882255"]
 MARKERS = "osD^vP"
 BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#6E6E6E", "#EBEBEB"
+SPREAD_EDGE = "#A67C00"
+BAND_EDGE = "#2F7FB5"
 
 plt.rcParams.update(
     {

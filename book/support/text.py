@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
-from IPython.display import HTML
+from IPython.display import HTML, Markdown, display
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SMALL_NUMBERS = "none one two three four five six seven eight nine ten".split()
@@ -65,6 +65,16 @@ def span(values: Iterable[float], form=sig, **options) -> str:
 def listed(names: Iterable[str]) -> str:
     *most, last = list(names) or ["none"]
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def say(text: str) -> None:
+    """A paragraph whose numbers exist only if the real recordings do."""
+    display(Markdown(text))
+
+
+def missing() -> None:
+    """What stands in for a figure or a table when the real recordings are absent."""
+    display(HTML("<p>Missing: this needs the recordings.</p>"))
 
 
 def symbol(name: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""The figures of the motivating example. Each has a row for each number of points."""
+"""The figures of the motivating example."""
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -10,27 +10,40 @@ from . import style
 _COLOURS = [style.colour(f"d{i}") for i in range(1, 6)]
 
 
-def fits_and_predictions(truth, records, spreads):
-    rows = len(records)
-    figure, axes = style.grid(
-        rows, 2, 0.5 + 2.6 * rows, sharex="col", sharey="col", squeeze=False
+def fits_and_errors(truth, record, spread):
+    """The data with each design's window and fit, and beside them each fit minus the truth."""
+    times, data, seen = record
+    figure, (left, right) = style.grid(1, 2, 3.4, sharex=True)
+    later = spread.times
+    true = truth(later)
+    left.plot(times, data, ".", color=style.DATA, markersize=2, label="data")
+    left.plot(later, true, "k", label="truth")
+    right.axhline(0, color="black", linewidth=1.2)
+    edges = spread.lower - true, spread.upper - true
+    right.fill_between(later, *edges, color=style.BAND, alpha=0.5, label="spread")
+
+    for i, name in enumerate(spread.names):
+        colour = _COLOURS[i]
+        fitted = spread.predictions[i]
+        window = times[seen[i]].min(), times[seen[i]].max()
+        height = 0.5 - 0.11 * i
+        left.plot(window, [height, height], color=colour, linewidth=4, label=name)
+        left.plot(later, fitted, color=colour, linewidth=0.7)
+        error = fitted - true
+        inside = (window[0] <= later) & (later <= window[1])
+        right.plot(later, error, color=colour, linewidth=0.9)
+        right.plot(later[inside], error[inside], color=colour, linewidth=3)
+
+    left.set(xlabel="time $t$", ylabel="$y$")
+    right.set(xlabel="time $t$", ylabel="fit − truth")
+    style.letter(
+        [left, right], ["the data, the windows and the fits", "each fit's error"]
     )
-    for (points, (times, data, seen)), (left, right) in zip(
-        records.items(), axes, strict=True
-    ):
-        band = spreads[points]
-        _curves(left, truth, band, 1.25)
-        for i, own in enumerate(seen[:-1]):
-            left.scatter(
-                times[own], data[own], s=20 if points < 50 else 5, **_marker(i)
-            )
-        _curves(right, truth, band, band.times[-1])
-        edges = band.lower, band.upper
-        right.fill_between(band.times, *edges, color=style.SHADE, linewidth=0, zorder=0)
-    _finish(figure, axes, ["data and fits", "predictions"], records, band.names)
+    style.legend(figure, left, right)
 
 
 def estimates_and_regions(fits, posteriors):
+    """A row for each number of points."""
     rows = len(posteriors)
     figure, axes = style.grid(
         rows, 2, 0.5 + 2.6 * rows, sharex=True, sharey=True, squeeze=False
@@ -58,17 +71,7 @@ def _finish(figure, axes, kinds, sizes, designs):
             designs, style.MARKERS, _COLOURS, strict=False
         )
     ]
-    handles += axes[0, 0].get_legend_handles_labels()[0]
     figure.legend(handles=handles, loc="outside lower center", ncols=6)
-
-
-def _curves(ax, truth, band, end):
-    shown = band.times <= end
-    times = band.times[shown]
-    ax.plot(times, truth(times), "k", linewidth=1.2, zorder=1, label="truth")
-    for curve, colour in zip(band.predictions, _COLOURS, strict=True):
-        ax.plot(times, curve[shown], "--", color=colour, linewidth=1)
-    ax.set(xlabel="time $t$", ylabel="$y$")
 
 
 def _credible_region(ax, draws, colour):

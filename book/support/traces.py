@@ -1,4 +1,4 @@
-"""Currents and bands against time. A window is the first and the last time in ms."""
+"""Currents, spreads and bands against time. A window is the first and the last time in ms."""
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +10,8 @@ TAIL = (1870, 2200)
 STEP = (860, 1500)
 FIRST_BEAT = (3370, 3790)
 SPIKE = (3892, 3920)
+SECOND_BEAT = (3925, 4290)  # after its spike
+MIDDLE_BEATS = (4280, 5230)
 LAST_BEAT = (5340, 5950)  # after its spike
 BEATS = (3300, 6000)
 
@@ -27,7 +29,7 @@ def voltage(ax, protocol, window=None):
 
 
 def band(ax, band, window, *, truth=None, data=None, members=True, zero=0.0):
-    """The band, with whatever else is given. ``zero`` is subtracted from each."""
+    """A spread or a band, with whatever else is given. ``zero`` is subtracted from each."""
     kept = inside(band.times, window)
 
     def cut(values):
@@ -37,8 +39,16 @@ def band(ax, band, window, *, truth=None, data=None, members=True, zero=0.0):
     if data is not None:
         look = {"color": style.DATA, "alpha": 0.6, "linewidth": 0.4, "zorder": 2.5}
         ax.plot(times, cut(data.current), label="data", **look)
-    look = {"color": style.BAND, "linewidth": 0, "zorder": 2}
-    ax.fill_between(times, cut(band.lower), cut(band.upper), label="band", **look)
+    if band.calibration:
+        label = f"{band.calibration['coverage']:.0%} band"
+        fill = style.WIDER_BAND
+        outline = style.BAND_EDGE
+    else:
+        label = "spread"
+        fill = style.BAND
+        outline = style.SPREAD_EDGE
+    look = {"color": fill, "linewidth": 0, "zorder": 2}
+    ax.fill_between(times, cut(band.lower), cut(band.upper), label=label, **look)
     if members:
         colours = style.protocol_colours(band.names)
         for name, colour, row in zip(
@@ -47,14 +57,14 @@ def band(ax, band, window, *, truth=None, data=None, members=True, zero=0.0):
             ax.plot(times, cut(row), color=colour, linewidth=0.8, label=name, zorder=3)
     else:
         for edge in band.lower, band.upper:
-            ax.plot(times, cut(edge), color="#A67C00", linewidth=0.5, zorder=3)
+            ax.plot(times, cut(edge), color=outline, linewidth=0.5, zorder=3)
     if truth is not None:
         look = {"color": "black", "linewidth": 1.1, "dashes": (3, 2), "zorder": 4}
         ax.plot(times, cut(truth), label="truth", **look)
     ax.set(xlim=window, xlabel="time (ms)", ylabel="current (nA)")
 
 
-def one_band(shown, protocol, window=FIRST_BEAT, **others):
+def one_band(shown, protocol, window, **others):
     figure, (top, bottom) = style.grid(2, 1, 3.8, sharex=True, height_ratios=[1, 3])
     voltage(top, protocol, window)
     band(bottom, shown, window, **others)
@@ -97,4 +107,4 @@ def close_ups(bands, protocol, windows, **others):
     for ax in axes[:, 1:].flat:
         ax.set_ylabel("")
     style.letter(axes[1:].flat, [name for name in bands for _ in windows])
-    style.legend(figure, axes[-1, 0])
+    style.legend(figure, *axes[1:, 0])
