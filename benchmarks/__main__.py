@@ -30,7 +30,6 @@ SECTIONS = {
     "imported_beattie": "imported.beattie",
     "imported_gates": "imported.gates",
     "imported_recovery": "imported.recovery",
-    "herg_ranking": "imported.ranking",
     "heart": "heart.measure",
     "clamp_traces": "resistance.traces",
     "clamp_fits": "resistance.fits",

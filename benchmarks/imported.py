@@ -1,9 +1,8 @@
-"""Published models, straight from their files: accuracy, speed, recovery and a ranking."""
+"""Published models, straight from their files: accuracy, speed and recovery."""
 
 import os
 import sys
 import time
-from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from pathlib import Path
@@ -145,26 +144,3 @@ def _recover(model: im.Model, protocols: list, interval: float, seed: int) -> di
         "rmse_over_truth": fit.rmse / float(np.sqrt(np.mean(residuals**2))),
         "seconds": taken,
     }
-
-
-def ranking() -> list[dict]:
-    """A dozen hERG structures on cell 5 of Beattie et al. (2018)."""
-    sys.path.append(str(Path(__file__).parents[1] / "tests"))
-    import real_cell
-
-    sine, first, second, inactivation, beats = (
-        real_cell.read(folder_in("IONMODELS_DATA"), name) for name in real_cell.NAMES
-    )
-    rows = []
-    for number in HERG:
-        model, begun = (
-            replace(load(f"herg/model-{number}.mmt"), name=str(number)),
-            time.perf_counter(),
-        )
-        with redirected():
-            ensemble = im.fit_ensemble(model, [sine, [first, second], inactivation], seed=0)
-        row = {"model": number, "states": len(model.states), "gates": len(model.gates)}
-        row |= {"seconds": time.perf_counter() - begun}
-        row |= {k: float(v) for k, v in im.rank_models([ensemble]).iloc[0].items()}
-        rows.append(row | {"unseen_rmse": float(ensemble.cross_validate(beats).to_numpy().mean())})
-    return rows

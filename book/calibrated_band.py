@@ -159,9 +159,7 @@ for recording, residual in zip(training, residuals, strict=True):
     _, _, s = h_j_and_s(recording)
     beyond_floor = np.sqrt(np.maximum(residual**2 - floor**2, 0))
     needed.append(beyond_floor / s)
-    weights.append(
-        np.sqrt(s) / len(s)
-    )  # a long recording counts no more than a short one
+    weights.append(np.sqrt(s) / len(s))  # so every recording counts alike
 
 needed = np.concatenate(needed)
 weights = np.concatenate(weights)

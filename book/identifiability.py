@@ -44,7 +44,8 @@ import pandas as pd
 import ionmodels as im
 
 beattie = im.load_model("beattie")
-one_step = im.Protocol([(200, -80, -80), (1000, 0, 0), (500, -80, -80)])
+steps = [(200, -80, -80), (1000, 0, 0), (500, -80, -80)]
+one_step = im.Protocol(steps, name="one step")
 
 repeats = {}
 for i in range(1, 6):
@@ -64,9 +65,9 @@ lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 # %% [markdown]
 # :::{figure}
 # :name: fig-weak
-# :alt: On the left, five fits lie on top of each other and of the data. On the right, their predictions of a tail current differ widely.
+# :alt: On the left, five fits lie on top of each other and of the data. On the right, their predictions of an action potential differ widely.
 #
-# **A right model, trained on a single step.** **a** The five fits, over one of the recordings. **b** Their predictions for a part of d0.
+# **A right model, trained on a single step.** **a** The five fits, over one of the recordings. **b** Their predictions for an action potential of d0.
 # :::
 #
 # The five fits cannot be told apart, and each is as close to its data as the noise allows ({numref}`fig-weak`a). Yet their predictions differ widely (b).
@@ -147,9 +148,7 @@ show(largest.map(lambda error: pct(error, 1)), download=found)
 # Solution to exercise 1
 other_step = im.Protocol([(200, -80, -80), (1000, 40, 40), (500, -120, -120)])
 second = im.synthesize(beattie, other_step, noise=noise, seed=(seed, 6))
-with warnings.catch_warnings(
-    action="ignore"
-):  # the solution counts what is unidentified
+with warnings.catch_warnings(action="ignore"):  # the solution counts them
     alone = im.fit(beattie, second, seed=seed)
     together = im.fit(beattie, [repeats["repeat 1"], second], seed=seed)
 noise_free = im.synthesize(beattie, d0, noise=0, seed=seed)

@@ -17,125 +17,147 @@
 # %% [markdown]
 # # How wrong is an ion channel model?
 #
-# Every model of an ion channel is a little wrong. A *voltage protocol* is the sequence of voltages
-# imposed on a cell while its current is recorded. Fit one model to recordings made under
-# different protocols and each fit returns different parameters, with error bars
-# too small to reach one another. [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) turn this nuisance into a
-# measurement: fit one parameter set to each protocol, predict a new protocol with all of
-# them, and take the spread of the predictions as the uncertainty.
-
-# %%
-seed = 0
-noise = 0.03  # nA
-protocols = ["d1", "d2", "d3", "d4", "d5"]
-
-# %% [markdown]
-# Here is the whole method. One model plays the cell, and a different one is fitted to it.
-
-# %%
-import ionmodels as im
-
-cell, model = im.load_model("wang"), im.load_model("beattie")
-data, *training = [
-    im.synthesize(cell, im.load_protocol(name), noise=noise, seed=(seed, i))
-    for i, name in enumerate(["d0", *protocols])
-]
-ensemble = im.fit_ensemble(model, training, seed=seed)
-band, truth = ensemble.predict(data), im.simulate(cell, data.protocol)
+# Before a new drug reaches patients, computer models help to judge whether it could upset the heartbeat. At their core are models of *ion channels*, the proteins that let electric current in and out of a cell.
+# Every such model is a little wrong. Its error bars do not show that, because they assume that the model is right.
+#
+# There is a simple way to see the error. Fit the same model to several different experiments, and let each fit predict something new. If the model is right, the fits agree. If it is wrong, they do not.
+# **Move the slider in {numref}`fig-idea` to make the model more or less wrong.**
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-from support import traces
-from support.text import pct, span
+import warnings
 
-traces.one_band(band, data.protocol, truth=truth, data=data)
+import numpy as np
+from support import explore
+from support.text import count, pct, sig, span
+
+import ionmodels as im
+
+beattie = im.load_model("beattie")
+beats, *experiments = [
+    im.synthesize(beattie, im.load_protocol(f"d{i}"), noise=0.03, seed=(0, i))
+    for i in range(6)
+]
+spreads = {}
+for factor in np.geomspace(0.25, 4, 17):
+    fixed = {"g": factor * beattie.parameters["g"]}
+    fits = im.fit_ensemble(beattie, experiments, fixed=fixed, starts=1)
+    spreads[factor] = fits.predict(beats)
+
+window = (4300, 5950, -0.05, 1.1)
+explore.dial(spreads, beats.protocol, im.simulate(beattie, beats.protocol), window)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-idea
-# :alt: The voltage of an action potential, above noisy current data and five model predictions that fan out where the current is large.
+# :alt: The voltage of a few heartbeats, above five predicted currents that fan out around the true current.
 #
-# **The idea.** One model, fitted separately to each training protocol, predicts the current during an
-# action potential, the voltage pulse of one heartbeat, which it has not seen. Each coloured line is one
-# fit, and the band runs from the lowest prediction to the highest.
+# **Five fits of one model predict the current during a few heartbeats.** Each was fitted to a different experiment. The slider fixes one of the model's parameters at a wrong value.
+# The *spread* of the predictions, in yellow, reveals the error, and you do not need the truth to compute it.
 # :::
 #
-# In {numref}`fig-idea` the fits agree at rest and part company as the current grows. Early in
-# the action potential they are all wrong in the same way. So the spread is a warning more than a
-# bound: over the whole protocol it holds the true current at {eval}`pct(band.summary(truth)["coverage"])` of the samples.
+# The idea is from [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). This book recomputes their paper, and then takes the method further: to real cells, to a heartbeat under a drug, and to any simulator.
 #
-# We add a [calibration](calibrated_band.md), which widens the band until it should hold a stated share of
-# what will be observed. A fair test of it needs protocols that played no part in its design.
+# ## The method in a few lines
 #
-# The spread is a band for the current without its noise. So to be fair to it, we widen it by the noise before we count the observations inside.
-# Rest is easy to cover, so we also count only *where current flows*: at the tenth of the samples where it is largest.
+# The Python package `ionmodels` does the work. Here one model stands in for a cell, and we fit a different model to its current under five *protocols*, which are sequences of voltages.
 
 # %%
-from dataclasses import replace
+import ionmodels as im
 
-import pandas as pd
+cell = im.load_model("wang")
+model = im.load_model("beattie")
+protocols = [im.load_protocol(name) for name in ["d1", "d2", "d3", "d4", "d5"]]
+recordings = [
+    im.synthesize(cell, protocol, noise=0.03, seed=(0, i))
+    for i, protocol in enumerate(protocols, 1)
+]
 
-held_out, rows = [im.random_protocol(seed=(seed, 9, i)) for i in range(20)], []
-for i, protocol in enumerate(held_out):
-    test = im.synthesize(cell, protocol, noise=noise, seed=(seed, 8, i))
-    spread, calibrated = ensemble.predict(test), ensemble.predict(test, coverage=0.9)
-    reach = calibrated.calibration["floor"]  # it holds 90% of pure noise
-    widened = replace(spread, lower=spread.lower - reach, upper=spread.upper + reach)
-    rows.append(
-        {
-            (name, flowing): each.summary(test, flowing=flowing)["coverage"]
-            for name, each in {"spread": widened, "calibrated": calibrated}.items()
-            for flowing in (False, True)
-        }
-    )
-held = pd.DataFrame(rows)
-mean = held.mean()
+ensemble = im.fit_ensemble(model, recordings)  # one fit for each recording
+heartbeats = im.load_protocol("d0")
+spread = ensemble.predict(heartbeats)  # from the lowest prediction to the highest
+band = ensemble.predict(heartbeats, coverage=0.9)  # widened to hold 90% of new data
 
 # %% [markdown]
-# On these {eval}`len(held_out)` new protocols the spread with the noise added holds {eval}`pct(mean["spread", False])` of the observations, and the calibrated band, asked for 90%, holds
-# {eval}`pct(mean["calibrated", False])`. Where current flows they hold {eval}`pct(mean["spread", True])` and {eval}`pct(mean["calibrated", True])`. These are averages: on single protocols the calibrated
-# band holds {eval}`span(held["calibrated", False], pct)`. The data are synthetic, and a later chapter repeats the comparison on [real cells](real_cell.md).
+# ## What we found
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# The chapters that the findings link to explain each of these steps.
+import myokit
+from scipy.stats import spearmanr
+from support import real_cells
+
+truth = im.simulate(cell, heartbeats)
+pooled_error = np.abs(ensemble.pooled.predict(heartbeats) - truth)
+in_error_bars = np.mean(
+    pooled_error <= 1.96 * ensemble.pooled.prediction_error(heartbeats)
+)
+correlation = spearmanr(spread.width, np.abs(spread.midpoint - truth)).statistic
+
+everywhere = []
+flowing = []
+with warnings.catch_warnings(action="ignore"):  # "Real cells" lists them
+    for data_set in real_cells.read_all().values():
+        test = real_cells.beats(data_set)
+        real = im.fit_ensemble(model, real_cells.training(data_set))
+        real_band = real.predict(test, coverage=0.9)
+        everywhere.append(real_band.summary(test)["coverage"])
+        flowing.append(real_band.summary(test, flowing=True)["coverage"])
+on_real_cells = "This copy of the book was built without the real recordings."
+if everywhere:
+    on_real_cells = (
+        f"On {count(len(everywhere))} data sets from real cells, a 90% band holds "
+        f"{pct(np.mean(everywhere))} of a new recording on average, and "
+        f"{pct(np.mean(flowing))} where the current is largest."
+    )
+
+heart = im.load_cell(myokit.EXAMPLE, current="ix1.Ix1")
+setup = {"capacitance": 1000, "reversal": -88, "beats": 20}
+durations = heart.pace(ensemble, **setup).apd(90).values
+true_duration = heart.pace(cell, **setup).apd(90)
+
+# %% [markdown]
+# 1. **Error bars miss a model's error.** Fit the model above to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars)` of the time. See [the discussion](discussion.md).
+# 2. **The spread finds the error, but understates it.** Its width has a rank correlation of {eval}`sig(correlation)` with the error, yet it holds the truth only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
+# 3. **The spread can be widened into a band with a stated coverage.** {eval}`on_real_cells` See [Real cells](real_cell.md).
+# 4. **The error matters for a heartbeat.** In a model of a heart cell, the five fits give beats that last from {eval}`span(durations, digits=3)` ms. The truth is {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
 #
-# This book recomputes the paper at its full scale with the Python package `ionmodels`,
-# and then takes the method further. The method and the two case studies are the paper's.
-# The words, the code and any mistakes are ours.
+# ## What you need to know
 #
-# The default solver and search are ours too, and they are what makes the book fast. The paper used LSODA and CMA-ES.
-# The package has both of those as options, and an appendix [checks ours against them](appendix_checks.md).
+# You need least squares, standard errors, and what a differential equation is. One chapter and part of another use Bayesian posteriors. To follow the code you need some Python and NumPy, but the text and figures can be read without it.
+#
+# You need no biology. We explain each term where it first appears, and the [glossary](glossary.md) has them all.
 #
 # ## How to read it
 #
-# - **To learn the method**, start at the [motivating example](motivation.md) and read on
-#   to the [discussion](discussion.md). Each of those chapters ends with exercises.
-# - **To see what we add**, go to the part called *Beyond the paper*.
-# - **To see what it means for a heartbeat**, go to [In a heart cell](heart_cell.md) and [A drug](drug.md).
-# - **To use it on recordings**, go to [Your own data](your_own_data.md), and then see how
-#   it does on [real cells](real_cell.md).
-# - **To use it on another channel**, go to [Your own model](your_own_model.md).
-# - **To use it in another field**, go to [Beyond ion channels](beyond_ion_channels.md).
-# - **To check us**, see the [reproduction](reproduction.md), which puts each of our numbers
-#   beside the published one.
+# Each chapter asks one question, answers it, and ends with exercises. They are meant to be read in order.
 #
-# The code that makes a result is always in view. Only the code that draws or formats it is folded away.
-# Click a figure to enlarge it. Each table of results has a link to its unrounded numbers.
+# | Part | What it covers |
+# |---|---|
+# | [The paper, recomputed](motivation.md) | The method, and the paper's two case studies |
+# | [Can the band be trusted?](calibrated_band.md) | How we widen the spread, how that does on real cells, and how to choose a model and a protocol |
+# | [What else passes for discrepancy](identifiability.md) | Things that look like a wrong model: weak protocols, noise, a changing cell and the apparatus |
+# | [What it means for a heartbeat](heart_cell.md) | From a current to the length of a beat, with and without a drug |
+# | [Do it yourself](your_own_data.md) | Your own recordings, your own model, or your own field |
+#
+# If you are in a hurry, read the [conclusion](conclusion.md). To check our work, see the [reproduction](reproduction.md), which puts each of our numbers beside the published one.
+#
+# The chapters show the code that makes their results, and fold away the code that draws them. Click a figure to enlarge it. Each table of results has a link to its unrounded numbers.
 #
 # ## How to run it
 #
-# The figures, the tables and the results quoted in the text are computed when the book is
-# built. Only the [benchmarks](performance.md) are recorded beforehand. With Python 3.11 or
-# later, `make` and a C++ compiler, run one of these in a clone of the repository:
+# The figures, the tables and the results in the text are computed when the book is built. Only the [benchmarks](performance.md) are recorded beforehand.
+# With Python 3.11 or later, `make` and a C++ compiler, run these in a clone of the repository:
 #
 # ```shell
+# make data   # optional: download the real cells, the drugs and some published models
 # make book   # compute everything, and write _build/html/index.html
-# make data   # optional, before make book: download the real cells and drugs
-# make lab    # open the chapters as notebooks in JupyterLab
+# make lab    # or open the chapters as notebooks in JupyterLab
 # ```
 #
-# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. The settings stand in its
-# first cell. Change them and run it again, and the numbers in its text follow. The sentences around the numbers
-# describe the default settings. If you start JupyterLab without `make lab`, scroll through a chapter before you run it, since
-# only text that has been drawn gets its numbers.
+# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. A chapter's settings stand in its first cell. Change them and run it again, and the numbers in its text follow, though the sentences around them do not.
+# If you start JupyterLab without `make lab`, scroll through a chapter before you run it, since only text that has been drawn gets its numbers.
 #
 # ## How to cite it
 #
-# For the method, cite [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). For the book or the package, use
-# `CITATION.cff` in the repository, with the version and commit at the foot of each web page.
+# The method and the two case studies are the paper's, so for those cite [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). The words, the code and any mistakes here are ours.
+# For the book or the package, use `CITATION.cff` in the repository, with the version and commit at the foot of each web page.

@@ -427,14 +427,14 @@ truth = im.simulate(wang, unseen.protocol)
 summary = spread.summary(unseen, truth=truth)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-traces.one_band(spread, unseen.protocol, traces.LAST_BEAT, truth=truth)
+traces.one_band(spread, unseen.protocol, traces.FOURTH_BEAT, truth=truth)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-spread
 # :alt: Five predicted currents during an action potential, with the spread between the lowest and the highest, and the truth along its lower edge.
 #
-# **The spread** during the last action potential of d0, after the brief spike of current at its start. Each coloured line is one member.
+# **The spread** during the fourth action potential of d0, after the brief spike of current at its start. Each coloured line is one member.
 # :::
 #
 # {numref}`fig-spread` shows a part of it. The spread's *midpoint* serves as a single prediction, and `summary` gives three numbers

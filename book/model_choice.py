@@ -68,9 +68,7 @@ def fit_candidates(truth, candidates):
     for i in range(1, 6):
         protocol = im.load_protocol(f"d{i}")
         data.append(im.synthesize(truth, protocol, noise=noise, seed=(seed, 3, i)))
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # the table counts unidentified members
+    with warnings.catch_warnings(action="ignore"):  # the table counts them
         return [
             im.fit_ensemble(model, data, seed=seed, starts=starts)
             for model in candidates
@@ -116,9 +114,7 @@ ready = bool(cell) and folder.is_dir()
 
 
 def fit_structure(number):
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # the table counts unidentified members
+    with warnings.catch_warnings(action="ignore"):  # the table counts them
         model = replace(im.load_model(folder / f"model-{number}.mmt"), name=str(number))
         return im.fit_ensemble(model, real_cells.training(cell), seed=seed)
 

@@ -62,9 +62,7 @@ ensemble = im.fit_ensemble(beattie, training, seed=seed)
 # %%
 def new_member(protocol, number):
     recording = im.synthesize(wang, protocol, noise=noise, seed=(seed, 5, number))
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # we count unidentified members below
+    with warnings.catch_warnings(action="ignore"):  # we count them below
         return im.fit(beattie, recording, seed=seed)
 
 
@@ -103,12 +101,12 @@ design_figures.growth(growth)
 # %% [markdown]
 # :::{figure}
 # :name: fig-growth
-# :alt: Two plots against the number of members. The spread keeps widening, while its coverage rises quickly and then levels off near two thirds.
+# :alt: Two plots against the number of members. The spread keeps widening, while its coverage rises quickly and then levels off well short of 100%.
 #
 # **The spread on d0 against the number of members**, averaged over the subsets. **a** Its width. **b** The share of samples at which it holds the noise-free truth.
 # :::
 #
-# The spread keeps widening, but its coverage levels off at about {eval}`pct(growth["coverage"].iloc[-1])` ({numref}`fig-growth`). The rest of the truth lies where every member errs in the same way, and no number of protocols mends that.
+# The spread keeps widening, but its coverage levels off at about {eval}`pct(growth["coverage"].iloc[-1])` ({numref}`fig-growth`). At the other samples all the members err to the same side.
 # So more protocols are no substitute for [calibration](calibrated_band.md).
 #
 # ## Two ways to design a protocol
@@ -169,7 +167,8 @@ design_figures.designs(ensemble, examples)
 # **The first design of each kind.** **a, b** The voltage. **c, d** The five members' predictions. **e, f** The width of their spread. Brief spikes run off the scale.
 # :::
 #
-# @@DESIGN@@
+# The widest design repeats one manoeuvre: a brief step up, and then a long wait near −40 mV ({numref}`fig-design`a). The members disagree most there, so their spread is wide for most of the protocol (c, e).
+# The balanced design visits many voltages, and has a narrower spread (b, d, f).
 #
 # To use a design, `balanced[0].save("next.csv")` writes it as a table of steps.
 #
@@ -218,6 +217,7 @@ for kind, members in sixth_members.items():
         rows.append(row)
 trials = pd.DataFrame(rows)
 before = judge(ensemble)
+unidentified = trials.groupby("protocol")["unidentified"].sum()
 medians = trials.drop(columns="unidentified").groupby("protocol", sort=False).median()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -232,9 +232,9 @@ design_figures.sixth_members(trials, before, labels)
 # %% [markdown]
 # :::{figure}
 # :name: fig-sixth-member
-# :alt: Four dot plots of random, widest and balanced protocols.
+# :alt: Four dot plots of random, widest and balanced protocols. The widest designs have the widest spread and the best centre, but by far the worst new member and the worst score.
 #
-# **Each protocol as a sixth member**, on logarithmic axes. **a** How much the five members disagree on it. **b to d** Errors on the tests, where lower is better. The dashed lines are for the five members alone.
+# **Each protocol as a sixth member.** **a** How much the five members disagree on it. **b to d** Errors on the tests, where lower is better. The axis of **b** is logarithmic. The dashed lines are for the five members alone.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -253,11 +253,27 @@ show(
 # **What one more member does**, as medians over the protocols of each kind.
 # :::
 #
-# @@RESULT@@ {numref}`fig-sixth-member` {numref}`tab-sixth-member` {numref}`fig-design` {eval}`str(trials.groupby("protocol")["unidentified"].sum().to_dict())`
+# {numref}`fig-sixth-member` shows every trial, and {numref}`tab-sixth-member` sums them up. There are three things to see.
+#
+# **A design improves the centre.** Without a sixth member the centre's RMSE is {eval}`sig(before["centre"], 3)` nA. The widest design cuts it to {eval}`sig(medians.loc["widest", "centre"], 3)` nA, and the balanced one to {eval}`sig(medians.loc["balanced", "centre"], 3)` nA (c).
+# A random protocol can do as well, but it can also gain nothing.
+#
+# **The widest design makes a bad member.** Its one manoeuvre says little about the rest of the model, so {eval}`share(int(unidentified["widest"]), design_count)` of those members are [unidentified](identifiability.md): their data do not pin down their parameters.
+# That happens to {eval}`count(int(unidentified["balanced"]))` of the balanced members. On its own such a member predicts wildly (b), and the band's score gets worse than it was without it (d).
+#
+# **The band gains little.** A balanced design scores only slightly better than a random protocol, and with so few designs that could be chance. On d0, any sixth member makes the score worse.
+# These protocols provoke errors of the model that action potentials do not, and the band widens to allow for them.
 #
 # ## The answer
 #
-# @@ANSWER@@
+# More protocols widen the spread, but even {eval}`len(large.fits)` of them hold only {eval}`pct(growth["coverage"].iloc[-1])` of the truth.
+#
+# A designed protocol dependably improves the best prediction, here by {eval}`pct(1 - medians.loc["balanced", "centre"] / before["centre"])` for the balanced design. The paper's proposal, the widest spread, does that slightly better still.
+# But its recording cannot train a member on its own, so for an ensemble use the balanced design.
+#
+# Neither design knows what you mean to predict. If that is an action potential, neither may help the band.
+#
+# So far we have blamed the model for every disagreement. The [next part](identifiability.md) of the book asks what else can cause one.
 #
 # ## Exercises
 #

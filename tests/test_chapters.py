@@ -5,17 +5,24 @@ import os
 import re
 import subprocess
 import sys
+from itertools import takewhile
 from pathlib import Path
 
 import jupytext
 import pytest
+import yaml
 
 BOOK = Path(__file__).parents[1] / "book"
 NOTEBOOKS = sorted(
     {path.stem for path in BOOK.glob("*.py")}
     | {path.stem for path in BOOK.glob("*.md") if "{code-cell}" in path.read_text("utf-8")}
 )
-PAPER = ["motivation", "methods", "case_1", "case_2", "discussion"]
+PARTS = yaml.safe_load((BOOK.parent / "_toc.yml").read_text("utf-8"))["parts"]
+CHAPTERS = [
+    Path(chapter["file"]).name
+    for part in takewhile(lambda part: part["caption"] != "The end", PARTS)
+    for chapter in part["chapters"]
+]
 
 
 def text_of(name):
@@ -82,15 +89,33 @@ def test_what_is_folded_on_the_web_is_folded_in_the_notebook(name):
         assert is_folded(cell) == cell.metadata.get("jupyter", {}).get("source_hidden", False)
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", [name for name in NOTEBOOKS if name != "index"])
 def test_only_drawing_and_solutions_are_folded(name):
+    """The front page may fold more, since it only repeats what the chapters show."""
     for cell in filter(is_folded, cells(name)):
         work = re.findall(r"\bim\.(?:fit|simulate|synthesize|paper)|\.predict\(", cell.source)
         assert not work or cell.source.startswith("# Solution"), cell.source
 
 
-@pytest.mark.parametrize("name", PAPER)
-def test_chapter_of_the_paper_ends_with_solved_exercises(name):
+def test_front_page_shows_its_figure_before_any_code():
+    code = [cell for cell in cells("index") if cell.cell_type == "code"]
+    assert is_folded(code[0]) and "explore.dial(" in code[0].source
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_chapter_opens_with_its_question_and_closes_with_its_answer(name):
+    text = text_of(name)
+    assert "**The question.**" in text.partition("```{code-cell}")[0]
+    assert re.findall(r"^## (.*)", text, re.M)[-2] == "The answer"
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_chapter_has_a_figure(name):
+    assert ":::{figure}" in text_of(name)
+
+
+@pytest.mark.parametrize("name", CHAPTERS)
+def test_chapter_ends_with_solved_exercises(name):
     exercises = text_of(name).partition("\n## Exercises\n")[2]
     asked = exercises.count("{admonition} Exercise")
     assert 1 <= asked <= 3 and "\n## " not in exercises

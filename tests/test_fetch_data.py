@@ -1,11 +1,12 @@
 import hashlib
+from pathlib import Path
 
 import kemp
 import pytest
 import real_cell
 from serving import serve
 
-from scripts.fetch_data import fetch, listed_checksums
+from scripts.fetch_data import STRUCTURES, fetch, listed_checksums
 
 CONTENT = b"a recording"
 CHECKSUMS = {"cell/a.mat": hashlib.sha256(CONTENT).hexdigest()}
@@ -68,3 +69,13 @@ def test_listed_files_of_the_sodium_cells_have_their_checksums(sodium, tmp_path,
     with serve(sodium) as address:
         fetch(address, listed_checksums("lei2025"), tmp_path)
     assert len(list(tmp_path.glob("data/*/NaIV_25C_*CP.csv"))) == 2 * 5
+
+
+def test_listed_structures_are_those_that_the_book_ranks(published_models, tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with serve(published_models / "herg") as address:
+        for listing in STRUCTURES:
+            fetch(address, listed_checksums(listing), tmp_path)
+    numbers = sorted(int(path.stem.removeprefix("model-")) for path in tmp_path.iterdir())
+    chapter = Path(__file__).parents[1] / "book/model_choice.md"
+    assert f"structures = {numbers}" in chapter.read_text("utf-8")

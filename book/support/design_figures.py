@@ -53,7 +53,7 @@ def designs(ensemble, protocols):
         bottom.fill_between(
             spread.times, spread.width, color=style.SPREAD_EDGE, linewidth=0
         )
-        bottom.set(xlabel="time (ms)", ylabel="width of the spread (nA)")
+        bottom.set(xlabel="time (ms)", ylabel="width (nA)")
 
     # Brief spikes are many times as tall as the rest, and would flatten it.
     currents = np.concatenate([spread.predictions.ravel() for spread in spreads])
@@ -76,7 +76,10 @@ def sixth_members(trials, before, labels):
             ax.plot(i + offsets, values, "o", color=style.OTHER[1], markersize=3)
         if column in before:
             ax.axhline(before[column], color="black", linewidth=0.8, dashes=(3, 2))
-        ax.set_xticks(range(len(groups)), groups.groups)
+        ax.set_xticks(range(len(groups)), groups.groups, rotation=40, ha="right")
         ax.set(ylabel=label, xlim=(-0.5, len(groups) - 0.5))
-        style.logarithmic(ax, "y", subs=(1, 1.5, 2, 3, 5, 7))
+        if column == "alone":  # these errors span more than a factor of ten
+            style.logarithmic(ax, "y")
+        else:
+            ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     style.letter(axes)

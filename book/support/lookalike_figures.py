@@ -17,9 +17,9 @@ def weak_protocol(fits, spread, protocol, truth):
         fitted.plot(data.times, fit.predict(data), color=colour, linewidth=0.8)
     fitted.set(xlabel="time (ms)", ylabel="current (nA)")
 
-    traces.voltage(second_voltage, protocol, traces.TAIL)
-    traces.band(predicted, spread, traces.TAIL, truth=truth)
-    style.letter(axes[0], ["the fits", "their predictions of a tail current"])
+    traces.voltage(second_voltage, protocol, traces.SECOND_BEAT)
+    traces.band(predicted, spread, traces.SECOND_BEAT, truth=truth)
+    style.letter(axes[0], ["the fits", "their predictions of an action potential"])
     style.legend(figure, fitted, predicted)
 
 

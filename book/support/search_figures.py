@@ -12,9 +12,11 @@ _HIGHEST_VOLTAGE = 60  # mV, where the opening rate is largest
 def landscape(prefactors, slopes, errors, best):
     """``errors`` has a row for each slope, and a column for each prefactor."""
     figure, axes = style.grid(1, 2, 3.2, sharey=True)
-    levels = np.linspace(np.min(errors), np.max(errors), 25)
+    levels = np.geomspace(np.min(errors), np.max(errors), 25)
     for ax in axes:
-        drawn = ax.contourf(prefactors, slopes, errors, levels, cmap="Purples")
+        drawn = ax.contourf(
+            prefactors, slopes, errors, levels, cmap="Purples", norm="log"
+        )
         ax.plot(
             best["p1"],
             best["p2"],
@@ -31,7 +33,9 @@ def landscape(prefactors, slopes, errors, best):
     for bound in _RATE_BOUNDS:
         on_bound = bound * np.exp(-_HIGHEST_VOLTAGE * slopes)
         logarithmic.plot(on_bound, slopes, color="#D55E00")
-    figure.colorbar(drawn, ax=axes, label="RMSE (nA)", format="%.2f")
+    figure.colorbar(
+        drawn, ax=axes, label="RMSE (nA)", ticks=[0.2, 0.5, 1, 2], format="%g"
+    )
     style.letter(axes, ["linear in $p_1$", "logarithmic in $p_1$"])
 
 

@@ -31,7 +31,9 @@ def fits_and_errors(truth, record, spread):
         left.plot(later, fitted, color=colour, linewidth=0.7)
         error = fitted - true
         inside = (window[0] <= later) & (later <= window[1])
-        right.plot(later, error, color=colour, linewidth=0.9)
+        # The last design takes in all the others, and its fit can hide one of theirs.
+        line = "--" if name == spread.names[-1] else "-"
+        right.plot(later, error, line, color=colour, linewidth=1.2)
         right.plot(later[inside], error[inside], color=colour, linewidth=3)
 
     left.set(xlabel="time $t$", ylabel="$y$")

@@ -12,6 +12,7 @@ FIRST_BEAT = (3370, 3790)
 SPIKE = (3892, 3920)
 SECOND_BEAT = (3925, 4290)  # after its spike
 MIDDLE_BEATS = (4280, 5230)
+FOURTH_BEAT = (4885, 5230)  # after its spike
 LAST_BEAT = (5340, 5950)  # after its spike
 BEATS = (3300, 6000)
 
