@@ -1,4 +1,4 @@
-"""What ten times as much of one thing costs, with the rest held."""
+"""What ten times as much of one thing costs, with everything else unchanged."""
 
 import contextlib
 import io

@@ -166,7 +166,7 @@ def _trace(name, model, protocols, times) -> dict[str, object]:
 
 
 def fits() -> list[dict[str, object]]:
-    """Cold fits on one core, with every rate 3 times off and every slope 30% off."""
+    """Fits on one core, from a guess with every rate 3 times off and every slope 30% off."""
     return [_fit(name, *problem) for name, problem in _problems().items()]
 
 

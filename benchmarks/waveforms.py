@@ -1,6 +1,7 @@
-"""Traces and cold fits on real sine waves and action potentials, in processor time.
+"""Traces and whole fits on real sine waves and action potentials, in processor time.
 
-The unit is one lean call of numbalsoda: the two gates of the Beattie model over a whole waveform.
+The column "unit" is the time of what the book calls lean LSODA: one call of numbalsoda, for the two
+gates of the Beattie model over a whole waveform.
 """
 
 import math

@@ -17,12 +17,7 @@
 # %% [markdown]
 # # Performance
 #
-# Timings depend on the machine, so this page does not measure them as the book builds. It reads
-# `benchmarks/record.json`, which `make bench` writes. Within each comparison both sides run in one process
-# or one after the other, so the ratios carry over to other machines better than the times do.
-
-# %%
-record_file = "../benchmarks/record.json"
+# This page tells you how long your work will take, and how the package compares with other tools.
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import json
@@ -30,510 +25,573 @@ from pathlib import Path
 
 import pandas as pd
 from scipy.stats import gmean
+from support.benchmarks import download_link, duration, times_and_memory
 from support.text import count, listed, share, show, sig, span
 
-record = json.loads(Path(record_file).read_text())
+record = json.loads(Path("../benchmarks/record.json").read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
-kernels = tables["kernels"].drop(columns="protocol").groupby("model").agg(gmean)
-kernels = kernels.rename(index=str.title)
-waves, real = (
-    tables[name].assign(model=tables[name]["model"].str.title())
-    for name in ("waveforms", "waveform_fits")
-)
-waves = waves.set_index(["model", "waveform"])
-paper, reading = tables["paper"].median(), tables["reading"]
+tables["growth"] = tables["growth"].replace("the paper's band", "the spread")
+machines = sorted({section["machine"] for section in record.values()})
+dates = sorted({section["date"] for section in record.values()})
+
+
+def download(name):
+    return download_link(name, tables[name])
+
+
+def for_model(name, model):
+    return tables[name].query("model == @model")
+
+
+paper = tables["paper"].median()
+plate = tables["plate"].set_index(["where", "cells"]).loc["local", 96]
+real_fit = gmean(for_model("waveform_fits", "beattie")["fit"])
+start_up = tables["start_up"].set_index("work")
+steps, hearts = tables["kernels"], tables["heart"]
+clamp_traces, clamp_fits = tables["clamp_traces"], tables["clamp_fits"]
+
 
 # %% [markdown]
-# The record is from {eval}`listed(sorted({section["date"] for section in record.values()}))`, on
-# {eval}`listed(sorted({section["machine"] for section in record.values()}))`. That is a shared machine, whose speed
-# drifts, so trust the ratios more than the seconds. The *baseline* is the paper's method,
-# written with care: LSODA in compiled code (`solver="lsoda"`) under the CMA-ES of PINTS. `make bench` insists on
-# numbalsoda, since SciPy's LSODA would make a slower baseline. It also needs the
-# SUNDIALS library for Myokit (on Debian, `libsundials-dev`), and takes about an hour and a half. Name sections to run fewer,
-# as in `make bench ARGS=kernels`. The sections on real waveforms read two published repositories: set `IONMODELS_KEMP` to a clone of
-# [R56Q-modelling](https://github.com/CardiacModelling/R56Q-modelling), and `IONMODELS_DATA` to one of [sine-wave](https://github.com/mirams/sine-wave).
+# In short, one fit of the Beattie model to a real recording takes about {eval}`sig(real_fit, 1)` s,
+# and both of the paper's case studies together take {eval}`sig(paper["seconds"])` s. The package does not win everywhere, and one section lists where it loses.
 #
-# ## The whole study
+# Unlike the book's other results, these were measured beforehand, on a shared machine whose speed drifts ({eval}`listed(machines)`). The two sides of each
+# comparison ran one straight after the other, so the ratios will carry over to your machine better than the times will. Where a row covers several problems, it gives their geometric mean.
+# The measurements behind every row are among the downloads at the end.
 #
-# `ionmodels paper` runs both cases in {eval}`sig(paper["seconds"])` s on two cores, with compiled kernels and no saved
-# results. That is the median of {eval}`len(tables["paper"])` runs, and {eval}`sig(paper["seconds"] / paper["baseline"])` of one baseline start. All its processes together peak at {eval}`sig(paper["megabytes"], 3)` MB.
+# ## How long does my work take?
 #
-# One baseline start of the Beattie model on d4 takes {eval}`sig(paper["baseline"])` s on one core. That is the median of {eval}`len(tables["paper"])` random starts, which took {eval}`span(tables["paper"]["baseline"])` s
-# and {eval}`span(tables["paper"]["evaluations"], digits=4)` evaluations. The paper makes 7,750 starts: for each of 10 repeats and 5 protocols, 25 at λ = 1,
-# 5 at each of 16 other values, and 25 for each model of Case II.
+# {numref}`tab-times` times single simulations, then fits, and then whole commands. A *simulation* computes the current at every sample of one protocol. A *fit* is the whole default search, with no first guess given.
+# The Beattie, Wang and Kemp [models](appendix_models.md) have four, five and six states. A [heart cell](heart_cell.md) is a model of all the currents in one cell.
+# An [imperfect clamp](imperfect_clamp.md) adds the electrode and the amplifier to a channel's model.
 #
-# ## Real waveforms
-#
-# Real cells are trained on sine waves and tested on action potentials, where the voltage changes at every sample. This section uses the
-# {eval}`len(real) // 2` such recordings of [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), of 80,000 and 88,000 samples. Costs are processor times, counted in *calls*.
-# A call is the leanest alternative that we know: one run of numbalsoda over the whole waveform, for the two gates of the Beattie model, with
-# the voltage interpolated and a tolerance of 10⁻⁸. It takes {eval}`span(1000 * waves["unit"])` ms.
+# The cost depends on the kind of protocol. *Step protocols*, such as the paper's d1 to d5, consist of a few dozen steps and ramps in voltage. In a *waveform*, such as a sine wave or a train of
+# action potentials, the voltage changes at every sample. Our waveforms come from {eval}`len(for_model("waveform_fits", "beattie"))` real recordings of [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), each of 80,000 or 88,000 samples.
+
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"trace": "ours", "first_trace": "ours, first", "cvodes": "CVODES"}
-calls = waves[list(names)].div(waves["unit"], axis=0).rename(columns=names)
-errors = {"our error": waves["trace_error"], "CVODES error": waves["cvodes_error"]}
-show(calls.assign(**errors), 2)
+def mean_time(name, model, column):
+    return gmean(for_model(name, model)[column])
 
-# %% [markdown]
-# :::{table}
-# :name: tab-waveforms
-#
-# **One trace, in calls**, and its largest error in nA against LSODA at 10⁻¹¹, restarted at each segment. The *first* trace under a protocol also prepares it.
-# :::
-#
-# The first Beattie trace under a protocol is {eval}`sig(1 / gmean(calls.loc["Beattie", "ours, first"]))` times as fast as a call, and each later one {eval}`sig(1 / gmean(calls.loc["Beattie", "ours"]))` times ({numref}`tab-waveforms`). The Wang model costs most, because it has one chain of
-# five states, and a rate so fast at low voltages that many more ramps must be solved for the [look-up](methods.md). Myokit's CVODES runs at 10⁻⁸ with steps of at most 10 ms. It interpolates the
-# voltage across each jump, which adds to its error.
-#
-# The look-up needs samples that lie on the waveform's own grid, or on an even division of it. Otherwise each piece of the waveform is solved on its own, which is
-# much slower.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-costs = real.assign(calls=real["fit"] / real["unit"]).groupby(["model", "waveform"])
-cold = costs[["calls", "fit"]].agg(gmean).rename(columns={"fit": "s"})
-cold = cold.join(costs[["found", "trials"]].sum())
-shared = tables["threads"].assign(model=tables["threads"]["model"].str.title())
-shared = shared.set_index(["model", "waveform"])
-raced = real.dropna(subset="cmaes")
-show(cold.assign(**{"gain from a second core": shared["one"] / shared["two"]}))
+def cost(row):
+    return row["seconds"], row["megabytes"]
 
-# %% [markdown]
-# :::{table}
-# :name: tab-real-fits
-#
-# **A fit with no start given**, as a geometric mean over recordings and seeds, meshes included. The last column is by the clock, for one recording.
-# :::
-#
-# A Beattie fit costs {eval}`sig(gmean(cold.loc["Beattie", "calls"]))` calls, and a fit of the six-state Kemp model {eval}`sig(gmean(cold.loc["Kemp", "calls"]), 3)` ({numref}`tab-real-fits`).
-# A trial has *found* the optimum if its RMSE is within 0.1% of the lowest known, which includes a search of 400 starts. These recordings helped to choose the kinds of
-# start, so the share may be lower on other cells. The Kemp model has many optima on them, some with rates on the bounds.
-#
-# On {eval}`count(len(raced))` of the recordings we also ran the CMA-ES of PINTS once, from the Beattie defaults, with one call for each evaluation. It cost
-# {eval}`f"{gmean(raced['cmaes'] / raced['unit']):,.0f}"` calls, which is {eval}`sig(gmean(raced["cmaes"] / raced["fit"]))` times our whole search, and found the optimum in
-# {eval}`share(int(raced["cmaes_found"].sum()), len(raced))`.
-#
-# A second core gains less than a factor of two, since only the evaluations are shared. The result is the same for any number of cores.
-#
-# ## What the checks cost
-#
-# A fit measures its noise, and looks for [faults of its recordings](warnings.md). {numref}`tab-release` compares whole fits, and traces, with those of version 0.2.0, which takes the noise as independent and looks for fewer faults.
-# The two versions run in two processes that take turns, each on one core.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-checks = (
-    tables["release"]
-    .set_index(["work", "data"])
-    .sort_index(level=0, sort_remaining=False)
-)
-checks[["release", "today"]] *= 1000
-show(checks, 3, headings={"release": "0.2.0 (ms)", "today": "today (ms)"})
+longest_file = tables["scaling"].iloc[-1]
+reports = tables["report"].set_index(["length", "models"])
+example = tables["studies"].set_index("study").loc["the example"]
 
-# %% [markdown]
-# :::{table}
-# :name: tab-release
-#
-# **A Beattie fit with its standard errors and warnings, and a trace**, as the median of 21 rounds. The fits' synthetic data are d4 at 10 kHz. The real cells are the sine-wave and inactivation recordings of the [thirteen sets](real_cell.md).
-# :::
-#
-# The checks take a few milliseconds, which shows most in a fit from one start. A suspected fault costs more, since it is mended on trial and fitted again. The clipped current is such a case, and so are some of the real cells.
-#
-# ## A trace, an objective and a Jacobian
-#
-# {numref}`tab-kernels` has the times of the work that a fit repeats, and {numref}`tab-ratios` their ratios. The *objective* is the squared error, and
-# the *Jacobian* its derivatives. Myokit's analytical solver
-# cannot take ramps, so it gets steps in their place. The floor is one pass over an array as long as the trace.
+tasks = [
+    (
+        "Simulate the Beattie model under a step protocol",
+        mean_time("kernels", "beattie", "trace"),
+    ),
+    (
+        "Simulate the Beattie model under a waveform",
+        mean_time("waveforms", "beattie", "trace"),
+    ),
+    (
+        "Simulate the Wang model under a waveform",
+        mean_time("waveforms", "wang", "trace"),
+    ),
+    ("Simulate one beat of a heart cell", gmean(hearts["ours_ms"]) / 1000),
+    (
+        "Fit the Beattie model to a step protocol's data",
+        mean_time("fits", "beattie", "ours"),
+    ),
+    ("Fit the Beattie model to a real recording of a waveform", real_fit),
+    ("Fit the Wang model to a step protocol's data", mean_time("fits", "wang", "ours")),
+    (
+        "Fit the Kemp model to a real recording of a waveform",
+        mean_time("waveform_fits", "kemp", "fit"),
+    ),
+    ("Fit a model with an imperfect clamp", gmean(clamp_fits["ours_seconds"])),
+]
+commands = [
+    (
+        "Start Python, import the package and simulate once",
+        *cost(start_up.loc["first simulation, cached"]),
+    ),
+    (
+        f"Read and fit a CSV file of {longest_file['samples']:,.0f} samples",
+        *cost(longest_file),
+    ),
+    ("Run the example study, with two models", example["today"]),
+    (
+        "Run a study of one cell, with five recordings of 30 s",
+        *cost(reports.loc[30, 1]),
+    ),
+    (
+        "Run a study of one cell, with five recordings of 300 s",
+        *cost(reports.loc[300, 1]),
+    ),
+    ("Run both of the paper's case studies", *cost(paper)),
+    ("Run a study of 96 cells, with a report for each", *cost(plate)),
+]
+times_and_memory(tasks + commands)
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {
-    "trace": "trace",
-    "trace_lsoda": "trace, baseline",
-    "trace_cvodes": "trace, Myokit CVODES",
-    "trace_analytical": "trace, Myokit analytical",
-    "floor": "floor",
-    "objective": "objective",
-    "objective_dense": "objective at 100 kHz",
-    "objective_lsoda": "objective, baseline",
-    "jacobian": "objective and Jacobian",
-}
-show((1000 * kernels[list(names)]).rename(columns=names).T.rename_axis("work"))
 
 # %% [markdown]
 # :::{table}
-# :name: tab-kernels
+# :name: tab-times
 #
-# **Times in ms on one core**, as geometric means over d1 to d5 at 10 kHz.
-# :::
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-ratios = {
-    "trace: times faster than the baseline": kernels["trace_lsoda"] / kernels["trace"],
-    "objective: times faster than the baseline": kernels["objective_lsoda"]
-    / kernels["objective"],
-    "objective: cost of ten times the samples": kernels["objective_dense"]
-    / kernels["objective"],
-    "Jacobian: cost in objectives": kernels["jacobian"] / kernels["objective"],
-}
-show(pd.DataFrame(ratios).T.rename_axis("ratio"))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-ratios
-#
-# **Ratios of those times.**
+# **The time of common tasks.** The simulations and fits use one core. The rows from "Start Python" onward are whole commands, which may use both cores, and their memory is that of all their processes together.
 # :::
 #
-# Our traces differ from the baseline's by at most {eval}`sig(tables["kernels"]["error"].max(), 1)` nA.
+# These times leave out the compiling that the package does on its first use, which is in {numref}`tab-losses`. The [appendix on the solver](appendix_solver.md) explains where the speed comes from.
 #
-# ## A fit with no start given
+# ## How does that compare with the alternatives?
 #
-# Our whole search races the baseline, which restarts until it first gets as low. The truth is far from the
-# defaults, as in the next section. To keep the benchmark within an hour, the baseline is stopped at 120 times our time.
+# {numref}`tab-alternatives` gives the same work to the package and to these tools:
+#
+# - **LSODA** is the general solver of differential equations that the paper uses. We run it in compiled code, from numbalsoda, with the paper's tolerances of 10⁻⁸.
+# - **Lean LSODA** is the fastest alternative that we know for a waveform. It is written for the Beattie model alone, as two equations, and crosses the whole waveform without a restart.
+# - **CVODES** is the general solver in Myokit, a widely used simulator of heart cells. Myokit also has an **analytical solver**, for steps only.
+# - **CMA-ES** is the search that the paper uses, from the library PINTS. It needs no derivatives. CMA-ES with LSODA is *the paper's method*.
+
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-fits = tables["fits"].assign(model=tables["fits"]["model"].str.title())
-ours = fits.pivot_table("ours", "model", "protocol")
-show(ours, digits=2)
+def compare(task, alternative, our_seconds, their_seconds):
+    return task, alternative, gmean(our_seconds), gmean(their_seconds / our_seconds)
 
-# %% [markdown]
-# :::{table}
-# :name: tab-cold-fits
-#
-# **Our search, in processor seconds**, for each training protocol.
-# :::
-#
-# Our search takes {eval}`span(ours.loc["Beattie"])` s for the Beattie model, and {eval}`span(ours.loc["Wang"])` s for the Wang model ({numref}`tab-cold-fits`).
-# The baseline got as low in {eval}`share(fits["baseline_reached"].sum(), len(fits))` races before it was stopped. So on average we are at least
-# {eval}`sig(gmean(fits["baseline"] / fits["ours"]))` times faster, and the true ratio is not measured.
-#
-# ## How often the search finds the optimum
-#
-# Each trial draws a new truth, with prefactors and conductance up to five times either side of the defaults and
-# slopes within 15%. The default search succeeds if it matches a search of 150 starts, which for a correct structure is also given
-# the truth. It did so in {eval}`int(tables["dependability"]["found"].sum())` of
-# {eval}`int(tables["dependability"]["trials"].sum())` trials. {numref}`tab-dependability` breaks them down.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+waves = tables["waveforms"]
+beattie_waves = for_model("waveforms", "beattie")
+imported = tables["imported_gates"]
+clamp_seconds = clamp_traces["ours_ms"] / 1000
+races = tables["fits"]
+real_races = tables["waveform_fits"].dropna(subset="cmaes")
+
+comparisons = [
+    compare("Simulate a step protocol", "LSODA", steps["trace"], steps["trace_lsoda"]),
+    compare(
+        "Simulate a step protocol", "CVODES", steps["trace"], steps["trace_cvodes"]
+    ),
+    compare(
+        "Simulate a step protocol",
+        "analytical solver",
+        steps["trace"],
+        steps["trace_analytical"],
+    ),
+    compare(
+        "Simulate an imported model on steps",
+        "CVODES",
+        imported["ours"],
+        imported["cvodes"],
+    ),
+    compare(
+        "Simulate a waveform, Beattie model, first time",
+        "lean LSODA",
+        beattie_waves["first_trace"],
+        beattie_waves["unit"],
+    ),
+    compare(
+        "Simulate a waveform, Beattie model, later times",
+        "lean LSODA",
+        beattie_waves["trace"],
+        beattie_waves["unit"],
+    ),
+    compare(
+        "Simulate a waveform, all three models",
+        "CVODES",
+        waves["trace"],
+        waves["cvodes"],
+    ),
+    compare(
+        "Simulate one beat of a heart cell",
+        "CVODES",
+        hearts["ours_ms"] / 1000,
+        hearts["cvodes_ms"] / 1000,
+    ),
+    compare(
+        "Simulate an imperfect clamp",
+        "CVODES",
+        clamp_seconds,
+        clamp_seconds * clamp_traces["ratio"],
+    ),
+    compare(
+        "Fit a step protocol's data",
+        "CMA-ES with LSODA, stopped early",
+        races["ours"],
+        races["baseline"],
+    ),
+    compare(
+        "Fit a real recording of a waveform",
+        "CMA-ES with lean LSODA",
+        real_races["fit"],
+        real_races["cmaes"],
+    ),
+    compare(
+        "Fit with an imperfect clamp",
+        "CMA-ES with CVODES",
+        clamp_fits["ours_seconds"],
+        clamp_fits["cmaes_seconds"],
+    ),
+]
+columns = ["task", "alternative", "our time", "times as fast"]
+alternatives = pd.DataFrame(comparisons, columns=columns)
 show(
-    tables["dependability"].pivot_table(
-        "found", "scenario", "protocol", "sum", sort=False
-    )
+    alternatives.assign(**{"our time": alternatives["our time"].map(duration)}),
+    digits=2,
+    download=alternatives.rename(columns={"our time": "our time (s)"}),
 )
 
 # %% [markdown]
 # :::{table}
-# :name: tab-dependability
+# :name: tab-alternatives
 #
-# **Searches that found the optimum**, out of {eval}`int(tables["dependability"]["trials"].max())` for each scenario and protocol.
+# **The package against other tools.** The last column is the alternative's time divided by ours. The first simulation under a waveform also prepares that waveform for later ones. Compiling is not counted on either side.
 # :::
 #
-# ## Imported models
+# The row that says "stopped early" understates our lead. To keep the benchmark short, we stop the paper's method once it has used 120 times our time. By then it had matched our fit in
+# {eval}`share(int(races["baseline_reached"].sum()), len(races))` problems.
 #
-# These sections read the published model files in the folder that `IONMODELS_MODELS` names: 28 hERG structures from
-# [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) in `herg`, four sodium currents from
-# [nav-artefact-model](https://github.com/CardiacModelling/nav-artefact-model) in `sodium`, the models of ionBench in `ionbench`, and six cell models from
-# [Myokit](https://github.com/myokit/myokit) in `cells`.
+# Left to finish, one start of the paper's method takes a median of {eval}`sig(paper["baseline"])` s, for the Beattie model on d4. The paper makes 7,750 starts. The package runs both case studies
+# in {eval}`sig(paper["seconds"])` s on two cores.
+#
+# The speed costs little accuracy. On step protocols our currents are within {eval}`sig(steps["error"].max(), 1)` nA of LSODA's, where the paper's noise is 0.03 nA. In heart cells, the duration of the
+# action potential is within {eval}`sig(hearts["error"].max(), 1)` ms of what CVODES gives at very tight tolerances. [Another appendix](appendix_checks.md) checks the solver and the search as the book is built.
+#
+# ## Does the search find the optimum?
+#
+# A search can end in a local optimum, and miss the best fit. To see how often that happens, we compare the default search with a much longer one, in two kinds of trial:
+#
+# - **Synthetic data.** Each trial draws true parameters far from the model's defaults, and makes data under one of d1 to d5. The longer search has 150 starts. If the fitted model is the one that made the data, one of those starts is the truth.
+# - **Real recordings.** Each trial fits one of the recordings of waveforms, with a new seed. The longer search has 400 starts.
+#
+# {numref}`tab-optimum` also has five problems from ionBench, a public benchmark for optimisers of ion channel models. Its rules are harder: each trial is a single *descent*, which goes downhill from one start that ionBench draws. The descent
+# must bring the error below ionBench's threshold. IKr and IKur are potassium currents, and INa is a sodium current.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-agreement, gated = tables["imported_agreement"], tables["imported_gates"]
-twins = tables["imported_beattie"]
-twins = twins[["chain", "gates"]].div(twins["built-in"], axis=0).to_numpy().ravel()
-gated = gated.assign(ratio=gated["cvodes"] / gated["ours"], ours=1000 * gated["ours"])
-names = {"ours": "our time (ms)", "ratio": "CVODES over ours"}
-show(gated.set_index("model")[["samples", *names]].rename(columns=names), 2)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-imported-gates
-#
-# **One trace of an imported gate model on steps**, with new parameter values each time. CVODES has tolerances of 10⁻⁸, and its compilation is not counted.
-# :::
-#
-# {numref}`tab-imported-gates` compares traces with Myokit's. A trace or a fit of the Beattie model, imported as a chain or as gates, takes {eval}`span(twins)` times as long as
-# with the built-in one. All {eval}`len(agreement)` currents in the files that depend on voltage can be imported. Against CVODES at a relative tolerance of 10⁻¹⁰, the largest
-# difference is {eval}`sig(agreement["steps"].max(), 1)` of a current's peak on steps, and {eval}`sig(agreement["waveform"].max(), 1)` on a waveform.
-#
-# For {numref}`tab-imported-recovery` we move every parameter from the file's value, with a standard deviation of 20% or 2 mV. We add noise of 1% of the peak, and fit with the default settings.
-# An RMSE below that of the truth shows that the search went as far as the data allow.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-summary = {
-    "trials": ("seconds", "size"),
-    "parameters": ("parameters", "first"),
-    "identified": ("identified", "mean"),
-    "of those, within 3 standard errors": ("within_3", "mean"),
-    "RMSE below the truth's": ("rmse_over_truth", lambda r: int((r < 1).sum())),
-    "seconds": ("seconds", "mean"),
+SCENARIOS = {
+    "Beattie on Beattie data": "Beattie model, on data from itself",
+    "Wang on Wang data": "Wang model, on data from itself",
+    "Beattie on Wang data": "Beattie model, on data from the Wang model",
+    "Beattie with a wrong conductance": "Beattie model, with its conductance fixed at a wrong value",
 }
-recovery = tables["imported_recovery"].groupby(["current", "model"], sort=False)
-show(recovery.agg(**summary))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-imported-recovery
-#
-# **Recovering parameters from synthetic data**, as means over the trials. The hERG model gets all of d1 to d5, which still leave many of its parameters unidentified.
-# :::
-#
-# ## Heart cells
-#
-# A beat of each whole-cell model is timed against Myokit's CVODES, over 20 beats at 1 Hz. CVODES gets the fastest of twelve pairs of tolerances that keeps APD90 within 0.1 ms, and records only the last beat.
-# The reference for that is CVODES at tolerances of 10⁻¹⁰. The human cell is in the folder that `IONMODELS_MILNES` names.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-hearts = tables["heart"].set_index("cell")
-names = {"error": "our error in APD90 (ms)", "first_use": "first use (s)"}
-names |= {"ours_ms": "our beat (ms)", "ratio": "CVODES over ours"}
-show(hearts[["states", *names]].rename(columns=names), 2)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-heart-speed
-#
-# **Paced cells against CVODES.** The first use reads the file, compiles it and runs one beat. The first row also pays for compiling the call to numbalsoda. The compilation of CVODES is not counted.
-# :::
-#
-# In {numref}`tab-heart-speed` a beat is {eval}`span(hearts["ratio"])` times as fast as with CVODES, and APD90 is within {eval}`sig(hearts["error"].max(), 1)` ms of the reference.
-# Without numbalsoda, SciPy's LSODA takes {eval}`span(hearts["scipy_over_ours"])` times as long as that.
-#
-# ## An imperfect clamp
-#
-# We time a [clamp](clamp.md) of 5 MΩ and 15 pF, with 70% compensation, against its authors' own circuit under Myokit's CVODES. That circuit is in the folder that `IONMODELS_SODIUM` names.
-#
-# For a trace, CVODES gets the fastest of eight pairs of tolerances that keeps it within 0.1% of the peak. The reference for that is CVODES at tolerances of 10⁻¹⁰.
-#
-# For a fit, every rate starts 3 times off and every slope 30% off. PINTS' CMA-ES gets one run on CVODES, and stops as soon as it is within two noise variances of our optimum. Both fits use one core.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-clamp_traces = tables["clamp_traces"].set_index("problem")
-clamp_fits = tables["clamp_fits"].set_index("problem")
-names = {"ours_ms": "our trace (ms)", "ratio": "CVODES over ours"}
-clamped = clamp_traces[[*names]].rename(columns=names)
-names = {"ours_seconds": "our fit (s)", "ratio": "CMA-ES over ours"}
-show(clamped.join(clamp_fits[[*names]].rename(columns=names)), 2)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-clamp-speed
-#
-# **Traces and cold fits behind a clamp.** No compiling is counted.
-# :::
-#
-# In {numref}`tab-clamp-speed` our traces are within {eval}`sig(clamp_traces["error"].max(), 1)` of the reference's peak, and those of CVODES within {eval}`sig(clamp_traces["cvodes_error"].max(), 1)`.
-# CMA-ES needed {eval}`span(clamp_fits["cmaes_evaluations"], count)` evaluations. Its final sum of squares exceeded ours by at most {eval}`sig(clamp_fits["cmaes_excess"].max())` times the variance of the noise.
-#
-# Where we lose is against our own ideal clamp: a trace takes {eval}`span(clamp_traces["over_ideal"])` times as long as with that.
-#
-# ## ionBench
-#
-# The `ionbench` package has two staircase problems. We make one descent from each of its sampled starts, and let
-# its own cost judge success. The cost to success in {numref}`tab-ionbench` is the total over all starts, divided by the successes. As in
-# ionBench, a gradient counts as 8.8 evaluations in the first problem and 13.3 in the second. Its own routine for
-# the steady state fails with current NumPy, so we use Myokit's.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(tables["staircase"].assign(**{"best published evaluations": [502, 17_405]}))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-ionbench
-#
-# **ionBench's staircase problems**: the evaluations and the time to one success.
-# :::
-#
-# For its IKr and IKur problems we import its own model files, and keep to its bounds ({numref}`tab-loewe`). We know of no published cost of a gradient there, so we count
-# one evaluation for each parameter, as differences would need. The data have no noise, and success on IKur means an RMSE of about 10⁻⁷ of the current. That is where rounding ends
-# our compressed sum of squares, so descents into the right valley can stop just short. The last column counts those too.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+synthetic = (
+    tables["dependability"].groupby("scenario", sort=False)[["trials", "found"]].sum()
+)
+real = tables["waveform_fits"].groupby("model")[["trials", "found"]].sum()
+staircase = tables["staircase"].set_index("problem")
 loewe = tables["loewe"].set_index("problem")
-costs = loewe[["evaluations", "seconds"]].div(loewe["successes"], axis=0)
-costs["best published evaluations"] = [741, 97_600]
-costs["within 10 times the threshold"] = loewe["within_ten_times"]
-show(loewe[["starts", "successes"]].join(costs))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-loewe
-#
-# **ionBench's IKr and IKur problems**: the evaluations and the time to one success.
-# :::
-#
-# On IKur, {eval}`count(int(loewe["successes"]["IKur"]))` of our descents met the threshold, and {eval}`count(int(loewe["within_ten_times"]["IKur"]))` came within ten times it. Even counted so, one success costs
-# {eval}`sig(loewe["evaluations"]["IKur"] / loewe["within_ten_times"]["IKur"])` evaluations, which is worse than the best published.
-#
-# A [`Simulator`](beyond_ion_channels.md) takes the residuals at every sample, so it has no such rounding. It also suits the INa problem, whose data are normalised peaks and half-times, and no current.
-# For {numref}`tab-simulators`, the function is ionBench's own for INa, and our `simulate` for IKur. Derivatives are finite differences, and every call of the function counts.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
 wrapped = tables["simulators"].set_index("problem")
-descents = wrapped[["starts", "successes"]].copy()
-descents["evaluations in a descent"] = wrapped["evaluations"] / wrapped["starts"]
-descents["within 10 times the threshold"] = wrapped["within_ten_times"]
-descents["best published evaluations"] = [5_176, 97_600]
-show(descents)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-simulators
-#
-# **ionBench's INa and IKur problems, through a `Simulator`**, with one descent from each start. The published figure is the cost of one success.
-# :::
-#
-# Neither matches the best published. On IKur, {eval}`count(int(wrapped["successes"]["IKur"]))` of the descents met the threshold, and {eval}`count(int(wrapped["within_ten_times"]["IKur"]))` came within ten times it. So rounding is not all that stops us there.
-#
-# On INa, {eval}`count(int(wrapped["successes"]["INa"]))` met it. Its half-times are measured from a peak on a grid of 0.005 ms, so they jump as the parameters change. A descent with derivatives can end against such a jump,
-# which alone is hundreds of times the threshold.
-#
-# ## The paper's own budget
-#
-# `ionmodels paper --literal` makes all of the paper's CMA-ES starts, which is work for a
-# [cluster](command_line.md). This slice of it has one repeat of d2 and d4, on the exact solver. It took
-# {eval}`sig(tables["literal"]["literal_seconds"].iloc[0])` s, against {eval}`sig(tables["literal"]["seconds"].iloc[0])` s
-# for the fast search. {numref}`tab-literal` compares their results.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"rmse_difference": "in RMSE", "parameter_difference": "in a parameter"}
-show(tables["literal"][["case", "fits", "starts", *names]].rename(columns=names), 1)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-literal
-#
-# **The largest relative differences** between the paper's search and the fast one, in each case.
-# :::
-#
-# ## A plate, and a long report
-#
-# In {numref}`tab-plate` each cell has its own parameters and three files at 2 kHz, and the first cell's file is damaged. `ionmodels ensemble` fits the Beattie model, predicts d0, and writes
-# everything. It has two local processes, or a Dask cluster of two workers on the same machine. Time and memory include starting the cluster, and memory is the peak of all processes together.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-plate = tables["plate"].set_index(["where", "cells"])
-growths = plate.xs(96, level="cells") / plate.xs(24, level="cells")
-show(plate)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-plate
-#
-# **A study of many cells.**
-# :::
-#
-# Four times the cells take {eval}`span(growths["seconds"])` times as long, and {eval}`span(growths["megabytes"])` times the memory.
-#
-# {numref}`tab-studies` compares whole commands with those of version 0.2.0, by turns on two cores, as the median of three rounds. The example is that of `ionmodels example`.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"release": "0.2.0 (s)", "today": "today (s)", "faster": "times as fast"}
-show(tables["studies"].set_index("study"), 3, headings=names)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-studies
-#
-# **Studies and plates, from the start of the command to its end.**
-# :::
-#
-# A plate gains most, since much of a cell's time went into writing its bands as text. A single study also has to start Python and load its libraries. Most of the rest of the example is the search for the Wang model's members, which both versions make alike.
-#
-# {numref}`tab-report` is for one cell with five recordings at 10 kHz. *Opening* lasts until Chromium has drawn every figure and painted the top of the page, as the median of five.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"length": "each recording (s)", "models": "models", "seconds": "study (s)"}
-names |= {"file": "report (MB)", "opening": "opening (s)", "kept": "samples kept"}
-kept = tables["report"]["thinned"].map({False: "all", True: "the peaks"})
-show(tables["report"].assign(kept=kept)[list(names)], 2, headings=names)
-
-# %% [markdown]
-# :::{table}
-# :name: tab-report
-#
-# **The [report](report.md) of long recordings.**
-# :::
-#
-# ## Starting up
-#
-# Each row of {numref}`tab-start-up` is a new process, from `import ionmodels` onward, as the median of five. The kernels are compiled once and then cached on disk.
-# Compiling is most of a first use. Its cost follows the length of the kernels' code, and no one function dominates it. A cached start is mostly Numba loading its own compiler.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(tables["start_up"])
-
-# %% [markdown]
-# :::{table}
-# :name: tab-start-up
-#
-# **The cost of a first use.**
-# :::
-#
-# ## How cost grows
-#
-# Each row of {numref}`tab-growth` multiplies one quantity by ten and holds the rest. Linear growth would cost 10 times as much, quadratic growth
-# 100 times and cubic growth 1,000 times. The seconds and megabytes are for the larger size, and memory is the peak that the work adds.
-# A step of a fit is one objective with its Jacobian. The samples are those of d3, each added step lasts 100 ms, and the states
-# form one chain under d3.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-growth = tables["growth"].set_index(["quantity", "work"])
-sizes = growth["from"].map(lambda size: f"{size:,} to {10 * size:,}")
-names = {
-    "time_ratio": "time ×",
-    "memory_ratio": "memory ×",
-    "seconds": "s",
-    "megabytes": "MB",
+descents = {
+    "hERG as two gates": staircase.loc["Hodgkin-Huxley"],
+    "hERG as a chain of five states": staircase.loc["Markov"],
+    "IKr": loewe.loc["IKr"],
+    "IKur": loewe.loc["IKur"],
+    "INa": wrapped.loc["INa"],
 }
-show(
-    growth[list(names)]
-    .rename(columns=names)
-    .assign(size=sizes)[["size", *names.values()]]
+
+trials = []
+for scenario, row in synthetic.iterrows():
+    trials.append(("synthetic", SCENARIOS[scenario], row["trials"], row["found"]))
+for model, row in real.iterrows():
+    trials.append(("real", f"{model.title()} model", row["trials"], row["found"]))
+for problem, row in descents.items():
+    trials.append(
+        (
+            "ionBench",
+            f"{problem}, from one start",
+            int(row["starts"]),
+            int(row["successes"]),
+        )
+    )
+optimum = pd.DataFrame(
+    trials, columns=["data", "what is fitted", "trials", "successes"]
 )
+show(optimum.assign(share=optimum["successes"] / optimum["trials"]), percent=["share"])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-optimum
+#
+# **How often the search succeeds.** On synthetic and real data, a success is a fit as good as that of the longer search. On ionBench, it is an error below the problem's threshold.
+# :::
+#
+# On synthetic data the default search succeeds in {eval}`int(synthetic["found"].sum())` of {eval}`int(synthetic["trials"].sum())` trials, and on real recordings in {eval}`int(real["found"].sum())` of {eval}`int(real["trials"].sum())`.
+# We used the same real recordings to choose how the search draws its starts, so it may succeed less often on other cells.
+#
+# ionBench ranks optimisers by the *cost of one success*: the number of evaluations of the model in all the trials, divided by the number of successes. On its two hERG problems our cost is
+# {eval}`listed(sig(value, 3) for value in staircase["evaluations"])` evaluations, where the best published costs are 502 and 17,405. Its other three problems are in {numref}`tab-losses`.
+#
+# ## How does the cost grow?
+#
+# Each row of {numref}`tab-growth` makes one quantity ten times as large, and leaves the others as they were. A cost that grows in proportion would then rise 10 times. One that grows as the square would rise
+# 100 times, and as the cube 1,000 times.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+QUANTITIES = {
+    "steps": "voltage steps",
+    "parameters of the rates": "parameters",
+}
+TASKS = {
+    "a trace": "one simulation",
+    "a step of a fit": "one iteration of a fit",
+    "a study, on one worker": "a study, on one core",
+}
+growth = tables["growth"].set_index(["quantity", "work"])
+grown = pd.DataFrame(
+    {
+        "size": growth["from"].map(lambda size: f"{size:,} to {10 * size:,}"),
+        "time rises by": growth["time_ratio"],
+        "memory rises by": growth["memory_ratio"],
+    }
+)
+grown = grown.rename(index=QUANTITIES | TASKS).rename_axis(["quantity", "task"])
+show(grown, digits=2)
+
 
 # %% [markdown]
 # :::{table}
 # :name: tab-growth
 #
-# **What ten times as much costs.**
+# **What ten times as much costs**, as factors. One iteration of a fit computes the squared error and its derivatives. In cross-validation, every member of an ensemble predicts every member's data.
 # :::
 #
-# - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is a trace's
-#   factor for samples, {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])`. A protocol remembers the last `times` that it
-#   checked, but only up to a million of them. So the longer trace pays for the check each time, in memory too.
-# - **States** cost between the square and the cube, because the solver multiplies dense matrices. Ten times as many make a
-#   trace {eval}`sig(growth.loc[("states", "a trace"), "time_ratio"])` times slower, and a step of a fit
-#   {eval}`sig(growth.loc[("states", "a step of a fit"), "time_ratio"])` times. A model that splits into independent gates pays only for the states of each gate.
-# - **Members** cost the square in time wherever each predicts every other's data, which is in cross-validation, ranking and
-#   calibration. Calibration also has a large linear part, which hides the square in small ensembles. Its memory is linear.
+# - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is one simulation of very many samples, whose time rises {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])` times.
+#   The package checks the sample times that you pass, and remembers the result for up to a million samples. A longer simulation repeats the check on every call, which costs both time and memory.
+# - **States** cost between the square and the cube. If a model splits into independent gates, only the number of states in each gate counts.
+# - **Members** cost the square in time wherever each member predicts the data of all the others: in cross-validation, in ranking models and in calibrating the band. Calibration also has a large part that grows in proportion, and
+#   in a small ensemble that part hides the square.
 #
-# ## Long recordings
+# ## Where does the package lose?
 #
-# `ionmodels fit` reads a CSV file of time, voltage and current, and fits the Beattie model to it ({numref}`tab-long-recordings`).
+# {numref}`tab-losses` lists the tasks on which the package is slower than an alternative, or fails.
+
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(tables["scaling"])
+def against_published(name, row, published):
+    """Our evaluations for one success, beside the best published."""
+    task = f"One success on ionBench's {name}"
+    theirs = f"{published:,} evaluations, the best published"
+    if row["successes"] == 0:
+        return task, f"none in {row['starts']:.0f} trials", theirs, "–"
+    evaluations = row["evaluations"] / row["successes"]
+    return (
+        task,
+        f"{sig(evaluations, 3)} evaluations",
+        theirs,
+        sig(evaluations / published),
+    )
+
+
+compiling = start_up.loc["first simulation, compiling", "seconds"]
+compiled = start_up.loc["first simulation, cached", "seconds"]
+reading = tables["reading"]
+one_start = tables["release"].query("work == 'fit from one start'")
+
+losses = [
+    against_published("IKr", loewe.loc["IKr"], 741),
+    against_published("IKur", loewe.loc["IKur"], 97_600),
+    against_published("INa", wrapped.loc["INa"], 5_176),
+    (
+        "The first simulation after installing",
+        duration(compiling),
+        f"{duration(compiled)} in any later Python session",
+        sig(compiling / compiled),
+    ),
+    (
+        f"Read a CSV file of {reading['rows'].iloc[0]:,} rows",
+        duration(gmean(reading["seconds"])),
+        f"{duration(gmean(reading['seconds'] / reading['ratio']))} with pandas",
+        sig(gmean(reading["ratio"])),
+    ),
+    (
+        "Simulate an imperfect clamp",
+        duration(gmean(clamp_seconds)),
+        f"{duration(gmean(clamp_seconds / clamp_traces['over_ideal']))} with our ideal clamp",
+        sig(gmean(clamp_traces["over_ideal"])),
+    ),
+    (
+        "Fit from a single start",
+        duration(gmean(one_start["today"])),
+        f"{duration(gmean(one_start['release']))} with version 0.2.0",
+        sig(gmean(one_start["ratio"])),
+    ),
+]
+show(
+    pd.DataFrame(
+        losses, columns=["task", "our cost", "compared with", "times the cost"]
+    )
+)
 
 # %% [markdown]
 # :::{table}
-# :name: tab-long-recordings
+# :name: tab-losses
 #
-# **The whole command, against the length of the file.**
+# **Where the package loses.** The last column is our cost divided by the cost that it is compared with.
 # :::
 #
-# {numref}`tab-reading` compares `read_recording` with `pandas.read_csv` on files of {eval}`f"{reading['rows'].iloc[0]:,}"` rows, by the clock and in
-# processor time, since pandas reads with several threads. Ours includes the checks, and rebuilding the protocol from its samples.
-# A noisy measured voltage costs most, because each of its samples becomes a segment.
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {
-    "seconds": "s",
-    "ratio": "against pandas",
-    "processor_ratio": "in processor time",
-}
-show(reading.set_index("columns")[list(names)].rename(columns=names))
-
-# %% [markdown]
-# :::{table}
-# :name: tab-reading
+# **ionBench's IKur.** The data have no noise, and success needs an RMSE of about 10⁻⁷ of the current. Our fast way of computing the squared error is no more precise than that, so a descent can stop just short.
+# Of our {eval}`int(loewe.loc["IKur", "starts"])` descents, {eval}`count(int(loewe.loc["IKur", "within_ten_times"]))` came within ten times the threshold. Even if those counted as successes, each would cost
+# {eval}`sig(loewe.loc["IKur", "evaluations"] / loewe.loc["IKur", "within_ten_times"])` evaluations. Precision is not the only obstacle: with the error summed in full over every sample,
+# {eval}`count(int(wrapped.loc["IKur", "successes"]))` of {eval}`int(wrapped.loc["IKur", "starts"])` further descents succeeded.
 #
-# **Reading a long CSV file.**
+# **ionBench's INa.** The data are summaries of the current, such as the time that it takes to fall to half its peak. ionBench locates that peak on a grid of 0.005 ms, so the error jumps as the parameters change.
+# Our search follows derivatives, and can stop at such a jump. One jump alone is hundreds of times the threshold.
+#
+# **The first use.** The package compiles its solver when it is first needed, and keeps the result on disk. If the first use is a fit, it takes {eval}`sig(start_up.loc["first fit, compiling", "seconds"])` s.
+#
+# **Reading.** `pandas.read_csv` only makes a table. `read_recording` also checks the data, and rebuilds the protocol from the samples of voltage.
+#
+# **An imperfect clamp.** When the [series resistance](clamp.md) is modelled, the current changes the voltage that drives it. The equations are then nonlinear, and need a general solver.
+#
+# **A single start.** A fit measures its noise and looks for [faults in its recordings](warnings.md), where version 0.2.0 took the noise as independent and looked for fewer faults. The checks take a few milliseconds,
+# which shows most in the shortest fits. A suspected fault costs more, because the package tries a correction and fits again.
+#
+# ## Downloads
+#
+# Each file is one section of `benchmarks/record.json`, unrounded. Unless its entry says otherwise, a time is in seconds, and `megabytes` is the peak memory of all of a command's processes. The files call a simulation a `trace`.
+#
+# :::{admonition} Simulations
+# :class: dropdown
+# {eval}`download("kernels")`. The work that a fit repeats, for the Beattie and Wang models under d1 to d5 at 10 kHz, on one core.
+#
+# - `trace` is our simulation. `trace_lsoda`, `trace_cvodes` and `trace_analytical` are the alternatives. Myokit's analytical solver cannot take ramps, so it gets steps in their place.
+# - `floor` is one pass over an array as long as the recording, which no simulation could beat.
+# - `objective` is one value of the squared error. `objective_lsoda` is the same by LSODA, `objective_dense` is ours with ten times the samples, and `jacobian` is ours with its derivatives.
+# - `error` is the largest difference between our current and LSODA's, in nA.
+#
+# {eval}`download("waveforms")`. One simulation of each of three models under each of two waveforms, in processor time. The Wang model costs most, because it is one chain of five states with a very fast rate at low voltages.
+# Our times need samples that lie on the waveform's own grid of times, or on an even division of it. Other samples are much slower.
+#
+# - `first_trace` and `trace` are our first simulation and a later one.
+# - `unit` is lean LSODA, with the voltage interpolated and tolerances of 10⁻⁸. It solves the Beattie model in every row.
+# - `cvodes` is CVODES, with tolerances of 10⁻⁸ and steps of at most 10 ms. It interpolates the voltage across each jump, which adds to its error.
+# - `trace_error` and `cvodes_error` are the largest errors in nA. The reference is LSODA with tolerances of 10⁻¹¹, restarted at each segment of the protocol.
 # :::
+#
+# :::{admonition} Fits
+# :class: dropdown
+# {eval}`download("dependability")`. For each scenario and protocol, the number of synthetic `trials`, and the number that `found` the optimum. The true prefactors of the rates and the true conductance are up to five times
+# either side of the defaults, and the slopes are within 15%. A trial succeeds if its sum of squares exceeds that of the longer search by at most the variance of the noise.
+#
+# {eval}`download("fits")`. The processor time of our whole search (`ours`) and of the paper's method (`baseline`), with a truth drawn as above. The paper's method restarts until it fits as well as we do, or until it has used 120 times our time.
+# `baseline_reached` says whether it fitted as well.
+#
+# {eval}`download("waveform_fits")`. The processor time of a `fit` to each real recording, with all its preparation, as a geometric mean over several seeds (`trials`). The Kemp model has many optima on these recordings, some with rates on their bounds.
+#
+# - `found` counts the trials whose RMSE is within 0.1% of the lowest known.
+# - `unit` is one simulation by lean LSODA.
+# - `cmaes` is one run of CMA-ES with lean LSODA, from the Beattie model's defaults, on {eval}`count(len(real_races))` of the recordings. `cmaes_found` is 1 if that run found the optimum.
+#
+# {eval}`download("threads")`. The elapsed time of one fit to a real recording, on `one` core and on `two`. The second core gains less than a factor of two, since only the evaluations of the model are shared. The fit is the same for any number of cores.
+#
+# {eval}`download("release")`. A simulation, and a fit of the Beattie model with its standard errors and warnings, in version 0.2.0 (`release`) and in this version (`today`). `ratio` is the second time divided by the first.
+# The versions take turns on one core, and each figure is the median of 21 rounds. The synthetic data are d4 at 10 kHz, and the real data are the sine-wave and inactivation recordings of [the real cells](real_cell.md).
+# The clipped current, and some of the real cells, make the fit suspect a fault.
+# :::
+#
+# :::{admonition} The paper's study
+# :class: dropdown
+# {eval}`download("paper")`. Each row has one run of `ionmodels paper` on two cores (`seconds`), with the solver already compiled and no saved results. It also has one random start of the paper's method on one core:
+# `baseline` is its time, and `evaluations` is its number of simulations. The paper's 7,750 starts are 155 for each of 10 repeats and 5 protocols: 25 at λ = 1, 5 at each of 16 other values of λ, and 25 for each model of Case II.
+#
+# {eval}`download("literal")`. `ionmodels paper --literal` makes all of the paper's CMA-ES starts, which is work for a [cluster](command_line.md). This slice of it has one repeat of d2 and d4, with our solver.
+# `literal_seconds` is its time for both cases together, and `seconds` is the time with our search. `rmse_difference` and `parameter_difference` are the largest relative differences between the two searches' fits,
+# which are at most {eval}`sig(tables["literal"]["rmse_difference"].max(), 1)` and {eval}`sig(tables["literal"]["parameter_difference"].max(), 1)`.
+# :::
+#
+# :::{admonition} ionBench
+# :class: dropdown
+# Each file has one descent from each of ionBench's `starts`, and ionBench's own measure of error judges the `successes`. Its routine for the steady state fails with current NumPy, so we use Myokit's.
+#
+# {eval}`download("staircase")`. The two hERG problems, which ionBench calls its staircase problems. `evaluations` and `seconds` are the cost of one success. As in ionBench, a gradient counts as 8.8 evaluations in the first problem and 13.3 in the second.
+#
+# {eval}`download("loewe")`. The IKr and IKur problems, with ionBench's own model files and bounds. `evaluations` and `seconds` are totals over all the starts, and `within_ten_times` counts the descents that came within ten times the threshold.
+# We know of no published cost of a gradient for these problems, so we count one evaluation for each parameter, as finite differences would need.
+#
+# {eval}`download("simulators")`. The INa and IKur problems, each fitted as a plain function through a [`Simulator`](beyond_ion_channels.md), with the same columns as the file above. The function is ionBench's own for INa, whose data are normalised peaks and half-times,
+# and our `simulate` for IKur. The derivatives are finite differences, and every call of the function counts as an evaluation.
+# :::
+#
+# :::{admonition} Imported models
+# :class: dropdown
+# {eval}`download("imported_agreement")`. All {eval}`len(tables["imported_agreement"])` currents that depend on voltage in the published model files, each imported and compared with CVODES at a relative tolerance of 10⁻¹⁰.
+# `steps` and `waveform` are the largest differences under those two kinds of protocol, as a share of the current's peak. None exceeds {eval}`sig(tables["imported_agreement"][["steps", "waveform"]].max(axis=None), 1)`.
+#
+# {eval}`download("imported_beattie")`. The processor time of a simulation and of a fit, with the Beattie model `built-in`, imported as a `chain` of states, and imported as `gates`.
+#
+# {eval}`download("imported_gates")`. The processor time of one simulation of an imported model of gates on steps, by our solver (`ours`) and by CVODES at tolerances of 10⁻⁸ (`cvodes`). Our solver gets new parameter values for each simulation, as it would in a fit.
+#
+# {eval}`download("imported_recovery")`. Each row is a default fit to synthetic data. The truth moves every parameter from the file's value, with a standard deviation of 20% or 2 mV, and the noise is 1% of the peak.
+# The hERG model gets all of d1 to d5, which still leave many of its parameters unidentified.
+#
+# - `identified` counts the `parameters` that the data pin down, and `within_3` counts those of them that are within three standard errors of the truth.
+# - `rmse_over_truth` is the fit's RMSE divided by the truth's. A value below 1 shows that the search went as far as the data allow.
+# :::
+#
+# :::{admonition} Heart cells and the imperfect clamp
+# :class: dropdown
+# {eval}`download("heart")`. Each heart cell is paced for 20 beats at 1 Hz. The reference is CVODES at tolerances of 10⁻¹⁰. For its timing, CVODES records only the last beat, and gets the fastest of twelve pairs of tolerances
+# that keeps the duration of the action potential within 0.1 ms of the reference.
+#
+# - `apd90` is the reference's duration, and `error` is our error in it, both in ms.
+# - `ours_ms` and `cvodes_ms` are the times of one beat in ms, and `ratio` is the second divided by the first.
+# - `first_use` is our time to read the file, compile it and run one beat. The first row also pays for compiling the call to numbalsoda.
+# - `scipy_over_ours` is how many times as long we take without numbalsoda, when SciPy's LSODA stands in.
+#
+# {eval}`download("apd_coverage")`. The intervals that [In a heart cell](heart_cell.md) scores. Twelve published structures of hERG (`model`) are the truth in turn, at a `period` between beats in ms and with a share of the current blocked (`block`).
+# `true` is the true duration of the action potential in ms. `least` and `greatest` are the ends of the members' range, and `lower` and `upper` are the ends of the calibrated 90% interval.
+#
+# {eval}`download("clamp_traces")`. One simulation with a [clamp](clamp.md) of 5 MΩ and 15 pF and 70% compensation, against the circuit's published model under CVODES. The reference is CVODES at tolerances of 10⁻¹⁰.
+# For its timing, CVODES gets the fastest of eight pairs of tolerances that keeps it within 0.1% of the peak.
+#
+# - `ours_ms` is our time in ms. `ratio` is the time of CVODES divided by ours, and `over_ideal` is ours divided by that of our ideal clamp.
+# - `error` and `cvodes_error` are the largest errors, as a share of the peak.
+#
+# {eval}`download("clamp_fits")`. One fit with that clamp, on one core, from a first guess with every rate 3 times off and every slope 30% off. CMA-ES gets one run with CVODES, and stops once its sum of squares is within two noise variances of ours.
+# `cmaes_excess` is the gap that remains, in noise variances. `ratio` is `cmaes_seconds` divided by `ours_seconds`.
+# :::
+#
+# :::{admonition} Whole commands, long files and growth
+# :class: dropdown
+# {eval}`download("start_up")`. A new Python process that imports the package and uses it once, as the median of five. Compiling is most of a first use. Its cost follows the length of the solver's code, and no one function dominates it.
+# Once the solver is cached on disk, most of the time goes to loading Numba, the compiler.
+#
+# {eval}`download("plate")`. `ionmodels ensemble` on a plate of many `cells`: it fits the Beattie model, predicts d0 and writes every result. Each cell has its own parameters and three files at 2 kHz. One file is damaged on purpose, so all cells but one have `finished`.
+# `where` is two local processes, or a Dask cluster of two workers on the same machine. Time and memory include starting the cluster.
+#
+# {eval}`download("studies")`. Whole studies in version 0.2.0 (`release`) and in this version (`today`), which take turns on two cores, as the median of three rounds. `faster` is the first time divided by the second. The example is the one that `ionmodels example` writes.
+# A plate gains most, because 0.2.0 spent much of each cell's time on writing its predictions as text. Much of the example's time goes to starting Python and to fitting the Wang model, which both versions do alike.
+#
+# {eval}`download("report")`. A study of one cell, with five recordings of `length` seconds at 10 kHz, and its [report](report.md).
+#
+# - `file` is the report's size, which is {eval}`span(tables["report"]["file"])` MB.
+# - `opening` is the time until Chromium has drawn every figure and painted the top of the page, as the median of five. It is {eval}`span(tables["report"]["opening"])` s.
+# - `thinned` says whether the report keeps only the peaks of the currents, and not every sample.
+#
+# {eval}`download("scaling")`. `ionmodels fit` reads a CSV file of time, voltage and current with this many `samples`, and fits the Beattie model to it.
+#
+# {eval}`download("reading")`. `read_recording` on CSV files with various `columns`. `ratio` is our elapsed time divided by that of `pandas.read_csv`. `processor_ratio` is the same in processor time, which adds up all the threads.
+# With a noisy measured voltage, each sample becomes a segment of the protocol.
+#
+# {eval}`download("growth")`. The rows of {numref}`tab-growth`. `from` is the smaller size. `seconds` and `megabytes` are for the larger size, and here the memory is the peak that the task adds.
+# The samples are those of d3, each added voltage step lasts 100 ms, and the states form one chain under d3.
+# :::
+#
+# ## Running the benchmarks
+#
+# `make bench` measures everything again, in about two hours, and writes `benchmarks/record.json`. To run only some sections, name them as their downloads are named:
+#
+# ```shell
+# make bench ARGS="kernels growth"
+# ```
+#
+# The benchmarks need [numbalsoda](contributing.md), because SciPy's slower LSODA would flatter us. They also need Chromium, and the SUNDIALS library for CVODES (on Debian, `libsundials-dev`).
+# The sections on real recordings and published models read other people's files, from the folders that these environment variables name:
+#
+# - `IONMODELS_DATA`: a clone of [sine-wave](https://github.com/mirams/sine-wave), with Beattie's recordings.
+# - `IONMODELS_KEMP`: a clone of [R56Q-modelling](https://github.com/CardiacModelling/R56Q-modelling), with Kemp's recordings.
+# - `IONMODELS_MILNES`: the folder with the human heart cell, which `make data` puts in `data/milnes`.
+# - `IONMODELS_SODIUM`: the folder with the published model of the clamp's circuit, which `make data` puts in `data/lei2025`.
+# - `IONMODELS_MODELS`: a folder of published model files, with four subfolders:
+#   - `herg` has 28 hERG structures from [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models).
+#   - `sodium` has four sodium currents from [nav-artefact-model](https://github.com/CardiacModelling/nav-artefact-model).
+#   - `ionbench` has the models of ionBench.
+#   - `cells` has six cell models from [Myokit](https://github.com/myokit/myokit).
+#
+# The dates of the present measurements are {eval}`listed(dates)`.
