@@ -17,8 +17,10 @@
 # %% [markdown]
 # # The fast methods, checked
 #
-# The book's results come from an exact solver and a search with derivatives, where the
-# paper used LSODA and CMA-ES. This page runs both pairs on the same problems.
+# The paper solves its equations with LSODA, a general solver of differential equations. It fits its models with CMA-ES, a search that needs no derivatives. This book uses a
+# [solver and a search of its own](appendix_solver.md), which are much faster. Do they give the same answers?
+#
+# This page gives the same problems to the paper's methods and to ours. The two solvers' currents differ by far less than the noise in the data, and CMA-ES finds no better fit than our search does.
 
 # %%
 seed = 0
@@ -31,10 +33,12 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 from support.text import count, share, show, sig
 
 # %% [markdown]
-# ## The solver against LSODA
+# ## Our solver against LSODA
 #
-# With `solver="lsoda"`, LSODA integrates one segment at a time, with the paper's tolerances of 10⁻⁸ and one state eliminated. It comes
-# from numbalsoda if that is installed, or else from SciPy. It shares nothing with the default solver but the steady state from which both start.
+# The option `solver="lsoda"` runs LSODA as the paper does. It restarts at each step or ramp of the protocol, with tolerances of 10⁻⁸. It leaves out one state, since the shares of all the states add up to 1.
+# The only computation that it shares with our solver is the steady state from which both start, so the two are nearly independent checks of each other.
+#
+# This function simulates a current with both solvers, and returns their largest difference.
 
 # %%
 import re
@@ -48,98 +52,129 @@ import pandas as pd
 import ionmodels as im
 
 
-def gap(model, protocol, values=None):
-    exact = im.simulate(model, protocol, parameters=values)
-    lsoda = im.simulate(model, protocol, parameters=values, solver="lsoda")
-    return np.abs(exact - lsoda).max()
+def largest_difference(model, protocol, parameters=None):
+    ours = im.simulate(model, protocol, parameters=parameters)
+    lsoda = im.simulate(model, protocol, parameters=parameters, solver="lsoda")
+    return np.abs(ours - lsoda).max()
 
 
-one_gap = gap(im.load_model("wang"), im.load_protocol("d0"))
+first_difference = largest_difference(im.load_model("wang"), im.load_protocol("d0"))
 
 
 # %% [markdown]
-# For the Wang model under d0, the two differ by at most {eval}`sig(one_gap)` nA. A search visits far stranger parameters than the
-# defaults, so we also try {eval}`draws` random sets that reach the [bounds on the rates](methods.md).
+# For the Wang model under protocol d0, with its default parameters, the largest difference is {eval}`sig(first_difference)` nA.
+#
+# A search visits far stranger parameters than the defaults, and the solver must be right there too. Most rates have the form $a e^{bV}$ or $a e^{-bV}$, with a *prefactor* $a$ and a *slope* $b$.
+# The next function draws both so widely that many of them land on the [bounds of the search](appendix_solver.md).
 
 
 # %%
 def extreme_parameters(model, rng):
-    """So wide a scatter that many slopes and rates end on the bounds of a fit."""
     values = {}
     for formula in model.rates.values():
         words = re.findall("[a-z0-9]+", formula)
         prefactor, *slopes = [word for word in words if word in model.parameters]
-        values[prefactor] = np.clip(np.exp(rng.normal(0, 8)), 1.67e-5, 1e3)
-        # The bounds are on the rate's largest value, at -120 or +60 mV.
-        for slope in slopes:
+        largest_rate = np.clip(np.exp(rng.normal(0, 8)), 1.67e-5, 1e3)
+        values[prefactor] = largest_rate
+        for slope in slopes:  # a constant rate has none
             values[slope] = np.clip(rng.normal(0, 0.08), 1e-7, 0.4)
-            values[prefactor] /= np.exp(values[slope] * (120 if "-" in formula else 60))
+            # A falling rate is largest at -120 mV, and a rising one at +60 mV.
+            millivolts = 120 if "-" in formula else 60
+            values[prefactor] = largest_rate / np.exp(values[slope] * millivolts)
     return values
 
 
-rng, rows = np.random.default_rng(seed), []
-for model in map(im.load_model, ["beattie", "wang"]):
+# %% [markdown]
+# We compare the solvers for both models under all six protocols, at the default parameters and at {eval}`draws` extreme sets.
+
+# %%
+rng = np.random.default_rng(seed)
+rows = []
+for name in ["beattie", "wang"]:
+    model = im.load_model(name)
     drawn = [extreme_parameters(model, rng) for _ in range(draws)]
-    for protocol in (im.load_protocol(f"d{i}") for i in range(6)):
-        worst = max(gap(model, protocol, values) for values in drawn)
-        rows.append((model.name.title(), protocol.name, gap(model, protocol), worst))
-solvers = pd.DataFrame(rows, columns=["model", "protocol", "defaults", "random"])
+    for protocol in map(im.load_protocol, ["d0", *protocols]):
+        at_defaults = largest_difference(model, protocol)
+        at_extremes = [largest_difference(model, protocol, values) for values in drawn]
+        rows.append((name.title(), protocol.name, at_defaults, max(at_extremes)))
+
+kinds = ["default parameters", "extreme parameters"]
+solvers = pd.DataFrame(rows, columns=["model", "protocol", *kinds])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(solvers, digits=2)
-
 
 # %% [markdown]
 # :::{table}
 # :name: tab-solvers
 #
-# **The largest difference between the two solvers**, in nA over a whole 10 kHz trace, at the default parameters and over the random sets.
+# **The largest difference between the two solvers' currents**, in nA, over all the samples of a protocol at 10 kHz. The last column is the worst of the extreme sets.
 # :::
 #
-# No entry of {numref}`tab-solvers` exceeds {eval}`sig(solvers[["defaults", "random"]].max(axis=None))` nA. For
-# scale, the noise is {eval}`noise` nA.
+# No difference in {numref}`tab-solvers` exceeds {eval}`sig(solvers[kinds].max(axis=None))` nA. The noise in the paper's data is {eval}`noise` nA, so the choice of solver does not matter to a fit.
 #
-# ## The search against CMA-ES
+# ## Our search against CMA-ES
 #
-# Both searches get the same Wang data. The fast search's first start is the model's defaults,
-# which in the Wang rows are the truth; the [performance page](performance.md) tests truths far from
-# them. CMA-ES, from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)), runs on the exact solver from a random start until it
-# converges. If it ends higher than the fast search, it starts again, up to {eval}`starts` times in all.
+# We make data with the Wang model under each training protocol, and fit both the Wang and the Beattie model to them. Each fit is made twice: by our search, and by the CMA-ES of
+# the library PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). Both searches use our solver.
+#
+# CMA-ES runs from a random start until it converges. It can end in a local optimum, so if its RMSE is higher than ours, it gets another start, up to {eval}`starts` in all.
+
+# %%
+tolerance = 1e-6  # two RMSEs count as equal if they differ by less than this share
+
+
+def both_searches(model, data):
+    """Our fit, and a list of the runs of CMA-ES."""
+    with warnings.catch_warnings(action="ignore"):  # only the optima matter here
+        ours = im.fit(model, data, seed=seed, workers=1)
+        runs = []
+        for i in range(starts):
+            run = im.fit(
+                model, data, seed=(seed, i), method="cmaes", starts=1, workers=1
+            )
+            runs.append(run)
+            if run.rmse / ours.rmse - 1 < tolerance:
+                break
+    return ours, runs
+
+
+# %% [markdown]
+# For each problem we compare our fit with the best run of CMA-ES, in its RMSE and in its parameters.
 
 
 # %%
-def both_searches(problem):
-    model, protocol = im.load_model(problem[0]), im.load_protocol(problem[1])
+def compare(model_name, protocol_name):
+    protocol = im.load_protocol(protocol_name)
     data = im.synthesize(im.load_model("wang"), protocol, noise=noise, seed=seed)
-    with warnings.catch_warnings(action="ignore"):  # only the optima matter here
-        fast = im.fit(model, data, seed=seed)
-        runs = []
-        for i in range(starts):
-            runs.append(im.fit(model, data, seed=(seed, i), method="cmaes", starts=1))
-            if runs[-1].rmse / fast.rmse - 1 < 1e-6:
-                break
-    slow = min(runs, key=lambda run: run.rmse)
-    gaps = [
-        abs(slow.parameters[p] - fast.parameters[p]) / se
-        for p, se in fast.standard_errors.items()
-    ]
+    ours, runs = both_searches(im.load_model(model_name), data)
+    best = min(runs, key=lambda run: run.rmse)
+    gaps = []
+    for name, standard_error in ours.standard_errors.items():
+        gaps.append(abs(best.parameters[name] - ours.parameters[name]) / standard_error)
     return {
-        "model": model.name.title(),
-        "protocol": protocol.name,
-        "RMSE (nA)": fast.rmse,
-        "CMA-ES excess": slow.rmse / fast.rmse - 1,
-        "gap (SE)": max(gaps),
+        "model": model_name.title(),
+        "protocol": protocol_name,
+        "our RMSE (nA)": ours.rmse,
+        "excess RMSE": best.rmse / ours.rmse - 1,
+        "parameter gap": max(gaps),
         "CMA-ES starts": len(runs),
-        "fast": round(fast.evaluations / fast.starts),
-        "CMA-ES": round(np.mean([run.evaluations for run in runs])),
+        "our evaluations": round(ours.evaluations / ours.starts),
+        "CMA-ES evaluations": round(np.mean([run.evaluations for run in runs])),
     }
 
 
+# %% [markdown]
+# The problems are independent, so we share them among the processor's cores.
+
+# %%
 with loky.ProcessPoolExecutor() as pool:
-    searches = pd.DataFrame(
-        pool.map(both_searches, product(["wang", "beattie"], protocols))
-    )
-same = searches["CMA-ES excess"].abs() < 1e-6
+    problems = product(["wang", "beattie"], protocols)
+    jobs = [pool.submit(compare, *problem) for problem in problems]
+    searches = pd.DataFrame([job.result() for job in jobs])
+
+same_rmse = searches["excess RMSE"].abs() < tolerance
+cmaes_is_better = searches["excess RMSE"] < -tolerance
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(searches)
@@ -148,12 +183,12 @@ show(searches)
 # :::{table}
 # :name: tab-searches
 #
-# **The two searches on the same data.** *CMA-ES excess* is the fraction by which its RMSE exceeds that of the fast search. *Gap* is the
-# largest difference in any parameter, in standard errors. The last two columns count evaluations for each start.
+# **The two searches on the same data.** *Excess RMSE* is the share by which the RMSE of CMA-ES exceeds ours. *Parameter gap* is the largest difference between the two estimates of any parameter,
+# in standard errors. The last two columns count the evaluations of the model in one start, on average.
 # :::
 #
-# In {numref}`tab-searches` the two reach the same RMSE, to one part in a million, in {eval}`share(same.sum(), len(same))`
-# problems. In those, no parameter differs by more than
-# {eval}`sig(searches.loc[same, "gap (SE)"].max(), 1)` standard errors. CMA-ES finds a better fit than the fast search in
-# {eval}`count((searches["CMA-ES excess"] < -1e-6).sum())` of them. The performance page reports a longer comparison, with the paper's
-# full budget of starts.
+# The two searches reach the same RMSE, to one part in a million, in {eval}`share(same_rmse.sum(), len(searches))` problems ({numref}`tab-searches`). Where they do, no parameter differs by more than
+# {eval}`sig(searches.loc[same_rmse, "parameter gap"].max(), 1)` standard errors. CMA-ES finds a better fit than ours in {eval}`count(cmaes_is_better.sum())` of the problems.
+#
+# This check favours our search in one way. Its first start is the model's defaults, and for the Wang model those are the true values. The [performance page](performance.md) tests the search on truths
+# that are far from the defaults. Its downloads also have a comparison with CMA-ES at the paper's full number of starts.
