@@ -17,11 +17,17 @@
 # %% [markdown]
 # # The models and their parameters
 #
-# These are the built-in models, shown from their definitions. The values are the defaults,
-# which are the truth whenever a model makes synthetic data. The [methods](methods.md) draw the first two, and write out their matrices.
+# This page lists the rates and the parameters of the four built-in models of the hERG channel, for looking up. `im.load_model` loads each one by its name: `"beattie"`, `"wang"`, `"combined"` or `"kemp"`.
+# [Methods](methods.md) explains how such a model works, and draws the first two.
+#
+# Each model has two tables, which are made from its definition in the package:
+#
+# - **The rates.** A channel moves between states: O is open, C is closed, I is inactivated (shut in a second way, which a high voltage favours), and IC is both closed and inactivated.
+#   Each row gives a rate in ms⁻¹ as a formula in the voltage `V` in mV, and the transitions that happen at that rate.
+# - **The parameters.** These are the default values, which are also the true values when the model makes synthetic data, unless others are given. The parameter `g` is the cell's conductance with every channel open.
 
 # %%
-digits = 5
+digits = 5  # significant digits of the parameters
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import pandas as pd
@@ -53,8 +59,9 @@ def parameters(name):
 # %% [markdown]
 # ## Beattie
 #
-# The model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) has two independent gates, one for activation and one
-# for inactivation ({numref}`tab-beattie-rates`). The values in {numref}`tab-beattie-parameters` are those of their cell 5.
+# The model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) has two *gates*, which open and shut independently. One gate activates the channel, and the other
+# inactivates it. Current flows only while both are open. The two gates make four states, and each rate serves two transitions ({numref}`tab-beattie-rates`).
+# The values in {numref}`tab-beattie-parameters` are the authors' fit to their cell 5.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("beattie")
@@ -78,10 +85,10 @@ parameters("beattie")
 #
 # ## Wang
 #
-# The model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x) passes through three closed states before it opens, and
-# inactivates only from the open state. One pair of its rates does not depend on voltage ({numref}`tab-wang-rates`).
-# The values in {numref}`tab-wang-parameters` are those behind the results of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), whose table prints
-# them rounded.
+# In the model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x), a channel passes through three closed states before it opens, and
+# can inactivate only from the open state. The two rates between C2 and C3 do not depend on voltage ({numref}`tab-wang-rates`).
+# The values in {numref}`tab-wang-parameters` are the ones used by [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), whose own table
+# rounds them.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("wang")
@@ -105,8 +112,9 @@ parameters("wang")
 #
 # ## Combined
 #
-# The [discussion](discussion.md) uses this model to relate the other two ({numref}`tab-combined-rates`). The paper gives it no values. In
-# {numref}`tab-combined-parameters` the chain has those of Wang, and each rate to or from IC repeats the one on the opposite side of the square.
+# The combined model contains both the Beattie and the Wang model as special cases, as the [discussion](discussion.md) shows. It is the Wang model with one more state, IC, so that C3, O, I and IC form a square ({numref}`tab-combined-rates`).
+#
+# The paper gives this model no values. In {numref}`tab-combined-parameters`, the rates that it shares with the Wang model keep their values from that model. Each rate to or from IC copies the rate on the opposite side of the square.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("combined")
@@ -131,9 +139,9 @@ parameters("combined")
 # ## Kemp
 #
 # The model of [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923) is like the Beattie model with a second closed state ({numref}`fig-kemp`). It
-# plays no part in the paper, and serves here as a larger [candidate](model_choice.md). Its
-# structure ({numref}`tab-kemp-rates`) follows the authors' repository `CardiacModelling/R56Q-modelling`, and its
-# default values ({numref}`tab-kemp-parameters`) follow `CardiacModelling/markov-builder`.
+# plays no part in the paper. We use it as a larger candidate when [choosing between models](model_choice.md). Its
+# rates ({numref}`tab-kemp-rates`) follow the authors' repository `CardiacModelling/R56Q-modelling`, and its
+# default values ({numref}`tab-kemp-parameters`) follow the repository `CardiacModelling/markov-builder`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 model_figures.diagrams("kemp")

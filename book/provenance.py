@@ -17,8 +17,12 @@
 # %% [markdown]
 # # Versions and seeds
 #
-# {numref}`tab-versions` records what computed the numbers in this copy of the book. The version and the commit are at the foot
-# of every page, and `uv.lock` at that commit pins every package. Where numbalsoda is absent, SciPy's LSODA stands in for it.
+# This page records what you need to compute the book's numbers again: the versions of the software, and the seeds of the random numbers.
+#
+# ## Versions
+#
+# The foot of every page gives the book's version and its git commit. The file `uv.lock` at that commit pins the version of every package. {numref}`tab-versions` lists the main packages that built this copy.
+# One of them, numbalsoda, is optional. If the table says that it is absent, the solver LSODA came from SciPy instead.
 
 # %%
 packages = "ionmodels numpy scipy numba numbalsoda pints cma pandas myokit".split()
@@ -35,9 +39,8 @@ from support.text import show
 
 versions = [("Python", platform.python_version())]
 for name in packages:
-    versions += [
-        (name, next((found.version for found in distributions(name=name)), "absent"))
-    ]
+    installed = [found.version for found in distributions(name=name)]
+    versions.append((name, installed[0] if installed else "absent"))
 show(pd.DataFrame(versions, columns=["package", "version"]))
 
 
@@ -48,9 +51,12 @@ show(pd.DataFrame(versions, columns=["package", "version"]))
 # **The versions that built this copy.**
 # :::
 #
-# Each chapter takes all its random numbers from the seed in its first cell ({numref}`tab-settings`), through NumPy's PCG-64 generator. PINTS
-# can use only NumPy's global generator, which we seed from the same value. A seed gives the same results with any
-# number of workers. On another processor the last digits can differ.
+# ## Seeds
+#
+# Each chapter draws all its random numbers from the seed in its first cell, through NumPy's PCG-64 generator. {numref}`tab-settings` lists those seeds, with the other settings in the same cells.
+# The library PINTS can use only NumPy's global generator, so we seed that generator from the same value.
+#
+# A seed gives the same results however many cores share the work. On another kind of processor, the last digits can differ.
 
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -75,6 +81,8 @@ show(pd.DataFrame(rows, columns=["chapter", "seed", "other settings"]))
 # **Each chapter's settings.**
 # :::
 #
-# Chapters share the fits of the paper's two cases through `.cache/book`, or the folder that `IONMODELS_CACHE` names. A result is stored
-# under a hash of its inputs, the package's source and the numerical libraries' versions, so a change to any of those
-# computes it anew. `make clean` empties the cache.
+# ## Saved fits
+#
+# Several chapters need the fits of the paper's two cases. To compute them only once, the book saves them in `.cache/book`, or in the folder that the environment variable `IONMODELS_CACHE` names.
+#
+# A saved fit is reused only if its inputs, the package's source code and the versions of the numerical libraries are all unchanged. Otherwise it is computed again. `make clean` deletes `.cache`.

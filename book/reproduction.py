@@ -17,11 +17,8 @@
 # %% [markdown]
 # # Our numbers beside the published ones
 #
-# The tables of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) give a mean and a standard deviation over ten
-# repeats. We cannot draw the same noise, so we compare the means with an allowance. Ours
-# *agrees* if it is within the sum of three terms: half a unit in the published number's
-# second digit, 1% of that number, and twice its published standard deviation. The first allows for rounding, the second for
-# small differences in the protocols and the solver, and the third for the noise. The published numbers play no part in any computation but this comparison.
+# Does this book reproduce the paper? This page compares every result in the tables of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) with our own value, and finds that nearly all of them agree.
+# It also lists the places where we had to depart from the paper's text to get the paper's results. The published numbers are used for this comparison only, and enter none of our fits.
 
 # %%
 seed = 0
@@ -31,17 +28,40 @@ protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import beyond_figures
-from support.text import show, sig
+from support.text import count, show, sig
 
 COLUMNS = ["table", "entry", "published", "published sd", "ours"]
+QUANTITIES = {
+    "width": "width (nA)",
+    "coverage": "coverage (%)",
+    "midpoint_rmse": "midpoint RMSE (nA)",
+}
+
+
+def entry(row):
+    """What a number is, as in "p1 fitted to d3, λ = 0.25"."""
+    if pd.isna(row["parameter"]):
+        what = QUANTITIES[row["quantity"]]
+    else:
+        what = f"{row['parameter']} fitted to {row['protocol']}"
+    if pd.isna(row["model"]):
+        return f"{what}, λ = {row['lambda']:g}"
+    return f"{what}, {row['model'].title()} model"
 
 
 def compared(rows):
     """With only the digits that the paper prints."""
-    shown = rows[COLUMNS].assign(published=rows["published"].map(sig))
-    shown["published sd"] = rows["published sd"].map(lambda sd: sig(sd, 1))
-    return show(shown, download=rows[COLUMNS])
+    table = rows.assign(entry=[entry(row) for _, row in rows.iterrows()])[COLUMNS]
+    shown = table.assign(published=table["published"].map(sig))
+    shown["published sd"] = table["published sd"].map(lambda sd: sig(sd, 1))
+    return show(shown, download=table)
 
+
+# %% [markdown]
+# ## Pairing the numbers
+#
+# For each of its two cases, the paper tabulates the fitted parameters and three summaries of the spread of the predictions. Each published number is a mean over ten repeats with new noise, and comes with a standard deviation.
+# This cell runs both cases, and puts our mean beside each published one.
 
 # %%
 import os
@@ -53,25 +73,37 @@ import ionmodels as im
 
 cache = os.environ.get("IONMODELS_CACHE") or "../.cache/book"  # shared by chapters
 setting = {"seed": seed, "noise": noise, "repeats": repeats, "protocols": protocols}
+titles = {"parameters": "parameters", "band": "spread"}
+
 parts = []
-for case in 1, 2:
+for case, numeral in [(1, "I"), (2, "II")]:
     study = im.paper.run_case(case, **setting, cache=cache, progress=False)
     for name, ours in study.tables().items():
-        theirs = pd.read_csv(f"published/case{case}_{name}.csv")
-        keys = list(theirs.columns[:-2])
-        both = theirs.merge(ours, on=keys, suffixes=("", "_ours"), validate="1:1")
-        entries = both[keys].astype(str).agg(", ".join, axis=1)
-        parts.append(both.assign(table=f"Case {'I' * case} {name}", entry=entries))
+        published = pd.read_csv(f"published/case{case}_{name}.csv")
+        keys = list(published.columns.drop(["mean", "sd"]))
+        both = published.merge(ours, on=keys, suffixes=("", "_ours"), validate="1:1")
+        parts.append(both.assign(table=f"Case {numeral} {titles[name]}"))
 
 names = {"mean": "published", "sd": "published sd", "mean_ours": "ours"}
 rows = pd.concat(parts, ignore_index=True).rename(columns=names)
+
+# %% [markdown]
+# ## How many agree?
+#
+# We cannot draw the same noise as the authors did, so the two means will never be identical. We say that they *agree* if they differ by no more than an *allowance*, which is the sum of three terms:
+#
+# - Half a unit in the published number's second digit allows for its rounding.
+# - 1% of the published number allows for small differences in the protocols and the solver.
+# - Twice the published standard deviation allows for the noise.
+
+# %%
 second_digit = 10.0 ** (np.floor(np.log10(rows["published"])) - 1)
 allowance = second_digit / 2 + 0.01 * rows["published"] + 2 * rows["published sd"]
 rows["distance"] = (rows["ours"] - rows["published"]) / allowance
 rows["agrees"] = rows["distance"].abs() <= 1
 
 # %% [markdown]
-# **Of {eval}`len(rows)` published numbers, {eval}`int(rows["agrees"].sum())` agree**
+# **Of {eval}`len(rows)` published numbers, {eval}`int(rows["agrees"].sum())` agree with ours**
 # ({numref}`fig-reproduction`).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -82,11 +114,10 @@ beyond_figures.reproduction(rows)
 # :name: fig-reproduction
 # :alt: A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one.
 #
-# **Every published number against ours.** **a** The two means. **b** Their difference, divided by the allowance.
-# Points in the shaded strip agree.
+# **Every published number against ours.** **a** Our mean against the published mean. **b** Our mean minus the published mean, divided by the allowance. The numbers in the shaded strip agree.
 # :::
 #
-# {numref}`tab-disagreements` lists what does not agree. We do not know the cause.
+# That leaves {eval}`count(int((~rows["agrees"]).sum()))` outside the allowance ({numref}`tab-disagreements`). We do not know the cause.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 compared(rows[~rows["agrees"]])
@@ -95,44 +126,42 @@ compared(rows[~rows["agrees"]])
 # :::{table}
 # :name: tab-disagreements
 #
-# **The numbers that lie outside the allowance.**
+# **Where we disagree with the paper.** In Case I, the conductance is fixed at λ times its true value.
 # :::
 #
 # ## Where the paper's text misleads or is silent
 #
-# In these places we follow the paper's results, and not the letter of its text.
+# In these places the paper's text is ambiguous, or does not match the paper's own results. We follow the results.
 #
 # The reversal potential
-# : The text gives 298 K and −80.24 mV, but that is the Nernst potential at 293 K. The
-#   tables are reproduced with the one at 298 K ({eval}`sig(im.nernst(outside=5, inside=120, celsius=24.85), 4)` mV). The small difference
-#   matters, because the protocols rest at −80 mV, where it sets the driving force.
+# : This is the voltage at which an open channel passes no current, and the Nernst equation gives it from the temperature. The text states 298 K and −80.24 mV, but −80.24 mV is the value at 293 K.
+#   The value at 298 K is {eval}`sig(im.nernst(outside=5, inside=120, celsius=24.85), 4)` mV, and that value reproduces the tables. The small difference matters because the protocols rest at −80 mV, and
+#   the current is proportional to the voltage's distance from the reversal potential.
 #
 # The default parameters
-# : The printed values are rounded, and the units of q11 and q12 are exchanged. Our [appendix](appendix_models.md) has the full values.
+# : The printed values are rounded, and the units of q11 and q12 are exchanged. Our [appendix on the models](appendix_models.md) has the full values.
 #
-# The bounds
-# : They apply to each rate on its own, at the largest value that it takes between −120 and +60 mV.
+# The bounds on the rates
+# : The bounds apply to each rate separately, at the largest value that the rate takes between −120 and +60 mV.
 #
-# The summaries of the band
-# : Coverage is measured against the noise-free truth, and the midpoint's RMSE against
-#   noisy data.
+# The summaries of the spread
+# : Coverage is measured against the true current, without its noise. The RMSE of the spread's midpoint is measured against noisy data.
 #
-# The figure of Appendix B
-# : Its caption is reversed. The error falls as λ approaches 1.
+# The figure in the paper's Appendix B
+# : The caption says that the predictions get worse as λ approaches 1. They get better.
 #
 # The motivating example
-# : The window T1 ends at 0.1, not 0.01. The dense union is made of the dense windows, and
-#   the exponent in this example's likelihood lacks a minus sign. The printed truth has a second term of
-#   $e^{-t/10}$, while the authors' script has $e^{-10t}$. [We show both](motivation.md).
+# : The first window of observation times, T1, ends at 0.1, where the text has 0.01. When the windows are sampled ten times as densely, their union is made of the dense windows. The exponent in the likelihood lacks a minus sign.
+#   Lastly, the second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. [Our chapter](motivation.md) shows both.
 #
-# Two differences are on our side. We count a sample on a jump as part of the new segment,
-# where the authors' code starts each segment one sample earlier. And our protocols are
-# rebuilt from the designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2), since the paper does not list their steps.
+# ## Where we differ from the authors
+#
+# - **A sample at a jump in voltage.** We give it the voltage after the jump, and the state from just before. The authors' code makes each jump one sample earlier.
+# - **The protocols.** The paper does not list their steps, so we rebuilt them from the designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2).
 #
 # ## Every number
 #
-# Each entry of {numref}`tab-every-number` names λ or the model, and then the training protocol and the parameter, or the
-# summary of the band.
+# {numref}`tab-every-number` has the whole comparison. The [tables for the two cases](appendix_tables.md) define the width, the coverage and the midpoint RMSE.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 compared(rows)
@@ -141,5 +170,5 @@ compared(rows)
 # :::{table}
 # :name: tab-every-number
 #
-# **Every published number, beside ours.**
+# **Every published number, beside ours.** The column "published sd" is the paper's standard deviation over its repeats.
 # :::
