@@ -44,6 +44,7 @@ parts:
       - file: book/command_line
       - file: book/report
       - file: book/file_formats
+      - file: book/study_files
       - file: book/model_files
       - file: book/cell_files
       - file: book/clamp

@@ -17,7 +17,21 @@
 # %% [markdown]
 # # Command line
 #
-# The help below is printed by the command itself. [Your own data](your_own_data.md) is a tutorial.
+# The `ionmodels` command has seven subcommands. [Your own data](your_own_data.md) is a tutorial that uses most of them.
+#
+# | Subcommand | What it does |
+# |---|---|
+# | `example` | Writes a small study, with its recordings, for you to try |
+# | `inspect` | Describes and draws a [recording or a protocol](file_formats.md) |
+# | `model` | Prints the equations and parameters of a [model](model_files.md) |
+# | `ensemble` | Runs a [study file](study_files.md), and writes its tables and report |
+# | `fit` | Makes one fit to one or more recordings |
+# | `simulate` | Writes a model's current under a protocol |
+# | `paper` | Runs the paper's Case I and Case II |
+#
+# ## The options of each subcommand
+#
+# This is what each subcommand prints when you add `--help`.
 
 # %%
 commands = ["example", "inspect", "model", "ensemble", "fit", "simulate", "paper"]
@@ -37,56 +51,121 @@ for command in commands:
     display(Markdown(f"**ionmodels {command}**\n\n~~~text\n{text}~~~"))
 
 # %% [markdown]
+# ## The reversal potential
+#
+# `fit` requires the reversal potential, because it depends on the solutions in your experiment. Give it in mV, or give the ion's concentrations in mM and the temperature.
+#
+# ```text
+# ionmodels fit beattie cell.abf --reversal -88
+# ionmodels fit beattie cell.abf --outside 4 --inside 130 --celsius 22
+# ```
+#
+# `simulate` takes the same flags, but does not require them. Its default is the model's own reversal potential, or −81.61 mV if the model has none. `ensemble` takes the value from the study file, where it is required.
+#
 # ## Conditions and clamps
 #
-# `--condition` and `--before` give a protocol its [conditions](model_files.md). Repeat a flag for each constant. To `fit`, give one value for all the files, or a list with one for each.
+# `--condition` sets a [constant of the model](model_files.md), such as a drug's dose, during the protocol. `--before` sets its value before the protocol starts. Repeat a flag for each constant.
+# In this example the dose `D` goes from 0 to 10 at the start of the protocol.
 #
 # ```text
 # ionmodels simulate drug.toml d1 --condition D=10 --before D=0
-# ionmodels fit drug.toml control.csv low.csv high.csv --reversal -88 --condition D=0,10,100 --before D=0
 # ```
 #
-# `--clamp` gives a protocol [an imperfect clamp](clamp.md) in the same way, as in `--clamp resistance=5 --clamp capacitance=15`.
+# With `fit`, a constant can have one value for all the files, or a list with one value for each file.
+#
+# ```text
+# ionmodels fit drug.toml control.csv low.csv high.csv --reversal -88 \
+#     --condition D=0,10,100 --before D=0
+# ```
+#
+# `--clamp` gives the settings of [an imperfect clamp](clamp.md) in the same way, as in `--clamp resistance=5 --clamp capacitance=15`.
+#
+# ## The paper's tables
+#
+# `ionmodels paper --out results` writes four tables for each of the two cases. For Case I they are:
+#
+# | File | Contents |
+# |---|---|
+# | `case1_estimates.csv` | The estimates of every fit |
+# | `case1_errors.csv` | Every fit's RMSE on every protocol |
+# | `case1_parameters.csv` | The mean and standard deviation of each estimate, over the repeats |
+# | `case1_band.csv` | The mean and standard deviation of each summary of the spread, over the repeats |
 #
 # ## Errors and exit status
 #
-# A mistake gives one line that names its cause. The status is 0 for success, 1 for an error or a failed cell, 2 for
-# a mistake in the arguments, and 130 after Ctrl-C. [Warnings](warnings.md) do not change it.
-# `inspect` fails only if it understands nothing: a file that still needs an option gets a line "not read", and status 0.
+# An error is reported in one line that names its cause. [Warnings](warnings.md) do not change the exit status.
 #
-# If one output cannot be made or written, the others still are. The status is then 1, and the same command tries again.
+# | Status | Meaning |
+# |---|---|
+# | 0 | Success |
+# | 1 | An error, or a cell of a study failed |
+# | 2 | A mistake in the arguments |
+# | 130 | You pressed Ctrl-C |
+# | 141 | The program that was reading the output, such as `head`, stopped reading |
 #
-# ## Long runs
+# If one output file cannot be made or written, the other files are still written, and the status is 1. Run the same command to try again.
 #
-# `paper` saves each piece of work as it finishes, and `ensemble` saves each cell. After Ctrl-C or a killed process,
-# the same command continues and ends with the same results. If a worker dies, `ensemble` tries its cell again, and fails that cell only if it dies again.
-# A piece is reused only for the same inputs, settings and package. A study's folder can be moved or renamed.
+# `inspect` fails only if it understands nothing of a file. If the file merely needs another option, `inspect` says so and its status is 0.
 #
-# A run deletes no result unless you pass `--overwrite`. What it sets aside goes to a subfolder, `earlier` (then `earlier (2)`, and so on), with a warning.
+# ## Continuing an interrupted run
 #
-# | The folder holds | Without `--overwrite` | With it |
+# `ensemble` saves each cell as it finishes, and `paper` saves each piece of its work. If you press Ctrl-C or the process is killed, run the same command again. It continues from the saved work, and gives the same results as an uninterrupted run.
+#
+# Saved work is reused only if the inputs, the settings and the package are unchanged. You can move or rename a study's folder without losing the saved work.
+#
+# If a worker process dies, `ensemble` tries that worker's cell once more. The cell fails only if the process dies again.
+#
+# ## Earlier results in the folder
+#
+# A run never deletes a result unless you pass `--overwrite`. When old files must make way, they are *set aside*: moved into a subfolder called `earlier`, with a warning. Later subfolders are called `earlier (2)`, and so on.
+#
+# | The folder has | Without `--overwrite` | With `--overwrite` |
 # |---|---|---|
-# | Results of other inputs or settings | That cell is refused, and a plate's index stays as it was | They are replaced. If the cell fails, they are set aside, so that no old report passes for new |
-# | A result that is damaged, or that you changed | It is set aside, and made again | It is made again |
-# | Results from another version of `ionmodels` or its numerical libraries | All is computed again, and they are set aside if they differ | They are replaced |
-# | One of the inputs, under the name of a result | The input stays, and that result is an error | The same |
+# | Results of other inputs or settings | That cell is not run, and you get an error | The old results are replaced |
+# | A result that is damaged, or that you edited | The file is set aside, and made again | The file is replaced |
+# | Results from another version of `ionmodels` or its numerical libraries | Everything is computed again. The old results are set aside if they differ | The old results are replaced |
 #
-# Only one run at a time can write to a folder, and a second is refused. The lock ends with its process, even if that is killed, and the next run removes any half-written files.
-# On a network drive, the lock may hold only between runs on one machine.
+# If a cell fails in a run with `--overwrite`, its results from other inputs or settings are set aside. That way, an old report cannot be mistaken for a new one.
 #
-# The first use compiles the solver, and says so in a line on standard error unless the variable `IONMODELS_QUIET` is set.
-# No cache can stop a run. Compiled code is kept beside the package, or in the folder that `NUMBA_CACHE_DIR` names, and is compiled
-# again if it is damaged or could not be saved. Progress that cannot be saved gives a warning. The home folder can be read-only.
+# An input file is never replaced, even with `--overwrite`. If a result would have the same path as an input, that result is not written, and you get an error.
+#
+# ### The index of a plate
+#
+# A study of several cells writes `index.html` and `cells.csv` again on each run. It leaves the old ones in place in three cases:
+#
+# - You have edited the file, and did not pass `--overwrite`.
+# - A cell was not run, because its folder has results of other inputs or settings.
+# - Every cell failed, and the reports of an earlier run are still there.
+#
+# ### Two runs at once
+#
+# A run locks its folder, and a second run that tries to write there is refused. The lock ends when the process ends, even if the process is killed. The next run then removes any half-written files.
+# On a network drive, the lock may work only between runs on the same machine.
+#
+# ## Compiling on first use
+#
+# The first use of the package compiles its solver, and says so on standard error. The compiled code is saved for later runs.
+#
+# | Environment variable | Effect |
+# |---|---|
+# | `IONMODELS_QUIET` | If it is set, the message about compiling is not printed |
+# | `NUMBA_CACHE_DIR` | The folder for the compiled code. By default the code is saved beside the package |
+#
+# A problem with saved work never stops a run. If the compiled code is damaged or could not be saved, it is compiled again. If a run's progress cannot be saved, you get a warning. Your home folder can be read-only.
 #
 # ## On a cluster
 #
-# By default the work runs on local processes, one for each core, and `fit` on as many threads. To use a Dask cluster, install the extra with
-# `pip install ".[dask]"` and give the scheduler's address:
+# By default, `ensemble` and `paper` use one local process for each core, and `fit` uses one thread for each core. `--workers` sets another number.
+#
+# To run `ensemble` or `paper` on a Dask cluster, install the extra with `pip install ".[dask]"`, and give the scheduler's address. The results are identical to those of a local run.
 #
 # ```shell
 # ionmodels paper --literal --out results --scheduler tcp://127.0.0.1:8786
 # ```
 #
-# The results are identical. The workers need the same version of `ionmodels`, and one that lacks it stops the run with an error that names it. For `ensemble` they also need to see the
-# study's files under the same paths. While the scheduler has no workers, the command says so and waits. If the scheduler
-# is lost, it stops with one line, and can be run again to continue. From Python, pass any `concurrent.futures` executor as `executor=`.
+# - Every worker needs the same version of `ionmodels`. If a worker lacks it, the run stops with an error that names the worker.
+# - For `ensemble`, the workers must also see the study's files under the same paths.
+# - While the scheduler has no workers, the command says so and waits.
+# - If the connection to the scheduler is lost, the command stops with an error. Run it again to continue.
+#
+# In Python, you can pass any `concurrent.futures` executor as `executor=`.
