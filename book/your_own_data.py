@@ -17,13 +17,16 @@
 # %% [markdown]
 # # Your own data
 #
-# You have a few recordings from one cell, each under a different protocol, and you want to know how
-# far to trust a model's prediction for another. This tutorial goes from the files to a report. Paste its commands in order into
-# bash or zsh (on Windows, Git Bash), in an empty folder. What they print follows each block. To get the `ionmodels` command, first run
-# `pip install .` in a clone of the repository.
+# In a lab you start from files: a few recordings
+# of one cell's current, each under a different *protocol*, or sequence of voltages. This tutorial takes such files to a report, with the `ionmodels` command.
+#
+# To install the command, run `pip install .` in a clone of the repository. Then go to an empty folder, and paste the commands below, in order, into
+# bash or zsh (on Windows, Git Bash). The output of each block is printed under it.
+#
+# **The question.** Given a few recordings of one cell, how do you predict its current under a new protocol, and how do you check that the prediction can be trusted?
 
 # %%
-seed = 0  # of the last section; the commands have their own
+seed = 0  # for the data that step 6 makes; the commands have seeds of their own
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import os
@@ -50,9 +53,12 @@ def publish(folder):
 
 
 # %% [markdown]
-# ## 1. Inspect a file
+# ## 1. Check each file
 #
-# We use the package's example files in place of yours. They are synthetic: the Wang model, with noise. A ready-made study comes with them, but we will write our own.
+# A wrong unit or a wrong protocol spoils everything that follows, so first see how the package reads each file.
+#
+# The package's example files stand in for yours. They are synthetic recordings of the hERG potassium current, made by adding noise to the [Wang model](methods.md).
+# The first command writes the example files, and the last one describes a file and draws it.
 #
 # ```shell
 # ionmodels example demo
@@ -63,6 +69,9 @@ def publish(folder):
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 paste("ionmodels example")
 
+# %% [markdown]
+# The first line of the output offers a ready-made study. Ignore it, since we will write our own in step 2.
+
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 Image("d4.png")
 
@@ -71,14 +80,17 @@ Image("d4.png")
 # :name: fig-own-file
 # :alt: A staircase of voltage steps above the noisy current that was recorded under it.
 #
-# **The picture `d4.png`**: the file as it was understood.
+# **The picture `d4.png`.** The protocol's voltage is above, and the recorded current is below.
 # :::
 #
-# Look at a picture like {numref}`fig-own-file` for every file. Is the current's size right? Does it change when the voltage does? This file names its units in its header. If yours
-# does not, the command names the option to set, and never guesses a unit. It has no voltage, so we named its protocol: that can be a file, or one of the built-in d0 to d5. A file with a voltage needs none.
-# ABF, PatchMaster, NWB, MATLAB, Excel and other [formats](file_formats.md) work in the same way.
+# Look at a picture like {numref}`fig-own-file` for every file. Is the current about as large as you expect? Does it change at the moments when the voltage does?
 #
-# One fit is a second quick check. The reversal potential has no default.
+# - **Units.** This file names its units in its header. If yours does not, the command does not guess, but tells you which option to set.
+# - **Voltage.** This file has no column of voltages, so we gave `--protocol`. That can be a file, or one of the built-in protocols d0 to d5. Leave it out if your file includes the voltage.
+# - **Format.** This file is a CSV table. Axon, PatchMaster, NWB, MATLAB, Excel and other [formats](file_formats.md) work in the same way.
+#
+# A single fit is a second quick check. It needs the *reversal potential*, which is the voltage at which an open channel passes no current.
+# That voltage depends on the solutions inside and outside your cell, so you must give it whenever you fit a recording. (Only a simulation has a default.)
 #
 # ```shell
 # ionmodels fit beattie d4.csv --protocol d4 --reversal -81.6 --plot fit.png
@@ -95,19 +107,22 @@ Image("fit.png")
 # :name: fig-own-fit
 # :alt: The staircase protocol, a fitted current close to the data, and a residual with spikes and slow waves beside its noise.
 #
-# **The picture `fit.png`.**
+# **The picture `fit.png`.** From the top: the voltage, the Beattie model's fit over the data, and the residual.
 # :::
 #
-# The standard errors are tiny, but the residual in {numref}`fig-own-fit` is more than noise. So this model is somewhat wrong, and those errors cannot be believed. That is what an ensemble is for.
+# The standard errors are tiny, but they assume that the model is right. This model is not: the residual in {numref}`fig-own-fit` has spikes and slow waves as well as noise.
+# For a better measure of the uncertainty, we fit the model to each recording separately and compare the fits. Those fits are an *ensemble*, and each fit is a *member*.
 #
-# ## 2. Write the study
+# ## 2. Write a study file
+#
+# A *study file* lists the models to try, the recordings to fit, and the protocols to predict. This block saves one as `cell.toml`.
 #
 # ```shell
 # cat > cell.toml <<'END'
 # name = "my cell"
 # models = ["beattie", "kemp"]
-# reversal = -81.6  # mV; or give outside, inside and celsius
-# mask_ms = 2       # leave out the capacitive spike after each jump
+# reversal = -81.6  # mV
+# mask_ms = 2       # leave out 2 ms after each jump in voltage
 #
 # train = [  # in the order of recording
 #   { file = "d2.csv", protocol = "d2" },
@@ -115,17 +130,23 @@ Image("fit.png")
 #   { file = "d4.csv", protocol = "d4" },
 # ]
 # predict = [
-#   { file = "d0.csv", protocol = "d0" },  # with data, to test the band
-#   { protocol = "tail.csv" },             # without
+#   { file = "d0.csv", protocol = "d0" },  # has data, so it tests the band
+#   { protocol = "tail.csv" },             # a protocol with no data
 # ]
 # END
 # ```
 #
-# Each entry of `train` becomes one *member* of the ensemble: a fit to that file alone. Give at least three, so that the band can be
-# [calibrated](calibrated_band.md), and make them as different as you can. We try two models, and as with a real cell, neither is the one that made the data.
-# [File formats](file_formats.md) lists every key.
+# - **`models`** names two built-in hERG models. As with a real cell, neither is the model that made the data.
+# - **`mask_ms`** leaves out the samples just after each jump in voltage. A real recording has a spike there, which comes from charging the cell's membrane and not from the channels.
+# - **`train`** has one entry for each member. Give at least three, and make their protocols as different as you can. With three, the members' predictions can be turned into a
+#   [calibrated band](calibrated_band.md), which aims to hold 90% of a new recording.
+# - **`predict`** lists what to predict. We keep the recording of d0 out of `train`, so that it can test the band.
 #
-# ## 3. Run it
+# [Study files](study_files.md) describes every key.
+#
+# ## 3. Run the study
+#
+# One command fits both models, makes the predictions, and writes everything to the folder `results`.
 #
 # ```shell
 # ionmodels ensemble cell.toml --out results
@@ -135,21 +156,25 @@ Image("fit.png")
 paste("cat > cell.toml")
 paste("ionmodels ensemble cell.toml")
 publish("results")
-ranking = pd.read_csv("results/ranking.csv", index_col="model")
-bands = pd.read_csv("results/bands.csv").query("band == 'calibrated'")
-held = bands.dropna().set_index("model")["coverage"]
+cross_rmse = pd.read_csv("results/ranking.csv", index_col="model")["cross_rmse"]
+bands = pd.read_csv("results/bands.csv")
+on_d0 = bands.query("band == 'calibrated' and protocol == 'd0'").set_index("model")
 
 # %% [markdown]
-# The Kemp model predicts the other protocols better, with an error of {eval}`sig(ranking["cross_rmse"]["kemp"])` nA against {eval}`sig(ranking["cross_rmse"]["beattie"])`. But these
-# protocols do not [identify](identifiability.md) all its parameters, and its 90% band holds {eval}`pct(held["kemp"])` of the data on d0. The Beattie model's holds {eval}`pct(held["beattie"])`.
-# So keep one recording out of `train`, if you can spare it: it is the only test of the band.
+# The output starts with any warnings, and goes on to a short answer on each topic. The remark on series resistance matters only for real recordings, and step 6 explains it.
 #
-# If a run is interrupted, the same command continues it. Earlier results are replaced only if you add `--overwrite`.
+# The models are ranked by their *cross-protocol RMSE*: each member's error on the recordings that trained the other members. The Kemp model wins, with
+# {eval}`sig(cross_rmse["kemp"])` nA against the Beattie model's {eval}`sig(cross_rmse["beattie"])` nA. But the warnings say that no single recording pins down, or [identifies](identifiability.md), all of the Kemp model's parameters.
+#
+# The test on d0 is a further reason for care. The Kemp model's 90% band holds only {eval}`pct(on_d0.loc["kemp", "coverage"])` of that recording, while the Beattie model's band
+# holds {eval}`pct(on_d0.loc["beattie", "coverage"])`. Nothing but a test recording could have shown this, so keep one out of `train` if you can spare it.
+#
+# If a run is interrupted, the same command continues it. If you change the study, add `--overwrite` to replace the earlier results.
 #
 # ## 4. Read the report
 #
-# Open `results/report.html` in a browser. It is one file that needs no network, so you can mail it. Here is the one that the command above wrote, which you
-# can also <a href="live/results/report.html">open on a page of its own</a>.
+# Open `results/report.html` in a browser. It is a single file that needs no network, so you can send it by email. Here is the report that the command above wrote. You
+# can also <a href="live/results/report.html">open it on a page of its own</a>.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 HTML(
@@ -158,27 +183,29 @@ HTML(
 )
 
 # %% [markdown]
-# It opens with the same answers as the terminal, and with each [warning](warnings.md) and its remedy. Deal with the warnings of the best model first. The rest is the evidence:
+# The report opens with the answers that the terminal printed, and with each [warning](warnings.md) and its remedy. Deal first with the warnings about the best model. The later sections give the evidence for the answers.
 #
 # | Section | What to look for |
 # |---|---|
-# | Recordings | Are the spikes masked? Do the scales fall from one recording to the next? |
-# | Fits | Drag across a residual to zoom. A pattern that repeats after each step is something that the model lacks |
-# | Parameters | Where the protocols differ by many standard errors, quote the spread between them |
-# | Gating curves | Members that part at some voltages show where the protocols have not pinned the channel down |
-# | Cross-validation | A member that misses every other recording had a poor protocol. A recording that every other member misses may be faulty |
-# | Bands | Does the band hold about its stated share of the data that no member saw? |
+# | Recordings | Are the spikes after the jumps masked? Does the fitted size of the current fall from each recording to the next? |
+# | Fits | Drag across a residual to zoom in. A pattern that repeats after each voltage step is behaviour that the model lacks |
+# | Parameters | If the members' estimates differ by many standard errors, quote their range and not the standard errors |
+# | Gating curves | These show how far and how fast the channel opens at each voltage. Where the members' curves differ, the protocols have not pinned that down |
+# | Cross-validation | If one member predicts every other recording badly, its protocol was a poor one. If every other member predicts one recording badly, that recording may be faulty |
+# | Bands | Does the band hold about 90% of the test recording? |
 #
 # [The report](report.md) defines each of its numbers.
 #
-# ## 5. Use the ensemble in Python
+# ## 5. Predict a new protocol in Python
 #
-# The saved ensemble holds the fits and their data, so it can predict a new protocol without the original files. Start Python in the same folder.
+# The run saved each model's ensemble, with its fits and their data. So you can predict a new protocol later, without the original files.
+# Start Python in the same folder. This cell loads the Beattie model's ensemble, and draws its band for three voltage steps.
 
 # %%
 import ionmodels as im
 
 ensemble = im.load_ensemble("results/ensemble_beattie.npz")
+
 # Each segment is (duration in ms, first voltage, last voltage).
 protocol = im.Protocol([(100, -80, -80), (1000, 40, 40), (1000, -60, -60)])
 band = ensemble.predict(protocol, coverage=0.9)
@@ -187,29 +214,60 @@ legend = band.plot().legend()
 # %% [markdown]
 # :::{figure}
 # :name: fig-own
-# :alt: A predicted current with a small rise during a depolarising step and a large tail current after it, inside a shaded band.
+# :alt: A predicted current with a small rise during a step to 40 mV and a large tail current after it, inside a shaded band.
 #
-# **A prediction from the saved ensemble**: the 90% calibrated band for a protocol of three steps, with each member's
-# line and the best prediction in black.
+# **A prediction from the saved ensemble.** The voltage steps up to 40 mV at 100 ms, and down to −60 mV at 1,100 ms. The shading is the 90% calibrated band, and each coloured line is one member.
+# The black line is the band's centre, which is the best single prediction.
 # :::
 #
-# In {numref}`fig-own` the band is at most {eval}`sig(band.width.max())` nA wide. The `.mmt` files beside the ensemble hold each fit for Myokit
-# ([Clerx et al., 2016](https://doi.org/10.1016/j.pbiomolbio.2015.12.008)), ready to go into a cell model. To do the earlier steps from Python
-# as well, see `run_study`, or `read_recording` and `fit_ensemble`, in the [reference](api.md).
+# The band in {numref}`fig-own` shows where the prediction is least certain. Its mean width is {eval}`sig(band.width.mean())` nA, but it reaches {eval}`sig(band.width.max())` nA at {eval}`f"{band.times[band.width.argmax()]:,.0f}"` ms.
+# That is just after the first jump in voltage. The band is symmetric about its centre, so there its lower edge dips far below zero, although no member does.
 #
-# ## Before you believe a band
+# The folder `results` also has each fit as a `.mmt` file, which the simulator Myokit
+# ([Clerx et al., 2016](https://doi.org/10.1016/j.pbiomolbio.2015.12.008)) can put into a model of a whole cell. To do steps 1 to 3 in Python
+# as well, see `run_study`, or `read_recording` and `fit_ensemble`, in the [Python reference](api.md).
 #
-# The band knows only how the members differ, and how they miss their data. It cannot know that the voltage was not what you say it was. To see what that costs, we record from a
-# cell that the Beattie model describes exactly, with one fault at a time. The test is a faultless recording of d0.
+# ## 6. Rule out faults in the experiment
+#
+# The band is built from two things: how far the members differ, and how far they miss their data. A fault that affects every recording alike may show in neither. Four faults are common.
+#
+# | Fault | What it is |
+# |---|---|
+# | Junction potential | A constant offset between the voltage that you set and the voltage across the cell's membrane |
+# | Leak | Current that bypasses the channels, mostly through the seal between the cell and the glass pipette that records from it |
+# | Series resistance | The resistance of the pipette's tip. The current flows through it, and so shifts the membrane's voltage |
+# | Rundown | A slow loss of the cell's current, from one recording to the next |
+#
+# To measure the harm that each fault does, we simulate a cell that follows the Beattie model exactly. The function below makes a recording with any of the faults.
+# It labels the recording with the protocol that was intended, as an experimenter would.
 
 # %%
-import warnings
-from dataclasses import replace
-
 import numpy as np
 
 model = im.load_model("beattie")
 test = im.synthesize(model, im.load_protocol("d0"), noise=0.03, seed=seed)
+
+
+def record(order, junction=0, leak=0, resistance=0, rundown=0):
+    """The recording of d2, d3 or d4, for an order of 0, 1 or 2."""
+    intended = im.load_protocol(f"d{order + 2}")
+    clamp = im.Clamp(resistance, capacitance=20) if resistance else None
+    actual = im.load_protocol(intended.name, junction=junction, clamp=clamp)
+    times = intended.times(0.5) + 0.25  # between the jumps, not on them
+
+    conductance = model.parameters["g"] * (1 - rundown) ** order
+    current = im.simulate(model, actual, parameters={"g": conductance}, times=times)
+    current += leak * actual.voltage(times)
+    current += np.random.default_rng((seed, order)).normal(0, 0.03, len(times))
+    return im.Recording(intended, current, test.reversal, times)
+
+
+# %% [markdown]
+# For one fault at a time, we fit the same model to three such recordings. We then test its band on `test`, a faultless recording of d0.
+
+# %%
+import warnings
+
 faults = {
     "none": {},
     "junction potential, 5 mV": {"junction": 5},
@@ -217,71 +275,75 @@ faults = {
     "series resistance, 1 MΩ": {"resistance": 1},
     "rundown, 10% for each recording": {"rundown": 0.1},
 }
-
-
-def record(i, junction=0, leak=0, resistance=0, rundown=0):
-    command = im.load_protocol(f"d{i + 2}")
-    clamp = im.Clamp(resistance, capacitance=20) if resistance else None
-    true = im.load_protocol(command.name, junction=junction, clamp=clamp)
-    times = command.times(0.5) + 0.25  # between the jumps, not on them
-    g = model.parameters["g"] * (1 - rundown) ** i
-    current = im.simulate(model, true, parameters={"g": g}, times=times)
-    current += leak * true.voltage(times)
-    current += np.random.default_rng((seed, i)).normal(0, 0.03, len(times))
-    return im.Recording(command, current, test.reversal, times)
-
-
 rows = {}
 for name, fault in faults.items():
-    with warnings.catch_warnings(action="ignore"):  # they are counted below
-        faulty = im.fit_ensemble(
-            model, [record(i, **fault) for i in range(3)], seed=seed
-        )
+    recordings = [record(order, **fault) for order in range(3)]
+    with warnings.catch_warnings(action="ignore"):  # the table lists them
+        faulty = im.fit_ensemble(model, recordings, seed=seed)
         kinds = {warning.kind for warning in faulty.warnings}
-        if im.measure_drift(faulty).falls:
+        if im.measure_drift(faulty).falls:  # a study makes this check too
             kinds.add("rundown")
-    ninety = faulty.predict(test, coverage=0.9)
+    tested = faulty.predict(test, coverage=0.9)
     rows[name] = {
-        "width": ninety.width.mean(),
-        "data inside": ninety.summary(test)["coverage"],
-        "where current flows": ninety.summary(test, flowing=True)["coverage"],
+        "width": tested.width.mean(),
+        "coverage": tested.summary(test)["coverage"],
+        "where current flows": tested.summary(test, flowing=True)["coverage"],
         "warning": ", ".join(sorted(kinds)) or "none",
     }
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 costs = pd.DataFrame.from_dict(rows, "index").rename_axis("fault")
-show(costs, 2, ["data inside", "where current flows"])
+flowing = costs["where current flows"]
+show(costs, 2, ["coverage", "where current flows"])
 
 # %% [markdown]
 # :::{table}
 # :name: tab-own-faults
 #
-# **The 90% band of a right model, trained on faulty recordings.** Current *flows* at the tenth of the samples where it is largest. A steady fall in conductance counts as a warning, as it does in a study.
+# **The 90% band of the right model, trained on faulty recordings.** *Coverage* is the share of the test recording that lies inside the band. *Where current flows* is the coverage of
+# the tenth of the samples with the largest current. The last column gives the kind of [warning](warnings.md) that the fault caused.
 # :::
 #
-# In {numref}`tab-own-faults` the band seems sound over the whole protocol, much of which is rest. But where current flows it holds {eval}`pct(costs["where current flows"].iloc[1])` of the data after a
-# junction potential and {eval}`pct(costs["where current flows"].iloc[3])` after series resistance, and the fits give no warning of the second. A junction potential shows only if it moves the voltage at which the current reverses. So see to each of these yourself:
+# Over the whole test recording, the coverage in {numref}`tab-own-faults` looks sound for every fault. But the current is near zero for much of d0, and those samples are easy to predict.
+# Where current flows, the band holds only {eval}`pct(flowing["junction potential, 5 mV"])` of the data with a junction potential, and {eval}`pct(flowing["series resistance, 1 MΩ"])` with series resistance.
 #
-# Junction potential
-# : Calculate it from your solutions, and set `junction` to the mV that must be subtracted from the command. Leave it out if the amplifier or the file has corrected for it already.
-#   It does not move `reversal`. A Nernst potential needs no correction, but one that you measured needs the same.
+# Nor can you rely on the warnings. The series resistance caused none. The junction potential was noticed only because it moved the voltage at which the current reverses. So deal with each fault yourself, using the keys of the study file.
 #
-# Leak
-# : Best is a second recording under a blocker, which `blocker` subtracts, and which removes the cell's other currents too. Failing that, `leak = true` subtracts the line that is seen on a leak ramp or step, and `fit_leak = true`
-#   [fits a line](rundown.md) with the model. Neither removes the part of a leak that is not linear.
+# ### Junction potential
 #
-# Series resistance
-# : The voltage is off by the current times the resistance that is left after compensation, and the report's first answer says how far that could be. Compensate as far as you can, and write down the settings.
-#   If over about 2 mV is left, give them as a [clamp](clamp.md), such as `clamp = { resistance = 5, capacitance = 15, compensation = 0.8 }`. The fits then [allow for it](imperfect_clamp.md).
-#   [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) find that such artefacts can explain much of the variation between cells.
+# Calculate it from your solutions, and set `junction` to the number of mV that must be subtracted from the protocol's voltages. Leave `junction` out if the amplifier or the file has already made this correction.
 #
-# Rundown
-# : List `train` in the order of recording, and the report warns of a steady fall. It counts as spread, which is right for predicting the next recording. For the channels alone, take the
-#   [fit with drift](rundown.md). Repeat the first protocol at the end, and list that file under `predict`: its difference from the first shows rundown with no help from a model.
+# `junction` does not change `reversal`. If you calculated the reversal potential from the concentrations, it needs no correction. If you measured it in the cell, subtract the junction potential from it yourself.
 #
-# ## A plate of cells
+# ### Leak
 #
-# Add a `[[cells]]` table for each cell. Settings above the first table apply to all of them. Here we make up two more cells, which are smaller than the first and activate at other speeds.
+# The best remedy is to record each protocol again under a *blocker*, a drug that shuts the channel. Give that file as `blocker`, and it is subtracted. This removes the cell's other currents too.
+#
+# Without a blocker, there are two ways to remove a leak that is a straight line in voltage. Neither removes any other part of the leak.
+#
+# - `leak = true` measures the line on a part of the protocol where the channels are shut, and subtracts it.
+# - `fit_leak = true` [fits the line](rundown.md) together with the model.
+#
+# ### Series resistance
+#
+# The amplifier can *compensate* for a part of this resistance. Compensate as far as you can, and write down the settings.
+# The error in the voltage is then the current times the resistance that is left. The report's first answer says how large that error could be.
+#
+# If the error is over about 2 mV, give the settings as a [clamp](clamp.md), such as `clamp = { resistance = 5, capacitance = 15, compensation = 0.8 }`. The fits then [allow for the error](imperfect_clamp.md).
+# [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) find that such artefacts can explain much of the variation between cells.
+#
+# ### Rundown
+#
+# List `train` in the order of recording, and the report will warn you of a steady fall in the current. Rundown makes the members differ, and so widens the band. That is right if you want to predict the cell's next recording.
+# If you want the channel's parameters without the effect of rundown, use the [fit with drift](rundown.md), which gives each recording a size of its own.
+#
+# You can also see rundown without any model. Repeat the first protocol at the end of the experiment, list that file under `predict`, and compare the two recordings.
+#
+# ## 7. Run a plate of cells
+#
+# An automated rig records from a *plate* of many cells at once. One study file can list them all, with a `[[cells]]` table for each cell. Settings above the first table apply to every cell.
+#
+# To try this, we simulate two more cells, whose channels open at other speeds and pass less current. To keep the example quick, each cell has only two recordings, which is too few for a calibrated band.
 #
 # ```shell
 # ionmodels simulate wang d3 --set g=0.08 --set q3=0.01 --every 0.5 --noise 0.03 --seed 1 --out B3.csv
@@ -299,7 +361,7 @@ show(costs, 2, ["data inside", "where current flows"])
 #
 # [[cells]]
 # name = "B01"
-# train = ["B3.csv", "B4.csv"]
+# train = ["B3.csv", "B4.csv"]  # these files include the voltage
 #
 # [[cells]]
 # name = "C01"
@@ -313,6 +375,45 @@ paste("ionmodels simulate")
 publish("plate")
 
 # %% [markdown]
-# Each cell gets a folder with its own report. <a href="live/plate/index.html">The index</a> has a row for each, which you can sort, and `cells.csv` has the same rows. The index also sets the variation between cells beside
-# that between one cell's protocols: where the second is as large, a parameter says as much about the protocol as about the cell. The cells run in parallel, here or on a [cluster](command_line.md). One that fails is listed
-# with its reason, and the others go on.
+# Each cell gets a folder with its own report. <a href="live/plate/index.html">The index</a> is a sortable table with a row for each cell, and `cells.csv` has the same rows.
+#
+# The index also compares two kinds of variation in each parameter: between the cells, and between the protocols of one cell. If a parameter varies as much between protocols as between cells, do not
+# read its differences as differences between the cells.
+#
+# The cells are fitted in parallel, on your computer or on a [cluster](command_line.md). If one cell fails, the index gives the reason, and the other cells still finish.
+#
+# ## The answer
+#
+# Inspect each file, list three or more different protocols in a study file, and run `ionmodels ensemble`. That gives a prediction with a band around it.
+#
+# To check the band, keep one recording out of the fits. Here the two models' 90% bands held {eval}`pct(on_d0.loc["beattie", "coverage"])` and {eval}`pct(on_d0.loc["kemp", "coverage"])` of that recording, and the better-ranked model had the lower coverage.
+#
+# The main limit is that a band does not allow for a fault that all the recordings share. An uncorrected junction potential of 5 mV cut the coverage to {eval}`pct(flowing["junction potential, 5 mV"])` where current flows, even with the right model.
+#
+# So far we have used the built-in hERG models. [Your own model](your_own_model.md) brings in a model of another channel.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Suppose that you know of the 5 mV junction potential in step 6. Correct the protocol of each faulty recording, as the key `junction` would, and fit again. Does the band recover?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+from dataclasses import replace
+
+corrected = []
+for order in range(3):
+    recording = record(order, junction=5)
+    actual = im.load_protocol(recording.protocol.name, junction=5)
+    corrected.append(replace(recording, protocol=actual))
+mended = im.fit_ensemble(model, corrected, seed=seed).predict(test, coverage=0.9)
+recovered = mended.summary(test, flowing=True)["coverage"]
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# It does. Where current flows, the band holds {eval}`pct(recovered)` of the test recording, against {eval}`pct(flowing["junction potential, 5 mV"])` without the correction and {eval}`pct(flowing["none"])` with no fault.
+# The recorded currents were sound all along, and only their voltages were mislabelled.
+# :::

@@ -17,51 +17,45 @@
 # %% [markdown]
 # # Your own model
 #
-# Nothing in the method is special to hERG. Here we import two published models of the heart's fast sodium current, which
-# opens and shuts within a millisecond or two. One plays the cell, and we fit the other to it. Then we ask what the paper asks: does the spread of
-# the fits show that the model is wrong?
+# The package's built-in models are all of the hERG potassium channel, but nothing in the method is special to hERG. You can import a published model of another channel from a
+# Myokit or CellML file, the two formats in which models of heart cells are usually shared.
+#
+# Our example is the heart's fast sodium current. It opens and shuts within a millisecond or two, and drives the *upstroke*: the sharp rise in voltage that starts each beat.
+# We import two published models of this current. One makes synthetic data, in place of a real cell, and we fit the other to those data.
+#
+# **The question.** How do you fit an imported model? And for a channel other than hERG, do fits to different protocols still reveal that the model is wrong?
 
 # %%
 seed = 0
 noise = 0.3  # nA
 interval = 0.02  # ms between samples
+reversal = 50  # mV
 members = 5
-level = 0.9  # the coverage asked for
+level = 0.9  # the coverage that the band aims at
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-import json
-from pathlib import Path
-
-import pandas as pd
-from support import traces
-from support.text import listed, pct, share, show, sig, span
-
-record = json.loads(Path("../benchmarks/record.json").read_text())
-herg = pd.DataFrame(record["herg_ranking"]["rows"]).set_index("model")
-herg = herg.sort_values("cross_rmse").astype({"parameters": int, "unidentified": int})
+from support import style, traces
+from support.text import listed, pct, show, sig, span
 
 # %% [markdown]
-# ## Import a current
+# ## Import the model to fit
 #
-# `load_model` opens a Myokit `.mmt` file or a CellML file. This one holds the model of
-# [Gray and Franz (2020)](https://doi.org/10.1152/ajpheart.00557.2019), which has two gates.
+# The model that we will fit is that of [Gray and Franz (2020)](https://doi.org/10.1152/ajpheart.00557.2019). It has two kinds of *gate*, which are parts of the channel that open and shut independently.
+# When the voltage rises, the gate $m$ opens quickly and the gate $h$ shuts more slowly, so current flows only briefly. This cell prints the equations from the model's Myokit file, and imports them with `load_model`.
 
 # %%
-import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 import ionmodels as im
 
-warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # the text reports them
-print(Path("models/gray_franz.mmt").read_text().partition("[ina]")[2])
-model = im.load_model("models/gray_franz.mmt")
+path = Path("models/gray_franz.mmt")
+print(path.read_text().partition("[ina]")[2])  # the part about the sodium current
+model = im.load_model(path)
 
 # %% [markdown]
-# The import finds the gates, and takes the current's own constants as its parameters ({numref}`tab-own-parameters`). The concentrations only
-# set the reversal potential, {eval}`sig(model.reversal, 3)` mV, and a recording brings its own.
+# The import finds the gates, and makes the current's constants the parameters of the model. `describe` lists them, with the bounds that a fit will keep to ({numref}`tab-own-parameters`).
 
 # %%
 show(model.describe())
@@ -70,132 +64,229 @@ show(model.describe())
 # :::{table}
 # :name: tab-own-parameters
 #
-# **What a fit will search.** A shift in voltage moves on a linear scale, and the others on a logarithmic one. The conductance has no upper bound.
+# **The parameters of the Gray–Franz model.** A fit searches for the two voltages on a linear scale, and for the other parameters on a logarithmic scale. The conductance `g` has no upper bound.
 # :::
 #
-# A whole cell has several currents, so we name one. Our second file has two from the ventricular cell of
-# [Beeler and Reuter (1977)](https://doi.org/10.1113/jphysiol.1977.sp011853). Its sodium current has a third gate, $j$, which makes it recover slowly from inactivation.
+# The file also gives the concentrations of sodium, but they are not parameters. They only set the *reversal potential*, the voltage at which the open channel passes no current, which here is {eval}`sig(model.reversal, 3)` mV.
+# That value is the default when you simulate this model. A fit ignores it, and uses the reversal potential of each recording.
+#
+# ## Import one current from a larger model
+#
+# A model of a whole cell has several currents, so you must name the one that you want. Our second file has two currents from the heart cell of
+# [Beeler and Reuter (1977)](https://doi.org/10.1113/jphysiol.1977.sp011853). We import its sodium current as the *true model*, which will make the data.
 
 # %%
-cell = im.load_model("models/beeler_reuter.mmt", current="ina.INa")
-for line in cell.current, *cell.notes:
-    print(line)
-print("beta of m:", cell.rates["m_beta"])
+true_model = im.load_model("models/beeler_reuter.mmt", current="ina.INa")
+print("current:", true_model.current)
+print("closing rate of m:", true_model.rates["m_beta"])
+for note in true_model.notes:
+    print("note:", note)
 
 
 # %% [markdown]
-# Read the notes of every import, since they say what was converted, held or assumed. This file has bare numbers in its equations, so the import gave them
-# names: `m_beta_1` is the first number in that rate. The 72 stays a number, because moving it would only do what `m_beta_1` does.
+# Three things are worth noticing.
 #
-# ## One fit for each protocol
+# - **The current has a third gate, $j$.** After a beat, $j$ reopens slowly, so the channel needs time to recover. The Gray–Franz model has no such gate.
+# - **Bare numbers have become parameters.** The file writes this rate as `40 * exp(-0.056 * (V + 72))`, and the import has named the first two numbers `m_beta_1` and `m_beta_2`.
+#   The 72 stays a number, because changing it would have the same effect as changing `m_beta_1`.
+# - **The import leaves notes** of what it converted or assumed. Always read them.
 #
-# The protocols are short and finely sampled. Each is a random run of steps.
+# ## Fit each protocol separately
+#
+# A sodium current is fast, so it needs short protocols and fine sampling. The first function below draws a random sequence of voltage steps. The second records a model's current under a protocol, with noise.
+# Their `key` gives each protocol and each recording its own random numbers.
 
 
 # %%
-def record_from(truth, protocol, *key):
-    times = protocol.times(interval)
-    return im.synthesize(
-        truth, protocol, times=times, noise=noise, seed=(seed, *key), reversal=50
+def random_steps(key, name="random"):
+    return im.random_protocol(
+        voltages=(-120, 20),
+        holding=-100,
+        steps=60,
+        shortest=2,  # ms
+        duration=600,
+        seed=(seed, *key),
+        name=name,
     )
 
 
-def steps(*key, name="random"):
-    limits = {"voltages": (-120, 20), "shortest": 2, "steps": 60, "duration": 600}
-    return im.random_protocol(seed=(seed, *key), holding=-100, name=name, **limits)
+def record(source, protocol, key):
+    times = protocol.times(interval)
+    return im.synthesize(
+        source, protocol, times=times, noise=noise, reversal=reversal, seed=(seed, *key)
+    )
 
 
-protocols = [steps(0, i, name=f"r{i + 1}") for i in range(members)]
-data = [record_from(cell, protocol, 1, i) for i, protocol in enumerate(protocols)]
+# %% [markdown]
+# We record the true model under {eval}`members` such protocols, and fit the Gray–Franz model to each recording. These fits are the *members* of an *ensemble*.
+
+# %%
+import warnings
+
+warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # the text reports them
+
+protocols = [random_steps((0, i), name=f"r{i + 1}") for i in range(members)]
+data = [record(true_model, protocols[i], (1, i)) for i in range(members)]
 ensemble = im.fit_ensemble(model, data, seed=seed)
-
-errors = pd.DataFrame([fit.standard_errors for fit in ensemble.fits])
-excess = ensemble.parameters.std() / errors.mean()
-loose = [
-    f"{', '.join(f.unidentified)} in {f.name}" for f in ensemble.fits if f.unidentified
-]
 show(ensemble.parameters)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-own-estimates
 #
-# **The Gray–Franz model, fitted to each protocol on the Beeler–Reuter current.** The units are those of the table above.
+# **Estimates of the Gray–Franz model's parameters**, with a row for each protocol. The units are those of the table above.
 # :::
-#
-# The estimates in {numref}`tab-own-estimates` depend on the protocol. Their standard deviations are {eval}`span(excess)` times the standard errors that each
-# fit reports. The warnings name these as unidentified: {eval}`listed(loose)`. As a control, we let the model itself play the cell.
 
-# %%
-twin = replace(model, parameters=ensemble.parameters.median().to_dict())
-own = [record_from(twin, protocol, 2, i) for i, protocol in enumerate(protocols)]
-control = im.fit_ensemble(model, own, seed=seed)
-control_errors = pd.DataFrame([fit.standard_errors for fit in control.fits])
-control_excess = control.parameters.std() / control_errors.mean()
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+unidentified = [
+    f"{name} from protocol {fit.name}"
+    for fit in ensemble.fits
+    for name in fit.unidentified
+]
 
 # %% [markdown]
-# The same ratios are then {eval}`span(control_excess)`. So the excess comes from the wrong model, as it does for hERG.
+# The estimates in {numref}`tab-own-estimates` depend strongly on the protocol. A warning also names any estimate that its recording does not [pin down](identifiability.md). Here that is {eval}`listed(unidentified)`.
 #
-# ## A premature beat
-#
-# The sodium current that is left for an early beat decides how fast that beat travels. We predict it with a stylised action potential and a second one soon after.
+# Could noise alone cause such differences? If so, each parameter's standard deviation over the members would be about equal to its standard error. We compute the ratio of the two.
+# As a control, we compute it again for data that the Gray–Franz model itself has made, so that the fitted model is right.
 
 # %%
-rest = 15  # ms between the beats
-beat = [(1, -85, -55), (1, -55, 25), (150, 25, 0), (60, 0, -85)]
-beats = im.Protocol([(5, -85, -85), *beat, (rest, -85, -85), *beat[:3]], holding=-85)
-unseen = record_from(cell, beats, 3)
-truth = im.simulate(cell, beats, times=unseen.times, reversal=50)
-spread = ensemble.predict(unseen)
+from dataclasses import replace
 
-second = unseen.times > beats.edges[6]
-true_peaks = [-truth[part].min() for part in (~second, second)]
-peaks = [-spread.predictions[:, part].min(axis=1) for part in (~second, second)]
+
+def scatter_over_error(fitted):
+    """For each parameter, the members' standard deviation over their standard error."""
+    standard_errors = pd.DataFrame([fit.standard_errors for fit in fitted.fits])
+    return fitted.parameters.std() / standard_errors.mean()
+
+
+typical = replace(model, parameters=ensemble.parameters.median().to_dict())
+control_data = [record(typical, protocols[i], (2, i)) for i in range(members)]
+control = im.fit_ensemble(model, control_data, seed=seed)
+
+wrong_ratios = scatter_over_error(ensemble)
+right_ratios = scatter_over_error(control)
+
+
+# %% [markdown]
+# With the right model, the ratios are {eval}`span(right_ratios)`, as noise would make them. With the wrong model they are {eval}`span(wrong_ratios)`. So the members disagree because the model is wrong, just as they do for hERG.
+#
+# ## Predict a premature beat
+#
+# A beat that comes early finds some of the sodium channels not yet recovered. Its sodium current is smaller, so the beat travels more slowly through the heart. Can the ensemble predict that loss of current?
+#
+# We build a protocol from two stylised *action potentials*, the pulses of voltage that make a beat, with only a short rest between them.
+
+
+# %%
+def two_beats(rest):
+    """Each segment is (duration in ms, first voltage, last voltage)."""
+    upstroke = [(1, -85, -55), (1, -55, 25)]
+    plateau = (150, 25, 0)
+    fall = (60, 0, -85)
+    first = [(5, -85, -85), *upstroke, plateau, fall]
+    second = [(rest, -85, -85), *upstroke, plateau]
+    return im.Protocol(first + second, holding=-85)
+
+
+beats = two_beats(rest=15)
+test = record(true_model, beats, (3,))
+truth = im.simulate(true_model, beats, times=test.times, reversal=reversal)
+spread = ensemble.predict(test)
+
+
+# %% [markdown]
+# The *spread* is the range of the members' predictions. The sodium current flows into the cell, so it is negative. We measure the size of its peak in each beat.
+
+
+# %%
+def peaks(current, times):
+    """The largest inward current in the first beat, and in the second."""
+    is_first = times < 200  # ms
+    first = -current[..., is_first].min(axis=-1)
+    second = -current[..., ~is_first].min(axis=-1)
+    return first, second
+
+
+true_first, true_second = peaks(truth, test.times)
+member_first, member_second = peaks(spread.predictions, test.times)
+true_loss = 1 - true_second / true_first
+member_loss = 1 - member_second / member_first
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-starts = {"first beat": beats.edges[1], "premature beat": beats.edges[6]}
-windows = {name: (start, start + 3.5) for name, start in starts.items()}
-traces.close_ups({"": spread}, beats, windows, truth=truth)
+figure, (top, bottom) = style.grid(
+    2, 2, 4.2, sharex="col", sharey="row", height_ratios=[1, 3]
+)
+colours = style.protocol_colours(spread.names)
+for above, ax, start in zip(top, bottom, beats.edges[[1, 6]], strict=True):
+    window = (start, start + 3.5)
+    traces.voltage(above, beats, window)
+    kept = traces.inside(test.times, window)
+    shown = test.times[kept]
+    edges = spread.lower[kept], spread.upper[kept]
+    ax.fill_between(shown, *edges, color=style.BAND, linewidth=0, label="spread")
+    for name, colour, row in zip(
+        spread.names, colours, spread.predictions, strict=True
+    ):
+        ax.plot(shown, row[kept], color=colour, linewidth=0.8, label=name)
+    ax.plot(shown, truth[kept], color="black", dashes=(3, 2), label="truth")
+    ax.axhline(-true_first, color=style.DATA, linestyle=":", label="first true peak")
+    ax.set(xlabel="time (ms)", ylabel="current (nA)")
+    ax.locator_params("x", integer=True)
+    above.label_outer()
+    ax.label_outer()
+style.letter(top, ["first beat", "premature beat"])
+style.legend(figure, bottom[0])
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-own-beats
-# :alt: The voltage of two action potentials, and below it the predicted and the true sodium current during each upstroke.
+# :alt: The sodium current during two upstrokes, on one scale. The true peak is clearly smaller in the premature beat, while the members' peaks hardly change. In the first beat the true peak lies far beyond the spread.
 #
-# **The members' predictions for two upstrokes.** Each coloured line is one fit, and the dashed line is the cell's true current.
+# **The sodium current during the two upstrokes**, on one scale, with the voltage above it. Each coloured line is one member, and the dashed line is the true current.
+# The dotted line marks the true peak of the first beat (**a**), which the premature beat (**b**) does not reach.
 # :::
 #
-# The members disagree most at the peak ({numref}`fig-own-beats`). For the first beat they predict {eval}`span(peaks[0])` nA inward, and the truth
-# is {eval}`sig(true_peaks[0])` nA. For the premature beat they predict {eval}`span(peaks[1])` nA, against {eval}`sig(true_peaks[1])` nA. So the spread
-# warns that the peak is not to be trusted, but it does not bound the error. The cell loses {eval}`pct(1 - true_peaks[1] / true_peaks[0])` of its peak in the
-# early beat, and the members only {eval}`span(1 - peaks[1] / peaks[0], pct)`. None of them has the slow gate, so they share this error.
+# The members disagree widely about the peak ({numref}`fig-own-beats`a). For the first beat they predict {eval}`span(member_first)` nA, so the spread rightly warns that the peak is uncertain.
+# But the true peak, {eval}`sig(true_first)` nA, lies outside the spread.
 #
-# The [calibrated band](calibrated_band.md) works on any model too. We test it on new step protocols, and on the two upstrokes alone.
+# The members also miss the effect that we asked about. In the premature beat the true peak falls by {eval}`pct(true_loss)` ({numref}`fig-own-beats`b), but the members' peaks fall by only {eval}`span(member_loss, pct)`.
+# No member has the slow gate $j$. They all make this error, so their spread cannot show it.
+#
+# ## Test the calibrated band
+#
+# The [calibrated band](calibrated_band.md) widens the spread, with the aim of holding a stated share of a new recording. It works for any model. We test it on ten new protocols of random steps, and on the two beats.
 
 # %%
-tests = [record_from(cell, steps(4, i), 5, i) for i in range(10)]
-held = [ensemble.predict(t, coverage=level).summary(t)["coverage"] for t in tests]
+step_coverages = []
+for i in range(10):
+    step_test = record(true_model, random_steps((4, i)), (5, i))
+    step_band = ensemble.predict(step_test, coverage=level)
+    step_coverages.append(step_band.summary(step_test)["coverage"])
 
-band = ensemble.predict(unseen, coverage=level)
-at_peaks = band.summary(unseen, flowing=True)["coverage"]
+beat_band = ensemble.predict(test, coverage=level)
+beat_coverage = beat_band.summary(test, flowing=True)["coverage"]
 
 # %% [markdown]
-# Asked for {eval}`pct(level)`, it holds {eval}`span(held, pct)` of the samples of the step protocols. But a sodium current is near zero for most of the time,
-# and those samples are easy. In the beats, [where current flows](calibrated_band.md), the band holds {eval}`pct(at_peaks)`. That is the figure by which to judge a band for a brief current.
+# The band aims at {eval}`pct(level)`, and it holds {eval}`span(step_coverages, pct)` of the samples of the step protocols. But a sodium current is near zero for most of the time, and those samples are easy to predict.
+#
+# A brief current should be judged *where current flows*. With `flowing=True`, only the samples with the largest currents count. In the two beats, those samples lie around the upstrokes, and the band holds only {eval}`pct(beat_coverage)` of them.
 #
 # ## Choose what is fitted
 #
-# By default every parameter is free. `free` names the ones to fit, and `bounds` replaces their limits. Here we keep the published time constants, and fit
-# all the recordings together.
+# By default a fit varies every parameter. You may prefer to keep some at their published values. The option `free` names the parameters to fit, and `bounds` replaces their limits.
+# Here we keep the three parameters that set the gates' speeds, and fit the other five to all the recordings together.
 
 # %%
 free = ["g", "V_m", "k_m", "V_h", "k_h"]
-some = im.fit(model, data, free=free, bounds={"V_h": (-90, -50)}, seed=seed)
-every = im.fit(model, data, seed=seed)
+restricted = im.fit(model, data, free=free, bounds={"V_h": (-90, -50)}, seed=seed)
+unrestricted = ensemble.pooled  # all the recordings, with every parameter free
 
 # %% [markdown]
-# That leaves an RMSE of {eval}`sig(some.rmse)` nA, against {eval}`sig(every.rmse)` nA with every parameter free, and a noise of {eval}`noise` nA.
-# `every.export("fitted.mmt")` writes the result for Myokit. The same choices exist in a study file and on the command line:
+# The restricted fit has an RMSE of {eval}`sig(restricted.rmse)` nA, against {eval}`sig(unrestricted.rmse)` nA with every parameter free. Both are far above the noise of {eval}`noise` nA.
+# To save a fit as a Myokit file, call `restricted.export("fitted.mmt")`.
+#
+# A [study file](study_files.md) and the command line offer the same choices. The first command below prints what an import found, and the second makes a fit.
 #
 # ```shell
 # ionmodels model cell.cellml --current ina.INa
@@ -204,29 +295,36 @@ every = im.fit(model, data, seed=seed)
 # ```
 #
 # [Model files](model_files.md) says what can be imported, and how to write a model by hand.
+# [Choosing between models](model_choice.md) ranks a dozen hERG structures on a real cell.
 #
-# ## A dozen hERG structures on a real cell
+# ## The answer
 #
-# With an import, comparing structures takes one loop. We ranked {eval}`len(herg)` of the hERG models in
-# [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) on Beattie's [cell 5](real_cell.md). Each has three members: the sine wave, the two activation
-# protocols together, and the inactivation protocol. The action potentials play no part in the ranking. This takes {eval}`sig(herg["seconds"].sum() / 60)` minutes, so
-# {numref}`tab-own-herg` is not computed with the book: it is the record of `make bench ARGS=herg_ranking`.
+# `load_model` imports one current from a Myokit or CellML file, and the rest of the package then treats it like a built-in model.
+#
+# The ensemble did reveal that our sodium model was wrong: its estimates differed between protocols by {eval}`span(wrong_ratios)` times their standard errors.
+# The limit is the same as for hERG. The spread cannot show an error that every member shares. A premature beat lost {eval}`pct(true_loss)` of its peak current, and no member predicted a loss of more than {eval}`pct(member_loss.max())`.
+#
+# The method does not even need a channel, as [Beyond ion channels](beyond_ion_channels.md) shows next.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Lengthen the rest between the beats to 200 ms, so that the gate $j$ has time to reopen. Do the members then predict the loss of current correctly? Do they predict the second peak correctly?
+# :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-names = {"unseen_rmse": "RMSE on the action potentials (nA)"}
-names["unidentified"] = "unidentified members"
-columns = ["parameters", "training_rmse", "cross_rmse", *names]
-ranks = herg.corr("spearman")["unseen_rmse"]
-show(herg[columns].rename(columns=names))
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+rested = two_beats(rest=200)
+rested_test = record(true_model, rested, (6,))
+times = rested_test.times
+rested_truth = im.simulate(true_model, rested, times=times, reversal=reversal)
+rested_first, rested_second = peaks(rested_truth, times)
+fitted_first, fitted_second = peaks(ensemble.predict(rested_test).predictions, times)
 
 # %% [markdown]
-# :::{table}
-# :name: tab-own-herg
-#
-# **Structures in order of their cross-protocol RMSE**, by their numbers in markov-builder. Number 3 is the Beattie model. Each RMSE is a mean over the members.
+# :::{admonition} Solution
+# :class: dropdown solution
+# The true loss is then {eval}`pct(1 - rested_second / rested_first)`, and the members predict {eval}`span(1 - fitted_second / fitted_first, pct)`. So the error in the loss has gone.
+# But the members put the second peak at {eval}`span(fitted_second)` nA, and the true peak is {eval}`sig(rested_second)` nA. A model can be right about one quantity and wrong about another, so test the quantity that you need.
 # :::
-#
-# Structure {eval}`int(herg.index[0])` carries over best between the protocols, and its RMSE on the action potentials is {eval}`sig(herg["unseen_rmse"].iloc[0])` nA,
-# against {eval}`sig(herg["unseen_rmse"][3])` nA for the Beattie model. Across the structures, the rank correlation of that unseen error with the cross-protocol RMSE is
-# {eval}`sig(ranks["cross_rmse"])`, and with the training RMSE it is {eval}`sig(ranks["training_rmse"])`. So a closer fit says little about prediction. This is one cell, and in
-# {eval}`share(int((herg["unidentified"] > 0).sum()), len(herg))` structures some member has an unidentified parameter.
