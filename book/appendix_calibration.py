@@ -318,9 +318,7 @@ def charge_intervals(ensemble, beats):
     test = running_integrals(ensemble, beats)
     training = [running_integrals(ensemble, r) for r in ensemble.recordings]
 
-    voltage = beats.protocol.voltage()
-    starts = beats.protocol.times()[1:][(voltage[:-1] < -20) & (voltage[1:] >= -20)]
-    for start, end in pairwise([*starts, 7320]):  # the last beat ends before a step
+    for start, end in pairwise(real_cells.beat_edges()):
         beat = in_windows(test, start, end - start)
         radii = radii_of_forms(training, beat, end - start)
         radii["the band's edges"] = beat["radius"]

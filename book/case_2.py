@@ -167,10 +167,11 @@ first_spreads = {name: study.ensemble(name).predict(unseen) for name in means.in
 
 # %% [markdown]
 # Two models, {eval}`len(protocols)` protocols and {eval}`repeats` repeats make {eval}`len(study.estimates)` fits.
+#
 # The conductance means the same thing in both models, and its true value is {eval}`wang.parameters["g"]` µS. The Beattie model puts it at
 # {eval}`span(g.loc["beattie", "mean"], digits=3)` µS, depending on the protocol ({numref}`fig-case2-overview`a). Yet each member
-# reports a standard error of at most {eval}`sig(max(standard_errors), 1)` µS. That is enough to cover the scatter between repeats,
-# which is at most {eval}`sig(g.loc["beattie", "std"].max(), 1)` µS, but it says nothing of the differences between protocols.
+# reports a standard error of at most {eval}`sig(max(standard_errors), 1)` µS.
+# That is enough to cover the scatter between repeats, but it says nothing of the differences between protocols.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 conductances = partial(case_figures.conductances, true=wang.parameters)
@@ -221,7 +222,7 @@ case_figures.width_against_error(spread, unseen.protocol, truth)
 # :alt: The spread over two action potentials, beside a logarithmic plot in which the error grows with the half-width and most samples lie above the diagonal.
 #
 # **Width against error for the Beattie model.** **a** Part of d0. **b** The spread and the truth. **c** The same, with the truth subtracted. In both,
-# the spike runs off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The spread holds the truth below the diagonal.
+# the spikes run off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The spread holds the truth below the diagonal.
 # :::
 #
 # The spread is thin while the cell rests, and wide while much current flows ({numref}`fig-case2-width`b, c). Over all of d0, larger widths go with

@@ -144,7 +144,7 @@ else:
 # **Which score foretells the error on a new protocol?** Each point is a structure, and the axes are logarithmic. Each score chooses its leftmost point. A good choice lies low.
 # :::
 #
-# The training RMSE says nothing about how well a structure predicts ({numref}`fig-structures`a). The cross-protocol RMSE says a great deal (b). {numref}`tab-structures` has the numbers.
+# Here the training RMSE says nothing about how well a structure predicts ({numref}`fig-structures`a). The cross-protocol RMSE says a great deal (b). {numref}`tab-structures` has the numbers.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -194,7 +194,7 @@ else:
     missing()
 
 # %% [markdown]
-# A [study](your_own_data.md) that lists several models gets this ranking in its report. The [next chapter](next_experiment.md) keeps the model, and asks which protocol to record next.
+# A [study file](study_files.md) that lists several models gets this ranking in its report. The [next chapter](next_experiment.md) keeps the model, and asks which protocol to record next.
 #
 # ## Exercises
 #

@@ -54,7 +54,7 @@ else:
 # :name: fig-cell-recordings
 # :alt: Four voltage protocols, each above the current that it evoked in one real cell.
 #
-# **The recordings of Beattie's cell 5.** We train on **a** to **c**, and predict **d**. In **b** and **c** a step is repeated many times, with a different length or voltage each time.
+# **The recordings of Beattie's cell 5.** We train on **a** to **c**, and predict **d**. In **b** and **c** a step is repeated many times, with a different length or voltage each time. Each panel has its own scales.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -97,7 +97,7 @@ else:
 # out of the spread. In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
-# In {numref}`fig-cell-explore` the members disagree by a factor of two at the peak of each beat. One model, fitted to one cell, gives three different answers, just as in the paper's synthetic cases.
+# In {numref}`fig-cell-explore` the members disagree widely at the peak of each beat. One model, fitted to one cell, gives three different answers, just as in the paper's synthetic cases.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if cell:
@@ -153,7 +153,7 @@ else:
 # The interval score is a geometric mean, and lower is better. The download has every data set.
 # :::
 #
-# The calibrated band has the best interval score in {numref}`tab-cell-bands`. The methods differ most *where current flows*, at the tenth of the samples with the largest current.
+# The calibrated band has the best interval score in {numref}`tab-cell-bands`. It also has the best coverage *where current flows*, at the tenth of the samples with the largest current.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if data_sets:
@@ -161,7 +161,7 @@ if data_sets:
     say(
         f"There the calibrated band holds {pct(flowing['calibrated band'])}, while the usual "
         f"practice, one pooled fit, holds {pct(flowing['pooled fit'])}. The jackknife+ comes "
-        f"closest, with {pct(flowing['jackknife+'])}. But it is as wide at rest as at a peak, "
+        f"closest, with {pct(flowing['jackknife+'])}. But it adds the same errors at rest as at a peak, "
         "which costs it in the score."
     )
 
@@ -302,7 +302,7 @@ else:
 # %% [markdown]
 # For one protocol in one cell, the band can be far off. And these are only eight cells, with one channel and one model. So check the band on a protocol of your own that no member was trained on.
 #
-# A better model would give a narrower band. The [next chapter](model_choice.md) looks for one.
+# A better model should give a narrower band. The [next chapter](model_choice.md) looks for one.
 #
 # ## Exercises
 #

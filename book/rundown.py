@@ -72,10 +72,10 @@ lookalike_figures.fading(fading)
 # %% [markdown]
 # :::{figure}
 # :name: fig-fading
-# :alt: Five noisy currents during a ramp, where they are offset from zero by different amounts, and during a tail current, whose peak shrinks from the first recording to the last.
+# :alt: Five currents during a ramp, where they are offset from zero by different amounts, and during a tail current, whose peak shrinks from the first recording to the last.
 #
-# **The same voltages, in five recordings of a changing cell.** All the protocols begin alike, so in a steady cell these curves would coincide.
-# **a** The channels are shut during this ramp, so all of the current is leak. **b** The tail current shrinks from each recording to the next.
+# **The same voltages, in five recordings of a changing cell.** All the protocols begin alike, so in a steady cell these curves would coincide. They are averaged over 2 ms, to lessen the noise.
+# **a** The channels are shut during this ramp, so all of the current is leak. **b** The tail current shrinks from the first recording to the last, though the growing leak hides part of that.
 # :::
 #
 # Both changes can be seen in {numref}`fig-fading`. Now we ignore them, and fit the right model to each recording.

@@ -9,16 +9,18 @@ _LATER_BEATS = (4900, 7320)
 
 def recordings(data_set):
     """The first recording of each kind, as its voltage above its current."""
-    shape = {"sharey": "row", "sharex": "col", "height_ratios": [1, 2]}
-    _, axes = style.grid(2, len(data_set), 3, **shape)
-    for (top, bottom), (recording, *_) in zip(axes.T, data_set.values(), strict=True):
+    _, axes = style.grid(4, 2, 5, height_ratios=[1, 2, 1, 2])
+    voltages = axes[::2].ravel()
+    currents = axes[1::2].ravel()
+    for top, bottom, (recording, *_) in zip(
+        voltages, currents, data_set.values(), strict=True
+    ):
+        bottom.sharex(top)
         traces.voltage(top, recording.protocol)
+        top.tick_params(labelbottom=False)
         bottom.plot(recording.times, recording.current, color="black", linewidth=0.4)
         bottom.set(xlabel="time (ms)", ylabel="current (nA)")
-        bottom.locator_params("x", nbins=3)
-    for ax in axes.flat:
-        ax.label_outer()
-    style.letter(axes[0], list(data_set))
+    style.letter(voltages, list(data_set))
 
 
 def stated_against_observed(table):

@@ -9,21 +9,21 @@ def structures(ranking, scores):
     """Each structure's error on the test, against each of ``scores``, which maps to labels."""
     _, axes = style.grid(1, len(scores), 3.4, sharey=True)
     for ax, (column, label) in zip(axes, scores.items(), strict=True):
+        ax.plot(
+            ranking[column], ranking["test_rmse"], "o", color=style.OTHER[1], alpha=0.7
+        )
         best = ranking[column].idxmin()
-        for name, row in ranking.iterrows():
-            point = row[column], row["test_rmse"]
-            if name == best:
-                ax.plot(*point, "o", color="#D55E00", markersize=7)
-                look = {
-                    "xytext": (8, 4),
-                    "textcoords": "offset points",
-                    "color": "#D55E00",
-                }
-                ax.annotate(f"chosen: structure {name}", point, **look)
-            else:
-                ax.plot(*point, "o", color=style.OTHER[1], alpha=0.7)
+        point = ranking.loc[best, [column, "test_rmse"]]
+        ax.plot(
+            *point,
+            "o",
+            color="#D55E00",
+            markersize=8,
+            label=f"chosen: structure {best}",
+        )
+        ax.legend(loc="lower right")
         ax.set_xlabel(f"{label} (nA)")
-        style.logarithmic(ax, "x", subs=(1, 2, 3, 5))
+        style.logarithmic(ax, "x", subs=(1, 2, 3, 5, 7))
         style.logarithmic(ax, "y", subs=(1, 1.5, 2, 3, 5))
     axes[0].set_ylabel("RMSE on the action potentials (nA)")
     style.letter(axes, [f"choosing by {label}" for label in scores.values()])

@@ -1,6 +1,7 @@
 """The figures of two things that pass for discrepancy: a weak protocol, and rundown."""
 
 import matplotlib.pyplot as plt
+import pandas as pd
 
 from . import style, traces
 
@@ -34,13 +35,12 @@ def fading(recordings):
         traces.voltage(top, recordings[0].protocol, window)
         for recording in recordings:
             shown = traces.inside(recording.times, window)
-            look = {"color": style.colour(recording.name), "linewidth": 0.4}
-            bottom.plot(
-                recording.times[shown],
-                recording.current[shown],
-                label=recording.name,
-                **look,
-            )
+            samples = pd.DataFrame(
+                {"time": recording.times, "current": recording.current}
+            )[shown]
+            means = samples.groupby(samples["time"] // 2).mean()  # over every 2 ms
+            look = {"color": style.colour(recording.name), "linewidth": 0.9}
+            bottom.plot(means["time"], means["current"], label=recording.name, **look)
         bottom.set(xlabel="time (ms)", ylabel="current (nA)")
     style.letter(axes[0], list(windows))
     style.legend(figure, axes[1, 0])

@@ -67,6 +67,14 @@ def beats(data_set):
     return data_set[BEATS][0]
 
 
+def beat_edges():
+    """The times at which the action potentials start, and then the end of the last."""
+    protocol = _beattie_protocol("ap")
+    is_high = protocol.voltage() >= -20
+    starts = protocol.times()[1:][is_high[1:] & ~is_high[:-1]]
+    return [*starts, 7320]  # a step follows the last beat
+
+
 def cell_of(name):
     return name.removesuffix(_WITH_DRUG)
 
