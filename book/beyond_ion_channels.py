@@ -17,36 +17,36 @@
 # %% [markdown]
 # # Beyond ion channels
 #
-# Nothing in the method is about ion channels. It needs a model with parameters, and experiments that differ.
-# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) suggest that it could serve for networks of biochemical reactions, so here we try it on an enzyme.
+# The method of this book is to fit a model to each of several experiments, and to see how far the fits disagree. Nothing in that recipe is special to ion channels. It needs only a model with parameters, and experiments that differ.
 #
-# You need only Python and NumPy for this chapter. Its steps are the same for any model, and the [last section](#your-own-simulator) lists what to change for yours.
+# [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) suggest trying the method on networks of biochemical reactions, so here we try it on an enzyme. The model is an ordinary Python function.
+# The six steps are the same for any model, and [a later section](#your-own-simulator) lists what to change for yours.
+#
+# **The question.** For a model that is not an ion channel, does the method reveal that the model is wrong, and does its band hold the results of new experiments?
 
 # %%
 seed = 0
 noise = 0.1  # standard deviation of each observation, in µM
 points = 100  # observations in one experiment
-level = 0.9  # the coverage asked for
-unseen = 20  # test experiments of each kind
+level = 0.9  # the coverage that a band aims at
+tests = 20  # test experiments of each kind
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import enzyme_figures
-from support.text import pct, show, sig, span
+from support.text import listed, pct, show, sig, span
 
 # %% [markdown]
 # ## The truth, and a wrong model
 #
-# An enzyme E binds its substrate S, turns it into a product P, and lets that go:
+# An *enzyme* E is a protein that turns one substance, the *substrate* S, into another, the *product* P. The enzyme binds the substrate, converts it, and releases the product:
 #
 # $$
 # \mathrm{E + S \;\rightleftharpoons\; ES \;\rightarrow\; EP \;\rightleftharpoons\; E + P}.
 # $$ (eq-network)
 #
-# Each arrow of {eq}`eq-network` runs at a rate that is proportional to the concentrations at its tail, which is the law of *mass action*.
-# This network is our truth. We made up its rate constants.
+# Each arrow in {eq}`eq-network` is a reaction, whose rate is a constant times the concentrations of the substances that react. This network, with five rate constants that we made up, is our truth.
 #
-# A *design* is all that the experimenter chooses. Here that is how much substrate and enzyme to mix, and when to measure the product.
-# A design can be any Python object, and we use a dict.
+# A *design* is everything that the experimenter chooses. Here the choices are how much substrate and enzyme to mix, and when to measure the product. A design can be any Python object, and we use a dict.
 
 # %%
 import matplotlib.pyplot as plt
@@ -63,31 +63,37 @@ def mixture(substrate, enzyme, duration=300):
 
 
 def truth(design):
+    """The true concentration of product at each of the design's times."""
+
     def change(state, time):
         s, es, ep, p = state
-        free = design["E"] - es - ep
-        binding = 1.0 * free * s - 10 * es
-        catalysis = 2 * es
-        release = 20 * ep - 0.2 * free * p
-        return [-binding, binding - catalysis, catalysis - release, release]
+        free_enzyme = design["E"] - es - ep
+        binding = 1.0 * free_enzyme * s - 10 * es
+        conversion = 2 * es
+        release = 20 * ep - 0.2 * free_enzyme * p
+        return [-binding, binding - conversion, conversion - release, release]
 
     return odeint(change, [design["S"], 0, 0, 0], design["time"])[:, 3]
 
 
 # %% [markdown]
-# Few people would fit five rate constants. They would use the law of Michaelis and Menten, which has two parameters:
+# Few people would fit all five rate constants. Most would use the simpler law of Michaelis and Menten:
 #
 # $$
 # \frac{\mathrm{d}P}{\mathrm{d}t} = \frac{k_\text{cat}\, E_0\, S}{K_m + S}, \qquad S = S_0 - P .
 # $$ (eq-michaelis)
 #
-# Here $E_0$ and $S_0$ are the starting concentrations. Equation {eq}`eq-michaelis` is wrong in two ways. It forgets that the product can bind again, which slows the enzyme.
-# It also forgets the substrate and product that are bound to the enzyme, which matters once $E_0$ nears $S_0 + K_m$ ([Segel and Slemrod, 1989](https://doi.org/10.1137/1031091)).
+# Here $E_0$ and $S_0$ are the starting concentrations of enzyme and substrate. There are two parameters: $k_\text{cat}$ is the enzyme's top speed, and $K_m$ is the concentration of substrate at which the enzyme works at half of that speed.
+#
+# Equation {eq}`eq-michaelis` is our wrong model. It leaves out two things.
+#
+# - The product can bind to the enzyme again, which slows the enzyme down. This matters when there is much product.
+# - Some substrate and product are bound to the enzyme, and so are missing from the solution. This matters when there is much enzyme, so that $E_0$ nears $S_0 + K_m$ ([Segel and Slemrod, 1989](https://doi.org/10.1137/1031091)).
 #
 # ## Step 1: wrap the model
 #
-# Write the model as a function. It takes a dict of parameters and a design, and returns one number for each observation.
-# Then give `Simulator` that function, a first guess at each parameter, and any bounds. It takes its `name` from the function, unless you give one.
+# Write the model as a function that takes a dict of parameters and a design, and returns one number for each observation.
+# Then give `Simulator` the function, a first guess at each parameter, and any bounds on the parameters.
 
 
 # %%
@@ -108,7 +114,7 @@ model = im.Simulator(
 # %% [markdown]
 # ## Step 2: wrap the data
 #
-# `Observations` holds one experiment: its design, the values that were measured, and a name. We simulate five experiments, with noise.
+# `Observations` stores one experiment: its design, the measured values and a name. We simulate five noisy experiments for training, with rising amounts of substrate.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -119,34 +125,49 @@ def measure(design):
     return im.Observations(design, values, name=f"S = {design['S']:.3g}")
 
 
-starting = [(5, 0.05), (10, 0.2), (20, 0.1), (40, 0.5), (80, 0.3)]
-data = [measure(mixture(substrate, enzyme)) for substrate, enzyme in starting]
+amounts = [(5, 0.05), (10, 0.2), (20, 0.1), (40, 0.5), (80, 0.3)]
+data = [measure(mixture(substrate, enzyme)) for substrate, enzyme in amounts]
 
 # %% [markdown]
 # ## Step 3: fit each experiment alone
 #
-# `fit_ensemble` makes one fit for each experiment. Those fits are the *members* of the *ensemble*. For a single fit there is `im.fit(model, data[0])`.
+# `fit_ensemble` makes one fit for each experiment. These fits are the *members* of the *ensemble*. To make a single fit, use `im.fit(model, data[0])`.
 
 # %%
 ensemble = im.fit_ensemble(model, data, seed=seed)
 
+fitted_curves = [fit.predict(fit.recordings[0]) for fit in ensemble.fits]
 estimates = ensemble.parameters
-estimates["error of Km"] = [fit.standard_errors["Km"] for fit in ensemble.fits]
+estimates["standard error of Km"] = [fit.standard_errors["Km"] for fit in ensemble.fits]
 estimates["RMSE"] = [fit.rmse for fit in ensemble.fits]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+enzyme_figures.fits(data, fitted_curves)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-enzyme-fits
+# :alt: Five rising curves of product against time, one for each amount of substrate. Each fitted curve runs through its own data.
+#
+# **The five training experiments, each with the member that was fitted to it.** The labels give the starting substrate in µM.
+# :::
+#
+# No fit in {numref}`fig-enzyme-fits` looks wrong. The RMSE is {eval}`span(estimates["RMSE"])` µM, close to the noise of {eval}`noise` µM. The trouble shows only when we compare the members' parameters.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(estimates)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-enzyme-members
 #
-# **The five members.** $k_\text{cat}$ is per second, and the rest are in µM. The error is the usual standard error.
+# **The five members.** $k_\text{cat}$ is per second, and the other columns are in µM.
 # :::
 #
-# Each fit in {numref}`tab-enzyme-members` follows its own data closely. The RMSE is {eval}`span(estimates["RMSE"])` µM, for noise of {eval}`noise` µM. Yet $K_m$ comes out anywhere from
-# {eval}`span(estimates["Km"])` µM, with standard errors of {eval}`span(estimates["error of Km"])` µM. The more substrate an experiment has, the more product it makes, and the model passes off that product's
-# effect as a larger $K_m$.
+# In {numref}`tab-enzyme-members`, the estimates of $K_m$ run from {eval}`span(estimates["Km"])` µM, and differ by far more than their standard errors. An experiment with more substrate makes more product, and the product slows the enzyme.
+# The model can imitate that slowing only by raising $K_m$.
 #
-# *Cross-validation* shows the cost. It lets each member predict every experiment.
+# Parameters that suit one experiment therefore predict another badly. *Cross-validation* measures how badly, by letting each member predict every experiment.
 
 # %%
 errors = ensemble.cross_validate()
@@ -161,29 +182,25 @@ plt.show()
 # **The RMSE in µM of each member (rows) on each experiment (columns).**
 # :::
 #
-# On the diagonal of {numref}`fig-enzyme-errors`, a member meets its own data. Elsewhere its error is up to {eval}`sig(errors.max(axis=None) / noise)` times the noise.
+# The diagonal of {numref}`fig-enzyme-errors` has each member's error on its own training data. Away from the diagonal, the error is up to {eval}`sig(errors.max(axis=None) / noise)` times the noise.
 #
-# ## Step 4: predict with a band
+# ## Step 4: predict new experiments
 #
-# `predict` takes a design, or some `Observations` for their design. By default it gives the paper's band, the *spread*, which runs from the lowest member to the highest.
-# With `coverage` it gives our [calibrated band](calibrated_band.md), which aims to hold that share of noisy observations.
+# `predict` takes a design, or some `Observations` whose design it uses. It can describe the uncertainty in two main ways.
+#
+# - By default it gives the paper's *spread*, which runs from the lowest member's prediction to the highest.
+# - With `coverage` it gives our [calibrated band](calibrated_band.md), which aims to hold that share of the noisy observations.
+#
+# We try both on three new experiments. The first is like the training experiments. The second has more substrate than any of them, and the third has far more enzyme.
 
 # %%
 examples = {
     "like the training data": measure(mixture(30, 0.25)),
     "more substrate": measure(mixture(200, 1.5)),
-    "much enzyme": measure(mixture(20, 10, duration=10)),
+    "more enzyme": measure(mixture(20, 10, duration=10)),
 }
 spreads = {kind: ensemble.predict(new) for kind, new in examples.items()}
 bands = {kind: ensemble.predict(new, coverage=level) for kind, new in examples.items()}
-
-# %% [markdown]
-# A band has a `lower` and an `upper` edge, and a `centre`, which is the best prediction. That is the mean of fits that each leave out one experiment. They have seen more data than any member, so the centre can lie outside the spread.
-#
-# Two more kinds of band come from `percentiles=(25, 75)`, which leaves out the extreme members, and `posterior=0.9`,
-# which adds each member's own error bars.
-#
-# `ax = band.plot()` draws a band, `observations.plot(ax)` adds data, and `ax.legend()` names them. The horizontal axis is the array in the design that has one number for each observation. These bands are thin beside the curves, so our figure also shows them less the truth.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 enzyme_figures.predictions(truth, examples, spreads, bands)
@@ -191,88 +208,104 @@ enzyme_figures.predictions(truth, examples, spreads, bands)
 # %% [markdown]
 # :::{figure}
 # :name: fig-enzyme-bands
-# :alt: Three columns of rising product curves with their bands. In the first the bands hold the data. In the other two the data lie below both bands for part of the time.
+# :alt: Three columns of rising product curves, each with its spread and calibrated band. In the first, both hold the data. In the other two, the data lie below both for much of the time.
 #
-# **Three new experiments.** **a–c** The product, with the data in grey. **d–f** The same, less the truth.
+# **Three new experiments.** **a–c** The product, as a share of the starting substrate. **d–f** The same with the truth subtracted, which makes the errors easier to see.
 # :::
 #
-# The first experiment in {numref}`fig-enzyme-bands` lies among the training ones, and both bands hold it. The second has more substrate than any of them. The bands
-# do widen, but every member runs too fast, since none has met so much product. In the third, the enzyme holds on to some of the product. No training experiment had enough enzyme to show
-# that, so the members all make the same mistake, and their bands are narrow and wrong.
+# The three columns of {numref}`fig-enzyme-bands` end differently.
 #
-# ## How often do the bands hold?
+# - **Like the training data** (**d**). The spread and the band both hold most of the data.
+# - **More substrate** (**e**). Every member predicts too fast a reaction, because no training experiment made so much product. The whole spread lies above the data. The band does better at first, because it is centred on fits that each use four of the five experiments. But it too misses the later data.
+# - **More enzyme** (**f**). Some product stays bound to the enzyme, so the measured product levels off early. No training experiment had enough enzyme to show this effect. All the members make the same mistake, so by the end the spread and the band are both narrow and wrong.
 #
-# One example proves little, so we draw {eval}`unseen` random experiments of each kind. We also add two rivals. The first is the usual practice: one *pooled* fit to all five
-# experiments, with its own error bars and its RMSE as the noise. The second is the spread with the noise added, since the plain spread does not try to hold noisy data.
+# ### How often does the band hold the data?
+#
+# One example of each kind proves little, so we will test on many. We also add two more methods to the comparison.
+#
+# - The *pooled fit's band* is the usual practice. It comes from one fit to all five experiments, and combines that fit's error bars with noise as large as the fit's RMSE.
+# - The *spread plus noise* widens the spread to allow for the noise, since the plain spread does not try to hold noisy data.
 
 # %%
 from scipy.stats import norm
 
-ranges = {  # of the substrate and the enzyme, and the duration
-    "like the training data": ((5, 80), (0.05, 0.5), 300),
-    "more substrate": ((100, 300), (0.5, 2), 300),
-    "much enzyme": ((5, 40), (5, 20), 10),
-}
-z = norm.ppf((1 + level) / 2)  # standard deviations that hold that share
+z = norm.ppf((1 + level) / 2)  # so many standard deviations hold that share
 pooled = ensemble.pooled
 
 
 def edges_for(new):
+    """The lower and the upper edge of each method, for a new experiment."""
     spread = ensemble.predict(new)
-    calibrated = ensemble.predict(new, coverage=level)
-    centre = pooled.predict(new)
+    band = ensemble.predict(new, coverage=level)
+    predicted = pooled.predict(new)
     radius = z * np.hypot(pooled.prediction_error(new), pooled.rmse)
     return {
-        "pooled fit": (centre - radius, centre + radius),
+        "pooled fit's band": (predicted - radius, predicted + radius),
         "spread": (spread.lower, spread.upper),
         "spread plus noise": (spread.lower - z * noise, spread.upper + z * noise),
-        "calibrated": (calibrated.lower, calibrated.upper),
+        "calibrated band": (band.lower, band.upper),
     }
 
 
-rows = []
+# %% [markdown]
+# We draw {eval}`tests` test experiments of each kind, with random amounts of substrate and enzyme.
+
+
+# %%
+def log_uniform(lowest, highest):
+    return np.exp(rng.uniform(np.log(lowest), np.log(highest)))
+
+
+ranges = {  # of the substrate and of the enzyme, and then the duration
+    "like the training data": ((5, 80), (0.05, 0.5), 300),
+    "more substrate": ((100, 300), (0.5, 2), 300),
+    "more enzyme": ((5, 40), (5, 20), 10),
+}
+test_data = {kind: [] for kind in ranges}
 for kind, (substrates, enzymes, duration) in ranges.items():
-    for _ in range(unseen):
-        substrate, enzyme = np.exp(rng.uniform(*np.log([substrates, enzymes]).T))
-        new = measure(mixture(substrate, enzyme, duration))
-        for name, (lower, upper) in edges_for(new).items():
-            miss = np.maximum(lower - new.values, new.values - upper).clip(0)
+    for _ in range(tests):
+        drawn = mixture(log_uniform(*substrates), log_uniform(*enzymes), duration)
+        test_data[kind].append(measure(drawn))
+
+# %% [markdown]
+# We judge each method by its *coverage*, the share of the observations that it holds. A very wide band would hold everything, so we also compute the *interval score*: the width, plus a penalty for each miss. A lower score is better.
+
+# %%
+rows = []
+for kind, experiments in test_data.items():
+    for new in experiments:
+        for method, (lower, upper) in edges_for(new).items():
+            miss = np.abs(new.values - new.values.clip(lower, upper))
             width = np.mean(upper - lower)
             score = width + 2 / (1 - level) * miss.mean()
-            rows.append([kind, name, np.mean(miss == 0), width, score])
+            rows.append([kind, method, np.mean(miss == 0), width, score])
 
-columns = ["experiments", "band", "coverage", "width", "score"]
-held = pd.DataFrame(rows, columns=columns).groupby(columns[:2], sort=False).mean()
-coverage = held["coverage"]
-scores = held["score"].unstack()
-near, rich, crowded = ranges
-show(
-    held, percent=["coverage"], headings={"width": "width (µM)", "score": "score (µM)"}
-)
+columns = ["experiments", "method", "coverage", "width", "score"]
+results = pd.DataFrame(rows, columns=columns)
+means = results.groupby(["experiments", "method"], sort=False).mean()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+coverage = means["coverage"].unstack().map(pct)
+scores = means["score"].unstack()
+headings = {"width": "width (µM)", "score": "interval score (µM)"}
+show(means, percent=["coverage"], headings=headings)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-enzyme-coverage
 #
-# **Four bands on new experiments.** Coverage is the share of the observations that a band holds. The score is the *interval score*, which is the width plus a penalty for each miss. Lower is better.
+# **Four methods on three kinds of test experiment.**
 # :::
 #
-# {numref}`tab-enzyme-coverage` has one good result and two poor ones.
+# {numref}`tab-enzyme-coverage` confirms the three examples. On experiments like the training data, the calibrated band holds {eval}`coverage.loc["like the training data", "calibrated band"]` of the observations, which is more than it aims at.
+# With more substrate it holds only {eval}`coverage.loc["more substrate", "calibrated band"]`, and with more enzyme {eval}`coverage.loc["more enzyme", "calibrated band"]`. No other method comes near the aim on these two kinds either.
 #
-# - **Among the training designs**, the spread holds {eval}`pct(coverage[near, "spread"])` of the observations. The calibrated band holds {eval}`pct(coverage[near, "calibrated"])`, which is more than the {eval}`pct(level)` that we asked for.
-# - **With more substrate**, the spread holds {eval}`pct(coverage[rich, "spread"])`, and the calibrated band only {eval}`pct(coverage[rich, "calibrated"])`.
-# - **With much enzyme**, they hold {eval}`pct(coverage[crowded, "spread"])` and {eval}`pct(coverage[crowded, "calibrated"])`.
+# The calibrated band is also no better here than the pooled fit's band. Its interval score is {eval}`span(scores["calibrated band"] / scores["pooled fit's band"])` times as large.
+# The pooled fit cannot follow all five experiments, so its RMSE is {eval}`sig(pooled.rmse / noise)` times the true noise. A band that is based on this RMSE already allows for much of the model's error.
 #
-# Nor does the calibrated band beat the pooled fit here. Its score is {eval}`span(scores["calibrated"] / scores["pooled fit"])` times that fit's. The pooled fit's RMSE is {eval}`sig(pooled.rmse / noise)` times the noise, so it
-# has taken up much of the model's error, and makes a fair band on its own.
+# ## Step 5: predict one number
 #
-# So on this enzyme the ensemble shows that the model is wrong, and about how wrong it is among the designs that were tried. It cannot measure an error that no training design has provoked.
-#
-# For one band and one set of data, `band.summary(data)` gives the coverage and the width, and `band.interval_score(data, coverage=level)` the score.
-#
-# ## Step 5: the spread of one number
-#
-# A decision often rests on one number. `apply` computes any function of a fit for every member, such as `lambda fit: fit.parameters["Km"]`. Here we want the time until half of the substrate is used, in our first example.
+# A decision often rests on one number. `apply` computes any function of a fit for every member, such as `lambda fit: fit.parameters["Km"]`. Here we ask how long the first of our three examples takes to turn half of its substrate into product.
 
 # %%
 design = examples["like the training data"].design
@@ -286,21 +319,20 @@ half = ensemble.apply(lambda fit: half_time(fit.predict(design)))
 
 
 # %% [markdown]
-# The members give `half.values`, which run from {eval}`sig(half.lower, 3)` to {eval}`sig(half.upper, 3)` s. The truth is {eval}`sig(half_time(truth(design)), 3)` s.
+# `half.values` has each member's answer. The members' range, from `half.lower` to `half.upper`, is {eval}`span(half.values, digits=3)` s. The true time is {eval}`sig(half_time(truth(design)), 3)` s.
 #
-# ## Step 6: try another model
+# ## Step 6: try a better model
 #
-# `ensemble.disagreement` says that our members differ {eval}`sig(ensemble.disagreement.ratio)` times as much as noise explains. That is a reason to look for a better model. This one lets the product compete with the substrate, with a constant $K_p$.
-# In a single experiment the two always add up to $S_0$, so it cannot tell $K_p$ from the other parameters. A member can be a list of experiments, which are then fitted together.
-# We give each member two. `rank_models` then compares ensembles that were trained on the same data.
+# `ensemble.disagreement` says that our members differ {eval}`sig(ensemble.disagreement.ratio)` times as much as noise alone would make them differ. That is a reason to look for a better model.
+# We add one of the two missing effects, and let the product slow the enzyme. The new parameter $K_p$ is the concentration of product that doubles the apparent $K_m$.
 
 
 # %%
 def with_inhibition(p, design):
     def rate(product, time):
         substrate = np.maximum(design["S"] - product, 0)
-        apparent = p["Km"] * (1 + product / p["Kp"])
-        return p["kcat"] * design["E"] * substrate / (apparent + substrate)
+        apparent_km = p["Km"] * (1 + product / p["Kp"])
+        return p["kcat"] * design["E"] * substrate / (apparent_km + substrate)
 
     return odeint(rate, 0.0, design["time"])[:, 0]
 
@@ -310,58 +342,145 @@ better = im.Simulator(
     parameters={**model.parameters, "Kp": 50.0},
     bounds={**model.bounds, "Kp": (1, 10_000)},
 )
+
+# %% [markdown]
+# One experiment cannot determine all three parameters. Within an experiment the product rises exactly as the substrate falls, so the effects of the two cannot be told apart.
+# We therefore train each member on a *pair* of experiments with different amounts of substrate. `rank_models` compares ensembles that were trained on the same data, so we fit both models to the pairs.
+
+# %%
 pairs = [[data[0], data[3]], [data[1], data[4]]]
-ranking = im.rank_models(
-    [im.fit_ensemble(m, pairs, seed=seed) for m in (model, better)]
-)
-show(ranking, headings={"cross_rmse": "cross RMSE", "training_rmse": "training RMSE"})
+simple_ensemble = im.fit_ensemble(model, pairs, starts=3, seed=seed)
+better_ensemble = im.fit_ensemble(better, pairs, starts=3, seed=seed)
+ranking = im.rank_models([simple_ensemble, better_ensemble])
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+headings = {
+    "cross_rmse": "RMSE on the other pair",
+    "width": "width of the spread",
+    "training_rmse": "training RMSE",
+}
+show(ranking, headings=headings)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-enzyme-ranking
 #
-# **Two models, with the better one first.** The cross RMSE is a member's error on the other member's data, and the width is that of the spread. Both are in µM.
-# The last column counts the members whose data leave a parameter undetermined.
+# **The two models, with the better one first.** The errors and the width are in µM. The last column counts the members whose data fail to pin down some parameter.
 # :::
 #
-# In {numref}`tab-enzyme-ranking`, the third parameter cuts the error on unseen experiments from {eval}`sig(ranking["cross_rmse"]["michaelis_menten"])` to {eval}`sig(ranking["cross_rmse"]["with_inhibition"])` µM, and the spread shrinks with it.
+# In {numref}`tab-enzyme-ranking`, the third parameter cuts a member's error on the pair that it has not seen from {eval}`sig(ranking["cross_rmse"]["michaelis_menten"])` to {eval}`sig(ranking["cross_rmse"]["with_inhibition"])` µM. The spread narrows too.
 #
 # (your-own-simulator)=
 # ## Your own simulator
 #
-# Replace the function of step 1 and the data of step 2. The rest stays as it is.
+# Replace the function of step 1 and the data of step 2. The other steps stay as they are. This section is for looking things up, and the [Python reference](api.md) lists every option.
 #
-# **The experiments.** The spread needs two members. The calibrated band needs three, and holds too little if each has only a handful of observations. Choose designs that differ as much as those that you want to predict.
-# Each member's data must determine every parameter, and an `IdentifiabilityWarning` says when they do not. Then group that experiment with another as in step 6, or hold a
-# parameter with `im.fit_ensemble(model, data, fixed={"Km": 12})`.
+# ### The experiments
 #
-# **The parameters.** Give each a first guess of about the right size. One with no bounds can take either sign, so give `(0, np.inf)` to one that must be positive.
-# The search starts from your guess and from random points around it, and anywhere between finite bounds. Among the options of `fit_ensemble`, `starts=3` makes it quicker for a slow function, and
-# `method="cmaes"` suits one that is not smooth.
+# - The spread needs at least two members, and the calibrated band at least three. The band holds too little if each member has only a handful of observations.
+# - Choose training designs that differ from each other as much as the designs that you want to predict.
+# - Each member's data must pin down every parameter. If they do not, you get an `IdentifiabilityWarning`. Group that experiment with another as in step 6, or fix a parameter, as in `im.fit_ensemble(model, data, fixed={"Km": 12})`.
 #
-# A parameter counts as undetermined if its standard error is over a quarter of its estimate. But one that can take either sign may be well known and still near zero. So its error must also be over a quarter of your first guess.
+# The warning comes when a parameter's standard error is over a quarter of its estimate. A parameter that can take either sign may be well known and yet near zero, so its standard error must also be over a quarter of your first guess.
 #
-# **The noise.** Every observation has the same weight, and the standard errors take the noise to be independent. If the noise grows with the signal, let your function return a logarithm, and take the logarithm of the data.
+# ### The parameters and the search
 #
-# **Several outputs.** The values can be a table with a column for each output, if the function returns the same columns in the same order. Scale the columns to have like noise. Predictions run through such a table row by row, so `band.lower.reshape(-1, outputs)` gives the columns back.
-# If the table has gaps, put a mask of the measured cells into the design. Then give `table[mask]` as the values, and let the function return `result[mask]`.
+# - Give each parameter a first guess of about the right size.
+# - A parameter with no bounds can take either sign. If it must be positive, give it the bounds `(0, np.inf)`.
+# - The search starts from your guess, and then from random points: around the guess, and anywhere between finite bounds.
+# - For a slow function, limit the number of starts, as `starts=3` did in step 6. For a function that is not smooth, use `method="cmaes"`.
 #
-# **A PINTS model.** Put it in place of the function, and name its parameters in their order. Its designs are arrays of times.
+# ### The observations
+#
+# Every observation has the same weight, and the standard errors assume that the noise is independent. If the noise grows with the signal, take the logarithm of the data, and let your function return a logarithm too.
+#
+# If you measure several outputs, give the values as a table with a column for each output.
+#
+# - Your function must return the same columns in the same order. Scale the columns so that their noise is of similar size.
+# - A prediction lists the table's values row by row. `band.lower.reshape(-1, outputs)` gives the columns back.
+# - If the table has gaps, put a Boolean mask of the measured entries into the design. Give `table[mask]` as the values, and let the function return `result[mask]`.
+#
+# ### What a prediction offers
+#
+# | Code | What it gives |
+# |---|---|
+# | `band.lower`, `band.upper` | The two edges |
+# | `band.centre` | For a calibrated band, the best single prediction. It is the mean of fits that each leave out one experiment. These fits have seen more data than any member, so the centre can lie outside the spread |
+# | `band.summary(data)` | The coverage and the width |
+# | `band.interval_score(data, coverage=0.9)` | The interval score |
+# | `ax = band.plot()` | A plot. `observations.plot(ax)` adds the data, and `ax.legend()` adds a legend. The horizontal axis is the array in the design that has one number for each observation |
+# | `ensemble.predict(design, percentiles=(25, 75))` | The range between two percentiles of the members, which leaves out the extreme members |
+# | `ensemble.predict(design, posterior=0.9)` | A [posterior band](noise_and_discrepancy.md), which adds each member's own error bars |
+#
+# ### A PINTS model
+#
+# A model from the package PINTS can take the place of the function. Name its parameters in the order that the model expects. Its designs are arrays of times.
 
 # %%
 import pints.toy
 
 logistic = im.Simulator(
     pints.toy.LogisticModel(),
-    {"rate": 0.1, "capacity": 50},
-    {"rate": (0, 1), "capacity": (1, 1000)},
+    parameters={"rate": 0.1, "capacity": 50},
+    bounds={"rate": (0, 1), "capacity": (1, 1000)},
 )
 
 # %% [markdown]
-# **When the function fails.** If it raises an error or returns the wrong length, the fit stops with a `SolverError` that gives the parameters' values. So does NaN at your first guess, or in a prediction.
-# At a trial point of the search, NaN or a division by zero only makes the search step back, and you get a warning. An overflow there counts as a very bad fit. If the search ends up against such points, that is a `FitError`.
+# ### When your function fails
 #
-# **Speed and saving.** Your function is called from one thread, unless you ask for more with `workers`. To fit the members side by side, pass `executor=ProcessPoolExecutor()`, and define the function at the top level of a module.
-# `ensemble.save` is only for channels, because a file of ours holds no code. Keep the table `ensemble.parameters`, or `pickle` the ensemble.
+# | The function | What happens |
+# |---|---|
+# | Raises an error, or returns the wrong number of values | The fit stops with a `SolverError`, which gives the parameters' values |
+# | Returns NaN at your first guess, or in a prediction | The same `SolverError` |
+# | Returns NaN or divides by zero at a point that the search tries | The search steps back, and you get a warning |
+# | Overflows at a point that the search tries | The point counts as a very bad fit |
+# | Fails right beside the best point that the search can reach | The fit stops with a `FitError` |
 #
-# The [Python reference](api.md) lists every option.
+# ### Speed, names and saving
+#
+# - Your function is called from one thread, unless you ask for more with `workers`.
+# - To fit the members in parallel, pass `executor=ProcessPoolExecutor()`, and define the function at the top level of a module.
+# - A `Simulator` takes its name from the function, unless you give a `name`.
+# - `ensemble.save` is only for channels, because our saved files contain no code. Keep the table `ensemble.parameters` instead, or `pickle` the ensemble.
+#
+# ## The answer
+#
+# The method did reveal that the model is wrong. Every fit looked good on its own, but the members differed {eval}`sig(ensemble.disagreement.ratio)` times as much as noise would explain.
+#
+# The calibrated band held {eval}`coverage.loc["like the training data", "calibrated band"]` of the observations in experiments like the training ones, although the pooled fit's band did as well. In experiments with far more enzyme, the calibrated band held only {eval}`coverage.loc["more enzyme", "calibrated band"]`.
+# The main limit is the same as for ion channels: an ensemble cannot measure an error that none of its training experiments brings out.
+#
+# [The conclusion](conclusion.md) gathers what the whole book has found.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# The band failed with more enzyme because no training experiment had much enzyme. Add a sixth member, fitted to the third example of step 4. Does the calibrated band then hold the test experiments with more enzyme?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+import warnings
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", im.IdentifiabilityWarning)  # discussed below
+    sixth = im.fit(model, examples["more enzyme"], starts=3, seed=seed)
+larger = im.Ensemble([*ensemble.fits, sixth])
+
+retested = {}
+for kind in ["more enzyme", "like the training data"]:
+    summaries = []
+    for new in test_data[kind]:
+        summaries.append(larger.predict(new, coverage=level).summary(new))
+    retested[kind] = pd.DataFrame(summaries).mean()
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# No. With more enzyme, the coverage rises only from {eval}`coverage.loc["more enzyme", "calibrated band"]` to {eval}`pct(retested["more enzyme"]["coverage"])`.
+# Meanwhile the band widens from {eval}`sig(means.loc[("like the training data", "calibrated band"), "width"])` to {eval}`sig(retested["like the training data"]["width"])` µM on experiments like the first five.
+#
+# The model always turns all the substrate into free product, so no values of its parameters can make the curve level off early. The new fit shows this failure directly. Its RMSE is {eval}`sig(sixth.rmse / noise)` times the noise,
+# and it gives an `IdentifiabilityWarning` for {eval}`listed(sixth.unidentified)`. The new experiment exposes the error, but only a better model can remove it.
+# :::

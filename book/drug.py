@@ -17,22 +17,24 @@
 # %% [markdown]
 # # A drug
 #
-# How much does a drug lengthen the action potential, and why are we unsure of it? This chapter answers both for six real drugs.
-# We fit how each drug binds to hERG, and put that into a model of a human heart cell. It builds on [In a heart cell](heart_cell.md).
+# A drug that blocks hERG channels lengthens the *action potential*, the pulse of voltage in each beat of a heart cell. Too much lengthening can upset the heart's rhythm, so new drugs are tested for this effect.
+# [The last chapter](heart_cell.md) treated a drug as a simple cut in the current. Here we use real recordings of six drugs.
+#
+# The prediction takes two steps. First we fit a model of how each drug binds to the channel. Then we put the fitted model into a model of a human heart cell. The data are noisy and the models are wrong, and we want to know which of these faults matters more.
+#
+# **The question.** How much does each drug lengthen the action potential, and where does the uncertainty in that prediction come from?
 #
 # :::{warning}
-# This is the block of hERG alone, in one model cell. It is no assessment of any drug's safety. Real drugs also block other currents, which can cancel the effect or add to it.
+# This chapter models the block of hERG alone, in one model cell. It is not an assessment of any drug's safety. Real drugs also block other currents, which can cancel the effect or add to it.
 # :::
-#
-# The recordings are those of [Li et al. (2017)](https://doi.org/10.1161/CIRCEP.116.004628), at 37 °C. [Lei et al. (2023)](https://doi.org/10.1111/bph.16250) averaged them over cells, and wrote the files of the models (BSD 3-Clause).
-# These are not part of this project. `make data` downloads them from the repository `CardiacModelling/hERG-binding-mechanisms`, at a fixed commit. If you have them already, set `IONMODELS_MILNES` to their folder.
 
 # %%
 seed = 0
 period = 2000  # ms from one beat to the next; slow beats show a drug's effect best
-multiples = [1, 4]  # of the dose in therapy
+beats = 10  # in each simulation of the cell
+multiples = [1, 4]  # of the therapeutic dose
 
-# The highest free concentration in therapy, in nM.
+# The therapeutic dose: the highest free concentration in a patient's blood, in nM.
 therapeutic = {
     "dofetilide": 2,
     "bepridil": 33,
@@ -43,13 +45,14 @@ therapeutic = {
 }
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from IPython.display import HTML, Markdown, display
+from collections import defaultdict
+
+from IPython.display import HTML, display
 from support import drug_figures
 from support.text import listed, pct, show, sig, span
 
-
-def say(text):
-    display(Markdown(text))
+# The results that the text quotes.
+quoted = defaultdict(lambda: "[needs the recordings]")
 
 
 def missing():
@@ -59,9 +62,10 @@ def missing():
 # %% [markdown]
 # ## The experiment
 #
-# Most drugs can reach their binding site only while the channel is open. So the protocol opens the channels for 10 s at 0 mV, and the current fades as the drug binds. It then closes them for 15 s at −80 mV, and repeats that ten times.
+# [Li et al. (2017)](https://doi.org/10.1161/CIRCEP.116.004628) made the recordings, at 37 °C and at four doses of each drug. [Lei et al. (2023)](https://doi.org/10.1111/bph.16250) averaged the recordings over cells, and wrote the model files that we use (BSD 3-Clause).
+# These files are not part of this project. `make data` downloads them from the repository `CardiacModelling/hERG-binding-mechanisms`, at a fixed commit. If you have them already, set `IONMODELS_MILNES` to their folder.
 #
-# The dose is a *condition* of the protocol: a value for one of the model's constants, which these models call `D`. The channels start free of the drug, and `before` says so.
+# Each data file holds the *fraction unblocked*: the current with the drug, divided by the current without the drug. We read the files if they are present. If they are not, `ready` is false and the chapter skips its computations.
 
 # %%
 import os
@@ -73,20 +77,68 @@ import pandas as pd
 import ionmodels as im
 
 MILNES = Path("..", os.environ.get("IONMODELS_MILNES") or "data/milnes")
-KEMP = Path("..", os.environ.get("IONMODELS_KEMP") or "data/kemp2021")
+KEMP = Path("..", os.environ.get("IONMODELS_KEMP") or "data/kemp2021")  # used later
 ready = MILNES.is_dir() and KEMP.is_dir()
 
+fractions = {drug: {} for drug in therapeutic}  # by drug, and then by dose in nM
+for path in MILNES.glob("data/Milnes-data/drug-*.csv"):
+    _, drug, _, dose, _ = path.name.split("-")
+    if drug in fractions:
+        fractions[drug][int(dose)] = pd.read_csv(path)["current"].to_numpy()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if not ready:
+    notice = (
+        "<b>This page was built without the recordings</b>, so its figures, tables "
+        "and numbers are missing. Run <code>make data</code>, and build it again."
+    )
+    display(HTML(f'<div class="admonition warning"><p>{notice}</p></div>'))
+
+# %% [markdown]
+# Most drugs can enter the channel only while it is open. So the protocol opens the channels with a step to 0 mV for 10 s, during which the current fades as the drug binds. A rest of 15 s at −80 mV then closes the channels.
+# One step with its rest is a *sweep*, and there are ten sweeps.
+#
+# The dose is part of the protocol too. `conditions` sets a constant of the model, here the dose `D`. `before` gives the value of `D` before the protocol starts, so the channels begin free of the drug.
+
+# %%
+# Each segment has a duration in ms, and a first and a last voltage in mV.
 sweep = [(1000, -80, -80), (10_000, 0, 0), (14_000, -80, -80)]
-times = (25_000 * np.arange(10)[:, None] + np.arange(1100, 11_000, 10)).ravel()
+
+# The current was sampled every 10 ms, and only during the steps.
+sweep_starts = 25_000 * np.arange(10)
+times = np.add.outer(sweep_starts, np.arange(1100, 11_000, 10)).ravel()
 
 
 def protocol(dose):
     return im.Protocol(10 * sweep, conditions={"D": dose}, before={"D": 0})
 
 
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    examples = {"dofetilide": 10, "verapamil": 300}
+    drug_figures.experiment(protocol(0), times, fractions, examples)
+else:
+    missing()
+
+
 # %% [markdown]
-# We compare two ways to bind. With *trapping*, the channel can close around the drug, which then cannot leave until it opens again. With *no trapping*, the channel cannot close while the drug is in it, so the drug can leave at any time.
-# These are the authors' models 5 and 1. Both have the Beattie model's gates, and in both the drug binds and unbinds at the rates
+# :::{figure}
+# :name: fig-drug-experiment
+# :alt: Ten steps of voltage, above the unblocked fraction for two drugs. With dofetilide, each step starts about where the last one ended, so the fraction falls over the sweeps. With verapamil, each step starts near 1 and falls quickly.
+#
+# **The experiment.** **a** The protocol. **b**, **c** The recordings for one dose of two drugs. The gaps are the rests.
+# :::
+#
+# The two drugs in {numref}`fig-drug-experiment` behave very differently. Dofetilide stays bound during the rests, so its block builds up from sweep to sweep. Verapamil leaves the channels during each rest, and binds again in each step.
+#
+# ## Two models of binding
+#
+# We compare two accounts of what happens to a bound drug during the rests.
+#
+# - With **trapping**, the channel can close around the drug. The drug then cannot leave until the channel opens again.
+# - With **no trapping**, the channel cannot close while the drug is inside. The drug can leave at any time.
+#
+# These are models 5 and 1 of Lei et al. Without a drug, both are the Beattie model, with the authors' parameters for its *gating*: how the channel opens and shuts. In both models, a drug at dose $D$ binds and unbinds at the rates
 #
 # $$
 # k_\mathrm{on} D^{h} \quad \text{and} \quad k_\mathrm{off} .
@@ -94,7 +146,7 @@ def protocol(dose):
 #
 # The power $h$ in {eq}`eq-binding` is the *Hill coefficient*. It is 1 if one molecule binds at a time.
 #
-# Each file holds the current as a fraction of that without the drug. We multiply by the model's drug-free current to make it a recording.
+# Our package fits currents, and not fractions. So we turn each fraction into a recording, by multiplying it by the model's drug-free current.
 
 
 # %%
@@ -103,10 +155,12 @@ def drug_free(model, gating=None):
 
 
 def recordings(drug, model, gating=None):
-    """One for each dose, in rising order."""
-    control, found = drug_free(model, gating), []
+    """A recording for each dose, in rising order."""
+    control = drug_free(model, gating)
+    found = []
     for dose, fraction in sorted(fractions[drug].items()):
-        current, name = fraction * control, f"{dose} nM"
+        current = fraction * control
+        name = f"{dose} nM"
         found.append(im.Recording(protocol(dose), current, model.reversal, times, name))
     return found
 
@@ -116,187 +170,153 @@ if ready:
         "no trapping": im.load_model(MILNES / "models/lei-2019-m1.mmt"),
         "trapping": im.load_model(MILNES / "models/lei-2019-m5.mmt"),
     }
-    fractions = {drug: {} for drug in therapeutic}
-    for path in MILNES.glob("data/Milnes-data/drug-*.csv"):
-        _, drug, _, dose, _ = path.name.split("-")
-        if drug in fractions:
-            fractions[drug][int(dose)] = pd.read_csv(path)["current"].to_numpy()
 
 # %% [markdown]
-# ## All doses together
+# ## Fit all the doses together
 #
-# Recordings under different conditions can share one fit. We free only the three parameters of {eq}`eq-binding`.
+# For each drug and each model we make a *pooled fit*, which is one fit to all four doses. Only the three parameters of {eq}`eq-binding` are free, and three starts of the search are enough for so few.
 #
-# The samples are 10 ms apart, so they cannot tell a drug that unbinds within 10 ms from one that is faster still. We bound $k_\mathrm{off}$ there.
+# The samples are 10 ms apart, so they cannot tell a drug that unbinds in 10 ms from one that unbinds faster. We therefore limit $k_\mathrm{off}$ to 0.1 per ms. Some fits will warn that they have reached this limit.
+# We collect all warnings, and show them in {numref}`tab-drug-warnings`, near the end of the chapter.
 
 # %%
 import warnings
 
-binding = ["kon", "koff", "hill"]
-options = {"bounds": {"koff": (1e-7, 0.1)}, "seed": seed}
-
-warned = []  # we collect the warnings, and list them below
+warned = []
 warnings.showwarning = lambda warning, *_, **__: warned.append(warning)
 
+binding = ["kon", "koff", "hill"]
+search = {"bounds": {"koff": (1e-7, 0.1)}, "seed": seed}
+
+pooled = {}
+fitted_fractions = {}
 if ready:
-    fits = {
-        (drug, kind): im.fit(model, recordings(drug, model), free=binding, **options)
-        for drug in therapeutic
-        for kind, model in models.items()
-    }
-    fitted = {
-        key: [
-            fit.predict(recording) / drug_free(fit.model)
-            for recording in fit.recordings
-        ]
-        for key, fit in fits.items()
-    }
+    for drug in therapeutic:
+        for kind, model in models.items():
+            data = recordings(drug, model)
+            fit = im.fit(model, data, free=binding, starts=3, **search)
+            currents = np.array([fit.predict(recording) for recording in data])
+            pooled[drug, kind] = fit
+            fitted_fractions[drug, kind] = currents / drug_free(model)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    drug_figures.fits(fractions, fitted)
+    drug_figures.fits(fractions, fitted_fractions)
 else:
     missing()
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-drug-fits
-# :alt: For each of six drugs, the unblocked fraction over ten sweeps at four doses, with two fitted models. Dofetilide builds up its block over the sweeps. Cisapride and verapamil recover between sweeps, which only the model without trapping can follow.
+# :alt: For each of six drugs, the unblocked fraction over ten sweeps at four doses, with the model without trapping on the left and the model with trapping on the right. Cisapride and verapamil recover between sweeps, which only the model without trapping can follow.
 #
-# **Six drugs at four doses each, and both models fitted to all the doses.** The ten steps to 0 mV stand side by side, without the rests between them.
+# **The pooled fits.** Each row is a drug, and each column a model. The ten steps stand side by side, without the rests between them. The numbers on the right are the doses in nM.
 # :::
 #
-# The drugs in {numref}`fig-drug-fits` differ in kind. Dofetilide stays bound during the rests, so its block builds up. Verapamil leaves during each rest, and binds again in each step. Diltiazem binds too fast to see.
+# Both models in {numref}`fig-drug-fits` capture roughly how much each dose blocks. Cisapride and verapamil recover during the rests, and only the model without trapping can follow that recovery.
+# Bepridil and terfenadine recover in part, and neither model follows them well.
 #
-# {numref}`tab-drug-errors` checks our fits against the published errors. The authors' measure is the RMSE of the fraction, averaged over the doses. Ours minimises the squared error of the current, which is not quite the same.
-# So we also minimise their measure, starting from our estimate.
-
-# %%
-from scipy.optimize import minimize
-
-published = pd.read_csv("published/binding_errors.csv", index_col=[0, 1])["error"]
-
-
-def errors_of(fit):
-    """The authors' measure at our estimate, and at its own minimum."""
-    control = drug_free(fit.model)
-
-    def measure(logs):
-        values = dict(zip(binding, np.exp(logs), strict=True))
-        errors = [
-            im.simulate(fit.model, r.protocol, parameters=values, times=times)
-            - r.current
-            for r in fit.recordings
-        ]
-        return np.sqrt(np.mean(np.square(errors / control), axis=1)).mean()
-
-    start = np.log([fit.parameters[name] for name in binding])
-    least = minimize(measure, start, method="BFGS", tol=1e-4)
-    return {"our fit": measure(start), "on their measure": least.fun}
-
-
-if ready:
-    errors = pd.DataFrame({key: errors_of(fit) for key, fit in fits.items()}).T
-    errors = errors.rename_axis(published.index.names)
-    excess = errors.div(published, axis=0) - 1
+# Dofetilide suits either model, because a drug that unbinds very slowly looks much like a trapped one. Diltiazem binds too fast for the binding to be seen.
+#
+# {numref}`tab-drug-estimates` has the estimates. A check near the end of the chapter compares these fits with the published ones.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    estimates = pd.DataFrame({key: dict(fit.parameters) for key, fit in fits.items()}).T
-    headings = {"kon": "kon (1/ms)", "koff": "koff (1/ms)", "hill": "h"}
-    table = errors.join(estimates[binding].rename_axis(errors.index.names))
-    table = table.assign(published=published)[[*binding, "published", *errors]]
-    display(show(table, headings=headings))
+    rows = {key: {**fit.parameters, "rmse": fit.rmse} for key, fit in pooled.items()}
+    table = pd.DataFrame(rows).T[[*binding, "rmse"]].rename_axis(["drug", "model"])
+    display(show(table, headings={"hill": "h", "rmse": "RMSE (nA)"}))
 else:
     missing()
 
+
 # %% [markdown]
 # :::{table}
-# :name: tab-drug-errors
+# :name: tab-drug-estimates
 #
-# **Our estimates for doses in nM, and their errors beside the published ones.** Each error is the mean RMSE of the fraction.
+# **The estimates of the pooled fits.** They give rates per ms, for doses in nM.
 # :::
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-if ready:
-    say(
-        f"Minimised on the authors' own measure, our errors are within "
-        f"{pct(excess['on their measure'].abs().max(), 1)} of theirs. Those of our own fits are "
-        f"{span(excess['our fit'], pct)} higher, and {pct(excess['our fit'].median())} for the "
-        "median one. We go on with our own fits."
-    )
-
-
-# %% [markdown]
-# ## The dose as the design
 #
-# Both models miss the data in {numref}`fig-drug-fits` by more than its noise, so both are wrong. The paper's idea then applies, with the dose in the place of the protocol: fit each dose alone, and see how the fits disagree.
+# ## Fit each dose alone
 #
-# One dose cannot tell $h$ from $k_\mathrm{on}$. So we hold $h$ at 1, which owes nothing to the other doses. We then leave out each dose in turn, and let the other three members predict it.
+# For most drugs, both models miss the data by more than the noise, so both models are wrong. The paper's method is meant for this situation: fit the model to each experiment alone, and see how far the fits disagree.
+# Here the experiments differ in their dose, so our *ensemble* has one fit, or *member*, for each dose.
+#
+# To test the ensemble, we leave out each dose in turn and let the other three members predict it. The range of their predictions is the *spread*.
+#
+# A single dose cannot separate $h$ from $k_\mathrm{on}$, so $h$ must be fixed. The pooled estimate of $h$ has seen the dose that we leave out, which would make the test unfair. We fix $h$ at 1 instead.
 
 
 # %%
-def by_dose(fit, hill):
-    """An ensemble with a member for each dose."""
-    return im.fit_ensemble(
-        fit.model, fit.recordings, free=["kon", "koff"], fixed={"hill": hill}, **options
-    )
+def fit_each_dose(fit, hill):
+    """An ensemble with a member for each of a pooled fit's doses."""
+    options = {"free": ["kon", "koff"], "fixed": {"hill": hill}, **search}
+    return im.fit_ensemble(fit.model, fit.recordings, **options)
 
 
-def left_out(ensemble):
-    """For each dose, its recording and the band of the other members."""
+def leave_each_out(ensemble):
+    """For each dose, its recording and the spread of the other members."""
+    pairs = []
     for member in ensemble.fits:
-        others = im.Ensemble([fit for fit in ensemble.fits if fit is not member])
-        yield member.recordings[0], others.predict(member.recordings[0])
+        others = [fit for fit in ensemble.fits if fit is not member]
+        recording = member.recordings[0]
+        pairs.append((recording, im.Ensemble(others).predict(recording)))
+    return pairs
 
 
-if ready:
-    ensembles = {key: by_dose(fit, hill=1) for key, fit in fits.items()}
-    bands = {key: list(left_out(ensemble)) for key, ensemble in ensembles.items()}
-    control = drug_free(models["trapping"])
+ensembles = {key: fit_each_dose(fit, hill=1) for key, fit in pooled.items()}
+spreads = {key: leave_each_out(ensemble) for key, ensemble in ensembles.items()}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    drug_figures.left_out(bands, control, ["dofetilide", "cisapride"], "no trapping")
+    control = drug_free(models["no trapping"])
+    drug_figures.left_out(spreads, control, ["dofetilide", "cisapride"], "no trapping")
+    for drug in "dofetilide", "cisapride":
+        quoted[f"h of {drug}"] = sig(pooled[drug, "no trapping"].parameters["hill"])
 else:
     missing()
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-drug-left-out
-# :alt: For dofetilide and cisapride, the data at each of four doses beside the band from the three other doses. Dofetilide's bands are thin and close to the data. Cisapride's are wide, and the one for its highest dose lies below the data.
+# :alt: For dofetilide and cisapride, the data at each of four doses beside the spread from the three other doses. Dofetilide's spreads are thin and close to the data. Cisapride's are wide, and the one for its highest dose lies below the data.
 #
-# **Each dose, predicted by the members that were fitted to the other three.** The model is that without trapping.
+# **Each dose, predicted by the members that were fitted to the other three doses.** **a–d** Dofetilide. **e–h** Cisapride. The model is the one without trapping.
 # :::
 #
-# In {numref}`fig-drug-left-out` the band is thin for dofetilide, whose $h$ is indeed near 1. It is wide for cisapride, whose $h$ is not, so the spread shows where our assumption is wrong.
-# But it misses cisapride's highest dose, in the last panel. That lies beyond all three members' doses, and they all err on one side.
+# In {numref}`fig-drug-left-out` the spread is thin for dofetilide, whose pooled estimate of $h$ is {eval}`quoted["h of dofetilide"]`. The spread is wide for cisapride, whose estimate is {eval}`quoted["h of cisapride"]`.
+# The wide spread is a sign that $h = 1$ is a poor assumption for cisapride.
 #
-# `rank_models` turns this into a choice between the two ways to bind. It takes each member's error on the doses that it was not fitted to.
+# The spread still misses cisapride's highest dose (panel **h**). All three members were fitted to lower doses, and they all predict too much block.
+#
+# ## Which model of binding is better?
+#
+# `rank_models` compares models by each member's RMSE on the doses that the member was not fitted to. For the better model of each drug, we also find the *coverage* of the spread: the share of a left-out dose's samples that lie inside it.
 
 # %%
+better = {}
+comparison = {}
 if ready:
-    rows = {}
     for drug in therapeutic:
         ranking = im.rank_models([ensembles[drug, kind] for kind in models])
-        rows[drug] = {kind: ranking["cross_rmse"][m.name] for kind, m in models.items()}
-    ranked = pd.DataFrame(rows).T.rename_axis("drug")
-    best = ranked.idxmin(axis=1)
-    lead = 1 - ranked.min(axis=1) / ranked.max(axis=1)
-    held = pd.Series(
-        {
-            drug: np.mean(
-                [band.summary(r)["coverage"] for r, band in bands[drug, kind]]
-            )
-            for drug, kind in best.items()
-        }
-    )
+        rmse = {kind: ranking["cross_rmse"][models[kind].name] for kind in models}
+        better[drug] = min(rmse, key=rmse.get)
+        coverages = []
+        for recording, spread in spreads[drug, better[drug]]:
+            coverages.append(spread.summary(recording)["coverage"])
+        comparison[drug] = {**rmse, "coverage": np.mean(coverages)}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    table = ranked.assign(better=best, by=lead, held=held)
-    headings = {kind: f"{kind} (nA)" for kind in models} | {"held": "its band holds"}
-    display(show(table, percent=["by", "held"], headings=headings))
+    table = pd.DataFrame(comparison).T.rename_axis("drug")
+    both = table[list(models)]
+    lead = 1 - both.min(axis=1) / both.max(axis=1)
+    quoted["lead"] = pct(lead.max())
+    quoted["coverage"] = span(table["coverage"], pct)
+    table = both.assign(better=pd.Series(better), lead=lead, coverage=table["coverage"])
+    headings = {kind: f"{kind} (nA)" for kind in models}
+    headings["better"] = "better model"
+    headings["lead"] = "RMSE lower by"
+    display(show(table, percent=["lead", "coverage"], headings=headings))
 else:
     missing()
 
@@ -304,133 +324,252 @@ else:
 # :::{table}
 # :name: tab-drug-ranking
 #
-# **The RMSE of each model on doses that it has not seen.** The last column is the share of a left-out dose's samples that the better model's band holds.
+# **The RMSE of each model's members on the doses that they have not seen.** The last column is the coverage of the better model's spread.
 # :::
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-if ready:
-    say(
-        f"The better model leads by {span(lead, pct)}, so the doses hardly choose between the "
-        "two. Their errors on another dose come mostly from what they share. The band holds "
-        f"{span(held, pct)} of a left-out dose, so as with protocols it is too narrow."
-    )
-
-# %% [markdown]
-# The fits to all the doses do choose for cisapride and verapamil, whose recovery between sweeps rules out trapping ({numref}`tab-drug-errors`). But that recovery lasts for only a moment of each step.
+#
+# This comparison hardly separates the two models. In {numref}`tab-drug-ranking` the better model's RMSE is lower by at most {eval}`quoted["lead"]`. Most of the error at a new dose comes from assumptions that both models share.
+#
+# The pooled fits do favour no trapping for cisapride and verapamil ({numref}`tab-drug-estimates`), because these drugs recover during the rests. But the recovery shows only at the start of each step, so it counts for little beside the error at a new dose.
+#
+# The spread holds {eval}`quoted["coverage"]` of a left-out dose's samples. We found the same with voltage protocols: the spread shows where the model is in doubt, but it is too narrow to hold the data.
 #
 # ## From binding to a heartbeat
 #
-# Our cell is the human ventricular model of [Dutta et al. (2017)](https://doi.org/10.3389/fphys.2017.00616). For each drug we put the better model of {numref}`tab-drug-ranking` in the place of its hERG current.
-# We pace it with and without the drug, and take the *lengthening* of APD90.
+# Our heart cell is the human model of [Dutta et al. (2017)](https://doi.org/10.3389/fphys.2017.00616). We replace its hERG current with our own model's, and *pace* the cell: we stimulate it at a fixed period.
+# The duration of the last action potential is measured by *APD90*, the time until the voltage is 90% of the way back to rest. A drug's *lengthening* is APD90 with the drug, minus APD90 without the drug.
 #
-# A drug that is not trapped needs a time of about $1 / k_\mathrm{off}$ to reach its steady block, which is minutes for dofetilide. So we pace for three times that, but for 20 beats at least and 200 at most. That leaves dofetilide a little short of its steady block.
-# A trapped drug needs no such wait, since the channels start in their steady state under the dose, and its block is the same at any voltage.
+# We start without a drug. The size of our current in the cell is set by a `capacitance`. If we give none, `pace` chooses the value with which our current carries the same charge in a beat as the current that it replaces.
 
 # %%
-from functools import cache
+pacing = {"period": period, "beats": beats}
 
 
-@cache
-def without_drug(model, gating, capacitance, beats):
-    setup = {"capacitance": capacitance, "period": period, "beats": beats}
-    return cell.pace(model, parameters=dict(gating), progress=False, **setup).apd(90)
-
-
-def lengthening(model, parameters, capacitance, dose):
-    beats = int(np.clip(3 / (parameters["koff"] * period), 20, 200))
-    setup = {"capacitance": capacitance, "period": period, "beats": beats}
-    beat = cell.pace(
-        model, parameters=parameters, conditions={"D": dose}, progress=False, **setup
-    )
-    gating = tuple(item for item in parameters.items() if item[0] not in binding)
-    return beat.apd(90) - without_drug(model, gating, capacitance, beats)
+def baseline(gating, capacitance):
+    """A capacitance, and the APD90 that this gating gives with it and no drug."""
+    model = models["trapping"]  # without a drug, the two models are the same
+    beat = cell.pace(model, parameters=gating, capacitance=capacitance, **pacing)
+    return {"capacitance": capacitance, "apd": beat.apd(90)}
 
 
 if ready:
     cell = im.load_cell(MILNES / "models/dutta-2017.mmt", current="ikr.IKr")
-    capacitance = cell.pace(models["trapping"], beats=1).capacitance
+    matched = cell.pace(models["trapping"], beats=1).capacitance
+    authors_baseline = baseline({}, matched)
 
 
 # %% [markdown]
-# We gave no capacitance in the last line, so it is the one with which our drug-free current carries the same charge as the cell's own.
+# With a drug, we want the steady block that a patient would reach. A trapped drug is at its steady block from the first beat, because the channels start in balance with the dose, and that balance is the same at every voltage.
 #
-# That gives one *estimate* for each drug and dose. There are three reasons to doubt it, and we have alternatives to try for each.
-#
-# | Source | Alternatives |
-# |---|---|
-# | Noise | The estimate moved by one standard error, along each of its three independent directions |
-# | The binding model | The member for each dose, in both models. Here $h$ is held at its estimate from all the doses |
-# | The channel model | The gates as three voltage protocols find them, with the binding fitted again for each |
-#
-# The last is the paper's own ensemble. We train it on a [real cell](real_cell.md) at 37 °C from [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), so it also differs from the authors' gates as one laboratory does from another.
+# A drug that is not trapped needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, or hundreds of beats. But the steady block of so slow a drug depends only on the *ratio* of its two rates.
+# So we take a short cut, and speed up both rates by the same factor until $1 / k_\mathrm{off}$ is a quarter of the time that we pace for. Exercise 2 measures the error of this short cut.
 
 
 # %%
-def kemp(stem, played):
-    return im.read_recording(
-        KEMP / f"data/{stem}-WT-cell-2.csv",
-        protocol=played,
-        **{"reversal": -93.04, "junction": 4.5, "mask_ms": 1},
-        **{"time_unit": "ms", "current_unit": "pA"},
-    )
+def lengthening(model, parameters, before, dose):
+    """The ms by which a dose lengthens APD90. `before` comes from `baseline`."""
+    slowest_koff = 4 / (beats * period)
+    speed_up = max(slowest_koff / parameters["koff"], 1)
+    faster = dict(parameters)
+    faster["kon"] *= speed_up
+    faster["koff"] *= speed_up
+    options = {"capacitance": before["capacitance"], "conditions": {"D": dose}}
+    beat = cell.pace(model, parameters=faster, **options, **pacing)
+    return beat.apd(90) - before["apd"]
+
+
+# %% [markdown]
+# ## Three sources of uncertainty
+#
+# Our *main prediction* for each drug uses the pooled fit of the better model in {numref}`tab-drug-ranking`. There are three reasons to doubt that prediction. For each reason we try some *alternatives*, and see how far they move the lengthening.
+#
+# | Source | The doubt | The alternatives |
+# |---|---|---|
+# | Noise | Other noise would give other estimates | Three: the estimates moved by one standard error, along each independent direction of their covariance |
+# | Binding model | Both models of binding are wrong | Eight: the member for each of the four doses, in each of the two models |
+# | Channel model | The model of gating is wrong too | Three: the gating fitted to each of three voltage protocols, with the binding fitted again |
+#
+# The alternatives for the channel model are an ensemble of the paper's kind. We fit it to a [real cell](real_cell.md) that [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923) recorded at 37 °C. First we read that cell's three recordings.
+
+
+# %%
+def read_kemp(stem, played):
+    path = KEMP / f"data/{stem}-WT-cell-2.csv"
+    units = {"time_unit": "ms", "current_unit": "pA"}
+    experiment = {"reversal": -93.04, "junction": 4.5, "mask_ms": 1}
+    return im.read_recording(path, protocol=played, **units, **experiment)
 
 
 if ready:
-    sine = KEMP / "data/Protocols/sine-wave-ramp-protocol.csv"
+    sine_file = KEMP / "data/Protocols/sine-wave-ramp-protocol.csv"
+    sine = im.load_protocol(sine_file, time_unit="s", voltage_unit="mV")
+    inactivation = KEMP / "model-and-protocols/inactivation-ramp.mmt"
+
+    # The staircase's file has a step to -70 mV where the experiment had a ramp.
     steps = im.load_protocol(KEMP / "model-and-protocols/staircase1.mmt").segments
-    (at,) = np.flatnonzero(steps[:, 1] == -70)  # this step was played with a ramp in it
-    staircase = [*steps[:at], (10, -70, -70), (100, -70, -110), *steps[at + 1 :]]
+    at = np.flatnonzero(steps[:, 1] == -70).item()
+    ramp = [(10, -70, -70), (100, -70, -110)]
+    staircase = im.Protocol([*steps[:at], *ramp, *steps[at + 1 :]])
+
     training = [
-        kemp("SW/sine-wave", im.load_protocol(sine, time_unit="s", voltage_unit="mV")),
-        kemp("Staircase/staircase1", im.Protocol(staircase)),
-        kemp(
-            "Inactivation/inactivation",
-            KEMP / "model-and-protocols/inactivation-ramp.mmt",
-        ),
+        read_kemp("SW/sine-wave", sine),
+        read_kemp("Staircase/staircase1", staircase),
+        read_kemp("Inactivation/inactivation", inactivation),
     ]
-    channels = im.fit_ensemble(im.load_model("beattie"), training, seed=seed)
-    their_capacitance = cell.pace(channels, beats=1).capacitance
-    gatings = channels.parameters.rename(columns={"g": "p9"}).to_dict("records")
 
 # %% [markdown]
-# Now we pace the cell with every alternative. This takes most of the chapter's time.
+# Then we fit the Beattie model to each recording, and find the drug-free APD90 for each of the three gatings.
 
 # %%
-from concurrent.futures import ThreadPoolExecutor
-
-
-def alternatives(drug):
-    """Each as its source, its model, its parameters and its capacitance."""
-    fit = fits[drug, best[drug]]
-    model, estimate = fit.model, pd.Series(fit.parameters)
-    yield "estimate", model, estimate, capacitance
-    for step in np.linalg.cholesky(fit.covariance).T:
-        moved = estimate.add(pd.Series(step, fit.covariance.index), fill_value=0)
-        yield "noise", model, moved, capacitance
-    for own in (fits[drug, kind] for kind in models):
-        for member in by_dose(own, own.parameters["hill"]).fits:
-            yield "binding model", own.model, member.parameters, capacitance
-    for gating in gatings:
-        data = recordings(drug, model, gating)
-        again = im.fit(model, data, free=binding, fixed=gating, **options)
-        yield "channel model", model, again.parameters, their_capacitance
-
-
 if ready:
-    labels, jobs = [], []
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for drug, dose in therapeutic.items():
-            for source, model, *rest in alternatives(drug):
-                for multiple in multiples:
-                    labels.append((drug, multiple, source, model.name))
-                    jobs.append(
-                        threads.submit(lengthening, model, *rest, multiple * dose)
-                    )
-    results = pd.DataFrame(labels, columns=["drug", "multiple", "source", "model"])
-    results["ms"] = [job.result() for job in jobs]
+    channels = im.fit_ensemble(im.load_model("beattie"), training, seed=seed)
+    kemp_capacitance = cell.pace(channels, beats=1).capacitance
+    # The models of binding call the conductance p9.
+    gatings = channels.parameters.rename(columns={"g": "p9"}).to_dict("records")
+    kemp_baselines = [baseline(gating, kemp_capacitance) for gating in gatings]
+
 
 # %% [markdown]
-# {numref}`tab-drug-warnings` has the warnings of all these fits and beats.
+# The next function lists the main prediction and all the alternatives for one drug. No dose is left out here, so the members for the doses can have $h$ fixed at its pooled estimate.
+
+
+# %%
+def alternatives(drug):
+    """For each: its source, its model of binding, its parameters and its baseline."""
+    kind = better[drug]
+    fit = pooled[drug, kind]
+    yield "main", kind, fit.parameters, authors_baseline
+
+    for step in np.linalg.cholesky(fit.covariance).T:
+        moved = pd.Series(fit.parameters)
+        moved[fit.covariance.index] += step
+        yield "noise", kind, moved, authors_baseline
+
+    for either in models:
+        hill = pooled[drug, either].parameters["hill"]
+        for member in fit_each_dose(pooled[drug, either], hill).fits:
+            yield "binding model", either, member.parameters, authors_baseline
+
+    for gating, before in zip(gatings, kemp_baselines, strict=True):
+        data = recordings(drug, fit.model, gating)
+        refit = im.fit(fit.model, data, free=binding, fixed=gating, starts=3, **search)
+        yield "channel model", kind, refit.parameters, before
+
+
+# %% [markdown]
+# We pace the cell with every alternative, at the therapeutic dose and at four times that dose. This step takes most of the chapter's time.
+
+# %%
+if ready:
+    rows = []
+    for drug, dose in therapeutic.items():
+        for source, kind, parameters, before in alternatives(drug):
+            for multiple in multiples:
+                ms = lengthening(models[kind], parameters, before, multiple * dose)
+                rows.append([drug, multiple, source, kind, ms])
+    results = pd.DataFrame(rows, columns=["drug", "multiple", "source", "kind", "ms"])
+
+# %% [markdown]
+# To compare the sources, we give each one a variance, from the squared distances between its alternatives and the main prediction. For the two models, the variance is the mean of those squares.
+# For the noise it is their sum, because the three directions are independent parts of one error. The three variances add up to a total, whose square root we call the standard deviation.
+
+# %%
+if ready:
+    by_dose = results.set_index(["drug", "multiple", "source"]).sort_index()
+    main = by_dose["ms"].xs("main", level="source")
+    squares = (by_dose["ms"] - main) ** 2
+    grouped = squares.groupby(["drug", "multiple", "source"])
+
+    variances = grouped.mean().unstack()[["noise", "binding model", "channel model"]]
+    variances["noise"] = grouped.sum().xs("noise", level="source")
+    total = variances.sum(axis=1)
+    deviation = np.sqrt(total)
+    shares = variances.div(total, axis=0)
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    drug_figures.lengthening(results, deviation, shares)
+    in_therapy = main.xs(1, level="multiple")
+    for word, drug in ("least", in_therapy.idxmin()), ("most", in_therapy.idxmax()):
+        quoted[word] = f"{sig(in_therapy[drug])} ms for {drug}"
+    quoted["deviation"] = span(deviation / main, pct)
+    leading = shares.groupby("drug").mean().idxmax(axis=1)
+    quoted["exceptions"] = listed(leading.index[leading != "binding model"])
+    quoted["noise"] = pct(shares["noise"].max(), 2)
+else:
+    missing()
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-drug-lengthening
+# :alt: For six drugs at one and four times the therapeutic dose, the lengthening of APD90 with its alternatives, beside bars that split its variance. The binding model has most of the variance for all but diltiazem. Noise has no visible share.
+#
+# **How much each drug lengthens the action potential, and why we are unsure.** **a** The lengthening at 1 and 4 times the therapeutic dose. Each diamond is a main prediction, with one standard deviation to each side, and each circle is an alternative.
+# **b** Each source's share of the variance. The noise is too small to see in either panel.
+# :::
+#
+# At the therapeutic dose, the main prediction in {numref}`fig-drug-lengthening`a runs from {eval}`quoted["least"]` to {eval}`quoted["most"]`. These predictions are far from precise.
+# Over all the drugs and both doses, the standard deviation is {eval}`quoted["deviation"]` of the main prediction.
+#
+# Panel **b** shows why. The binding model has the largest share of the variance for every drug except {eval}`quoted["exceptions"]`. The noise never has more than {eval}`quoted["noise"]`, and yet noise is all that ordinary error bars report.
+#
+# The shares of the two models each include something more than their names say.
+#
+# - **The binding model's share** includes differences between cells. Each recording is an average over cells, so any difference between the cells adds to the disagreement between the doses.
+#   The share also counts both models equally, even for cisapride and verapamil, whose pooled fits favour no trapping.
+# - **The channel model's share** includes the difference between two laboratories. For most drugs, the three alternatives from Kemp's cell agree better with each other than with the main prediction, which uses the gating of Lei et al.
+#
+# ## Two checks on the fits
+#
+# **Do we reach the published errors?** Lei et al. measure a fit by the RMSE of the fraction unblocked, averaged over the doses. Our fits minimise the squared error of the current, which is not quite the same.
+# For a fair comparison, we start from each pooled fit and minimise the authors' measure.
+
+# %%
+from scipy.optimize import minimize
+
+
+def authors_errors(fit):
+    """The authors' measure of error at our estimates, and at its own minimum."""
+    control = drug_free(fit.model)
+
+    def measure(logs):
+        values = dict(zip(binding, np.exp(logs), strict=True))
+        options = {"parameters": values, "times": times}
+        rmses = []
+        for data in fit.recordings:
+            current = im.simulate(fit.model, data.protocol, **options)
+            error = (current - data.current) / control
+            rmses.append(np.sqrt(np.mean(error**2)))
+        return np.mean(rmses)
+
+    start = np.log([fit.parameters[name] for name in binding])
+    least = minimize(measure, start, method="BFGS", tol=1e-4)
+    return {"our pooled fit": measure(start), "minimised": least.fun}
+
+
+errors = {key: authors_errors(fit) for key, fit in pooled.items()}
+published = pd.read_csv("published/binding_errors.csv", index_col=[0, 1])["error"]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    table = pd.DataFrame(errors).T.rename_axis(published.index.names)
+    excess = table.div(published, axis=0) - 1
+    quoted["minimised"] = pct(excess["minimised"].abs().max(), 1)
+    quoted["largest excess"] = pct(excess["our pooled fit"].max())
+    quoted["median excess"] = pct(excess["our pooled fit"].median())
+    display(show(table.assign(published=published)))
+else:
+    missing()
+
+# %% [markdown]
+# :::{table}
+# :name: tab-drug-errors
+#
+# **Our errors beside the published ones.** Each is the RMSE of the fraction unblocked, averaged over the doses.
+# :::
+#
+# Once minimised, every error in {numref}`tab-drug-errors` is within {eval}`quoted["minimised"]` of the published value. The pooled fits that this chapter uses have errors that exceed the published ones by a median of {eval}`quoted["median excess"]`, and by {eval}`quoted["largest excess"]` at most.
+#
+# **What did the fits warn of?** We collected the warnings of all the fits and beats above.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -444,106 +583,65 @@ else:
 # :::{table}
 # :name: tab-drug-warnings
 #
-# **The warnings so far.** A $k_\mathrm{off}$ at its bound belongs to diltiazem. Only the ratio of its two rates matters to a beat.
+# **The chapter's warnings, by kind.**
 # :::
 #
-# Each source gets a variance from how far its alternatives lie from the estimate. For noise that is the sum of the squared distances, as in [the last chapter](heart_cell.md). For the other two sources it is their mean.
-
-# %%
-if ready:
-    ms = results.set_index(["drug", "multiple", "source"])["ms"].sort_index()
-    estimate = ms.xs("estimate", level="source")
-    squares = ms.sub(estimate).pow(2).groupby(["drug", "multiple", "source"])
-    variances = squares.mean().unstack()[["noise", "binding model", "channel model"]]
-    variances["noise"] = squares.sum().xs("noise", level="source")
-    deviation = np.sqrt(variances.sum(axis=1))
-    shares = variances.div(variances.sum(axis=1), axis=0)
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-if ready:
-    drug_figures.lengthening(results, deviation, shares)
-else:
-    missing()
-
-# %% [markdown]
-# :::{figure}
-# :name: fig-drug-lengthening
-# :alt: For six drugs at one and four times the therapeutic dose, the lengthening of APD90 with its alternatives, beside bars that split its variance. Noise has no visible share in any of them.
+# The `matched_charge` warnings report the two capacitances that we let `pace` choose. The `unidentified` warnings are all about diltiazem, which unbinds so fast that its $k_\mathrm{off}$ reaches our limit.
+# The limit does little harm, because so fast a drug is always near its balance, and only the ratio of its two rates matters to a beat.
 #
-# **What the block of hERG does to the action potential, and why we are unsure of it.** (a) The lengthening at 1 and 4 times the dose in therapy. The black mark is the estimate, with one standard deviation to each side, and each dot is an alternative.
-# (b) Each source's share of the variance.
-# :::
-
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
-if ready:
-    first = estimate.xs(multiples[0], level="multiple")
-    most, least = first.idxmax(), first.idxmin()
-    leading = shares.groupby("drug").mean().idxmax(axis=1)
-    others = leading.index[leading != "binding model"]
-    say(
-        f"At the lowest of these doses, the lengthening runs from "
-        f"{sig(first[least])} ms for {least} to {sig(first[most])} ms for {most}. Over all the doses, its standard "
-        f"deviation is {span(deviation / estimate, pct)} of the estimate. The binding model has "
-        f"the largest share for every drug but {listed(others)}. Noise never has more than "
-        f"{pct(shares['noise'].max(), 2)}."
-    )
-
-# %% [markdown]
-# Noise is all that ordinary error bars report, and in {numref}`fig-drug-lengthening` its share is too small to see. So cleaner recordings of this protocol would not help. A protocol that tells the ways of binding apart might.
+# ## The answer
 #
-# Two of the shares hold more than their names say. Each recording is an average over cells, so any difference between those cells adds to the disagreement between the doses.
-# And for most drugs the three channel models agree better with each other than with the estimate. Their share is then mostly the difference between two laboratories' channels.
+# At therapeutic doses, the block of hERG lengthens the action potential by amounts that run from {eval}`quoted["least"]` to {eval}`quoted["most"]`. Almost none of the uncertainty comes from noise, which has at most {eval}`quoted["noise"]` of the variance.
+# For most drugs the largest source is the model of how the drug binds. Cleaner recordings of the same protocol would therefore not help, but a protocol that tells the models of binding apart might.
 #
-# These shares depend on the alternatives that we thought of, and they leave out the errors of the cell's model. To say it again, this is the block of hERG alone. Verapamil also blocks the calcium current, which shortens the action potential, and none of that is here.
+# The main limit is that we measured only the doubts for which we tried alternatives. We left out the errors of the heart cell's model, and every current but hERG. Verapamil, for example, also blocks a calcium current, and that block shortens the action potential.
+#
+# The last part of the book shows how to use these methods yourself, starting with [your own data](your_own_data.md).
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Suppose that a new experiment settled the way of binding. Keep only the alternatives with the estimate's own model. How much of the binding model's standard deviation is left?
+# Suppose that a new experiment showed the better model of {numref}`tab-drug-ranking` to be the right choice for each drug. Drop the alternatives that use the other model. How much of the standard deviation from the binding model is left?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 1
-answer_1 = "This needs the recordings."
 if ready:
-    chosen = results["drug"].map(lambda drug: models[best[drug]].name)
-    kept = results[
-        (results["source"] == "binding model") & (results["model"] == chosen)
-    ]
-    distances = kept.set_index(["drug", "multiple"])["ms"].sub(estimate)
-    variance = distances.pow(2).groupby(["drug", "multiple"]).mean()
+    members = results[results["source"] == "binding model"]
+    kept = members[members["kind"] == members["drug"].map(better)]
+    distances = kept.set_index(["drug", "multiple"])["ms"] - main
+    variance = (distances**2).groupby(["drug", "multiple"]).mean()
     left = np.sqrt(variance / variances["binding model"])
-    answer_1 = f"It falls to {span(left, pct)} of what it was, and to {pct(left.median())} for the median drug and dose."
+    quoted["left"] = span(left, pct)
+    quoted["median left"] = pct(left.median())
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# {eval}`answer_1` What is left is the disagreement between the doses, within one model.
+# Depending on the drug and the dose, {eval}`quoted["left"]` is left, with a median of {eval}`quoted["median left"]`. This remainder is the disagreement between the doses within one model, which a choice between the two models cannot remove.
 # :::
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# We paced a trapped drug for only 20 beats, but a cell's ions go on moving for hundreds. Pace the cell for 300 beats, with trapped bepridil at its dose in therapy. Does it matter?
+# We took two short cuts. We sped up the slow drugs, and we paced for only a few beats, although the ions in a human cell take hundreds of beats to settle.
+# Pace the cell for 300 beats with dofetilide at its therapeutic dose, with no speeding up. Do the short cuts matter?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 2
-answer_2 = "This needs the recordings."
 if ready:
-    bepridil = fits["bepridil", "trapping"]
-    setup = {"capacitance": capacitance, "period": period, "progress": False}
-    effects = [
-        cell.pace(bepridil, conditions={"D": 33}, beats=n, **setup).apd(90)
-        - cell.pace(bepridil, beats=n, **setup).apd(90)
-        for n in (20, 300)
-    ]
-    answer_2 = (
-        f"The lengthening goes from {sig(effects[0], 3)} to {sig(effects[1], 3)} ms."
-    )
+    fit = pooled["dofetilide", better["dofetilide"]]
+    dose = {"D": therapeutic["dofetilide"]}
+    long_run = {"capacitance": matched, "period": period, "beats": 300}
+    with_drug = cell.pace(fit, conditions=dose, progress=False, **long_run)
+    without_drug = cell.pace(fit, progress=False, **long_run)
+    quoted["long run"] = sig(with_drug.apd(90) - without_drug.apd(90), 3)
+    quoted["short run"] = sig(main["dofetilide", 1], 3)
+    quoted["dofetilide's deviation"] = sig(deviation["dofetilide", 1])
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# {eval}`answer_2` That is far more than the noise, but little beside the uncertainty of the binding model.
+# The lengthening is {eval}`quoted["long run"]` ms, against {eval}`quoted["short run"]` ms with the short cuts. The difference is larger than the effect of the noise, but small beside the standard deviation of {eval}`quoted["dofetilide's deviation"]` ms.
 # :::

@@ -17,18 +17,22 @@
 # %% [markdown]
 # # In a heart cell
 #
-# Nobody decides anything from a trace of current. The question about a drug is how much it lengthens the heart cell's *action potential*:
-# the rise in voltage that starts each beat, and its slow return to rest. The hERG current drives that return, so a drug that blocks hERG delays it.
+# Each beat of a heart cell is a pulse of voltage, called an *action potential*. The voltage rises fast, stays high for a few tenths of a second, and then returns to rest.
+# The current through hERG channels helps to bring the voltage back down. Many drugs block these channels by accident and so make the pulse last longer, which can upset the heart's rhythm.
 #
-# This chapter puts our fitted models into a model of a whole cell. It asks whether the spread of the members still holds the truth when the
-# prediction is one number, the duration of the action potential. It builds on [Case I](case_1.md), [Case II](case_2.md) and the [calibrated band](calibrated_band.md).
+# A decision about a drug therefore rests on the *duration* of the action potential, and not on a trace of current. In this chapter we put fitted models of hERG into a model of a whole cell, and predict that duration.
+# We reuse the two wrong models of [Case I](case_1.md) and [Case II](case_2.md), and the [calibrated band](calibrated_band.md).
+#
+# **The question.** If the model of hERG is wrong, can we still give an interval that holds the true duration of the action potential?
 
 # %%
 seed = 0
 noise = 0.03  # nA
-periods = [600, 1000, 2000]  # ms from one beat to the next
-blocks = [0, 0.25, 0.5, 0.75]  # the share of the current that a drug takes away
-level = 0.9  # the coverage asked for
+beats = 8  # in each simulation of the cell
+level = 0.9  # the coverage that an interval aims at
+
+# The ms from one beat to the next, and the share of the hERG current that is blocked.
+scenarios = [(1000, 0), (1000, 0.5), (2000, 0.5)]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import explore_beats, heart_figures
@@ -37,10 +41,10 @@ from support.text import pct, share, show, sig, span
 # %% [markdown]
 # ## A cell and its beat
 #
-# We take the ventricular cell of [Beeler and Reuter (1977)](https://doi.org/10.1113/jphysiol.1977.sp011853), because it comes with Myokit and needs no download.
-# It is older than the discovery of hERG, but it has a slow potassium current, `Ix1`, that does the same job. That is the current which we will replace.
+# We use the model of a heart muscle cell by [Beeler and Reuter (1977)](https://doi.org/10.1113/jphysiol.1977.sp011853), because it is small and comes with the package Myokit.
+# The model is older than the discovery of hERG. But it has a slow potassium current, named `Ix1`, that does the same job, and we mark `Ix1` as the current to replace.
 #
-# To *pace* a cell is to stimulate it at a fixed period, until one beat is like the next.
+# Such a cell beats only when a brief electrical stimulus sets it off. To *pace* the cell is to stimulate it at a fixed period. `pace` does so, and returns the last beat.
 
 # %%
 import myokit
@@ -50,162 +54,179 @@ import pandas as pd
 import ionmodels as im
 
 cell = im.load_cell(myokit.EXAMPLE, current="ix1.Ix1")
-own = cell.pace(period=1000, beats=20)
-own
+original = cell.pace(period=1000, beats=beats)
+original
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+heart_figures.one_beat(original)
 
 # %% [markdown]
-# The usual measure of a beat is *APD90*, the action potential's duration at 90% of its return to rest. {numref}`fig-heart-beat` shows it.
-# The result also says how far the beat is from steady: `change` is that of APD90 since the beat before, and `drift` is that since halfway. Here APD90 has stopped changing, so 20 beats are enough.
+# :::{figure}
+# :name: fig-heart-apd
+# :alt: One action potential. The voltage jumps up from rest, stays high and falls back. An arrow from the rise to the point that is 90% of the way back marks APD90.
 #
-# Now we put the Wang model, the truth of Case II, in the place of `Ix1`. Two choices come with that.
+# **One action potential, and its duration.**
+# :::
 #
-# - Our currents are in nA, and a cell's are per unit of its membrane. The `capacitance` says over how much membrane ours is spread.
-# - By default our current reverses where the cell's own does. But `Ix1` is not carried by potassium alone, so we give potassium's reversal potential instead.
+# The usual measure of duration is *APD90*: the time from the rise until the voltage is 90% of the way back to rest ({numref}`fig-heart-apd`). Here it is {eval}`sig(original.apd(90), 3)` ms.
+#
+# A cell needs some beats to settle into a steady rhythm, so the printed result has two checks. `change` is how much APD90 has moved since the beat before, and `drift` is how much it has moved since halfway through the pacing.
+# Both are close to zero, so {eval}`beats` beats are enough for this cell.
+#
+# ## Put hERG into the cell
+#
+# Next we replace `Ix1` with the Wang model of hERG, which is the truth of Case II. The replacement needs two numbers.
+#
+# - The `capacitance`, in pF, measures the area of the cell's membrane. Our models give a total current in nA, but the cell's equations need a current for each unit of membrane, so `pace` divides by the capacitance.
+# - The `reversal` potential, in mV, is the voltage at which an open channel passes no current. The default is the value for the replaced current. But `Ix1` is carried by other ions as well as potassium, so we give the value for potassium alone.
+#
+# We pace the cell twice: with the whole hERG current, and with half of the current blocked, as if by a drug.
 
 # %%
-wang, beattie = im.load_model("wang"), im.load_model("beattie")
-setup = {"capacitance": 1000, "reversal": -88, "beats": 20}  # pF, mV and a count
+wang = im.load_model("wang")
+setup = {"capacitance": 1000, "reversal": -88, "beats": beats}
 
 with_herg = cell.pace(wang, period=1000, **setup)
 half_blocked = cell.pace(wang, period=1000, block=0.5, **setup)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-heart_figures.beats(
-    {"the cell's own Ix1": own, "hERG": with_herg, "hERG, half blocked": half_blocked}
-)
-
+heart_figures.beats({"no block": with_herg, "half of hERG blocked": half_blocked})
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-heart-beat
-# :alt: Three action potentials of rising length, each with a level line that marks APD90, beside the current that ends each. Halving the hERG current lengthens the action potential.
+# :alt: Two action potentials, beside the hERG current during each. With half of the current blocked, the current is smaller and the voltage returns to rest later.
 #
-# **The last beat, with three currents.** (a) The voltage. Each dotted line is as long as that beat's APD90. (b) The current, in amperes per farad of membrane.
+# **Blocking hERG lengthens the action potential.** **a** The voltage, with a dot where APD90 ends. **b** The hERG current, in amperes for each farad of membrane.
+# The brief spike at the start flows through channels that are still open from the beat before.
 # :::
 #
-# With hERG in it, the cell has an APD90 of {eval}`sig(with_herg.apd(90), 3)` ms. Blocking half of the current adds {eval}`sig(half_blocked.apd(90) - with_herg.apd(90))` ms.
-# These are the true values, which a wrong model now has to predict.
+# In {numref}`fig-heart-beat` the hERG current builds to a peak as the voltage falls, and so helps to end the beat. With no block, APD90 is {eval}`sig(with_herg.apd(90), 3)` ms.
+# Blocking half of the current adds {eval}`sig(half_blocked.apd(90) - with_herg.apd(90))` ms. These are the true values, which a wrong model has to predict.
 #
 # ## Five members, five durations
 #
-# We train the two ensembles as the paper does. In Case I the model is right, but its conductance is held at a quarter of the true value. In Case II the Beattie model is fitted to the Wang model's currents.
-
+# The wrong model is the Beattie model. We fit it to a noisy recording under each of the five protocols d1 to d5, which gives an *ensemble* of five fits, called its *members*. There is one ensemble for each of the paper's cases.
+#
+# - In Case I the Beattie model also makes the data, but the fits have their conductance fixed at a quarter of the true value.
+# - In Case II the Wang model makes the data.
 
 # %%
+beattie = im.load_model("beattie")
+
+
 def train(truth, **options):
-    """An ensemble of the Beattie model, on the truth's currents under d1 to d5."""
-    recordings = [
-        im.synthesize(truth, im.load_protocol(f"d{i}"), noise=noise, seed=(seed, i, 0))
-        for i in range(1, 6)
-    ]
+    """An ensemble of the Beattie model, fitted to the truth's noisy currents."""
+    recordings = []
+    for number in range(1, 6):
+        protocol = im.load_protocol(f"d{number}")
+        key = (seed, number, 0)
+        recordings.append(im.synthesize(truth, protocol, noise=noise, seed=key))
     return im.fit_ensemble(beattie, recordings, seed=seed, **options)
 
 
-truths = {"Case I": beattie, "Case II": wang}
-ensembles = {
-    "Case I": train(beattie, fixed={"g": beattie.parameters["g"] / 4}),
-    "Case II": train(wang),
-}
+case_1 = train(beattie, fixed={"g": beattie.parameters["g"] / 4})
+case_2 = train(wang)
 
 # %% [markdown]
 # Given an ensemble, `pace` runs the cell once for each member.
 
 # %%
-members = cell.pace(ensembles["Case II"], period=1000, **setup)
+members = cell.pace(case_2, period=1000, **setup)
 durations = members.apd(90)
 members
 
 # %% [markdown]
-# The members span {eval}`sig(durations.upper - durations.lower)` ms, and the true {eval}`sig(with_herg.apd(90), 3)` ms lies inside that range. Move the block in {numref}`fig-heart-explore` to see what a drug does to them.
+# The members of Case II predict durations from {eval}`span(durations.values, digits=3)` ms. We call this the *members' range*: it is the paper's *spread*, for a single number. The true {eval}`sig(with_herg.apd(90), 3)` ms lies inside the range.
+#
+# What does a drug do to these predictions? We repeat the pacing for blocks from 0 to 90%. The *lengthening* is APD90 with the block, minus APD90 without it.
 
 # %%
-steps = np.arange(10) / 10
-fan = {b: cell.pace(ensembles["Case II"], block=b, **setup) for b in steps}
-true_fan = {b: cell.pace(wang, block=b, **setup) for b in steps}
+blocks = np.arange(10) / 10
+member_beats = {}
+true_beats = {}
+for block in blocks:
+    member_beats[block] = cell.pace(case_2, period=1000, block=block, **setup)
+    true_beats[block] = cell.pace(wang, period=1000, block=block, **setup)
 
-last_durations = fan[steps[-1]].apd(90).values
-lengthening = last_durations - durations.values
+most_blocked = member_beats[blocks[-1]].apd(90).values
+lengthening = most_blocked - durations.values
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-explore_beats.slider(fan, true_fan)
+explore_beats.slider(member_beats, true_beats)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-heart-explore
 # :alt: Five members' action potentials at half block, which part as they return to rest and lie on both sides of the truth. Beside them, each member's lengthening against the block, as five curves that fan out from zero.
 #
-# **Move the block.** The first plot has the members' action potentials in Case II, with those before the drug in grey. The second has the lengthening of APD90 that each predicts.
+# **Move the block.** The first plot shows the members' action potentials in Case II, with the unblocked ones in grey. The second shows the lengthening that each member predicts.
 # In print, or without JavaScript, the block stays at 50%.
 # :::
 #
-# The action potentials rise together, and fan out as they return to rest. That is when hERG matters most.
+# In {numref}`fig-heart-explore` the members agree while the voltage rises, and differ as it returns to rest, which is when hERG matters most.
 #
-# More block makes them longer but brings them closer, to within {eval}`sig(np.ptp(last_durations))` ms at {eval}`pct(steps[-1])` block. There is less current left to be wrong about.
-# The drug's *effect* behaves the other way. It is the difference from the beat before the drug, so it keeps that beat's uncertainty. At {eval}`pct(steps[-1])` block the members predict a lengthening of {eval}`span(lengthening, digits=3)` ms.
+# Move the slider to the right. The action potentials grow longer, but they also draw together, because less hERG current is left for the members to disagree about.
+# At {eval}`pct(blocks[-1])` block their durations differ by only {eval}`sig(np.ptp(most_blocked))` ms.
 #
-# ## Three intervals
+# The lengthening does not become more certain in the same way. It is measured from the unblocked beat, on which the members still disagree. At {eval}`pct(blocks[-1])` block they predict a lengthening of {eval}`span(lengthening, digits=3)` ms.
 #
-# The members' range is one interval for APD90. Here are two more.
+# ## Three intervals for the duration
 #
-# **One fit's own error bars** are what most studies would report. We give them their best chance, with the *pooled* fit to all five recordings. Its covariance has one independent direction of error for each free parameter.
-# We step by one standard error along each. The squared changes in APD90 then add up to its variance.
+# The members' range is one interval for APD90. We will compare it with two others.
+#
+# **The calibrated interval** aims at a stated coverage, here {eval}`pct(level)`. Our training data are currents and contain no durations, so we cannot calibrate on durations directly. We use the *charge* instead, which is the integral of the current over the beat.
+# The more charge hERG carries, the sooner the beat ends. The method `apd_interval` takes three steps:
+#
+# 1. It paces the cell with the *pooled fit*, which is one fit to all five recordings together.
+# 2. It asks the [calibrated band](calibrated_band.md) for an interval for the charge during that beat. [An appendix](appendix_calibration.md) has the formula.
+# 3. It scales the pooled fit's current to carry the lowest charge in that interval, and then the highest, and paces the cell with each. The two durations are the ends of the calibrated interval.
+#
+# **The pooled fit's error bars** are what most studies would report. They allow for noise, and assume that the model is right. To carry them from the parameters to APD90, we split the fit's covariance into independent directions,
+# and move the parameters by one standard error along each direction. The squared changes in APD90 add up to the variance of APD90.
 
 # %%
 from scipy.stats import norm
 
 
 def error_bars(fit, **options):
-    centre = cell.pace(fit, **options).apd(90)
+    """The interval for APD90 that follows from one fit's standard errors."""
+    predicted = cell.pace(fit, **options).apd(90)
     estimates = pd.Series(fit.parameters)[fit.covariance.index]
-    changes = [
-        cell.pace(fit, parameters=estimates + step, **options).apd(90) - centre
-        for step in np.linalg.cholesky(fit.covariance).T
-    ]
-    radius = norm.ppf((1 + level) / 2) * np.linalg.norm(changes)
-    return centre - radius, centre + radius
+    variance = 0
+    for step in np.linalg.cholesky(fit.covariance).T:
+        moved = cell.pace(fit, parameters=estimates + step, **options).apd(90)
+        variance += (moved - predicted) ** 2
+    radius = norm.ppf((1 + level) / 2) * np.sqrt(variance)
+    return predicted - radius, predicted + radius
 
 
 # %% [markdown]
-# **A calibrated interval** aims at a stated coverage. No voltage clamp measures a duration, so we cannot calibrate on durations. But a current ends an action potential by the *charge* that it carries, which is its integral over time,
-# and the calibrated band has [an interval for that](calibrated_band.md). So `apd_interval` scales the pooled fit's current to each end of the charge's interval, and paces the cell with each.
+# We compute all three intervals in each of our three *scenarios*: a beat every second with no block, the same with half of hERG blocked, and a beat every two seconds with half blocked.
 
 
 # %%
-def intervals(truth, ensemble, period, block):
-    """A row for each kind of interval, with the true APD90 beside its two ends."""
-    options = setup | {"period": period, "block": block}
-    paced = cell.pace(ensemble, **options)
-    lower, _, upper = paced.apd_interval(90, coverage=level)
-    ends = {
-        "members' range": (paced.apd(90).lower, paced.apd(90).upper),
-        "calibrated": (lower, upper),
-        "one fit's error bars": error_bars(ensemble.pooled, **options),
-    }
-    true = cell.pace(truth, **options).apd(90)
-    shared = {"period": period, "block": block, "true": true}
-    return [
-        shared | {"kind": kind, "lower": low, "upper": high}
-        for kind, (low, high) in ends.items()
-    ]
+def intervals(truth, ensemble):
+    """A row for each scenario and kind of interval, with the true APD90."""
+    rows = []
+    for period, block in scenarios:
+        options = {"period": period, "block": block, **setup}
+        true = cell.pace(truth, **options).apd(90)
+        paced = cell.pace(ensemble, **options)
+        spread = paced.apd(90)
+        lower, _, upper = paced.apd_interval(90, coverage=level)
+        ends = {
+            "members' range": (spread.lower, spread.upper),
+            "calibrated interval": (lower, upper),
+            "pooled fit's error bars": error_bars(ensemble.pooled, **options),
+        }
+        for kind, (low, high) in ends.items():
+            rows.append([period, block, kind, low, high, true])
+    columns = ["period", "block", "kind", "lower", "upper", "true"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def score(table):
-    """How often each kind holds the truth, its mean width, and its interval score."""
-    width = table["upper"] - table["lower"]
-    miss = np.maximum(table["lower"] - table["true"], table["true"] - table["upper"])
-    scores = width + 2 / (1 - level) * miss.clip(0)
-    rows = pd.DataFrame({"coverage": miss <= 0, "width": width, "score": scores})
-    return rows.groupby(table["kind"], sort=False).mean()
-
-
-cases = pd.DataFrame(
-    row | {"case": case}
-    for case, ensemble in ensembles.items()
-    for period in periods
-    for block in blocks
-    for row in intervals(truths[case], ensemble, period, block)
-)
-on_cases = score(cases)
+cases = {"Case I": intervals(beattie, case_1), "Case II": intervals(wang, case_2)}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 heart_figures.intervals(cases)
@@ -213,147 +234,194 @@ heart_figures.intervals(cases)
 # %% [markdown]
 # :::{figure}
 # :name: fig-heart-intervals
-# :alt: For two cases and three periods, three intervals at each of four degrees of block, drawn as errors from the truth. The members' range and the calibrated interval cross zero. One fit's error bars are too short to see, and lie beside zero.
+# :alt: For two cases and three scenarios, three intervals drawn as errors from the truth. The members' range and the calibrated interval cross zero. The pooled fit's error bars are mere points, and lie beside zero.
 #
-# **Each interval for APD90, less the true value.** An interval holds the truth if it crosses the dashed line. The true APD90 in ms stands above each group.
+# **Three intervals for APD90, with the true value subtracted.** An interval holds the truth if it crosses the dashed line. **a** Case I. **b** Case II. The pooled fit's error bars are shorter than the dots that mark them.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-settings = len(ensembles) * len(periods) * len(blocks)
-held = [share(round(settings * x), settings) for x in on_cases["coverage"]]
-bars = cases[cases["kind"] == "one fit's error bars"]
+both_cases = pd.concat(cases.values(), ignore_index=True)
+is_inside = both_cases["true"].between(both_cases["lower"], both_cases["upper"])
+hits = is_inside.groupby(both_cases["kind"]).agg(lambda x: share(x.sum(), len(x)))
+bars = both_cases[both_cases["kind"] == "pooled fit's error bars"]
+bar_widths = bars["upper"] - bars["lower"]
 pooled_errors = ((bars["lower"] + bars["upper"]) / 2 - bars["true"]).abs()
 
 # %% [markdown]
-# In {numref}`fig-heart-intervals`, the members' range holds the truth in {eval}`held[0]` settings, and the calibrated interval in {eval}`held[1]`.
-# One fit's error bars hold it in {eval}`held[2]`. They are {eval}`sig(on_cases["width"].iloc[2], 1)` ms wide on average, while that fit is wrong by up to {eval}`sig(pooled_errors.max())` ms.
+# In {numref}`fig-heart-intervals`, the members' range holds the truth in {eval}`hits["members' range"]` comparisons, and the calibrated interval in {eval}`hits["calibrated interval"]`.
+# The range does better for a duration than the spread did for [the current itself](case_2.md), where the spread missed most samples. A duration depends on the current summed over a whole beat, so errors at different moments partly cancel.
 #
-# The range does better here than it does for [the current itself](case_2.md), where it misses most samples. A duration adds up the current over a whole beat, so errors at different moments partly cancel.
+# The error bars hold the truth in {eval}`hits["pooled fit's error bars"]`. They are {eval}`sig(bar_widths.mean(), 1)` ms wide on average, while the pooled fit is wrong by up to {eval}`sig(pooled_errors.max())` ms.
+# Nearly all of that error is discrepancy, which error bars do not measure.
 #
-# ## A dozen other truths
+# ## A mild test: twelve similar truths
 #
-# Two cases prove little, so we make twelve more truths. They have three structures, none of which is the Beattie model's. For each we draw four sets of parameters, by scaling every rate and the conductance at random.
-# None of these truths helped to choose the calibration.
+# Two cases are too few to measure a coverage, so we make twelve more truths. We take three built-in models whose *structure*, or set of states and transitions, differs from the Beattie model's.
+# From each model we make four truths, by scaling every rate and the conductance at random. None of these truths was used to choose how the band is calibrated.
 
 # %%
 from dataclasses import replace
 
 rng = np.random.default_rng(seed)
-rows = []
-for name in 4 * ["wang", "kemp", "combined"]:
-    base = im.load_model(name)
-    drawn = {
-        key: value if base.units[key] == "1/mV" else value * rng.lognormal(0, 0.3)
-        for key, value in base.parameters.items()
-    }
-    other = replace(base, parameters=drawn)
-    trained = train(other)
-    for period, block in [(1000, 0), (1000, 0.5), (2000, 0.5)]:
-        rows += intervals(other, trained, period, block)
 
-dozen = pd.DataFrame(rows)
-on_dozen = score(dozen)
+
+def random_variant(model):
+    """The model with each rate, and the conductance, scaled by a random factor."""
+    parameters = dict(model.parameters)
+    for name in parameters:
+        if model.units[name] != "1/mV":  # we keep how the rates depend on voltage
+            parameters[name] *= rng.lognormal(0, 0.3)
+    return replace(model, parameters=parameters)
+
+
+tables = []
+for name in 4 * ["wang", "kemp", "combined"]:
+    truth = random_variant(im.load_model(name))
+    tables.append(intervals(truth, train(truth)))
+
+
+# %% [markdown]
+# A very wide interval would always hold the truth, so coverage is not enough to judge by. We also compute the *interval score*, which is the width plus a penalty for the distance by which the interval misses. A lower score is better.
+
+
+# %%
+def score(table):
+    """For each kind of interval: its coverage, mean width and mean interval score."""
+    width = table["upper"] - table["lower"]
+    nearest = table["true"].clip(table["lower"], table["upper"])
+    miss = (table["true"] - nearest).abs()
+    penalty = 2 / (1 - level) * miss
+    rows = {"coverage": miss == 0, "width": width, "score": width + penalty}
+    return pd.DataFrame(rows).groupby(table["kind"], sort=False).mean()
+
+
+mild = score(pd.concat(tables, ignore_index=True))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 headings = {"kind": "interval", "width": "width (ms)", "score": "interval score (ms)"}
-show(on_dozen, percent=["coverage"], headings=headings)
+show(mild, percent=["coverage"], headings=headings)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-heart-dozen
 #
-# **Intervals for APD90, on twelve truths in three settings each.** The interval score is the width plus a penalty for each miss, so lower is better.
+# **Intervals for APD90, on twelve similar truths in three scenarios each.**
 # :::
 #
-# In {numref}`tab-heart-dozen` the calibrated interval holds {eval}`pct(on_dozen["coverage"].iloc[1])` of the true durations, where {eval}`pct(level)` was asked for. The members' range holds {eval}`pct(on_dozen["coverage"].iloc[0])`.
-# But the calibrated interval is {eval}`sig(on_dozen["width"].iloc[1] / on_dozen["width"].iloc[0])` times as wide, so its interval score is the worse of the two.
-# Either is better than one fit's error bars, which hold {eval}`pct(on_dozen["coverage"].iloc[2])`.
+# In {numref}`tab-heart-dozen` the calibrated interval holds {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations, and the members' range holds {eval}`pct(mild.loc["members' range", "coverage"])`.
+# The range is the narrower of the two, and so has the better score. Both do far better than the pooled fit's error bars, which hold {eval}`pct(mild.loc["pooled fit's error bars", "coverage"])`.
 #
-# Those truths are close relatives. For a harder test we take twelve published structures of hERG, each as it fits one real cell, and put them in the human cell of the next chapter.
-# That needs other people's files, so it is run beforehand as one of the [benchmarks](performance.md), and here we only score its intervals.
+# ## A hard test: twelve published structures
+#
+# The truths of the mild test all come from three related models. For a harder test, the truth is each of twelve published structures of hERG in turn, with its parameters fitted to the recordings of one real cell.
+# The heart cell is the human model of [the next chapter](drug.md), and there is a fourth scenario, with a beat every 600 ms and no block.
+#
+# The human model is far slower to simulate, and this test takes several times as long as the rest of the chapter. So the project's [benchmarks](performance.md) run the test and save its intervals. Here we read the saved intervals and score them.
 
 # %%
 import json
 from pathlib import Path
 
 record = json.loads(Path("../benchmarks/record.json").read_text())
-found = pd.DataFrame(record["apd_coverage"]["rows"])
-ranges = found.assign(lower=found["least"], upper=found["greatest"])
-both = [ranges.assign(kind="members' range"), found.assign(kind="calibrated")]
-on_published = score(pd.concat(both, ignore_index=True))
+saved = pd.DataFrame(record["apd_coverage"]["rows"])
+
+ranges = saved.assign(kind="members' range", lower=saved.least, upper=saved.greatest)
+calibrated = saved.assign(kind="calibrated interval")
+published = pd.concat([ranges, calibrated], ignore_index=True)
+hard = score(published)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(on_published, percent=["coverage"], headings=headings)
+heart_figures.by_structure(published.query("period == 1000 and block == 0"))
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-heart-published
+# :alt: For each of twelve structures, the members' range and the calibrated interval as errors from the truth. Several ranges lie wholly on one side of zero. The calibrated intervals are longer, and cross zero.
+#
+# **Intervals for APD90 when each published structure is the truth**, with a beat every second and no block. The numbers are only the structures' labels.
+# Two structures have tiny intervals because our model is right for them: one is the Beattie model, and the other is a part of the Beattie model.
+# :::
+#
+# For several structures in {numref}`fig-heart-published`, all five members err in the same direction, and their range misses the truth. {numref}`tab-heart-published` sums up all four scenarios.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+show(hard, percent=["coverage"], headings=headings)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-heart-published
 #
-# **Intervals for APD90, on twelve published structures in four settings each.** One structure is the Beattie model, and another is a part of it, so for those two our model is right.
+# **Intervals for APD90, on twelve published structures in four scenarios each.**
 # :::
 #
-# In {numref}`tab-heart-published` the order is reversed. The members often err on one side together, so their range holds only {eval}`pct(on_published["coverage"].iloc[0])`. The calibrated interval holds {eval}`pct(on_published["coverage"].iloc[1])`, with the better score.
-# So report both, and expect the range to be too narrow for a real cell.
+# The members' range holds only {eval}`pct(hard.loc["members' range", "coverage"])` of the true durations. The calibrated interval holds {eval}`pct(hard.loc["calibrated interval", "coverage"])`.
+# It is {eval}`sig(hard.loc["calibrated interval", "width"] / hard.loc["members' range", "width"])` times as wide as the range, but it misses so seldom that it has the better score.
 #
-# ## When there is no duration
+# ## When a beat has no duration
 #
-# A beat can go wrong, and then its duration means nothing. `pace` looks at the last four beats, and names what it finds as their `outcome`. Asking for the APD of such a beat is an error.
+# When you pace a cell of your own, a beat may go wrong, and then APD90 means nothing. `pace` looks at the last four beats and names what it finds in `outcome`. Unless the outcome is "normal", asking for APD90 raises an error.
+# Here are three ways to upset the cell. The option `conditions` changes the constants in the cell's file.
 
 # %%
-troubles = [
-    cell.pace(period=280),
-    cell.pace(block=1, conditions={"ik1.gK1": 0.15}),
-    cell.pace(conditions={"stimulus.amplitude": -5}),
-]
-[beat.outcome for beat in troubles]
+too_fast = cell.pace(period=280)
+little_potassium = cell.pace(block=1, conditions={"ik1.gK1": 0.15})
+weak_stimulus = cell.pace(conditions={"stimulus.amplitude": -5})
 
 # %% [markdown]
-# The first cell is paced too fast, so long and short beats take turns. The second has lost too much potassium current to return to rest, and the third has too weak a stimulus.
-# The option `conditions` sets the cell's own constants there. [Heart cells](cell_files.md) lists every outcome, and says how to use a cell of your own.
+# | What we did | Its `outcome` | What that means |
+# |---|---|---|
+# | Paced too fast | {eval}`too_fast.outcome` | Long and short beats take turns |
+# | Took away most of the potassium current | {eval}`little_potassium.outcome` | The voltage does not return to rest |
+# | Weakened the stimulus | {eval}`weak_stimulus.outcome` | The voltage never makes its fast rise |
 #
-# ## What this leaves out
+# [Heart cells](cell_files.md) lists every outcome, and says how to load a cell of your own.
 #
-# Only the hERG model was wrong here. The cell around it was exactly right, and a real cell's model is not. Its errors would be shared by every member, so no spread would show them.
+# ## The answer
 #
-# The block was also simply a smaller conductance. A real drug binds to some states of the channel and not to others, and takes time to do so. [The next chapter](drug.md) fits that to real recordings.
+# Yes, with the calibrated interval. Aiming at {eval}`pct(level)`, it held {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations in the mild test and {eval}`pct(hard.loc["calibrated interval", "coverage"])` in the hard test.
+# The members' range is narrower and did well in the mild test, but it held only {eval}`pct(hard.loc["members' range", "coverage"])` in the hard test. Report both, and expect the range to be too narrow for a real cell. The error bars of a single fit are far too narrow.
+#
+# The main limit is that only the model of hERG was wrong here, while the rest of the cell was exactly right. An error in the rest of the cell would be shared by every member, so none of these intervals would show it.
+#
+# We also treated a drug as a simple cut in the current. A real drug takes time to bind, and binds only to some states of the channel. [The next chapter](drug.md) fits that binding to recordings of six real drugs.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Suppose that you do not know the capacitance. Leave it out, and `pace` chooses one with which your model carries the same charge as the cell's own current.
-# Pace the ensemble of Case II in that way. Then pace each member alone in that way. Why is the second range narrower?
+# Suppose that you do not know the capacitance. If you leave it out, `pace` chooses the capacitance with which your model carries the same charge as the current that it replaces.
+# Pace the ensemble of Case II without a capacitance. Then pace each member separately, also without one. Why is the second range narrower?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 1
 import warnings
 
-ensemble = ensembles["Case II"]
+options = {"reversal": -88, "beats": beats}
 with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", "No capacitance was given")  # as we know
-    together = cell.pace(ensemble, reversal=-88, beats=20).apd(90)
-    alone = ensemble.apply(lambda fit: cell.pace(fit, reversal=-88, beats=20).apd(90))
+    warnings.filterwarnings("ignore", "No capacitance was given")  # as we intend
+    together = cell.pace(case_2, **options).apd(90)
+    separately = case_2.apply(lambda fit: cell.pace(fit, **options).apd(90))
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The ensemble spans {eval}`sig(together.upper - together.lower)` ms, and the members alone {eval}`sig(alone.upper - alone.lower)` ms. The members disagree mostly about how much charge flows during a beat.
-# Matching each one's charge erases that disagreement, and hides the uncertainty. So an ensemble is matched only once, with its pooled fit.
+# The range is {eval}`sig(together.upper - together.lower)` ms wide for the ensemble, and {eval}`sig(separately.upper - separately.lower)` ms wide for the separate members. The members disagree mostly about how much charge flows during a beat.
+# A separate capacitance for each member makes all their charges equal, and so hides most of the uncertainty. For this reason `pace` gives a whole ensemble one capacitance, which it finds with the pooled fit.
 # :::
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# What do the three intervals do when the model is right? Train the Beattie model on its own currents, with nothing held.
+# How wide are the three intervals when the model is right? Train the Beattie model on its own currents, with no parameter fixed.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 2
-right = score(pd.DataFrame(intervals(beattie, train(beattie), period=1000, block=0)))
+widths = score(intervals(beattie, train(beattie)))["width"]
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The members' range shrinks to {eval}`sig(right.loc["members' range", "width"])` ms and the calibrated interval to {eval}`sig(right.loc["calibrated", "width"])` ms. One fit's error bars span {eval}`sig(right.loc["one fit's error bars", "width"])` ms.
-# With no discrepancy, noise is all that is left, and it is worth very little of a beat's duration.
+# On average the members' range is {eval}`sig(widths["members' range"])` ms wide, the calibrated interval {eval}`sig(widths["calibrated interval"])` ms, and the pooled fit's error bars {eval}`sig(widths["pooled fit's error bars"])` ms.
+# With no discrepancy, only the noise is left, and the noise has very little effect on a duration.
 # :::
