@@ -186,7 +186,7 @@ explore_beats.slider(member_beats, true_beats)
 # and move the parameters by one standard error along each direction. The squared changes in APD90 add up to the variance of APD90.
 
 # %%
-from scipy.stats import norm
+from statistics import NormalDist
 
 
 def error_bars(fit, **options):
@@ -197,7 +197,7 @@ def error_bars(fit, **options):
     for step in np.linalg.cholesky(fit.covariance).T:
         moved = cell.pace(fit, parameters=estimates + step, **options).apd(90)
         variance += (moved - predicted) ** 2
-    radius = norm.ppf((1 + level) / 2) * np.sqrt(variance)
+    radius = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(variance)
     return predicted - radius, predicted + radius
 
 
@@ -206,7 +206,7 @@ def error_bars(fit, **options):
 
 
 # %%
-def intervals(truth, ensemble):
+def intervals(truth, ensemble, with_error_bars=True):
     """A row for each scenario and kind of interval, with the true APD90."""
     rows = []
     for period, block in scenarios:
@@ -218,8 +218,9 @@ def intervals(truth, ensemble):
         ends = {
             "members' range": (spread.lower, spread.upper),
             "calibrated interval": (lower, upper),
-            "pooled fit's error bars": error_bars(ensemble.pooled, **options),
         }
+        if with_error_bars:
+            ends["pooled fit's error bars"] = error_bars(ensemble.pooled, **options)
         for kind, (low, high) in ends.items():
             rows.append([period, block, kind, low, high, true])
     columns = ["period", "block", "kind", "lower", "upper", "true"]
@@ -252,7 +253,7 @@ pooled_errors = ((bars["lower"] + bars["upper"]) / 2 - bars["true"]).abs()
 # The range does better for a duration than the spread did for [the current itself](case_2.md), where the spread missed most samples. A duration depends on the current summed over a whole beat, so errors at different moments partly cancel.
 #
 # The error bars hold the truth in {eval}`hits["pooled fit's error bars"]`. They are {eval}`sig(bar_widths.mean(), 1)` ms wide on average, while the pooled fit is wrong by up to {eval}`sig(pooled_errors.max())` ms.
-# Nearly all of that error is discrepancy, which error bars do not measure.
+# Nearly all of that error is discrepancy, which error bars do not measure. We leave them out of the tests that follow.
 #
 # ## A mild test: twelve similar truths
 #
@@ -277,7 +278,7 @@ def random_variant(model):
 tables = []
 for name in 4 * ["wang", "kemp", "combined"]:
     truth = random_variant(im.load_model(name))
-    tables.append(intervals(truth, train(truth)))
+    tables.append(intervals(truth, train(truth), with_error_bars=False))
 
 
 # %% [markdown]
@@ -309,7 +310,7 @@ show(mild, percent=["coverage"], headings=headings)
 # :::
 #
 # In {numref}`tab-heart-dozen` the calibrated interval holds {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations, and the members' range holds {eval}`pct(mild.loc["members' range", "coverage"])`.
-# The range is the narrower of the two, and so has the better score. Both do far better than the pooled fit's error bars, which hold {eval}`pct(mild.loc["pooled fit's error bars", "coverage"])`.
+# The range is the narrower of the two, and so has the better score.
 #
 # ## A hard test: twelve published structures
 #
