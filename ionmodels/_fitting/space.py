@@ -142,6 +142,12 @@ class Space:
         values = dict(zip(self.names, self.free_values(x).tolist(), strict=True))
         if self.scheme.conductance:
             values[self.scheme.conductance] = conductance
+        # The logarithm and its inverse can leave a value on its bound a rounding error outside.
+        for name, (lower, upper) in self.own_bounds.items():
+            if name in values:
+                nearest = min(max(values[name], lower), upper)
+                if math.isclose(values[name], nearest, rel_tol=1e-12):
+                    values[name] = nearest
         return {**self.model.parameters, **values, **self.fixed}
 
     def free_values(self, x: Array) -> Array:

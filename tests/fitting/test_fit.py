@@ -263,3 +263,15 @@ def test_cmaes_runs_evaluate_side_by_side_and_each_keeps_its_own_draws(
     monkeypatch.setattr(ChannelObjective, "evaluate", evaluate_together)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(run, [0, 1])) == alone
+
+
+@pytest.mark.parametrize("bounds", [(0.1, 1), (0.3, 1), (1e-3, 0.01), (1e-3, 0.03)])
+def test_estimate_on_a_bound_lies_within_it_and_can_start_another_fit(
+    beattie, beattie_data, bounds
+):
+    options = {"free": ["p5"], "bounds": {"p5": bounds}, "starts": 1}
+    with pytest.warns(UserWarning):
+        first = im.fit(beattie, beattie_data[4], **options)
+        again = im.fit(beattie, beattie_data[4], start=first.parameters, **options)
+    assert bounds[0] <= first.parameters["p5"] <= bounds[1]
+    assert again.rmse == pytest.approx(first.rmse)
