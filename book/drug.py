@@ -49,15 +49,10 @@ from collections import defaultdict
 
 from IPython.display import HTML, display
 from support import drug_figures
-from support.text import listed, pct, show, sig, span
+from support.text import listed, missing, pct, show, sig, span
 
 # The results that the text quotes.
 quoted = defaultdict(lambda: "[needs the recordings]")
-
-
-def missing():
-    display(HTML("<p>Missing: this needs the recordings.</p>"))
-
 
 # %% [markdown]
 # ## The experiment
@@ -73,12 +68,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from support import real_cells
 
 import ionmodels as im
 
 MILNES = Path("..", os.environ.get("IONMODELS_MILNES") or "data/milnes")
-KEMP = Path("..", os.environ.get("IONMODELS_KEMP") or "data/kemp2021")  # used later
-ready = MILNES.is_dir() and KEMP.is_dir()
+kemp_cell = real_cells.read("WT 2")  # used later
+ready = MILNES.is_dir() and bool(kemp_cell)
 
 fractions = {drug: {} for drug in therapeutic}  # by drug, and then by dose in nM
 for path in MILNES.glob("data/Milnes-data/drug-*.csv"):
@@ -388,39 +384,12 @@ def lengthening(model, parameters, before, dose):
 # | Binding model | Both models of binding are wrong | Eight: the member for each of the four doses, in each of the two models |
 # | Channel model | The model of gating is wrong too | Three: the gating fitted to each of three voltage protocols, with the binding fitted again |
 #
-# The alternatives for the channel model are an ensemble of the paper's kind. We fit it to a [real cell](real_cell.md) that [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923) recorded at 37 °C. First we read that cell's three recordings.
-
-
-# %%
-def read_kemp(stem, played):
-    path = KEMP / f"data/{stem}-WT-cell-2.csv"
-    units = {"time_unit": "ms", "current_unit": "pA"}
-    experiment = {"reversal": -93.04, "junction": 4.5, "mask_ms": 1}
-    return im.read_recording(path, protocol=played, **units, **experiment)
-
-
-if ready:
-    sine_file = KEMP / "data/Protocols/sine-wave-ramp-protocol.csv"
-    sine = im.load_protocol(sine_file, time_unit="s", voltage_unit="mV")
-    inactivation = KEMP / "model-and-protocols/inactivation-ramp.mmt"
-
-    # The staircase's file has a step to -70 mV where the experiment had a ramp.
-    steps = im.load_protocol(KEMP / "model-and-protocols/staircase1.mmt").segments
-    at = np.flatnonzero(steps[:, 1] == -70).item()
-    ramp = [(10, -70, -70), (100, -70, -110)]
-    staircase = im.Protocol([*steps[:at], *ramp, *steps[at + 1 :]])
-
-    training = [
-        read_kemp("SW/sine-wave", sine),
-        read_kemp("Staircase/staircase1", staircase),
-        read_kemp("Inactivation/inactivation", inactivation),
-    ]
-
-# %% [markdown]
-# Then we fit the Beattie model to each recording, and find the drug-free APD90 for each of the three gatings.
+# The alternatives for the channel model are an ensemble of the paper's kind. We fit the Beattie model to each of three recordings of a [real cell](real_cell.md) that [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923) recorded at 37 °C.
+# Each of the three fits gives a gating, for which we find the drug-free APD90.
 
 # %%
 if ready:
+    training = real_cells.training(kemp_cell)
     channels = im.fit_ensemble(im.load_model("beattie"), training, seed=seed)
     kemp_capacitance = cell.pace(channels, beats=1).capacitance
     # The models of binding call the conductance p9.
