@@ -46,13 +46,15 @@ def simulate(
     times : array, shape (n,), optional
         In ms, in any order. The default is every 0.1 ms from 0.
     reversal : float, optional
-        The reversal potential in mV. The default is the model's own, or else -81.61.
+        The reversal potential in mV. The default is `Model.reversal`. If the model has none, as
+        the built-in ones do not, it is -81.61, the paper's value for potassium. These defaults are
+        only for simulations: a `Recording` must state its own reversal potential.
     solver : {"exact", "lsoda"}
-        Matrix exponentials on steps and collocation on ramps and waveforms, or the method of
-        Shuttleworth et al.: the LSODA of numbalsoda if that is installed, or else SciPy's.
-        LSODA is the less accurate. Over a rough waveform its errors can add up to 1e-3 nA.
-        It takes only one Markov chain, with exponential rates and an ohmic current.
-        A `Clamp` needs a solver of its own, for any model, and this option then has no effect.
+        "exact" uses matrix exponentials on steps, and collocation on ramps and waveforms.
+        "lsoda" is the method of Shuttleworth et al. It uses numbalsoda if that is installed, and
+        otherwise SciPy. It is less accurate: over a rough waveform its errors can add up to 1e-3
+        nA. It takes only one Markov chain, with exponential rates and an ohmic current.
+        A protocol with a `Clamp` always uses a third solver, and this option then has no effect.
 
     Returns
     -------
@@ -90,7 +92,7 @@ def synthesize(
     seed : int or sequence of int
         Seeds a PCG-64 generator.
     model, protocol, parameters, times, reversal
-        As in `simulate`.
+        As in `simulate`. The recording keeps the reversal potential that was used.
     """
     current = simulate(model, protocol, parameters=parameters, times=times, reversal=reversal)
     current += checks.generator(seed).normal(0, checks.not_negative("noise", noise), len(current))
@@ -176,7 +178,7 @@ def unused_reversal(model: Model) -> list[Notice]:
         return []
     text = (
         f"The current of {model.name} has no single reversal potential, so yours is not used. "
-        "Check that the model's own suits your solutions."
+        "Check that the driving force in the model's file suits your solutions."
     )
     return [Notice(text, "unused_reversal")]
 

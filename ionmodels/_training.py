@@ -25,8 +25,9 @@ Recordings = Recording | Sequence[Recording]
 DataSets = Observations | Sequence[Observations]
 
 _ONE_SCALE = Notice(
-    "No member has more than one scale, so fitting scales changes nothing. For rundown from one "
-    "member to the next, see measure_drift, or a study's drift.csv.",
+    "No member has more than one scale, so fitting scales changes nothing: they only compare the "
+    "recordings within a member. For rundown from one member to the next, use measure_drift, or "
+    "see a study's drift.csv.",
     "one_scale",
 )
 
@@ -83,10 +84,13 @@ def fit(
 ) -> ChannelFit | SimulatorFit:
     """Find the parameters with the lowest RMSE, within their bounds.
 
-    A channel's default bounds are those of `Model.describe`. If every rate is ``A * exp(b * V)`` or
-    tied to such rates, each one's maximum on -120...60 mV also stays in [1.67e-5, 1e3] per ms.
-    Under a protocol that lasts over a minute, the lower bound is one over its length. These bounds
-    widen to take in the model's own rates, and those of `start` and `fixed` up to 1e6 per ms.
+    A channel's default bounds are those of `Model.describe`. If every rate is ``A * exp(b * V)``,
+    or is tied to such rates, the rates are bounded too. The largest value of each from -120 to 60
+    mV must lie between 1.67e-5 and 1e3 per ms. For a protocol that lasts over a minute, the lower
+    limit is one over its length instead. These limits widen to take in the model's own rates, and
+    any rates of `start` and `fixed` up to 1e6 per ms.
+
+    A channel is fitted with the reversal potential of each recording, and never with a default.
 
     Parameters
     ----------
@@ -96,29 +100,31 @@ def fit(
     seed : int or sequence of int
         Seeds the random starts.
     fixed : mapping, optional
-        Parameters to hold at these values.
+        Parameters to fix, with their values.
     free : sequence of str, optional
         The only parameters to fit. The others keep their values in `fixed`, `start` or the model.
-        The default is all of them, except for a channel's scale that is 0 and has no bounds.
-        Nor is a constant fitted if any recording's protocol sets it as a condition, or a drug's
-        parameter if no protocol sets its dose.
+        By default all are fitted, with three exceptions for a channel: a factor that is 0 and has
+        no bounds, a constant that any recording's protocol sets as a condition, and a drug's
+        parameters if no protocol sets its dose.
     bounds : mapping, optional
         The lowest and the highest value of some parameters, in place of their default bounds.
     start : mapping, optional
-        The first start; the model's defaults fill the gaps.
+        The search's first starting point. Parameters that it leaves out start at their defaults.
     leak : bool
-        For a channel. Also fit a line in voltage to each recording, with a slope of either sign.
+        For a channel. Also fit a leak to each recording: a line in voltage, of any slope.
     scales : bool or sequence, optional
-        For a channel. Give each recording a factor on the channels' current, as rundown needs. The
-        first one's is 1. Or give a label for each recording: those with the same label share a
-        factor, as the sweeps of one protocol should. `Fit.drift` has the leaks and the factors.
+        For a channel. To allow for rundown, fit a *scale* to each recording: a factor on the
+        channels' current, which is 1 for the first recording. Or give a label for each recording.
+        Recordings with the same label then share a scale, as the sweeps of one protocol should.
+        `Fit.drift` has the fitted leaks and scales.
     method : {"auto", "cmaes"}
-        Levenberg-Marquardt, or CMA-ES through PINTS. The first needs derivatives, which are exact
-        for a channel and finite differences for a simulator.
+        "auto" is Levenberg-Marquardt. It needs derivatives, which are exact for a channel and are
+        finite differences for a simulator. "cmaes" is CMA-ES, through PINTS.
     starts : int, optional
-        How many starts. The default is one if `start` is given. Otherwise "cmaes" makes five, and
-        "auto" goes on until it has found the best value often. The first is at `start` or at the
-        model's defaults, and the rest are random. For a channel, "cmaes" leaves out the defaults.
+        How many starting points to try. The default is one if `start` is given. Otherwise "cmaes"
+        tries five, and "auto" goes on until it has found the same best fit several times. The first
+        point is `start` or the model's defaults, and the others are random. For a channel, "cmaes"
+        does not start from the defaults.
     solver : {"exact", "lsoda"}
         For a channel. With "lsoda" and ``method="cmaes"`` this is the method of Shuttleworth et al.
     workers : int, optional
@@ -126,9 +132,9 @@ def fit(
         default is one for each core that this process may use. For a simulator it is one, since its
         function may not be safe for threads.
     fit_clamp : sequence of str
-        For recordings whose protocols have a `Clamp`. Also fit these of its settings:
-        "resistance", "offset" or "filter". Recordings that state one value share its estimate,
-        which is in `Fit.clamp`.
+        For recordings whose protocols have a `Clamp`. The settings to fit along with the model,
+        from "resistance", "offset" and "filter". Recordings that state the same value for a setting
+        share one estimate of it. `Fit.clamp` has the estimates.
 
     Raises
     ------
@@ -216,7 +222,7 @@ def fit_ensemble(
         One item for each member: a Recording or Observations, or a list of them to fit together.
         A mapping also names the members.
     seed : int or sequence of int
-        The result does not depend on the executor.
+        Seeds the random starts. The result does not depend on the executor.
     executor : concurrent.futures.Executor, optional
         For a channel, the default is a thread for each core. A simulator's members are fitted one
         after another, since its function may not be safe for threads. To use a pool of processes,

@@ -43,7 +43,7 @@ class Study:
 
     @property
     def bands(self) -> DataFrame:
-        """A row for each ``repeat``, with `Band.summary` on d0 against the noise-free truth."""
+        """A row for each ``repeat``, with `Band.summary` of the spread on d0, against the truth."""
         return _by_variant(row for repeat in self._validation for row in repeat["bands"])
 
     @property
@@ -67,9 +67,11 @@ class Study:
         return cases.ensemble(case, labels.index(_label(variant)), data, self._chains[repeat])
 
     def tables(self) -> dict[str, DataFrame]:
-        """The mean and sd over repeats, as "parameters" and "band", laid out as published.
+        """The mean and sd over repeats, laid out as the paper's tables are.
 
-        So λ is rounded to two decimals, coverage is in percent, and the parameters of
+        The table "parameters" has the estimates, and the table "band" describes the spread on d0.
+
+        As in the paper, λ is rounded to two decimals, coverage is in percent, and the parameters of
         Case I are given at five values of λ.
         """
         variant = cases.VARIANT_NAMES[self._setting.case]

@@ -85,7 +85,7 @@ def test_same_command_continues_to_the_same_results(tmp_path, undisturbed, misha
         (process if mishap == "killed" else workers[0]).kill()
     errors = process.communicate(timeout=120)[1]  # ends only once no worker holds the pipe
     assert process.returncode != 0 and "Traceback" not in errors and not tables(tmp_path)
-    assert mishap == "killed" or "the same command continues" in errors
+    assert mishap == "killed" or "the same command again" in errors
 
     saved = {path: path.stat().st_mtime_ns for path in tmp_path.glob("pieces/*.piece")}
     subprocess.run(command, check=True)

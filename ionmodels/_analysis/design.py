@@ -27,8 +27,9 @@ _LEAD = 0.9
 _INSISTENCE = 4  # the power of any shortfall from that spread, by which the merit falls
 _UNSEEN = 1e-10  # of the most information: a direction that no protocol shows
 _TOO_POOR = (
-    "A simulated recording under this design does not identify {} on its own. Allow a wider range "
-    "of voltage, more steps or more time, or fit it together with another recording."
+    "A simulated recording under this design does not identify {} on its own, so a member fitted "
+    "to it may predict badly. Allow a wider range of voltage, more steps or more time. Or fit the "
+    "new recording together with another one."
 )
 
 
@@ -83,7 +84,10 @@ def random_protocol(
     holding: float = HOLDING,
     name: str = "random",
 ) -> Protocol:
-    """Steps with uniform voltages and log-uniform shares of the time.
+    """A protocol of random steps, within the limits of an instrument.
+
+    The voltages are drawn uniformly. Each step lasts at least `shortest`, and the time that is left
+    is shared out with weights that are drawn log-uniformly.
 
     Parameters
     ----------
@@ -114,18 +118,24 @@ def design_protocol(
     duration: float = 10_000.0,
     name: str = "designed",
 ) -> Protocol:
-    """Search for a step protocol that identifies the model alone, and divides the members.
+    """Search for a step protocol that would be a good next experiment.
 
-    The search takes the combination of parameters on which a protocol does worst beside the
-    average random protocol, and raises its Fisher information. It also aims for a spread wider than
-    on 90 of 100 random protocols. The limits are those of `random_protocol`, and the holding
-    potential is that of the first training recording. If any recording has conditions that
-    change the model, such as a dose, the first such one lends those and its holding potential.
-    The result has that recording's `Clamp` too, though the search takes the clamp to be ideal.
+    The search has two aims:
 
-    Use it to improve `Band.centre`, or to put a model to the test.
-    As one more member it helps the calibrated band only a little more than a random protocol, and
-    either can widen the band on protocols that are unlike steps, such as action potentials.
+    - A recording of this protocol alone should identify the model. So the search finds the
+      combination of parameters about which the protocol gives the least Fisher information,
+      relative to the average random protocol, and raises that information.
+    - The members should disagree about the protocol. So the search aims for a spread that is wider
+      than the spread on 90 of 100 random protocols.
+
+    The arguments that set limits are those of `random_protocol`. The holding potential and any
+    `Clamp` come from the first training recording. If some recordings have conditions that change
+    the model, such as a dose, the first of those is used instead, and gives its conditions too.
+    The search itself assumes an ideal clamp.
+
+    Use the protocol to improve `Band.centre`, or to test a model. As one more member, it helps the
+    calibrated band only a little more than a random protocol does. A member from either kind can
+    widen the band on protocols that are unlike steps, such as action potentials.
 
     Warns
     -----

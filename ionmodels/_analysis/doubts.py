@@ -21,12 +21,13 @@ class Doubt(NamedTuple):
 
     kind: str
     fault: str
+    consequence: str  # why it matters
     remedy: str
     next: str = ""  # what to record, if that follows
 
     @property
     def warning(self) -> Notice:
-        return Notice(f"{self.fault}. {self.remedy}", self.kind)
+        return Notice(f"{self.fault}. {self.consequence} {self.remedy}", self.kind)
 
 
 def doubts(found: Findings) -> Iterator[Doubt]:
@@ -38,14 +39,18 @@ def doubts(found: Findings) -> Iterator[Doubt]:
             yield Doubt(
                 "weak_current",
                 f"The current of {name} is hardly above its noise",
-                "Check that the right channel was read, or leave it out.",
-                "Record a larger current.",
+                "So the fit to it is mostly a fit to noise.",
+                "Check that the right channel of the file was read, or leave this recording out.",
+                "Record from a cell with a larger current.",
             )
         elif leakiest.leak_size > size:
             yield Doubt(
                 "large_leak",
                 f"The leak and offset of {leakiest.recording.name} are larger than its current",
-                "A fit removes only their linear part, so subtract a blocker or leave it out.",
+                "A fit can remove only a leak that is linear in voltage, and any other part will "
+                "pass for current of the channels.",
+                "Subtract a recording made under a blocker (the option blocker), or leave this "
+                "recording out.",
                 "Record from a cell with a better seal.",
             )
     if "unit" not in warning_kinds(found):  # which would explain any size of current
@@ -70,10 +75,10 @@ def _series_resistance(found: Findings) -> Iterator[Doubt]:
         fault = "The current is so large that a series resistance may be why the fits are poor"
     else:
         return
+    consequence = "The fits assume that there is none, so their parameters may be biased."
     remedy = "Give the resistance and the cell's capacitance with the option clamp."
-    yield Doubt(
-        "series_resistance", fault, remedy, f"First allow for the series resistance. {remedy}"
-    )
+    first = f"First allow for the series resistance. {remedy}"
+    yield Doubt("series_resistance", fault, consequence, remedy, first)
 
 
 def _low_coverage(found: Findings) -> Iterator[Doubt]:
@@ -82,21 +87,33 @@ def _low_coverage(found: Findings) -> Iterator[Doubt]:
             yield Doubt(
                 "low_coverage",
                 f"The band holds only {held:.0%} of {name}",
-                "Check that recording's sign, units and protocol. If they are right, "
-                "do not trust the band on protocols like it.",
+                f"It aims to hold {100 * found.aimed_coverage:g}%, so either that recording has a "
+                "fault or the band is too narrow for its protocol.",
+                "Check the recording's sign, units and protocol. If they are right, "
+                "do not trust the band on protocols like this one.",
                 f"First check {name}. If it is sound, add a training protocol that is like it.",
             )
 
 
 def _rundown(found: Findings) -> Iterator[Doubt]:
-    steadier = "Record in less time. Repeat the first protocol last, and list it under predict."
-    remedy = "That is part of the spread, so take the parameters of the fit with drift."
     if (drift := found.drift) and drift.falls:
-        fault = f"The conductance falls by {-drift.change:.0%} in the order of train"
-        yield Doubt("rundown", fault, remedy, steadier)
+        fault = (
+            f"The conductance falls by {-drift.change:.0%} from the first training recording "
+            "to the last"
+        )
     elif (share := found.unsteadiness) and share > _UNSTEADY:
         fault = f"The conductance differs by {share:.0%} between recordings"
-        yield Doubt("rundown", fault, remedy, steadier)
+    else:
+        return
+    yield Doubt(
+        "rundown",
+        fault,
+        "So part of the spread comes from a change in the cell, and not from the model's error.",
+        "Use the parameters of the fit with drift, which allows for that change. They are in the "
+        "report and in pooled.csv.",
+        "Make the experiment shorter, so that the cell changes less. To see how much it changes, "
+        "repeat the first protocol at the end, and list that recording under predict.",
+    )
 
 
 def warning_kinds(found: Findings) -> set[str]:

@@ -20,7 +20,7 @@ _LEAST_FALL = 0.05  # of the conductance
 _RARE = 0.05  # the share of all orders in which the scales may fall as steadily
 _UNSURE = (
     "With a scale and a leak for each recording, the data do not identify {}. The scales may then "
-    "stand in for the kinetics, so do not read them as rundown."
+    "be making up for errors in the rates, so do not read them as rundown."
 )
 
 
@@ -33,19 +33,22 @@ class Drift:
     fit : Fit
         One fit to every recording, in the order of recording, with leaks and scales.
     ensemble : Ensemble
-        The members, fitted again to their recordings as that fit corrects them.
+        The members, fitted again after each recording's leak and scale have been taken out.
     spread, corrected_spread : float
-        The mean width in nA of the band on the training protocols, before and after the
+        The mean width in nA of the spread on the training protocols, before and after that
         correction. Both are at the mean conductance of the recordings.
     change : float
-        Of the conductance from the first recording to the last, along the best exponential.
-        A loss of a fifth is -0.2. If the recordings' conditions differ, this and the next two are
-        for the conditions that have the most scales.
+        The relative change in conductance from the first recording to the last, read from an
+        exponential that is fitted to the scales. A loss of a fifth is -0.2. If the recordings have
+        different conditions, `change`, `p_value` and `falls` use only the conditions that have the
+        most scales.
     p_value : float
-        The share of all orders in which the scales would fall as steadily (Kendall's test).
+        The chance that the scales would fall as steadily if their order were random (Kendall's
+        test).
     falls : bool
-        Whether the conductance loses over 5% with a `p_value` of at most 0.05. Three scales cannot
-        reach that, so they must lose over 10% and fall at both steps. Two never count as a fall.
+        Whether the conductance falls steadily: it loses over 5%, with a `p_value` of at most 0.05.
+        Three scales cannot give so small a `p_value`, so they must instead lose over 10% and fall
+        at both steps. Two scales never count as a fall.
     warnings : tuple of str
         What `measure_drift` warned of.
     """
@@ -66,15 +69,19 @@ class Drift:
 
     @property
     def explained(self) -> float:
-        """The share of the spread that the correction removes. It is negative if that adds to it.
+        """The share of the spread that the correction removes. It is negative if the spread grows.
 
-        Scales and leaks also take up some of a model's error, so drift may be less than this.
+        Scales and leaks also absorb some of a model's error, so the share that is really due to
+        the cell changing may be smaller.
         """
         is_nothing = only_rounding(np.array(self.spread), self.fit.recordings[0].current.std())
         return 0.0 if is_nothing else 1 - self.corrected_spread / self.spread
 
     def __repr__(self) -> str:
-        return f"<Drift: {self.explained:.0%} of the spread, conductance {self.change:+.0%}>"
+        return (
+            f"<Drift: explains {self.explained:.0%} of the spread, "
+            f"change in conductance {self.change:+.0%}>"
+        )
 
     _repr_html_ = display.notebook_view("drift")
 
@@ -82,11 +89,12 @@ class Drift:
 def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = None) -> Drift:
     """Find the rundown and the leaks of a cell, and how much of the spread they explain.
 
-    One set of kinetics is fitted to all the recordings, with a linear leak for each recording and
-    a scale for each member. A member that was fitted with ``scales`` keeps its several scales.
+    One set of parameters is fitted to all the recordings. Each recording also gets a linear leak,
+    and each member a *scale*, which is a factor on its conductance. A member that was fitted with
+    ``scales`` keeps its several scales.
 
-    A scale cannot be told from an error in how the model responds to a dose. So scales compare only
-    recordings under the same conditions, and the first under each has the scale 1.
+    Between two doses, a change of scale looks just like an error in the model of the drug. So only
+    recordings under the same conditions are compared, and the first of them has the scale 1.
 
     Parameters
     ----------

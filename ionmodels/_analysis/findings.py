@@ -18,8 +18,9 @@ from .._method.repeats import find_repeats, only_rounding
 from .._model import Protocol, Recording
 from .._model.cleaning import RawSweep
 from .._model.conditions import names_set
+from .._model.jumps import find_jumps
 from .._model.protocol import have_same_conditions, starting_conditions
-from .._model.recording import has_clamp
+from .._model.recording import as_read, has_clamp
 from .drift import Drift, measure_drift
 from .gating import GatingCurves, gating_curves, voltage_range
 from .predictions import Prediction, predict
@@ -314,6 +315,26 @@ class Findings:
     @property
     def least_certain(self) -> Prediction | None:
         return max(self.outlook, key=lambda p: (not p.is_even, p.doubt.max()), default=None)
+
+    @property
+    def least_certain_unmasked(self) -> tuple[Prediction, float] | None:
+        """The least certain prediction and its time in ms, of those that a fit could learn from.
+
+        A protocol without data has no mask, so it is often least certain just after a jump. A new
+        recording would lose that moment to the mask that the training recordings have.
+        """
+        mask_ms = max(as_read(sweep.recording).mask_ms for sweep in self.training)
+        places = []
+        for prediction in self.outlook:
+            times = prediction.band.times
+            doubt = prediction.doubt
+            if mask_ms:
+                is_kept = find_jumps(prediction.protocol).outside(times, mask_ms)
+                times, doubt = times[is_kept], doubt[is_kept]
+            if len(times):
+                rank = not prediction.is_even, doubt.max()
+                places.append((rank, prediction, float(times[doubt.argmax()])))
+        return max(places, key=lambda place: place[0])[1:] if places else None
 
     @property
     def band_width(self) -> float:

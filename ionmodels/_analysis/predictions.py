@@ -1,4 +1,4 @@
-"""An ensemble's bands for one protocol, beside any recording that they can be checked against."""
+"""An ensemble's spread and band for one protocol, beside any recording to check them against."""
 
 from typing import NamedTuple, NotRequired, TypedDict
 
@@ -8,7 +8,7 @@ from .._base import Array, FitError, Notice, SolverError, issue
 from .._fitting import ChannelEnsemble, refit
 from .._fitting.nuisance import NuisanceTerms
 from .._method import Band
-from .._method.bands import spread_band
+from .._method.bands import spread_edges
 from .._model import Protocol, Recording
 from .._model.gaps import across_gaps
 
@@ -40,7 +40,7 @@ class BandCurves(NamedTuple):
 
 
 class Prediction(NamedTuple):
-    """One model's bands for one protocol or recording."""
+    """One model's spread and band for one protocol or recording."""
 
     model: str
     name: str
@@ -88,7 +88,7 @@ class Prediction(NamedTuple):
             times, rows = across_gaps(
                 self.target, rows, lambda gaps: rows_of(ensemble.predict(gaps, coverage=coverage))
             )
-        return BandCurves(times, rows[2:], spread_band(rows[2:]), (rows[0], rows[1]))
+        return BandCurves(times, rows[2:], spread_edges(rows[2:]), (rows[0], rows[1]))
 
     def columns(self) -> dict[str, Array]:
         """The voltage, the bands and any data, with a row for each sample."""
@@ -119,7 +119,7 @@ class Prediction(NamedTuple):
 def predict(
     ensemble: ChannelEnsemble, target: Target, seen: Target, coverage: float, model: str, name: str
 ) -> Prediction:
-    """The ensemble's bands for a target. ``seen`` is that target, less any leak."""
+    """The spread and the band for a target. ``seen`` is that target, less any leak."""
     bands = {"spread": ensemble.predict(target)}
     if len(ensemble.fits) >= 3:
         bands["calibrated"] = ensemble.predict(target, coverage=coverage)
@@ -140,7 +140,10 @@ def without_leak(ensemble: ChannelEnsemble, target: Target) -> Target:
         cause = "its protocol cannot tell a leak from the channels"
     except (FitError, SolverError, ValueError) as error:
         cause = f"its own fit failed: {error}"
-    remedy = "Check that it shows a current, or subtract the leak with the option leak."
-    text = f"{target.name} is compared with its leak in it, since {cause}. {remedy}"
+    text = (
+        f"{target.name} is compared with its leak in it, since {cause}. The predictions have no "
+        "leak, so they will seem worse than they are. Check that the recording shows a current of "
+        "the channels, or subtract its leak with the option leak."
+    )
     issue([Notice(text, "leak_kept")])
     return target

@@ -136,15 +136,21 @@ def data_style(samples: int) -> Style:
 
 
 def band(
-    ax: Axes | None, times: Array, lower: Array, upper: Array, outputs: int, show_gaps: bool
+    ax: Axes | None,
+    times: Array,
+    lower: Array,
+    upper: Array,
+    outputs: int,
+    label: str,
+    show_gaps: bool,
 ) -> Axes:
     """Shade between two edges, for each of several outputs as in `traces`."""
     ax = axes(ax)
     for i in range(outputs):
         edges = lower[i::outputs], upper[i::outputs]
         at, low, high = _drawn(times[i::outputs], edges, show_gaps)
-        label = None if i else "band"
-        ax.fill_between(at, low, high, color="#F0E442", linewidth=0.3, zorder=2, label=label)
+        entry = None if i else label
+        ax.fill_between(at, low, high, color="#F0E442", linewidth=0.3, zorder=2, label=entry)
     return ax
 
 

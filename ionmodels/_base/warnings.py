@@ -73,10 +73,11 @@ def without_likes(notices: Iterable[Notice]) -> list[Notice]:
     groups: dict[str, list[Notice]] = {}
     for notice in dict.fromkeys(notices):
         groups.setdefault(re.sub(r"-?\d[\d.]*", "", notice), []).append(notice)
-    return [
-        first.reworded(f"{first} (and likewise in {len(rest)} more)") if rest else first
-        for first, *rest in groups.values()
-    ]
+    shown = []
+    for first, *rest in groups.values():
+        more = "1 more warning" if len(rest) == 1 else f"{len(rest)} more warnings"
+        shown.append(first.reworded(f"{first} (and {more} like this one)") if rest else first)
+    return shown
 
 
 @contextmanager

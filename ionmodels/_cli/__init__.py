@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             return int(command(**options) or 0)
         except KeyboardInterrupt:
-            say("interrupted; the same command continues from what has finished")
+            say("interrupted; run the same command again to continue from what has finished")
             return 130
         except BrokenPipeError:  # such as a pipe into head
             sys.stdout = None

@@ -56,21 +56,26 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.fit)
     _add_model(add)
     add("recordings", nargs="+", metavar="recording", help="files whose sweeps to fit together")
-    _add_conditions(add, "the reversal potential")
+    _add_conditions(add, "the recordings' reversal potential, which has no default")
     _add_recording(add, "blockers", "append")
-    _add_values(add, "--fix", "fixed", "hold a parameter at a value")
-    add("--free", action="extend", type=_names, metavar="NAMES", help="fit only these: p1,p2")
+    _add_values(add, "--fix", "fixed", "fix a parameter at a value")
+    add("--free", action="extend", type=_names, metavar="NAMES", help="fit only these, as in p1,p2")
     bounds = {"type": _bounds, "action": "append", "default": [], "metavar": "NAME=LOW:HIGH"}
     add("--bound", dest="bounds", help="keep a parameter between two values", **bounds)
     add("--fit-leak", action="store_true", help="also fit a linear leak to each sweep")
-    add("--fit-scales", action="store_true", help="give each file a scale, as rundown needs")
-    about = "also fit these of the clamp's settings: resistance,offset,filter"
+    add(
+        "--fit-scales",
+        action="store_true",
+        help="fit a factor on each file's conductance, for rundown",
+    )
+    about = "also fit some of the clamp's settings, from resistance,offset,filter"
     add("--fit-clamp", action="extend", type=_names, metavar="NAMES", help=about)
-    add("--method", choices=["auto", "cmaes"], default="auto", help="the search")
-    add("--starts", type=int, metavar="N", help="how many starts")
+    about = "the search: Levenberg-Marquardt (auto, the default) or CMA-ES"
+    add("--method", choices=["auto", "cmaes"], default="auto", help=about)
+    add("--starts", type=int, metavar="N", help="how many starting points the search tries")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")
     add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
-    add("--out", type=Path, metavar="FILE", help="a .csv table, or a Myokit .mmt model")
+    add("--out", type=Path, metavar="FILE", help="save the fit as a .csv table or a .mmt model")
     add(
         "--plot",
         type=Path,
@@ -81,12 +86,29 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.simulate)
     _add_model(add)
     add("protocol", help="a built-in name or a file")
-    _add_conditions(add, f"the reversal potential (default: the model's, or {REVERSAL})")
+    about = f"the reversal potential (default: the model's own, or else the paper's {REVERSAL})"
+    _add_conditions(add, about)
     _add_reading(add)
     _add_values(add, "--set", "parameters", "change a parameter")
-    add("--every", type=float, default=0.1, metavar="MS", help="the output's interval (0.1)")
-    add("--membrane", action="store_true", help="add a column with the true voltage behind a clamp")
-    add("--noise", type=float, default=0.0, metavar="NA", help="add noise of this sd")
+    add(
+        "--every",
+        type=float,
+        default=0.1,
+        metavar="MS",
+        help="the output's time step (default 0.1)",
+    )
+    add(
+        "--membrane",
+        action="store_true",
+        help="add a column with the cell's true voltage under --clamp",
+    )
+    add(
+        "--noise",
+        type=float,
+        default=0.0,
+        metavar="NA",
+        help="add noise with this standard deviation",
+    )
     add("--seed", type=int, default=0, help="seeds the noise (default 0)")
     add("--out", type=Path, metavar="FILE", help="a .csv file; the default is standard output")
 
@@ -95,8 +117,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="seeds the noise and the starts (default 0)")
     add("--repeats", type=int, default=10, metavar="N", help="noisy data sets (default 10)")
     add("--protocols", nargs="+", default=TRAINING, metavar="NAME", help="two or more of d1 to d5")
-    add("--literal", action="store_true", help="make all of the paper's CMA-ES starts")
-    add("--solver", choices=SOLVERS, default="exact", help="lsoda needs --literal")
+    add("--literal", action="store_true", help="search as the paper did, with CMA-ES (slow)")
+    about = "exact (the default), or the paper's lsoda, which needs --literal"
+    add("--solver", choices=SOLVERS, default="exact", help=about)
     return parser
 
 
@@ -113,10 +136,14 @@ def _add_long_run(add: _AddFlag) -> None:
 
 def _add_conditions(add: _AddFlag, about_reversal: str) -> None:
     add("--reversal", type=float, metavar="MV", help=about_reversal)
-    add("--outside", type=float, metavar="MM", help="or the concentration outside,")
-    add("--inside", type=float, metavar="MM", help="the concentration inside,")
-    add("--celsius", type=float, help="the temperature")
-    add("--valence", type=int, metavar="Z", help="and the ion's charge (default 1)")
+    about = (
+        "the ion's concentration outside the cell; with --inside and --celsius, it gives the "
+        "reversal potential in place of --reversal"
+    )
+    add("--outside", type=float, metavar="MM", help=about)
+    add("--inside", type=float, metavar="MM", help="the ion's concentration inside the cell")
+    add("--celsius", type=float, help="the temperature, for --outside and --inside")
+    add("--valence", type=int, metavar="Z", help="the ion's charge (default 1)")
 
 
 def _add_recording(add: _AddFlag, blocker_name: str, blocker_action: str) -> None:
@@ -128,36 +155,55 @@ def _add_recording(add: _AddFlag, blocker_name: str, blocker_action: str) -> Non
         dest=blocker_name,
         action=blocker_action,
         metavar="FILE",
-        help="subtract this, made under a blocker",
+        help="subtract this recording, made with the channels blocked by a drug",
     )
     add("--join-sweeps", action="store_true", help="simulate the sweeps in a row, with their rests")
-    add("--delay-ms", type=float, metavar="MS", help="by which the current follows the voltage")
-    add("--mask-ms", type=float, metavar="MS", help="leave out this long after each jump")
+    add(
+        "--delay-ms",
+        type=float,
+        metavar="MS",
+        help="how much later the current is than the voltage",
+    )
+    add(
+        "--mask-ms", type=float, metavar="MS", help="leave out this many ms after each voltage jump"
+    )
     add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
-    add("--offset", type=float, metavar="NA", help="subtract this from every current")
+    add("--offset", type=float, metavar="NA", help="subtract this constant from the current")
 
 
 def _add_reading(add: _AddFlag) -> None:
     add("--time-unit", metavar="UNIT", help="s, ms or us, if the file does not say")
     add("--voltage-unit", metavar="UNIT", help="V, mV or uV, if the file does not say")
-    add("--interval", type=float, metavar="MS", help="between samples, if the file has no times")
-    add("--sweep", type=_sweeps, metavar="N", help="counted from 0, or a list such as 0,2,5-8")
-    add("--channel", metavar="NAME", help="a name, or an index from 0")
+    about = "the time between samples, if the file has no times"
+    add("--interval", type=float, metavar="MS", help=about)
+    about = "which sweep to read, counted from 0, or a list such as 0,2,5-8"
+    add("--sweep", type=_sweeps, metavar="N", help=about)
+    add("--channel", metavar="NAME", help="which signal to read: a name, or an index from 0")
     add("--sheet", metavar="NAME", help="a workbook's sheet: a name, or an index from 0")
-    about = "of a PatchMaster or NWB file: a name or an index from 0, or one for each file: 0,2"
+    about = (
+        "a series of a PatchMaster or NWB file: a name, an index from 0, or one for each file, "
+        "as in 0,2"
+    )
     add("--series", metavar="NAME", help=about)
-    add("--columns", nargs="+", metavar="NAME", help="each: time, voltage, current, sweep or skip")
+    about = "what each column holds, in order: time, voltage, current, sweep or skip"
+    add("--columns", nargs="+", metavar="NAME", help=about)
     add("--holding", type=float, metavar="MV", help="the holding potential")
-    add("--junction", type=float, metavar="MV", help="subtract this from every voltage")
+    add(
+        "--junction",
+        type=float,
+        metavar="MV",
+        help="a junction potential, to subtract from the voltage",
+    )
     values = {"type": _constant, "action": "append", "metavar": "NAME=VALUE"}
     about = "set a constant of the model, such as a dose; D=0,1,10 has a value for each file"
     add("--condition", dest="condition_flags", help=about, **values)
-    add("--before", dest="before_flags", help="its value for the starting state", **values)
+    about = "a constant's value before the protocol starts; D=0 adds the drug at time 0"
+    add("--before", dest="before_flags", help=about, **values)
     about = (
-        "a setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
-        "prediction, offset (mV), filter (kHz) or dial (MOhm), with values as for --condition; "
-        "or the word subtracted, if the passive response was; "
-        "or the word file, for those that the recording's file has"
+        "one setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
+        "prediction, offset (mV), filter (kHz) or dial (MOhm), with values as for --condition. "
+        "'--clamp subtracted' says that the cell's passive response was subtracted. "
+        "'--clamp file' takes the settings from the recording's file"
     )
     add(
         "--clamp",

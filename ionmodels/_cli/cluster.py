@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _TIMEOUT = 15  # s
 _POLL = 1.0  # s
-_AGAIN = "the same command continues from what has finished"
+_AGAIN = "run the same command again to continue from what has finished"
 
 
 @contextmanager

@@ -48,7 +48,7 @@ class _SimulateFlags(ProtocolOptions, Solutions, total=False):
 
 
 def example(folder: Path, overwrite: bool) -> None:
-    """Write a small study that runs as it is."""
+    """Write a small example study, with synthetic recordings, that is ready to run."""
     texts = {path.name: path.read_text("utf-8") for path in (DATA / "example").iterdir()}
     for seed, protocol in enumerate(map(load_protocol, ["d0", "d2", "d3", "d4"])):
         times = protocol.times(0.5)
@@ -68,7 +68,7 @@ def inspect(
     clamp_flags: _ConstantFlags = (),
     **options: Unpack[ReadOptions],
 ) -> None:
-    """Say what is understood of a recording or a protocol, and draw it."""
+    """Show how the file of a recording or a protocol is read, and optionally draw it."""
     ending = _ending(out, _PICTURES)
     (options["conditions"],) = _for_each_file("--condition", condition_flags, 1)
     (options["before"],) = _for_each_file("--before", before_flags, 1)
@@ -218,7 +218,7 @@ def fit(
         workers=workers,
     )
     table = frame(estimates(found))
-    reached = f"{found.starts_at_best} of {found.starts} starts"
+    reached = f"{found.starts_at_best} of {found.starts} starts of the search"
     try:
         print(table.to_string(index=False, na_rep="fixed", float_format="{:.5g}".format))
         print(f"RMSE {found.rmse:.5g} nA, reached by {reached}")

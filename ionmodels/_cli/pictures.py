@@ -38,7 +38,7 @@ def fit_picture(fit: ChannelFit, files: Sequence[Sequence[Recording]], kind: str
         panels += [
             Panel(title, "time (ms)", "voltage (mV)", *voltages),
             Panel("", "time (ms)", "current (nA)", curves, data),
-            Panel("", "time (ms)", "data less fit (nA)", residuals, []),
+            Panel("", "time (ms)", "residual (nA)", residuals, []),
         ]
     grey = "The data are grey."
     if has_clamp(fit.recordings):

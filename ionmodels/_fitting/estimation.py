@@ -98,7 +98,7 @@ def refit(
     nuisance: NuisanceTerms = NO_NUISANCE,
     *,
     starts: Sequence[ChannelFit] = (),
-    held: Values | None = None,
+    also_fixed: Values | None = None,
     needs_errors: bool = True,
 ) -> ChannelFit:
     """A fit like ``fits`` to other recordings, as in `Member._refit`, with these nuisance terms."""
@@ -108,7 +108,9 @@ def refit(
         if any(name in fit._space.own_bounds for fit in fits):
             ranges = [fit._space.ranges[name] for fit in fits]
             bounds[name] = min(own.lower for own in ranges), max(own.upper for own in ranges)
-    space = Space(model, {**commonly_fixed(fits), **(held or {})}, protocols_of(recordings), bounds)
+    space = Space(
+        model, {**commonly_fixed(fits), **(also_fixed or {})}, protocols_of(recordings), bounds
+    )
     _check_has_current(space, recordings, nuisance)
     origins = starting_values(fits, starts)
     if has_clamp(recordings):

@@ -267,12 +267,12 @@ class ChannelFit(Member[Model, Recording]):
         data: Sequence[Recording],
         *,
         starts: Sequence["ChannelFit"] = (),
-        held: Values | None = None,
+        also_fixed: Values | None = None,
         needs_errors: bool = True,
     ) -> "ChannelFit":
         from .estimation import refit  # which imports this module
 
-        return refit(fits, data, starts=starts, held=held, needs_errors=needs_errors)
+        return refit(fits, data, starts=starts, also_fixed=also_fixed, needs_errors=needs_errors)
 
     def _locate(self, design: object, times: ArrayLike | None) -> tuple[Array, Setting]:
         target = _checked_target(design, times)

@@ -28,8 +28,9 @@ _FLAT = 1e-3  # mV; a voltage with less RMS variation shows no slope
 _PROJECTED = 1 - 1e-12
 _FADED = 0.25  # of the largest scale; correcting for less would quadruple the noise
 _HAS_FADED = (
-    "{} has only {:.2g} of the largest scale. Correcting for that magnifies its noise, which "
-    "spoils pooled fits and bands; consider leaving it out."
+    "{} has only {:.2g} of the largest conductance of any recording. Scaling it back up also "
+    "magnifies its noise, which spoils the pooled fit and the calibrated band. Consider leaving "
+    "this recording out."
 )
 
 
@@ -168,7 +169,8 @@ class _ProjectedObjective(ChannelObjective):
         if nuisance.groups:
             first = recordings[0].name
             self.hides_current = (
-                f"{first} sets the conductance, and may show no current of the channels"
+                f"{first} sets the conductance, since it comes first, and may show no current of "
+                "the channels"
             )
             if nuisance.leak:
                 self.hides_current += " beside its leak"

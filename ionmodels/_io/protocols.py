@@ -60,9 +60,9 @@ def load_protocol(
     channel : str or int, optional
         Which voltage. In an ABF file it may also be an output, or the current that one drives.
     holding : float, optional
-        The holding potential in mV. The default is what the file states; failing that,
-        the first voltage of a sampled or ``.mmt`` protocol, and -80 for the others. That
-        comes with a warning if the protocol neither starts nor ends there.
+        The holding potential in mV. The default is what the file states. If it states none, a
+        sampled or ``.mmt`` protocol uses its first voltage, and any other uses -80 mV. You get a
+        warning if -80 mV is assumed for a protocol that neither starts nor ends there.
     conditions, before : mapping, optional
         As in `Protocol`.
     clamp : Clamp or mapping, optional
@@ -186,7 +186,10 @@ def _from_sweep(sweep: Sweep, options: Options, name: str) -> tuple[Protocol, li
     times = times_of(sweep, options.interval)
     remarks = []
     if 2 < len(times) < 100 and times[0] > 0 and np.ptp(gaps := np.diff(times)) > gaps.min() / 10:
-        remarks = ["its times are taken as those of samples; head a column of lengths 'duration'"]
+        remarks = [
+            "its times are taken as those of samples; if they are the lengths of steps, "
+            "give that column the heading 'duration'"
+        ]
     protocol, more = protocol_of(sweep, times - times[0], options, name)
     if protocol is None:
         raise ValueError("the file has no voltage")

@@ -57,11 +57,12 @@ def read_recording(
     ----------
     path : str or path
     reversal : float
-        The cell's reversal potential in mV; see `nernst`.
+        The cell's reversal potential in mV. It has no default, since it depends on the solutions
+        and the temperature. `nernst` computes it from those.
     protocol : Protocol, str, path or dict, optional
-        Needed if the file has no voltage, and used in place of one that it has. A protocol
-        file that states no units or times shares the options below. A dict gives its
-        ``file`` and options of its own.
+        Needed if the file has no voltage. If the file has one, this takes its place. A protocol's
+        file that states no units or times is read with the options below. To read it with other
+        options, give a dict with those options and the key ``file``.
     time_unit, voltage_unit, current_unit : str, optional
         Such as "s", "mV" and "pA". Needed where the file does not say, or gives a unit that
         makes the values absurd.
@@ -81,12 +82,13 @@ def read_recording(
     conditions, before : mapping, optional
         As in `Protocol`. If `protocol` has a value for the same constant, these replace it.
     clamp : Clamp, mapping or "file", optional
-        An imperfect clamp, or some of its arguments, which replace any that `protocol` has.
-        "file" takes those that the file records. So does ``"from_file": True`` in a mapping,
-        beside those that the file lacks. False drops the clamp of `protocol`.
+        An imperfect clamp, or a mapping of some of its arguments. These replace any settings that
+        `protocol` has. "file" takes the settings that the file records. To add settings that the
+        file lacks, give them in a mapping with ``"from_file": True``. False drops the clamp of
+        `protocol`.
     blocker : str, path or dict, optional
         Subtract the current in this file, recorded under a blocker with the same protocol.
-        It is read with the same options, but for any that a dict gives beside its ``file``.
+        It is read with the same options. To change some, give a dict with those and ``file``.
     join_sweeps : bool
         Make one recording of all the sweeps, with the rests between them that the file's clock
         shows. A sweep then starts where the last one left the channels.
@@ -149,8 +151,8 @@ def read_sweeps(
     """Read every sweep of a file, such as a family of steps, to `fit` them together.
 
     The options are those of `read_recording`, but `sweep` may also be a list. Where the
-    `protocol` or the `blocker` has several sweeps, each goes with that of the same number. If the
-    `blocker` has its own list of sweeps, they go with those of `sweep` in order.
+    `protocol` or the `blocker` has several sweeps, they are paired with the recording's by number.
+    If the `blocker` has its own list of sweeps, that list is paired with `sweep` in order.
 
     Returns
     -------

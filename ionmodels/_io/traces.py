@@ -92,7 +92,9 @@ class TraceFile:
         if (missing := np.isnan(current)).any():
             first = sweep.table.where(int(missing.argmax()))
             text = f"{self._place(number)}: left out {missing.sum()} missing currents, from {first}"
-            warnings.append(Notice(f"{text}; check the file there", "missing"))
+            warnings.append(
+                Notice(f"{text}; check the file there, unless you left them blank", "missing")
+            )
         return Trace(times, current, protocol, warnings)
 
     def start(self, number: int) -> float | None:
@@ -136,7 +138,9 @@ class TraceFile:
         is_longest = len(sweep.table) == self._longest  # a shorter one was just stopped early
         if is_longest and not sweep.trimmed and times[-1] - times[0] < protocol.duration / 2:
             spans = f"{np.ptp(times):g} ms of a protocol of {protocol.duration:g} ms"
-            remarks.append(f"the samples span {spans}; check time_unit")
+            remarks.append(
+                f"the samples span {spans}, so the times may be in the wrong unit; check time_unit"
+            )
         # With times a hundredfold too short, the voltage is bound to differ too.
         if not given.is_from_recording and times[-1] - times[0] > protocol.duration / 100:
             own = self._voltages(sweep, times)

@@ -5,14 +5,15 @@ wrong, so its best parameters depend on the design that it was fitted to. The me
 
 1. Fit the model once to the data of each design. Each fit is a *member* of the *ensemble*.
 2. Let every member predict a new design.
-3. Take the range of those predictions as their uncertainty. That is the paper's *band*.
+3. Take the range of those predictions as their uncertainty. That range is the *spread*.
 
 Read `training` for step 1, `ensemble` for step 2, and `bands` for step 3. `member` says what the
 method needs of a model, and `band` is the result that a user gets.
 
-The rest is ours. The paper's band can be far too narrow, so `centre` and `calibration` make one
-that aims to hold a stated share of new data, and `charge` does so for their integral. `repeats` and
-`disagreement` ask whether the members differ at all, and `ranking` compares models.
+The other modules are our additions. The spread can be far too narrow, so `centre` and `calibration`
+make a *band*: two curves that aim to hold a stated share of new data. `charge` makes an interval
+for the integral of those data. `repeats` and `disagreement` ask whether the members differ at all,
+and `ranking` compares models.
 """
 
 from .band import Band

@@ -1,4 +1,4 @@
-"""A band as the user gets it: its edges, and how well they hold some data."""
+"""A spread or a band as the user gets it: its edges, and how well they hold some data."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base import Array, Axes, Notice, checks, display, plots
-from .bands import interval_score, percentile_band
+from .bands import interval_score, percentile_edges
 from .charge import LazyFactors, integral, samples_for
 from .member import Data, Setting
 
@@ -18,7 +18,10 @@ _LEAST_FLOW = 0.05  # of the peak. For a brief output, most of that share would 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Band:
-    """The result of `Ensemble.predict`, in the unit of the data. For a channel that is nA.
+    """The result of `Ensemble.predict`: the lower and the upper edge of a spread or of a band.
+
+    The *spread* is the range of the members' predictions, and promises no coverage. A *band* aims
+    to hold a stated share of the values. Both are in the unit of the data: nA for a channel.
 
     Attributes
     ----------
@@ -26,17 +29,22 @@ class Band:
         For a channel, in ms. For a simulator, the vector in the design that has one number for
         each sample, or else the samples' indices.
     lower, upper : array, shape (n,)
+        The two edges.
     predictions : array, shape (members, n)
+        Each member's prediction.
     names : tuple of str
         The members' names.
     warnings : tuple of str
         What `Ensemble.predict` warned of.
     calibration : mapping or None
-        For a calibrated band, the ``coverage`` asked for, and the ``kappa``, ``floor`` and ``rmse``
-        that were found. The band reaches ``hypot(floor, kappa * d)`` to each side of its `centre`.
-        If it ``follows_spread``, d² is ``h**2 + rmse * j / 2``, where h is half the members'
-        spread and j is the centre's jackknife error. If not, d is ``abs(centre)``.
-        For h, a member's unidentified parameters are held at the values of `Ensemble.pooled`.
+        The constants of a calibrated band: the ``coverage`` that was asked for, and the ``kappa``,
+        ``floor``, ``rmse`` and ``follows_spread`` that the calibration found. The band reaches
+        ``hypot(floor, kappa * s)`` to each side of its `centre`, where s is the *local scale*.
+
+        If ``follows_spread`` is true, s² is ``h**2 + rmse * j / 2``. Here h is half the spread, and
+        j is the jackknife standard error of the centre. To find h, any parameter that a member
+        does not identify is first fixed at its value in `Ensemble.pooled`.
+        If ``follows_spread`` is false, s is ``abs(centre)``.
     """
 
     times: Array
@@ -57,10 +65,11 @@ class Band:
 
     @cached_property
     def centre(self) -> Array:
-        """The best prediction, which is the mean of fits that each leave out a part of the data.
+        """The best single prediction: the mean of several fits that each leave out some data.
 
-        A part is one member's data, unless members are alike or there are more than eight. The
-        centre is the same for every kind of band, and a calibrated band is symmetric about it.
+        Each fit leaves out one member's data. Members that are alike are left out together, and
+        more than eight members are left out in eight groups. The centre is the same for the spread
+        and for every kind of band. A calibrated band is symmetric about it.
         """
         centre = self._centre() if self._centre else self.median
         centre.flags.writeable = False
@@ -86,14 +95,16 @@ class Band:
     ) -> dict[str, float]:
         """The mean ``width``, the ``coverage`` and the ``midpoint_rmse`` against the data.
 
-        Coverage is the fraction of samples at which the band holds `truth`, a noise-free output,
-        or the data if there is none. Most samples of a current lie at rest, where that is easy.
-        With ``flowing=True`` all three are taken only where current flows. That is the tenth of
-        the samples at which the data are largest in size, less any below 5% of their peak.
+        The coverage is the share of the samples at which the data lie between the edges. If you
+        give `truth`, a noise-free output, the coverage is that of `truth` instead.
+
+        Most samples of a current lie at rest, where they are easy to predict. With ``flowing=True``
+        all three numbers are taken only *where current flows*: at the tenth of the samples where
+        the data are largest in size, without any that are below 5% of the peak.
         """
         observed = self._aligned("data", data)
-        held = observed if truth is None else self._aligned("truth", truth)
-        is_inside = (self.lower <= held) & (held <= self.upper)
+        target = observed if truth is None else self._aligned("truth", truth)
+        is_inside = (self.lower <= target) & (target <= self.upper)
         chosen: Array | slice = slice(None)
         if checks.switch("flowing", flowing):
             sizes = np.abs(observed)
@@ -105,14 +116,16 @@ class Band:
         }
 
     def interval_score(self, data: Data | ArrayLike, *, coverage: float | None = None) -> float:
-        """The mean width, plus 2 / (1 - coverage) times the mean distance by which data miss.
+        """The mean width, plus 2 / (1 - coverage) times the mean distance of data outside it.
 
         This is the score of Gneiting and Raftery (2007). Lower is better. `coverage` is the share
-        that the band should hold; for a calibrated band the default is its own.
+        of the data that the edges should hold. For a calibrated band, the default is its own level.
         """
         if coverage is None:
             if self.calibration is None:
-                raise ValueError("this band is not calibrated, so give the coverage to score it at")
+                raise ValueError(
+                    "this prediction is not calibrated, so give the coverage to score it at"
+                )
             coverage = self.calibration["coverage"]
         observed = self._aligned("data", data)
         return interval_score(
@@ -123,12 +136,12 @@ class Band:
         """The charge in pC between two times in ms, as ``(lower, centre, upper)``.
 
         For a simulator it is the integral of the output over `times`. The middle number is the
-        integral of `centre`. The other two depend on the kind of band:
+        integral of `centre`. The other two depend on what was predicted:
 
         - A calibrated band gives an interval that aims to hold the observed charge with the band's
           coverage. Errors partly cancel, so it is usually narrower than the integral of the edges.
-        - The paper's band gives the least and the greatest of the members' own charges, and a
-          percentile band gives their percentiles. The centre can lie outside these.
+        - The spread gives the least and the greatest of the members' own charges. If it was made
+          with ``percentiles``, it gives those percentiles of them. The centre can lie outside.
         - A posterior band is refused, since it does not know how its errors are related in time.
 
         Samples are joined by straight lines, across masked gaps too. That misses any peak inside a
@@ -156,18 +169,18 @@ class Band:
                 "errors are related in time; give predict a coverage instead"
             )
         charges = np.array([charge_of(values) for values in self.predictions])
-        lower, upper = percentile_band(charges, *self._percentiles)
+        lower, upper = percentile_edges(charges, *self._percentiles)
         return float(lower), charge_of(self.centre), float(upper)
 
     def plot(self, ax: Axes | None = None, *, members: bool = True) -> Axes:
-        """Draw the band, and unless ``members=False`` each member's prediction.
+        """Shade the spread or the band, and unless ``members=False`` draw each member's prediction.
 
-        A calibrated band shows its centre too. A band for a recording has a gap wherever samples
-        are masked or missing, so to see it there, predict the recording's protocol.
+        A calibrated band shows its centre too. The prediction of a recording has a gap wherever
+        samples are masked or missing. To fill those gaps, predict the recording's protocol instead.
         """
         outputs = self._setting.outputs
         gaps = self._setting.has_gaps
-        ax = plots.band(ax, self.times, self.lower, self.upper, outputs, gaps)
+        ax = plots.band(ax, self.times, self.lower, self.upper, outputs, self._label, gaps)
         if members:
             colours = plots.colours(self.names)
             for name, colour, values in zip(self.names, colours, self.predictions, strict=True):
@@ -178,13 +191,23 @@ class Band:
 
     def __repr__(self) -> str:
         width = self._setting.words.amount(f"{self.width.mean():.3g}")
-        return f"<Band of {len(self.names)} members: mean width {width}>"
+        return f"<Band: {self._label} of {len(self.names)} members, mean width {width}>"
 
     def _repr_html_(self) -> str:
-        return display.render_view("band", self, self._setting.words)
+        return display.render_view("band", self, self._setting.words, self._label)
+
+    @property
+    def _label(self) -> str:
+        """What lies between the edges, as a legend names it."""
+        if self.calibration is not None:
+            return f"{100 * self.calibration['coverage']:g}% band"
+        if self._percentiles is None:
+            return "posterior band"
+        low, high = self._percentiles
+        return "spread" if (low, high) == (0, 100) else f"percentiles {low:g} to {high:g}"
 
     def _aligned(self, name: str, data: Data | ArrayLike) -> Array:
-        """The values of some data, if they are for the band's own samples."""
+        """The values of some data, if they were measured at the samples that were predicted."""
         if isinstance(data, Data):
             values = data._values
         else:
@@ -193,8 +216,8 @@ class Band:
         if len(values) != len(self.times):
             kind = self._setting.words.data
             raise ValueError(
-                f"{name} has the wrong length: {len(values)} samples for a band of "
-                f"{len(self.times)}; give predict the {kind}, to get a band at its samples"
+                f"{name} has the wrong length: {len(values)} samples for a prediction of "
+                f"{len(self.times)}; pass the {kind} to predict, so that the samples match"
             )
         if isinstance(data, Data):
             data._check_matches(name, self.times, self._setting.design)

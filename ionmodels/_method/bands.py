@@ -1,4 +1,4 @@
-"""Step 3 of the method: from predictions to a band. Each function gives its lower and upper edge.
+"""Step 3 of the method: from predictions to the lower and upper edge of a spread or a band.
 
 Below, yᵢ is the prediction of member i at one sample. ``predictions`` has the shape
 (members, samples).
@@ -14,12 +14,12 @@ _PRECISION = 1e-5  # of a quantile, in standard errors of the surest member
 _ROUNDING = 1e-14
 
 
-def spread_band(predictions: Array) -> Edges:
-    """From min yᵢ to max yᵢ. This is the band of Shuttleworth et al. (2024)."""
+def spread_edges(predictions: Array) -> Edges:
+    """From min yᵢ to max yᵢ. This is the spread of Shuttleworth et al. (2024)."""
     return predictions.min(axis=0), predictions.max(axis=0)
 
 
-def percentile_band(predictions: Array, low: float, high: float) -> Edges:
+def percentile_edges(predictions: Array, low: float, high: float) -> Edges:
     """From one percentile of the yᵢ to another.
 
     The spread can only grow with more members, so Shuttleworth et al. suggest this for many.
@@ -63,7 +63,7 @@ def _quantile(means: Array, errors: Array, level: float) -> Array:
     from scipy.special import ndtr, ndtri
 
     errors = errors.clip(1e-100)
-    low, high = spread_band(means + ndtri(level) * errors)
+    low, high = spread_edges(means + ndtri(level) * errors)
     tolerance = _PRECISION * errors.min(axis=0) + _ROUNDING * np.abs(means).min(axis=0)
     while True:
         at = np.flatnonzero(high - low > tolerance + _ROUNDING * np.abs(low))

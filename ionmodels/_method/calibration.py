@@ -1,29 +1,28 @@
-"""How the calibrated band, centre ± √(floor² + (κ · local_scale)²), is fitted to the training data.
+"""How the calibrated band, centre ± √(floor² + (κ · s)²), is fitted to the training data.
 
-The *local scale* says where the band should be wide. That is where the members disagree, so we
-start from half their range, h. But h shrinks to nothing wherever their curves happen to cross. So
-we add the centre's jackknife error, j:
+The *local scale* s says where the band should be wide. It should be wide where the members
+disagree, so we start from half their spread, h. But h shrinks to nothing wherever their curves
+happen to cross. So we add a second measure, the jackknife standard error j of the centre:
 
-    local_scale² = h² + ½ · RMSE · j
+    s² = h² + ½ · RMSE · j
 
-The RMSE is the centre's, on the training data. It gives j the weight that the model's own misfit
-calls for. This form has no derivation: it did best among those that we tried.
+The RMSE is the centre's, on the training data. So the worse the model fits, the more j counts.
+This form has no derivation: it did best among those that we tried.
 
 There are two exceptions. A member whose data leave a parameter to chance would make h far too
-large, so it is first *anchored*: fitted again with that parameter held (see `anchor`). And where
-the members' range says little of the error, the local scale is the size of the centre instead (see
-`calibrate`).
+large, so it is first *anchored*: fitted again with that parameter fixed (see `anchor`). And if the
+spread says little of the error, s is the size of the centre instead (see `calibrate`).
 
 The *floor* is the radius that holds the wanted share of the noise. We measure the noise by each
 member's own errors where the output is least, since a current at rest has no other error. A model
 that is wrong there too gets a higher floor.
 
 *κ* is the smallest factor with which the band holds the wanted share of the training data. In that
-share, a sample counts for more where the local scale is large. Otherwise the many samples at rest
-would decide the width everywhere. The centre has seen these data, so its errors on a new design
-will be larger. We multiply κ by an allowance for that.
+share, a sample counts for more where s is large. Otherwise the many samples at rest would decide
+the width everywhere. The centre has seen these data, so its errors on a new design will be larger.
+We multiply κ by an allowance for that.
 
-The constants below are ours. book/real_cell.md shows how they were chosen.
+The constants below are ours. book/appendix_calibration.md shows how they were chosen.
 """
 
 from collections.abc import Callable, Sequence
@@ -111,8 +110,8 @@ class Calibration:
 def emphasised_quantile(needed: Array, scale: Array, coverage: float) -> float:
     """The quantile at ``coverage``, in which a value counts for more where its scale is large."""
     order = needed.argsort()
-    held = np.cumsum(scale[order] ** _EMPHASIS)
-    return float(needed[order[np.searchsorted(held, coverage * held[-1])]])
+    weights = np.cumsum(scale[order] ** _EMPHASIS)
+    return float(needed[order[np.searchsorted(weights, coverage * weights[-1])]])
 
 
 def calibrate(
@@ -121,7 +120,7 @@ def calibrate(
     """Compare the centre with each member's data. The spread is that of the ``anchored`` members.
 
     The size of the output takes the place of the spread if the members hardly ``differ``, or if
-    it scores clearly better. That can happen when a parameter is held at a wrong value.
+    it scores clearly better. That can happen when a parameter is fixed at a wrong value.
     """
     count = max(_SAMPLES // len(members), _FEWEST_SAMPLES)
     thinned = []
@@ -143,21 +142,21 @@ def calibrate(
 
 
 def anchor(member: AnyMember, pooled: Callable[[], AnyMember]) -> AnyMember:
-    """The member fitted again, with its unidentified parameters held at the pooled fit's values.
+    """The member fitted again, with its unidentified parameters fixed at the pooled fit's values.
 
-    A parameter is *unidentified* if the member's data leave it to chance. So how far it sends a
-    prediction says nothing of the model's error. The *pooled* fit, to all the members' data, knows
-    it better.
+    A parameter is *unidentified* if the member's data leave it to chance. Its effect on a
+    prediction then says nothing of the model's error. The *pooled fit*, which is one fit to all the
+    members' data, estimates it better.
     """
     if not member.unidentified:
         return member
     try:
-        held = {name: pooled().parameters[name] for name in member.unidentified}
-        if len(held) == len(member._free):
+        also_fixed = {name: pooled().parameters[name] for name in member.unidentified}
+        if len(also_fixed) == len(member._free):
             return pooled()
         starts = [member, pooled()]
         return member._refit(
-            [member], member.corrected, starts=starts, held=held, needs_errors=False
+            [member], member.corrected, starts=starts, also_fixed=also_fixed, needs_errors=False
         )
     except (FitError, SolverError, ValueError):
         return member  # which leaves the band wider

@@ -54,9 +54,9 @@ def leave_each_out(
     except (FitError, SolverError) as error:
         data = members[0]._words.data
         text = (
-            f"The members' {data}s could not be fitted together, so the band's centre is the mean "
-            f"of the members: {error}. The band may be too narrow. Look for a {data} that is "
-            "unlike the rest."
+            f"The members' {data}s could not be fitted together: {error}. So the band's centre is "
+            f"the mean of the members, and the band may be too narrow. Look for a {data} that is "
+            "unlike the others."
         )
         # The members differ more than the jackknife's fits would. We still scale their standard
         # deviation as the jackknife does, since that errs toward a large error.

@@ -9,7 +9,7 @@ So we measure k on *stretches* of the training data that are as long as the wind
 needs k = |∫ error dt| / ∫ radius dt to be inside its interval. As for κ in `calibration`, we take
 the smallest k that holds the wanted share of them, and multiply it by an allowance.
 
-book/real_cell.md shows how this form and the allowance were chosen.
+book/appendix_calibration.md shows how this form and the allowance were chosen.
 """
 
 from collections.abc import Callable, Iterable
@@ -106,32 +106,32 @@ def integral(times: Array, values: Array, start: ArrayLike, end: ArrayLike) -> A
 
 
 def samples_for(times: Array, setting: Setting, start: float, end: float) -> Array:
-    """Which of a band's samples an integral needs. It refuses a window that they do not cover."""
+    """Which predicted samples an integral needs. It refuses a window that they do not cover."""
     if setting.outputs > 1:
-        raise ValueError(f"charge needs one output, but this band has {setting.outputs}")
+        raise ValueError(f"charge needs one output, but this prediction has {setting.outputs}")
     if not setting.has_axis:
         raise ValueError(
-            "this band has no time axis to integrate over; its design must hold exactly one "
+            "this prediction has no time axis to integrate over; its design must hold exactly one "
             "vector with a number for each sample"
         )
     if checks.finite("start", start) >= checks.finite("end", end):
         raise ValueError(f"end must come after start, but the window is from {start} to {end}")
     distinct = np.unique(times)
     if len(distinct) < 2:
-        raise ValueError("charge needs a band with samples at two or more times")
+        raise ValueError("charge needs a prediction with samples at two or more times")
 
     window = f"the window from {start:.10g} to {end:.10g}"
     first, last = distinct[0], _last_time(distinct, setting.design)
     rounding = _ROUNDING * np.abs(distinct).max()
     if start < first - rounding or end > last + rounding:
-        raise ValueError(f"{window} goes outside the band, from {first:.10g} to {last:.10g}")
+        raise ValueError(f"{window} goes outside the prediction, from {first:.10g} to {last:.10g}")
 
     steps = np.diff(distinct)
     neighbours = np.maximum(np.r_[0, steps[:-1]], np.r_[steps[1:], 0])
     is_gap = (steps > _GAP * neighbours) & (len(steps) > 1)
     if np.diff(distinct.clip(start, end))[is_gap].sum() > (end - start) / 2:
         raise ValueError(
-            f"{window} lies mostly in a gap between the band's samples; "
+            f"{window} lies mostly in a gap between the predicted samples; "
             f"predict the {setting.words.design} at times that fill it"
         )
     before = distinct[distinct <= start].max(initial=first)
@@ -140,7 +140,7 @@ def samples_for(times: Array, setting: Setting, start: float, end: float) -> Arr
 
 
 def _last_time(times: Array, design: object) -> float:
-    """Where a band ends. A design with a duration may go on for one step after the last sample."""
+    """Where a prediction ends. A design with a duration may last one step past the last sample."""
     duration = np.inf if design is None else getattr(design, "duration", None)
     if not isinstance(duration, float):
         return float(times[-1])

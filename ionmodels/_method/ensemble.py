@@ -14,7 +14,7 @@ from .._base.values import FrozenDict, remembered, snapshot
 from .._base.warnings import Notice, issue, largest_first, lazily, redirected
 from .._search.fit import Fit, ModelT
 from .band import Band
-from .bands import Edges, calibrated_band, percentile_band, posterior_band, spread_band
+from .bands import Edges, calibrated_band, percentile_edges, posterior_band, spread_edges
 from .calibration import Calibration, Constants, ErrorPredictors, anchor, calibrate, extremes
 from .centre import Jackknife, leave_each_out
 from .charge import Factors, LazyFactors, Residuals, find_factors
@@ -25,25 +25,26 @@ from .repeats import Repeats, find_repeats, only_rounding
 FEWEST_TO_CALIBRATE = 3  # members; with fewer, their spread is mostly noise
 
 _NO_SPREAD = (
-    "The members' predictions differ only by rounding, so this band carries no spread and says "
-    "nothing of the model's error. Train on {0.design}s that differ."
+    "The members' predictions differ only by rounding. So there is no spread, and this result "
+    "says nothing of the model's error. Train on {0.design}s that differ."
 )
 _TOO_ALIKE = (
-    "Fewer than three of the members differ, so the calibrated band ignores their spread and "
-    "follows only the size of the {0.output}. On other {0.design}s it may be far too narrow. "
-    "Train on at least three different {0.design}s."
+    "Fewer than three of the members differ from each other. So the calibrated band ignores their "
+    "spread, and its width follows only the size of the {0.output}. On other {0.design}s it may be "
+    "far too narrow. Train on at least three different {0.design}s."
 )
 _TOO_FEW = (
     "The {} training samples are too few to calibrate a band for {:g}%, so it may be too narrow. "
-    "Ask for less coverage, or measure more."
+    "Ask for a lower coverage, or measure more samples."
 )
 _LIKE_FRACTIONS = (
-    "Percentiles run from 0 to 100, so this band clings to the lowest member. If they were meant "
-    "as fractions, give percentiles=({:g}, {:g})."
+    "Both percentiles are at most 1, but percentiles run from 0 to 100. So both edges lie close to "
+    "the lowest member. If you meant them as fractions, give percentiles=({:g}, {:g})."
 )
 _NOT_GAUSSIAN = (
-    "A parameter is unidentified in {}. A Gaussian posterior does not hold for it, so this band "
-    "may be far too wide. The calibrated band, from the option coverage, allows for such members."
+    "A parameter is unidentified in {}. The posterior of such a parameter is not Gaussian, so this "
+    "posterior band may be far too wide. Give coverage in place of posterior, since the calibrated "
+    "band allows for such members."
 )
 
 
@@ -114,22 +115,24 @@ class Ensemble(Generic[MemberT]):
 
     @property
     def pooled(self) -> MemberT:
-        """One fit to all the members' `Fit.corrected` data, started from their estimates.
+        """The pooled fit: one fit to the `Fit.corrected` data of all the members together.
 
-        It holds the parameters that they all hold, and keeps to their bounds. Its standard errors
-        ignore the model's error, as those of any fit do. If a channel's current fades from one
-        recording to the next, take `Drift.fit`, which is the same fit with that allowed for.
+        It starts from the members' estimates, and keeps to their bounds. A parameter that they all
+        fix at one value stays fixed. Its standard errors ignore the model's error, as those of any
+        fit do. If a channel's current fades from one recording to the next, use `Drift.fit`
+        instead, which also fits that rundown.
         """
         issue(lazily(lambda: self._pooled.warnings))
         return self._pooled
 
     @cached_property
     def disagreement(self) -> Disagreement:
-        """Whether the members differ by more than noise explains, as a report says.
+        """A test of whether the members differ by more than noise explains. A report quotes it.
 
-        Its ``ratio`` is how far their fits differ, over how far noise would make them differ.
-        ``is_beyond_noise`` is true if a right model would give so large a ratio in under one
-        study in a thousand. A channel's noise may be correlated over up to about 30 ms.
+        The result has two attributes. ``ratio`` is how far apart the members' fits are, divided by
+        how far apart noise alone would put them. ``is_beyond_noise`` is true if a right model would
+        give so large a ratio less than once in a thousand experiments. For a channel, the test
+        allows for noise that is correlated over up to about 30 ms.
         """
         together = self.fits[0]._share_parameters(self.fits, lambda: self._pooled)
         return find_disagreement(self.fits, together)
@@ -143,23 +146,27 @@ class Ensemble(Generic[MemberT]):
         percentiles: tuple[float, float] | None = None,
         posterior: float | None = None,
     ) -> Band:
-        """A band from the lowest to the highest member, or one of three other kinds.
+        """Predict a protocol or a design with every member, and say how uncertain that is.
+
+        By default the result is the *spread*, which runs from the lowest member's prediction to the
+        highest. For something else, give one of `coverage`, `percentiles` and `posterior`.
 
         Parameters
         ----------
         protocol : Protocol, Recording, Observations or a simulator's design
-            Data lend only their design and their samples' times, never their values.
+            What to predict. Of data, only the design and the sample times are used.
         times : array, shape (n,), optional
             For a Protocol, as in `simulate`.
         coverage : float, optional
-            Aim to hold this fraction of noisy observations, around `Band.centre`. It needs three
-            members, and is no guarantee. If they were fitted with a leak, it is for observations
-            with their leak taken out.
+            Make the *calibrated band*, which aims to hold this share of noisy observations. It
+            needs three members, and is no guarantee. If the members were fitted with a leak, the
+            band is for observations whose leak has been taken out.
         percentiles : (float, float), optional
-            Run between these percentiles of the members, from 0 to 100, such as (25, 75).
+            Put the edges at these percentiles of the members, from 0 to 100, such as (25, 75).
         posterior : float, optional
-            Hold this central probability of the members' pooled posteriors for the
-            noise-free output, each under a Laplace approximation.
+            Make the *posterior band*, which has this probability of holding the noise-free output.
+            It comes from an equal mixture of the members' posteriors, each approximated by a
+            normal distribution (Laplace's approximation).
 
         Warns
         -----
@@ -197,13 +204,13 @@ class Ensemble(Generic[MemberT]):
         elif percentiles is not None:
             low, high = checks.percentiles(percentiles)
             between = low, high
-            edges = percentile_band(predictions, low, high)
+            edges = percentile_edges(predictions, low, high)
             warnings = self._lack_of_spread(predictions)
             if 0 < high <= 1:
                 warnings.append(Notice(_LIKE_FRACTIONS.format(100 * low, 100 * high), "no_spread"))
         else:
             between = 0, 100
-            edges = spread_band(predictions)
+            edges = spread_edges(predictions)
             warnings = self._lack_of_spread(predictions)
         warnings = warnings + self.fits[0]._warnings_for(self.fits, design)
         issue(warnings)
@@ -226,7 +233,7 @@ class Ensemble(Generic[MemberT]):
 
         `function` takes a `Fit`, and returns a number or an array. The result's ``values`` has one
         for each of its ``names``, and its ``lower`` and ``upper`` are the least and the greatest.
-        Like the paper's band, that range is not calibrated.
+        Like any spread, that range promises no coverage.
         """
         values = []
         for name, member in zip(self.names, self.fits, strict=True):
@@ -241,7 +248,7 @@ class Ensemble(Generic[MemberT]):
                     f"the result has the shape {values[0].shape} for the member {self.names[0]}, "
                     f"but {values[-1].shape} for {name}"
                 )
-        return Spread(tuple(self.names), np.array(values), *spread_band(np.array(values)))
+        return Spread(tuple(self.names), np.array(values), *spread_edges(np.array(values)))
 
     def cross_validate(self, recordings: Data | Sequence[Data] | None = None) -> DataFrame:
         """The RMSE of each member (rows) on each set of data (columns).
@@ -304,7 +311,7 @@ class Ensemble(Generic[MemberT]):
         if any(member.unidentified for member in self.fits):
             lowest, highest = extremes(self._anchored, design, times)
         else:
-            lowest, highest = spread_band(predictions)
+            lowest, highest = spread_edges(predictions)
         return ErrorPredictors(*self._jackknife.predict(design, times), highest - lowest)
 
     def _calibration_warnings(self, coverage: float) -> list[Notice]:

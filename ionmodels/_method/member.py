@@ -59,13 +59,14 @@ class Member(Fit[ModelT, DataT]):
         data: Sequence[DataT],
         *,
         starts: Sequence[Self] = (),
-        held: Values | None = None,
+        also_fixed: Values | None = None,
         needs_errors: bool = True,
     ) -> Self:
         """A fit like ``fits``, to other data. It starts from ``starts``, or else from them.
 
-        It fixes what they all fix at one value, and ``held`` too, and keeps within the widest of
-        their bounds. Without ``needs_errors``, its standard errors may be rough.
+        It fixes the parameters that they all fix at one value, and those in ``also_fixed``. It
+        keeps within the widest of their bounds. Without ``needs_errors``, its standard errors may
+        be rough.
         """
 
     @abstractmethod
@@ -98,7 +99,7 @@ MemberT = TypeVar("MemberT", bound=AnyMember, covariant=True)
 
 
 def commonly_fixed(fits: Sequence[AnyMember]) -> dict[str, float]:
-    """The parameters that all these fits hold at one value."""
+    """The parameters that all these fits fix at one value."""
     return {
         name: value
         for name, value in fits[0].parameters.items()

@@ -17,10 +17,14 @@ def rank_models(ensembles: Sequence[Ensemble[AnyMember]]) -> DataFrame:
     Returns
     -------
     DataFrame
-        A row for each model, in rising order of ``cross_rmse``: the mean RMSE of a member on
-        the data that it was not fitted to. ``width`` is the mean width of the spread on the
-        training designs. Both are in the unit of the data, as is ``training_rmse``. ``parameters``
-        counts the free parameters, and ``unidentified`` the members with an unidentified one.
+        A row for each model, with the lowest ``cross_rmse`` first. Errors and widths are in the
+        unit of the data. The columns are:
+
+        - ``cross_rmse``: the mean RMSE of a member on the data that it was not fitted to.
+        - ``width``: the mean width of the spread on the training designs.
+        - ``training_rmse``: the mean RMSE of a member on its own data.
+        - ``parameters``: how many parameters are free.
+        - ``unidentified``: how many members leave a parameter unidentified.
     """
     if not ensembles:
         raise ValueError("there must be at least one ensemble to rank")

@@ -51,7 +51,7 @@ def find_repeats(members: Sequence[AnyMember], names: Sequence[str]) -> Repeats:
             continue
         if all(share_designs(first, i) for i in group):
             cause = f"repeat one {design}"
-            remedy = f"Group them as one member, and add different {design}s."
+            remedy = f"Fit their data together as one member, and add different {design}s."
         else:
             cause = "differ only by rounding"
             remedy = "Unless the data are free of noise, check that they are not copies."

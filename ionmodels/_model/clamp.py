@@ -56,8 +56,9 @@ _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 class Clamp:
     """An imperfect voltage clamp, for a `Protocol`. The circuit is that of Lei et al. (2024).
 
-    The amplifier is taken to be set to the true capacitance. So it cancels the capacitive current,
-    but for a brief spike after each jump. Any leak is small enough not to move the voltage.
+    The amplifier is assumed to be set to the cell's true capacitance. So it cancels the capacitive
+    current, except for a brief spike after each jump. Any leak is assumed to be too small to move
+    the voltage.
 
     Attributes
     ----------
@@ -68,7 +69,8 @@ class Clamp:
     compensation : float
         The share of the resistance that the amplifier makes up for, such as 0.8.
     prediction : float, optional
-        The share by which it shortens the membrane's charging. The default is `compensation`.
+        The share by which the amplifier shortens the membrane's charging after a jump. The default
+        is `compensation`.
     offset : float
         In mV. It is added to the voltage that reaches the cell.
     filter : float, optional
@@ -76,7 +78,7 @@ class Clamp:
     command_lag : float
         The time constant in ms with which the amplifier rounds off the command.
     feedback_lag : float
-        The time constant in ms with which it measures the current, and so compensates for it.
+        The time constant in ms with which the amplifier measures the current for its compensation.
     dial : float, optional
         The resistance in MΩ that the amplifier is set to, if that is not the true one. Compensation
         and prediction are shares of it. The default is `resistance`.

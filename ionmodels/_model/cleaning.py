@@ -50,7 +50,8 @@ def undelayed(recording: Recording, delay_ms: float) -> Recording:
     if clamp and clamp.filter and delay_ms > 0:
         message = (
             f"{recording.name}: the clamp's filter already allows for a delay of "
-            f"{filter_delay(clamp):.2g} ms. If delay_ms is meant for that filter, leave it out."
+            f"{filter_delay(clamp):.2g} ms, and delay_ms is given too. If both are meant for the "
+            "filter, its delay is counted twice, so leave out delay_ms."
         )
         warnings = (*warnings, Notice(message, "double_delay"))
     current = recording.current[kept]
@@ -66,7 +67,8 @@ def mask_spikes(recording: Recording, mask_ms: float) -> Recording:
     if not len(jumps.onsets):
         message = (
             f"{recording.name}: mask_ms found no jump in the voltage, so nothing is masked. "
-            "If there are jumps, check voltage_unit, or give the command as the protocol."
+            "If the protocol has jumps, their spikes will bias a fit. Check voltage_unit, or give "
+            "the command voltage as the option protocol."
         )
         return replace(recording, warnings=(*recording.warnings, Notice(message, "no_jump")))
     # The edges show a delay, and the mask is about to hide them.

@@ -18,7 +18,8 @@ from .model import Model, scheme_of
 from .protocol import Protocol, starting_conditions
 from .scheme import Scheme
 
-# An import's note begins with this, and goes on with the names.
+# An import's note begins with this, and goes on with the names. Saved models hold these two texts,
+# and are searched for them, so their words must not change.
 PARTLY_FOLDED = (
     "The file uses these also in values that are now fixed, such as its reversal potential: "
 )
@@ -127,9 +128,10 @@ def partly_applied(model: Model, protocols: Sequence[Protocol]) -> list[Notice]:
     if not names:
         return []
     text = (
-        f"The file of {model.name} also uses {names} in values that its import has fixed, such as "
-        "the reversal potential. A condition does not change those. Check that your reversal "
-        "potential suits these conditions, or change the value in the file."
+        f"The file of {model.name} also uses {names} to compute other values, such as the reversal "
+        "potential. Those values were fixed when the model was imported, so a condition does not "
+        "change them. Check that your reversal potential suits these conditions, or change the "
+        "value in the file."
     )
     return [Notice(text, "partial_condition")]
 
@@ -148,11 +150,14 @@ def _check_known(model: Model, protocol: Protocol, name: str) -> None:
     )
     left_out = [note for note in model.notes if note.startswith(SWITCHED_OFF) and name in note]
     if name in model.rates:
-        text += f". {name} has a formula, so set the constants in that"
+        text += f". {name} has a formula, so set the constants in that formula"
     elif left_out:
         text += f". {left_out[0].removesuffix('.')}"
     elif model.notes:
-        text += ". What only sets the reversal potential is not among them; give that instead"
+        text += (
+            ". A constant that only sets the reversal potential is not among them; "
+            "give the reversal potential instead"
+        )
     raise ValueError(text)
 
 

@@ -62,8 +62,9 @@ def beyond_training(
         if defaults[name] not in values and not is_dose(model, name):
             seen = " or ".join(f"{value:g}" for value in sorted(values))
             text = (
-                f"The recordings have {name} = {seen}, but this prediction does not set it, and so "
-                f"has the model's default of {defaults[name]:g}. Give {name} in its conditions."
+                f"The recordings have {name} = {seen}, but this prediction does not set it. So it "
+                f"uses the model's default of {defaults[name]:g}. Give {name} in the prediction's "
+                "conditions."
             )
             warnings.append(Notice(text, "default_condition"))
 
@@ -73,7 +74,8 @@ def beyond_training(
     if unfitted:
         text = (
             f"No recording had this drug, so {', '.join(sorted(unfitted))} keep the values that "
-            "they were given. No band or interval allows for an error in those."
+            "they were given. No spread, band or interval allows for an error in those values. To "
+            "estimate them, add a recording with the drug."
         )
         warnings.append(Notice(text, "unfitted_drug"))
     return warnings

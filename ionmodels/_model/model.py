@@ -68,7 +68,7 @@ class Model:
         Source state, target state and rate in 1/ms, such as ``"2 * k1"``.
     rates : mapping of str to str
         Named expressions of ``V``, the parameters and each other, such as ``"p1 * exp(p2 * V)"``.
-        One that is just a number is a constant, which a `Protocol` may set but no fit varies.
+        An expression that is just a number is a constant. A `Protocol` may set it, but no fit does.
     parameters : mapping of str to float
         The default values.
     gates : mapping of str to mapping
@@ -77,11 +77,12 @@ class Model:
         In nA, such as ``"g * m^3 * h * (V - E)"``, where ``E`` is the reversal potential.
         The default is ``g`` in µS, times the sum of the `open` states, times ``V - E``.
     reversal : float, optional
-        In mV. It serves wherever no other is given.
+        In mV. `simulate` and `synthesize` use it unless they are given another. A fit does not: it
+        uses the reversal potential of each recording.
     units : mapping of str to str
         The unit of each parameter, or "" if it is not known. These are only labels.
     notes : tuple of str
-        What `load_model` held constant, converted or assumed.
+        What `load_model` fixed, converted or assumed.
     """
 
     name: str
@@ -109,7 +110,7 @@ class Model:
 
     @cached_property
     def states(self) -> tuple[str, ...]:
-        """The states, in order of first mention. A gate m has the two "m" and "1 - m"."""
+        """The states, in order of first mention. A gate m has two, called "m" and "1 - m"."""
         states = []
         for source, target, _ in self.transitions:
             states += [source, target]
@@ -179,8 +180,9 @@ class Model:
     def time_constants(self, voltage: ArrayLike, *, parameters: Values | None = None) -> Array:
         """The times in ms over which the occupancies relax at a voltage, slowest first.
 
-        They are -1 over the real parts of the eigenvalues of `transition_matrix`, without the
-        0 that each chain has. For n voltages there are n rows, and each column is a curve.
+        Each is -1 divided by the real part of an eigenvalue of `transition_matrix`. Every chain
+        also has an eigenvalue of 0, which is left out. For n voltages there are n rows, and each
+        column is a curve.
         """
         matrix = self.transition_matrix(voltage, parameters=parameters)
         decay_rates = [np.empty((*matrix.shape[:-2], 0))]  # a model may have no chain

@@ -47,10 +47,11 @@ class Protocol:
     name : str
     conditions : mapping of str to float
         Values for constants of the model during the protocol, such as ``{"D": 10}`` for a dose. A
-        constant is a parameter, or one of `Model.rates` that is just a number. A condition wins
-        over a parameter's value from anywhere else, and a fit does not vary what one sets.
+        constant is a parameter, or one of `Model.rates` that is just a number. A condition
+        overrides any other value for that constant, and a fit does not vary it.
     before : mapping of str to float
-        The channels start in their steady state under `conditions`, updated by these values. So
+        Values that the constants have before the protocol starts, where they differ from
+        `conditions`. The channels start in their steady state under these values. So
         ``before={"D": 0}`` adds the drug at time 0, and without it the drug is bound already.
     clamp : Clamp, optional
         The series resistance and the amplifier's settings. The default is an ideal clamp, which

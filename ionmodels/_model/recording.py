@@ -30,10 +30,11 @@ _GAPS = 2000  # between the first samples, which are enough to find the sampling
 _STRETCHES = 1000
 _SAME_VOLTAGE = 1.0
 _SAME_SPAN = 0.01
-# A band is for another protocol if its voltage is this many mV away, at more than this share of the
-# samples. A measured voltage is less far from its command.
+# A prediction is for another protocol if its voltage is this many mV away, at more than this share
+# of the samples. A measured voltage is less far from its command.
 _APART = 4.0
 _OFTEN = 0.02
+_PREDICT_IT = "to compare with a recording, use predict(recording)"
 
 
 class AsRead(NamedTuple):
@@ -58,7 +59,7 @@ class Recording(Data):
         In nA. Masked and missing samples are absent from this and from `times`. If you give
         a NumPy masked array, its masked samples are left out.
     reversal : float
-        The cell's reversal potential in mV.
+        The cell's reversal potential in mV. It has no default, since it depends on the experiment.
     times : array, shape (n,)
         In ms, increasing. The default is every 0.1 ms over the whole protocol.
     name : str
@@ -132,27 +133,24 @@ class Recording(Data):
 
     def _check_matches(self, name: str, times: Array, design: object) -> None:
         if not np.allclose(self.times, times, rtol=0, atol=TIME_TOLERANCE):
-            raise ValueError(f"{name} was sampled at other times than the band")
+            raise ValueError(f"{name} was sampled at other times than the prediction")
         if not isinstance(design, Protocol) or design is self.protocol:
             return
         if not have_same_conditions(self.protocol, design):
             raise ValueError(
-                f"{name} has other conditions ({conditions_in_words(self.protocol)}) than the band "
-                f"({conditions_in_words(design)}); "
-                "predict(recording) gives the band for a recording"
+                f"{name} has other conditions ({conditions_in_words(self.protocol)}) than the "
+                f"prediction ({conditions_in_words(design)}); {_PREDICT_IT}"
             )
         if not are_alike(self.protocol.clamp, design.clamp):
             raise ValueError(
-                f"{name} has another clamp ({clamp_in_words(self.protocol.clamp)}) than the band "
-                f"({clamp_in_words(design.clamp)}); "
-                "predict(recording) gives the band for a recording"
+                f"{name} has another clamp ({clamp_in_words(self.protocol.clamp)}) than the "
+                f"prediction ({clamp_in_words(design.clamp)}); {_PREDICT_IT}"
             )
         share = np.mean(np.abs(self.protocol.voltage(times) - design.voltage(times)) > _APART)
         if share > _OFTEN:
             raise ValueError(
-                f"{name} has another protocol than the band: {self.protocol.name!r} differs from "
-                f"{design.name!r} at {share:.0%} of the samples; "
-                "predict(recording) gives the band for a recording"
+                f"{name} has another protocol than the prediction: {self.protocol.name!r} differs "
+                f"from {design.name!r} at {share:.0%} of the samples; {_PREDICT_IT}"
             )
 
 

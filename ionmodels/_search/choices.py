@@ -59,7 +59,7 @@ def checked_ends(name: str, ends: object) -> tuple[float, float]:
     if not lower < upper:
         raise ValueError(
             f"the lower bound of {name} must be below the upper one, not {lower:g} and {upper:g}; "
-            "to hold a value, fix it"
+            "to keep a parameter at one value, fix it"
         )
     return lower, upper
 

@@ -50,21 +50,26 @@ class Fit(ABC, Generic[ModelT, DataT]):
     parameters : mapping
         Every parameter, the fixed ones included.
     rmse : float
-        Over every training sample.
+        The root-mean-square error over every training sample.
     standard_errors : mapping
         For each free parameter. They assume that the model is right. For a channel they allow for
         correlated noise. For a simulator they take the noise to be independent, and of one size.
     starts, starts_at_best : int
-        How many starts were made, and how many of them reached the best value.
+        How many starting points the search tried, and how many of them led to the best fit.
     evaluations : int
         For a channel, how often the objective was computed, with or without its derivatives.
         For a simulator, how often it was run on all the training data.
     bounds : tuple of str
         The bounds that the estimate sits on.
     unidentified : tuple of str
-        Parameters on a bound, or with a standard error above 25%. For a channel, that is 0.005
-        per mV for a slope, and 2.5 mV for a shift. A simulator's parameter that can take either
-        sign may be well known and near zero, so its error must also exceed 25% of its first guess.
+        The parameters that the data do not pin down. A parameter counts as unidentified if it sits
+        on a bound, or if its standard error is too large:
+
+        - For most parameters, the limit is 25% of the estimate.
+        - For a channel's slope, such as b in ``exp(b * V)``, it is 0.005 per mV.
+        - For a channel's shift in voltage, it is 2.5 mV.
+        - A simulator's parameter that can take either sign may be well known and near zero. So its
+          error must exceed both 25% of the estimate and 25% of its first guess.
     """
 
     model: ModelT
@@ -110,16 +115,16 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
     @property
     def corrected(self) -> tuple[DataT, ...]:
-        """The training data, less any leaks and divided by any scales that were fitted."""
+        """The training data, with any fitted leaks subtracted and any fitted scales divided out."""
         return self.recordings
 
     @property
     def drift(self) -> DataFrame:
         """For a channel, each training recording's ``scale``, ``leak`` (µS) and ``offset`` (nA).
 
-        The recording is fitted by ``scale * predict(recording) + leak * V + offset``. They are
-        1, 0 and 0 unless `fit` was given ``scales`` or ``leak``. Behind a `Clamp` the scale also
-        moves the voltage, so there the recording to predict is the `corrected` one.
+        The recording is fitted by ``scale * predict(recording) + leak * V + offset``. The three
+        are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``. With a `Clamp`, the scale also
+        changes the cell's voltage, so pass the `corrected` recording to `predict` in that formula.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
 
@@ -128,8 +133,8 @@ class Fit(ABC, Generic[ModelT, DataT]):
         """For a channel, a row for each setting of a `Clamp` that was fitted with ``fit_clamp``.
 
         It has the ``stated`` value, the ``estimate``, its ``standard_error``, its ``unit``, and
-        whether it is ``identified``. The fit uses the estimate for any protocol that states that
-        value. `simulate` does not, so give it a clamp with the estimate.
+        whether it is ``identified``. When this fit predicts a protocol whose clamp has the stated
+        value, it uses the estimate instead. `simulate` does not, so give it the estimate yourself.
         """
         raise AttributeError(
             f"only a channel's fit has a clamp, and {self.model.name} is no channel"
@@ -145,11 +150,14 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
         For a channel that is the current, with no leak, and with the scale of the first training
         recording. `times` are as in `simulate`, and only a channel takes them.
+
+        A `Recording` is predicted with its own reversal potential. A `Protocol` has none, so it is
+        predicted with the median of the training recordings' reversal potentials.
         """
         return self._predict(self.parameters, protocol, times)
 
     def membrane_voltage(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
-        """A channel's true voltage in mV, as this fit has it. The arguments are as in `predict`."""
+        """The membrane's true voltage in mV, by this fit. The arguments are as in `predict`."""
         raise TypeError(
             f"only a channel has a membrane, and {self.model.name} is a Python function"
         )
@@ -161,7 +169,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         )
 
     def prediction_error(self, protocol: object, *, times: ArrayLike | None = None) -> Array:
-        """The standard error of `predict`, from `covariance` by linearising.
+        """The standard error of `predict`, found from `covariance` by a linear approximation.
 
         That fails for a parameter that is `unidentified`: the result can then be far too large,
         even on the training data, and comes with an `IdentifiabilityWarning`.
@@ -182,7 +190,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
     @abstractmethod
     def rmse_on(self, recording: DataT | Sequence[DataT]) -> float:
-        """The RMSE of `predict` on any data, or over every sample of several."""
+        """The RMSE of `predict` on any data. For a list of data, it is over all their samples."""
 
     @abstractmethod
     def log_likelihood(self, *, noise: float | None = None) -> "pints.LogLikelihood":
@@ -260,11 +268,12 @@ class Fit(ABC, Generic[ModelT, DataT]):
         if self.bounds:
             text += f" ({'; '.join(self.bounds)})"
         text += (
-            f". Its predictions for other {self._words.design}s may be far off: "
-            f"group it with another {self._words.data}, or fix those parameters."
+            f". So this fit's predictions for other {self._words.design}s may be far off. Fit "
+            f"these data together with another {self._words.data}, or fix the unidentified "
+            "parameters at known values."
         )
         if self.bounds:
-            text += " A bound may instead mean that the data need a value beyond it"
+            text += " An estimate on a bound may instead mean that the best value lies beyond it"
             fixed = [name for name in self.parameters if name not in self.standard_errors]
             if fixed:
                 text += f", or that the fixed value of {', '.join(fixed)} is wrong"

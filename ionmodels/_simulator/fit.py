@@ -30,14 +30,14 @@ if TYPE_CHECKING:
 # By default. We know nothing of a simulator's optima, so it gets more starts than a channel does.
 _FEWEST_STARTS = 24
 _FOUND_ONCE = (
-    "Only one of {} starts reached the best fit to {}, so there may be a better one. Give a nearer "
+    "Only one of {} starts reached the best fit to {}, so there may be a better fit. Give a nearer "
     'first guess or narrower bounds. If the function is not smooth, try method="cmaes".'
 )
 _TRY_ANOTHER_GUESS = "If these data should be enough, try another first guess or more starts."
 _STEPPED_BACK = (
     "The search stepped back from {} points at which the function had no result. At the first, {}. "
-    "If the function is not meant for such values, give bounds. If it is, a better fit may lie "
-    "there."
+    "A better fit may lie among those points. If the function is not meant for such values, give "
+    "bounds that exclude them. Otherwise correct the function."
 )
 
 
@@ -106,11 +106,11 @@ class SimulatorFit(Member[Simulator, Observations]):
         data: Sequence[Observations],
         *,
         starts: Sequence["SimulatorFit"] = (),
-        held: Values | None = None,
+        also_fixed: Values | None = None,
         needs_errors: bool = True,
     ) -> "SimulatorFit":
         simulator = fits[0].model
-        fixed = {**commonly_fixed(fits), **(held or {})}
+        fixed = {**commonly_fixed(fits), **(also_fixed or {})}
         free = [name for name in simulator.parameters if name not in fixed]
         bounds = {}
         for name in free:

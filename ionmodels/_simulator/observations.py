@@ -74,8 +74,8 @@ class Observations(Data):
     def _check_matches(self, name: str, times: Array, design: object) -> None:
         if design is not None and _are_equal(self.design, design) is False:
             raise ValueError(
-                f"{name} has another design than the band: {self.name} was not what it predicted; "
-                "give predict the observations, to get the band for them"
+                f"{name} has another design than the prediction: {self.name} was not what was "
+                "predicted; pass these observations to predict"
             )
 
 

@@ -46,7 +46,8 @@ class Simulator:
         its times.
     parameters : mapping of str to float
         The default values, where a search starts. Each should have about the right size. If the
-        output is ten times too large or too small, and is proportional to some, a fit scales those.
+        output starts ten times too large or too small, a fit first rescales any parameters to which
+        the output is proportional.
     bounds : mapping of str to (float, float)
         The lowest and the highest value of some parameters. The others can have any value, of
         either sign. So give ``(0, math.inf)`` to one that must be positive.

@@ -86,7 +86,10 @@ def _save(path: Path, text: str) -> bool:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, f"{checksum(path.stem + text)}\n{text}")
     except OSError as error:
-        text = f"cannot save progress in {path.parent} ({error.strerror}); going on without"
+        text = (
+            f"cannot save progress in {path.parent} ({error.strerror}); the run goes on, but "
+            "cannot be resumed if it is interrupted"
+        )
         issue([Notice(text, "folder")])
         return False
     return True

@@ -6,7 +6,7 @@ from concurrent.futures import BrokenExecutor
 def describe(error: Exception) -> str:
     """An error in one line."""
     if isinstance(error, BrokenExecutor):
-        return "a worker was killed; the same command continues from what has finished"
+        return "a worker was killed; run the same command again to continue from what has finished"
     if isinstance(error, MemoryError):
         return "there is not enough memory for this run"
     expected = isinstance(error, ValueError | TypeError | OSError | RuntimeError | ImportError)

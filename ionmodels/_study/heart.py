@@ -8,7 +8,7 @@ from .._base import Array, Notice, SolverError, checks
 from .._base.warnings import redirected
 from .._circuit import Beats
 from .._circuit import Cell as HeartCell
-from .._circuit.heart.outcomes import NORMAL
+from .._circuit.heart.outcomes import MEANINGS, NORMAL
 from .._fitting import ChannelEnsemble
 from .._io import load_cell
 from .._method.ensemble import FEWEST_TO_CALIBRATE
@@ -48,7 +48,11 @@ class Paced(NamedTuple):
         own = [text for text in self.beats.warnings if text.kind != "matched_charge"]
         found = [text.reworded(f"{model} in {self.cell.name}: {text}") for text in own]
         for outcome, names in self.troubles.items():
-            text = f"{model} in {self.cell.name}: the outcome is {outcome} for {', '.join(names)}."
+            text = (
+                f"{model} in {self.cell.name}: the outcome is {outcome} for {', '.join(names)}. "
+                f"That means that {MEANINGS[outcome]}, so the beat has no APD90. Look at the beats "
+                "in the report, and check the options period and capacitance."
+            )
             found.append(Notice(text, "abnormal_beat"))
         return found
 

@@ -91,8 +91,8 @@ class Plate:
             yield f"The best model is {', and '.join(wins)}."
         if ties := sum(bool(entry.row["tied_with"]) for entry in self.finished):
             yield (
-                f"In {counted(ties, 'cell')}, models predict equally well, within {TIE:.0%}. "
-                "There the simplest counts as best."
+                f"In {counted(ties, 'cell')}, several models predict equally well, within "
+                f"{TIE:.0%}. The simplest of them then counts as best."
             )
         disagree = sum(bool(entry.row["protocols_disagree"]) for entry in self.finished)
         yield f"The protocols disagree by more than noise explains in {counted(disagree, 'cell')}."
@@ -106,7 +106,8 @@ class Plate:
             yield (
                 f"{count} of {counted(len(ratios), 'parameter')} of "
                 f"{best} {verb} more between cells than between one cell's protocols. "
-                f"For the median one, cells differ {typical} times as much as protocols."
+                f"For the median parameter, the standard deviation between cells is {typical} "
+                "times that between protocols."
             )
 
     def _heartbeats(self) -> Iterator[str]:
@@ -114,14 +115,18 @@ class Plate:
         durations = [ms for row in rows if (ms := row["apd90_ms"]) is not None]
         if durations:
             least, greatest = min(durations), max(durations)
-            yield f"In the heart cell, APD90 runs from {least:.0f} to {greatest:.0f} ms."
+            yield (
+                "In the heart cell, the action potential's duration (APD90) runs from "
+                f"{least:.0f} to {greatest:.0f} ms."
+            )
         if len(durations) < len(rows):
             yield f"The beats are not normal for {counted(len(rows) - len(durations), 'cell')}."
         if len(rows) > 1 and any(row["capacitance_matched"] for row in rows):
             yield (
-                "Without a capacitance, each cell's current is scaled to the same charge. So APD90 "
-                "compares the cells' kinetics, and hides any difference in the size of their "
-                "currents. To keep that, give heart one capacitance."
+                "No capacitance was given, so each cell's current is scaled to carry the same "
+                "charge. APD90 then compares only the cells' kinetics, and hides any difference in "
+                "the size of their currents. To compare the sizes too, set one capacitance in the "
+                "study's table heart."
             )
 
     def headings(self, keys: Sequence[tuple[str, str]]) -> list[str]:

@@ -94,7 +94,10 @@ class Results:
         try:  # first, so that a run that is cut short leaves no file of unknown origin
             write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=1))
         except OSError as error:
-            text = f"cannot note that {self.folder} is finished ({error.strerror})"
+            text = (
+                f"cannot note that {self.folder} is finished ({error.strerror}), "
+                "so the next run will compute its results again"
+            )
             issue([Notice(text, "folder")])
         write_files(self.folder, files, overwrite=True, inputs=self.inputs)
 

@@ -39,9 +39,9 @@ def run_study(
     study : str or path
         A TOML study file.
     out : str or path
-        The folder for the results. The same call continues with its unfinished cells.
+        The folder for the results. If a run was interrupted, the same call finishes it.
     overwrite : bool
-        Replace the results of other inputs or settings.
+        Replace any results in the folder that came from other inputs or settings.
     workers : int, optional
         How many local cores to use. The default is all.
     executor : concurrent.futures.Executor, optional
@@ -96,7 +96,10 @@ def run_plan(
         if is_plate and any(outcome.is_refused for outcome in outcomes):
             # A new index would show the refused cells as failed, though they had finished.
             if any(outcome.summary and not outcome.result.reused for outcome in outcomes):
-                text = f"the index in {out} is not written, since some cells hold other results"
+                text = (
+                    f"the index in {out} is not written, since some cells' folders hold results "
+                    "of other inputs or settings; pass --overwrite, or choose another folder"
+                )
                 issue([Notice(text, "folder")])
         elif is_plate and not _has_only_old_reports(outcomes):
             plate = Plate(plan, outcomes)

@@ -171,8 +171,10 @@ def reversal_of(given: Solutions) -> float:
     if names == ["reversal"]:
         return given["reversal"]
     if {*names, "valence"} != set(_SOLUTIONS[1:]):
+        problem = "" if names else "a recording's reversal potential has no default, so "
         raise ValueError(
-            "give either reversal, or all of outside, inside and celsius (and perhaps valence)"
+            f"{problem}give either reversal, or all of outside, inside and celsius "
+            "(and valence, if the ion's charge is not 1)"
         )
     return nernst(
         outside=given["outside"],

@@ -166,7 +166,7 @@ def test_fit_prints_units_and_errors_and_draws(folder, capsys):
     assert run("fit", "wang", *data, "--plot", "a.svg", "--out", "a.csv") == 0
     name, estimate, error, unit, _ = capsys.readouterr().out.splitlines()[-2].split()
     assert (name, unit) == ("g", "uS") and abs(float(estimate) - 0.1524) < 4 * float(error) < 0.001
-    assert "data less fit" in Path("a.svg").read_text() and Path("a.csv").is_file()
+    assert "residual (nA)" in Path("a.svg").read_text() and Path("a.csv").is_file()
     assert run("fit", "wang", *data, "--plot", "a.gif") == 1
     assert "--plot" in capsys.readouterr().err
 

@@ -333,7 +333,7 @@ def test_leak_is_not_called_an_offset_where_rest_shows_only_one_voltage(beattie)
     data = im.synthesize(beattie, protocol, noise=0.03, seed=0, times=protocol.times(0.5))
     leak = 0.002 * protocol.voltage(data.times)
     warning = only_warning(beattie, replace(data, current=data.current + leak))
-    assert warning.kind == "leak" and "a leak of 2 nS, and -0.16 nA" in warning
+    assert warning.kind == "leak" and "a leak of 2 nS, and a current of -0.16 nA" in warning
 
 
 def test_offset_of_a_scaled_recording_is_given_as_it_was_recorded(beattie, beattie_data):

@@ -31,7 +31,7 @@ def spikes(protocol, times):
         (lambda p, t: 0.1 + 0 * t, "an offset .*offset=0.*option leak", {"leak": True}),
         (lambda p, t: -0.1 + 0 * t, "an offset .*offset=-0", {"offset": -0.1}),
         (lambda p, t: 0.002 * p.voltage(t), "a leak.*option leak", {"leak": True}),
-        (spikes, "capacitive spikes.*option mask_ms", {"mask_ms": 5}),
+        (spikes, "capacitive spikes.*with mask_ms", {"mask_ms": 5}),
     ],
     ids=["offset", "negative offset", "leak", "spikes"],
 )

@@ -219,7 +219,7 @@ def test_measured_voltage_checks_the_command(path):
     assert_plays(write(path, [current(), measured(FAMILY)], [FAMILY]), FAMILY)
     late = Output(-80, [Epoch(STEP, -80, 50), *FAMILY.epochs])
     with pytest.warns(
-        UserWarning, match="'IN 1' disagrees with the command at 2.9 ms.* likewise in 2"
+        UserWarning, match="'IN 1' disagrees with the command at 2.9 ms.*and 2 more warnings"
     ):
         assert_plays(write(path, [current(), measured(late)], [FAMILY]), FAMILY)
     with pytest.warns(UserWarning, match="command is flat, so the measured voltage is used"):

@@ -38,7 +38,7 @@ def imported(folder, text, **states):
     initial = "\n".join(f"c.{name} = {value}" for name, value in states.items())
     (folder / "drug.mmt").write_text(HEAD.format(states=initial) + text)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*Held at their initial values")
+        warnings.filterwarnings("ignore", ".*fixed at their initial values")
         return im.load_model(folder / "drug.mmt", current="c.I")
 
 
@@ -173,7 +173,7 @@ def test_a_cold_fit_of_a_real_drug_has_about_the_published_error(milnes, drug, n
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*Held at their initial values")
+@pytest.mark.filterwarnings("ignore:.*fixed at their initial values")
 def test_binding_parameters_that_a_file_gives_as_zero_can_be_fitted(milnes):
     model = im.load_model(milnes / "models" / "dutta-2017.mmt", current="ikr.IKr")
     control, recordings = real_doses(milnes, model, "dofetilide")
@@ -184,7 +184,7 @@ def test_binding_parameters_that_a_file_gives_as_zero_can_be_fitted(milnes):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*Held at their initial values")
+@pytest.mark.filterwarnings("ignore:.*fixed at their initial values")
 @pytest.mark.parametrize(
     ("file", "values"),
     [

@@ -16,7 +16,7 @@ from ionmodels._fitting import fit_channel
 
 CELL = Path(__file__).parents[2] / "book/models/beeler_reuter.mmt"
 GATE = "dot(x) = (1 / (1 + exp(-(V + 20) / 8)) - x) / tau\ntau = 5"
-pytestmark = pytest.mark.filterwarnings("ignore:.*Held at their initial values")
+pytestmark = pytest.mark.filterwarnings("ignore:.*fixed at their initial values")
 
 
 def written(folder, equations, states="c.x = 0", header="V = -80 bind pace"):
@@ -70,7 +70,7 @@ def test_a_cell_lists_its_currents_and_says_what_it_holds():
         im.load_model(CELL)
     with pytest.raises(ValueError, match="ina.m is a state, not a current"):
         im.load_model(CELL, current="ina.m")
-    with pytest.warns(UserWarning, match="Held at their initial values: isi.Ca_i = 1e-07"):
+    with pytest.warns(UserWarning, match="fixed at their initial values: isi.Ca_i = 1e-07"):
         model = im.load_model(CELL, current="Is")
     assert model == agrees(CELL, "isi.Is") and "isi.Ca_i" in model.notes[0]
     assert_allclose(model.reversal, -82.3 - 13.0287 * np.log(1e-7))

@@ -144,7 +144,7 @@ def played(folder, lag=0.0, offset=0.0, duration=40):
     [
         ({"lag": 6}, "6 ms later; set delay_ms to 6,"),
         ({"lag": -4.5}, "4.5 ms earlier; set delay_ms to -4.5,"),
-        ({"offset": -12}, r"It is 12 mV lower throughout"),
+        ({"offset": -12}, r"voltage is 12 mV lower throughout"),
         ({"lag": 6, "offset": 30}, "To use the file's voltage"),
     ],
 )

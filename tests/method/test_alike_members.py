@@ -44,7 +44,7 @@ def test_exact_data_of_the_right_model_differ_only_by_rounding(beattie, protocol
     data = [sparse(beattie, protocol, 0, noise=0) for protocol in protocols[2:5]]
     with pytest.warns(UserWarning, match="d2, d3 and d4 differ only by rounding"):
         ensemble = im.fit_ensemble(beattie, data, starts=4)
-    with pytest.warns(UserWarning, match="carries no spread"):
+    with pytest.warns(UserWarning, match="there is no spread"):
         ensemble.predict(protocols[0])
     assert calibrated(ensemble, protocols[0]).max() < 1e-4
 

@@ -67,8 +67,8 @@ def test_gap_is_bridged_unless_it_is_most_of_the_window():
         ((np.nan, 1), "start must be"),
         ((0, np.inf), "end must be"),
         (("0", 1), "start must be a number"),
-        ((-0.1, 1), "outside the band, from 0 to 4"),
-        ((0, 4.1), "outside the band, from 0 to 4"),
+        ((-0.1, 1), "outside the prediction, from 0 to 4"),
+        ((0, 4.1), "outside the prediction, from 0 to 4"),
     ],
 )
 def test_bad_window_is_refused(window, message):
@@ -112,7 +112,7 @@ def test_window_reaches_the_end_of_the_protocol_and_no_further(discrepant):
     for times in None, [0, 30, 60, 90], [0, 50, 100]:
         band = discrepant.predict(hold, times=times)
         assert_allclose(band.charge(0, 100)[::2], [100 * band.lower[0], 100 * band.upper[0]])
-        with pytest.raises(ValueError, match="outside the band, from 0 to 100"):
+        with pytest.raises(ValueError, match="outside the prediction, from 0 to 100"):
             band.charge(0, 100.05)
 
 
@@ -159,7 +159,7 @@ def test_calibrated_band_pickles_without_its_model():
     assert len(stored) < 10_000
     assert pickle.loads(stored).charge(0, 2) == band.charge(0, 2)
     assert band.charge(0, 2)[1] == pytest.approx(10, abs=0.05)
-    with pytest.raises(ValueError, match="outside the band, from 0 to 2"):
+    with pytest.raises(ValueError, match="outside the prediction, from 0 to 2"):
         band.charge(0, 2.01)
 
 
@@ -167,7 +167,10 @@ def test_calibrated_band_pickles_without_its_model():
     "function, message",
     [
         (lambda p, end: p["a"] * np.linspace(0, end, 30), "no time axis"),
-        (lambda p, end: p["a"] * np.linspace([0, 1], end, 30), "one output, but this band has 2"),
+        (
+            lambda p, end: p["a"] * np.linspace([0, 1], end, 30),
+            "one output, but this prediction has 2",
+        ),
     ],
 )
 def test_simulator_needs_one_output_along_an_axis(function, message):

@@ -105,7 +105,7 @@ def test_scales_that_change_nothing_or_too_much_are_warned_of(beattie, protocols
     data = drifted(beattie, protocols[2:5], scales=[1, 0.02, 1])
     with pytest.warns(UserWarning, match="No member has more than one scale"):
         im.fit_ensemble(beattie, data[::2], scales=True, leak=True, starts=1)
-    with pytest.warns(UserWarning, match="d3 has only 0.0[12].* of the largest scale"):
+    with pytest.warns(UserWarning, match="d3 has only 0.0[12].* of the largest conductance"):
         im.fit_ensemble(beattie, [data[:2], data[2]], scales=True, leak=True, starts=1)
 
 

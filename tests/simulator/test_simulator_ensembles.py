@@ -116,7 +116,7 @@ def test_apply_names_the_member_that_fails(ensemble, function, named):
 
 
 def test_band_keeps_to_its_design(ensemble):
-    with pytest.raises(ValueError, match="another design than the band"):
+    with pytest.raises(ValueError, match="another design than the prediction"):
         ensemble.predict(DATA[0]).summary(DATA[1])
     design = DATA[0].design.copy()
     band = ensemble.predict(design)

@@ -57,7 +57,7 @@ def test_an_ignored_resistance_is_named_with_its_size(tmp_path):
     (warning,) = [each for each in cell.warnings if each.kind == "series_resistance"]
     assert float(re.search(r"roughly (\S+) MΩ", warning)[1]) == pytest.approx(3, rel=0.2)
     peak = max(np.abs(record(im.Clamp(3, 10), name, noise=0).current).max() for name in LEVELS)
-    moved = re.search(r"5 MΩ .* move the voltage by (\S+) mV. The option clamp", cell.answers[0])
+    moved = re.search(r"5 MΩ .* move the voltage by (\S+) mV.*option clamp", cell.answers[0])
     assert float(moved[1]) == pytest.approx(5 * peak, rel=0.05)
     assert "series resistance" in cell.answers[4]
 
@@ -93,8 +93,8 @@ def test_a_study_with_a_clamp_recovers_the_model_and_gives_the_voltages_error(tm
 def test_poor_fits_behind_a_wrong_resistance_point_to_fitting_it(tmp_path):
     path = study(tmp_path, im.Clamp(10, 10), "clamp = { resistance = 4, capacitance = 10 }")
     (cell,) = im.run_study(path, tmp_path / "out", workers=1)
-    assert "Behind the stated resistance" in cell.answers[0]
-    assert "fit_clamp estimates it" in cell.answers[2]
+    assert "Because of the stated resistance" in cell.answers[0]
+    assert "estimate the resistance, set the option fit_clamp" in cell.answers[2]
 
 
 @slow

@@ -40,7 +40,7 @@ def test_the_report_and_the_tables_have_what_pace_gives(folder):
     assert_allclose(table["apd90_ms"], [*spread.values, *interval], atol=0.02)
     assert_allclose(pd.read_csv("out/beats_beattie.csv")["d3_mV"], beats.members[1].voltage)
     (answer,) = [text for text in result.answers if text.startswith("Heartbeat")]
-    assert f"APD90 of {spread.lower:.1f} to {spread.upper:.1f} ms" in answer
+    assert f"(APD90) of {spread.lower:.1f} to {spread.upper:.1f} ms" in answer
     assert "with 25% block" in answer and "No capacitance was given" in answer
 
     plots = plot_data(result.report)
@@ -85,6 +85,6 @@ def test_a_plate_has_a_column_with_the_duration_or_the_trouble(folder):
     page = Path("out/index.html").read_text("utf-8")
     assert "APD90 (ms)" in page and ">no repolarisation<" in page
     assert f">{members.median():.0f} ({members.min():.0f} to {members.max():.0f})<" in page
-    assert "not normal for 2 cells" in page and "scaled to the same charge" in page
+    assert "not normal for 2 cells" in page and "scaled to carry the same charge" in page
     racing = Path("out/racing/report.html").read_text("utf-8")
     assert "The outcome is no repolarisation for every member" in racing

@@ -36,11 +36,26 @@ def test_terminal_and_report_open_with_the_same_true_answers(folder, capsys):
     assert_allclose(numbers("fitted to is # nA", printed), cross, rtol=0.005)
     band = pd.read_csv("out/band_beattie_d0.csv")
     width = band["calibrated_upper_nA"] - band["calibrated_lower_nA"]
-    time, voltage, widest = numbers(r"widest in d0 at # ms \(at # mV.*\): # nA", printed)
+    time, voltage, widest = numbers(r"widest in d0 at # ms \(at # mV.* it is # nA wide", printed)
     assert_allclose([time, voltage], band.iloc[width.argmax(), :2], atol=0.5)
     assert widest == pytest.approx(width.max(), rel=0.05)
     assert run("ensemble", "s.toml", "--out", "out") == 0
     assert capsys.readouterr().out.splitlines()[:-1] == printed.splitlines()[:-1]
+
+
+def test_advice_does_not_point_at_a_masked_moment(folder):
+    study = Path("study.toml").read_text().replace('"beattie", "wang"', '"beattie"')
+    study = study.replace("mask_ms = 2", "mask_ms = 20").partition("predict")[0]
+    Path("s.toml").write_text(f'starts = 2\n{study}predict = ["d0"]')
+    (cell,) = im.run_study("s.toml", "out")
+    protocol = im.load_protocol("d0")
+    is_jump = np.abs(protocol.segments[1:, 1] - protocol.segments[:-1, 2]) >= 2
+    jumps = protocol.edges[1:-1][is_jump]
+    (widest,) = numbers("widest in d0 at # ms", cell.answers[3])
+    (advised,) = numbers("resembles d0 near # ms", cell.answers[4])
+    assert widest - jumps[jumps <= widest + 1e-6].max() < 20
+    assert advised - jumps[jumps <= advised + 1e-6].max() >= 20 - 1e-6
+    assert "apart from the masked" in cell.answers[4]
 
 
 def test_best_model_leads_by_what_the_ranking_says(folder):
@@ -53,7 +68,7 @@ def test_best_model_leads_by_what_the_ranking_says(folder):
         round(100 * (1 - first / second))
     ]
     assert "They agree" in cell.answers[2] and "three" in cell.answers[4]
-    assert "band aims to hold" not in cell.report.read_text("utf-8")
+    assert "aims to hold" not in cell.report.read_text("utf-8")
 
 
 def test_report_holds_what_repeats_the_run(folder):
@@ -121,7 +136,7 @@ def test_fault_of_a_cell_is_its_first_answer(
     Path("s.toml").write_text(f"{SHARED}train = {files}\n{options}")
     (cell,) = im.run_study("s.toml", "out")
     assert said in cell.answers[0] and bool(cell.warnings) == ("No fault" not in said)
-    assert ("unseen" in cell.answers[3]) == ("offset =" in options)
+    assert ("test recording" in cell.answers[3]) == ("offset =" in options)
 
 
 def test_many_like_warnings_take_one_line_and_are_all_in_the_report(folder, beattie, capsys):
@@ -133,7 +148,8 @@ def test_many_like_warnings_take_one_line_and_are_all_in_the_report(folder, beat
     Path("s.toml").write_text(SHARED + 'train = ["a.csv", "b.csv"]')
     assert run("ensemble", "s.toml", "--out", "out") == 0
     out, errors = capsys.readouterr()
-    assert ["likewise in 3 more" in line for line in errors.splitlines()] == [True, True]
+    assert ["and 3 more warnings" in line for line in errors.splitlines()] == [True, True]
+    assert sum(map(int, re.findall(r"In all, (\d+) recordings have this fault", out))) == 8
     assert (
         "Take care" in out and Path("out/report.html").read_text("utf-8").count("<li>b sweep") == 4
     )

@@ -80,6 +80,21 @@ def test_fit_plot_has_the_model_and_its_leak_in_a_gap(beattie, protocols):
     assert curve[1][is_in_gap].min() == pytest.approx(truth[1800:2100].min(), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    "options, label",
+    [
+        ({}, "spread"),
+        ({"percentiles": (25, 75)}, "percentiles 25 to 75"),
+        ({"coverage": 0.9}, "90% band"),
+        ({"posterior": 0.9}, "posterior band"),
+    ],
+)
+def test_legend_and_views_say_what_was_predicted(discrepant, protocols, options, label):
+    band = discrepant.predict(protocols[0], times=protocols[0].times(50), **options)
+    assert band.plot(Figure().subplots()).collections[0].get_label() == label
+    assert label in repr(band) and label in band._repr_html_()
+
+
 def test_band_plot_is_empty_in_a_gap(discrepant, wang_data):
     ax = discrepant.predict(holed(wang_data[0])).plot(Figure().subplots())
     before, after = (path.vertices[:, 0] for path in ax.collections[0].get_paths())

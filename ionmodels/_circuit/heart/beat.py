@@ -11,7 +11,8 @@ _UNSTEADY = 1.0  # ms by which APD90 changed in the last beat
 _SHOWN = 1.5  # times the longest action potential, in a plot
 
 _NOT_STEADY = (
-    "{} is far from steady: its APD90 changed by {:+.1f} ms in the last beat. Pace for more beats."
+    "{} is far from steady: its APD90 changed by {:+.1f} ms in the last beat. So the result "
+    "depends on how long the cell was paced. Pace for more beats."
 )
 
 
@@ -34,8 +35,9 @@ class Beat:
         Of the last four beats: "normal", "no action potential", "no repolarisation",
         "early afterdepolarisation", "alternans" or "spontaneous firing".
     change, drift : float or None
-        How far the beat is from steady. They are the ms by which APD90 changed since the beat
-        before, and since halfway through the pacing. They are None without two normal beats.
+        Two measures of how far the beat is from steady, in ms. `change` is the change in APD90
+        since the beat before, and `drift` its change since halfway through the pacing. Each is None
+        unless both beats that it compares are normal.
     capacitance : float or None
         In pF, as it was given or chosen. It is None for the cell's own current.
     warnings : tuple of str
@@ -95,9 +97,9 @@ class Beat:
             return f"<Beat of {self.name!r}: {self.outcome}>"
         text = f"APD90 {self.apd():.1f} ms"
         if self.change is not None:
-            text += f", change {self.change:+z.2f}"
+            text += f", change {self.change:+z.2f} ms in the last beat"
         if self.drift is not None:
-            text += f", drift {self.drift:+z.2f}"
+            text += f", drift {self.drift:+z.2f} ms since halfway"
         return f"<Beat of {self.name!r}: {text}>"
 
 

@@ -68,8 +68,9 @@ class Beats:
     ) -> tuple[float, float, float]:
         """A calibrated interval for the duration in ms: its lower end, centre and upper end.
 
-        It scales the pooled fit's current to each end of `Band.charge` for the beat, and paces the
-        cell again. So it allows for a wrong charge, but not for a wrong course in time.
+        `Band.charge` gives an interval for the charge that the current carries in a beat. This
+        method scales the pooled fit's current to carry the charge at each end of that interval, and
+        paces the cell again. So it allows for an error in the charge, but not in its timing.
 
         Raises
         ------
@@ -102,7 +103,7 @@ class Beats:
         text = f"APD90 {spread.lower:.1f} to {spread.upper:.1f} ms"
         changes = [abs(beat.change) for beat in self.members if beat.change is not None]
         if changes:
-            text += f", change up to {max(changes):.2f}"
+            text += f", change up to {max(changes):.2f} ms in the last beat"
         return f"<Beats of {len(self.members)} members: {text}>"
 
     def _charge_factors(self, beat: Beat, level: float, coverage: float) -> list[float]:

@@ -97,9 +97,9 @@ class Cell:
         parameters : mapping, optional
             Values that replace the model's defaults, or the estimates of each fit.
         capacitance : float, optional
-            In pF. The model's current is spread over so much membrane, so a larger capacitance
-            means less current. The default makes the model carry the same charge as the cell's own
-            current. For an ensemble that is found once, with `Ensemble.pooled`.
+            In pF. The model's current is divided by this capacitance, so a larger one means less
+            current for each pF. The default makes the model carry the same charge as the cell's own
+            current. For an ensemble, the default is found once, from `Ensemble.pooled`.
         period : float, optional
             In ms, from one stimulus to the next. The default is the file's, or else 1000.
         beats : int
@@ -112,7 +112,7 @@ class Cell:
             Other values for the model's first steady state, as in a `Protocol`.
         reversal : float, optional
             The model's reversal potential in mV. The default is that of the cell's own current,
-            which may move with the cell's ions.
+            which may move with the cell's ions. The recordings' reversal potential is not used.
         progress : bool
             Show a bar if the pacing takes more than two seconds.
 

@@ -115,7 +115,7 @@ class Experiment:
         if not own * ours > 0:
             raise ValueError(
                 f"no capacitance lets {self.model.name} match the charge of the cell's own "
-                f"current: in a beat it carries {ours:.3g} pC, and that carries {own:.3g} pC/nF; "
+                f"current: in a beat it carries {ours:.3g} pC, and the cell's {own:.3g} pC/nF; "
                 "check which current was chosen, or give a capacitance"
             )
         return float(_PA_PER_NA * ours / own)

@@ -112,10 +112,10 @@ def confounded(settings: Iterable[ClampSetting], data: str, model: str) -> list[
     """A warning for each setting that the data do not identify."""
     return [
         Notice(
-            f"{data} cannot tell the clamp's {own.name} from the kinetics of {model}, so the "
-            f"estimate of {own.estimate:.3g} {UNITS[own.name]} may be far off, and the kinetics "
-            "with it. Leave it out of fit_clamp and state its measured value, or fit recordings "
-            "with different protocols or compensations together.",
+            f"{data} cannot tell the clamp's {own.name} from the kinetics of {model}. So the "
+            f"estimate of {own.estimate:.3g} {UNITS[own.name]} may be far off, and so may the "
+            f"model's parameters. Leave the {own.name} out of fit_clamp and state its measured "
+            "value. Or fit recordings with different protocols or compensations together.",
             "unidentified",
         )
         for own in settings
@@ -131,8 +131,9 @@ def unknown_dial(
     following = [clamp for clamp in clamps if clamp.compensation and not clamp.dial]
     return [
         Notice(
-            f"{data} gives a resistance of {own.estimate:.3g} MΩ, if the amplifier was set to "
-            f"that value too. If it was set to the stated {own.stated:g} MΩ, add "
+            f"{data} gives a resistance of {own.estimate:.3g} MΩ, not the stated {own.stated:g} "
+            "MΩ. That estimate assumes that the amplifier's compensation was set for "
+            f"{own.estimate:.3g} MΩ too. If it was set for the stated value, add "
             f"dial={own.stated:g} to the clamp and fit again.",
             "dial",
         )

@@ -46,8 +46,11 @@ def find_faults(
     """
     for recording in originals:
         if not recording.current.any():
-            text = f"{recording.name}: the current is zero at every sample."
-            yield Notice(f"{text} Check columns and channel.", "zero_current")
+            text = (
+                f"{recording.name}: the current is zero at every sample, so the wrong part of the "
+                "file may have been read. Check the options columns and channel."
+            )
+            yield Notice(text, "zero_current")
     yield from amplifier.wrong_units(trial.model, trial.values, originals)
 
     # Clipping and delays show without the model, so they are mended first, whatever their effect.
@@ -94,12 +97,13 @@ def _warnings(fault: Fault, before: Trial, errors: Mapping[str, float]) -> list[
     if effect < _LEAST_EFFECT and max(changes.values(), default=0.0) < _LEAST_CHANGE:
         return []
 
-    count = len(fault.findings)
-    cause = "This fault" if count == 1 else f"With {count - 1} more like it, this fault"
+    cause = "This fault"
+    if len(fault.findings) > 1:  # they were mended together, so only their joint effect is known
+        cause = "Together with the same fault elsewhere in this fit's data, it"
     size = f"{cause} changes the fitted current by {_in_words(effect)}"
     if changes:
         name = max(changes, key=changes.__getitem__)
-        size += f", and {name} by {_in_words(changes[name])}"
+        size += f", and the estimate of {name} by {_in_words(changes[name])}"
     return [
         Notice(f"{seen} {size}. {remedy}", fault.kind, effect, remedy)
         for seen, remedy in fault.findings

@@ -29,8 +29,8 @@ _UNLIKE_MODEL = 10.0  # the factor by which it must also differ from the model's
 _EFFECT_OF_UNIT = 999.0  # a factor of 1000, as a relative change
 
 _UNIT_REMEDY = (
-    "Correct the unit in the file's heading, or if it has none, in the option current_unit. "
-    "If the size is real, give the model a conductance to suit."
+    "Correct the unit in the file's heading, or set the option current_unit if the file has none. "
+    "If the current really has this size, give the model a default conductance to match."
 )
 _CLIPPING_REMEDY = (
     "Record again with a lower gain. Or leave the clipped values blank in the file, and they will "
@@ -142,8 +142,8 @@ def wrong_units(model: Model, values: Values, recordings: Sequence[Recording]) -
         rounded = float(f"{peak:.3g}")  # so that 1234 is written as 1230, and not as 1.23e+03
         text = (
             f"{name}: the current seems to be in the wrong unit. Its peak is "
-            f"{rounded:g} nA, where the defaults of {model.name} give "
-            f"{usual:.2g} nA. If {mistake}, the conductance is wrong by a factor of 1000."
+            f"{rounded:g} nA, but {model.name} gives {usual:.2g} nA with its default parameters. "
+            f"If {mistake}, the fitted conductance is wrong by a factor of 1000."
         )
         yield Notice(f"{text} {_UNIT_REMEDY}", "unit", _EFFECT_OF_UNIT, _UNIT_REMEDY)
 

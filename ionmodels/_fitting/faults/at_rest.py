@@ -258,15 +258,19 @@ def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str
     slope = scale * line.slope
     remedies = []
     if slope:
-        seen = f"a leak of {_NS_PER_US * slope:.2g} nS, and {held:.2g} nA"
+        seen = f"a leak of {_NS_PER_US * slope:.2g} nS, and a current of {held:.2g} nA"
     else:
         seen = f"an offset or a leak of {held:.2g} nA"
         # A line from a short ramp is noisy where it is extended, so a constant is the first choice.
-        remedies.append(f"Read this file with offset={held:.2g}, added to any offset that it has.")
+        remedies.append(
+            f"If it is an offset, read this file with offset={held:.2g}, added to any offset that "
+            "you already give."
+        )
     if leak_samples(recording) is not None:
-        remedies.append("The reader's option leak subtracts a line in voltage.")
+        remedies.append("To subtract a leak, read the file with the option leak.")
     remedies.append(
-        "To fit a leak, give leak=True to fit, fit_leak to a study, or the flag --fit-leak."
+        "To fit a leak along with the model, use leak=True in Python, fit_leak = true in a study "
+        "file, or --fit-leak on the command line."
     )
     return (
         f"{recording.name}: the current at rest shows {seen} at the holding potential.",
@@ -289,7 +293,7 @@ def spikes(trial: Trial) -> Fault | None:
             _flows_backwards(recording, sample) or _hides(length, recording, fitted)
         ):
             seen = "the current at rest shows capacitive spikes after the voltage jumps."
-            remedy = f"The option mask_ms={length:g} leaves them out."
+            remedy = f"To leave the spikes out, read this file with mask_ms={length:g}."
             findings.append((f"{recording.name}: {seen}", remedy))
             if find_jumps(recording.protocol).outside(recording.times, length).any():
                 recording = mask_spikes(recording, length)
@@ -350,9 +354,12 @@ def wrong_signs(trial: Trial) -> Iterator[Notice]:
     """A warning for each recording whose current flows mostly against the driving force."""
     for recording, sample in zip(trial.recordings, _samples(trial), strict=True):
         if _flows_backwards(recording, sample) and sample.current.std() > _LEAST_FLOW * trial.size:
-            seen = "most of the current flows against the driving force, which no channel can fit."
+            seen = (
+                "most of the current flows against the driving force: outward below the reversal "
+                "potential, or inward above it. No channel can give such a current."
+            )
             reversal = f"the reversal potential of {recording.reversal:g} mV"
-            remedy = f"Check its sign, {reversal}, and the leak."
+            remedy = f"Check the current's sign, {reversal}, and any leak."
             yield Notice(f"{recording.name}: {seen} {remedy}", "sign", effect=1.0, remedy=remedy)
 
 

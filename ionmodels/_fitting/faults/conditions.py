@@ -212,8 +212,8 @@ def short_rest(trial: Trial) -> Fault | None:
     if mended is None or trial.gain(mended) < 0:
         return None
     remedy = (
-        "The option join_sweeps simulates the sweeps in a row, with their rests. "
-        "Or record with longer rests."
+        "Set the option join_sweeps, which simulates the sweeps one after another with their "
+        "rests. Or record again with longer rests."
     )
     findings = [(_describe_rest(mended, *suspect), remedy) for suspect in suspects]
     return Fault("short_rest", findings, mended)
@@ -255,6 +255,6 @@ def _describe_rest(mended: Trial, name: str, rest: float, protocol: Protocol) ->
     slowest = _slowest_at_rest(mended, protocol)
     return (
         f"{name}: the rest of {rest:.4g} ms between sweeps is too short. The model's slowest gate "
-        f"has a time constant of {slowest:.4g} ms at {holding:.4g} mV, so a sweep does not start "
-        "from the steady state."
+        f"has a time constant of {slowest:.4g} ms at {holding:.4g} mV, so the sweeps do not start "
+        "from the steady state that the fit assumes."
     )

@@ -140,5 +140,5 @@ def _describe(name: str, late: float) -> tuple[str, str]:
     return (
         f"{name}: the current responds {abs(late):g} ms {side} the voltage jumps, so there is a "
         "delay between them.",
-        f"Read this file with delay_ms={late:g}, added to any delay_ms that it has.",
+        f"Read this file with delay_ms={late:g}, added to any delay_ms that you already give.",
     )

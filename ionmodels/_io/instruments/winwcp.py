@@ -57,5 +57,8 @@ def read_winwcp(path: Path) -> Contents:
             tables.append(Table(columns, interval=interval, start=round(1e3 * clock, 3)))
             if raw.startswith(b"REJECTED", at):
                 rejected.append(str(record))
-    remark = f"these sweeps are marked as rejected: {', '.join(rejected)}; choose with sweep"
+    remark = (
+        f"these sweeps are marked as rejected: {', '.join(rejected)}; "
+        "list the ones that you want in the option sweep"
+    )
     return Contents("WinWCP", tables, [remark] if rejected else [])

@@ -53,7 +53,10 @@ def import_model(path: Path, wanted: str | None, remarks: list[str]) -> tuple[Mo
     notices = [Notice(f"{name}: {text} {remedy}", "held_states") for text in warnings]
     if negative := negative_rate(model):
         notes.append(negative)
-        remedy = "A protocol that goes there may be refused. Check the equation in the file."
+        remedy = (
+            "No rate can be negative, so a protocol that reaches those voltages may be refused. "
+            "Check the equation in the file."
+        )
         notices.append(Notice(f"{name}: {negative} {remedy}", "negative_rate"))
     if notes:
         model = replace(model, notes=[*model.notes, *notes])
@@ -86,7 +89,9 @@ def _convert(source: Source, channel: Channel, current: Node) -> None:
         channel.current = number(size) * channel.current
         channel.notes.append(f"{current.value} is converted from {unit} to nA.")
     if channel.reversal is None:
-        channel.notes.append("The current has no single reversal potential that could be replaced.")
+        channel.notes.append(
+            "The current has no single reversal potential that yours could replace."
+        )
 
 
 def _as_model(
@@ -104,8 +109,13 @@ def _as_model(
     def text(tree: Node) -> str:
         return write(_without_ones(substitute(tree, back)), lambda k: names.get(k, k.value))
 
-    held = [f"{name} = {value:.6g}" for name, value in channel.held.items()]
-    warnings = [f"Held at their initial values: {', '.join(held)}."] if held else []
+    fixed = ", ".join(f"{name} = {value:.6g}" for name, value in channel.held.items())
+    warnings = []
+    if fixed:
+        warnings.append(
+            "The current depends on states of the cell, which are fixed at their initial values: "
+            f"{fixed}."
+        )
     warnings += remarks
     units = {k: unit_of(source.variables[k]) for k in parameters if k in source.variables}
     kinetic = channel.needs(*channel.rates())

@@ -87,7 +87,9 @@ def _shift_all(channel: Channel, slopes: dict[Node, float], reversal: float) -> 
     if not _adopt(channel, moved, reversal):
         return False
     channel.frozen |= channel.needs(*lines)
-    channel.notes.append("It has several reversal potentials. One that is given moves them alike.")
+    channel.notes.append(
+        "The current has several reversal potentials. If you give one, they all move equally."
+    )
     return True
 
 

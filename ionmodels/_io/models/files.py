@@ -22,7 +22,7 @@ def load_model(source: FilePath, *, current: str | None = None) -> Model:
     Warns
     -----
     UserWarning
-        If states of the cell, such as concentrations, are held at their initial values, or if
+        If states of the cell, such as concentrations, are fixed at their initial values, or if
         a rate is negative between -120 and 60 mV. `Model.notes` has these, and whatever else was
         converted or assumed.
     """

@@ -1,4 +1,4 @@
-"""A current's states, sorted into gates, Markov chains, and those of the cell that are held."""
+"""A current's states, sorted into gates, Markov chains, and those of the cell that are fixed."""
 
 import re
 from collections.abc import Iterable, Sequence

@@ -172,5 +172,5 @@ def _pulses_in_time(
 def _not_pulses(time: Node) -> ValueError:
     return ValueError(
         f"the equations depend on {time.value} in another way than through the square pulses of "
-        "one stimulus, so the cell cannot be paced; make anything else that changes a constant"
+        "one stimulus, so the cell cannot be paced; replace any other use of time by a constant"
     )

@@ -92,6 +92,6 @@ def _other_cells(sweeps: list[Sweep]) -> list[str]:
         if column.quantity in (None, "note", "index") and _CONDITION.match(column.label):
             own = {str(c.cells[0]) for sweep in sweeps for c in sweep.table.columns[i : i + 1]}
             if len(own) > 1:
-                remark = f"{column.label!r} differs between the sweeps; choose some with sweep"
-                remarks.append(remark)
+                remark = f"{column.label!r} differs between the sweeps"
+                remarks.append(f"{remark}; choose some with the option sweep")
     return remarks

@@ -76,7 +76,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], separator: str) -> str:
         line, cell, small, large = doubtful
         raise ValueError(
             f"line {line}: {cell!r} may be {small:g} or {large:g}, since its "
-            f"{'comma' if ',' in cell else 'point'} may be a decimal mark or part thousands; "
+            f"{'comma' if ',' in cell else 'point'} may be a decimal mark or separate thousands; "
             "save the file without thousands separators, or with more decimals"
         )
     return "."

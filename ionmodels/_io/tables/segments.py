@@ -120,7 +120,7 @@ def _rests_at(levels: Array, voltage: float) -> bool:
 
 def _one_sweep(table: Table, counter: Column | None, sweep: SweepChoice) -> Table:
     if table.breaks:
-        raise ValueError("it holds a second table; join them, with a column Sweep")
+        raise ValueError("the file holds a second table; join the two, with a column called Sweep")
     keys = _keywords(counter) if counter else []
     if len(names := list(dict.fromkeys(keys))) < 2:
         return table

@@ -34,7 +34,7 @@ def disagreement(times: Array, expected: Array, seen: Array, allowed: float = 5.
     share = f"{beyond.mean():.0%}" if beyond.mean() >= 0.01 else "under 1%"
     return (
         f"at {times[first]:g} ms, with {seen[worst]:.4g} against "
-        f"{expected[worst]:.4g} mV, and in {share} of the sweep"
+        f"{expected[worst]:.4g} mV. They disagree in {share} of the sweep"
     )
 
 
@@ -92,7 +92,8 @@ def _other_holding(protocol: Protocol, time: float, first: float) -> list[str]:
         return []
     return [
         f"its own voltage starts at {first:z.0f} mV, but the holding potential of protocol "
-        f"{protocol.name!r} is {protocol.holding:g} mV; set holding"
+        f"{protocol.name!r} is {protocol.holding:g} mV, so the channels would start in the wrong "
+        "state; set holding"
     ]
 
 
@@ -102,12 +103,12 @@ def _explanation(protocol: Protocol, times: Array, seen: Array) -> str:
     difference = float(np.median(seen - ours))
     if not disagreement(times, ours + difference, seen):
         side = "higher" if difference > 0 else "lower"
-        cause = f"It is {abs(difference):.3g} mV {side} throughout"
+        cause = f"The file's voltage is {abs(difference):.3g} mV {side} throughout"
         return f"{cause}; if the file is right, leave out the option protocol"
     lag = _lag(times, ours, seen)
     if not disagreement(times, _played(protocol, times - lag), seen):
         side = "later" if lag > 0 else "earlier"
-        cause = f"It is the same protocol, {abs(lag):.6g} ms {side}"
+        cause = f"The file has the same protocol, {abs(lag):.6g} ms {side}"
         return f"{cause}; set delay_ms to {lag:.6g}, or leave out the option protocol"
     return (
         "To use the file's voltage, leave out the option protocol. If a table's voltage is what "

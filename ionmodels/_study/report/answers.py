@@ -47,7 +47,7 @@ def foremost(warnings: Sequence[Notice], found: Findings) -> list[Notice]:
     rest = [text for text in warnings if text not in first]
     if len(warnings) <= _FEW:
         # A losing model's own error can look like a fault of a recording.
-        aside = "The best model does not show this."
+        aside = "Only the fits of another model show this fault. Those of the best model do not."
         return first + [text.reworded(f"{text} {aside}") if text.remedy else text for text in rest]
     more = f"The other models have {counted(len(rest), 'warning')}, which the report lists."
     return without_likes(first) + ([Notice(more, "other_models")] if rest else [])
@@ -61,31 +61,34 @@ def _recordings(found: Findings) -> Iterator[str]:
         yield from faults[:1]
     else:
         yield "No fault was found."
-    if "unit" not in warning_kinds(found):
-        yield from _voltage_errors(found)
-    noises = [sweep.noise for sweep in found.training]
-    yield f"Noise is {span(noises)} nA, and the RMS current {span(found.strengths)} times that."
+    noise = span([sweep.noise for sweep in found.training])
+    yield f"Noise is {noise} nA, and the RMS current is {span(found.strengths)} times the noise."
+    has_wrong_unit = "unit" in warning_kinds(found)
     if (share := found.unsteadiness) is None:
         reason = ", since no two members have the same conditions" if found.drift else ""
         yield f"Rundown could not be measured{reason}."
-    elif not faults and "unit" not in warning_kinds(found):
-        yield f"Their conductances differ by {f'{share:.0%}' if share > 0.01 else 'under 1%'}."
+    elif not faults and not has_wrong_unit:
+        amount = f"{share:.0%}" if share > 0.01 else "under 1%"
+        yield f"The recordings' conductances differ by {amount}."
+    if not has_wrong_unit:
+        yield from _voltage_errors(found)
 
 
 def _voltage_errors(found: Findings) -> Iterator[str]:
     if error := found.possible_error:
         current = f"{figure(abs(error.current))} nA in {error.recording.name}"
-        yield f"The fits assume an ideal clamp, but the current reaches {current}."
+        yield "The fits assume an ideal clamp, in which the voltage follows the protocol exactly."
         yield (
-            f"So {USUAL_RESISTANCE:g} MΩ of uncompensated series resistance would move the "
-            f"voltage by {figure(error.millivolts)} mV. The option clamp allows for that."
+            f"But the current reaches {current}, so a typical {USUAL_RESISTANCE:g} MΩ of "
+            "uncompensated series resistance would move the voltage by "
+            f"{figure(error.millivolts)} mV. To allow for a resistance, set the option clamp."
         )
     if error := found.voltage_error:
         place = f"in {error.recording.name} at {time_in_words(error.time)}"
-        which = "stated" if found.rests_on_stated_resistance else "series"
+        which = "stated resistance" if found.rests_on_stated_resistance else "series resistance"
         yield (
-            f"Behind the {which} resistance, the voltage is up to {figure(error.millivolts)} mV "
-            f"from its command, {place}. The fits allow for that."
+            f"Because of the {which}, the cell's voltage is up to {figure(error.millivolts)} mV "
+            f"from its command, {place}. The fits allow for that error."
         )
 
 
@@ -97,7 +100,7 @@ def _named_faults(found: Findings) -> Iterator[str]:
     for largest, *others in list(kinds.values())[:_FAULTS_NAMED]:
         yield f"In {largest.partition(largest.remedy)[0].strip()}"
         if others:
-            yield f"The warnings name {counted(len(others), 'more recording')} with this fault."
+            yield f"In all, {1 + len(others)} recordings have this fault. The warnings name them."
 
 
 def _model(found: Findings) -> Iterator[str]:
@@ -110,7 +113,8 @@ def _model(found: Findings) -> Iterator[str]:
         yield f"{best.model} is the only model tried: {error}."
     elif not found.rivals:
         behind = f"{others[0].model} ({figure(others[0].cross_rmse, 3)} nA)"
-        yield f"{best.model} is best: {error}, {found.lead:.0%} below that of {behind}."
+        yield f"{best.model} is best: {error}."
+        yield f"That is {found.lead:.0%} below the error of {behind}."
     else:
         tied = listed([score.model for score in (best, *found.rivals)])
         yield f"{tied} predict equally well, within {TIE:.0%}."
@@ -122,40 +126,42 @@ def _model(found: Findings) -> Iterator[str]:
         members = len(found.ensembles[found.best].fits)
         yield f"But a parameter is unidentified in {best.unidentified} of its {members} fits."
         if rest := found.identified_error:
-            yield f"The others have an error of {figure(rest, 3)} nA."
+            yield f"The fits that identify every parameter have an error of {figure(rest, 3)} nA."
 
 
 def _protocols(found: Findings) -> Iterator[str]:
     ensemble = found.ensembles[found.best]
+    fits = f"the fits of {found.best} to the different protocols"
     if (verdict := found.verdict) is None:
         reason = describe(found.disagreements.failures[found.best])
         yield f"They could not be fitted together: {reason}."
     elif verdict.is_beyond_noise:
         times = f"{figure(verdict.ratio)} times as much as noise explains"
         little = " a little" if verdict.ratio < SLIGHT_RATIO else ""
-        yield f"They disagree{little}: their fits of {found.best} differ {times}."
+        yield f"They disagree{little}: {fits} differ {times}."
+        lesser = "the amplifier's filter, mains hum, or a measured voltage in place of the command"
         if any(fault.effect for fault in found.faults):
-            yield "The faults of the recordings can cause that, so it does not yet blame the model."
+            yield "The faults of the recordings can cause that, so the model may still be right."
         elif found.possible_error and not little:
             yield "A wrong model can cause that, and so can a series resistance."
         elif found.possible_error and (found.explained or 0) < LARGE_SHARE:
-            yield "A series resistance, a filter, hum or a measured voltage can cause that."
+            yield f"So small a disagreement can come from a series resistance, {lesser}."
         elif found.rests_on_stated_resistance:
             yield "A wrong model can cause that, and so can a resistance other than the stated one."
-            yield "The option fit_clamp estimates it."
+            yield "To estimate the resistance, set the option fit_clamp."
         elif little and (found.explained or 0) < LARGE_SHARE:
-            yield "Hum, a measured voltage in place of the command, or a filter can cause that."
+            yield f"So small a disagreement can come from {lesser}."
         if found.explained is not None:
             causes = "Leak explains" if found.unsteadiness is None else "Rundown and leak explain"
-            yield f"{causes} {max(found.explained, 0):.0%} of the spread."
+            yield f"{causes} {max(found.explained, 0):.0%} of the spread of the fits' predictions."
     else:
-        yield f"They agree: their fits of {found.best} differ no more than noise explains."
+        yield f"They agree: {fits} differ no more than noise explains."
         if found.distinct_members < 2:
-            yield "That says nothing of the model, since the members are alike."
+            yield "That says nothing of the model, since the protocols or their fits are all alike."
         elif any(fit.unidentified for fit in ensemble.fits):
-            yield "For an unidentified parameter, noise explains almost anything."
+            yield "But this test is weak here, since noise can move an unidentified parameter far."
     if (misfit := found.misfit) is not None:
-        yield f"A fit's error on its own recording is {figure(misfit)} times the noise."
+        yield f"On average, a fit's error on its own recording is {figure(misfit)} times the noise."
 
 
 def _prediction(found: Findings) -> Iterator[str]:
@@ -172,15 +178,16 @@ def _prediction(found: Findings) -> Iterator[str]:
     size = figure(worst.doubt[at])
     current = figure(band.centre[at])
     if not worst.is_even:
-        yield f"It is widest in {place}: {size} nA, around a current of {current} nA."
+        yield f"It is widest in {place}."
+        yield f"There it is {size} nA wide, around a current of {current} nA."
     elif worst.doubt[at] > band.width[at]:
         yield f"It has the same width everywhere, although the fits differ by {size} nA in {place}."
     else:
         yield f"It has the same width everywhere. The fits differ most in {place}, by {size} nA."
     if (share := found.coverage) is not None:
         first, *more = found.coverages
-        tested = counted(1 + len(more), "unseen recording") if more else f"the unseen {first}"
-        yield f"It holds {_held(share, found)} of {tested}."
+        tested = counted(1 + len(more), "test recording") if more else f"the test recording {first}"
+        yield f"It holds {_held(share, found)} of the samples of {tested}, which no fit saw."
     if (share := found.flowing_coverage) is not None:
         yield f"Where current flows, it holds {_held(share, found)}."
 
@@ -197,4 +204,5 @@ def _next(found: Findings) -> Iterator[str]:
         yield "Unless the series resistance was well compensated, give it with the option clamp."
     if unseen := found.untrained_voltages:
         voltages = " or ".join(f"{voltage:z.0f}" for voltage in unseen)
-        yield f"No training protocol reaches {voltages} mV, as a predicted one does."
+        yield f"No training protocol reaches {voltages} mV, but a predicted one does."
+        yield "The prediction there is an extrapolation, so widen the training protocols' range."

@@ -13,10 +13,10 @@ def heartbeat(paced: Paced) -> Iterator[str]:
     yield pacing_in_words(paced)
     for outcome, names in paced.troubles.items():
         who = "every member" if len(names) == len(members) else ", ".join(names)
-        yield f"The outcome is {outcome} for {who}, which leaves no APD90."
+        yield f"The outcome is {outcome} for {who}, so there is no duration (APD90) to measure."
     if durations:
         who = "The other members" if paced.troubles else "The members"
-        yield f"{who} give an APD90 of {min(durations):.1f} to {max(durations):.1f} ms."
+        yield f"{who} give a duration (APD90) of {min(durations):.1f} to {max(durations):.1f} ms."
     if paced.interval:
         lower, centre, upper = paced.interval
         yield (
@@ -27,11 +27,15 @@ def heartbeat(paced: Paced) -> Iterator[str]:
         yield f"There is no calibrated interval. {paced.why_no_interval}"
     drifts = [abs(beat.drift) for beat in members if beat.drift is not None]
     if drifts:
-        yield f"APD90 moved by up to {max(drifts):.1f} ms in the second half of the pacing."
+        yield (
+            f"APD90 moved by up to {max(drifts):.1f} ms in the second half of the pacing, which "
+            "shows how far the last beat is from steady."
+        )
     if "capacitance" not in paced.heart.options:
         yield (
-            f"No capacitance was given, so all members have {figure(paced.beats.capacitance, 3)} "
-            f"pF. With that, the fit to all recordings carries the charge of {paced.cell.current}."
+            f"No capacitance was given, so {figure(paced.beats.capacitance, 3)} pF was chosen for "
+            "all the members. With that capacitance, the pooled fit carries the same charge in a "
+            f"beat as the cell's own {paced.cell.current}."
         )
 
 
