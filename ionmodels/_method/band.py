@@ -65,7 +65,7 @@ class Band:
 
     @cached_property
     def centre(self) -> Array:
-        """The best single prediction: the mean of several fits that each leave out some data.
+        """The best single prediction, which is the mean of fits that each leave out some data.
 
         Each fit leaves out one member's data. Members that are alike are left out together, and
         more than eight members are left out in eight groups. The centre is the same for the spread

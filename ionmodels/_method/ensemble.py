@@ -115,7 +115,7 @@ class Ensemble(Generic[MemberT]):
 
     @property
     def pooled(self) -> MemberT:
-        """The pooled fit: one fit to the `Fit.corrected` data of all the members together.
+        """The pooled fit, which is one fit to the `Fit.corrected` data of all the members together.
 
         It starts from the members' estimates, and keeps to their bounds. A parameter that they all
         fix at one value stays fixed. Its standard errors ignore the model's error, as those of any
