@@ -15,381 +15,484 @@
 # ---
 
 # %% [markdown]
-# # Noise beside discrepancy
+# # Noise
 #
-# The paper treats each member as a point. That is fair for long, clean recordings, where noise
-# hardly moves an estimate. For short or noisy ones each member is uncertain in its own right,
-# and the band should show both kinds of doubt.
+# Every recording is noisy. Each member of an ensemble is fitted to a different recording, so each member meets different noise, and the members
+# differ a little even when the model is right. We would like to read a wide spread as a sign of discrepancy. That reading is safe only if noise alone cannot make the spread wide.
+#
+# We try three sorts of noise: noise that is independent from sample to sample, noise that changes slowly, and the noise of the channels themselves, which open and shut at random.
+#
+# **The question.** Can noise make a right model look wrong, or hide the error of a wrong model? And how can we tell noise from discrepancy?
 
 # %%
 seed = 0
-noise = 0.03  # nA
-noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA, for the sweep
-cutoffs = [500, 200]  # Hz, of a filter
-memories = [3, 10, 30, 100, 300]  # ms
-studies, wrong_studies = 60, 10  # for each noise, with a right and a wrong model
-channel_counts, cells_each = [20, 100, 1000, 10_000, 100_000], 8
-chains, iterations = 4, 20_000  # of MCMC
+noise = 0.03  # nA, the standard deviation that the paper uses
+noises = [0.01, 0.03, 0.1, 0.3, 1, 3]  # nA
+cutoff = 200  # Hz, of a filter
+memories = [30, 300]  # ms
+trials = 60  # for each kind of noise, with the right model
+short_trials = 10  # with the wrong model, and for the predictions
+channel_counts = [20, 100, 1000, 10_000, 100_000]
+cells_each = 8  # for each number of channels
+chains = 4  # of MCMC
+iterations = 6000  # in each chain
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import beyond_figures
+from support import noise_figures
 from support.text import count, pct, show, sig, span
 
 # %% [markdown]
-# ## Pooling the posteriors
+# ## Independent noise
 #
-# `ensemble.predict(protocol, posterior=0.9)` gives each member a Gaussian posterior, from the
-# curvature of its fit, and carries that through to the predicted current. This is the Laplace
-# approximation. The band is the central 90% of an equal mixture of the members' posteriors.
+# We always fit the Beattie model, and we change the *truth*, which is the model that makes the data. If the truth is the Beattie model too, we are fitting the *right model*.
+# If the truth is the Wang model, as in [Case II](case_2.md), we are fitting the *wrong model*.
 #
-# Here it is for Case II, sampled at only 1 kHz and with ten times the usual noise.
+# The function below simulates a recording under one of the paper's protocols. It takes one sample in each ms, and adds independent Gaussian noise with the standard deviation $\sigma$.
 
 # %%
 import warnings
 from dataclasses import replace
-from itertools import product
 
-import loky
 import numpy as np
 import pandas as pd
-import pints
-from scipy.linalg import expm
-from scipy.signal import bessel, lfilter, sosfilt
 
 import ionmodels as im
 
-beattie, wang = im.load_model("beattie"), im.load_model("wang")
-d0 = im.load_protocol("d0")
+beattie = im.load_model("beattie")
+wang = im.load_model("wang")
 
 
-def record(truth, i, sd, interval=1.0):
-    protocol = im.load_protocol(f"d{i}")
+def record(truth, number, sigma, interval=1.0):
+    """A recording under protocol d0 to d5, with a sample every `interval` ms."""
+    protocol = im.load_protocol(f"d{number}")
     times = protocol.times(interval)
-    return im.synthesize(truth, protocol, noise=sd, seed=(seed, 3, i), times=times)
+    key = (seed, 3, number)
+    return im.synthesize(truth, protocol, noise=sigma, seed=key, times=times)
 
 
-def members(sd):
-    with warnings.catch_warnings(action="ignore"):  # we count the unidentified below
-        return [
-            im.fit(beattie, record(wang, i, sd), seed=seed, starts=8)
-            for i in range(1, 6)
-        ]
-
-
-def width(fits, **kind):
-    with warnings.catch_warnings(action="ignore", category=im.IdentifiabilityWarning):
-        return im.Ensemble(fits).predict(d0, times=d0.times(1.0), **kind).width.mean()
-
-
-noisy = members(10 * noise)
-spread_width, pooled_width = width(noisy), width(noisy, posterior=0.9)
-
-# %% [markdown]
-# The spread of the five estimates is {eval}`sig(spread_width)` nA wide on d0, and the pooled band {eval}`sig(pooled_width)` nA.
-#
-# We check the approximation for the member trained on d4, against the Haario–Bardenet sampler of PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). That takes
-# a fit's log-likelihood as it is, and the prior is flat.
-
-# %%
-fit = noisy[3]
-free, covariance = fit.covariance.index, fit.covariance.to_numpy()
-
-
-def run_chain(i):
-    np.random.seed([seed, i])  # PINTS' only generator
-    start = np.random.multivariate_normal([fit.parameters[p] for p in free], covariance)
-    method = pints.HaarioBardenetACMC
-    sampler = pints.MCMCController(
-        fit.log_likelihood(), 1, [start], covariance, method=method
-    )
-    sampler.set_max_iterations(iterations)
-    sampler.set_log_to_screen(False)
-    return sampler.run()[0, iterations // 4 :: 10]
-
-
-with loky.ProcessPoolExecutor() as pool:
-    sampled = np.array(list(pool.map(run_chain, range(chains))))
-draws = pd.DataFrame(np.concatenate(sampled), columns=free)
-ratios = draws.std() / pd.Series(dict(fit.standard_errors))
-rhat = pints.rhat(sampled).max()
+examples = {sigma: record(wang, 4, sigma) for sigma in (noise, 1)}
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.laplace(fit, draws)
+noise_figures.noisy_recordings(examples, record(wang, 4, sigma=0))
 
 # %% [markdown]
 # :::{figure}
-# :name: fig-laplace
-# :alt: Nine histograms of MCMC draws, each closely followed by a Gaussian curve.
+# :name: fig-noise-recordings
+# :alt: The same current with little noise, where the recording lies on the truth, and with much noise, where most of the current is buried.
 #
-# **The Laplace approximation against MCMC**, for each parameter of the Beattie model on noisy Wang data.
+# **One current with two levels of noise**, under the protocol d4. **a** The paper's noise. **b** A noise that buries most of the current.
 # :::
 #
-# The chains agree, with $\hat R$ at most {eval}`sig(rhat, 4)`. In {numref}`fig-laplace` the sampled standard deviations are {eval}`span(ratios)` times the approximate ones. The
-# approximation will be poor for a parameter that is [unidentified](identifiability.md) or on a
-# bound.
+# Our levels of noise run from below that of {numref}`fig-noise-recordings`a to above that of {numref}`fig-noise-recordings`b. At each level we fit one member to each of the protocols d1 to d5, and take two measurements:
 #
-# ## Where noise overtakes discrepancy
+# - The mean width of the **spread**, which is the range of the members' predictions. We predict the test protocol d0, which no fit has seen.
+# - The **disagreement**, which is how many times further apart the fits are than their noise can explain. A right model should give about 1.
+#   The [test of disagreement](report.md) rejects the model if noise would give so large a value less than once in a thousand times.
 #
-# Now we sweep the noise. An ensemble that holds one member twice gives the posterior band of that member alone.
+# To save time, every fit in this chapter makes a single search, which starts from the Beattie model's published parameters. For the right model, those are the true values.
 
 # %%
-rows, unidentified = [], {}
-for sd in noises:
-    fits = members(sd)
-    alone = np.mean([width([member, member], posterior=0.9) for member in fits])
-    rows.append((sd, width(fits), width(fits, posterior=0.9), alone))
-    unidentified[sd] = np.mean([bool(member.unidentified) for member in fits])
-sweep = pd.DataFrame(rows, columns=["noise", "spread", "pooled", "one member"])
-discrepancy = sweep["spread"].iloc[0]
-overtaken = sweep.loc[sweep["one member"] > discrepancy, "noise"].min()
-hiding = min((sd for sd in noises if unidentified[sd]), default=np.inf)
+d0 = im.load_protocol("d0")
+d0_times = d0.times(1.0)
+
+
+def fit_quietly(recordings):
+    """Hundreds of fits would repeat their warnings. They stay in `.warnings`."""
+    with warnings.catch_warnings(action="ignore"):
+        return im.fit_ensemble(beattie, recordings, starts=1, workers=1)
+
+
+def train(truth, sigma):
+    return fit_quietly([record(truth, number, sigma) for number in range(1, 6)])
+
+
+def measure(ensembles):
+    rows = {}
+    for sigma, ensemble in ensembles.items():
+        rows[sigma] = {
+            "spread": ensemble.predict(d0, times=d0_times).width.mean(),
+            "disagreement": ensemble.disagreement.ratio,
+            "rejected": ensemble.disagreement.is_beyond_noise,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+# %% [markdown]
+# We do this for both truths. For comparison, we also fit the wrong model to data with no noise at all.
+
+# %%
+right_ensembles = {sigma: train(beattie, sigma) for sigma in noises}
+wrong_ensembles = {sigma: train(wang, sigma) for sigma in noises}
+right = measure(right_ensembles)
+wrong = measure(wrong_ensembles)
+
+noiseless = train(wang, sigma=0)
+noiseless_spread = noiseless.predict(d0, times=d0_times).width.mean()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.noise_sweep(sweep)
+noise_figures.spreads(right, wrong, noiseless_spread)
 
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-noise
-# :alt: The single member's width rises with the noise, while the spread stays flat until the two approach each other at high noise.
+# :alt: The right model's spread rises in proportion to the noise. The wrong model's spread is flat until the right model's comes near it. The disagreement stays near one for the right model, and falls towards one for the wrong model.
 #
-# **Three widths against the noise**, on logarithmic axes: the spread of the five estimates, the 90% posterior band
-# of a single member (averaged over the members), and the 90% pooled band.
+# **A right and a wrong model against the noise**, on logarithmic axes. Every level uses the same random numbers, scaled by σ. **a** The width of the spread. **b** The disagreement.
 # :::
 #
-# With little noise the spread is {eval}`sig(discrepancy)` nA, all of it discrepancy, and one member's
-# posterior band is {eval}`sig(sweep["one member"].iloc[0], 1)` nA wide ({numref}`fig-noise`). The first
-# noise in our sweep at which a single posterior is wider than that discrepancy is
-# {eval}`sig(overtaken, 1)` nA, which is as large as the current itself. For whole-cell recordings of
-# several seconds, then, discrepancy dominates, and pooling adds little.
+# The right model's spread comes from noise alone, so it grows in proportion to $\sigma$ ({numref}`fig-noise`a). At the paper's noise it is only {eval}`sig(right.loc[noise, "spread"], 1)` nA wide.
 #
-# The right end of the figure is rough. From a noise of {eval}`f"{hiding:g}"` nA on, some members leave a parameter unidentified, and at {eval}`noises[-1]` nA {eval}`pct(unidentified[noises[-1]])` of them do.
-# The package then warns that the posterior band may be far too wide.
+# The wrong model's spread has a plateau, and the plateau is the discrepancy. Each protocol pulls the wrong model towards different parameters, however clean the data are.
+# With no noise at all the spread is still {eval}`sig(noiseless_spread)` nA wide (the dotted line). The plateau ends at about 1 nA, where the spread from noise alone starts to approach that width.
 #
-# ## Noise with a memory
+# The disagreement tells the two models apart ({numref}`fig-noise`b). For the right model it is {eval}`span(right["disagreement"])`, and the test rejects that model at {eval}`count(int(right["rejected"].sum()))` of the {eval}`count(len(noises))` levels.
+# For the wrong model it is {eval}`sig(wrong.loc[noise, "disagreement"])` at the paper's noise. More noise makes the error harder to detect, and the highest noise at which the test still rejects the wrong model is {eval}`f"{wrong.index[wrong['rejected']].max():g}"` nA.
 #
-# Real noise is correlated in time, since every amplifier filters it and every baseline wanders. Neighbouring samples then repeat part of one another's noise, so they tell less than
-# their number suggests. An error bar that ignores this is too small.
+# ## Adding each member's own uncertainty
 #
-# So each fit measures the correlation of its noise. It averages the residuals over blocks of 1, 2, 4, … samples, up to 150 ms. Independent noise averages away quickly as the blocks grow, and correlated
-# noise slowly. To those variances we fit white noise plus some autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
+# The spread treats each member as one exact set of parameters. With noisy data each member is itself uncertain, and the paper suggests using Bayesian posteriors in that case. How much do posteriors add?
 #
-# A wrong model leaves slow residuals too, and they must not pass for noise. But noise is alike everywhere, while a model's error comes in bursts where the current changes. So a size of block counts only while
-# the residuals look like one normal distribution, at least where the current is flattest.
+# `ensemble.predict(protocol, posterior=0.9)` approximates each member's posterior by a Gaussian, with the member's estimate as its mean and the estimate's covariance. This is the *Laplace approximation*, which we check near the end of the chapter.
+# Each member then predicts a distribution of currents. We mix those distributions with equal weights, and the central 90% of the mixture is the *mixed posterior band*.
 #
-# Let $\Sigma$ be the covariance of the noise, and $J$ the derivatives of the fitted current by the parameters. The estimate then has the covariance
-#
-# $$
-# (J^\top J)^{-1} \, J^\top \Sigma J \, (J^\top J)^{-1} .
-# $$ (eq-sandwich)
-#
-# The diagonal of $\Sigma$ in {eq}`eq-sandwich` is the mean squared residual, so for independent noise this is the usual formula. Standard errors, `Fit.covariance`, `Fit.prediction_error` and posterior bands all come from it.
-# `Fit.aic` and `Fit.log_likelihood` still assume independent noise.
-#
-# ### Do the error bars hold?
-#
-# We try three kinds of noise, all of {eval}`noise` nA and sampled at 2 kHz. The first is white. The second has passed a four-pole Bessel filter, as in an amplifier. The third has a *memory*: it is
-# autoregressive, and its correlation falls by a factor of $e$ over the stated time.
+# For the wrong model, we compare the mixed posterior band with the posterior band of one member alone. An ensemble that contains the same member twice gives that member's own posterior band.
 
 
 # %%
+def posterior_width(members):
+    # We report the members with an unidentified parameter in the text.
+    with warnings.catch_warnings(action="ignore", category=im.IdentifiabilityWarning):
+        band = im.Ensemble(members).predict(d0, times=d0_times, posterior=0.9)
+    return band.width.mean()
+
+
+def widths_alone(ensemble):
+    return np.array([posterior_width([member, member]) for member in ensemble.fits])
+
+
+rows = {}
+for sigma, ensemble in wrong_ensembles.items():
+    rows[sigma] = {
+        "mixed": posterior_width(ensemble.fits),
+        "one member": widths_alone(ensemble).mean(),
+        "unidentified": np.mean([bool(fit.unidentified) for fit in ensemble.fits]),
+    }
+posteriors = pd.DataFrame.from_dict(rows, orient="index")
+
+# %% [markdown]
+# We can work out what to expect for one member. A fit does not know $\sigma$, so it estimates the noise by the RMSE of its residuals, and its posterior's width is proportional to that RMSE.
+# But a wrong model leaves residuals even on noise-free data. Call their RMSE the *misfit*, $m$. With noise the RMSE becomes $\sqrt{\sigma^2 + m^2}$, so the noise-free fits should predict the width at every level of noise.
+
+# %%
+misfits = np.array([fit.rmse for fit in noiseless.fits])
+width_per_rmse = widths_alone(noiseless) / misfits
+
+expected = pd.Series(index=noises, dtype=float)
+for sigma in noises:
+    expected[sigma] = np.mean(width_per_rmse * np.hypot(sigma, misfits))
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+noise_figures.posterior_widths(posteriors, wrong["spread"], expected)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-noise-posteriors
+# :alt: One member's posterior band is flat at low noise and then rises, just as the dotted curve expects. The mixed posterior band lies on the spread until the noise is large.
+#
+# **Posterior bands of the wrong model against the noise**, on logarithmic axes. Both posterior bands are for 90%. The width for one member is a mean over the five members, and the dotted curve is the width that we expect for it.
+# :::
+#
+# One member's posterior band follows the expected curve, which explains the second plateau, at the lower left of {numref}`fig-noise-posteriors`. The members' misfits are {eval}`span(misfits)` nA.
+# Once the noise is smaller than the misfit, cleaner data hardly lower the RMSE, so the posterior stops shrinking. The fit is mistaking the model's error for noise.
+#
+# Even so, one member's posterior band is far too narrow to show the discrepancy. At the paper's noise it is {eval}`sig(posteriors.loc[noise, "one member"], 1)` nA wide, while the members' predictions are {eval}`sig(wrong.loc[noise, "spread"])` nA apart.
+#
+# Mixing the posteriors therefore adds little to the spread. The mixed posterior band is {eval}`pct(posteriors.loc[noise, "mixed"] / wrong.loc[noise, "spread"] - 1)` wider than the spread at the paper's noise, and {eval}`pct(posteriors.loc[1, "mixed"] / wrong.loc[1, "spread"] - 1)` wider at 1 nA.
+# For recordings that last several seconds, posteriors matter only when the noise is about as large as the current.
+#
+# Read the right end of the figure as rough. At 1 nA, {eval}`pct(posteriors.loc[1, "unidentified"])` of the members have an [unidentified](identifiability.md) parameter, and at 3 nA {eval}`pct(posteriors.loc[3, "unidentified"])` do.
+# A Gaussian describes such a parameter poorly, and the package warns that the posterior band may be far too wide.
+#
+# ## Noise with a memory
+#
+# Real noise is not independent. The amplifier that measures the current smooths it with a filter, and the recording's baseline wanders slowly. Neighbouring samples then share part of their noise,
+# so they carry less information than their number suggests. Such noise moves a fit further than independent noise of the same size, and might pass for discrepancy.
+#
+# We make three kinds of noise, with a sample every 0.5 ms:
+#
+# - *White* noise is independent, as above.
+# - *Filtered* noise has passed through a four-pole Bessel filter, the usual kind in an amplifier. The filter damps frequencies above its cut-off.
+# - Noise with a *memory* is a first-order autoregressive process. The memory is the time over which its correlation falls by a factor of $e$.
+
+# %%
+from scipy.signal import bessel, lfilter, sosfilt
+
+
 def white(samples, rng):
     return rng.normal(size=samples)
 
 
-def filtered(cutoff):
+def filtered(samples, rng):
+    """We filter at 8 kHz, and keep every fourth sample."""
     sections = bessel(4, cutoff, fs=8000, norm="mag", output="sos")
-    return lambda samples, rng: sosfilt(sections, white(4 * samples, rng))[::4]
+    return sosfilt(sections, white(4 * samples, rng))[::4]
 
 
-def remembering(memory):
-    kept = np.exp(-0.5 / memory)
-    return lambda samples, rng: lfilter([1], [1, -kept], white(samples, rng))
+def with_memory(memory, interval=0.5):
+    correlation = np.exp(-interval / memory)  # between neighbouring samples
+    return lambda samples, rng: lfilter([1], [1, -correlation], white(samples, rng))
 
 
-kinds = {"white": white}
-kinds |= {f"filtered at {cutoff} Hz": filtered(cutoff) for cutoff in cutoffs}
-kinds |= {f"memory of {memory} ms": remembering(memory) for memory in memories}
+kinds = {"white": white, f"filtered at {cutoff} Hz": filtered}
+for memory in memories:
+    kinds[f"memory of {memory} ms"] = with_memory(memory)
 
 
 # %% [markdown]
-# A *study* fits the Beattie model to d2, d3 and d4, and predicts d0. For each fit we ask whether its 95% intervals hold the true parameters. We ask the same of the usual intervals, which take the noise as independent.
-#
-# We also apply the report's [test of disagreement](report.md), which asks whether the members differ by more than their noise explains. If it says so of a right model, that is a *false alarm*.
+# Whatever its kind, we scale the noise to the paper's standard deviation before we add it to a recording. Only the speed of the noise differs ({numref}`fig-noise-kinds`).
 
 
 # %%
-def usual_errors(clean):
-    """The standard errors under independent noise of the same size."""
-    errors = noise * white(len(clean.times), np.random.default_rng(seed))
-    data = replace(clean, current=clean.current + errors)
-    return pd.Series(dict(im.fit(beattie, data, starts=1).standard_errors))
+def add_noise(clean, draw, rng):
+    errors = draw(len(clean.times), rng)
+    return replace(clean, current=clean.current + noise * errors / errors.std())
 
-
-def run_studies(scenario):
-    (truth, repeats), kind = scenario
-    rng, rows = np.random.default_rng([seed, 6]), []
-    clean = [record(truth, i, 0, interval=0.5) for i in (0, 2, 3, 4)]
-    usual = pd.DataFrame([usual_errors(data) for data in clean[1:]]).to_numpy()
-    for number in range(repeats):
-        errors = [kinds[kind](len(data.times), rng) for data in clean]
-        unseen, *training = (
-            replace(data, current=data.current + noise * own / own.std())
-            for data, own in zip(clean, errors, strict=True)
-        )
-        with warnings.catch_warnings(action="ignore"):  # the table counts them
-            ensemble = im.fit_ensemble(beattie, training, starts=1)
-        misses = (ensemble.parameters - pd.Series(dict(beattie.parameters))).abs()
-        stated = pd.DataFrame([dict(fit.standard_errors) for fit in ensemble.fits])
-        row = {
-            "truth": truth.name,
-            "noise": kind,
-            "usual intervals": np.mean(misses.to_numpy() < 1.96 * usual),
-            "our intervals": np.mean(misses.to_numpy() < 1.96 * stated.to_numpy()),
-            "disagree": ensemble.disagreement.is_beyond_noise,
-            "warned": bool(ensemble.warnings),
-        }
-        if number < wrong_studies:  # these take longer, and vary less
-            band = ensemble.predict(unseen, coverage=0.9)
-            row["band"] = band.summary(unseen)["coverage"]
-            row["spread"] = ensemble.predict(unseen).width.mean()
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-scenarios = product([(beattie, studies), (wang, wrong_studies)], kinds)
-with loky.ProcessPoolExecutor() as pool:
-    results = pd.concat(pool.map(run_studies, scenarios))
-means = results.groupby(["truth", "noise"], sort=False).mean()
-right, wrong = means.loc["beattie"], means.loc["wang"]
-within = right.drop([f"memory of {memory} ms" for memory in memories if memory > 30])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-verdicts = right[["usual intervals", "our intervals"]].assign(
-    **{
-        "false alarms": right["disagree"],
-        "Case II found": wrong["disagree"],
-        "any warning": right["warned"],
+flat = record(beattie, 0, sigma=0, interval=0.5)
+drawn = {}
+for kind in "white", "memory of 30 ms", "memory of 300 ms":
+    noisy = add_noise(flat, kinds[kind], np.random.default_rng(seed))
+    drawn[kind] = noisy.current - flat.current
+noise_figures.kinds_of_noise(drawn, interval=0.5)
+
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-noise-kinds
+# :alt: White noise is a dense, even strip. With a memory of 30 ms the noise wanders up and down, and with 300 ms it drifts slowly.
+#
+# **One second of three kinds of noise.** Over a whole recording, all three have the same standard deviation. The slowest noise looks much like the residuals of a wrong model.
+# :::
+#
+# ### Do the error bars hold?
+#
+# Each fit in `ionmodels` measures the correlation of its residuals, and widens its standard errors to allow for it. The test of disagreement makes the same allowance. The method is described near the end of the chapter. Here we check that it works.
+#
+# For comparison we need the *uncorrected* standard errors, which take the noise to be independent. They depend on the size of the noise but not on its kind, so one set of fits to white noise gives them.
+
+
+# %%
+def clean_recordings(truth):
+    """The test protocol d0, and then three training protocols."""
+    return [record(truth, number, sigma=0, interval=0.5) for number in (0, 2, 3, 4)]
+
+
+def standard_errors(ensemble):
+    return np.array([list(fit.standard_errors.values()) for fit in ensemble.fits])
+
+
+rng = np.random.default_rng(seed)
+with_white = [add_noise(clean, white, rng) for clean in clean_recordings(beattie)]
+uncorrected = standard_errors(fit_quietly(with_white[1:]))
+true_values = pd.Series(dict(beattie.parameters))
+
+
+# %% [markdown]
+# One *trial* draws new noise, and fits a member to each of d2, d3 and d4. We note how many of the 95% error bars hold the true parameters, and whether the test rejects the model.
+# In the first {eval}`count(short_trials)` trials we also predict d0, with the spread and with the 90% [calibrated band](calibrated_band.md).
+
+
+# %%
+def run_trials(truth, kind, repeats):
+    rng = np.random.default_rng([seed, 6])
+    recordings = clean_recordings(truth)
+    rows = []
+    for repeat in range(repeats):
+        test, *training = [add_noise(clean, kinds[kind], rng) for clean in recordings]
+        ensemble = fit_quietly(training)
+        errors = (ensemble.parameters - true_values).abs().to_numpy()
+        row = {
+            "uncorrected": np.mean(errors < 1.96 * uncorrected),
+            "corrected": np.mean(errors < 1.96 * standard_errors(ensemble)),
+            "rejected": ensemble.disagreement.is_beyond_noise,
+            "disagreement": ensemble.disagreement.ratio,
+            "warned": bool(ensemble.warnings),
+        }
+        if repeat < short_trials:
+            row["spread"] = ensemble.predict(test).width.mean()
+            band = ensemble.predict(test, coverage=0.9)
+            row["band holds"] = band.summary(test)["coverage"]
+        rows.append(row)
+    return pd.DataFrame(rows).mean()
+
+
+# %% [markdown]
+# For each kind of noise we run {eval}`trials` trials with the right model and {eval}`count(short_trials)` with the wrong model, shared among the processor's cores.
+
+# %%
+import loky
+
+
+def run_both(kind):
+    return run_trials(beattie, kind, trials), run_trials(wang, kind, short_trials)
+
+
+with loky.ProcessPoolExecutor(min(loky.cpu_count(), len(kinds))) as pool:
+    right_rows, wrong_rows = zip(*pool.map(run_both, kinds), strict=True)
+
+names = pd.Index(kinds, name="noise")
+right_trials = pd.DataFrame(right_rows, index=names)
+wrong_trials = pd.DataFrame(wrong_rows, index=names)
+up_to_30 = right_trials.loc[:"memory of 30 ms"]
+slowest = right_trials.iloc[-1]
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+verdicts = pd.DataFrame(
+    {
+        "uncorrected error bars hold": right_trials["uncorrected"],
+        "corrected error bars hold": right_trials["corrected"],
+        "right model rejected": right_trials["rejected"],
+        "wrong model rejected": wrong_trials["rejected"],
     }
 )
 show(verdicts, percent=verdicts.columns)
-
 
 # %% [markdown]
 # :::{table}
 # :name: tab-memory
 #
-# **Error bars and verdicts under correlated noise.** The first two columns give the share of 95% intervals that hold the truth. The others give a share of the studies.
-# All are for the right model, except *Case II found*, which is how often the test rejects the Beattie model on Wang data.
+# **Error bars and the test of disagreement under correlated noise.** The first two columns of numbers give the share of the right model's 95% error bars that hold the true parameter. The last two give the share of the trials in which the test rejects the model.
 # :::
 #
-# Up to a memory of 30 ms, our intervals hold {eval}`span(within["our intervals"], pct)` ({numref}`tab-memory`). The usual ones fall to {eval}`pct(within["usual intervals"].min())`.
-# In that range the test gives a false alarm in {eval}`count(round(studies * within["disagree"].sum()))` of the {eval}`studies * len(within)` studies, and it finds Case II in {eval}`span(wrong.loc[within.index, "disagree"], pct)` of its studies.
+# Allowing for the correlation is necessary, and it works up to a memory of 30 ms ({numref}`tab-memory`). In that range the corrected error bars hold the truth {eval}`span(up_to_30["corrected"], pct)` of the time, while the uncorrected ones fall to {eval}`pct(up_to_30["uncorrected"].min())`.
 #
-# Much slower noise cannot be told from the model's error, and then both fail. At a memory of {eval}`memories[-1]` ms the intervals hold {eval}`pct(right["our intervals"].iloc[-1])`, and
-# {eval}`pct(right["disagree"].iloc[-1])` of the studies give a false alarm.
+# The test of disagreement works in the same range. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
+# The test rejected the wrong model in {eval}`span(wrong_trials.loc[up_to_30.index, "rejected"], pct)` of its {eval}`short_trials * len(up_to_30)` trials.
 #
-# There are three more limits. The memory is measured from the data, so they must last far longer than it. With under a second of data in all, a memory of several ms is measured poorly, and the intervals are somewhat too narrow.
+# Much slower noise cannot be told from a model's error, so the fit does not allow for all of it. At a memory of {eval}`memories[-1]` ms the error bars hold only {eval}`pct(slowest["corrected"])`, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
+# Do not count on being told about such noise: {eval}`count(round(trials * slowest["warned"]))` of those {eval}`trials` trials gave a warning.
 #
-# Here only the noise was filtered, but an amplifier's filter also delays and rounds the current. That is an error of the model, which no error bar allows for.
-# It matters if the filter is not much faster than the channel, and `mask_ms` and `delay_ms` take out only part of it. A [clamp](clamp.md) puts the filter into the model.
-#
-# And the noise of the channels' own opening grows with the current, and we give the whole recording one noise. In that case only blocks of up to 26 ms are used, and the standard errors are rough. The last section tries that noise.
-#
-# ### What slow noise does to the bands
-#
-# Slow noise parts the members even if the model is right. Their spread on d0 grows from {eval}`sig(right["spread"].iloc[0])` nA under white noise to {eval}`sig(right["spread"].iloc[-1])` nA at the longest memory.
-# That is real uncertainty, but it is not discrepancy. The wrong model's spread is {eval}`span(wrong["spread"])` nA.
-#
-# The calibrated band never assumes that the samples are independent. Asked for 90%, it holds {eval}`span(means["band"], pct)` of d0, over both models and every noise.
-#
-# ## Few channels
-#
-# Our equations give the share of the channels that are open *on average*. Each real channel opens and closes at random, so a cell with $N$ channels strays from that average, by an amount that falls as $1/\sqrt{N}$.
-# How few channels does it take before a right model's members spread as widely as a wrong model's?
-#
-# We follow the number of channels in each state. Over a short time $\Delta t$, a channel goes from one state to another with the chances $\exp(Q \, \Delta t)$, where $Q$ holds the rates. So one multinomial draw shares out each state's channels.
-# This is exact on a step. On a ramp we take the voltage in the middle of each ms.
+# ### Do the predictions suffer?
 
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+predictions = pd.DataFrame(
+    {
+        "spread, right model (nA)": right_trials["spread"],
+        "spread, wrong model (nA)": wrong_trials["spread"],
+        "band holds, right model": right_trials["band holds"],
+        "band holds, wrong model": wrong_trials["band holds"],
+    }
+)
+show(predictions, digits=2, percent=predictions.columns[2:])
+
+# %% [markdown]
+# :::{table}
+# :name: tab-memory-predictions
+#
+# **Predictions of d0 under correlated noise**, averaged over the trials that predict d0: the mean width of the spread, and the share of the noisy samples that the 90% band holds.
+# :::
+#
+# Slow noise widens the right model's spread, but not nearly enough to imitate our wrong model ({numref}`tab-memory-predictions`). With the longest memory the spread is {eval}`sig(slowest["spread"] / right_trials.loc["white", "spread"])` times as wide as with white noise.
+# That is still only {eval}`pct(slowest["spread"] / wrong_trials["spread"].iloc[-1])` of the wrong model's spread.
+#
+# The calibrated band does not assume that the samples are independent. It holds {eval}`span([*right_trials["band holds"], *wrong_trials["band holds"]], pct)` of d0, over both models and every kind of noise.
+#
+# ## The noise of the channels themselves
+#
+# A model's equations give the share of the channels that are open *on average*. Each real channel opens and shuts at random, so the current of a cell with $N$ channels strays from that average, by a share that falls as $1/\sqrt{N}$.
+# How few channels does it take to make a right model look wrong?
+#
+# To simulate such a cell, we count the channels in each of the model's states. Let $Q$ be the matrix of the rates between the states. Over a short time $\Delta t$, the probabilities of moving from one state to another are the entries of $\exp(Q \, \Delta t)$.
+# One multinomial draw for each state then decides where its channels go. This is exact while the voltage is constant. Where the voltage ramps up or down, we use its value in the middle of each ms.
 
 # %%
+from scipy.linalg import expm
+
+
 def open_shares(protocol, times, totals, rng):
-    """The share of open channels at each time, for cells with these totals."""
+    """The share of open channels at each time, in cells with `totals` channels."""
     grid = np.union1d(times, protocol.edges.round(6))
-    rates = beattie.transition_matrix(protocol.voltage((grid[1:] + grid[:-1]) / 2))
-    chances = expm(rates * np.diff(grid)[:, None, None]).clip(0)
-    chances /= chances.sum(axis=2, keepdims=True)
+    voltages = protocol.voltage((grid[1:] + grid[:-1]) / 2)
+    rates = beattie.transition_matrix(voltages)
+    moves = expm(rates * np.diff(grid)[:, None, None]).clip(0)
+    moves /= moves.sum(axis=2, keepdims=True)  # removes rounding errors
 
     counts = [rng.multinomial(totals, beattie.steady_state(protocol.holding))]
-    for chance in chances:
-        counts.append(rng.multinomial(counts[-1], chance).sum(axis=1))
-    opened = np.array(counts)[np.isin(grid, times), :, beattie.states.index("O")]
-    return (opened / totals).T
+    for probabilities in moves:
+        counts.append(rng.multinomial(counts[-1], probabilities).sum(axis=1))
+    sampled = np.array(counts)[np.isin(grid, times)]  # time, cell, state
+    return (sampled[:, :, beattie.states.index("O")] / totals).T
 
 
 # %% [markdown]
-# Every cell gets the same total conductance, and the usual noise on top. So only the graininess of its current changes. As a check we add a cell with 10¹² channels, which should follow the equations.
+# We simulate {eval}`count(cells_each)` cells for each number of channels. Every cell has the same total conductance, so the average current is the same in all of them, and we add the paper's white noise on top.
+# As a check on the simulation, one more cell has 10¹² channels and no added noise.
 
 # %%
-totals = np.r_[np.repeat(channel_counts, cells_each), 10**12]
+totals = np.append(np.repeat(channel_counts, cells_each), 10**12)
 rng = np.random.default_rng([seed, 7])
 
-grainy, mismatch = [], 0
-for i in 0, 2, 3, 4:
-    smooth = record(beattie, i, 0)
-    force = smooth.protocol.voltage(smooth.times) - smooth.reversal
-    opened = open_shares(smooth.protocol, smooth.times, totals, rng)
-    *currents, check = beattie.parameters["g"] * opened * force
-    mismatch = max(mismatch, np.abs(check - smooth.current).max())
-    grainy.append([replace(smooth, current=rng.normal(c, noise)) for c in currents])
+by_protocol = []  # for each protocol, a recording of each cell
+check_error = 0
+for number in 0, 2, 3, 4:
+    average = record(beattie, number, sigma=0)
+    driving_force = average.protocol.voltage(average.times) - average.reversal
+    shares = open_shares(average.protocol, average.times, totals, rng)
+    currents = beattie.parameters["g"] * shares * driving_force
+    check_error = max(check_error, np.abs(currents[-1] - average.current).max())
+    observed = rng.normal(currents[:-1], noise)
+    by_protocol.append([replace(average, current=current) for current in observed])
 
 # %% [markdown]
-# It does, within {eval}`sig(mismatch, 1)` nA. Each of the other cells now gets a study, as above.
+# The cell with 10¹² channels follows the equations to within {eval}`sig(check_error, 1)` nA, as it should. For each of the other cells, we fit the right model to d2, d3 and d4, and predict d0.
 
 # %%
 rows = []
-for total, unseen, *training in zip(totals[:-1], *grainy, strict=True):
-    with warnings.catch_warnings(action="ignore"):  # the table counts them
-        ensemble = im.fit_ensemble(beattie, training, starts=1)
-    band = ensemble.predict(unseen, coverage=0.9)
-    rows.append(
-        {
-            "channels": total,
-            "spread (nA)": ensemble.predict(unseen).width.mean(),
-            "90% band (nA)": band.width.mean(),
-            "it holds": band.summary(unseen)["coverage"],
-            "where current flows": band.summary(unseen, flowing=True)["coverage"],
-            "false alarms": ensemble.disagreement.is_beyond_noise,
-            "any warning": bool(ensemble.warnings),
-            "disagreement": ensemble.disagreement.ratio,
-        }
-    )
-few = pd.DataFrame(rows)
-by_count = few.groupby("channels").mean()
-by_count["disagreement"] = few.groupby("channels")["disagreement"].median()
+for total, test, *training in zip(totals[:-1], *by_protocol, strict=True):
+    ensemble = fit_quietly(training)
+    band = ensemble.predict(test, coverage=0.9)
+    row = {
+        "channels": total,
+        "spread (nA)": ensemble.predict(test).width.mean(),
+        "90% band (nA)": band.width.mean(),
+        "band holds": band.summary(test)["coverage"],
+        "where current flows": band.summary(test, flowing=True)["coverage"],
+        "false alarms": ensemble.disagreement.is_beyond_noise,
+        "any warning": bool(ensemble.warnings),
+        "disagreement": ensemble.disagreement.ratio,
+    }
+    rows.append(row)
+cells = pd.DataFrame(rows)
+by_count = cells.groupby("channels").mean()
+by_count["disagreement"] = cells.groupby("channels")["disagreement"].median()
 
-case_2 = im.fit_ensemble(beattie, [record(wang, i, noise) for i in (2, 3, 4)])
-wrong_spread = case_2.predict(unseen).width.mean()
-# Where a line through the logarithms of the mean spreads meets Case II's.
+# %% [markdown]
+# For comparison, we fit the wrong model to a smooth current under the same three protocols. A straight line through the logarithms of the right model's spreads then tells us how few channels would give an equally wide spread.
+
+# %%
+case_2 = fit_quietly([record(wang, number, noise) for number in (2, 3, 4)])
+wrong_spread = case_2.predict(d0, times=d0_times).width.mean()
+
 line = np.polyfit(np.log(by_count["spread (nA)"]), np.log(by_count.index), 1)
 crossing = np.exp(np.polyval(line, np.log(wrong_spread)))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-on_d0 = grainy[0]
-hundred_channels = on_d0[list(totals).index(100)]
-average = record(beattie, 0, sd=0)
-beyond_figures.few_channels(hundred_channels, average, few, wrong_spread)
+one_cell = by_protocol[0][list(totals).index(100)]
+smooth = record(beattie, 0, sigma=0)
+noise_figures.few_channels(one_cell, smooth, 100, cells, wrong_spread)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-few
-# :alt: A ragged current from a hundred channels, and the spread falling along a straight line as the number of channels grows. It meets Case II's spread at a few tens of channels.
+# :alt: A ragged current from a hundred channels, and the spread falling along a straight line as the number of channels grows. It meets the wrong model's spread at a few tens of channels.
 #
-# **A right model with few channels.** (a) The current of 100 channels during the action potentials of d0, and the average that the equations give. (b) The members' spread in each cell, against its number of channels.
+# **A right model with few channels.** **a** One cell's current during the part of d0 that imitates heartbeats, and the average current that the equations give. **b** The width of the spread for each cell, against its number of channels.
 # :::
 #
-# A right model spreads as widely as Case II only below about {eval}`sig(crossing, 1)` channels ({numref}`fig-few`). With 100 channels its spread is {eval}`pct(by_count.loc[100, "spread (nA)"] / wrong_spread)` of Case II's, and with 1,000 it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)`.
-# A current of some nA, through channels that each pass about a pA, needs thousands at the least. So this matters for a patch of membrane, and hardly for a whole cell.
+# The right model's spread is as wide as the wrong model's only with about {eval}`sig(crossing, 1)` channels or fewer ({numref}`fig-few`). With 1,000 channels it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)` as wide.
+# One channel passes roughly a pA, so a cell with a current of some nA has thousands of channels at the least. The channels' noise can thus widen the spread for a small patch of membrane, but hardly for a whole cell.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(by_count, digits=2, percent=by_count.columns[2:6])
@@ -398,12 +501,118 @@ show(by_count, digits=2, percent=by_count.columns[2:6])
 # :::{table}
 # :name: tab-few
 #
-# **The bands and the test of disagreement, for a right model with few channels.** The widths and shares are means over the cells. The *disagreement* is a median: it is how many times further apart the fits are than the measured noise explains.
+# **A right model with few channels.** The disagreement is a median over the cells, and the other columns are means. *Where current flows* is the band's coverage in the tenth of d0 with the largest current.
 # :::
 #
-# The calibrated band mostly copes ({numref}`tab-few`). It widens as the channels get fewer, and holds {eval}`span(by_count["it holds"], pct)` of d0. Where current flows it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` from 100 channels up, but only {eval}`pct(by_count["where current flows"].iloc[0])` with {eval}`channel_counts[0]`.
+# The calibrated band widens as the channels get fewer, and mostly keeps its coverage ({numref}`tab-few`). Where current flows, it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` of the samples in cells with 100 channels or more.
+# With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`.
 #
-# The test of disagreement does not cope. It gives a false alarm in {eval}`pct(few["false alarms"].mean())` of these cells. Even with {eval}`count(channel_counts[-1])` channels, the share is {eval}`pct(by_count["false alarms"].iloc[-1])`.
-# The channels' noise lasts as long as their slowest gate, which is hundreds of ms. That is beyond the memory that the test can measure.
+# The test of disagreement fails. It gives a false alarm for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
+# A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
 #
-# So on a real cell, heed the size of the disagreement and not just the verdict. Here its median is {eval}`span(by_count["disagreement"])`, while Case II gives {eval}`sig(case_2.disagreement.ratio)`.
+# Expect a real cell to fail the test, therefore, and look at the size of the disagreement as well as the verdict. The medians here are {eval}`span(by_count["disagreement"])`, while the wrong model gives {eval}`sig(case_2.disagreement.ratio)`.
+#
+# The size is only a guide, because slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
+#
+# ## Details of the methods
+#
+# ### How a fit measures the noise's memory
+#
+# The fit averages its residuals over blocks of 1, 2, 4, … samples, up to blocks of 150 ms. Independent noise averages away quickly as the blocks grow, and correlated noise averages away slowly.
+# The variances at the different block sizes thus reveal the memory. We fit them with white noise plus a few autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
+#
+# A wrong model leaves slow residuals too, and they must not be counted as the noise's memory. The two differ in where they occur: noise is alike throughout a recording, while a model's error comes in bursts where the current changes.
+# So we use a block size only if its averages look like draws from one normal distribution, at least where the current is flattest.
+#
+# The result is an estimate of $\Sigma$, the covariance matrix of the noise. Let $J$ be the matrix of the derivatives of the fitted current with respect to the parameters. The estimated parameters then have the covariance
+#
+# $$
+# (J^\top J)^{-1} \, J^\top \Sigma J \, (J^\top J)^{-1} .
+# $$ (eq-sandwich)
+#
+# We set the diagonal of $\Sigma$ to the mean squared residual, so for independent noise {eq}`eq-sandwich` is the usual formula of least squares. Standard errors, `Fit.covariance`, `Fit.prediction_error` and posterior bands all use this covariance.
+#
+# The method has these limits, besides the very slow noise of {numref}`tab-memory`:
+#
+# - **Short recordings.** The data must last far longer than the memory. With under a second of data in all, a memory of several ms is measured poorly, and the error bars are somewhat too narrow.
+# - **A filtered current.** We filtered only the noise, but an amplifier's filter also delays and smooths the current itself. No error bar allows for that distortion, which matters unless the filter is much faster than the channel.
+#   The options `mask_ms` and `delay_ms` remove only part of it. A [clamp](clamp.md) puts the filter into the model.
+# - **Noise that grows with the current**, as the channels' own noise does. A fit assumes one level of noise for a whole recording. If the level varies, the fit uses only blocks of up to 26 ms, and its standard errors are rough.
+# - **Likelihoods.** `Fit.aic` and `Fit.log_likelihood` assume independent noise.
+#
+# ### A check of the Laplace approximation
+#
+# The posterior bands assume that each member's posterior is Gaussian. We check one member by Markov chain Monte Carlo (MCMC): the wrong model, fitted to d4 with a noise of 0.3 nA.
+# The prior is flat, and the sampler is the random-walk Metropolis method of PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)), which accepts `Fit.log_likelihood` directly.
+
+# %%
+import pints
+
+checked = wrong_ensembles[0.3].fits[3]
+free = checked.covariance.index
+estimate = [checked.parameters[name] for name in free]
+covariance = checked.covariance.to_numpy()
+
+np.random.seed(seed)  # PINTS draws from NumPy's global generator
+starts = np.random.multivariate_normal(estimate, covariance, size=chains)
+proposal = covariance * 2.38**2 / len(free)  # the usual scale for a random walk
+method = pints.MetropolisRandomWalkMCMC
+sampler = pints.MCMCController(
+    checked.log_likelihood(), chains, starts, proposal, method=method
+)
+sampler.set_max_iterations(iterations)
+sampler.set_log_to_screen(False)
+sampled = sampler.run()[:, iterations // 10 :]  # the first tenth is warm-up
+
+draws = pd.DataFrame(np.concatenate(sampled), columns=free)
+sd_ratios = draws.std() / pd.Series(dict(checked.standard_errors))
+rhat = pints.rhat(sampled).max()
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+noise_figures.laplace(checked, draws)
+
+# %% [markdown]
+# :::{figure}
+# :name: fig-laplace
+# :alt: Nine histograms of MCMC draws, each closely followed by a Gaussian curve.
+#
+# **The Laplace approximation against MCMC**, for each parameter of one member.
+# :::
+#
+# The approximation is good here ({numref}`fig-laplace`). The standard deviations of the draws are {eval}`span(sd_ratios)` times those of the Gaussian. The {eval}`count(chains)` chains of {eval}`count(iterations)` iterations agree with each other: their $\hat R$, which is 1 for perfect agreement, is at most {eval}`sig(rhat, 3)`.
+# Expect a poor approximation for a parameter that is unidentified, or that lies on a bound of the search.
+#
+# ## The answer
+#
+# Ordinary noise neither imitates nor hides a discrepancy as large as that of Case II. With the paper's noise, the right model's spread is {eval}`pct(right.loc[noise, "spread"] / wrong.loc[noise, "spread"])` as wide as the wrong model's.
+# With the slowest noise that we tried, it is {eval}`pct(slowest["spread"] / wrong_trials["spread"].iloc[-1])` as wide. The two spreads become alike only if the noise is as large as the current, or if the cell has only some tens of channels.
+#
+# To tell noise from discrepancy, use the error bars and the test of disagreement. Both allow for noise with a memory of up to about 30 ms, and in that range the 95% error bars hold {eval}`span(up_to_30["corrected"], pct)`.
+# The main limit is slower noise, including that of the channels themselves, which makes the test reject a right model. So when the test rejects a model, check whether the spread is wide enough to matter.
+#
+# All of this noise averages to zero. The next chapter turns to [rundown and leak](rundown.md), which change a recording systematically.
+#
+# ## Exercises
+#
+# :::{admonition} Exercise 1
+# :class: tip
+# Can faster sampling beat the noise? Fit the right model to d4 with a sample every 1 ms, and again with a sample every 0.1 ms. How much does the standard error of the conductance $g$ shrink under white noise? How much does it shrink under noise with a memory of 30 ms?
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-cell"]
+# Solution to exercise 1
+fine = record(beattie, 4, sigma=0, interval=0.1)
+shrinkage = {}
+for kind, draw in ("white", white), ("memory", with_memory(30, interval=0.1)):
+    fast = add_noise(fine, draw, np.random.default_rng(seed))
+    slow = replace(fast, times=fast.times[::10], current=fast.current[::10])
+    slow_error = im.fit(beattie, slow, starts=1).standard_errors["g"]
+    fast_error = im.fit(beattie, fast, starts=1).standard_errors["g"]
+    shrinkage[kind] = slow_error / fast_error
+
+# %% [markdown]
+# :::{admonition} Solution
+# :class: dropdown solution
+# Under white noise, ten times as many samples divide the standard error by {eval}`sig(shrinkage["white"])`, as the rule of $\sqrt{10}$ predicts. With a memory of 30 ms they divide it by {eval}`sig(shrinkage["memory"])`.
+# Samples that are much closer together than the memory have almost the same noise, so the extra samples add almost no information.
+# :::
