@@ -17,15 +17,19 @@
 # %% [markdown]
 # # An imperfect clamp
 #
-# So far the membrane has had exactly the voltage that we commanded. In a real experiment it does not. Does the band show the error that this causes? And can we remove it?
+# A *voltage clamp* imposes a voltage on a cell's membrane, and records the current through the membrane's channels. The voltage that we ask for is called the *command*.
+# So far we have assumed an *ideal* clamp, in which the membrane follows the command exactly.
 #
-# We find that the band shows only a part of it, since every member shares the rest. Putting the amplifier into the model removes all of it from synthetic data, and most of the misfit of two real cells.
+# In a real experiment the membrane's voltage strays from the command, and it strays furthest when the current is largest. The channels then respond to a voltage that our model does not know about, so even a right model of the channels gets the wrong parameters.
+#
+# **The question.** Does an imperfect clamp make a right model look wrong, and does the spread reveal the error that it causes? How can we detect that error, and remove it?
 
 # %%
 seed = 0
 noise = 0.03  # nA
 resistances = [1, 2, 5, 10]  # MΩ
 capacitance = 20  # pF
+protocols = [2, 3, 4]  # d2, d3 and d4, for training
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from IPython.display import HTML, Markdown, display
@@ -38,26 +42,30 @@ def say(text):
 
 
 def missing():
-    display(HTML("<p>Missing: this needs the recordings.</p>"))
+    display(HTML("<p><em>Not computed: the sodium recordings are missing.</em></p>"))
 
 
 # %% [markdown]
-# ## Where the voltage goes
+# ## Why the membrane misses its command
 #
-# The amplifier reaches the cell through a fine glass pipette, which has a *series resistance* $R$ of a few MΩ. The channels' current $I$ must flow through it, and by Ohm's law that takes a voltage $RI$.
-# Each nA through each MΩ costs 1 mV, which the membrane then lacks.
+# An amplifier sets the voltage and measures the current. It reaches the inside of the cell through a *pipette*, which is a glass tube filled with salt water, with a tip about a micrometre wide. Two things come between the command and the membrane.
 #
-# The membrane also has a capacitance $C$, which must charge through the same resistance. So its voltage $V$ follows
+# **The pipette has a resistance.** All the current $I$ that crosses the membrane must also pass through the narrow tip, whose resistance $R$ is a few MΩ. It is called the *series resistance*.
+# By Ohm's law, a voltage $RI$ is lost across the tip. For example, 2 nA through 5 MΩ leaves the membrane 10 mV away from the command.
+#
+# **The membrane has a capacitance.** The membrane is a thin insulator between two salt solutions, so it stores electric charge. Its *capacitance* $C$ is the charge that it takes to change the voltage by one unit.
+# That charge must also flow through the pipette. After a jump in the command, the membrane therefore needs a time of about $RC$ to catch up, which is 0.1 ms for 5 MΩ and 20 pF.
+#
+# One equation describes both effects. The current through the pipette either passes through the channels or charges the membrane, so the membrane's voltage $V$ follows
 #
 # $$
 # C \frac{\mathrm{d}V}{\mathrm{d}t} = \frac{V_\mathrm{pipette} - V}{R} - I(V, t) .
 # $$ (eq-membrane)
 #
-# An amplifier can fight both effects. With a *compensation* $\alpha$, it adds $\alpha R$ times the measured current to $V_\mathrm{pipette}$, so that only $(1 - \alpha) R$ is left. With *prediction*, it adds a brief overshoot to each jump, to charge $C$ sooner.
-# Neither can be complete, since near 100% the amplifier would *ring*: its current would swing back and forth. Last, a filter smooths and delays the current that is recorded.
+# In `ionmodels`, a `Clamp` stores $R$, $C$ and the amplifier's settings. If a protocol has a `Clamp`, every simulation and fit solves {eq}`eq-membrane` and the amplifier's own equations together with the model of the channels. We call these added equations *the circuit*.
+# They come from [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) and [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780), and [The clamp](clamp.md) lists them.
 #
-# A `Clamp` holds these settings. On a protocol, it adds {eq}`eq-membrane` and the amplifier to the model. The circuit is that of [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) and [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780),
-# and [The clamp](clamp.md) has its equations. Here is hERG behind 5 MΩ, with no compensation.
+# We simulate the Beattie model of the hERG channel under the protocol d0, once with an ideal clamp and once through a pipette of 5 MΩ.
 
 # %%
 from dataclasses import replace
@@ -69,14 +77,22 @@ import ionmodels as im
 
 beattie = im.load_model("beattie")
 d0 = im.load_protocol("d0")
-behind = replace(d0, clamp=im.Clamp(resistance=5, capacitance=capacitance))
+d0_with_pipette = replace(d0, clamp=im.Clamp(resistance=5, capacitance=capacitance))
 
-times = d0.times(1.0)[:-1] + 0.5  # ms; between the jumps, not on them
+
+def sample_times(protocol):
+    """One sample in each ms, between the jumps in voltage and not on them."""
+    return protocol.times(1.0)[:-1] + 0.5
+
+
+times = sample_times(d0)
 true_current = im.simulate(beattie, d0, times=times)
-recorded = im.simulate(beattie, behind, times=times)
-membrane = im.membrane_voltage(beattie, behind, times=times)
+recorded = im.simulate(beattie, d0_with_pipette, times=times)
+membrane = im.membrane_voltage(beattie, d0_with_pipette, times=times)
+
 peak = np.abs(recorded).argmax()
 voltage_error = (membrane - d0.voltage(times))[peak]
+peak_loss = 1 - recorded.min() / true_current.min()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 clamp_figures.tail(d0, times, membrane, true_current, recorded)
@@ -85,26 +101,30 @@ clamp_figures.tail(d0, times, membrane, true_current, recorded)
 # %% [markdown]
 # :::{figure}
 # :name: fig-clamp-tail
-# :alt: After a step to −120 mV the membrane stays well above the command while current flows. The recorded current is smaller than the true one, and lasts longer.
+# :alt: After a step to −120 mV the membrane stays well above the command while current flows. The recorded current has a peak that is a third smaller than the true one, and lasts longer.
 #
-# **The step of d0 from +40 to −120 mV, behind 5 MΩ.** (a) The command, and the voltage that the membrane really has. (b) The current under an ideal clamp, and the one that is recorded.
+# **The step of d0 from +40 to −120 mV**, with an ideal clamp and behind 5 MΩ. **a** The membrane's voltage, which equals the command if the clamp is ideal. **b** The current. It flows into the cell, so it is negative.
 # :::
 #
-# At the peak of this current, the membrane is {eval}`sig(voltage_error)` mV short of its command ({numref}`fig-clamp-tail`). The recorded current still looks like hERG, so nothing in the trace gives the fault away.
+# At the peak of the current, the membrane is {eval}`sig(voltage_error)` mV away from its command, and the recorded peak is {eval}`pct(peak_loss)` too small ({numref}`fig-clamp-tail`).
+# The experimenter sees only the purple curve of panel b. That curve looks like a normal hERG current, so nothing in it reveals the fault.
 #
-# ## A right model behind a resistance
+# ## Fitting a right model, with the pipette ignored
 #
-# Now the Beattie model makes its own data, behind each of {eval}`count(len(resistances))` resistances. We fit it as if the clamp were ideal, which is the usual practice. The model is exactly right, so all that goes wrong is the clamp's doing.
+# The usual practice is to fit a model as if the clamp were ideal. To see what that costs, we let the Beattie model make data behind each of {eval}`count(len(resistances))` resistances. We then remove the `Clamp` from the recordings, and fit one member to each of {eval}`count(len(protocols))` protocols.
+# The model of the channels is exactly right, so any error beyond the noise comes from the clamp.
 
 
 # %%
 def record(truth, clamp):
+    """One noisy recording for each training protocol."""
     recordings = []
-    for i in range(1, 6):
-        protocol = replace(im.load_protocol(f"d{i}"), clamp=clamp)
-        at = protocol.times(1.0)[:-1] + 0.5
-        data = im.synthesize(truth, protocol, noise=noise, seed=(seed, i), times=at)
-        recordings.append(data)
+    for number in protocols:
+        protocol = replace(im.load_protocol(f"d{number}"), clamp=clamp)
+        at = sample_times(protocol)
+        key = (seed, number)
+        recording = im.synthesize(truth, protocol, noise=noise, seed=key, times=at)
+        recordings.append(recording)
     return recordings
 
 
@@ -112,41 +132,46 @@ def without_clamp(recording):
     return replace(recording, protocol=replace(recording.protocol, clamp=None))
 
 
-data = {r: record(beattie, im.Clamp(r, capacitance)) for r in resistances}
-ensembles = {
-    f"{r} MΩ, ignored": im.fit_ensemble(beattie, list(map(without_clamp, data[r])))
-    for r in resistances
-}
+data = {}
+ensembles = {}
+for resistance in resistances:
+    data[resistance] = record(beattie, im.Clamp(resistance, capacitance))
+    stripped = [without_clamp(recording) for recording in data[resistance]]
+    ensembles[f"{resistance} MΩ, ignored"] = im.fit_ensemble(beattie, stripped)
 
 # %% [markdown]
-# We add two ensembles to compare with. One is fitted to the data of 5 MΩ with their clamp, so it allows for the resistance. The other is [Case II](case_2.md), where the clamp is ideal and the model is wrong.
+# We add two ensembles for comparison. The first keeps the `Clamp` on the recordings of 5 MΩ, so its fits model the circuit. The second is like [Case II](case_2.md): the clamp is ideal, but the Wang model makes the data, so the Beattie model is wrong.
 
 # %%
 wang = im.load_model("wang")
-ensembles["5 MΩ, allowed for"] = im.fit_ensemble(beattie, data[5])
-ensembles["Case II"] = im.fit_ensemble(beattie, record(wang, None))
+ensembles["5 MΩ, modelled"] = im.fit_ensemble(beattie, data[5])
+ensembles["wrong model"] = im.fit_ensemble(beattie, record(wang, clamp=None))
 
 # %% [markdown]
-# Each ensemble predicts d0 under an ideal clamp, since a channel in the heart has no pipette. We compare its bands with the true current, in the tenth of the samples where that is largest.
-# The *spread* runs from the lowest member to the highest. The [calibrated band](calibrated_band.md) is meant for observations, so there we add noise to the truth.
+# Each ensemble predicts d0 under an ideal clamp, because we want to know what the channels do in the heart, where there is no pipette. We judge the predictions *where current flows*, which means in the tenth of the samples with the largest current.
+#
+# We compare the *spread*, from the lowest member to the highest, with the true current. The 90% [calibrated band](calibrated_band.md) aims to hold observations, so we compare the band with the true current plus noise.
 
 # %%
-bands, rows = {}, {}
+bands = {}
+rows = {}
 for name, ensemble in ensembles.items():
-    truth = wang if name == "Case II" else beattie
+    truth = wang if name == "wrong model" else beattie
     clean = im.synthesize(truth, d0, noise=0, seed=seed, times=times)
     noisy = im.synthesize(truth, d0, noise=noise, seed=seed, times=times)
-    spread = ensemble.predict(clean)
+    spread = ensemble.predict(clean).summary(clean, flowing=True)
     bands[name] = ensemble.predict(noisy, coverage=0.9)
-    found = spread.summary(clean, flowing=True)
     rows[name] = {
-        "width of the spread (nA)": found["width"],
-        "error of its midpoint (nA)": found["midpoint_rmse"],
-        "the spread holds": found["coverage"],
-        "the 90% band holds": bands[name].summary(noisy, flowing=True)["coverage"],
+        "width of the spread (nA)": spread["width"],
+        "RMSE of its midpoint (nA)": spread["midpoint_rmse"],
+        "spread holds": spread["coverage"],
+        "90% band holds": bands[name].summary(noisy, flowing=True)["coverage"],
     }
 results = pd.DataFrame(rows).T.rename_axis("ensemble")
-width, error, in_spread, in_band = (results[column] for column in results)
+
+width = results["width of the spread (nA)"]
+error = results["RMSE of its midpoint (nA)"]
+in_band = results["90% band holds"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(results, digits=2, percent=results.columns[2:])
@@ -155,47 +180,66 @@ show(results, digits=2, percent=results.columns[2:])
 # :::{table}
 # :name: tab-clamp
 #
-# **What a series resistance does to a right model's prediction of d0**, where the current is large.
+# **Predictions of d0, where current flows.** The midpoint is the curve halfway between the edges of the spread. In every row but the last, the model of the channels is right.
 # :::
 #
-# The resistance alone makes the members differ ({numref}`tab-clamp`). At 5 MΩ their spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide, against {eval}`sig(width["Case II"])` nA for the wrong model of Case II.
+# An ignored resistance does make a right model look somewhat wrong ({numref}`tab-clamp`). At 5 MΩ the spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide, where noise alone gives {eval}`sig(width["5 MΩ, modelled"])` nA in the row with the circuit modelled.
 #
-# But the spread understates the damage. Its midpoint is off by {eval}`sig(error["5 MΩ, ignored"])` nA, which is {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times its width. In Case II that ratio is {eval}`sig(error["Case II"] / width["Case II"])`.
-# So this error is about as large as a wrong model's, and far better hidden.
+# But the spread shows only a small part of the error. At 5 MΩ the error of the midpoint is {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread.
+# The wrong model has an error of similar size, but that error is only {eval}`sig(error["wrong model"] / width["wrong model"])` times the width of its spread.
 #
-# The calibrated band misses it too. Asked for 90%, it holds {eval}`span(in_band.iloc[: len(resistances)], pct)` when the resistance is ignored. It learns its width from how the fits miss their data, and here the data are themselves distorted.
+# The calibrated band misses much of the error too. With the resistance ignored, it holds only {eval}`span(in_band.iloc[: len(resistances)], pct)` of the samples, and not 90%.
+# The band takes its width from how far the fits miss the training recordings, and it cannot know that those recordings are themselves distorted.
+#
+# ## Why the spread misses the error
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-clamp_figures.bands(bands, ["5 MΩ, ignored", "5 MΩ, allowed for"], true_current)
+clamp_figures.bands(bands, ["5 MΩ, ignored", "5 MΩ, modelled"], true_current)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-clamp-bands
-# :alt: With the resistance ignored, all five members lie together, well short of the true peak, and the band does not reach it. With it allowed for, they lie on the true current.
+# :alt: With the resistance ignored, all the members lie together, well short of the true peak, and the band does not reach it. With the circuit modelled, they lie on the true current.
 #
-# **The members and their calibrated band**, on the same step of d0. (a) The resistance is ignored. (b) The same data, fitted with their clamp.
+# **The members and their calibrated band**, on the step of d0 to −120 mV. Each coloured line is the member trained on one protocol. **a** The fits ignore the resistance. **b** The fits use the same data, and model the circuit.
 # :::
+#
+# Every recording was made through the same pipette, so every member makes nearly the same error ({numref}`fig-clamp-bands`a). The spread shows only the differences between the members, and cannot show an error that they share.
+# We can see the shared error in the parameters, by comparing the estimates with the true values.
 
 # %%
 true_values = pd.Series(dict(beattie.parameters))
 biases = ensembles["5 MΩ, ignored"].parameters / true_values - 1
-mended = ensembles["5 MΩ, allowed for"]
-standard_errors = pd.DataFrame([dict(fit.standard_errors) for fit in mended.fits])
-misses = (mended.parameters - true_values).abs() / standard_errors.to_numpy()
+
+modelled = ensembles["5 MΩ, modelled"]
+standard_errors = pd.DataFrame([dict(fit.standard_errors) for fit in modelled.fits])
+z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 
 # %% [markdown]
-# {numref}`fig-clamp-bands` shows why: all the members err in the same way. They all put the conductance $g$ too low, by {eval}`span(-biases["g"], pct)`. They all put $p_3$, which sets how fast the channels close, too high by {eval}`span(biases["p3"], pct)`.
+# With 5 MΩ ignored, every member's conductance $g$ is too low, by {eval}`span(-biases["g"], pct)`. Every member's $p_3$, which scales the rate at which the channels close, is too high by {eval}`span(biases["p3"], pct)`.
 #
-# With the clamp in the protocol, the error is gone. The true value lies within two standard errors for {eval}`pct((misses < 2).mean(axis=None))` of the {eval}`misses.size` estimates, and the band holds {eval}`pct(in_band["5 MΩ, allowed for"])`.
+# Modelling the circuit removes the error ({numref}`fig-clamp-bands`b). Of the {eval}`z_scores.size` estimates, {eval}`pct((z_scores.abs() < 2).mean(axis=None))` are then within two standard errors of the true value, and the band holds {eval}`pct(in_band["5 MΩ, modelled"])` of the samples.
 #
-# ## Two real sodium cells
+# ## Two real cells with a sodium current
 #
-# The heart's sodium current is a far harder test. It reaches 10 nA or more within a millisecond, and it flows inward. An inward current raises the membrane's voltage, and that opens more sodium channels. So the current can *escape* the clamp, and fire all at once.
+# In those synthetic data, the circuit that we fitted was exactly the circuit that made the data. Real cells are a harder test, and the heart's sodium current is among the hardest, because it reaches 10 nA or more within a millisecond.
 #
-# [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780) recorded two cells at 25 °C, each at five levels of compensation (BSD 3-Clause). The files are not part of this project.
+# The sodium current also amplifies the clamp's error. It flows into the cell, which raises the membrane's voltage above the command. A higher voltage opens more sodium channels, which raise the voltage further.
+# The voltage can thus run away from the command, and we say that the cell *escapes* the clamp.
+#
+# ### Compensation
+#
+# An experimenter can reduce the error with a setting of the amplifier called *compensation*. The amplifier measures the current $I$, and adds a share $\alpha$ of the lost voltage $RI$ to the pipette's voltage.
+# With 80% compensation, a pipette of 5 MΩ acts like one of 1 MΩ. Compensation cannot reach 100%, because the correction feeds back on the current, and the current would start to oscillate.
+#
+# Two more features of the amplifier are part of the circuit. *Supercharging*, which amplifiers also call *prediction*, adds a brief overshoot to each jump in the command, to charge the membrane sooner. And a *filter* smooths the recorded current, which delays it a little.
+#
+# Compensation gives us a way to detect the clamp's error. The channels are the same at every setting of the amplifier, so if the current changes with the compensation, the clamp is not ideal.
+#
+# ### The recordings
+#
+# [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780) recorded two cells at 25 °C, each at five levels of compensation, with supercharging set to the same level. Their files (BSD 3-Clause) are not part of this project.
 # `make data` downloads them from the repository `CardiacModelling/nav-artefact-model`, at a fixed commit. If you have them already, set `IONMODELS_SODIUM` to their folder.
-#
-# At each level there are 24 *sweeps*, each a step of 20 ms from −100 mV to another voltage. The files give the resistance and the capacitance. They do not give the filter, so we start from a guess and fit it.
 
 # %%
 import os
@@ -204,29 +248,87 @@ from pathlib import Path
 SODIUM = Path("..", os.environ.get("IONMODELS_SODIUM") or "data/lei2025")
 ready = SODIUM.is_dir()
 folders = {"cell 1": "220314_001_ch1_csv", "cell 2": "220314_003_ch2_csv"}
-trained, left_out = [0, 40, 80], [20, 60]  # % of compensation and of prediction
-reversal = im.nernst(outside=140, inside=10, celsius=25)
+levels = [0, 20, 40, 60, 80]  # % of compensation
+reversal = im.nernst(outside=140, inside=10, celsius=25)  # from mM of sodium
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if not ready:
+    say(
+        "**The sodium recordings were not found, so the figures, tables and numbers "
+        "for the real cells are missing from this page.** To compute them, run "
+        "`make data` or set `IONMODELS_SODIUM`, and build the book again."
+    )
 
 
-def sweeps(cell, level):
+# %% [markdown]
+# At each level there are 24 *sweeps*. Each sweep waits at −100 mV for 10 ms, and then steps to another voltage for 20 ms. We keep the step and the last ms before it.
+# The files give the resistance and the capacitance. They do not give the filter's cut-off frequency, so we start from a guess of 3 kHz, and will fit it.
+
+
+# %%
+def read_sweeps(cell, level):
     stem = SODIUM / "data" / folders[cell] / f"NaIV_25C_{level}CP"
     setup = pd.read_csv(f"{stem}_meta.csv").iloc[0]
     clamp = im.Clamp(setup.rseries_Mohm, setup.capacitance_pF, level / 100, filter=3)
     found = []
-    for heading, current in pd.read_csv(f"{stem}.csv").items():
+    for heading, column in pd.read_csv(f"{stem}.csv").items():
         step = float(heading)
-        segments = [(10, -100, -100), (20, step, step), (10, -100, -100)]
+        segments = [(10, -100, -100), (20, step, step)]  # ms, from mV, to mV
         protocol = im.Protocol(segments, -100, f"{level}% at {step:g} mV", clamp=clamp)
         at = protocol.times(0.04)
-        baseline = current[at < 10].mean()
-        found.append(im.Recording(protocol, current - baseline, reversal, at))
+        current = column.to_numpy()[: len(at)]
+        current = current - current[at < 10].mean()  # zero before the step
+        kept = at >= 9
+        found.append(im.Recording(protocol, current[kept], reversal, at[kept]))
     return found
 
 
+if ready:
+    sweeps = {}
+    for cell in folders:
+        sweeps[cell] = {level: read_sweeps(cell, level) for level in levels}
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    clamp_figures.sodium_peaks(sweeps["cell 1"], step=-20)
+else:
+    missing()
+
 # %% [markdown]
-# The model is that of Hodgkin and Huxley, with three activation gates $m$ and one inactivation gate $h$. These steps cannot show at what voltage $h$ is half closed, so we fix that at a typical value.
+# :::{figure}
+# :name: fig-clamp-peaks
+# :alt: The same step gives a peak about half as large with no compensation as with 80%. With less compensation, the current also appears abruptly, at a lower voltage.
+#
+# **The first cell's recordings at five levels of compensation**, on one scale of current. **a** One step, which starts at 10 ms. The arrow runs from the peak with 80% compensation to the peak with none. **b** The peak current of each sweep, against the voltage of its step.
+# :::
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    losses = []
+    for by_level in sweeps.values():
+        position = 12  # of the step to −20 mV
+        without = by_level[0][position].current.min()
+        losses.append(1 - without / by_level[80][position].current.min())
+    say(
+        "In the two cells, the peak at −20 mV is "
+        f"{span(losses, pct)} smaller with no compensation than with 80%."
+    )
+else:
+    missing()
+
+# %% [markdown]
+# The clamp is clearly not ideal, since an ideal clamp would give the same curve at every level of {numref}`fig-clamp-peaks`. Panel b also shows the escape. With little compensation, the peak jumps from almost nothing to nearly its largest size between two neighbouring steps.
+#
+# ### Fits with and without the circuit
+#
+# We use a model of the kind that Hodgkin and Huxley introduced. A channel conducts only while four independent *gates* are all open. Three *activation* gates, each open with the probability $m$, open quickly when the voltage rises.
+# One *inactivation* gate, open with the probability $h$, then shuts more slowly and ends the current.
+#
+# Each gate relaxes towards a steady value (`inf`) with a time constant (`tau`), and both depend on the voltage. These sweeps cannot show the voltage `Vh` at which $h$ settles at one half, so we fix `Vh` at a typical value.
 
 # %%
+activation_gate = {"Vm": -40, "km": 9, "am": 0.02, "bm": 0.05, "cm": 0.03}
+inactivation_gate = {"Vh": -70, "kh": 7, "ah": 0.2, "bh": 0.2, "ch": 0.05}
 sodium = im.Model(
     "m³h",
     current="g * m^3 * h * (V - E)",
@@ -238,48 +340,53 @@ sodium = im.Model(
         "m": {"inf": "m_inf", "tau": "am + bm * exp(-cm * V) * m_inf"},
         "h": {"inf": "h_inf", "tau": "ah + bh * exp(-ch * V) * (1 - h_inf)"},
     },
-    parameters={"g": 0.5}
-    | {"Vm": -40, "km": 9, "am": 0.02, "bm": 0.05, "cm": 0.03}
-    | {"Vh": -70, "kh": 7, "ah": 0.2, "bh": 0.2, "ch": 0.05},
+    parameters={"g": 0.5, **activation_gate, **inactivation_gate},
 )
-options = {"fixed": {"Vh": -70}, "starts": 8, "seed": seed}
+fixed = {"Vh": -70}
+
 
 # %% [markdown]
-# Here the protocol is always the same, and the *design* is the level of compensation. We fit one member to each of three levels, and leave the other two out.
-#
-# We do that twice: with the circuit, and as if the clamp were ideal. To be fair to the ideal clamp, we take the amplifier's delay out of its data.
+# We will fit this model twice: with the circuit, and as if the clamp were ideal. The circuit includes the amplifier's delay, and an ideal clamp has no delay. To make the comparison fair, we shift the data 0.2 ms earlier for the ideal clamp.
+
+
+# %%
+def as_ideal(recordings, delay=0.2):
+    shifted = []
+    for recording in recordings:
+        earlier = (recording.times - delay).round(6)
+        shifted.append(replace(without_clamp(recording), times=earlier))
+    return shifted
+
+
+def sweeps_for(cell, clamp, level):
+    recordings = sweeps[cell][level]
+    return recordings if clamp == "circuit" else as_ideal(recordings)
+
+
+# %% [markdown]
+# In earlier chapters, each member of an ensemble had its own protocol. Here the protocol is always the same, and each member has its own level of compensation. We train on three levels, and keep the other two as a test.
 
 # %%
 import warnings
 
-
-def as_ideal(recording, delay=0.2):
-    kept = recording.times >= delay
-    shifted = (recording.times[kept] - delay).round(6)
-    ideal = without_clamp(recording)
-    return replace(ideal, times=shifted, current=recording.current[kept])
+training_levels = [0, 40, 80]
+test_levels = [20, 60]
 
 
-def relative(rmse, recordings):
-    """An error as a share of the RMS current."""
-    current = np.concatenate([recording.current for recording in recordings])
-    return rmse / np.sqrt(np.mean(current**2))
+def train(cell, clamp):
+    members = {f"{level}%": sweeps_for(cell, clamp, level) for level in training_levels}
+    settings = ["filter"] if clamp == "circuit" else []
+    with warnings.catch_warnings(action="ignore"):  # we list them further down
+        return im.fit_ensemble(
+            sodium, members, fixed=fixed, fit_clamp=settings, starts=8, seed=seed
+        )
 
-
-warned = []  # we collect the warnings, and list them below
-warnings.showwarning = lambda warning, *_, **__: warned.append(warning)
 
 if ready:
-    cells, fitted = {}, {}
+    fitted = {}
     for cell in folders:
-        circuit = {level: sweeps(cell, level) for level in trained + left_out}
-        ideal = {level: list(map(as_ideal, own)) for level, own in circuit.items()}
-        for clamp, own, more in ("ideal", ideal, []), ("circuit", circuit, ["filter"]):
-            members = {f"{level}%": own[level] for level in trained}
-            cells[cell, clamp] = own
-            fitted[cell, clamp] = im.fit_ensemble(
-                sodium, members, fit_clamp=more, **options
-            )
+        for clamp in "ideal", "circuit":
+            fitted[cell, clamp] = train(cell, clamp)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -290,35 +397,47 @@ else:
 # %% [markdown]
 # :::{figure}
 # :name: fig-clamp-fits
-# :alt: Sodium currents at three levels of compensation. Without compensation the ideal model misses the late, large peaks, and the circuit follows them. The membrane's voltage overshoots its command by tens of millivolts.
+# :alt: Sodium currents at three levels of compensation. Without compensation the ideal clamp misses the late, large peaks, and the circuit follows them. The membrane's voltage overshoots its command by tens of millivolts.
 #
-# **The first cell at three levels of compensation**, with every third sweep. Top: the fits that assume an ideal clamp. Middle: the fits with the circuit. Bottom: the membrane's voltage, as those fits have it.
+# **Fits to the first cell**, with a column for each level of compensation. Four sweeps are shown: the steps to −55, −40, −10 and +20 mV. **a**–**c** The fits that assume an ideal clamp. **d**–**f** The fits with the circuit, on the same scale. **g**–**i** The membrane's voltage, according to the fits with the circuit.
 # :::
 #
-# With no compensation, a small step does nothing for a while, and then the current escapes ({numref}`fig-clamp-fits`). A clamped channel cannot do that, but the circuit can. In {numref}`tab-clamp-fits` we measure each fit by its error, and by its *half-activation*: the voltage at which $m^3$ settles at one half.
+# With no compensation, the step to −55 mV gives little current at first, and then a late, large peak. The ideal clamp cannot reproduce that peak ({numref}`fig-clamp-fits`a), but the circuit can (panel d).
+# Panel g shows why: the cell escapes, and its voltage rises tens of mV above the command.
+#
+# We summarise each member by two numbers. The first is its RMSE, as a share of the root-mean-square current.
+#
+# The second number describes the channel that the member has inferred. At a constant voltage, the share of the channels with all three activation gates open settles at a value of $m^3$. That share rises with the voltage along an S-shaped *activation curve*.
+# The *half-activation* is the voltage at which the curve reaches one half. It is a standard summary of how easily a channel opens.
 
 # %%
 voltages = np.linspace(-80, 20, 501)
 
 
 def activation(fit):
-    shares = sodium.steady_state(voltages, parameters=fit.parameters)
-    return shares[:, sodium.states.index("m")] ** 3
+    gates = sodium.steady_state(voltages, parameters=fit.parameters)
+    return gates[:, sodium.states.index("m")] ** 3
+
+
+def rms_current(recordings):
+    current = np.concatenate([recording.current for recording in recordings])
+    return np.sqrt(np.mean(current**2))
 
 
 if ready:
     rows = {}
     for (cell, clamp), ensemble in fitted.items():
         for level, fit in zip(ensemble.names, ensemble.fits, strict=True):
+            half_activation = np.interp(0.5, activation(fit), voltages)
             row = rows.setdefault((cell, level), {})
-            row[f"RMSE, {clamp}"] = relative(fit.rmse, fit.recordings)
-            row[f"half, {clamp} (mV)"] = np.interp(0.5, activation(fit), voltages)
-    table = pd.DataFrame(rows).T.rename_axis(["cell", "compensation"])
-    table = table.iloc[:, [0, 2, 1, 3]]
+            row[f"RMSE, {clamp}"] = fit.rmse / rms_current(fit.recordings)
+            row[f"half-activation, {clamp} (mV)"] = half_activation
+    members = pd.DataFrame(rows).T.rename_axis(["cell", "compensation"])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    display(show(table, digits=2, percent=table.columns[:2]))
+    in_order = members.iloc[:, [0, 2, 1, 3]]
+    display(show(in_order, digits=2, percent=in_order.columns[:2]))
 else:
     missing()
 
@@ -327,45 +446,48 @@ else:
 # :::{table}
 # :name: tab-clamp-fits
 #
-# **Each member, with an ideal clamp and with the circuit.** The RMSE is a share of the RMS current, and *half* is the half-activation.
+# **Each member, with an ideal clamp and with the circuit.** The RMSE is on the member's own training data, as a share of the root-mean-square current.
 # :::
 #
-# Without compensation an ideal clamp does better with a longer delay, so we also give it its best one.
+# The circuit fits better at every level, and gains most where there is no compensation ({numref}`tab-clamp-fits`). Part of that gain could come from our choice of 0.2 ms for the delay.
+# So we refit the uncompensated sweeps with longer delays, and give the ideal clamp the lowest RMSE that it reaches.
 
 
 # %%
-def with_best_delay(fit, recordings):
-    """The lowest RMSE under an ideal clamp, for any of a range of delays."""
-    start = {"start": fit.parameters, "fixed": options["fixed"]}
-    with warnings.catch_warnings(action="ignore"):  # they repeat those of `fit`
-        return min(
-            im.fit(sodium, [as_ideal(r, delay) for r in recordings], **start).rmse
-            for delay in (0.2, 0.28, 0.36, 0.44, 0.52)
-        )
+def best_ideal_rmse(cell):
+    first = fitted[cell, "ideal"].fits[0]  # no compensation, and a delay of 0.2 ms
+    rmses = [first.rmse]
+    for delay in 0.28, 0.36, 0.44:
+        shifted = as_ideal(sweeps[cell][0], delay)
+        with warnings.catch_warnings(action="ignore"):  # they repeat those of `first`
+            refit = im.fit(sodium, shifted, fixed=fixed, start=first.parameters)
+        rmses.append(refit.rmse)
+    return min(rmses)
 
 
 if ready:
-    shares = [
-        fitted[cell, "circuit"].fits[0].rmse
-        / with_best_delay(fitted[cell, "ideal"].fits[0], cells[cell, "circuit"][0])
-        for cell in folders
-    ]
-    ratios = table["RMSE, circuit"] / table["RMSE, ideal"]
+    training_gains = []
+    for cell in folders:
+        circuit_rmse = fitted[cell, "circuit"].fits[0].rmse
+        training_gains.append(1 - circuit_rmse / best_ideal_rmse(cell))
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
+    at_80 = members.xs("80%", level="compensation")
+    gains_at_80 = 1 - at_80["RMSE, circuit"] / at_80["RMSE, ideal"]
     say(
-        f"Without compensation, the circuit's RMSE is {span(shares, pct)} of the best that "
-        f"an ideal clamp reaches. At 80% there is less to put right, and it is "
-        f"{span(ratios.xs('80%', level=1), pct)} of the ideal clamp's in the table."
+        "Even against the best of these delays, the circuit lowers the RMSE by "
+        f"{span(training_gains, pct)} when there is no compensation. With 80% "
+        "compensation the clamp is closer to ideal, and the table shows a smaller "
+        f"gain, of {span(gains_at_80, pct)}."
     )
 else:
     missing()
 
 # %% [markdown]
-# ### What is left
+# ### Do the members agree?
 #
-# A channel cannot know how the amplifier is set. So a right model of both should give one half-activation at every level.
+# The amplifier's settings do not change the channels. If our models of the channels and of the circuit were both right, every level of compensation would therefore give the same activation curve.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
@@ -379,65 +501,72 @@ else:
 # :name: fig-clamp-activation
 # :alt: For both cells, the ideal fits give activation curves that are far apart and too steep. With the circuit they are closer and gentler, but still differ.
 #
-# **The members' activation curves.** Dashed lines assume an ideal clamp, and solid ones have the circuit.
+# **The members' activation curves**, with a colour for each level of compensation. Dashed curves assume an ideal clamp, and solid curves have the circuit. Each curve crosses the dotted line at its half-activation.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    drifts = table.groupby("cell").agg(np.ptp)
-    before, after = drifts["half, ideal (mV)"], drifts["half, circuit (mV)"]
+    ranges = members.groupby("cell").agg(np.ptp)
+    ideal_range = ranges["half-activation, ideal (mV)"]
+    circuit_range = ranges["half-activation, circuit (mV)"]
     say(
-        f"With an ideal clamp, half-activation moves by {span(before)} mV between the "
-        f"levels. With the circuit it still moves by {span(after)} mV, which is "
-        f"{span(after / before, pct)} as much."
+        "With an ideal clamp, the half-activations of one cell's members lie "
+        f"{span(ideal_range)} mV apart. With the circuit they still lie "
+        f"{span(circuit_range)} mV apart, which is "
+        f"{span(circuit_range / ideal_range, pct)} as far."
     )
 else:
     missing()
 
 # %% [markdown]
-# So the circuit does not make the members agree ({numref}`fig-clamp-activation`). The model of the channel may be wrong, the true resistance may differ from the amplifier's estimate, or the cell may have changed between the recordings. These data cannot say which.
-# But this spread is visible, and it is what the ensemble is for.
+# The circuit brings the members closer, but it does not make them agree ({numref}`fig-clamp-activation`). The model of the channels may be wrong, the true resistance may differ from the amplifier's estimate, or the cell may have changed between the recordings.
+# These data cannot say which.
 #
-# ### The levels that were left out
+# Notice that the spread does reveal the clamp's error here, though it mostly did not for hERG. The reason is that these members were trained at different levels of compensation, so they do not all share one error.
 #
-# Each member now predicts the sweeps at 20 and 60%. With the circuit, it is told their compensation. An ideal clamp has no such setting, so it predicts the same current at every level.
-
-# %%
-if ready:
-    predicted, rows = {}, {}
-    for (cell, clamp), ensemble in fitted.items():
-        for level in left_out:
-            unseen = cells[cell, clamp][level]
-            own = [ensemble.predict(sweep) for sweep in unseen]
-            predicted[cell, clamp, level] = list(zip(unseen, own, strict=True))
-            squares = [
-                band.summary(sweep)["midpoint_rmse"] ** 2
-                for sweep, band in predicted[cell, clamp, level]
-            ]
-            row = rows.setdefault((cell, f"{level}%"), {})
-            row[f"RMSE, {clamp}"] = relative(np.sqrt(np.mean(squares)), unseen)
-            width_of_all = np.mean([band.width.mean() for band in own])
-            row[f"spread, {clamp} (nA)"] = width_of_all
-    tested = pd.DataFrame(rows).T.rename_axis(["cell", "compensation"])
-    tested = tested.iloc[:, [0, 2, 1, 3]]
+# The fits also gave warnings. Here is the first sentence of each.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    clamp_figures.left_out(predicted, "cell 1", left_out)
+    lines = []
+    for (cell, clamp), ensemble in fitted.items():
+        for warning in ensemble.warnings:
+            sentence = str(warning).partition(". ")[0].removesuffix(".")
+            lines.append(f"- *{cell.capitalize()}, {clamp}:* {sentence}.")
+    say("\n".join(lines))
 else:
     missing()
 
 # %% [markdown]
-# :::{figure}
-# :name: fig-clamp-left-out
-# :alt: Three sweeps at each of two levels that were left out. The circuit's spread is narrow and close to the data for the larger steps, and wide near the threshold. The ideal clamp's is wide for all.
+# A name such as "0% at -80 mV with 23 more" stands for the 24 sweeps of one member. The warnings have two causes:
 #
-# **Three sweeps of the first cell at the levels that were left out**, with the members' spread under an ideal clamp and with the circuit.
-# :::
+# - Under an ideal clamp, the model can imitate the escape only with an activation curve that is almost a vertical step. The parameter `km` sets the width of that curve, so `km` falls to its lower bound.
+# - Without a `Clamp`, the three levels have identical protocols. The package then points out that the members repeat one experiment.
+#
+# ### Predicting the test levels
+#
+# Finally, each ensemble predicts the sweeps at 20% and 60% compensation, which no member has seen. The members with the circuit are given the new compensation. An ideal clamp has no such setting, so it predicts the same current at every level.
+
+# %%
+if ready:
+    predicted = {}
+    rows = {}
+    for (cell, clamp), ensemble in fitted.items():
+        for level in test_levels:
+            test_sweeps = sweeps_for(cell, clamp, level)
+            pairs = [(sweep, ensemble.predict(sweep)) for sweep in test_sweeps]
+            predicted[cell, clamp, level] = pairs
+            scores = pd.DataFrame([spread.summary(sweep) for sweep, spread in pairs])
+            rmse = np.sqrt(np.mean(scores["midpoint_rmse"] ** 2))
+            row = rows.setdefault((cell, f"{level}%"), {})
+            row[f"RMSE, {clamp}"] = rmse / rms_current(test_sweeps)
+            row[f"spread, {clamp} (nA)"] = scores["width"].mean()
+    tested = pd.DataFrame(rows).T.rename_axis(["cell", "compensation"])
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    display(show(tested, digits=2, percent=tested.columns[:2]))
+    in_order = tested.iloc[:, [0, 2, 1, 3]]
+    display(show(in_order, digits=2, percent=in_order.columns[:2]))
 else:
     missing()
 
@@ -445,76 +574,100 @@ else:
 # :::{table}
 # :name: tab-clamp-left-out
 #
-# **The predictions of the levels that were left out.** The RMSE is that of the spread's midpoint, as a share of the RMS current.
+# **Predictions of the test levels.** The RMSE is that of the spread's midpoint, as a share of the root-mean-square current. The last two columns give the mean width of the spread.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
+    test_gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
     say(
-        f"The circuit lowers the error of these predictions by {span(gains, pct)}. "
-        f"The error that is left is {span(tested['RMSE, circuit'], pct)} of the current."
+        f"The circuit lowers the RMSE of these predictions by {span(test_gains, pct)}. "
+        f"The RMSE that remains is {span(tested['RMSE, circuit'], pct)} of the "
+        "root-mean-square current."
     )
 else:
     missing()
 
 # %% [markdown]
-# The gain is far smaller than on the training data ({numref}`tab-clamp-left-out`). The members still disagree about the voltage at which the current escapes. Near it, one member fires and another does not, so the spread is wide and its midpoint is like no real sweep ({numref}`fig-clamp-left-out`).
-#
-# The fits gave some warnings.
+# The gain in {numref}`tab-clamp-left-out` is far smaller than the gain on the uncompensated training data. {numref}`fig-clamp-left-out` shows where the predictions go wrong.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    texts = dict.fromkeys(str(warning).partition(". ")[0] for warning in warned)
-    say("\n".join(f"- {text}." for text in texts))
+    clamp_figures.left_out(predicted, "cell 1", test_levels)
 else:
     missing()
 
 # %% [markdown]
-# Under an ideal clamp the three levels look like one design, and activation must be absurdly steep to mimic the escape. So `km`, which sets its slope, runs into its bound.
+# :::{figure}
+# :name: fig-clamp-left-out
+# :alt: Three sweeps at each of two test levels. The circuit's spread is narrower than the ideal clamp's and close to the data for the larger steps. For the step to −45 mV both are wide.
 #
-# ## What to do
+# **Three sweeps of the first cell at each test level**, with the members' spread under an ideal clamp and with the circuit.
+# :::
 #
-# 1. Multiply your largest current by the resistance that compensation leaves. A study's [report](report.md) does that for a typical pipette. If it comes to more than about 2 mV, the clamp matters.
-# 2. Compensate as far as the amplifier allows, and write down the resistance, the capacitance, the compensation and the filter.
-# 3. Give those as a [`Clamp`](clamp.md). A fit then takes seconds, where it took a fraction of one.
+# For the larger steps, the circuit's spread is narrower than the ideal clamp's, and stays close to the data. The trouble is near −45 mV, where the cell is on the edge of escaping (panels a and d).
+# There the members disagree on whether and when it escapes, so the spread is wide, and its midpoint resembles no real sweep.
+#
+# ## What to do in your own experiment
+#
+# 1. Estimate the voltage error: multiply your largest current by the resistance that remains after compensation. A study's [report](report.md) does this for a typical pipette. If the result is above about 2 mV, the clamp matters.
+# 2. Compensate as far as the amplifier allows. Write down the resistance, the capacitance, the compensation and the filter's cut-off.
+# 3. Give those settings as a [`Clamp`](clamp.md). A fit with the circuit takes seconds, against a fraction of a second without it.
+#
+# ## The answer
+#
+# An imperfect clamp makes a right model look slightly wrong, but most of its error is hidden from the spread, because all the members share that error. With 5 MΩ ignored, the error of our hERG prediction was {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread,
+# and the 90% band held only {eval}`pct(in_band["5 MΩ, ignored"])` where current flows.
+#
+# To detect the error, multiply the current by the resistance, or record at several levels of compensation. To remove it, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that real cells improve only in part.
+
+# %% jupyter={"source_hidden": true} tags=["hide-input"]
+if ready:
+    say(
+        "In two real cells with no compensation, the circuit lowered the RMSE of the "
+        f"fits by {span(training_gains, pct)}. On levels of compensation that no fit "
+        f"had seen, it lowered the RMSE by only {span(test_gains, pct)}."
+    )
+else:
+    missing()
+
+# %% [markdown]
+# So far we have judged a model by the current that it predicts. The next chapter puts the ensemble [into a heart cell](heart_cell.md), and asks what the model's error means for a heartbeat.
 #
 # ## Exercises
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Suppose that you wrote down 3 MΩ for a recording that was made behind 5 MΩ. Can the data of d4 alone put that right? Use the option `fit_clamp`.
+# Suppose that you wrote down 3 MΩ for a hERG recording that was really made behind 5 MΩ. Can a fit to d4 alone recover the true resistance? Use the option `fit_clamp`.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 1
-staircase = data[5][3]
-mistaken = replace(staircase.protocol, clamp=im.Clamp(3, capacitance))
-refitted = im.fit(
-    beattie, replace(staircase, protocol=mistaken), fit_clamp=["resistance"]
-)
+on_d4 = data[5][protocols.index(4)]
+mistaken = replace(on_d4.protocol, clamp=im.Clamp(3, capacitance))
+refitted = im.fit(beattie, replace(on_d4, protocol=mistaken), fit_clamp=["resistance"])
 estimate = refitted.clamp.loc["resistance"]
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# Yes. The fit gives {eval}`sig(estimate["estimate"], 3)` ± {eval}`sig(estimate["standard_error"], 1)` MΩ. But that error assumes a right model. A wrong one can pass some of its own error on to the resistance, so a measured value is safer.
+# Yes. The fit gives {eval}`sig(estimate["estimate"], 3)` MΩ, with a standard error of {eval}`sig(estimate["standard_error"], 1)` MΩ. But that standard error assumes a right model of the channels. A wrong model could shift the fitted resistance to make up for its own error, so a measured resistance is safer.
 # :::
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# An experimenter compensates 80% of 5 MΩ, and then ignores the clamp. Which row of {numref}`tab-clamp` should that be like? Check it.
+# An experimenter compensates 80% of 5 MΩ, and then fits as if the clamp were ideal. Which row of {numref}`tab-clamp` should the result resemble? Check your answer.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 2
 compensated = record(beattie, im.Clamp(5, capacitance, compensation=0.8))
-ignoring = im.fit_ensemble(beattie, list(map(without_clamp, compensated)))
+ignoring = im.fit_ensemble(beattie, [without_clamp(each) for each in compensated])
 exact = im.synthesize(beattie, d0, noise=0, seed=seed, times=times)
-left = ignoring.predict(exact).summary(exact, flowing=True)["midpoint_rmse"]
+remaining = ignoring.predict(exact).summary(exact, flowing=True)["midpoint_rmse"]
 
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# A fifth of 5 MΩ is left, so it should be like 1 MΩ. Its midpoint is off by {eval}`sig(left)` nA, against {eval}`sig(error["1 MΩ, ignored"])` nA in that row. Compensation shrinks the error, but does not remove it.
+# A fifth of the 5 MΩ remains, so the result should resemble the row for 1 MΩ. The RMSE of the midpoint is {eval}`sig(remaining)` nA, against {eval}`sig(error["1 MΩ, ignored"])` nA in that row. Compensation shrinks the error, but does not remove it.
 # :::
