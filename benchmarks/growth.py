@@ -93,7 +93,7 @@ def _members(count: int) -> Work:
     with warnings.catch_warnings(action="ignore", category=im.IdentifiabilityWarning):
         fitted = im.fit_ensemble(_BEATTIE, data, starts=2)
     return {
-        "the paper's band": lambda: fitted.predict(data[0]),
+        "the spread": lambda: fitted.predict(data[0]),
         "the calibrated band": lambda: replace(fitted).predict(data[0], coverage=0.9),
         "cross-validation": lambda: fitted.cross_validate(),
     }

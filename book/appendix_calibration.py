@@ -75,7 +75,7 @@ if cell_4 := real_cells.read("Beattie 4"):
     spread_4 = ensemble_4.predict(beats_4).summary(beats_4, flowing=True)
     band_4 = ensemble_4.predict(beats_4, coverage=level).summary(beats_4, flowing=True)
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if cell_4:
     say(
         f"Where current flows, its spread is {sig(spread_4['width'])} nA wide. A band is "
@@ -95,7 +95,7 @@ else:
 data_sets = real_cells.read_all()
 ensembles = {name: train(data_set) for name, data_set in data_sets.items()}
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 real_cells.say_what_is_absent(data_sets)
 
 
@@ -218,7 +218,7 @@ else:
 # **The form that the other cells chose**, and how it does on each data set's action potentials.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     shipped = pd.DataFrame(package).T
     ratio = gmean(winners["score"]) / gmean(shipped["score"])
@@ -398,7 +398,7 @@ else:
 #
 # The fair test in {numref}`tab-cell-charge` is the form chosen without the cell.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     fair = by_method.loc["a form chosen without the cell"]
     ranged = by_method.loc["the members' range"]

@@ -157,7 +157,7 @@ inside = np.mean(miss <= 1.96 * pooled.prediction_error(unseen))  # a 95% interv
 # :::{admonition} Solution
 # :class: dropdown solution
 # Its RMSE on d0 is {eval}`sig(pooled.rmse_on(unseen))` nA, and the members have {eval}`span(members)` nA. So it is a fair prediction. But its 95% interval
-# holds the truth at {eval}`pct(inside, 1)` of the samples. Pooling makes a compromise, and reports it with more confidence than ever.
+# holds the truth at {eval}`pct(inside, 1)` of the samples. The pooled fit makes a compromise, and reports it with more confidence than ever.
 # :::
 #
 # :::{admonition} Exercise 2

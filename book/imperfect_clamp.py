@@ -34,16 +34,7 @@ protocols = [2, 3, 4]  # d2, d3 and d4, for training
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from IPython.display import HTML, Markdown, display
 from support import clamp_figures
-from support.text import count, pct, show, sig, span
-
-
-def say(text):
-    display(Markdown(text))
-
-
-def missing():
-    display(HTML("<p><em>Not computed: the sodium recordings are missing.</em></p>"))
-
+from support.text import count, missing, pct, say, show, sig, span
 
 # %% [markdown]
 # ## Why the membrane misses its command
@@ -251,7 +242,7 @@ folders = {"cell 1": "220314_001_ch1_csv", "cell 2": "220314_003_ch2_csv"}
 levels = [0, 20, 40, 60, 80]  # % of compensation
 reversal = im.nernst(outside=140, inside=10, celsius=25)  # from mM of sodium
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if not ready:
     say(
         "**The sodium recordings were not found, so the figures, tables and numbers "
@@ -302,7 +293,7 @@ else:
 # **The first cell's recordings at five levels of compensation**, on one scale of current. **a** One step, which starts at 10 ms. The arrow runs from the peak with 80% compensation to the peak with none. **b** The peak current of each sweep, against the voltage of its step.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     losses = []
     for by_level in sweeps.values():
@@ -471,7 +462,7 @@ if ready:
         circuit_rmse = fitted[cell, "circuit"].fits[0].rmse
         training_gains.append(1 - circuit_rmse / best_ideal_rmse(cell))
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     at_80 = members.xs("80%", level="compensation")
     gains_at_80 = 1 - at_80["RMSE, circuit"] / at_80["RMSE, ideal"]
@@ -504,7 +495,7 @@ else:
 # **The members' activation curves**, with a colour for each level of compensation. Dashed curves assume an ideal clamp, and solid curves have the circuit. Each curve crosses the dotted line at its half-activation.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     ranges = members.groupby("cell").agg(np.ptp)
     ideal_range = ranges["half-activation, ideal (mV)"]
@@ -526,7 +517,7 @@ else:
 #
 # The fits also gave warnings. Here is the first sentence of each.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     lines = []
     for (cell, clamp), ensemble in fitted.items():
@@ -577,7 +568,7 @@ else:
 # **Predictions of the test levels.** The RMSE is that of the spread's midpoint, as a share of the root-mean-square current. The last two columns give the mean width of the spread.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     test_gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
     say(
@@ -621,7 +612,7 @@ else:
 #
 # To detect the error, multiply the current by the resistance, or record at several levels of compensation. To remove it, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that real cells improve only in part.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     say(
         "In two real cells with no compensation, the circuit lowered the RMSE of the "

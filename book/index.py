@@ -111,7 +111,7 @@ if everywhere:
     )
 
 heart = im.load_cell(myokit.EXAMPLE, current="ix1.Ix1")
-setup = {"capacitance": 1000, "reversal": -88, "beats": 20}
+setup = {"capacitance": 1000, "reversal": -88, "beats": 8}
 durations = heart.pace(ensemble, **setup).apd(90).values
 true_duration = heart.pace(cell, **setup).apd(90)
 

@@ -161,7 +161,7 @@ else:
 # **The twelve structures**, in order of their cross-protocol RMSE. Each RMSE is a mean over the three members.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     by_training = ranking["training_rmse"].idxmin()
     by_cross = ranking["cross_rmse"].idxmin()
@@ -176,7 +176,7 @@ if ready:
 # %% [markdown]
 # ## The answer
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
     correlations = ranking.corr("spearman")["test_rmse"]
     loose = int((ranking["unidentified"] > 0).sum())

@@ -30,7 +30,6 @@ from support.text import count, listed, share, show, sig, span
 
 record = json.loads(Path("../benchmarks/record.json").read_text())
 tables = {name: pd.DataFrame(section["rows"]) for name, section in record.items()}
-tables["growth"] = tables["growth"].replace("the paper's band", "the spread")
 machines = sorted({section["machine"] for section in record.values()})
 dates = sorted({section["date"] for section in record.values()})
 

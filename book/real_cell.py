@@ -57,7 +57,7 @@ else:
 # **The recordings of Beattie's cell 5.** We train on **a** to **c**, and predict **d**. In **b** and **c** a step is repeated many times, with a different length or voltage each time. Each panel has its own scales.
 # :::
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 real_cells.say_what_is_absent(data_sets)
 
 # %% [markdown]
@@ -99,7 +99,7 @@ else:
 #
 # In {numref}`fig-cell-explore` the members disagree widely at the peak of each beat. One model, fitted to one cell, gives three different answers, just as in the paper's synthetic cases.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if cell:
     say(
         f"The spread holds {pct(spread.summary(beats)['coverage'])} of this recording, and "
@@ -155,7 +155,7 @@ else:
 #
 # The calibrated band has the best interval score in {numref}`tab-cell-bands`. It also has the best coverage *where current flows*, at the tenth of the samples with the largest current.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     flowing = overall["where current flows"]
     say(
@@ -238,7 +238,7 @@ else:
 #
 # The points in {numref}`fig-cell-coverage` follow the diagonal on average. But they scatter widely, most of all at low levels and on the other protocols.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     at_level = stated[stated["asked"] == level]
     elsewhere = at_level[at_level["target"] != real_cells.BEATS]
@@ -259,7 +259,7 @@ if data_sets:
 #
 # As a check, we compare our fit to the sine waves of cell 5 with the one that [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001) published.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 published = [2.2602e-4, 6.9926e-2, 3.4490e-5, 5.4614e-2, 8.7332e-2]
 published += [8.9333e-3, 5.1497e-3, 3.1560e-2, 0.15243]  # p1 to p8, and g
 if cell:
@@ -269,7 +269,7 @@ if cell:
 # %% [markdown]
 # Real recordings draw [warnings](warnings.md) from the package, and we hide none of them.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     texts = list(dict.fromkeys(map(str, warned)))
     weak = sum(
@@ -287,7 +287,7 @@ if data_sets:
 # %% [markdown]
 # ## The answer
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     ours = overall.loc["calibrated band"]
     say(

@@ -27,7 +27,7 @@ repeats = 10
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from support import beyond_figures
+from support import reproduction_figure
 from support.text import count, show, sig
 
 COLUMNS = ["table", "entry", "published", "published sd", "ours"]
@@ -107,7 +107,7 @@ rows["agrees"] = rows["distance"].abs() <= 1
 # ({numref}`fig-reproduction`).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-beyond_figures.reproduction(rows)
+reproduction_figure.draw(rows)
 
 # %% [markdown]
 # :::{figure}

@@ -173,7 +173,7 @@ for name, data_set in data_sets.items():
     ):  # a star in the table marks a warning
         drifts[name] = im.measure_drift(members)
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 real_cells.say_what_is_absent(data_sets)
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -201,7 +201,7 @@ else:
 #
 # Most cells in {numref}`tab-cell-drift` change by some tens of percent at most. The files do not say in which order the protocols were run, so we cannot tell whether the change is a steady rundown.
 
-# %% jupyter={"source_hidden": true} tags=["hide-input"]
+# %% jupyter={"source_hidden": true} tags=["remove-input"]
 if drifts:
     explained = pd.Series(
         [each.explained for each in drifts.values() if not each.warnings]

@@ -43,7 +43,7 @@ def names(node, use):
 
 
 def is_folded(cell):
-    return bool({"hide-input", "hide-cell"} & set(cell.metadata.get("tags", [])))
+    return bool({"hide-input", "hide-cell", "remove-input"} & set(cell.metadata.get("tags", [])))
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
