@@ -1,5 +1,5 @@
-// Draw the members that are switched on, at the slider's λ, and the band that they make.
-const at = dial ? dial.value : 0;
+// Draw the members that are switched on, at the slider's λ, and their spread.
+const at = position ? position.value : 0;
 const times = curves.data.t;
 const n = times.length;
 const rows = members.map((_, i) => {
@@ -32,5 +32,5 @@ for (let k = 1; k < n; k++) {
 const mean = sum / sample[n - 1];
 const width = mean < 0.001 ? "under 0.001" : mean.toFixed(3);
 readout.text = area.visible
-  ? `The band of ${on.length} members is ${width} nA wide, on average over the whole protocol.`
-  : "A band needs two members.";
+  ? `The spread of ${on.length} members is ${width} nA wide, on average over the whole protocol.`
+  : "A spread needs two members.";

@@ -1,64 +1,67 @@
 """Figures that the reader can move. They need neither a kernel nor a network."""
 
-import base64
-import gzip
-import io
-import json
-from pathlib import Path
-
-import matplotlib.pyplot as plt
 import numpy as np
 from bokeh import models
-from bokeh.embed import json_item
-from bokeh.layouts import column
-from bokeh.plotting import figure
-from bokeh.resources import Resources
-from IPython.display import HTML
-from jinja2 import Template
 
 from . import case_figures, style, traces
+from .explore_dial import dial
+from .explore_parts import (
+    UNIT,
+    bends,
+    embed,
+    labelled_slider,
+    packed,
+    plain_plot,
+    source,
+)
 
-_HERE = Path(__file__).parent
-_UNIT = 0.0005  # nA; a current travels as a 16-bit multiple of this
+__all__ = ["dial", "embed", "plain_plot", "slider", "zoom"]
 
 
-def slider(bands, estimates, true, protocol, truth, views):
-    """Case I. ``bands`` has one for each λ, and ``views`` names the ranges to jump to."""
-    first, window = next(iter(bands)), next(iter(views.values()))
+def slider(spreads, estimates, true, protocol, truth, views):
+    """Case I. ``spreads`` has one for each λ, and ``views`` names the ranges to jump to."""
+    first, window = next(iter(spreads)), next(iter(views.values()))
     drawn, (left, right) = style.grid(1, 2, 3, width_ratios=[1, 2])
     case_figures.paths(left, estimates, first, true)
-    traces.band(right, bands[first], window[:2], truth=truth)
+    traces.band(right, spreads[first], window[:2], truth=truth)
     right.set(ylim=window[2:], title=f"λ = {first:g}")
     style.legend(drawn, right)
 
-    labels = models.CustomJSTickFormatter(
-        args={"values": list(bands)}, code="return values[tick].toFixed(2)"
+    control, position = labelled_slider(
+        "Conductance factor λ", [f"{factor:.2f}" for factor in spreads]
     )
-    dial = models.Slider(start=0, end=len(bands) - 1, value=0, title="λ", format=labels)
-    dial.update(name="dial", sizing_mode="stretch_width", margin=(5, 20))
-    plane, dots = _estimates(estimates, true, bands[first].names)
-    parts = _traces(list(bands.values()), protocol, views, truth, dial=dial, dots=dots)
-    return embed(drawn, [plane, dial, *parts])
+    plane, dots = _estimates(estimates, true, spreads[first].names)
+    parts = _traces(
+        list(spreads.values()), protocol, views, truth, position=position, dots=dots
+    )
+    return embed(drawn, [plane, control, *parts])
 
 
-def zoom(band, data, views, truth=None, wider=None):
-    """One band over every sample of its data, perhaps with a ``wider`` band behind it."""
+def zoom(spread, data, views, truth=None, wider=None):
+    """One spread over every sample of its data. ``wider`` is a calibrated band to go behind it."""
     window = next(iter(views.values()))
-    traces.one_band(band, data.protocol, window[:2], truth=truth, data=data)
-    drawn = plt.gcf()
-    drawn.axes[1].set_ylim(window[2:])
-    return embed(drawn, _traces([band], data.protocol, views, truth, data, wider))
+    drawn, (top, bottom) = style.grid(2, 1, 3.8, sharex=True, height_ratios=[1, 3])
+    traces.voltage(top, data.protocol, window[:2])
+    traces.band(bottom, spread, window[:2], truth=truth, data=data)
+    if wider is not None:
+        look = {"color": style.WIDER_BAND, "linewidth": 0, "label": "calibrated band"}
+        bottom.fill_between(wider.times, wider.lower, wider.upper, **look)
+    bottom.set_ylim(window[2:])
+    style.legend(drawn, bottom)
+    return embed(drawn, _traces([spread], data.protocol, views, truth, data, wider))
 
 
-def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dots=None):
-    times, names = bands[0].times, bands[0].names
+def _traces(
+    spreads, protocol, views, truth, data=None, wider=None, position=None, dots=None
+):
+    times, names = spreads[0].times, spreads[0].names
     fixed = {} if truth is None else {"truth": truth}
     fixed |= {} if wider is None else {"low": wider.lower, "high": wider.upper}
     # On these scales the voltage keeps its corners, and the time its masked gaps.
     rows = [protocol.voltage(times) / 100, times / 1000, *fixed.values()]
-    kept = _bends(rows + [row for band in bands for row in band.predictions])
+    kept = bends(rows + [row for spread in spreads for row in spread.predictions])
     members = [f"member {i}" for i in range(len(names))]
-    # The script fills in the members and the band.
+    # The script fills in the members and their spread.
     columns = dict.fromkeys([*members, "lower", "upper"], np.zeros(len(kept), "f4"))
     columns |= {name: row[kept].astype("f4") for name, row in fixed.items()}
     columns |= {"t": times[kept], "sample": kept.astype("i4")}
@@ -70,9 +73,10 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
     corners = times[kept].astype("f4"), protocol.voltage(times[kept]).astype("f4")
     top.line(*corners, color="#333333")
     plot = plain_plot(330, x_range=across, y_range=(low, high), name="currents")
-    box, plot.toolbar_location = models.BoxZoomTool(), "right"
+    plot.toolbar_location = "right"
+    box = models.BoxZoomTool(name="box zoom")  # the page turns it on for a mouse
     plot.add_tools(box, models.PanTool(), models.ZoomOutTool(), models.ResetTool())
-    plot.toolbar.update(logo=None, active_drag=box)
+    plot.toolbar.update(logo=None, active_drag=None)
     plot.xaxis.axis_label, plot.yaxis.axis_label = "time (ms)", "current (nA)"
 
     switches = {}  # label: colour and renderer
@@ -99,27 +103,17 @@ def _traces(bands, protocol, views, truth, data=None, wider=None, dial=None, dot
     boxes = _checkboxes({label: colour for label, (colour, _) in switches.items()})
     jumps = models.RadioButtonGroup(labels=list(views), active=0)
     readout = models.Div(name="readout")
-    shared = {"curves": curves, "boxes": boxes, "dial": dial, "dots": dots}
+    shared = {"curves": curves, "boxes": boxes, "position": position, "dots": dots}
     shared |= {"renderers": [drawn for _, drawn in switches.values()], "area": area}
-    shared |= {"readout": readout, "unit": _UNIT, "members": members}
-    shared["packed"] = _packed([band.predictions[:, kept] for band in bands]).ravel()
-    update = models.CustomJS(
-        args=shared, code=(_HERE / "explore.js").read_text("utf-8")
-    )
-    update.name = "update"
+    shared |= {"readout": readout, "unit": UNIT, "members": members}
+    shared["packed"] = packed([each.predictions[:, kept] for each in spreads]).ravel()
+    update = models.CustomJS(args=shared, code=source("explore.js"), name="update")
     boxes.js_on_change("active", update)
-    if dial:
-        dial.js_on_change("value", update)
-    jumps.js_on_change("active", _jump(plot, jumps, views))
+    if position:
+        position.js_on_change("value", update)
+    # A press on the button that is already chosen changes nothing, but must undo a drag.
+    jumps.js_on_event("button_click", _jump(plot, jumps, views))
     return [boxes, jumps, top, plot, readout]
-
-
-def plain_plot(height, **options):
-    plot = figure(height=height, sizing_mode="stretch_width", **options, tools=[])
-    plot.toolbar_location = None
-    plot.axis.axis_label_text_font_style, plot.min_border_left = "normal", 60
-    plot.min_border_right = 32
-    return plot
 
 
 def _estimates(estimates, true, names):
@@ -139,7 +133,7 @@ def _estimates(estimates, true, names):
 def _every_sample(plot, data):
     """The gaps between the times compress far better than the times."""
     gaps = np.diff(np.rint(data.times * 1000), prepend=0).astype("i4")
-    source = models.ColumnDataSource({"gap": gaps, "i": _packed(data.current)})
+    samples = models.ColumnDataSource({"gap": gaps, "i": packed(data.current)})
 
     def scaled(factor):
         return models.CustomJSTransform(
@@ -147,9 +141,9 @@ def _every_sample(plot, data):
         )
 
     x = {"expr": models.CumSum(field="gap"), "transform": scaled(0.001)}
-    y = {"field": "i", "transform": scaled(_UNIT)}
+    y = {"field": "i", "transform": scaled(UNIT)}
     return plot.line(
-        x, y, source=source, color=style.DATA, alpha=0.6, line_join="bevel"
+        x, y, source=samples, color=style.DATA, alpha=0.6, line_join="bevel"
     )
 
 
@@ -170,43 +164,3 @@ def _jump(plot, jumps, views):
             plot.x_range.setv({start, end, reset_start: start, reset_end: end})
             plot.y_range.setv({start: low, end: high, reset_start: low, reset_end: high})""",
     )
-
-
-def _packed(currents):
-    counts = np.rint(np.asarray(currents) / _UNIT)
-    return counts.astype("i2" if np.abs(counts).max() < 2**15 else "i4")
-
-
-def _bends(curves, tolerance=0.002):
-    """The samples between which straight lines follow every curve, to the tolerance in nA."""
-    curves = np.asarray(curves, "f4")
-    kept, pending = [0], [(0, curves.shape[1] - 1)]
-    while pending:
-        start, end = pending.pop()
-        part, along = curves[:, start : end + 1], np.linspace(0, 1, end - start + 1)
-        chords = part[:, :1] + (part[:, -1:] - part[:, :1]) * along.astype("f4")
-        if end - start > 1 and np.abs(part - chords).max() > tolerance:
-            pending += [((start + end) // 2, end), (start, (start + end) // 2)]
-        else:
-            kept.append(end)
-    return np.array(kept)
-
-
-def embed(fallback, parts):
-    picture = io.BytesIO()
-    fallback.savefig(picture, format="png", dpi=130)
-    plt.close(fallback)
-    library = Resources("inline", components=["bokeh", "bokeh-widgets"]).js_raw
-    item = json_item(column(parts, sizing_mode="stretch_width", name="explorer"))
-    page = Template((_HERE / "explore.html").read_text("utf-8"))
-    return HTML(
-        page.render(
-            picture=base64.b64encode(picture.getvalue()).decode(),
-            library=_zipped("\n".join(library)),
-            item=_zipped(json.dumps(item)),
-        )
-    )
-
-
-def _zipped(text):
-    return base64.b64encode(gzip.compress(text.encode(), mtime=0)).decode()

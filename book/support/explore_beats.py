@@ -4,12 +4,12 @@ import numpy as np
 from bokeh import models
 
 from . import heart_figures, style
-from .explore import embed, plain_plot
+from .explore_parts import embed, labelled_slider, plain_plot
 
 _WINDOW = -15, 560  # ms
 _BEFORE = "#C8C8C8"
 _SCRIPT = """
-const at = dial.value;
+const at = position.value;
 curves.data = { ...curves.data, ys: voltages[at] };
 const y = lengthenings.map((row) => row[at]);
 dots.data = { ...dots.data, x: y.map(() => blocks[at]), y };
@@ -58,18 +58,16 @@ def slider(members, truths):
     dots.data["colour"] = colours
     bottom.scatter("x", "y", source=dots, color="colour", size=8)
 
-    labels = models.CustomJSTickFormatter(
-        args={"blocks": blocks}, code="return `${blocks[tick]}%`"
+    control, position = labelled_slider(
+        "Block", [f"{block}%" for block in blocks], first
     )
-    dial = models.Slider(start=0, end=len(blocks) - 1, value=first, title="block")
-    dial.update(format=labels, sizing_mode="stretch_width", margin=(5, 20))
     readout = models.Div(name="readout")
-    shared = {"dial": dial, "curves": curves, "dots": dots, "readout": readout}
+    shared = {"position": position, "curves": curves, "dots": dots, "readout": readout}
     shared |= {"blocks": blocks, "voltages": voltages.round(1).tolist()}
     shared["lengthenings"] = lengthenings.tolist()
     shared["texts"] = list(map(_in_words, durations, lengthenings.T))
     update = models.CustomJS(args=shared, code=_SCRIPT, name="update")
-    dial.js_on_change("value", update)
+    position.js_on_change("value", update)
 
     picture, (left, right) = style.grid(1, 2, 3, width_ratios=[3, 2])
     left.plot(times, voltages[0].T, color=_BEFORE, linewidth=0.8)
@@ -80,7 +78,7 @@ def slider(members, truths):
     left.set(xlabel="time (ms)", ylabel="voltage (mV)", title=f"{blocks[first]}% block")
     right.set(xlabel="block (%)", ylabel="lengthening (ms)")
     style.legend(picture, left)
-    return embed(picture, [dial, top, bottom, readout])
+    return embed(picture, [control, top, bottom, readout])
 
 
 def _in_words(durations, lengthenings):

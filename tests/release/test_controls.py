@@ -21,7 +21,7 @@ def model(page, name, expression):
 
 
 def stated_width(page, members):
-    readout = page.get_by_text(f"The band of {members} members").inner_text()
+    readout = page.locator(".explorer").get_by_text(f"The spread of {members} members").inner_text()
     return float(re.search(r"[\d.]+(?= nA)", readout)[0])
 
 
@@ -32,19 +32,42 @@ def download(page, table):
     return pd.read_csv(started.value.path(), index_col=0)
 
 
-def test_slider_moves_the_estimates_and_the_band_as_the_tables_say(book, page):
+def test_slider_moves_the_estimates_and_the_spread_as_the_tables_say(book, page):
     page.goto(f"{book}/book/appendix_tables.html")
-    bands, estimates = download(page, "case1-band"), download(page, "case1-parameters")
-    widths = bands.query("quantity == 'width'")["mean"]
+    spreads, estimates = download(page, "case1-band"), download(page, "case1-parameters")
+    widths = spreads.query("quantity == 'width'")["mean"]
     slopes = estimates.query("protocol == 'd5' and parameter == 'p2'")["mean"]
     explorer(page, book, "case_1")
     for factor in 0.25, 0.5, 1, 2, 4:
-        page.get_by_text(f"λ: {factor:.2f}").wait_for()
+        page.get_by_text(f"factor λ {factor:.2f}").wait_for()
         assert stated_width(page, 5) == pytest.approx(widths[factor], abs=0.001)
         drawn = model(page, "estimate d5", "data_source.data.y[0]")
         assert drawn == pytest.approx(slopes[factor])
         for _ in range(4):
             page.get_by_role("slider").press("ArrowRight")
+
+
+def test_the_front_page_has_one_slider_which_closes_the_spread_on_the_truth(book, page):
+    explorer(page, book, "index")
+    figure = page.locator(".explorer")
+    assert figure.locator("input, button, .bk-tool-icon").count() == 1
+    assert figure.bounding_box()["height"] < 420
+
+    def widths():
+        """As stated, as drawn, and the furthest that the spread's top is from the truth."""
+        stated = re.search(r"[\d.]+(?= nA)", figure.get_by_text("nA wide").inner_text())[0]
+        times, lower, upper, truth = (
+            np.array(model(page, "curves", f"data.{name}.join()").split(","), float)
+            for name in ("t", "lower", "upper", "truth")
+        )
+        drawn = np.trapezoid(upper - lower, times) / np.ptp(times)
+        assert float(stated) == pytest.approx(drawn, abs=0.002)
+        return drawn, np.abs(upper - truth).max()
+
+    wrong = widths()
+    figure.get_by_role("slider").fill("8")
+    figure.get_by_text("none: the model is right").wait_for()
+    assert np.all(np.array(widths()) < np.array(wrong) / 10)
 
 
 @pytest.mark.parametrize("name", ["case_2", "real_cell"])
@@ -66,11 +89,11 @@ def test_dragging_zooms_and_members_switch_off(book, page, name):
     page.mouse.move(box["x"] + 300, box["y"] + 200, steps=5)
     page.mouse.up()
     assert seen() < before / 4
-    page.locator(".explorer").get_by_role("button", name=re.compile("all of d0|everything")).click()
+    page.locator(".explorer").locator(".bk-btn").last.click()
     assert seen() > 8000
 
 
-@pytest.mark.parametrize("name", ["case_1", "case_2"])
+@pytest.mark.parametrize("name", ["index", "case_1", "case_2"])
 def test_a_picture_stands_in_without_javascript_and_in_print(book, page, name):
     explorer(page, book, name)
     picture = page.locator(".explorer img")
@@ -86,7 +109,7 @@ def test_a_picture_stands_in_without_javascript_and_in_print(book, page, name):
 def test_a_figure_enlarges_and_closes(book, page, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(f"{book}/book/methods.html")
-    small = page.locator("#fig-models img")
+    small = page.locator("article figure img").first
     small.click()
     assert page.locator("dialog img").bounding_box()["width"] > 1.5 * small.bounding_box()["width"]
     page.get_by_role("button", name="Close", exact=True).click()
@@ -107,14 +130,14 @@ def test_a_solution_unfolds_with_its_code(book, page):
     folded = solution.bounding_box()["height"]
     solution.locator(".admonition-title").click()
     page.wait_for_function("document.querySelector('.solution').offsetHeight > 200")
-    assert folded < 80 and 'fixed = {"p3"' in solution.inner_text()
+    assert folded < 80 and solution.locator(".cell_input").is_visible()
 
 
 def test_slider_moves_the_block_and_lengthens_the_beats(book, page):
     explorer(page, book, "heart_cell")
 
     def state():
-        text = page.get_by_text("The members give an APD90").inner_text()
+        text = page.locator(".explorer").get_by_text("The members give an APD90").inner_text()
         least, greatest, true = map(float, re.findall(r"(?<!APD)\b\d+", text)[:3])
         times, voltages = (
             np.array(model(page, "curves", f"data.{k}.map(x => [...x]).at(-1)"))
@@ -127,5 +150,5 @@ def test_slider_moves_the_block_and_lengthens_the_beats(book, page):
     half = state()
     for _ in range(5):
         page.get_by_role("slider").press("ArrowLeft")
-    page.get_by_text("block: 0%").wait_for()
+    page.get_by_text("Block 0%").wait_for()
     assert state() < half - 30
