@@ -11,6 +11,9 @@ execute:
   timeout: 900
   stderr_output: warn
 
+html:
+  favicon: book/_static/favicon.svg
+
 parse:
   myst_enable_extensions: [colon_fence, deflist, dollarmath]
 
@@ -18,6 +21,7 @@ sphinx:
   local_extensions:
     captions: book/_extensions
     live_pages: book/_extensions
+    redirects: book/_extensions
     side_by_side: book/_extensions
     versioned_book: book/_extensions
   recursive_update: true
@@ -37,8 +41,11 @@ sphinx:
       - sphinx-mathjax-offline
       - captions
       - live_pages
+      - redirects
       - side_by_side
       - versioned_book
+    # Old address: new address. Either may name a heading, as in book/methods.html#one-fit.
+    redirects: {}
     language: en
     nb_eval_name_regex: ".*"
     nb_execution_raise_on_error: true
@@ -58,7 +65,7 @@ sphinx:
     html_context: {default_mode: auto}
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [enlarge.js, switcher.js]
+    html_js_files: [controls.js, enlarge.js, search.js, switcher.js]
     html_theme_options:
       launch_buttons: {}
       navbar_persistent: []

@@ -1,7 +1,7 @@
 """A stock Firefox, driven through WebDriver BiDi (https://www.w3.org/TR/webdriver-bidi/).
 
 Playwright needs a patched Firefox. So `Page` has the few methods of Playwright's own page that the
-tests of the report use, and those tests run unchanged in either browser.
+tests of the report and of the book's main controls use, and those run unchanged in either browser.
 """
 
 import itertools
@@ -17,7 +17,15 @@ from types import SimpleNamespace
 import websocket
 
 _PATIENCE = 60  # seconds
-_KEYS = {"Enter": "\ue007", "Tab": "\ue004"}  # as WebDriver names them
+_KEYS = {  # as WebDriver names them
+    "Tab": "\ue004",
+    "Enter": "\ue007",
+    "Escape": "\ue00c",
+    "PageDown": "\ue00f",
+    "End": "\ue010",
+    "Home": "\ue011",
+    "ArrowRight": "\ue014",
+}
 # With no names resolved, neither a page nor Firefox's own services can reach another host.
 _PREFERENCES = 'user_pref("network.dns.disabled", true);\n'
 
@@ -31,6 +39,7 @@ class Page:
             move=lambda x, y: self._act("pointer", {"type": "pointerMove", "x": x, "y": y}),
             down=lambda: self._act("pointer", {"type": "pointerDown", "button": 0}),
             up=lambda: self._act("pointer", {"type": "pointerUp", "button": 0}),
+            wheel=self._wheel,
         )
         self.keyboard = SimpleNamespace(press=self._press)
         self._connection = connection
@@ -56,6 +65,10 @@ class Page:
 
     def set_viewport_size(self, size):
         self._send("browsingContext.setViewport", context=self._tab, viewport=size)
+
+    def _wheel(self, across, down):
+        """Turn the wheel near the top left of the page, wherever the pointer is."""
+        self._act("wheel", {"type": "scroll", "x": 200, "y": 200, "deltaX": across, "deltaY": down})
 
     def _press(self, key):
         self._act("key", *({"type": kind, "value": _KEYS[key]} for kind in ("keyDown", "keyUp")))

@@ -23,8 +23,8 @@ def serve(folder):
 
 
 @contextmanager
-def browser_page():
-    """A page, and the list in which its errors and outside requests collect."""
+def browser_page(**options):
+    """A page with Playwright's options, and a list of its errors and outside requests."""
     from playwright.sync_api import sync_playwright
 
     program = shutil.which("chromium") or shutil.which("google-chrome")
@@ -36,7 +36,7 @@ def browser_page():
         route.abort()
 
     with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=program).new_page()
+        page = playwright.chromium.launch(executable_path=program).new_page(**options)
         page.route(lambda url: not url.startswith("http://127.0.0.1:"), refuse)
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on(

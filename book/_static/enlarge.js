@@ -14,6 +14,8 @@ addEventListener("DOMContentLoaded", () => {
       const close = Object.assign(document.createElement("button"), { textContent: "Close" });
       dialog.append(close, Object.assign(new Image(), { src: image.src, alt: image.alt }));
       dialog.addEventListener("click", () => dialog.close());
+      // Sphinx's own shortcut would swallow Escape.
+      dialog.addEventListener("keydown", (key) => key.stopPropagation());
       dialog.addEventListener("close", () => dialog.remove());
       document.body.append(dialog);
       dialog.showModal();

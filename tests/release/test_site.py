@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote, urldefrag
 
 import pytest
+import yaml
 from serving import serve
 
 pytestmark = pytest.mark.release
@@ -28,6 +29,9 @@ def commit_short_book(clone, page, answer):
     (clone.path / f"book/{page}.md").write_text(f"{header}\n{PROBE}")
     toc = f"format: jb-book\nroot: book/index\nchapters:\n  - file: book/{page}\n"
     (clone.path / "_toc.yml").write_text(toc)
+    config = yaml.safe_load((ROOT / "_config.yml").read_text("utf-8"))
+    config["sphinx"]["config"]["redirects"] = {"book/gone.html": f"book/{page}.html#probe"}
+    (clone.path / "_config.yml").write_text(yaml.safe_dump(config))
     with open(clone.path / "ionmodels/__init__.py", "a") as source:
         source.write(f"ANSWER = {answer}\n")
     clone.commit()
@@ -51,12 +55,15 @@ def site(clone):
 
 def check_pages(page, address, folder):
     links, paths = set(), sorted(folder.glob("**/book/*.html"))
+    paths = [path for path in paths if "<title>This page has moved" not in path.read_text("utf-8")]
     assert paths
     for name in (path.relative_to(folder).as_posix() for path in paths):
         page.goto(f"{address}/{name}", wait_until="networkidle")
         page.evaluate("() => window.MathJax?.startup?.promise")
         assert re.match(r"Version .+, commit \w+", page.inner_text("#built-from"))
         assert page.evaluate("() => [...document.images].every(i => i.naturalWidth && i.alt)"), name
+        icon = page.evaluate("() => document.querySelector('link[rel=icon]').href")
+        links.add(icon)
         assert page.locator("mjx-merror, .stderr, .traceback").count() == 0, name
         text = page.inner_text("article")
         if name == "book/file_formats.html":  # it shows these two escapes on purpose
@@ -111,6 +118,11 @@ def test_root_leads_to_the_newest_release_or_else_to_main(site, page):
     assert "url=main/" in untagged
     page.goto(f"{address}/")
     page.wait_for_url(f"{address}/v0.10.0/book/index.html")
+
+
+def test_an_old_address_leads_on_within_its_version(site, page):
+    page.goto(f"{site[0]}/v0.9.0/book/gone.html", wait_until="commit")
+    page.wait_for_url(f"{site[0]}/v0.9.0/book/old.html#probe")
 
 
 def test_switcher_keeps_the_page_where_it_can(site, clone, page):
