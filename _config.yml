@@ -45,7 +45,8 @@ sphinx:
       - side_by_side
       - versioned_book
     # Old address: new address. Either may name a heading, as in book/methods.html#one-fit.
-    redirects: {}
+    redirects:
+      book/more_protocols.html: book/next_experiment.html
     language: en
     nb_eval_name_regex: ".*"
     nb_execution_raise_on_error: true

@@ -32,7 +32,7 @@ capacitance = 20  # pF
 protocols = [2, 3, 4]  # d2, d3 and d4, for training
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
-from IPython.display import HTML, Markdown, display
+from IPython.display import display
 from support import clamp_figures
 from support.text import count, missing, pct, say, show, sig, span
 

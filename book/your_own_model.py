@@ -224,7 +224,7 @@ for above, ax, start in zip(top, bottom, beats.edges[[1, 6]], strict=True):
     kept = traces.inside(test.times, window)
     shown = test.times[kept]
     edges = spread.lower[kept], spread.upper[kept]
-    ax.fill_between(shown, *edges, color=style.BAND, linewidth=0, label="spread")
+    ax.fill_between(shown, *edges, color=style.SPREAD, linewidth=0, label="spread")
     for name, colour, row in zip(
         spread.names, colours, spread.predictions, strict=True
     ):

@@ -15,9 +15,9 @@ from sphinx.util import logging
 # The first page compiles the kernels while the next few, which need none, run beside it.
 # The tables then fill the cache, beside the slowest of the pages that do not read it.
 _FIRST = """methods motivation performance provenance command_line appendix_models
-    appendix_checks appendix_tables drug noise_and_discrepancy imperfect_clamp
-    model_choice heart_cell beyond_ion_channels next_experiment case_1
-    calibrated_band identifiability""".split()
+    appendix_checks appendix_tables noise_and_discrepancy drug model_choice
+    next_experiment real_cell imperfect_clamp heart_cell appendix_calibration rundown
+    case_1 calibrated_band your_own_data index case_2 beyond_ion_channels""".split()
 
 
 def _arrange(app: Sphinx, _, pages: list[str]) -> None:

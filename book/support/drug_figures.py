@@ -68,7 +68,7 @@ def left_out(spreads, control, drugs, kind):
         for ax, (recording, spread) in zip(row, spreads[drug, kind], strict=True):
             sweeps = np.linspace(0.5, _SWEEPS + 0.5, len(control))
             edges = spread.lower / control, spread.upper / control
-            look = {"facecolor": style.BAND, "edgecolor": "#A67C00", "linewidth": 0.4}
+            look = {"facecolor": style.SPREAD, "edgecolor": "#A67C00", "linewidth": 0.4}
             ax.fill_between(sweeps, *edges, label="spread from the other doses", **look)
             fraction = recording.current / control
             _by_sweep(ax, fraction, label="data", color="#333333", linewidth=0.5)

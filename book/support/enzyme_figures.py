@@ -32,9 +32,9 @@ def predictions(truth, examples, spreads, bands):
             spread = [
                 scale * (y - base) for y in (spreads[kind].lower, spreads[kind].upper)
             ]
-            look = {"facecolor": style.WIDER_BAND, "label": "calibrated band"}
+            look = {"facecolor": style.BAND, "label": "calibrated band"}
             ax.fill_between(times, *band, **look)
-            ax.fill_between(times, *spread, facecolor=style.BAND, label="spread")
+            ax.fill_between(times, *spread, facecolor=style.SPREAD, label="spread")
             for edge in band:  # the spread can hide the band's shading
                 ax.plot(times, edge, color=_BAND_EDGE, linewidth=0.6)
             ax.plot(times, scale * (data.values - base), markersize=2, **_DATA)

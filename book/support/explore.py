@@ -44,7 +44,7 @@ def zoom(spread, data, views, truth=None, wider=None):
     traces.voltage(top, data.protocol, window[:2])
     traces.band(bottom, spread, window[:2], truth=truth, data=data)
     if wider is not None:
-        look = {"color": style.WIDER_BAND, "linewidth": 0, "label": "calibrated band"}
+        look = {"color": style.BAND, "linewidth": 0, "label": "calibrated band"}
         bottom.fill_between(wider.times, wider.lower, wider.upper, **look)
     bottom.set_ylim(window[2:])
     style.legend(drawn, bottom)
@@ -81,12 +81,12 @@ def _traces(
 
     switches = {}  # label: colour and renderer
     if wider is not None:
-        look = {"color": style.WIDER_BAND, "alpha": 0.6}
+        look = {"color": style.BAND, "alpha": 0.6}
         switches["calibrated band"] = (
-            style.WIDER_BAND,
+            style.BAND,
             plot.varea("t", "low", "high", source=curves, **look),
         )
-    area = plot.varea("t", "lower", "upper", source=curves, color=style.BAND)
+    area = plot.varea("t", "lower", "upper", source=curves, color=style.SPREAD)
     if data is not None:
         switches["data"] = style.DATA, _every_sample(plot, data)
     lines = {

@@ -99,7 +99,7 @@ def _plots(curves, members, colours, window):
     top.yaxis.ticker.desired_num_ticks = 2
     plot = plain_plot(220, x_range=top.x_range, y_range=(low, high), name="currents")
     plot.xaxis.axis_label, plot.yaxis.axis_label = "time (ms)", "current (nA)"
-    plot.varea("t", "lower", "upper", source=curves, color=style.BAND)
+    plot.varea("t", "lower", "upper", source=curves, color=style.SPREAD)
     for member, colour in zip(members, colours, strict=True):
         plot.line("t", member, source=curves, color=colour, line_width=1.2)
     look = {"color": "black", "line_dash": [4, 3], "line_width": 1.5}
@@ -119,7 +119,7 @@ def _key(colours, fits):
     )
     looks = {
         fits: f"height: {3 * len(colours)}px; background: linear-gradient({stripes})",
-        "their spread": f"height: 12px; background: {style.BAND}",
+        "their spread": f"height: 12px; background: {style.SPREAD}",
         "truth": "border-top: 2px dashed black",
     }
     text = "".join(
@@ -133,7 +133,7 @@ def _picture(times, voltage, currents, truth, colours, fits):
     top.plot(times, voltage, color="#333333", linewidth=0.9)
     top.set_ylabel("V (mV)")
     edges = currents.min(axis=0), currents.max(axis=0)
-    area = bottom.fill_between(times, *edges, color=style.BAND, linewidth=0)
+    area = bottom.fill_between(times, *edges, color=style.SPREAD, linewidth=0)
     bottom.set_prop_cycle(color=colours)
     lines = bottom.plot(times, currents.T, linewidth=0.8)
     (dashes,) = bottom.plot(times, truth, color="black", linewidth=1.1, dashes=(3, 2))

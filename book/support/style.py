@@ -13,9 +13,12 @@ WIDTH = 8.0  # inches
 # For series that are not protocols, so that a protocol's colour means one thing only.
 OTHER = ["#000000", "#5E3C99", "#8C8C8C", "#A6611A", "#B2ABD2", "#882255"]
 MARKERS = "osD^vP"
-BAND, WIDER_BAND, DATA, SHADE = "#FFE88C", "#B9DDF2", "#6E6E6E", "#EBEBEB"
+SPREAD = "#FFE88C"
 SPREAD_EDGE = "#A67C00"
+BAND = "#B9DDF2"
 BAND_EDGE = "#2F7FB5"
+DATA = "#6E6E6E"
+SHADE = "#EBEBEB"
 
 plt.rcParams.update(
     {

@@ -20,7 +20,7 @@ def fits_and_errors(truth, record, spread):
     left.plot(later, true, "k", label="truth")
     right.axhline(0, color="black", linewidth=1.2)
     edges = spread.lower - true, spread.upper - true
-    right.fill_between(later, *edges, color=style.BAND, alpha=0.5, label="spread")
+    right.fill_between(later, *edges, color=style.SPREAD, alpha=0.5, label="spread")
 
     for i, name in enumerate(spread.names):
         colour = _COLOURS[i]

@@ -42,11 +42,11 @@ def band(ax, band, window, *, truth=None, data=None, members=True, zero=0.0):
         ax.plot(times, cut(data.current), label="data", **look)
     if band.calibration:
         label = f"{band.calibration['coverage']:.0%} band"
-        fill = style.WIDER_BAND
+        fill = style.BAND
         outline = style.BAND_EDGE
     else:
         label = "spread"
-        fill = style.BAND
+        fill = style.SPREAD
         outline = style.SPREAD_EDGE
     look = {"color": fill, "linewidth": 0, "zorder": 2}
     ax.fill_between(times, cut(band.lower), cut(band.upper), label=label, **look)
