@@ -46,7 +46,19 @@ sphinx:
       - versioned_book
     # Old address: new address. Either may name a heading, as in book/methods.html#one-fit.
     redirects:
-      book/more_protocols.html: book/next_experiment.html
+      book/more_protocols.html: book/next_experiment.html#more-protocols
+      book/more_protocols.html#percentiles-and-the-median: book/next_experiment.html#exercises
+      book/more_protocols.html#how-the-band-grows: book/next_experiment.html#more-protocols
+      book/methods.html#how-it-is-computed: book/appendix_solver.html
+      book/methods.html#the-band: book/methods.html#the-spread
+      book/file_formats.html#studies: book/study_files.html
+      book/file_formats.html#results: book/study_files.html#results
+      book/real_cell.html#which-figures-chose-the-form: book/appendix_calibration.html#did-choosing-the-form-flatter-the-band
+      book/real_cell.html#how-much-did-choosing-the-form-flatter-it: book/appendix_calibration.html#did-choosing-the-form-flatter-the-band
+      book/real_cell.html#a-cell-with-two-unidentified-members: book/appendix_calibration.html#the-remaining-rules
+      book/real_cell.html#the-charge-of-each-beat: book/appendix_calibration.html#a-test-on-each-beat
+      book/real_cell.html#the-cell-or-the-model: book/rundown.html#in-real-cells
+      book/your_own_model.html#a-dozen-herg-structures-on-a-real-cell: book/model_choice.html#twelve-structures-on-a-real-cell
     language: en
     nb_eval_name_regex: ".*"
     nb_execution_raise_on_error: true

@@ -43,16 +43,17 @@ for factor in np.geomspace(0.25, 4, 17):
     fits = im.fit_ensemble(beattie, experiments, fixed=fixed, starts=1)
     spreads[factor] = fits.predict(beats)
 
-window = (4300, 5950, -0.05, 1.1)
+window = (4780, 5950, -0.03, 0.8)
 explore.dial(spreads, beats.protocol, im.simulate(beattie, beats.protocol), window)
 
 # %% [markdown]
 # :::{figure}
 # :name: fig-idea
-# :alt: The voltage of a few heartbeats, above five predicted currents that fan out around the true current.
+# :alt: The voltage of two heartbeats, above five predicted currents that fan out around the true current.
 #
-# **Five fits of one model predict the current during a few heartbeats.** Each was fitted to a different experiment. The slider fixes one of the model's parameters at a wrong value.
-# The *spread* of the predictions, in yellow, reveals the error, and you do not need the truth to compute it.
+# **Five fits of one model predict a channel's current during two heartbeats.** The voltage is above, and the current is below, where a brief spike runs off the scale.
+# The slider fixes one parameter, the *conductance*, at a multiple of its true value. At the middle of the slider the model is right.
+# The *spread* of the predictions, in yellow, reveals the error, and you can compute it without knowing the truth.
 # :::
 #
 # The idea is from [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). This book recomputes their paper, and then takes the method further: to real cells, to a heartbeat under a drug, and to any simulator.
@@ -116,7 +117,7 @@ durations = heart.pace(ensemble, **setup).apd(90).values
 true_duration = heart.pace(cell, **setup).apd(90)
 
 # %% [markdown]
-# 1. **Error bars miss a model's error.** Fit the model above to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars)` of the time. See [the discussion](discussion.md).
+# 1. **Error bars miss a model's error.** Fit the model above to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See [the discussion](discussion.md).
 # 2. **The spread finds the error, but understates it.** Its width has a rank correlation of {eval}`sig(correlation)` with the error, yet it holds the truth only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
 # 3. **The spread can be widened into a band with a stated coverage.** {eval}`on_real_cells` See [Real cells](real_cell.md).
 # 4. **The error matters for a heartbeat.** In a model of a heart cell, the five fits give beats that last from {eval}`span(durations, digits=3)` ms. The truth is {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
@@ -149,7 +150,7 @@ true_duration = heart.pace(cell, **setup).apd(90)
 # With Python 3.11 or later, `make` and a C++ compiler, run these in a clone of the repository:
 #
 # ```shell
-# make data   # optional: download the real cells, the drugs and some published models
+# make data   # optional: download other people's recordings and models
 # make book   # compute everything, and write _build/html/index.html
 # make lab    # or open the chapters as notebooks in JupyterLab
 # ```

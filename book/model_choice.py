@@ -27,7 +27,7 @@
 # %%
 seed = 0
 noise = 0.03  # nA
-starts = 24  # for each synthetic fit, so that every model gets the same search
+starts = 24  # for each fit, so that every model gets the same search
 structures = [1, 2, 3, 4, 7, 9, 10, 11, 12, 14, 16, 20]  # of hERG, for the real cell
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -116,7 +116,9 @@ ready = bool(cell) and folder.is_dir()
 def fit_structure(number):
     with warnings.catch_warnings(action="ignore"):  # the table counts them
         model = replace(im.load_model(folder / f"model-{number}.mmt"), name=str(number))
-        return im.fit_ensemble(model, real_cells.training(cell), seed=seed)
+        return im.fit_ensemble(
+            model, real_cells.training(cell), seed=seed, starts=starts
+        )
 
 
 if ready:

@@ -25,7 +25,7 @@
 seed = 0
 noise = 0.03  # nA
 random_count = 18  # random protocols
-design_count = 6  # designs of each kind, each from its own seed
+design_count = 5  # designs of each kind, each from its own seed
 limits = {"voltages": (-120, 60), "shortest": 20, "steps": 40, "duration": 10_000}
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]

@@ -215,7 +215,10 @@ for name, data_set in data_sets.items():
     fits[real_cells.BEATS] = im.fit(beattie, real_cells.beats(data_set), seed=seed)
     for target, recordings in data_set.items():
         others = [kind for kind in fits if kind != target]
-        predictor = im.Ensemble([fits[kind] for kind in others], others)
+        if target == real_cells.BEATS:
+            predictor = ensembles[name]  # it is calibrated already
+        else:
+            predictor = im.Ensemble([fits[kind] for kind in others], others)
         for asked in [level, *other_levels]:
             held = [predictor.predict(r, coverage=asked).summary(r) for r in recordings]
             rows.append((name, target, asked, pd.DataFrame(held)["coverage"].mean()))

@@ -1,7 +1,7 @@
 """A Sphinx extension: run two chapters at a time, where the system can fork.
 
-A chapter spreads its large studies over the cores. A second chapter fills the time in
-which the first imports, compiles or draws.
+Each chapter gets half of the cores. That wastes less than one chapter on all of them,
+since much of a chapter's time goes into importing and drawing, on one core.
 """
 
 import os
@@ -15,9 +15,9 @@ from sphinx.util import logging
 # The first page compiles the kernels while the next few, which need none, run beside it.
 # The tables then fill the cache, beside the slowest of the pages that do not read it.
 _FIRST = """methods motivation performance provenance command_line appendix_models
-    appendix_checks appendix_tables noise_and_discrepancy drug model_choice
-    next_experiment real_cell imperfect_clamp heart_cell appendix_calibration rundown
-    case_1 calibrated_band your_own_data index case_2 beyond_ion_channels""".split()
+    appendix_checks appendix_tables noise_and_discrepancy drug imperfect_clamp real_cell
+    next_experiment model_choice heart_cell appendix_calibration rundown index
+    your_own_data calibrated_band case_1 beyond_ion_channels case_2 your_own_model""".split()
 
 
 def _arrange(app: Sphinx, _, pages: list[str]) -> None:
@@ -31,6 +31,7 @@ def _arrange(app: Sphinx, _, pages: list[str]) -> None:
             extension.parallel_read_safe = True
     # Sphinx would deal the pages out ten at a time, and leave one process idle.
     sphinx.builders.make_chunks = lambda pages, _: [[page] for page in pages]
+    os.environ.setdefault("LOKY_MAX_CPU_COUNT", str(max(loky.cpu_count() // 2, 1)))
     # Idle BLAS threads spin, on the core that the other chapter needs.
     for library in "OMP", "OPENBLAS", "MKL":
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -46,7 +46,7 @@ def dial(spreads, protocol, truth, window):
     texts = [_in_words(np.ptp(rows, axis=0).mean()) for rows in currents]
     readings = list(map(_reading, factors))
     colours = style.protocol_colours(first.names)
-    fits = f"{count(len(colours))} fits, each to another experiment"
+    fits = f"{count(len(colours))} fits, each to a different experiment"
 
     # On these scales the voltage keeps its corners, and the time its masked gaps.
     kept = bends([voltage / 100, times / 1000, true_current, *np.vstack(currents)])

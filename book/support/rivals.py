@@ -62,18 +62,18 @@ def leave_each_out(ensemble):
 
 def jackknife_plus(ensemble, test, level):
     """The edges of CV+ (Barber et al., 2021), with each member's recordings as a fold."""
+    # A hundred quantiles stand for each fold's errors, so that the folds have equal weight.
+    shares = np.arange(0.005, 1, 0.01)
+    candidates = len(shares) * len(ensemble.fits)
+    rank = candidates - int(np.ceil(level * candidates)) + 1  # counted from the outside
+
     below = []
     above = []
     for member, fit in zip(ensemble.fits, leave_each_out(ensemble), strict=True):
         missed = np.concatenate([r.current - fit.predict(r) for r in member.recordings])
-        # A hundred quantiles stand for the errors, so that every fold has the same weight.
-        errors = np.quantile(np.abs(missed), np.arange(0.005, 1, 0.01)).astype("f4")
+        # Only a fold's largest errors can reach that rank.
+        errors = np.quantile(np.abs(missed), shares[-rank:]).astype("f4")
         predicted = fit.predict(test).astype("f4")[:, None]
         below.append(predicted - errors)
         above.append(predicted + errors)
-
-    # Sorting is several times as fast as np.quantile for so many short rows.
-    below = np.sort(np.hstack(below))
-    above = np.sort(np.hstack(above))
-    rank = int(np.ceil(level * above.shape[1]))
-    return below[:, -rank], above[:, rank - 1]
+    return np.sort(np.hstack(below))[:, rank - 1], np.sort(np.hstack(above))[:, -rank]

@@ -4,6 +4,7 @@ from functools import cache
 from string import ascii_lowercase
 
 import matplotlib.pyplot as plt
+from IPython import get_ipython
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -34,6 +35,12 @@ plt.rcParams.update(
         "lines.linewidth": 1.2,
     }
 )
+
+# The layout already fits each figure, and cropping it would mean drawing it twice.
+if shell := get_ipython():
+    shell.run_line_magic(
+        "config", "InlineBackend.print_figure_kwargs = {'bbox_inches': None}"
+    )
 
 
 @cache
