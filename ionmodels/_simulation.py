@@ -109,7 +109,7 @@ def occupancies(
 ) -> Array:
     """The share of channels in each state. These arguments are as in `simulate`.
 
-    The reversal potential matters only behind a `Clamp`, where the current moves the voltage.
+    The reversal potential matters only with a `Clamp`, since the current then moves the voltage.
 
     Returns
     -------
@@ -138,7 +138,7 @@ def membrane_voltage(
 ) -> Array:
     """The true voltage across the membrane, in mV. These arguments are as in `simulate`.
 
-    Behind a `Clamp`, it depends on the model's current. With none, it is the command voltage.
+    With a `Clamp`, it depends on the model's current. Without one, it is the command voltage.
     """
     values = _checked_values(model, protocol, parameters)
     if protocol.clamp is None:

@@ -103,9 +103,9 @@ def fit(
         Parameters to fix, with their values.
     free : sequence of str, optional
         The only parameters to fit. The others keep their values in `fixed`, `start` or the model.
-        By default all are fitted, with three exceptions for a channel: a factor that is 0 and has
-        no bounds, a constant that any recording's protocol sets as a condition, and a drug's
-        parameters if no protocol sets its dose.
+        By default all are fitted, with three exceptions for a channel: a parameter that is 0, has
+        no bounds and would be searched on a logarithmic scale; a constant that any recording's
+        protocol sets as a condition; and a drug's parameters, if no protocol sets its dose.
     bounds : mapping, optional
         The lowest and the highest value of some parameters, in place of their default bounds.
     start : mapping, optional

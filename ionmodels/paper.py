@@ -43,7 +43,10 @@ class Study:
 
     @property
     def bands(self) -> DataFrame:
-        """A row for each ``repeat``, with `Band.summary` of the spread on d0, against the truth."""
+        """The spread on d0, with a row for each ``repeat``.
+
+        The columns are those of `Band.summary`. The coverage is that of the noise-free truth.
+        """
         return _by_variant(row for repeat in self._validation for row in repeat["bands"])
 
     @property
@@ -124,8 +127,9 @@ def run_case(
     noise : float
         The standard deviation in nA.
     literal : bool
-        Make the paper's CMA-ES starts for every fit: 25, or 5 where λ is not 1. Otherwise
-        the first repeat is searched globally, and the others start from its optima.
+        Search as the paper did, with CMA-ES from 25 starts for every fit, or from 5 where λ is
+        not 1. Otherwise only the first repeat gets a full search, and the other repeats start
+        from its best fits.
     solver : {"exact", "lsoda"}
         For the fits. "lsoda" needs ``literal=True``.
     executor : concurrent.futures.Executor, optional

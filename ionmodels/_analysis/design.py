@@ -134,13 +134,13 @@ def design_protocol(
     The search itself assumes an ideal clamp.
 
     Use the protocol to improve `Band.centre`, or to test a model. As one more member, it helps the
-    calibrated band only a little more than a random protocol does. A member from either kind can
-    widen the band on protocols that are unlike steps, such as action potentials.
+    calibrated band only a little more than a random protocol does. Both a designed and a random
+    protocol can widen the band on protocols that are unlike steps, such as action potentials.
 
     Warns
     -----
     IdentifiabilityWarning
-        If a simulated recording under the design leaves a parameter unidentified.
+        If a simulated recording of the new protocol leaves a parameter unidentified.
     """
     check_channel_ensemble("design_protocol", ensemble)
     changed = (r for r in ensemble.recordings if changes_model(ensemble.model, r.protocol))

@@ -94,7 +94,8 @@ def measure_drift(ensemble: ChannelEnsemble, *, order: Sequence[str] | None = No
     ``scales`` keeps its several scales.
 
     Between two doses, a change of scale looks just like an error in the model of the drug. So only
-    recordings under the same conditions are compared, and the first of them has the scale 1.
+    recordings under the same conditions are compared. Under each set of conditions, the first
+    recording has the scale 1.
 
     Parameters
     ----------

@@ -26,8 +26,8 @@ class Band:
     Attributes
     ----------
     times : array, shape (n,)
-        For a channel, in ms. For a simulator, the vector in the design that has one number for
-        each sample, or else the samples' indices.
+        For a channel, in ms. For a simulator, the design may have a vector with one number for
+        each sample, such as its time. That vector is used, or else the samples' indices.
     lower, upper : array, shape (n,)
         The two edges.
     predictions : array, shape (members, n)

@@ -103,7 +103,7 @@ class Ensemble(Generic[MemberT]):
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """What `fit_ensemble` warned of: each member's warnings, and members that are alike."""
+        """Each member's warnings, and any warning that members are alike."""
         own = []
         data_names = [member.name for member in self.fits]
         for name, member in zip(self.names, self.fits, strict=True):
@@ -154,7 +154,7 @@ class Ensemble(Generic[MemberT]):
         Parameters
         ----------
         protocol : Protocol, Recording, Observations or a simulator's design
-            What to predict. Of data, only the design and the sample times are used.
+            What to predict. If you give data, only their design and their sample times are used.
         times : array, shape (n,), optional
             For a Protocol, as in `simulate`.
         coverage : float, optional

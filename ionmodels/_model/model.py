@@ -68,7 +68,8 @@ class Model:
         Source state, target state and rate in 1/ms, such as ``"2 * k1"``.
     rates : mapping of str to str
         Named expressions of ``V``, the parameters and each other, such as ``"p1 * exp(p2 * V)"``.
-        An expression that is just a number is a constant. A `Protocol` may set it, but no fit does.
+        An entry can also be just a number, such as a dose. The conditions of a `Protocol` can set
+        such a *named number*, but no fit varies it.
     parameters : mapping of str to float
         The default values.
     gates : mapping of str to mapping
@@ -122,7 +123,8 @@ class Model:
     def describe(self) -> DataFrame:
         """Each parameter's value and unit, and the scale and bounds that `fit` gives it.
 
-        In ``A * exp(b * V)``, the bounds of ``A`` follow from those that `fit` puts on the rate.
+        For a rate ``A * exp(b * V)``, `fit` bounds the rate itself. The bounds that are listed for
+        ``A`` follow from those bounds on the rate.
         """
         from .ranges import default_ranges  # which imports this module
 

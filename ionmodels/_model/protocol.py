@@ -35,7 +35,8 @@ COLUMNS = ("duration_ms", "start_mV", "end_mV")
 class Protocol:
     """A command voltage, and the conditions under which it is given. Usually from `load_protocol`.
 
-    A sample on a jump belongs to the new segment. A waveform is many short ramps.
+    A sample at the exact time of a jump belongs to the new segment. A smooth voltage, such as an
+    action potential, is stored as many short ramps.
 
     Attributes
     ----------

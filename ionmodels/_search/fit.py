@@ -60,7 +60,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         For a channel, how often the objective was computed, with or without its derivatives.
         For a simulator, how often it was run on all the training data.
     bounds : tuple of str
-        The bounds that the estimate sits on.
+        The bounds that the estimate has reached, in words, such as "p10 at its lower bound".
     unidentified : tuple of str
         The parameters that the data do not pin down. A parameter counts as unidentified if it sits
         on a bound, or if its standard error is too large:
@@ -124,7 +124,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
         The recording is fitted by ``scale * predict(recording) + leak * V + offset``. The three
         are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``. With a `Clamp`, the scale also
-        changes the cell's voltage, so pass the `corrected` recording to `predict` in that formula.
+        changes the cell's voltage, so in that formula ``recording`` must be the one in `corrected`.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
 
@@ -198,12 +198,15 @@ class Fit(ABC, Generic[ModelT, DataT]):
 
         It takes the free parameters, in their own units and in the order of `covariance`.
 
-        A channel's has a gradient. It is minus infinity where a scale is zero or changes its sign,
-        or where `simulate` would fail. The bounds of `fit` play no part: to keep to a range, give
-        PINTS a prior. Leaks and scales, if they were fitted, take their best values at every point.
-        Behind a `Clamp`, the scales and the clamp's settings keep their estimates.
+        For a channel, the log-likelihood has a gradient, and follows these rules:
 
-        A simulator's is minus infinity beyond its bounds, and where its output is not finite.
+        - It is minus infinity where `simulate` would fail. It is also minus infinity where a
+          parameter that must keep its sign, such as a conductance, is zero or has the other sign.
+        - The bounds of `fit` play no part. To keep to a range, give PINTS a prior.
+        - Any fitted leaks and scales take their best values at every point. But with a `Clamp`,
+          the scales and the clamp's settings keep their estimates.
+
+        For a simulator, it is minus infinity beyond the bounds, and where the output is not finite.
 
         Parameters
         ----------

@@ -16,7 +16,10 @@ from .study_file import Plan, read_study
 
 
 class StudyError(RuntimeError):
-    """Cells of a study failed. Its ``results`` are what `run_study` would have returned."""
+    """At least one cell of a study failed.
+
+    The attribute ``results`` has the list that `run_study` would have returned.
+    """
 
     results: Sequence[CellResult] = ()
 

@@ -30,7 +30,7 @@ class Beat:
     current : array, shape (n,), or None
         The chosen current or its replacement, in A/F, with outward current positive.
     earlier : tuple of array
-        The voltage during the beats just before, which the `outcome` also judges.
+        The voltage during the beats just before the last. The `outcome` depends on them too.
     outcome : str
         Of the last four beats: "normal", "no action potential", "no repolarisation",
         "early afterdepolarisation", "alternans" or "spontaneous firing".

@@ -107,7 +107,7 @@ class Cell:
             The share of the current that is taken away, from 0 to 1.
         conditions : mapping, optional
             Values for constants of the model, such as a dose, or for those of the cell by their
-            full names, such as ``"extra.K_o"``. Each is in the unit that its own file has.
+            full names, such as ``"extra.K_o"``. Each is in the unit of the file that defines it.
         before : mapping, optional
             Other values for the model's first steady state, as in a `Protocol`.
         reversal : float, optional

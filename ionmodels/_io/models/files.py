@@ -17,7 +17,7 @@ def load_model(source: FilePath, *, current: str | None = None) -> Model:
     source : str or path
         "beattie", "wang", "kemp" or "combined", or a ``.toml``, ``.mmt`` or ``.cellml`` file.
     current : str, optional
-        The variable to import, such as ``"ikr.IKr"``. A file with one current needs none.
+        The variable to import, such as ``"ikr.IKr"``. Leave it out if the file has one current.
 
     Warns
     -----
