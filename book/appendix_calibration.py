@@ -18,7 +18,8 @@
 # # The band's fine print
 #
 # [From a spread to a band](calibrated_band.md) builds the calibrated band, and [Real cells](real_cell.md) tests it. This appendix gives the band's remaining rules, and the formula of the interval for a charge.
-# It also measures how much we flattered both by choosing their forms on the same real cells that test them.
+#
+# We chose the formulas of the band and of the interval while looking at the same real cells that test them. That could make both look better than they are, so this appendix also measures by how much.
 
 # %%
 seed = 0
@@ -33,22 +34,32 @@ from support.text import missing, pct, say, show, sig
 # %% [markdown]
 # ## The remaining rules
 #
-# The band is $m \pm \sqrt{r^2 + (\kappa s)^2}$, with the centre $m$, the floor $r$, the local scale $s$ and the factor $\kappa$. The package adds these rules to the three steps of the chapter.
+# The band is $m \pm \sqrt{r^2 + (\kappa s)^2}$, where:
 #
-# **The floor.** The package is not told the noise. For each member it takes the residuals on the tenth of the samples with the least current, or on at least 50 samples.
-# It finds the radius that holds the stated share of those residuals. The floor is the median of that radius over the members.
+# - the *centre* $m$ is the mean prediction of several fits, which each leave out one member's data;
+# - the *floor* $r$ allows for the noise;
+# - the *local scale* $s$ is large where the prediction is doubtful;
+# - the factor $\kappa$ is calibrated on the training data, and then enlarged by an *allowance* for new protocols.
 #
-# **Many members.** With more than eight members, the centre's fits leave them out in eight groups, instead of one at a time.
+# The package adds five rules to this recipe.
 #
-# **Repeated protocols.** Members with the same protocol differ only by noise, and $\kappa$ would magnify that. So they are left out together, as are members that differ only by rounding.
+# **The floor.** The package estimates the noise from each member's residuals where the current is smallest. It uses the tenth of the samples with the least current, but never fewer than 50 samples.
+# For a 90% band, it takes the 90% quantile of the sizes of those residuals. The floor is the median of that quantile over the members.
 #
-# **Another local scale.** The package takes $s = |m|$, the size of the predicted current, in two cases. One is when fewer than three distinct members remain.
-# The other is when that choice has an interval score over 10% better on the training data, which can happen if the conductance is fixed at a wrong value.
+# **Many members.** If there are more than eight members, the package divides them into eight groups. Each fit for the centre then leaves out one group, instead of one member.
+#
+# **Repeated protocols.** Members with the same protocol differ only by noise, and $\kappa$ would magnify that noise. So such members count as one, and a fit for the centre leaves them all out together. The same goes for members that differ only by rounding.
+#
+# **Another local scale.** In two cases the package replaces the usual local scale by $s = |m|$, the size of the predicted current:
+#
+# - Fewer than three of the members differ from each other.
+# - On the training data, $s = |m|$ lowers the interval score by more than 10%. This can happen if the conductance is fixed at a wrong value.
 #
 # **Unidentified members.** If a member's data leave a parameter [unidentified](identifiability.md), its prediction is partly arbitrary, and could make the band several times as wide as the current.
 # So for the band, that member is fitted again with those parameters fixed at the pooled fit's values. The paper's spread keeps every member as it was fitted.
 #
-# Beattie's cell 4 shows the last rule at work. It is not among the thirteen data sets, and two of its three members are unidentified. We had this cell in view when we added the rule, so it is an example and not a test.
+# Beattie's cell 4 shows the last rule at work, because two of its three members have unidentified parameters. This cell is not among the thirteen data sets of [Real cells](real_cell.md).
+# But we had looked at it when we added the rule, so it is an example and not a test.
 
 # %%
 import warnings
@@ -78,9 +89,10 @@ if cell_4 := real_cells.read("Beattie 4"):
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if cell_4:
     say(
-        f"Where current flows, its spread is {sig(spread_4['width'])} nA wide. A band is "
-        f"usually much wider than its spread, but this band is {sig(band_4['width'])} nA wide, "
-        f"and it holds {pct(band_4['coverage'])} of the observations there."
+        f"Where current flows, this cell's spread is {sig(spread_4['width'])} nA wide. A band "
+        "is usually much wider than its spread, but with the rule this band is only "
+        f"{sig(band_4['width'])} nA wide. It still holds {pct(band_4['coverage'])} of the "
+        "observations there."
     )
 else:
     missing()
@@ -100,16 +112,16 @@ real_cells.say_what_is_absent(data_sets)
 
 
 # %% [markdown]
-# A *form* of the band is four choices. The candidates are all the combinations of these:
+# A *form* of the band is set by four choices, and we try every combination of the candidates below. In the table, $h$ is half the width of the spread, and $j$ is the jackknife standard error of the fits that leave one protocol out.
 #
 # | Choice | Candidates | The package's |
 # |---|---|---|
 # | The centre $m$ | The spread's midpoint, the pooled fit, or the mean of the fits that leave one protocol out | The mean of those fits |
-# | The local scale $s$ | A constant, the size of the current, half the spread $h$, the jackknife error $j$, or $h$ and $j$ together | $h$ and $j$ together |
+# | The local scale $s$ | A constant, the size of the current, $h$, $j$, or $h$ and $j$ together | $h$ and $j$ together |
 # | The weight of a sample | $s$ to the power 0, 0.5 or 1 | The power 0.5 |
 # | The allowance on $\kappa$ | 1, 1.2, 1.41, 1.7 or 2 | $\sqrt 2$, or 1.41 |
 #
-# First we tabulate what the forms are made from, at evenly spaced samples.
+# First we compute each candidate for the centre and for the local scale, at evenly spaced samples.
 
 
 # %%
@@ -151,7 +163,7 @@ def weighted_quantile(values, weights):
 
 
 # %% [markdown]
-# Then we calibrate each form on a data set's training recordings, and score it on the action potentials.
+# Then we calibrate each form on a data set's training recordings, and compute its interval score on that data set's test recording, which is of action potentials.
 
 
 # %%
@@ -180,7 +192,7 @@ def try_forms(ensemble, beats):
 
 
 # %% [markdown]
-# For each cell, the winner is the form with the best score on all the other cells. A Kemp cell has two data sets, and we leave out both.
+# For each cell, the winner is the form with the best score on all the other cells. Each cell that Kemp and colleagues recorded has two data sets, with and without a drug, and we leave out both.
 
 # %%
 form = ["centre", "local scale", "power", "allowance"]
@@ -215,7 +227,7 @@ else:
 # :::{table}
 # :name: tab-cell-held-out
 #
-# **The form that the other cells chose**, and how it does on each data set's action potentials.
+# **The form that scored best on the other cells**, and how it does on each data set's action potentials. Kemp's cells have normal hERG (WT) or a mutation (R56Q), and RPR is the drug. The column "power" is the power of $s$ in a sample's weight.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
@@ -223,17 +235,18 @@ if data_sets:
     shipped = pd.DataFrame(package).T
     ratio = gmean(winners["score"]) / gmean(shipped["score"])
     say(
-        f"Forms chosen without a cell hold {pct(winners['coverage'].mean())} of that cell's "
-        f"action potentials on average, where the package's band holds "
-        f"{pct(shipped['coverage'].mean())}. Their interval score is {sig(ratio, 3)} times "
-        "the package's. So our choice flattered the score very little."
+        "On the cell that was left out, the winning form holds "
+        f"{pct(winners['coverage'].mean())} of the test samples on average, and the "
+        f"package's band holds {pct(shipped['coverage'].mean())}. The winners' interval "
+        f"score is {sig(ratio, 3)} times the package's. So our choice flattered the score "
+        "very little."
     )
 
 # %% [markdown]
 # The winners in {numref}`tab-cell-held-out` have a smaller allowance than the package, which explains their lower coverage. They were chosen for action potentials alone.
 # The package's allowance was set to keep the coverage on step protocols and on synthetic data too.
 #
-# Even this test is a little kind, since we drew up the list of candidates after seeing every cell.
+# Even this test is a little optimistic, since we drew up the list of candidates after seeing every cell.
 #
 # ## The interval for a charge
 #
@@ -245,19 +258,20 @@ if data_sets:
 #
 # With $k = 1$, {eq}`eq-charge` would be the integral of the band's edges. The package finds $k$ much as it finds $\kappa$:
 #
-# 1. It cuts windows of the same length from the training recordings, though none longer than a quarter of a recording.
+# 1. It cuts windows of time from the training recordings. Each window is as long as the time that you asked about, but at most a quarter of a recording.
 # 2. It weights each window by the square root of its mean $R$.
 # 3. It finds the smallest $k$ with which the interval holds the stated share of those windows' charges.
-# 4. It multiplies that by an allowance of 1.2.
+# 4. It multiplies that $k$ by an allowance of 1.2.
 #
-# The integrals join the samples by straight lines, across a recording's masked gaps too. That misses any peak inside a gap, so for the whole charge, predict the protocol instead of the recording.
+# The integrals join the samples by straight lines, even across the gaps where a recording is masked. So they miss any peak of current inside a gap. To include such peaks, give `predict` the recording's protocol, which has no gaps.
+#
 # For a spread, `charge` gives the least and the greatest of the members' own charges.
 #
 # ### A test on each beat
 #
 # We test the interval on each beat of the real cells, from the start of one action potential to the start of the next. Again the real cells helped to choose the form, so again we repeat the choice without each cell.
 #
-# Here a form is three choices: the curve whose integral sets the interval's width, the power in the weights, and the allowance. The curve can be the band's radius, the size of its centre, or a constant.
+# Here a form is set by three choices: the curve whose integral sets the interval's width, the power in the weights, and the allowance. The curve can be the band's radius, the size of its centre, or a constant.
 
 # %%
 from scipy.integrate import cumulative_trapezoid
@@ -349,7 +363,7 @@ def score_charges(ensemble, beats):
 
 
 # %% [markdown]
-# For each cell, the winner is the form with the best score among those that reach the level on the other cells.
+# For each cell, we keep the forms that hold at least {eval}`pct(level)` of the other cells' beats on average. The winner is the one of those with the best score on the other cells.
 
 
 # %%
@@ -393,34 +407,35 @@ else:
 # :::{table}
 # :name: tab-cell-charge
 #
-# **Intervals for the charge of a beat**, with the best score first. The coverage is the share of the beats, as a mean over the data sets and for the worst data set.
+# **Intervals for the charge of a beat**, with the best score first. *Coverage* is the share of the beats whose charge lies in the interval, averaged over the data sets. *Lowest coverage* is that share in the worst data set.
+# The last column is the interval score divided by the mean charge of a beat.
 # :::
 #
-# The fair test in {numref}`tab-cell-charge` is the form chosen without the cell.
+# In {numref}`tab-cell-charge`, the package's interval is tested on the cells that helped to choose it. So the fair test is the row "a form chosen without the cell".
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
     fair = by_method.loc["a form chosen without the cell"]
     ranged = by_method.loc["the members' range"]
     say(
-        f"It holds {pct(fair['coverage'])} of the beats, where the members' range holds "
+        f"That form holds {pct(fair['coverage'])} of the beats, and the members' range "
         f"{pct(ranged['coverage'])}. But the beats of one data set tend to miss together, "
-        f"so in the worst data set it holds only {pct(fair['lowest'])}."
+        f"so in the worst data set the form holds only {pct(fair['lowest'])}."
     )
 if cell_4:
     ours = charges_4.loc["the package's interval"]
     theirs = charges_4.loc["the members' range"]
     say(
-        "Cell 4 had no part in choosing this form. There the package's interval holds "
-        f"{pct(ours['coverage'])} of the beats, and the members' range "
-        f"{pct(theirs['coverage'])}. They score {sig(ours['score'], 3)} and "
-        f"{sig(theirs['score'], 3)}."
+        "Beattie's cell 4 is a second fair test, since we did not use it to choose the "
+        f"package's interval. That interval holds {pct(ours['coverage'])} of the cell's "
+        f"beats, with a score of {sig(ours['score'], 3)} times the mean charge. The members' "
+        f"range holds {pct(theirs['coverage'])}, with a score of {sig(theirs['score'], 3)}."
     )
 
 # %% [markdown]
 # ## The code of the rivals
 #
-# Both chapters compare the band with its rivals through this module, `book/support/rivals.py`.
+# [From a spread to a band](calibrated_band.md) and [Real cells](real_cell.md) compare the band with its rivals through this module, `book/support/rivals.py`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 from pathlib import Path

@@ -35,8 +35,9 @@ from support.text import count, share, show, sig
 # %% [markdown]
 # ## Our solver against LSODA
 #
-# The option `solver="lsoda"` runs LSODA as the paper does. It restarts at each step or ramp of the protocol, with tolerances of 10⁻⁸. It leaves out one state, since the shares of all the states add up to 1.
-# The only computation that it shares with our solver is the steady state from which both start, so the two are nearly independent checks of each other.
+# The option `solver="lsoda"` runs LSODA as the paper does, with tolerances of 10⁻⁸ and a restart at each step or ramp of the protocol. LSODA solves for all the channel's states but one, since the shares of the states add up to 1.
+#
+# The two solvers have only one computation in common, the steady state from which they start. So each is a nearly independent check of the other.
 #
 # This function simulates a current with both solvers, and returns their largest difference.
 
@@ -65,7 +66,7 @@ first_difference = largest_difference(im.load_model("wang"), im.load_protocol("d
 # For the Wang model under protocol d0, with its default parameters, the largest difference is {eval}`sig(first_difference)` nA.
 #
 # A search visits far stranger parameters than the defaults, and the solver must be right there too. Most rates have the form $a e^{bV}$ or $a e^{-bV}$, with a *prefactor* $a$ and a *slope* $b$.
-# The next function draws both so widely that many of them land on the [bounds of the search](appendix_solver.md).
+# The next function draws random prefactors and slopes, over so wide a range that many land on the [bounds of the search](appendix_solver.md).
 
 
 # %%
@@ -118,7 +119,7 @@ show(solvers, digits=2)
 # We make data with the Wang model under each training protocol, and fit both the Wang and the Beattie model to them. Each fit is made twice: by our search, and by the CMA-ES of
 # the library PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). Both searches use our solver.
 #
-# CMA-ES runs from a random start until it converges. It can end in a local optimum, so if its RMSE is higher than ours, it gets another start, up to {eval}`starts` in all.
+# CMA-ES runs from a random start until it converges. It can end in a local minimum, so if its RMSE is higher than ours, it gets another start, up to {eval}`starts` in all.
 
 # %%
 tolerance = 1e-6  # two RMSEs count as equal if they differ by less than this share
@@ -187,8 +188,8 @@ show(searches)
 # in standard errors. The last two columns count the evaluations of the model in one start, on average.
 # :::
 #
-# The two searches reach the same RMSE, to one part in a million, in {eval}`share(same_rmse.sum(), len(searches))` problems ({numref}`tab-searches`). Where they do, no parameter differs by more than
-# {eval}`sig(searches.loc[same_rmse, "parameter gap"].max(), 1)` standard errors. CMA-ES finds a better fit than ours in {eval}`count(cmaes_is_better.sum())` of the problems.
+# The two searches reach the same RMSE, to one part in a million, in {eval}`share(same_rmse.sum(), len(searches))` problems ({numref}`tab-searches`). In those problems, their estimates of a parameter differ by at most
+# {eval}`sig(searches.loc[same_rmse, "parameter gap"].max(), 1)` standard errors. CMA-ES improves on {eval}`count(cmaes_is_better.sum())` of our fits.
 #
-# This check favours our search in one way. Its first start is the model's defaults, and for the Wang model those are the true values. The [performance page](performance.md) tests the search on truths
-# that are far from the defaults. Its downloads also have a comparison with CMA-ES at the paper's full number of starts.
+# This check favours our search in one way. Our first start is the model's default parameters, and for the Wang model those are the true values. The [performance page](performance.md) tests the search on truths
+# that are far from the defaults. The downloads on that page also have a comparison with CMA-ES at the paper's full number of starts.

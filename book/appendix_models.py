@@ -24,7 +24,7 @@
 #
 # - **The rates.** A channel moves between states: O is open, C is closed, I is inactivated (shut in a second way, which a high voltage favours), and IC is both closed and inactivated.
 #   Each row gives a rate in ms⁻¹ as a formula in the voltage `V` in mV, and the transitions that happen at that rate.
-# - **The parameters.** These are the default values, which are also the true values when the model makes synthetic data, unless others are given. The parameter `g` is the cell's conductance with every channel open.
+# - **The parameters.** These are the default values. The model uses them to make synthetic data, unless you give other values. The parameter `g` is the cell's conductance with every channel open.
 
 # %%
 digits = 5  # significant digits of the parameters
@@ -61,7 +61,7 @@ def parameters(name):
 #
 # The model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) has two *gates*, which open and shut independently. One gate activates the channel, and the other
 # inactivates it. Current flows only while both are open. The two gates make four states, and each rate serves two transitions ({numref}`tab-beattie-rates`).
-# The values in {numref}`tab-beattie-parameters` are the authors' fit to their cell 5.
+# The values in {numref}`tab-beattie-parameters` are the authors' fit to one of the cells that they recorded, number 5.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("beattie")
@@ -87,8 +87,8 @@ parameters("beattie")
 #
 # In the model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x), a channel passes through three closed states before it opens, and
 # can inactivate only from the open state. The two rates between C2 and C3 do not depend on voltage ({numref}`tab-wang-rates`).
-# The values in {numref}`tab-wang-parameters` are the ones used by [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), whose own table
-# rounds them.
+# The values in {numref}`tab-wang-parameters` are the ones used by [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6). The paper
+# prints them with fewer digits.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("wang")
@@ -114,7 +114,7 @@ parameters("wang")
 #
 # The combined model contains both the Beattie and the Wang model as special cases, as the [discussion](discussion.md) shows. It is the Wang model with one more state, IC, so that C3, O, I and IC form a square ({numref}`tab-combined-rates`).
 #
-# The paper gives this model no values. In {numref}`tab-combined-parameters`, the rates that it shares with the Wang model keep their values from that model. Each rate to or from IC copies the rate on the opposite side of the square.
+# The paper gives this model no values. In {numref}`tab-combined-parameters`, every rate that is also in the Wang model keeps its value from the Wang model. Each rate to or from IC copies the rate on the opposite side of the square.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 rates("combined")
@@ -151,7 +151,7 @@ model_figures.diagrams("kemp")
 # :name: fig-kemp
 # :alt: A chain of two closed states and an open state, below a matching chain of inactivated states.
 #
-# **The Kemp model.** A channel can inactivate from any state of the lower chain.
+# **The Kemp model.** A channel can inactivate from any state of the lower chain. Unlike in the Wang model, the closed states are numbered outward from O, and the rate of inactivation is called $\beta$.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]

@@ -18,7 +18,7 @@
 # # Tables for Case I and Case II
 #
 # These tables give the full results of [Case I](case_1.md) and [Case II](case_2.md), for looking up. They correspond to the tables in the paper's appendices, and
-# [another appendix](reproduction.md) compares the two sets number by number.
+# [another appendix](reproduction.md) compares our numbers with the paper's, one by one.
 
 # %%
 seed = 0
@@ -45,14 +45,15 @@ case_2 = im.paper.run_case(2, **setting, cache=cache, progress=False).tables()
 # %% [markdown]
 # ## How to read the tables
 #
-# Each entry is a mean ± a standard deviation, over {eval}`repeats` repeats of the experiment with new noise. Each case has one table of the fitted parameters, whose units are in the [appendix on the models](appendix_models.md).
-# Its other table describes the *spread*: the range of the predictions that the fits to the training protocols make for the test protocol, d0. That table has three columns:
+# Each entry is a mean ± a standard deviation, over {eval}`repeats` repeats of the experiment with new noise. Each case has two tables. One gives the fitted parameters, whose units are in the [appendix on the models](appendix_models.md).
+#
+# The other table describes the *spread*. We fit the model to each training protocol, and let each fit predict the test protocol, d0. The spread is the range of those predictions, and three columns sum it up:
 #
 # - **Width** is the distance from the lowest prediction to the highest, averaged over time.
 # - **Coverage** is the share of the samples at which the spread holds the true current, without its noise.
 # - **Midpoint RMSE** is the error of the curve halfway between the spread's edges. It is measured against noisy data, so it cannot fall much below the noise of {eval}`noise` nA.
 #
-# A table's download has one row for each entry, as do the files that `ionmodels paper --out DIR` writes.
+# In a table's CSV file, each mean and its standard deviation have a row to themselves. The command `ionmodels paper --out DIR` writes files with the same layout.
 #
 # ## Case I
 #

@@ -20,7 +20,7 @@
 # The method of this book is to fit a model to each of several experiments, and to see how far the fits disagree. Nothing in that recipe is special to ion channels. It needs only a model with parameters, and experiments that differ.
 #
 # [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6) suggest trying the method on networks of biochemical reactions, so here we try it on an enzyme. The model is an ordinary Python function.
-# The six steps are the same for any model, and [a later section](#your-own-simulator) lists what to change for yours.
+# We go through six steps that are the same for any model, and [a later section](#your-own-simulator) lists what to change for yours.
 #
 # **The question.** For a model that is not an ion channel, does the method reveal that the model is wrong, and does its band hold the results of new experiments?
 
@@ -44,7 +44,8 @@ from support.text import listed, pct, show, sig, span
 # \mathrm{E + S \;\rightleftharpoons\; ES \;\rightarrow\; EP \;\rightleftharpoons\; E + P}.
 # $$ (eq-network)
 #
-# Each arrow in {eq}`eq-network` is a reaction, whose rate is a constant times the concentrations of the substances that react. This network, with five rate constants that we made up, is our truth.
+# In {eq}`eq-network`, ES and EP are the enzyme with the substrate or the product bound to it. Each arrow is a reaction, and a double arrow is two reactions in opposite directions.
+# A reaction's rate is a constant times the concentrations of the substances that react. This network, with five rate constants that we made up, is our truth.
 #
 # A *design* is everything that the experimenter chooses. Here the choices are how much substrate and enzyme to mix, and when to measure the product. A design can be any Python object, and we use a dict.
 
@@ -88,7 +89,7 @@ def truth(design):
 # Equation {eq}`eq-michaelis` is our wrong model. It leaves out two things.
 #
 # - The product can bind to the enzyme again, which slows the enzyme down. This matters when there is much product.
-# - Some substrate and product are bound to the enzyme, and so are missing from the solution. This matters when there is much enzyme, so that $E_0$ nears $S_0 + K_m$ ([Segel and Slemrod, 1989](https://doi.org/10.1137/1031091)).
+# - Some substrate and product are bound to the enzyme, and so are missing from the solution. This matters when there is much enzyme, which means that $E_0$ is not small compared with $S_0 + K_m$ ([Segel and Slemrod, 1989](https://doi.org/10.1137/1031091)).
 #
 # ## Step 1: wrap the model
 #
@@ -189,7 +190,7 @@ plt.show()
 # `predict` takes a design, or some `Observations` whose design it uses. It can describe the uncertainty in two main ways.
 #
 # - By default it gives the paper's *spread*, which runs from the lowest member's prediction to the highest.
-# - With `coverage` it gives our [calibrated band](calibrated_band.md), which aims to hold that share of the noisy observations.
+# - With an option such as `coverage=0.9`, it gives our [calibrated band](calibrated_band.md), which aims to hold 90% of the noisy observations.
 #
 # We try both on three new experiments. The first is like the training experiments. The second has more substrate than any of them, and the third has far more enzyme.
 
@@ -213,10 +214,10 @@ enzyme_figures.predictions(truth, examples, spreads, bands)
 # **Three new experiments.** **a–c** The product, as a share of the starting substrate. **d–f** The same with the truth subtracted, which makes the errors easier to see.
 # :::
 #
-# The three columns of {numref}`fig-enzyme-bands` end differently.
+# Only the first of the three experiments is predicted well ({numref}`fig-enzyme-bands`).
 #
 # - **Like the training data** (**d**). The spread and the band both hold most of the data.
-# - **More substrate** (**e**). Every member predicts too fast a reaction, because no training experiment made so much product. The whole spread lies above the data. The band does better at first, because it is centred on fits that each use four of the five experiments. But it too misses the later data.
+# - **More substrate** (**e**). Every member predicts too fast a reaction, because no training experiment made so much product. The whole spread lies above the data. The band holds the early data, because its centre comes from fits to four experiments at a time, and those predict better than any member. But the band too misses the later data.
 # - **More enzyme** (**f**). Some product stays bound to the enzyme, so the measured product levels off early. No training experiment had enough enzyme to show this effect. All the members make the same mistake, so by the end the spread and the band are both narrow and wrong.
 #
 # ### How often does the band hold the data?
@@ -300,12 +301,13 @@ show(means, percent=["coverage"], headings=headings)
 # {numref}`tab-enzyme-coverage` confirms the three examples. On experiments like the training data, the calibrated band holds {eval}`coverage.loc["like the training data", "calibrated band"]` of the observations, which is more than it aims at.
 # With more substrate it holds only {eval}`coverage.loc["more substrate", "calibrated band"]`, and with more enzyme {eval}`coverage.loc["more enzyme", "calibrated band"]`. No other method comes near the aim on these two kinds either.
 #
-# The calibrated band is also no better here than the pooled fit's band. Its interval score is {eval}`span(scores["calibrated band"] / scores["pooled fit's band"])` times as large.
-# The pooled fit cannot follow all five experiments, so its RMSE is {eval}`sig(pooled.rmse / noise)` times the true noise. A band that is based on this RMSE already allows for much of the model's error.
+# The calibrated band is also no better here than the pooled fit's band. Depending on the kind of experiment, the calibrated band's score is {eval}`span(scores["calibrated band"] / scores["pooled fit's band"])` times the pooled fit's score.
+#
+# Why does the usual practice do as well? The pooled fit cannot follow all five experiments, so its RMSE is {eval}`sig(pooled.rmse / noise)` times the true noise. A band that is based on this RMSE already allows for much of the model's error.
 #
 # ## Step 5: predict one number
 #
-# A decision often rests on one number. `apply` computes any function of a fit for every member, such as `lambda fit: fit.parameters["Km"]`. Here we ask how long the first of our three examples takes to turn half of its substrate into product.
+# A decision often rests on one number. Write a function that computes the number from one fit, such as `lambda fit: fit.parameters["Km"]`, and `apply` calls it for every member. Here we ask how long the first of our three examples takes to turn half of its substrate into product.
 
 # %%
 design = examples["like the training data"].design
@@ -324,7 +326,7 @@ half = ensemble.apply(lambda fit: half_time(fit.predict(design)))
 # ## Step 6: try a better model
 #
 # `ensemble.disagreement` says that our members differ {eval}`sig(ensemble.disagreement.ratio)` times as much as noise alone would make them differ. That is a reason to look for a better model.
-# We add one of the two missing effects, and let the product slow the enzyme. The new parameter $K_p$ is the concentration of product that doubles the apparent $K_m$.
+# We add one of the two missing effects, and let the product slow the enzyme. To do so we replace $K_m$ by $K_m (1 + P / K_p)$. The new parameter $K_p$ is the concentration of product at which $K_m$ appears to have doubled.
 
 
 # %%
@@ -344,8 +346,10 @@ better = im.Simulator(
 )
 
 # %% [markdown]
-# One experiment cannot determine all three parameters. Within an experiment the product rises exactly as the substrate falls, so the effects of the two cannot be told apart.
-# We therefore train each member on a *pair* of experiments with different amounts of substrate. `rank_models` compares ensembles that were trained on the same data, so we fit both models to the pairs.
+# One experiment cannot determine all three parameters. Within an experiment the product rises exactly as the substrate falls, so a fit cannot tell slowing by the product from slowing by a lack of substrate.
+# We therefore train each member on a *pair* of experiments with different amounts of substrate.
+#
+# `rank_models` then compares the old model with the new one. It needs ensembles that were trained on the same data, so we fit both models to the pairs.
 
 # %%
 pairs = [[data[0], data[3]], [data[1], data[4]]]
@@ -365,7 +369,7 @@ show(ranking, headings=headings)
 # :::{table}
 # :name: tab-enzyme-ranking
 #
-# **The two models, with the better one first.** The errors and the width are in µM. The last column counts the members whose data fail to pin down some parameter.
+# **The two models, with the better one first.** The errors and the width are in µM, and the width is a mean over the training experiments. The last column counts the members whose data fail to pin down some parameter.
 # :::
 #
 # In {numref}`tab-enzyme-ranking`, the third parameter cuts a member's error on the pair that it has not seen from {eval}`sig(ranking["cross_rmse"]["michaelis_menten"])` to {eval}`sig(ranking["cross_rmse"]["with_inhibition"])` µM. The spread narrows too.
@@ -377,17 +381,18 @@ show(ranking, headings=headings)
 #
 # ### The experiments
 #
-# - The spread needs at least two members, and the calibrated band at least three. The band holds too little if each member has only a handful of observations.
-# - Choose training designs that differ from each other as much as the designs that you want to predict.
+# - The spread needs at least two members, and the calibrated band at least three. The band's coverage falls short of its aim if each member has only a handful of observations.
+# - Choose training designs that are at least as varied as the designs that you want to predict.
 # - Each member's data must pin down every parameter. If they do not, you get an `IdentifiabilityWarning`. Group that experiment with another as in step 6, or fix a parameter, as in `im.fit_ensemble(model, data, fixed={"Km": 12})`.
 #
-# The warning comes when a parameter's standard error is over a quarter of its estimate. A parameter that can take either sign may be well known and yet near zero, so its standard error must also be over a quarter of your first guess.
+# The warning comes when a parameter's standard error is over a quarter of its estimate. That rule alone would be too strict for a parameter that can take either sign, since a precise estimate may lie near zero.
+# Such a parameter causes the warning only if its standard error is also over a quarter of your first guess.
 #
 # ### The parameters and the search
 #
 # - Give each parameter a first guess of about the right size.
 # - A parameter with no bounds can take either sign. If it must be positive, give it the bounds `(0, np.inf)`.
-# - The search starts from your guess, and then from random points: around the guess, and anywhere between finite bounds.
+# - The search starts from your guess, and then from random points. The points lie around your guess, except that every second point draws each parameter with finite bounds from its whole range.
 # - For a slow function, limit the number of starts, as `starts=3` did in step 6. For a function that is not smooth, use `method="cmaes"`.
 #
 # ### The observations
@@ -408,13 +413,13 @@ show(ranking, headings=headings)
 # | `band.centre` | For a calibrated band, the best single prediction. It is the mean of fits that each leave out one experiment. These fits have seen more data than any member, so the centre can lie outside the spread |
 # | `band.summary(data)` | The coverage and the width |
 # | `band.interval_score(data, coverage=0.9)` | The interval score |
-# | `ax = band.plot()` | A plot. `observations.plot(ax)` adds the data, and `ax.legend()` adds a legend. The horizontal axis is the array in the design that has one number for each observation |
+# | `ax = band.plot()` | A plot. `observations.plot(ax)` adds the data, and `ax.legend()` adds a legend. For the horizontal axis, the plot looks in the design for an array with one number for each observation, such as our `"time"` |
 # | `ensemble.predict(design, percentiles=(25, 75))` | The range between two percentiles of the members, which leaves out the extreme members |
 # | `ensemble.predict(design, posterior=0.9)` | A [posterior band](noise_and_discrepancy.md), which adds each member's own error bars |
 #
 # ### A PINTS model
 #
-# A model from the package PINTS can take the place of the function. Name its parameters in the order that the model expects. Its designs are arrays of times.
+# PINTS is a Python library for fitting models to time series. A model that was written for PINTS can take the place of the function. Name its parameters in the order that the model expects. Its designs are arrays of times.
 
 # %%
 import pints.toy
@@ -431,7 +436,7 @@ logistic = im.Simulator(
 # | The function | What happens |
 # |---|---|
 # | Raises an error, or returns the wrong number of values | The fit stops with a `SolverError`, which gives the parameters' values |
-# | Returns NaN at your first guess, or in a prediction | The same `SolverError` |
+# | Returns NaN at your first guess, or in a prediction | You get a `SolverError` here too |
 # | Returns NaN or divides by zero at a point that the search tries | The search steps back, and you get a warning |
 # | Overflows at a point that the search tries | The point counts as a very bad fit |
 # | Fails right beside the best point that the search can reach | The fit stops with a `FitError` |

@@ -60,12 +60,12 @@ d0 = record(wang, 0)
 spread = ensemble.predict(d0)
 
 # %% [markdown]
-# A band needs a middle, a shape and a size. We build those by hand in three steps.
+# We build the band by hand in three steps: its centre, where it should be wide, and how wide.
 #
 # ### Step 1: the centre
 #
-# A fit to several protocols usually predicts better than a fit to one. So we leave out one protocol, and fit the other four together.
-# We do that for each protocol in turn. The *centre* $m$ is the mean of the five predictions ({numref}`fig-centre`).
+# A fit to several protocols usually predicts better than a fit to one, so we do not build the centre from the members. Instead we fit four of the five protocols together, leaving out each protocol in turn.
+# The *centre* $m$ is the mean of those five fits' predictions ({numref}`fig-centre`). We make five such fits, and not one fit to everything, because step 2 uses the differences between them.
 
 # %%
 left_out_fits = []
@@ -98,13 +98,15 @@ calibration_figures.centre(spread, d0.protocol, left_out_currents(d0), centre(d0
 # The band should be wide where the members disagree, so we start from $h$, which is half the width of their spread.
 #
 # But $h$ shrinks to almost nothing wherever the members' curves happen to cross, even if the prediction is doubtful there. So we add a second measure: how much the prediction changes when one protocol is left out.
-# That is the jackknife standard error $j$ of the five fits from step 1. The two measures combine into the *local scale* $s$:
+# That is the jackknife standard error $j$ of the five fits from step 1.
+#
+# Both $h$ and $j$ vary with time. We also need one constant, $e$, which is the centre's RMSE on the training data. The three combine into the *local scale* $s$:
 #
 # $$
 # s^2 = h^2 + \tfrac{1}{2} \, e \, j .
 # $$ (eq-scale)
 #
-# In {eq}`eq-scale`, $e$ is the centre's RMSE on the training data. It gives $j$ more weight when the model fits badly.
+# In {eq}`eq-scale`, the factor $e$ gives $j$ more weight when the model fits badly.
 
 # %%
 residuals = [recording.current - centre(recording) for recording in training]
@@ -145,8 +147,10 @@ calibration_figures.local_scale(d0.times, curves, true_error)
 #
 # To *calibrate* the band is to choose $\kappa$. We work out the $\kappa$ that each training sample would need to lie inside {eq}`eq-calibrated`, and take the 90% quantile of those values.
 #
-# Two adjustments follow. Most samples lie at rest, where little current flows, and they would decide the width everywhere. So we weight each sample by $\sqrt{s}$.
-# And a new protocol is harder to predict than those that were fitted. So we multiply $\kappa$ by an *allowance* of $\sqrt{2}$.
+# We make two adjustments.
+#
+# - At most samples little current flows, and those samples would dominate the quantile. So we weight each sample by $\sqrt{s}$.
+# - A new protocol is harder to predict than those that were fitted. So we multiply $\kappa$ by an *allowance* of $\sqrt{2}$.
 
 # %%
 from scipy.stats import norm
@@ -174,7 +178,7 @@ kappa = np.sqrt(2) * needed[order][share_inside.searchsorted(level)]
 band = ensemble.predict(d0, coverage=level)
 
 # %% [markdown]
-# By hand we found $\kappa$ = {eval}`sig(kappa, 3)`, and the package finds {eval}`sig(band.calibration["kappa"], 3)`. An [appendix](appendix_calibration.md) lists the few extra rules that it has for awkward ensembles.
+# By hand we found $\kappa$ = {eval}`sig(kappa, 3)`, and the package finds {eval}`sig(band.calibration["kappa"], 3)`. The package has a few extra rules for awkward ensembles, which an [appendix](appendix_calibration.md) lists.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 shown = {"the spread": spread, "the calibrated band": band}
@@ -190,7 +194,7 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 # **The spread and the calibrated band on d0**, which no member was trained on. The columns enlarge the two numbered parts of the protocol.
 # :::
 #
-# During the last beat the data run along the edge of the spread, and lie well inside the band ({numref}`fig-calibrated`b, d). After the step both miss the hump of current, because all the members make the same mistake there (a, c).
+# During the last beat the data run along the edge of the spread, and lie well inside the band ({numref}`fig-calibrated`b, d). After the step to +40 mV, both the spread and the band miss the hump of current, because all the members make the same mistake there (a, c).
 #
 # Just after the step the band also dips below zero (c). A negative current is impossible at +40 mV, since the current flows outward at any voltage above the reversal potential.
 # The band knows no physics, and simply reaches equally far to each side of its centre. Read that part of it as zero.
@@ -221,16 +225,16 @@ tests = record_tests(wang)
 #
 # - **The spread**, as the paper has it. It leaves out the noise, so it is at a disadvantage against noisy data.
 # - **Spread + noise** adds the floor $r$ to each side of the spread, which is fairer.
-# - **The pooled fit** is one fit to all five recordings, as is the usual practice. Its band treats its residuals as Gaussian noise.
+# - **The pooled fit** is one fit to all five recordings, as is the usual practice. Its band has one width throughout: the width that would hold 90% of the fit's residuals if they were Gaussian.
 # - **A constant width** around our centre is just wide enough to hold 90% of the training data.
 #
 # We measure each in three ways.
 #
-# - **Coverage** is the share of the noisy observations that lie inside. A laboratory never sees the noise-free truth, so from here on we count observations.
+# - **Coverage** is the share of the noisy observations that lie inside. A laboratory never sees the noise-free truth, so we judge a band by the observations.
 # - **Coverage where current flows** counts only the tenth of the samples with the largest current. Samples at rest are easy to cover, and matter least.
 # - **The interval score** stops a band from winning just by being wide ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). Lower is better.
 #
-# If a band runs from $l$ to $u$, and an observation lies a distance $\delta$ outside it, the interval score is the mean of
+# Let a band run from $l$ to $u$. Let $\delta$ be the distance by which an observation lies outside the band, or zero if it lies inside. The interval score is the mean, over the observations, of
 #
 # $$
 # (u - l) + \frac{2}{1 - \text{level}} \, \delta .
@@ -288,12 +292,12 @@ calibration_figures.coverage_against_lambda(by_lambda, level)
 #
 # The calibrated band holds {eval}`span(by_lambda.loc["calibrated band", "coverage"], pct)` of the observations, whatever $\lambda$ is ({numref}`fig-calibrated-lambda`a). Where current flows, the rivals fall short once the model is wrong, and the band does not (b).
 #
-# In this case the band is wider than it need be, though. Its mean interval score is {eval}`sig(scores["calibrated band"])` nA, and a constant width does as well, with {eval}`sig(scores["constant width"])` nA.
+# In Case I, though, the band is wider than it need be. Its mean interval score is {eval}`sig(scores["calibrated band"])` nA, and a constant width does as well, with {eval}`sig(scores["constant width"])` nA.
 #
 # ## An interval for the charge
 #
 # What matters to a heart cell is often the *charge*, which is the integral of the current over time. Integrating the band's edges would give too wide an interval for the charge, because errors at different times partly cancel.
-# So `Band.charge` is calibrated separately, on integrals of the training data. Here is the charge during the first action potential of d0.
+# So the method `band.charge` calibrates a separate interval, on integrals of the training data. Here is the charge during the first action potential of d0.
 
 # %%
 from scipy.integrate import trapezoid
@@ -307,7 +311,7 @@ true_charge = trapezoid(im.simulate(wang, d0.protocol, times=beat), beat)
 #
 # ## The answer
 #
-# Yes, on average. Asked for {eval}`pct(level)`, the calibrated band holds {eval}`pct(ours["coverage"])` of the observations under new protocols, with a better interval score than four simpler rivals.
+# Yes, on average. Asked for {eval}`pct(level)` in Case II, the calibrated band holds {eval}`pct(ours["coverage"])` of the observations under new protocols, with a better interval score than four simpler rivals.
 #
 # It carries no guarantee. On single test protocols it holds {eval}`span(results.query("method == 'calibrated band'")["coverage"], pct)`, and it fails if the training protocols are too much alike (exercise 2).
 # And so far the data are synthetic. The [next chapter](real_cell.md) tries the band on real cells.
@@ -344,7 +348,7 @@ import warnings
 d4 = im.load_protocol("d4")
 repeats = {}
 for i in range(1, 4):
-    repeats[f"repeat {i}"] = im.synthesize(wang, d4, noise=noise, seed=(seed, i))
+    repeats[f"take {i}"] = im.synthesize(wang, d4, noise=noise, seed=(seed, i))
 with warnings.catch_warnings(action="ignore"):  # the solution quotes the warning
     alike = im.fit_ensemble(beattie, repeats, seed=seed)
     doubtful = alike.predict(d0, coverage=level)

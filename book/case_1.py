@@ -69,14 +69,16 @@ too_large = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # %% [markdown]
 # With $g$ four times too large the RMSE rises only from {eval}`sig(free.rmse)` to {eval}`sig(too_large.rmse)` nA. The fit has
 # hidden most of the error by keeping more channels inactivated: $p_7$, which sets how fast they recover from inactivation, falls to
-# {eval}`pct(too_large.parameters["p7"] / true["p7"])` of its true value. In symbols, the estimate from protocol $d$ is now
+# {eval}`pct(too_large.parameters["p7"] / true["p7"])` of its true value.
+#
+# With $g$ fixed, the estimate from protocol $d$ is
 #
 # $$
 # \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \; \mathrm{RMSE}(\theta; d).
 # $$ (eq-profile)
 #
-# Since least squares is [maximum likelihood](methods.md), the least error in {eq}`eq-profile`, as a function of $\lambda$, is the
-# *profile likelihood* of $g$ in other units. A profile is normally used to ask whether the data pin a parameter down
+# The greatest likelihood at each fixed value of $g$ is called the *profile likelihood* of $g$. Since least squares is [maximum likelihood](methods.md), the least RMSE in {eq}`eq-profile`
+# traces the same profile as $\lambda$ varies, with a low RMSE for a high likelihood. A profile is normally used to ask whether the data pin a parameter down
 # ([Raue et al., 2009](https://doi.org/10.1093/bioinformatics/btp358)). Here we use the same fits for another purpose: each is the best effort of a model that we know to be wrong.
 #
 # You can fix any parameter in this way. A wrong value may push another parameter on to a [bound of the search](methods.md), and you then get a [warning](identifiability.md).
@@ -122,7 +124,7 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 # :name: fig-case1-predictions
 # :alt: Predicted currents for three values of lambda. At one quarter all members miss the tail current together, and fan out during the action potential. At 1 they lie on the truth. At 4 they fan out a little.
 #
-# **Predictions of d0 in Case I.** The columns enlarge the two numbered parts of the protocol, and each has one scale.
+# **Predictions of d0 in Case I.** The columns enlarge the two numbered parts of the protocol. The currents in a column share one scale.
 # Each coloured line is the member trained on one protocol.
 # :::
 #
@@ -131,7 +133,7 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 #
 # ## An error that every member shares
 #
-# The tail current in {numref}`fig-case1-predictions`a is the largest error of all, and there the spread is thin.
+# The largest error of all is in the tail current at $\lambda = \frac14$ ({numref}`fig-case1-predictions`a), and yet the spread is thin there.
 
 # %%
 peak = truth.argmin()
@@ -140,19 +142,19 @@ driving_force = unseen.protocol.voltage(unseen.times)[peak] - unseen.reversal
 all_open = 0.25 * true["g"] * driving_force
 
 # %% [markdown]
-# The true tail peaks at {eval}`sig(truth[peak], 3)` nA. At that moment the members predict {eval}`span(predicted, digits=3)` nA. They
-# agree because they all meet the same limit. With a quarter of the conductance and *every* channel open, the current would be
-# only {eval}`sig(all_open, 3)` nA. No choice of rates can give more. This step is also in the first part that all the protocols
-# share, so every member was trained on it, and failed in the same way.
+# The true tail peaks at {eval}`sig(truth[peak], 3)` nA. At that moment the members predict {eval}`span(predicted, digits=3)` nA.
+#
+# The members agree because they all meet the same limit. With a quarter of the conductance and *every* channel open, the current would be
+# only {eval}`sig(all_open, 3)` nA. No choice of rates can give more. Every training protocol has this same voltage step near its start,
+# so every member was trained on it, and failed in the same way.
 #
 # The lesson is general. The spread shows the errors that *depend on the protocol*, and is blind to the rest. A wide spread is
 # evidence against a model, but a thin one does not clear it. Here the residuals of any one fit would have given the warning.
 #
 # ## At the paper's full scale
 #
-# The paper does the same at more values of $\lambda$, and repeats it all with new noise, as `record(name, repeat)` would give. `run_case` is that loop, spread over
-# the processor's cores. To save time it starts each fit from the optimum of a neighbouring one, as `start=` lets you do, and only
-# the first repeat adds random starts.
+# The paper does the same at more values of $\lambda$, and repeats it all with new noise. The function `run_case` makes all those fits, in parallel.
+# To save time, only the first repeat searches from random starts. The later repeats start from the first repeat's estimates.
 
 # %%
 import os
@@ -187,7 +189,7 @@ explore.slider(first_spreads, study.estimates, true, unseen.protocol, truth, vie
 # :name: fig-case1-explore
 # :alt: At lambda one quarter, five estimates lie far from the truth and from each other, and their predictions form a wide spread.
 #
-# **Turn the dial.** The dots are each protocol's estimates of $p_1$ and $p_2$ on their paths through $\lambda$, and the cross is
+# **Turn the dial.** Each dot is one protocol's estimate of $p_1$ and $p_2$, and its line shows how the estimate moves with $\lambda$. The cross is
 # the truth. The currents are the first repeat's predictions of d0. Drag over them to zoom, and untick a member to take it out of the
 # spread. In print, or without JavaScript, the figure stays at λ = ¼.
 # :::
@@ -216,8 +218,8 @@ case_figures.overview(
 # :::
 #
 # Column c of {numref}`fig-case1-overview` shows what a single experiment would hide. At $\lambda = 4$ a member's error on its own training data is
-# {eval}`span(own[4])` nA, but on another protocol it reaches {eval}`sig(errors[4].max())` nA. At $\lambda = 1$ every entry is
-# {eval}`span(errors[1])` nA, which is the noise. At $\lambda = \frac14$ no fit is good, even to its own data.
+# {eval}`span(1000 * own[4])` pA, but on another protocol it reaches {eval}`sig(1000 * errors[4].max(), 3)` pA. For comparison, at $\lambda = 1$ every entry is
+# {eval}`span(1000 * errors[1])` pA, which is the noise. At $\lambda = \frac14$ no fit is good, even to its own data.
 #
 # ## The width follows the error
 
@@ -233,8 +235,9 @@ case_figures.against_lambda(study)
 # data, which traces the profile likelihood. **b** Its RMSE on d0. **c** The mean width of the spread.
 # :::
 #
-# Every profile in {numref}`fig-case1-error`a has its lowest point at $\lambda = 1$, so any one protocol would find $g$ if it were free.
-# Panel b, the error on d0, cannot be known until d0 is recorded. Panel c can, and it rises and falls with b. Here the training error
+# Every profile in {numref}`fig-case1-error`a has its lowest point at $\lambda = 1$, so any one protocol would find $g$ if $g$ were free.
+#
+# The error on d0 (b) cannot be known until d0 is recorded. The width of the spread (c) is known beforehand, and it rises and falls with that error. Here the training error (a)
 # would have warned us too. What the spread adds is *where* in a new protocol the doubt lies, and roughly how large it is there.
 #
 # The error and the width are both lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
@@ -242,14 +245,14 @@ case_figures.against_lambda(study)
 # little by opening more than all of them.
 #
 # The spread is not a confidence interval. It holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the samples when the model is right, but that is only what chance gives.
-# If $k$ members err independently, they all fall on one side of the truth with probability $2^{1-k}$, which for our {eval}`len(protocols)` members is {eval}`pct(2 ** (1 - len(protocols)))`.
+# If $k$ members err independently, they all fall on one side of the truth with probability $2^{1-k}$, which for our {eval}`len(protocols)` members is {eval}`pct(2 ** (1 - len(protocols)))`. So chance alone puts the truth inside the spread at {eval}`pct(1 - 2 ** (1 - len(protocols)))` of the samples.
 # An [appendix](appendix_tables.md) has the full tables.
 #
 # ## The answer
 #
 # Yes. The spread is almost nothing when the model is right, and it widens as the conductance moves away from its true value, in step with the error on a new protocol.
 #
-# But the spread does not enclose that error. When the model is wrong, it holds the truth at only {eval}`span(means.drop(1)["coverage"], pct)` of the samples, and it cannot show an error that every member shares.
+# But the spread understates that error. When the model is wrong, it holds the truth at only {eval}`span(means.drop(1)["coverage"], pct)` of the samples, and it cannot show an error that every member shares.
 # The [next chapter](case_2.md) tries a more realistic kind of wrong model.
 #
 # ## Exercises

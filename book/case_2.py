@@ -63,7 +63,7 @@ right = im.fit_ensemble(wang, training, seed=seed, start=wang.parameters)
 spread, right_spread = wrong.predict(unseen), right.predict(unseen)
 
 # %% [markdown]
-# The Wang fits start from the truth, which saves a long search. The repeats further down search from random starts too.
+# The Wang fits start from the truth, which saves a long search. When we repeat the fits later in this chapter, we use random starts too.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 shown = dict(zip(case_figures.MODELS.values(), [spread, right_spread], strict=True))
@@ -76,17 +76,17 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 # :name: fig-case2-predictions
 # :alt: The Beattie members predict a false spike and miss a hump at the start of a step and of the first beat, and differ over the height of a real spike at the second. The Wang members lie on the truth.
 #
-# **Predictions of d0 in Case II.** The columns enlarge the three numbered parts of the protocol, and each has one scale.
+# **Predictions of d0 in Case II.** The columns enlarge the three numbered parts of the protocol. The currents in a column share one scale.
 # Each coloured line is the member trained on one protocol.
 # :::
 #
 # In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their spread is
 # {eval}`sig(right_spread.width.mean(), 1)` nA wide on average. The Beattie members' spread is {eval}`sig(spread.width.mean())` nA wide.
 #
-# The Beattie members go wrong in two ways. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
+# The Beattie members make some errors together. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
 # hump of current.
 #
-# The later action potentials do not follow a long rest. They begin with a real spike (c), because
+# Elsewhere the members err by different amounts. The later action potentials begin with a real spike (c), because
 # many channels are still open from the beat before. The members disagree about the height of that spike, and that is where the spread is widest.
 #
 # Look around for yourself in {numref}`fig-case2-explore`.
@@ -107,7 +107,7 @@ explore.zoom(spread, unseen, views, truth=truth)
 # :name: fig-case2-explore
 # :alt: Two action potentials of d0, with noisy data, five predictions and the spread between them.
 #
-# **The Beattie members on d0**, over every sample of the data. Drag over the currents to zoom, and untick a member to take it out of the spread.
+# **The Beattie members' predictions of d0**, drawn over the noisy data. Drag over the currents to zoom, and untick a member to take it out of the spread.
 # In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
@@ -123,7 +123,8 @@ explore.zoom(spread, unseen, views, truth=truth)
 # \int \bigl(x_i Q_{ij} - x_j Q_{ji}\bigr) \, \mathrm{d}t.
 # $$ (eq-flow)
 #
-# For a step up and a step down, we compare {eq}`eq-flow` from IC to I with that from C to O.
+# A channel that activates goes either from C to O, where it conducts, or from IC to I, where it does not. We compute {eq}`eq-flow` for both transitions, and find the share that goes from IC to I.
+# We do so for a step up in voltage, and for a step down, when the flows run backwards.
 
 
 # %%
@@ -140,12 +141,12 @@ upward = [share_through_ic(member, -80, 40) for member in wrong.fits]
 downward = [share_through_ic(member, 40, -120) for member in wrong.fits]
 
 # %% [markdown]
-# On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the channels that activate do so by way of IC, depending on the member. They
-# carry no current, so the hump is missing.
+# On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the flow goes by way of IC, depending on the member. Those channels
+# bypass O and carry no current, so the hump is missing.
 #
-# The paper also suspects IC, but for the opposite direction: channels that close through it
-# would lessen the current on steps from high to low voltage. On a step from +40 to −120 mV the share is only
-# {eval}`span(downward, pct)`. So in these fits the second road matters far more on the way up.
+# The paper also suggests IC as a cause of the error, but on steps *down* in voltage, where channels that close by way of IC
+# would lessen the current. On a step from +40 to −120 mV we find that only
+# {eval}`span(downward, pct)` of the flow goes that way. So in these fits the road through IC matters far more when the voltage rises.
 #
 # ## Error bars miss the disagreement
 #
@@ -190,7 +191,7 @@ case_figures.overview(
 # :::
 #
 # On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA, against noise of {eval}`noise` nA. On the other
-# protocols the error goes up to {eval}`sig(errors["beattie"].max())` nA. No entry for the Wang model exceeds
+# protocols the error goes up to {eval}`sig(errors["beattie"].max())` nA ({numref}`fig-case2-overview`c). No Wang member's RMSE on any protocol exceeds
 # {eval}`sig(errors["wang"].max(), 3)` nA. {numref}`tab-case2` sums up the two spreads.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -222,7 +223,7 @@ case_figures.width_against_error(spread, unseen.protocol, truth)
 # :alt: The spread over two action potentials, beside a logarithmic plot in which the error grows with the half-width and most samples lie above the diagonal.
 #
 # **Width against error for the Beattie model.** **a** Part of d0. **b** The spread and the truth. **c** The same, with the truth subtracted. In both,
-# the spikes run off the scale. **d** How many samples have each half-width and error, on logarithmic axes; smaller values are counted at the edges. The spread holds the truth below the diagonal.
+# the spikes run off the scale. **d** A histogram of all the samples, by the spread's half-width and the midpoint's error. For a sample below the diagonal, the spread holds the truth. Values too small for the logarithmic axes are counted in the lowest bins.
 # :::
 #
 # The spread is thin while the cell rests, and wide while much current flows ({numref}`fig-case2-width`b, c). Over all of d0, larger widths go with

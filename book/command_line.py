@@ -27,11 +27,12 @@
 # | `ensemble` | Runs a [study file](study_files.md), and writes its tables and report |
 # | `fit` | Makes one fit to one or more recordings |
 # | `simulate` | Writes a model's current under a protocol |
-# | `paper` | Runs the paper's Case I and Case II |
+# | `paper` | Runs the paper's [Case I](case_1.md) and [Case II](case_2.md) |
 #
 # ## The options of each subcommand
 #
-# This is what each subcommand prints when you add `--help`.
+# Each subcommand describes its options when you add `--help`. Here we print that help for every subcommand in the list `commands`.
+# [File formats](file_formats.md) explains the options that read and clean a recording.
 
 # %%
 commands = ["example", "inspect", "model", "ensemble", "fit", "simulate", "paper"]
@@ -64,7 +65,8 @@ for command in commands:
 #
 # ## Conditions and clamps
 #
-# `--condition` sets a [constant of the model](model_files.md), such as a drug's dose, during the protocol. `--before` sets its value before the protocol starts. Repeat a flag for each constant.
+# `--condition` sets one of the [numbers in the model's equations](model_files.md), such as a drug's dose, during the protocol. We call those numbers *constants*.
+# `--before` sets a constant's value before the protocol starts. To set several constants, repeat either flag.
 # In this example the dose `D` goes from 0 to 10 at the start of the protocol.
 #
 # ```text
@@ -82,14 +84,14 @@ for command in commands:
 #
 # ## The paper's tables
 #
-# `ionmodels paper --out results` writes four tables for each of the two cases. For Case I they are:
+# `ionmodels paper --out results` writes four tables for each of the two cases. Each case is repeated ten times by default, with new noise in each *repeat*. For Case I the tables are:
 #
 # | File | Contents |
 # |---|---|
 # | `case1_estimates.csv` | The estimates of every fit |
 # | `case1_errors.csv` | Every fit's RMSE on every protocol |
 # | `case1_parameters.csv` | The mean and standard deviation of each estimate, over the repeats |
-# | `case1_band.csv` | The mean and standard deviation of each summary of the spread, over the repeats |
+# | `case1_band.csv` | The mean and standard deviation of the spread's width, coverage and midpoint RMSE, over the repeats |
 #
 # ## Errors and exit status
 #
@@ -98,12 +100,12 @@ for command in commands:
 # | Status | Meaning |
 # |---|---|
 # | 0 | Success |
-# | 1 | An error, or a cell of a study failed |
+# | 1 | An error. In a study of several recorded cells, at least one cell failed |
 # | 2 | A mistake in the arguments |
 # | 130 | You pressed Ctrl-C |
 # | 141 | The program that was reading the output, such as `head`, stopped reading |
 #
-# If one output file cannot be made or written, the other files are still written, and the status is 1. Run the same command to try again.
+# If one output file cannot be computed or saved, the other files are still written, and the status is 1. Run the same command to try again.
 #
 # `inspect` fails only if it understands nothing of a file. If the file merely needs another option, `inspect` says so and its status is 0.
 #
@@ -112,26 +114,28 @@ for command in commands:
 # `ensemble` saves each cell as it finishes, and `paper` saves each piece of its work. If you press Ctrl-C or the process is killed, run the same command again. It continues from the saved work, and gives the same results as an uninterrupted run.
 #
 # Saved work is reused only if the inputs, the settings and the package are unchanged. You can move or rename a study's folder without losing the saved work.
+# If the work cannot be saved, you get a warning, and the run goes on.
 #
 # If a worker process dies, `ensemble` tries that worker's cell once more. The cell fails only if the process dies again.
 #
 # ## Earlier results in the folder
 #
-# A run never deletes a result unless you pass `--overwrite`. When old files must make way, they are *set aside*: moved into a subfolder called `earlier`, with a warning. Later subfolders are called `earlier (2)`, and so on.
+# A run never deletes a result unless you pass `--overwrite`. The table shows what happens to the results that it finds in the folder.
+# A file that is *set aside* is moved into a subfolder called `earlier`, with a warning. Later subfolders are called `earlier (2)`, and so on.
 #
 # | The folder has | Without `--overwrite` | With `--overwrite` |
 # |---|---|---|
-# | Results of other inputs or settings | That cell is not run, and you get an error | The old results are replaced |
+# | Results of other inputs or settings | The cell that those results belong to is not run, and you get an error | The old results are replaced |
 # | A result that is damaged, or that you edited | The file is set aside, and made again | The file is replaced |
 # | Results from another version of `ionmodels` or its numerical libraries | Everything is computed again. The old results are set aside if they differ | The old results are replaced |
 #
-# If a cell fails in a run with `--overwrite`, its results from other inputs or settings are set aside. That way, an old report cannot be mistaken for a new one.
+# With `--overwrite`, a cell may fail, and so have no new results to replace its old ones. If the old results came from other inputs or settings, they are set aside. That way, an old report cannot be mistaken for a new one.
 #
 # An input file is never replaced, even with `--overwrite`. If a result would have the same path as an input, that result is not written, and you get an error.
 #
 # ### The index of a plate
 #
-# A study of several cells writes `index.html` and `cells.csv` again on each run. It leaves the old ones in place in three cases:
+# A *plate* is a study of several cells. Its [index](report.md) is the two files `index.html` and `cells.csv`, which each run writes again. The old files are left in place in three cases:
 #
 # - You have edited the file, and did not pass `--overwrite`.
 # - A cell was not run, because its folder has results of other inputs or settings.
@@ -151,13 +155,13 @@ for command in commands:
 # | `IONMODELS_QUIET` | If it is set, the message about compiling is not printed |
 # | `NUMBA_CACHE_DIR` | The folder for the compiled code. By default the code is saved beside the package |
 #
-# A problem with saved work never stops a run. If the compiled code is damaged or could not be saved, it is compiled again. If a run's progress cannot be saved, you get a warning. Your home folder can be read-only.
+# If the compiled code is damaged or could not be saved, it is compiled again. So the package works even if your home folder is read-only.
 #
 # ## On a cluster
 #
 # By default, `ensemble` and `paper` use one local process for each core, and `fit` uses one thread for each core. `--workers` sets another number.
 #
-# To run `ensemble` or `paper` on a Dask cluster, install the extra with `pip install ".[dask]"`, and give the scheduler's address. The results are identical to those of a local run.
+# To run `ensemble` or `paper` on a Dask cluster, install Dask with `pip install ".[dask]"` in a clone of the repository. Then give the address of the cluster's scheduler. The results are identical to those of a local run.
 #
 # ```shell
 # ionmodels paper --literal --out results --scheduler tcp://127.0.0.1:8786

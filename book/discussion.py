@@ -18,10 +18,10 @@
 # # Discussion and limits
 #
 # Both case studies tell one story. A correct model gives the same parameters under any
-# informative protocol, and a wrong one does not. Fitting each protocol separately exposes
-# the difference, at the cost of a few more recordings and with no need for a statistical
-# model of the discrepancy. A single fit to all the recordings would hide it in a
-# compromise.
+# informative protocol, and a wrong one does not. Fitting each protocol separately therefore exposes
+# a wrong model. That costs a few more recordings, and needs no statistical
+# model of the discrepancy. A single fit to all the recordings would be a
+# compromise, and would hide the disagreement.
 #
 # **The question.** What do the two cases have in common, and where does the method stop working?
 
@@ -57,7 +57,7 @@ model_figures.diagrams("combined")
 # Fixing some of its parameters gives back either model.
 #
 # - **The Wang model.** Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero. No channel then reaches IC.
-# - **The Beattie model.** Set $k_b$ to zero, so that C₁ and C₂ empty and are never refilled. Give the opposite sides of the remaining square equal rates.
+# - **The Beattie model.** Set $k_b$ to zero, so that C₁ and C₂ empty and are never refilled. The four states that remain form a square. Give its top the same rates as its bottom, and its left side the same rates as its right.
 #
 # We check both claims by simulation. The [appendix](appendix_models.md) says which parameter belongs to which rate.
 
@@ -68,12 +68,24 @@ import pandas as pd
 import ionmodels as im
 
 combined, beattie, wang = map(im.load_model, ["combined", "beattie", "wang"])
-stands_for = {"p1": "q5 r5", "p2": "q6 r6", "p3": "q7 r7", "p4": "q8 r8"}
-stands_for |= {"p5": "q1 r1", "p6": "q2 r2", "p7": "q9 r3", "p8": "q10 r4"}
-square = {
-    q: beattie.parameters[p] for p, names in stands_for.items() for q in names.split()
+as_wang = {"r1": 0.0, "r7": 0.0}
+
+# Each parameter of the Beattie model sets two opposite sides of the square.
+sides = {
+    "p1": ["q5", "r5"],
+    "p2": ["q6", "r6"],
+    "p3": ["q7", "r7"],
+    "p4": ["q8", "r8"],
+    "p5": ["q1", "r1"],
+    "p6": ["q2", "r2"],
+    "p7": ["q9", "r3"],
+    "p8": ["q10", "r4"],
 }
-reductions = {wang: {"r1": 0.0, "r7": 0.0}, beattie: {"kb": 0.0} | square}
+as_beattie = {"kb": 0.0}
+for name, pair in sides.items():
+    for side in pair:
+        as_beattie[side] = beattie.parameters[name]
+reductions = {wang: as_wang, beattie: as_beattie}
 
 differences = pd.DataFrame()
 for protocol in map(im.load_protocol, ["d0", *protocols]):
@@ -89,13 +101,13 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # :::{table}
 # :name: tab-reductions
 #
-# **The combined model, restricted, against the model that it should become**: the largest difference in current, in nA.
+# **The combined model can reproduce both models.** Each entry is the largest difference in current, in nA, between the named model and the combined model with its parameters fixed as above.
 # :::
 #
 # No entry of {numref}`tab-reductions` exceeds {eval}`sig(differences.max(axis=None), 1)` nA, which is numerical error. So to
 # fit the Beattie model to Wang data is to fit the combined model with some of its
-# parameters fixed wrongly. Choosing any structure fixes the rates of all the transitions
-# that it leaves out.
+# parameters fixed wrongly. The same holds for any structure: to leave out a transition
+# is to fix its rate at zero.
 #
 # ## Three limits
 #
@@ -106,8 +118,8 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # **The spread depends on the protocols.** Similar protocols give similar fits and a narrow spread.
 # Adding a protocol can never narrow it. So two spreads compare fairly only when they come from the same training protocols.
 #
-# **Each protocol must identify the model.** That is, its data must pin down every parameter. If they do not, its member is partly arbitrary,
-# and the spread measures that instead of the discrepancy.
+# **Each protocol must identify the model.** That is, its data must pin down every parameter. Otherwise some of that member's parameters are arbitrary,
+# and they can widen the spread even when the model is right.
 #
 # ## What the paper leaves open
 #
@@ -120,7 +132,7 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # | Models could be ranked by how well they predict other protocols | [Choosing between models](model_choice.md) |
 # | More protocols may cover more, and the next one could be designed to widen the spread | [The next experiment](next_experiment.md) |
 # | Noise may be large or correlated, and single channels open at random | [Noise](noise_and_discrepancy.md) |
-# | A cell lasts only so long | [Rundown and leak](rundown.md) |
+# | A cell survives only a short time in an experiment | [Rundown and leak](rundown.md) |
 # | The apparatus adds errors of its own | [An imperfect clamp](imperfect_clamp.md) |
 # | The spread could show whether a model suits its intended use | [In a heart cell](heart_cell.md) and [A drug](drug.md) |
 # | The method may suit other fields, such as biochemistry | [Beyond ion channels](beyond_ion_channels.md) |
@@ -137,7 +149,7 @@ show(differences.rename(columns=str.title).rename_axis("protocol"), digits=1)
 # :::{admonition} Exercise 1
 # :class: tip
 # Give `im.fit` a list of recordings, and it fits them all together. We call that a *pooled fit*. Make one with the Beattie model on Wang data. Does this one fit predict d0
-# better than the members do? What do its own error bars, `fit.prediction_error`, make of its error?
+# better than the members do? How often do its 95% error bars, from `fit.prediction_error`, hold the truth?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -182,6 +194,6 @@ disagreement = (rates.max() / rates.min() - 1).max()
 # :::{admonition} Solution
 # :class: dropdown solution
 # The spread is {eval}`sig(faded.predict(unseen).width.mean())` nA wide, though the model is right. The wrong model's is
-# {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. The parameters tell the two apart: here $g$ falls in the order of recording, while the rate parameters agree within
+# {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. The estimates tell a fading cell from a wrong model: here $g$ falls in the order of recording, while the rate parameters agree within
 # {eval}`pct(disagreement, 1)`. Look at the estimates before you blame the model.
 # :::

@@ -20,7 +20,9 @@
 # A drug that blocks hERG channels lengthens the *action potential*, the pulse of voltage in each beat of a heart cell. Too much lengthening can upset the heart's rhythm, so new drugs are tested for this effect.
 # [The last chapter](heart_cell.md) treated a drug as a simple cut in the current. Here we use real recordings of six drugs.
 #
-# The prediction takes two steps. First we fit a model of how each drug binds to the channel. Then we put the fitted model into a model of a human heart cell. The data are noisy and the models are wrong, and we want to know which of these faults matters more.
+# The prediction takes two steps. First we fit a model of how each drug *binds*: how it sticks inside a channel and plugs it. Then we put the fitted model into a model of a human heart cell. The data are noisy and the models are wrong, and we want to know which of these faults matters more.
+#
+# A *dose* here is the concentration of a drug, in nanomoles per litre (nM). The *therapeutic dose* is the highest concentration that is free to act in a patient's blood during normal treatment.
 #
 # **The question.** How much does each drug lengthen the action potential, and where does the uncertainty in that prediction come from?
 #
@@ -94,7 +96,7 @@ if not ready:
 # Most drugs can enter the channel only while it is open. So the protocol opens the channels with a step to 0 mV for 10 s, during which the current fades as the drug binds. A rest of 15 s at −80 mV then closes the channels.
 # One step with its rest is a *sweep*, and there are ten sweeps.
 #
-# The dose is part of the protocol too. `conditions` sets a constant of the model, here the dose `D`. `before` gives the value of `D` before the protocol starts, so the channels begin free of the drug.
+# The dose is part of the protocol too. The option `conditions` sets the dose, which is the model's constant `D`. The option `before` sets `D` to zero until the protocol starts, so the channels begin free of the drug.
 
 # %%
 # Each segment has a duration in ms, and a first and a last voltage in mV.
@@ -134,7 +136,9 @@ else:
 # - With **trapping**, the channel can close around the drug. The drug then cannot leave until the channel opens again.
 # - With **no trapping**, the channel cannot close while the drug is inside. The drug can leave at any time.
 #
-# These are models 5 and 1 of Lei et al. Without a drug, both are the Beattie model, with the authors' parameters for its *gating*: how the channel opens and shuts. In both models, a drug at dose $D$ binds and unbinds at the rates
+# Lei et al. call the first of these model 5, and the second model 1. Without a drug, both are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the authors' values for them.
+#
+# In both models, a drug at dose $D$ binds and unbinds at the rates
 #
 # $$
 # k_\mathrm{on} D^{h} \quad \text{and} \quad k_\mathrm{off} .
@@ -209,10 +213,12 @@ else:
 # **The pooled fits.** Each row is a drug, and each column a model. The ten steps stand side by side, without the rests between them. The numbers on the right are the doses in nM.
 # :::
 #
-# Both models in {numref}`fig-drug-fits` capture roughly how much each dose blocks. Cisapride and verapamil recover during the rests, and only the model without trapping can follow that recovery.
-# Bepridil and terfenadine recover in part, and neither model follows them well.
+# Both models in {numref}`fig-drug-fits` capture roughly how much each dose blocks. They differ in whether the current *recovers* during a rest, so that the next step starts with less block.
 #
-# Dofetilide suits either model, because a drug that unbinds very slowly looks much like a trapped one. Diltiazem binds too fast for the binding to be seen.
+# - With cisapride and verapamil the current recovers, and only the model without trapping can follow it (**e**, **f**, **i**, **j**).
+# - With bepridil and terfenadine the current recovers in part, and neither model follows it well (**c**, **d**, **g**, **h**).
+# - Both models fit dofetilide, because a drug that unbinds very slowly looks much like a trapped one (**a**, **b**).
+# - Diltiazem has finished binding before the first sample of each step, so its curves are almost flat (**k**, **l**).
 #
 # {numref}`tab-drug-estimates` has the estimates. A check near the end of the chapter compares these fits with the published ones.
 
@@ -229,7 +235,7 @@ else:
 # :::{table}
 # :name: tab-drug-estimates
 #
-# **The estimates of the pooled fits.** They give rates per ms, for doses in nM.
+# **The estimates of the pooled fits.** With the dose $D$ in nM, the rates $k_\mathrm{on} D^{h}$ and $k_\mathrm{off}$ are per ms.
 # :::
 #
 # ## Fit each dose alone
@@ -239,7 +245,7 @@ else:
 #
 # To test the ensemble, we leave out each dose in turn and let the other three members predict it. The range of their predictions is the *spread*.
 #
-# A single dose cannot separate $h$ from $k_\mathrm{on}$, so $h$ must be fixed. The pooled estimate of $h$ has seen the dose that we leave out, which would make the test unfair. We fix $h$ at 1 instead.
+# A single dose identifies only the product $k_\mathrm{on} D^{h}$, so $h$ must be fixed. The pooled fit's estimate of $h$ would make the test unfair, because it was fitted to the left-out dose too. We fix $h$ at 1 instead.
 
 
 # %%
@@ -282,7 +288,7 @@ else:
 # In {numref}`fig-drug-left-out` the spread is thin for dofetilide, whose pooled estimate of $h$ is {eval}`quoted["h of dofetilide"]`. The spread is wide for cisapride, whose estimate is {eval}`quoted["h of cisapride"]`.
 # The wide spread is a sign that $h = 1$ is a poor assumption for cisapride.
 #
-# The spread still misses cisapride's highest dose (panel **h**). All three members were fitted to lower doses, and they all predict too much block.
+# The spread still misses cisapride's highest dose (the last panel). All three members were fitted to lower doses, and they all predict too much block.
 #
 # ## Which model of binding is better?
 #
@@ -320,12 +326,12 @@ else:
 # :::{table}
 # :name: tab-drug-ranking
 #
-# **The RMSE of each model's members on the doses that they have not seen.** The last column is the coverage of the better model's spread.
+# **The RMSE of each model's members on the doses that they have not seen.** The last two columns say how much lower the better model's RMSE is than the other model's, and give the coverage of the better model's spread.
 # :::
 #
-# This comparison hardly separates the two models. In {numref}`tab-drug-ranking` the better model's RMSE is lower by at most {eval}`quoted["lead"]`. Most of the error at a new dose comes from assumptions that both models share.
+# This comparison hardly separates the two models. In {numref}`tab-drug-ranking` the better model's RMSE is lower by at most {eval}`quoted["lead"]`. Most of the error at a new dose comes from assumptions that both models share, such as $h = 1$.
 #
-# The pooled fits do favour no trapping for cisapride and verapamil ({numref}`tab-drug-estimates`), because these drugs recover during the rests. But the recovery shows only at the start of each step, so it counts for little beside the error at a new dose.
+# The pooled fits do favour no trapping for cisapride and verapamil ({numref}`tab-drug-estimates`), because with these drugs the current recovers during the rests. But the recovery affects only the first samples of each step. Missing it adds little to the RMSE at a new dose, which is already large.
 #
 # The spread holds {eval}`quoted["coverage"]` of a left-out dose's samples. We found the same with voltage protocols: the spread shows where the model is in doubt, but it is too narrow to hold the data.
 #
@@ -334,7 +340,7 @@ else:
 # Our heart cell is the human model of [Dutta et al. (2017)](https://doi.org/10.3389/fphys.2017.00616). We replace its hERG current with our own model's, and *pace* the cell: we stimulate it at a fixed period.
 # The duration of the last action potential is measured by *APD90*, the time until the voltage is 90% of the way back to rest. A drug's *lengthening* is APD90 with the drug, minus APD90 without the drug.
 #
-# We start without a drug. The size of our current in the cell is set by a `capacitance`. If we give none, `pace` chooses the value with which our current carries the same charge in a beat as the current that it replaces.
+# We start without a drug. The size of our current in the cell is set by a `capacitance`. We let `pace` choose the capacitance, so that our current carries the same charge during a beat as the cell's original hERG current.
 
 # %%
 pacing = {"period": period, "beats": beats}
@@ -354,9 +360,13 @@ if ready:
 
 
 # %% [markdown]
-# With a drug, we want the steady block that a patient would reach. A trapped drug is at its steady block from the first beat, because the channels start in balance with the dose, and that balance is the same at every voltage.
+# With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them at rest, with binding and unbinding already in balance.
 #
-# A drug that is not trapped needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, or hundreds of beats. But the steady block of so slow a drug depends only on the *ratio* of its two rates.
+# With trapping, the share of the channels that are blocked at this balance is the same at every voltage. Beats do not change it, so the block is steady from the first beat.
+#
+# Without trapping, the balance depends on the voltage. Once the beats begin, the block needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, which is far longer than we pace for.
+#
+# But the steady block of so slow a drug depends only on the *ratio* of its two rates.
 # So we take a short cut, and speed up both rates by the same factor until $1 / k_\mathrm{off}$ is a quarter of the time that we pace for. Exercise 2 measures the error of this short cut.
 
 
@@ -378,14 +388,14 @@ def lengthening(model, parameters, before, dose):
 #
 # Our *main prediction* for each drug uses the pooled fit of the better model in {numref}`tab-drug-ranking`. There are three reasons to doubt that prediction. For each reason we try some *alternatives*, and see how far they move the lengthening.
 #
-# | Source | The doubt | The alternatives |
-# |---|---|---|
-# | Noise | Other noise would give other estimates | Three: the estimates moved by one standard error, along each independent direction of their covariance |
-# | Binding model | Both models of binding are wrong | Eight: the member for each of the four doses, in each of the two models |
-# | Channel model | The model of gating is wrong too | Three: the gating fitted to each of three voltage protocols, with the binding fitted again |
+# | Source | The doubt | How we make the alternatives | How many |
+# |---|---|---|---|
+# | Noise | Other noise would give other estimates | Move the estimates by one standard error, along each independent direction of their covariance | 3 |
+# | Binding model | Both models of binding are wrong | Fit each of the four doses alone, with trapping and without | 8 |
+# | Channel model | The Beattie model of the gating is wrong too | Fit the gating to each of three voltage protocols, and then fit the binding again | 3 |
 #
 # The alternatives for the channel model are an ensemble of the paper's kind. We fit the Beattie model to each of three recordings of a [real cell](real_cell.md) that [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923) recorded at 37 °C.
-# Each of the three fits gives a gating, for which we find the drug-free APD90.
+# Each of the three fits gives new values for the gating, and so has its own APD90 without a drug.
 
 # %%
 if ready:
@@ -438,7 +448,7 @@ if ready:
     results = pd.DataFrame(rows, columns=["drug", "multiple", "source", "kind", "ms"])
 
 # %% [markdown]
-# To compare the sources, we give each one a variance, from the squared distances between its alternatives and the main prediction. For the two models, the variance is the mean of those squares.
+# To compare the sources, we give each one a variance, from the squared distances between its alternatives and the main prediction. For the binding model and the channel model, the variance is the mean of those squares.
 # For the noise it is their sum, because the three directions are independent parts of one error. The three variances add up to a total, whose square root we call the standard deviation.
 
 # %%
@@ -481,10 +491,10 @@ else:
 #
 # Panel **b** shows why. The binding model has the largest share of the variance for every drug except {eval}`quoted["exceptions"]`. The noise never has more than {eval}`quoted["noise"]`, and yet noise is all that ordinary error bars report.
 #
-# The shares of the two models each include something more than their names say.
+# Two of the shares measure more than their names suggest.
 #
-# - **The binding model's share** includes differences between cells. Each recording is an average over cells, so any difference between the cells adds to the disagreement between the doses.
-#   The share also counts both models equally, even for cisapride and verapamil, whose pooled fits favour no trapping.
+# - **The binding model's share** can include differences between cells. Each dose's recording is an average over several cells. If those cells differ from dose to dose, the members will disagree for that reason too.
+#   The share also gives equal weight to trapping and no trapping, even for cisapride and verapamil, whose pooled fits favour no trapping.
 # - **The channel model's share** includes the difference between two laboratories. For most drugs, the three alternatives from Kemp's cell agree better with each other than with the main prediction, which uses the gating of Lei et al.
 #
 # ## Two checks on the fits
@@ -533,7 +543,7 @@ else:
 # :::{table}
 # :name: tab-drug-errors
 #
-# **Our errors beside the published ones.** Each is the RMSE of the fraction unblocked, averaged over the doses.
+# **Our errors beside the published ones.** Each is the RMSE of the fraction unblocked, averaged over the doses. *Minimised* is our error after we refit to minimise this measure.
 # :::
 #
 # Once minimised, every error in {numref}`tab-drug-errors` is within {eval}`quoted["minimised"]` of the published value. The pooled fits that this chapter uses have errors that exceed the published ones by a median of {eval}`quoted["median excess"]`, and by {eval}`quoted["largest excess"]` at most.
@@ -552,18 +562,19 @@ else:
 # :::{table}
 # :name: tab-drug-warnings
 #
-# **The chapter's warnings, by kind.**
+# **The chapter's warnings, by kind.** In the messages, `lei-2019-m5` is the model with trapping, `lei-2019-m1` is the model without, and `ikr.IKr` is the cell's original hERG current.
+# "3000 nM with 3 more" stands for the four doses of one pooled fit.
 # :::
 #
 # The `matched_charge` warnings report the two capacitances that we let `pace` choose. The `unidentified` warnings are all about diltiazem, which unbinds so fast that its $k_\mathrm{off}$ reaches our limit.
-# The limit does little harm, because so fast a drug is always near its balance, and only the ratio of its two rates matters to a beat.
+# The limit does little harm, because for so fast a drug binding and unbinding are always nearly in balance, and only the ratio of its two rates matters to a beat.
 #
 # ## The answer
 #
 # At therapeutic doses, the block of hERG lengthens the action potential by amounts that run from {eval}`quoted["least"]` to {eval}`quoted["most"]`. Almost none of the uncertainty comes from noise, which has at most {eval}`quoted["noise"]` of the variance.
 # For most drugs the largest source is the model of how the drug binds. Cleaner recordings of the same protocol would therefore not help, but a protocol that tells the models of binding apart might.
 #
-# The main limit is that we measured only the doubts for which we tried alternatives. We left out the errors of the heart cell's model, and every current but hERG. Verapamil, for example, also blocks a calcium current, and that block shortens the action potential.
+# The main limit is that we measured only the doubts for which we tried alternatives. We left out the errors of the heart cell's model, and the drugs' effects on every current but hERG. Verapamil, for example, also blocks a calcium current, and that block shortens the action potential.
 #
 # The last part of the book shows how to use these methods yourself, starting with [your own data](your_own_data.md).
 #
@@ -593,7 +604,7 @@ if ready:
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# We took two short cuts. We sped up the slow drugs, and we paced for only a few beats, although the ions in a human cell take hundreds of beats to settle.
+# We took two short cuts. We sped up the slow drugs, and we paced for only a few beats, although the concentrations of ions inside the human cell take hundreds of beats to settle.
 # Pace the cell for 300 beats with dofetilide at its therapeutic dose, with no speeding up. Do the short cuts matter?
 # :::
 

@@ -21,7 +21,7 @@
 # The current through hERG channels helps to bring the voltage back down. Many drugs block these channels by accident and so make the pulse last longer, which can upset the heart's rhythm.
 #
 # A decision about a drug therefore rests on the *duration* of the action potential, and not on a trace of current. In this chapter we put fitted models of hERG into a model of a whole cell, and predict that duration.
-# We reuse the two wrong models of [Case I](case_1.md) and [Case II](case_2.md), and the [calibrated band](calibrated_band.md).
+# We reuse the ensembles of [Case I](case_1.md) and [Case II](case_2.md), in which the model is wrong, and the [calibrated band](calibrated_band.md).
 #
 # **The question.** If the model of hERG is wrong, can we still give an interval that holds the true duration of the action potential?
 
@@ -45,6 +45,8 @@ from support.text import pct, share, show, sig, span
 # The model is older than the discovery of hERG. But it has a slow potassium current, named `Ix1`, that does the same job, and we mark `Ix1` as the current to replace.
 #
 # Such a cell beats only when a brief electrical stimulus sets it off. To *pace* the cell is to stimulate it at a fixed period. `pace` does so, and returns the last beat.
+#
+# The usual measure of a beat's length is *APD90*, short for action potential duration at 90%. It is the time from the rise until the voltage is 90% of the way back to rest.
 
 # %%
 import myokit
@@ -68,7 +70,7 @@ heart_figures.one_beat(original)
 # **One action potential, and its duration.**
 # :::
 #
-# The usual measure of duration is *APD90*: the time from the rise until the voltage is 90% of the way back to rest ({numref}`fig-heart-apd`). Here it is {eval}`sig(original.apd(90), 3)` ms.
+# For the beat in {numref}`fig-heart-apd`, APD90 is {eval}`sig(original.apd(90), 3)` ms.
 #
 # A cell needs some beats to settle into a steady rhythm, so the printed result has two checks. `change` is how much APD90 has moved since the beat before, and `drift` is how much it has moved since halfway through the pacing.
 # Both are close to zero, so {eval}`beats` beats are enough for this cell.
@@ -77,8 +79,9 @@ heart_figures.one_beat(original)
 #
 # Next we replace `Ix1` with the Wang model of hERG, which is the truth of Case II. The replacement needs two numbers.
 #
-# - The `capacitance`, in pF, measures the area of the cell's membrane. Our models give a total current in nA, but the cell's equations need a current for each unit of membrane, so `pace` divides by the capacitance.
-# - The `reversal` potential, in mV, is the voltage at which an open channel passes no current. The default is the value for the replaced current. But `Ix1` is carried by other ions as well as potassium, so we give the value for potassium alone.
+# - The `capacitance`, in pF, is proportional to the area of the membrane, and so measures the size of the cell. Our models give a total current in nA, but the cell's equations need a current for each unit of membrane, so `pace` divides by the capacitance.
+#   The value thus sets how strong hERG is beside the cell's other currents. The value below gives a beat of a realistic length.
+# - The `reversal` potential, in mV, is the voltage at which an open channel passes no current. By default, `pace` takes the reversal potential of `Ix1`. But `Ix1` is a flow of several kinds of ion, while hERG passes potassium, so we give the value for potassium.
 #
 # We pace the cell twice: with the whole hERG current, and with half of the current blocked, as if by a drug.
 
@@ -97,7 +100,7 @@ heart_figures.beats({"no block": with_herg, "half of hERG blocked": half_blocked
 # :name: fig-heart-beat
 # :alt: Two action potentials, beside the hERG current during each. With half of the current blocked, the current is smaller and the voltage returns to rest later.
 #
-# **Blocking hERG lengthens the action potential.** **a** The voltage, with a dot where APD90 ends. **b** The hERG current, in amperes for each farad of membrane.
+# **Blocking hERG lengthens the action potential.** **a** The voltage, with a dot where APD90 ends. **b** The hERG current divided by the capacitance, in amperes per farad (A/F).
 # The brief spike at the start flows through channels that are still open from the beat before.
 # :::
 #
@@ -106,7 +109,7 @@ heart_figures.beats({"no block": with_herg, "half of hERG blocked": half_blocked
 #
 # ## Five members, five durations
 #
-# The wrong model is the Beattie model. We fit it to a noisy recording under each of the five protocols d1 to d5, which gives an *ensemble* of five fits, called its *members*. There is one ensemble for each of the paper's cases.
+# We fit the Beattie model to a noisy recording under each of the five protocols d1 to d5, which gives an *ensemble* of five fits, called its *members*. We make one ensemble for each of the paper's cases, and the model is wrong in both.
 #
 # - In Case I the Beattie model also makes the data, but the fits have their conductance fixed at a quarter of the true value.
 # - In Case II the Wang model makes the data.
@@ -167,7 +170,7 @@ explore_beats.slider(member_beats, true_beats)
 # In {numref}`fig-heart-explore` the members agree while the voltage rises, and differ as it returns to rest, which is when hERG matters most.
 #
 # Move the slider to the right. The action potentials grow longer, but they also draw together, because less hERG current is left for the members to disagree about.
-# At {eval}`pct(blocks[-1])` block their durations differ by only {eval}`sig(np.ptp(most_blocked))` ms.
+# At {eval}`pct(blocks[-1])` block their durations differ by only {eval}`sig(np.ptp(most_blocked))` ms, against {eval}`sig(np.ptp(durations.values))` ms with no block.
 #
 # The lengthening does not become more certain in the same way. It is measured from the unblocked beat, on which the members still disagree. At {eval}`pct(blocks[-1])` block they predict a lengthening of {eval}`span(lengthening, digits=3)` ms.
 #
@@ -180,9 +183,9 @@ explore_beats.slider(member_beats, true_beats)
 #
 # 1. It paces the cell with the *pooled fit*, which is one fit to all five recordings together.
 # 2. It asks the [calibrated band](calibrated_band.md) for an interval for the charge during that beat. [An appendix](appendix_calibration.md) has the formula.
-# 3. It scales the pooled fit's current to carry the lowest charge in that interval, and then the highest, and paces the cell with each. The two durations are the ends of the calibrated interval.
+# 3. It scales the pooled fit's current so that the charge equals the lower end of that interval, and paces the cell again. It does the same for the upper end. The two durations that result are the ends of the calibrated interval.
 #
-# **The pooled fit's error bars** are what most studies would report. They allow for noise, and assume that the model is right. To carry them from the parameters to APD90, we split the fit's covariance into independent directions,
+# **The pooled fit's error bars** are what most studies would report. They allow for noise, and assume that the model is right. To turn the errors of the parameters into an error of APD90, we use the delta method. We split the fit's covariance into independent directions,
 # and move the parameters by one standard error along each direction. The squared changes in APD90 add up to the variance of APD90.
 
 # %%
@@ -249,7 +252,7 @@ bar_widths = bars["upper"] - bars["lower"]
 pooled_errors = ((bars["lower"] + bars["upper"]) / 2 - bars["true"]).abs()
 
 # %% [markdown]
-# In {numref}`fig-heart-intervals`, the members' range holds the truth in {eval}`hits["members' range"]` comparisons, and the calibrated interval in {eval}`hits["calibrated interval"]`.
+# {numref}`fig-heart-intervals` makes one comparison with the truth for each case and scenario. The members' range holds the truth in {eval}`hits["members' range"]` comparisons, and the calibrated interval in {eval}`hits["calibrated interval"]`.
 # The range does better for a duration than the spread did for [the current itself](case_2.md), where the spread missed most samples. A duration depends on the current summed over a whole beat, so errors at different moments partly cancel.
 #
 # The error bars hold the truth in {eval}`hits["pooled fit's error bars"]`. They are {eval}`sig(bar_widths.mean(), 1)` ms wide on average, while the pooled fit is wrong by up to {eval}`sig(pooled_errors.max())` ms.
@@ -310,12 +313,15 @@ show(mild, percent=["coverage"], headings=headings)
 # :::
 #
 # In {numref}`tab-heart-dozen` the calibrated interval holds {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations, and the members' range holds {eval}`pct(mild.loc["members' range", "coverage"])`.
-# The range is the narrower of the two, and so has the better score.
+# The range has the better score, because it is much narrower and its few misses are small.
 #
 # ## A hard test: twelve published structures
 #
-# The truths of the mild test all come from three related models. For a harder test, the truth is each of twelve published structures of hERG in turn, with its parameters fitted to the recordings of one real cell.
-# The heart cell is the human model of [the next chapter](drug.md), and there is a fourth scenario, with a beat every 600 ms and no block.
+# The truths of the mild test all come from three related models. A harder test differs from the mild one in three ways:
+#
+# - The truths are twelve published models of hERG, each with its own structure. Each has its parameters fitted to the recordings of one real cell.
+# - The heart cell is a model of a human cell, which [the next chapter](drug.md) also uses.
+# - There is a fourth scenario, with a beat every 600 ms and no block.
 #
 # The human model is far slower to simulate, and this test takes several times as long as the rest of the chapter. So the project's [benchmarks](performance.md) run the test and save its intervals. Here we read the saved intervals and score them.
 
@@ -340,7 +346,7 @@ heart_figures.by_structure(published.query("period == 1000 and block == 0"))
 # :alt: For each of twelve structures, the members' range and the calibrated interval as errors from the truth. Several ranges lie wholly on one side of zero. The calibrated intervals are longer, and cross zero.
 #
 # **Intervals for APD90 when each published structure is the truth**, with a beat every second and no block. The numbers are only the structures' labels.
-# Two structures have tiny intervals because our model is right for them: one is the Beattie model, and the other is a part of the Beattie model.
+# Structures 1 and 3 have tiny intervals because our model is right for them: 3 is the Beattie model, and 1 is the Beattie model without inactivation.
 # :::
 #
 # For several structures in {numref}`fig-heart-published`, all five members err in the same direction, and their range misses the truth. {numref}`tab-heart-published` sums up all four scenarios.
@@ -360,7 +366,7 @@ show(hard, percent=["coverage"], headings=headings)
 #
 # ## When a beat has no duration
 #
-# When you pace a cell of your own, a beat may go wrong, and then APD90 means nothing. `pace` looks at the last four beats and names what it finds in `outcome`. Unless the outcome is "normal", asking for APD90 raises an error.
+# When you pace a cell of your own, a beat may go wrong, and then APD90 means nothing. `pace` checks the last four beats, and gives its verdict in the result's attribute `outcome`. Unless the outcome is "normal", asking for APD90 raises an error.
 # Here are three ways to upset the cell. The option `conditions` changes the constants in the cell's file.
 
 # %%
@@ -379,8 +385,9 @@ weak_stimulus = cell.pace(conditions={"stimulus.amplitude": -5})
 #
 # ## The answer
 #
-# Yes, with the calibrated interval. Aiming at {eval}`pct(level)`, it held {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations in the mild test and {eval}`pct(hard.loc["calibrated interval", "coverage"])` in the hard test.
-# The members' range is narrower and did well in the mild test, but it held only {eval}`pct(hard.loc["members' range", "coverage"])` in the hard test. Report both, and expect the range to be too narrow for a real cell. The error bars of a single fit are far too narrow.
+# Yes, the calibrated interval holds the true duration even when the model of hERG is wrong. Aiming at {eval}`pct(level)`, it held {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations in the mild test and {eval}`pct(hard.loc["calibrated interval", "coverage"])` in the hard test.
+#
+# The members' range is narrower and did well in the mild test, but it held only {eval}`pct(hard.loc["members' range", "coverage"])` in the hard test. Report both the interval and the range, and expect the range to be too narrow for a real cell. The error bars of a single fit are far too narrow.
 #
 # The main limit is that only the model of hERG was wrong here, while the rest of the cell was exactly right. An error in the rest of the cell would be shared by every member, so none of these intervals would show it.
 #
@@ -390,7 +397,7 @@ weak_stimulus = cell.pace(conditions={"stimulus.amplitude": -5})
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Suppose that you do not know the capacitance. If you leave it out, `pace` chooses the capacitance with which your model carries the same charge as the current that it replaces.
+# Suppose that you do not know the capacitance. If you leave it out, `pace` chooses one for you. It picks the value at which your model carries the same charge during a beat as `Ix1` did.
 # Pace the ensemble of Case II without a capacitance. Then pace each member separately, also without one. Why is the second range narrower?
 # :::
 

@@ -17,9 +17,9 @@
 # %% [markdown]
 # # A protocol that does not identify the model
 #
-# We have read the spread as a sign that the model is wrong. But other things can make the members disagree, or can mislead them all alike. This part of the book takes four of them in turn.
+# We have read the spread as a sign that the model is wrong. But other things can make the members disagree, or can mislead them all alike. This part of the book takes four of them in turn: a weak protocol, noise, a cell that changes, and imperfect apparatus.
 #
-# The first is a weak protocol. A protocol *identifies* a parameter if its recording pins that parameter down. If the protocol never exercises some transition, the fit can put that rate almost anywhere.
+# A protocol *identifies* a parameter if its recording pins that parameter down. We call a protocol *weak* if it fails to identify some parameter. For example, if the channels hardly ever make some transition during the protocol, the fit can give that transition almost any rate.
 #
 # **The question.** Can a weak protocol give a right model a wide spread, and how would we notice?
 
@@ -34,7 +34,7 @@ from support.text import pct, share, show, sig
 # %% [markdown]
 # ## Good fits that predict badly
 #
-# This protocol has a single step, to 0 mV and back. We record it five times from the Beattie model, with new noise each time, and fit the same model to each recording. So there is no discrepancy at all.
+# We make a weak protocol, named "one step", which goes from −80 mV to 0 mV and back. The Beattie model makes five recordings under this protocol, with new noise each time. We fit the Beattie model to each recording, so there is no discrepancy at all.
 
 # %%
 import warnings
@@ -71,13 +71,13 @@ lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 # :::
 #
 # The five fits cannot be told apart, and each is as close to its data as the noise allows ({numref}`fig-weak`a). Yet their predictions differ widely (b).
-# Over all of d0 the spread is {eval}`sig(spread.width.mean())` nA wide, and it would pass for discrepancy.
+# Over all of d0 the spread is {eval}`sig(spread.width.mean())` nA wide on average. That is wider than the spread of the wrong model in [Case II](case_2.md), so we could easily mistake it for discrepancy.
 #
-# The protocol visits only 0 and −80 mV. It cannot show how fast the channel moves at +40 or −120 mV, so the noise decides that.
+# The protocol visits only 0 and −80 mV. It says little about the rates at other voltages, such as +40 or −120 mV. So a small change in the noise makes a large change in those rates.
 #
 # ## How to notice
 #
-# Unlike discrepancy, this trouble shows in a single fit, as a large standard error. The package checks every fit, lists the loose parameters in `fit.unidentified`, and warns.
+# Unlike discrepancy, a weak protocol shows in a single fit, because some standard errors are large. The package checks every fit, and lists such parameters in `fit.unidentified`. It also gives a warning, which starts with the name of the protocol.
 
 # %%
 import textwrap
@@ -87,15 +87,15 @@ print(textwrap.fill(weak.fits[0].warnings[0]))
 # %% [markdown]
 # A parameter counts as *unidentified* if it sits on a bound of the search, or if its standard error is above these limits:
 #
-# | Kind of parameter | Largest standard error |
+# | Kind of parameter | Limit on its standard error |
 # |---|---|
-# | A prefactor, the conductance or any other scale | 25% of its value |
-# | A slope | 0.005 mV⁻¹, which changes a rate at 50 mV by about 25% |
-# | A shift in voltage | 2.5 mV |
+# | Most parameters, such as the conductance, or the prefactor $a$ of a rate $a e^{bV}$ | 25% of its value |
+# | The slope $b$ of such a rate | 0.005 mV⁻¹, which changes a rate at 50 mV by about 25% |
+# | A shift in voltage, such as $V_0$ in a model whose rates depend on $V - V_0$ | 2.5 mV |
 #
 # The 25% is our rule of thumb for "too loose to use".
 #
-# There are three remedies. You can drop the member. You can fix its loose parameters at values that are known from elsewhere. Or you can group its recording with another one, so that the two train one member together (exercise 1).
+# There are three remedies. You can drop the member. You can fix its unidentified parameters at values that are known from elsewhere. Or you can group its recording with another one, so that the two train one member together (exercise 1).
 #
 # ## Do the paper's protocols pass?
 #
@@ -127,11 +127,12 @@ show(largest.map(lambda error: pct(error, 1)), download=found)
 #
 # The check flags {eval}`share(found["flagged"].sum(), len(found))` fits, and every entry of {numref}`tab-loosest` is well below 25%. So the paper's training protocols pass.
 #
-# Protocol d0 passes too. It is the weakest for the Beattie model, but not for the Wang model. At this noise and sampling rate we do not reproduce the paper's remark about d0, for which it shows no data.
+# Protocol d0 passes too. Of the six protocols it gives the largest standard error for the Beattie model, but not for the Wang model.
+# So at this noise and sampling rate, we cannot confirm that d0 fails to identify the models. The paper shows no data for that claim.
 #
 # ## The answer
 #
-# Yes. With a single step as its protocol, a right model had a spread of {eval}`sig(spread.width.mean())` nA, though every fit looked perfect. The standard errors give this away, and the package warns when they are large.
+# A weak protocol can give a right model a wide spread. With a single step as its protocol, the right model had a spread of {eval}`sig(spread.width.mean())` nA, though every fit looked perfect. The standard errors give this away, and the package warns when they are large.
 #
 # Take that warning seriously, but do not take its absence as proof. The check looks only near the best fit, so it can miss a second good fit far away. And standard errors do not allow for discrepancy, so on real recordings they are too small.
 #
@@ -156,6 +157,6 @@ noise_free = im.synthesize(beattie, d0, noise=0, seed=seed)
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# Alone, it leaves {eval}`share(len(alone.unidentified), 9)` parameters unidentified, and misses the truth on d0 by {eval}`sig(alone.rmse_on(noise_free))` nA.
-# Together, the two recordings leave {eval}`share(len(together.unidentified), 9)` unidentified, and the error falls to {eval}`sig(together.rmse_on(noise_free))` nA. Two weak protocols can make one good member.
+# The new recording alone leaves {eval}`share(len(alone.unidentified), 9)` parameters unidentified, and its fit predicts the true current of d0 with an RMSE of {eval}`sig(alone.rmse_on(noise_free))` nA.
+# Together, the two recordings leave {eval}`share(len(together.unidentified), 9)` unidentified, and the RMSE falls to {eval}`sig(together.rmse_on(noise_free))` nA. Two weak protocols can make one good member.
 # :::

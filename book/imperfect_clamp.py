@@ -41,11 +41,11 @@ from support.text import count, missing, pct, say, show, sig, span
 #
 # An amplifier sets the voltage and measures the current. It reaches the inside of the cell through a *pipette*, which is a glass tube filled with salt water, with a tip about a micrometre wide. Two things come between the command and the membrane.
 #
-# **The pipette has a resistance.** All the current $I$ that crosses the membrane must also pass through the narrow tip, whose resistance $R$ is a few MΩ. It is called the *series resistance*.
+# **The pipette has a resistance.** All the current $I$ that crosses the membrane must also pass through the narrow tip, whose resistance $R$ is a few megohms (MΩ). It is called the *series resistance*.
 # By Ohm's law, a voltage $RI$ is lost across the tip. For example, 2 nA through 5 MΩ leaves the membrane 10 mV away from the command.
 #
 # **The membrane has a capacitance.** The membrane is a thin insulator between two salt solutions, so it stores electric charge. Its *capacitance* $C$ is the charge that it takes to change the voltage by one unit.
-# That charge must also flow through the pipette. After a jump in the command, the membrane therefore needs a time of about $RC$ to catch up, which is 0.1 ms for 5 MΩ and 20 pF.
+# That charge must also flow through the pipette. After a jump in the command, the membrane therefore needs a time of about $RC$ to catch up, which is 0.1 ms for 5 MΩ and a capacitance of 20 picofarads (pF).
 #
 # One equation describes both effects. The current through the pipette either passes through the channels or charges the membrane, so the membrane's voltage $V$ follows
 #
@@ -53,8 +53,10 @@ from support.text import count, missing, pct, say, show, sig, span
 # C \frac{\mathrm{d}V}{\mathrm{d}t} = \frac{V_\mathrm{pipette} - V}{R} - I(V, t) .
 # $$ (eq-membrane)
 #
+# Here $V_\mathrm{pipette}$ is the voltage that the amplifier applies to the pipette. For now it equals the command.
+#
 # In `ionmodels`, a `Clamp` stores $R$, $C$ and the amplifier's settings. If a protocol has a `Clamp`, every simulation and fit solves {eq}`eq-membrane` and the amplifier's own equations together with the model of the channels. We call these added equations *the circuit*.
-# They come from [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) and [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780), and [The clamp](clamp.md) lists them.
+# They come from [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) and [Lei et al. (2024b)](https://doi.org/10.1101/2024.07.23.604780), and a [reference page](clamp.md) lists them.
 #
 # We simulate the Beattie model of the hERG channel under the protocol d0, once with an ideal clamp and once through a pipette of 5 MΩ.
 
@@ -94,7 +96,7 @@ clamp_figures.tail(d0, times, membrane, true_current, recorded)
 # :name: fig-clamp-tail
 # :alt: After a step to −120 mV the membrane stays well above the command while current flows. The recorded current has a peak that is a third smaller than the true one, and lasts longer.
 #
-# **The step of d0 from +40 to −120 mV**, with an ideal clamp and behind 5 MΩ. **a** The membrane's voltage, which equals the command if the clamp is ideal. **b** The current. It flows into the cell, so it is negative.
+# **The step of d0 from +40 to −120 mV**, with an ideal clamp and "behind 5 MΩ", that is, through a pipette of that resistance. **a** The membrane's voltage, which equals the command if the clamp is ideal. The +40 mV before the step is off the scale. **b** The current. It flows into the cell, so it is negative.
 # :::
 #
 # At the peak of the current, the membrane is {eval}`sig(voltage_error)` mV away from its command, and the recorded peak is {eval}`pct(peak_loss)` too small ({numref}`fig-clamp-tail`).
@@ -102,7 +104,7 @@ clamp_figures.tail(d0, times, membrane, true_current, recorded)
 #
 # ## Fitting a right model, with the pipette ignored
 #
-# The usual practice is to fit a model as if the clamp were ideal. To see what that costs, we let the Beattie model make data behind each of {eval}`count(len(resistances))` resistances. We then remove the `Clamp` from the recordings, and fit one member to each of {eval}`count(len(protocols))` protocols.
+# The usual practice is to fit a model as if the clamp were ideal. To see what that costs, we let the Beattie model make data through pipettes of {eval}`count(len(resistances))` different resistances. We then remove the `Clamp` from the recordings, and fit one member to each of {eval}`count(len(protocols))` protocols.
 # The model of the channels is exactly right, so any error beyond the noise comes from the clamp.
 
 
@@ -171,10 +173,11 @@ show(results, digits=2, percent=results.columns[2:])
 # :::{table}
 # :name: tab-clamp
 #
-# **Predictions of d0, where current flows.** The midpoint is the curve halfway between the edges of the spread. In every row but the last, the model of the channels is right.
+# **Predictions of d0, where current flows.** Each row gives the pipette's resistance, and whether the fits ignored it or modelled it. Only the last row has a wrong model of the channels.
+# The midpoint is the curve halfway between the edges of the spread. The last two columns give the share of the samples at which the spread holds the true current, and at which the band holds the noisy current.
 # :::
 #
-# An ignored resistance does make a right model look somewhat wrong ({numref}`tab-clamp`). At 5 MΩ the spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide, where noise alone gives {eval}`sig(width["5 MΩ, modelled"])` nA in the row with the circuit modelled.
+# An ignored resistance does make a right model look somewhat wrong ({numref}`tab-clamp`). At 5 MΩ the spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide. With the circuit modelled, only the noise is left, and the width is {eval}`sig(width["5 MΩ, modelled"])` nA.
 #
 # But the spread shows only a small part of the error. At 5 MΩ the error of the midpoint is {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread.
 # The wrong model has an error of similar size, but that error is only {eval}`sig(error["wrong model"] / width["wrong model"])` times the width of its spread.
@@ -183,6 +186,8 @@ show(results, digits=2, percent=results.columns[2:])
 # The band takes its width from how far the fits miss the training recordings, and it cannot know that those recordings are themselves distorted.
 #
 # ## Why the spread misses the error
+#
+# To find the reason, we plot each member's prediction beside the true current.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 clamp_figures.bands(bands, ["5 MΩ, ignored", "5 MΩ, modelled"], true_current)
@@ -209,7 +214,7 @@ z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 # %% [markdown]
 # With 5 MΩ ignored, every member's conductance $g$ is too low, by {eval}`span(-biases["g"], pct)`. Every member's $p_3$, which scales the rate at which the channels close, is too high by {eval}`span(biases["p3"], pct)`.
 #
-# Modelling the circuit removes the error ({numref}`fig-clamp-bands`b). Of the {eval}`z_scores.size` estimates, {eval}`pct((z_scores.abs() < 2).mean(axis=None))` are then within two standard errors of the true value, and the band holds {eval}`pct(in_band["5 MΩ, modelled"])` of the samples.
+# Modelling the circuit removes the error ({numref}`fig-clamp-bands`b). Over all the members and parameters, {eval}`pct((z_scores.abs() < 2).mean(axis=None))` of the {eval}`z_scores.size` estimates are then within two standard errors of the true value. The band holds {eval}`pct(in_band["5 MΩ, modelled"])` of the samples.
 #
 # ## Two real cells with a sodium current
 #
@@ -220,10 +225,13 @@ z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 #
 # ### Compensation
 #
-# An experimenter can reduce the error with a setting of the amplifier called *compensation*. The amplifier measures the current $I$, and adds a share $\alpha$ of the lost voltage $RI$ to the pipette's voltage.
+# An experimenter can reduce the error with a setting of the amplifier called *compensation*. The amplifier measures the current $I$, and adds a chosen share of the lost voltage $RI$ to the pipette's voltage.
 # With 80% compensation, a pipette of 5 MΩ acts like one of 1 MΩ. Compensation cannot reach 100%, because the correction feeds back on the current, and the current would start to oscillate.
 #
-# Two more features of the amplifier are part of the circuit. *Supercharging*, which amplifiers also call *prediction*, adds a brief overshoot to each jump in the command, to charge the membrane sooner. And a *filter* smooths the recorded current, which delays it a little.
+# Two more features of the amplifier are part of the circuit:
+#
+# - *Supercharging* adds a brief overshoot to each jump in the command, to charge the membrane sooner. Some amplifiers label this setting "prediction".
+# - A *filter* smooths the recorded current, and so delays it a little.
 #
 # Compensation gives us a way to detect the clamp's error. The channels are the same at every setting of the amplifier, so if the current changes with the compensation, the clamp is not ideal.
 #
@@ -252,7 +260,8 @@ if not ready:
 
 
 # %% [markdown]
-# At each level there are 24 *sweeps*. Each sweep waits at −100 mV for 10 ms, and then steps to another voltage for 20 ms. We keep the step and the last ms before it.
+# At each level there are 24 short recordings, called *sweeps*. Each sweep waits at −100 mV for 10 ms, and then steps up for 20 ms. The voltage of the step rises from sweep to sweep, from −80 to +35 mV. We keep the step and the last ms before it.
+#
 # The files give the resistance and the capacitance. They do not give the filter's cut-off frequency, so we start from a guess of 3 kHz, and will fit it.
 
 
@@ -301,21 +310,22 @@ if ready:
         without = by_level[0][position].current.min()
         losses.append(1 - without / by_level[80][position].current.min())
     say(
-        "In the two cells, the peak at −20 mV is "
-        f"{span(losses, pct)} smaller with no compensation than with 80%."
+        "The current depends strongly on the compensation. In the two cells, the "
+        f"peak of the step to −20 mV is {span(losses, pct)} smaller with no "
+        "compensation than with 80% compensation."
     )
 else:
     missing()
 
 # %% [markdown]
-# The clamp is clearly not ideal, since an ideal clamp would give the same curve at every level of {numref}`fig-clamp-peaks`. Panel b also shows the escape. With little compensation, the peak jumps from almost nothing to nearly its largest size between two neighbouring steps.
+# The clamp is clearly not ideal, since with an ideal clamp the five curves in each panel of {numref}`fig-clamp-peaks` would coincide. Panel b also shows the escape. With little compensation, the peak jumps from almost nothing to nearly its largest size between two neighbouring steps.
 #
 # ### Fits with and without the circuit
 #
 # We use a model of the kind that Hodgkin and Huxley introduced. A channel conducts only while four independent *gates* are all open. Three *activation* gates, each open with the probability $m$, open quickly when the voltage rises.
 # One *inactivation* gate, open with the probability $h$, then shuts more slowly and ends the current.
 #
-# Each gate relaxes towards a steady value (`inf`) with a time constant (`tau`), and both depend on the voltage. These sweeps cannot show the voltage `Vh` at which $h$ settles at one half, so we fix `Vh` at a typical value.
+# Each gate relaxes towards a steady value (`inf`) with a time constant (`tau`), and both depend on the voltage. The parameter `Vh` is the voltage at which $h$ settles at one half. Almost no current flows at so low a voltage, so these sweeps cannot identify `Vh`, and we fix it at a typical value.
 
 # %%
 activation_gate = {"Vm": -40, "km": 9, "am": 0.02, "bm": 0.05, "cm": 0.03}
@@ -393,12 +403,12 @@ else:
 # **Fits to the first cell**, with a column for each level of compensation. Four sweeps are shown: the steps to −55, −40, −10 and +20 mV. **a**–**c** The fits that assume an ideal clamp. **d**–**f** The fits with the circuit, on the same scale. **g**–**i** The membrane's voltage, according to the fits with the circuit.
 # :::
 #
-# With no compensation, the step to −55 mV gives little current at first, and then a late, large peak. The ideal clamp cannot reproduce that peak ({numref}`fig-clamp-fits`a), but the circuit can (panel d).
+# With no compensation, the step to −55 mV gives little current at first, and then a large peak, which is the latest of the four in {numref}`fig-clamp-fits`a. The fit that assumes an ideal clamp misses that peak, but the fit with the circuit follows it (panel d).
 # Panel g shows why: the cell escapes, and its voltage rises tens of mV above the command.
 #
 # We summarise each member by two numbers. The first is its RMSE, as a share of the root-mean-square current.
 #
-# The second number describes the channel that the member has inferred. At a constant voltage, the share of the channels with all three activation gates open settles at a value of $m^3$. That share rises with the voltage along an S-shaped *activation curve*.
+# The second number describes the channel that the member has inferred. The share of the channels with all three activation gates open is $m^3$. At a constant voltage this share settles at a steady value, which rises with the voltage along an S-shaped *activation curve*.
 # The *half-activation* is the voltage at which the curve reaches one half. It is a standard summary of how easily a channel opens.
 
 # %%
@@ -441,7 +451,7 @@ else:
 # :::
 #
 # The circuit fits better at every level, and gains most where there is no compensation ({numref}`tab-clamp-fits`). Part of that gain could come from our choice of 0.2 ms for the delay.
-# So we refit the uncompensated sweeps with longer delays, and give the ideal clamp the lowest RMSE that it reaches.
+# So we repeat the ideal clamp's fit to the uncompensated sweeps with three longer delays, and keep the lowest RMSE.
 
 
 # %%
@@ -469,8 +479,8 @@ if ready:
     say(
         "Even against the best of these delays, the circuit lowers the RMSE by "
         f"{span(training_gains, pct)} when there is no compensation. With 80% "
-        "compensation the clamp is closer to ideal, and the table shows a smaller "
-        f"gain, of {span(gains_at_80, pct)}."
+        "compensation the clamp is closer to ideal, and the circuit lowers the RMSE "
+        f"by only {span(gains_at_80, pct)}."
     )
 else:
     missing()
@@ -501,10 +511,9 @@ if ready:
     ideal_range = ranges["half-activation, ideal (mV)"]
     circuit_range = ranges["half-activation, circuit (mV)"]
     say(
-        "With an ideal clamp, the half-activations of one cell's members lie "
-        f"{span(ideal_range)} mV apart. With the circuit they still lie "
-        f"{span(circuit_range)} mV apart, which is "
-        f"{span(circuit_range / ideal_range, pct)} as far."
+        "With an ideal clamp, the members' highest and lowest half-activations lie "
+        f"{span(ideal_range)} mV apart, depending on the cell. With the circuit they "
+        f"still lie {span(circuit_range)} mV apart."
     )
 else:
     missing()
@@ -515,7 +524,12 @@ else:
 #
 # Notice that the spread does reveal the clamp's error here, though it mostly did not for hERG. The reason is that these members were trained at different levels of compensation, so they do not all share one error.
 #
-# The fits also gave warnings. Here is the first sentence of each.
+# The fits that assume an ideal clamp also gave warnings, for two reasons:
+#
+# - The parameter `km`, which sets the width of the activation curve, falls to its lower bound. Without the circuit, the model can imitate the escape only with a curve that is almost a vertical step.
+# - Without a `Clamp`, the three levels have identical protocols. The package then points out that the members repeat one experiment.
+#
+# Here is the first sentence of each warning. A name such as "0% at -80 mV with 23 more" stands for the 24 sweeps of one member, and "m³h" is the name of our model.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
@@ -529,14 +543,9 @@ else:
     missing()
 
 # %% [markdown]
-# A name such as "0% at -80 mV with 23 more" stands for the 24 sweeps of one member. The warnings have two causes:
-#
-# - Under an ideal clamp, the model can imitate the escape only with an activation curve that is almost a vertical step. The parameter `km` sets the width of that curve, so `km` falls to its lower bound.
-# - Without a `Clamp`, the three levels have identical protocols. The package then points out that the members repeat one experiment.
-#
 # ### Predicting the test levels
 #
-# Finally, each ensemble predicts the sweeps at 20% and 60% compensation, which no member has seen. The members with the circuit are given the new compensation. An ideal clamp has no such setting, so it predicts the same current at every level.
+# Finally, each ensemble predicts the sweeps at 20% and 60% compensation, which no member has seen. The members with the circuit are given the new compensation. An ideal clamp has no such setting, so the other members predict the same current at every level.
 
 # %%
 if ready:
@@ -572,9 +581,9 @@ else:
 if ready:
     test_gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
     say(
-        f"The circuit lowers the RMSE of these predictions by {span(test_gains, pct)}. "
-        f"The RMSE that remains is {span(tested['RMSE, circuit'], pct)} of the "
-        "root-mean-square current."
+        f"The predictions with the circuit have an RMSE that is {span(test_gains, pct)} "
+        "lower than with an ideal clamp. But they are still poor: their RMSE is at "
+        f"least {pct(tested['RMSE, circuit'].min())} of the root-mean-square current."
     )
 else:
     missing()
@@ -596,21 +605,21 @@ else:
 # **Three sweeps of the first cell at each test level**, with the members' spread under an ideal clamp and with the circuit.
 # :::
 #
-# For the larger steps, the circuit's spread is narrower than the ideal clamp's, and stays close to the data. The trouble is near −45 mV, where the cell is on the edge of escaping (panels a and d).
+# For the steps to −20 and +20 mV, the circuit's spread is narrower than the ideal clamp's, and stays close to the data. The trouble is near −45 mV, where the cell is on the edge of escaping (panels a and d).
 # There the members disagree on whether and when it escapes, so the spread is wide, and its midpoint resembles no real sweep.
 #
 # ## What to do in your own experiment
 #
-# 1. Estimate the voltage error: multiply your largest current by the resistance that remains after compensation. A study's [report](report.md) does this for a typical pipette. If the result is above about 2 mV, the clamp matters.
+# 1. Estimate the voltage error: multiply your largest current by the resistance that remains after compensation. If the result is above about 2 mV, the clamp matters. The [report](report.md) that the package writes on [your own data](your_own_data.md) makes this estimate for a typical pipette.
 # 2. Compensate as far as the amplifier allows. Write down the resistance, the capacitance, the compensation and the filter's cut-off.
 # 3. Give those settings as a [`Clamp`](clamp.md). A fit with the circuit takes seconds, against a fraction of a second without it.
 #
 # ## The answer
 #
-# An imperfect clamp makes a right model look slightly wrong, but most of its error is hidden from the spread, because all the members share that error. With 5 MΩ ignored, the error of our hERG prediction was {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread,
-# and the 90% band held only {eval}`pct(in_band["5 MΩ, ignored"])` where current flows.
+# An imperfect clamp makes a right model look slightly wrong, but the spread misses most of the error that the clamp causes, because all the members share that error. With 5 MΩ ignored, the error of our hERG prediction was {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread.
+# Where current flows, the 90% band held only {eval}`pct(in_band["5 MΩ, ignored"])` of the samples.
 #
-# To detect the error, multiply the current by the resistance, or record at several levels of compensation. To remove it, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that real cells improve only in part.
+# To detect the error, multiply the current by the resistance, or record at several levels of compensation. To remove it, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that for real cells the circuit removes only a part of the error.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
@@ -629,14 +638,15 @@ else:
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# Suppose that you wrote down 3 MΩ for a hERG recording that was really made behind 5 MΩ. Can a fit to d4 alone recover the true resistance? Use the option `fit_clamp`.
+# Suppose that you wrote down 3 MΩ for a hERG recording that was really made through 5 MΩ. Can a fit to d4 alone recover the true resistance? Use the option `fit_clamp`.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 # Solution to exercise 1
 on_d4 = data[5][protocols.index(4)]
 mistaken = replace(on_d4.protocol, clamp=im.Clamp(3, capacitance))
-refitted = im.fit(beattie, replace(on_d4, protocol=mistaken), fit_clamp=["resistance"])
+mislabelled = replace(on_d4, protocol=mistaken)
+refitted = im.fit(beattie, mislabelled, fit_clamp=["resistance"])
 estimate = refitted.clamp.loc["resistance"]
 
 # %% [markdown]

@@ -20,7 +20,9 @@
 # Before a new drug reaches patients, computer models help to judge whether it could upset the heartbeat. At their core are models of *ion channels*, the proteins that let electric current in and out of a cell.
 # Every such model is a little wrong. Its error bars do not show that, because they assume that the model is right.
 #
-# There is a simple way to see the error. Fit the same model to several different experiments, and let each fit predict something new. If the model is right, the fits agree. If it is wrong, they do not.
+# To test such a model, a laboratory imposes a changing voltage on a cell, and records the current that flows. Each sequence of voltages, or *protocol*, is a different experiment.
+#
+# That gives a simple way to see the model's error. Fit the same model to several different experiments, and let each fit predict something new. If the model is right, the fits agree. If it is wrong, they do not.
 # **Move the slider in {numref}`fig-idea` to make the model more or less wrong.**
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -60,7 +62,7 @@ explore.dial(spreads, beats.protocol, im.simulate(beattie, beats.protocol), wind
 #
 # ## The method in a few lines
 #
-# The Python package `ionmodels` does the work. Here one model stands in for a cell, and we fit a different model to its current under five *protocols*, which are sequences of voltages.
+# The Python package `ionmodels` does the work. Here one published model, `"wang"`, stands in for a cell, so we know the true current. We record that current under five protocols, and fit a different model, `"beattie"`, to each recording.
 
 # %%
 import ionmodels as im
@@ -107,7 +109,7 @@ on_real_cells = "This copy of the book was built without the real recordings."
 if everywhere:
     on_real_cells = (
         f"On {count(len(everywhere))} data sets from real cells, a 90% band holds "
-        f"{pct(np.mean(everywhere))} of a new recording on average, and "
+        f"{pct(np.mean(everywhere))} of a new recording's samples on average, and "
         f"{pct(np.mean(flowing))} where the current is largest."
     )
 
@@ -118,9 +120,9 @@ true_duration = heart.pace(cell, **setup).apd(90)
 
 # %% [markdown]
 # 1. **Error bars miss a model's error.** Fit the model above to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See [the discussion](discussion.md).
-# 2. **The spread finds the error, but understates it.** Its width has a rank correlation of {eval}`sig(correlation)` with the error, yet it holds the truth only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
+# 2. **The spread finds the error, but understates it.** It is wide at the moments when the error is large, with a rank correlation of {eval}`sig(correlation)`. Yet the spread holds the true current only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
 # 3. **The spread can be widened into a band with a stated coverage.** {eval}`on_real_cells` See [Real cells](real_cell.md).
-# 4. **The error matters for a heartbeat.** In a model of a heart cell, the five fits give beats that last from {eval}`span(durations, digits=3)` ms. The truth is {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
+# 4. **The error matters for a heartbeat.** Placed in a model of a heart cell, the five fits disagree on how long a beat lasts: from {eval}`span(durations, digits=3)` ms. The model that made the data gives {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
 #
 # ## What you need to know
 #
@@ -135,8 +137,8 @@ true_duration = heart.pace(cell, **setup).apd(90)
 # | Part | What it covers |
 # |---|---|
 # | [The paper, recomputed](motivation.md) | The method, and the paper's two case studies |
-# | [Can the band be trusted?](calibrated_band.md) | How we widen the spread, how that does on real cells, and how to choose a model and a protocol |
-# | [What else passes for discrepancy](identifiability.md) | Things that look like a wrong model: weak protocols, noise, a changing cell and the apparatus |
+# | [Can the band be trusted?](calibrated_band.md) | How we widen the spread into a band, how well the band does on real cells, and how to choose a model and a protocol |
+# | [What else passes for discrepancy](identifiability.md) | *Discrepancy* is a model's own error. Other things can look like it: uninformative protocols, noise, a changing cell and the apparatus |
 # | [What it means for a heartbeat](heart_cell.md) | From a current to the length of a beat, with and without a drug |
 # | [Do it yourself](your_own_data.md) | Your own recordings, your own model, or your own field |
 #
@@ -150,13 +152,14 @@ true_duration = heart.pace(cell, **setup).apd(90)
 # With Python 3.11 or later, `make` and a C++ compiler, run these in a clone of the repository:
 #
 # ```shell
-# make data   # optional: download other people's recordings and models
+# make data   # optional: download real recordings and published models
 # make book   # compute everything, and write _build/html/index.html
 # make lab    # or open the chapters as notebooks in JupyterLab
 # ```
 #
-# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. A chapter's settings stand in its first cell. Change them and run it again, and the numbers in its text follow, though the sentences around them do not.
-# If you start JupyterLab without `make lab`, scroll through a chapter before you run it, since only text that has been drawn gets its numbers.
+# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. If you started JupyterLab without `make lab`, first scroll to the end of the chapter, because numbers are filled in only in paragraphs that have been on the screen.
+#
+# To experiment, change the settings in a chapter's first cell, and run the chapter again. The numbers in the text will change, but the sentences around them will not.
 #
 # ## How to cite it
 #

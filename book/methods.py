@@ -52,9 +52,12 @@ from support.text import count, listed, pct, show, sig, span
 # I(t) = g \, x_\mathrm{O}(t) \, \bigl(V(t) - E\bigr).
 # $$ (eq-current)
 #
-# The *conductance* $g$ is that of the cell with every channel open. The *reversal potential* $E$ is the voltage at
+# This is Ohm's law: the current is proportional to the voltage difference $V - E$, which is called the *driving force*.
+# The *conductance* $g$ is the current for each mV of driving force when every channel is open.
+#
+# The *reversal potential* $E$ is the voltage at
 # which an open channel passes no current. Above $E$ the current flows out of the cell and is positive, and below $E$ it flows in and is negative.
-# The difference $V - E$ is called the *driving force*. For a potassium channel, $E$ follows from the Nernst equation,
+# For a potassium channel, $E$ follows from the Nernst equation,
 #
 # $$
 # E = \frac{RT}{F} \ln \frac{[\mathrm{K}^+]_\text{out}}{[\mathrm{K}^+]_\text{in}},
@@ -71,12 +74,13 @@ beattie, wang = im.load_model("beattie"), im.load_model("wang")
 reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
-# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. The paper's text prints another value, but [its results use this one](reproduction.md).
-# A simulation uses this value unless you give another. For a recording of your own you must always give $E$, since it depends on your solutions.
+# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. That is the default in our simulations. It is also [the value behind the paper's results](reproduction.md), although the paper's text prints a different one.
+# For a recording of your own you must always give $E$, since it depends on the potassium concentrations in your experiment.
 #
-# {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). Both
-# describe *activation*, the slow opening of the channel as the voltage rises, and *inactivation*, a second and
-# faster way of shutting, which a rising voltage also favours.
+# {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). In both, a channel has two ways to be shut, called *closed* and *inactivated*.
+#
+# - At a low voltage the channel is closed. When the voltage rises it slowly opens, which is called *activation*.
+# - A high voltage also shuts the channel in the second way, and quickly. That is called *inactivation*. When the voltage falls again, the channel *recovers* from inactivation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 model_figures.diagrams("beattie", "wang")
@@ -111,7 +115,9 @@ model_figures.diagrams("beattie", "wang")
 # $$ (eq-rates)
 #
 # Its nine parameters $\theta$ are the *prefactors* $p_1$, $p_3$, $p_5$ and $p_7$, the *slopes* $p_2$, $p_4$, $p_6$ and $p_8$, and $g$. In
-# code they are `"p1"` to `"p8"` and `"g"`. With its states in the order C₁, C₂, C₃, O, I, the Wang model has the matrix
+# code they are `"p1"` to `"p8"` and `"g"`.
+#
+# With its states in the order C₁, C₂, C₃, O, I, the Wang model has the matrix
 #
 # $$
 # \begin{pmatrix}
@@ -145,7 +151,7 @@ np.allclose(transition_matrix(0), beattie.transition_matrix(0))
 
 
 # %% [markdown]
-# An experiment starts after a long wait at a *holding potential*, so $x$ starts at the steady state: it solves
+# An experiment starts after a long wait at one voltage, the *holding potential*, so $x$ starts at the steady state: it solves
 # $xQ = 0$, and its entries add up to 1. While the voltage stays fixed, $Q$ is constant, and {eq}`eq-markov` has the solution
 #
 # $$
@@ -174,7 +180,7 @@ by_hand = p["g"] * x[:, 1] * (-120 - reversal)
 
 # %% [markdown]
 # The package does the same for any *protocol*, which is the whole sequence of voltages in an experiment. In code it is a list of segments, each with a duration, a first voltage
-# and a last voltage.
+# and a last voltage. A segment is a *step* if those two voltages are equal, and a *ramp* if they differ.
 
 # %%
 step = im.Protocol([(200, -120, -120)], holding=40)
@@ -193,8 +199,10 @@ model_figures.step(times, x, beattie.states, by_hand, simulated)
 # **A step from +40 to −120 mV in the Beattie model.** **a** The share of channels in each state. **b** The current.
 # :::
 #
-# The two currents differ by at most {eval}`sig(difference, 1)` nA. {numref}`fig-step` shows hERG's signature. At +40 mV
-# nearly every channel is inactivated. After the step they recover quickly and close slowly, so for a while over half of
+# Our current by hand and the package's differ by at most {eval}`sig(difference, 1)` nA.
+#
+# {numref}`fig-step` shows what is typical of hERG. At +40 mV
+# nearly every channel is inactivated. After the step down, the channels recover from inactivation quickly but close slowly, so for a while over half of
 # them are open. The result is a large *tail current*.
 #
 # ## Protocols and data
@@ -203,7 +211,7 @@ model_figures.step(times, x, beattie.states, by_hand, simulated)
 # Protocol d0 has a train of *action potentials*, the voltage pulses of a beating heart, and so stands for what we want to predict.
 #
 # The data in the two case studies are synthetic, so that we know the truth. We simulate a model at 10 kHz, from rest
-# at −80 mV, and add independent Gaussian noise to each sample. Its standard deviation of {eval}`noise` nA is the paper's.
+# at −80 mV, and add independent Gaussian noise to each sample. The noise has a standard deviation of {eval}`noise` nA, as in the paper.
 # In this chapter the Wang model makes the data.
 
 
@@ -228,8 +236,8 @@ edges = unseen.protocol.edges / 1000
 # :name: fig-protocols
 # :alt: Six voltage protocols of steps and ramps, each beside the noisy current that it evokes. Their shaded first and last parts are alike.
 #
-# **The protocols** (left), and the noisy current of the Wang model under each (right). The shaded opening and
-# closing are common to all. Each row has its own time scale. A protocol keeps its colour from here on.
+# **The protocols** (left), and the noisy current of the Wang model under each (right). The shaded first and
+# last parts are common to all. Each row has its own time scale. A protocol keeps its colour from here on.
 # :::
 #
 # The protocols in {numref}`fig-protocols` share their first {eval}`sig(edges[opening])` s and their last
@@ -241,8 +249,8 @@ edges = unseen.protocol.edges / 1000
 # - **A step** to +40 mV and then to −120 mV gives a large tail current, which shows whether the cell has changed between recordings.
 # - **A fast ramp** near the end, while many channels are open, crosses the reversal potential and so measures it.
 #
-# The middles differ. They are designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2), and our tables of their steps are reconstructions, since we
-# did not have the original time series.
+# The protocols differ in their middle parts, which come from [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2). We
+# did not have the original time series, so our versions are reconstructions.
 #
 # - **d1** and **d5** were found by a computer search for steps whose current depends strongly on the parameters. The search used the Beattie model for d1, and the Wang model for d5.
 # - **d4** is a staircase designed by hand, and **d2** is a refinement of it that probes inactivation.
@@ -283,7 +291,7 @@ model_figures.fit_and_residuals(fit)
 # **The wrong model fits well, at first sight.** The residuals show what it misses. Their tallest spikes run off the scale.
 # :::
 #
-# The fit in {numref}`fig-fit`b looks convincing, and its standard error is tiny. But its RMSE is {eval}`sig(fit.rmse / noise)` times the
+# The fit in {numref}`fig-fit`b looks convincing, and the standard error of $g$ is tiny. But its RMSE is {eval}`sig(fit.rmse / noise)` times the
 # noise, and its conductance is {eval}`f"{abs(fit.parameters['g'] - wang.parameters['g']) / fit.standard_errors['g']:,.0f}"` standard errors from the
 # true {eval}`wang.parameters["g"]` µS.
 #
@@ -324,7 +332,7 @@ search_figures.landscape(prefactors, slopes, landscape, fit.parameters)
 # A random guess would miss them, and a step of a sensible size elsewhere would jump over them. On a logarithmic axis they open into a valley that a search can follow (b). So `fit` works with the logarithms of the prefactors.
 #
 # **Bound the search.** On both sides of the valley the error is almost flat. To the left the channels never open, and to the right they open at once, so changing the rate changes nothing.
-# A search that strays there finds no slope to lead it back. So `fit` keeps each rate's largest value between once a minute and once a microsecond, which is all that a recording could show.
+# A search that strays there finds no gradient to lead it back. So `fit` bounds each rate. At the voltage where the rate is fastest, it must lie between once a minute and once a microsecond. A recording could show nothing slower or faster.
 #
 # **Start many times.** A search that only goes downhill can end in a *local minimum*: a point that is better than its neighbours, but is not the best.
 # Larger models have more of them. Here we fit the Wang model to its own data, with one descent from each of {eval}`restarts` random starts.
@@ -437,12 +445,12 @@ traces.one_band(spread, unseen.protocol, traces.FOURTH_BEAT, truth=truth)
 # **The spread** during the fourth action potential of d0, after the brief spike of current at its start. Each coloured line is one member.
 # :::
 #
-# {numref}`fig-spread` shows a part of it. The spread's *midpoint* serves as a single prediction, and `summary` gives three numbers
+# {numref}`fig-spread` shows the spread over a short part of d0. Its *midpoint*, halfway between the edges, serves as a single prediction, and `summary` gives three numbers
 # for the whole protocol:
 #
 # - `"width"` is the distance between the edges, averaged over time. Here it is {eval}`sig(summary["width"])` nA.
-# - `"coverage"` is the share of samples at which the spread holds the *truth*, which is the current without its noise: {eval}`pct(summary["coverage"])`.
-# - `"midpoint_rmse"` is the midpoint's error against the noisy data, so it cannot fall much below the noise: {eval}`sig(summary["midpoint_rmse"])` nA.
+# - `"coverage"` is the share of samples at which the spread holds the *truth*, which is the current without its noise. Here it is {eval}`pct(summary["coverage"])`.
+# - `"midpoint_rmse"` is the midpoint's error against the noisy data, so it cannot fall much below the noise. Here it is {eval}`sig(summary["midpoint_rmse"])` nA.
 #
 # ## The answer
 #
@@ -478,7 +486,7 @@ check = im.simulate(beattie, two_steps, times=200 + times, reversal=reversal)
 #
 # :::{admonition} Exercise 2
 # :class: tip
-# Check {eq}`eq-likelihood` for `fit`. `fit.log_likelihood(noise=noise)` is a function of a list of the nine parameters. Then
+# The call `fit.log_likelihood(noise=noise)` returns a function, which takes a list of the nine parameters. Check its value at the estimate against {eq}`eq-likelihood`. Then
 # move $g$ by one standard error, with the other parameters fixed. Does the log-likelihood fall by ½, as it would in a model with one parameter?
 # :::
 
@@ -495,7 +503,7 @@ fall = log_l(list(fit.parameters.values())) - log_l(list(moved.values()))
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# The formula gives {eval}`f"{formula:,.1f}"` and the package {eval}`f"{computed:,.1f}"`. The log-likelihood falls by {eval}`sig(fall)`, which is more
+# The formula gives {eval}`f"{formula:,.1f}".replace("-", "−")` and the package {eval}`f"{computed:,.1f}".replace("-", "−")`. The log-likelihood falls by {eval}`sig(fall)`, which is more
 # than ½. A standard error allows for the other parameters moving to make up for the change, and here we fixed them.
 # Letting them move gives the *profile likelihood*, which is the subject of [Case I](case_1.md).
 # :::

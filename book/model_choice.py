@@ -51,7 +51,7 @@ HEADINGS = {
 # - The **cross-protocol RMSE** is a member's error on the other members' recordings, averaged in the same way.
 #
 # `rank_models` computes both, and sorts the models by the second. We try it first on synthetic data from the Wang model.
-# The candidates are the Wang model, the Beattie model, and the [Kemp model](appendix_models.md), which is the Beattie model with one more step before opening.
+# The candidates are the Wang model, the Beattie model, and the [Kemp model](appendix_models.md), which is the Beattie model with a second closed state.
 
 # %%
 import warnings
@@ -95,10 +95,10 @@ show(titled[columns], headings=HEADINGS, download=synthetic)
 #
 # ## Twelve structures on a real cell
 #
-# We take twelve structures of hERG from the collection [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) (BSD 3-Clause), and keep its numbers for them. Structure 3 is the Beattie model.
-# `make data` downloads them.
+# We take twelve structures of hERG from the collection [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models) (BSD 3-Clause), which `make data` downloads.
+# We number the structures as the collection does. Structure 3 is the Beattie model.
 #
-# We fit each structure to Beattie's [cell 5](real_cell.md), with the same three members as in the last chapter. The action potentials play no part in the fits or in the scores.
+# We fit each structure to Beattie's [cell 5](real_cell.md), with one member for each of the last chapter's three training protocols. The action potentials play no part in the fits or in the scores.
 # We use them afterwards, to see which score chose well.
 
 # %%
@@ -143,7 +143,7 @@ else:
 # :name: fig-structures
 # :alt: Two scatter plots of twelve structures. The error on the action potentials shows no trend with the training error, and rises steadily with the cross-protocol error.
 #
-# **Which score foretells the error on a new protocol?** Each point is a structure, and the axes are logarithmic. Each score chooses its leftmost point. A good choice lies low.
+# **Which score foretells the error on a new protocol?** Each point is a structure, and the axes are logarithmic. Each score chooses the structure furthest to the left, in orange. The lower that point lies, the better the chosen structure predicts.
 # :::
 #
 # Here the training RMSE says nothing about how well a structure predicts ({numref}`fig-structures`a). The cross-protocol RMSE says a great deal (b). {numref}`tab-structures` has the numbers.
@@ -170,9 +170,10 @@ if ready:
     on_beats = ranking["test_rmse"]
     say(
         f"Structure {by_training} fits best, with "
-        f"{ranking.loc[by_training, 'parameters']} parameters. That is more than one protocol "
-        "can pin down, so each member bends to suit its own recording, and does badly on "
-        "any other. The cross-protocol RMSE sees that, and the training RMSE cannot."
+        f"{ranking.loc[by_training, 'parameters']} parameters. Each of its members suits its "
+        "own recording, and predicts the others badly. Some other large structures do predict "
+        "well, so neither the number of parameters nor the number of unidentified members "
+        "would have warned us. The cross-protocol RMSE did."
     )
 
 # %% [markdown]
@@ -184,19 +185,20 @@ if ready:
     loose = int((ranking["unidentified"] > 0).sum())
     say(
         "Choose by the cross-protocol RMSE. On a real cell it picked a structure that misses "
-        f"the action potentials by {sig(on_beats[by_cross])} nA, while the closest fit misses "
-        f"them by {sig(on_beats[by_training])} nA. Its rank correlation with that error is "
-        f"{sig(correlations['cross_rmse'])}, against {sig(correlations['training_rmse'])} "
-        "for the training RMSE.\n\n"
+        f"the action potentials by {sig(on_beats[by_cross])} nA, while the structure with the "
+        f"lowest training RMSE misses them by {sig(on_beats[by_training])} nA. Over all the "
+        "structures, the rank correlation with the error on the action potentials is "
+        f"{sig(correlations['cross_rmse'])} for the cross-protocol RMSE, and "
+        f"{sig(correlations['training_rmse'])} for the training RMSE.\n\n"
         f"This is one cell, and in {share(loose, len(ranking))} structures some member is "
-        "unidentified. So the ranking says which structure *these protocols* can train. "
-        "With richer protocols a larger structure might win."
+        "unidentified. So the ranking says only which structure predicts best when it is "
+        "trained on *these protocols*. With richer protocols a larger structure might win."
     )
 else:
     missing()
 
 # %% [markdown]
-# A [study file](study_files.md) that lists several models gets this ranking in its report. The [next chapter](next_experiment.md) keeps the model, and asks which protocol to record next.
+# To rank models on your own recordings, you can also list them in a [study file](study_files.md), which describes an analysis for the package's command line. The [next chapter](next_experiment.md) keeps the model, and asks which protocol to record next.
 #
 # ## Exercises
 #
@@ -215,8 +217,8 @@ wins = int((aic["beattie"] < aic["kemp"]).sum())
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# Hardly. The cross-protocol RMSE is {eval}`sig(tie.loc["beattie", "cross_rmse"], 3)` nA for the Beattie model, and {eval}`sig(tie.loc["kemp", "cross_rmse"], 3)` nA for the Kemp model. Both are the noise.
-# The Kemp model gets there by making its extra step irrelevant, which leaves {eval}`share(int(tie.loc["kemp", "unidentified"]), len(aic))` of its members unidentified. When the errors tie, take the smaller model.
+# The cross-protocol RMSE can hardly tell them apart. It is {eval}`sig(tie.loc["beattie", "cross_rmse"], 3)` nA for the Beattie model, and {eval}`sig(tie.loc["kemp", "cross_rmse"], 3)` nA for the Kemp model. Both are the noise.
+# The Kemp model gets there by making its extra closed state irrelevant, which leaves {eval}`share(int(tie.loc["kemp", "unidentified"]), len(aic))` of its members unidentified. When the errors tie, take the smaller model.
 #
 # Akaike's criterion prefers the Beattie model on {eval}`share(wins, len(aic))` protocols. But it assumes that the noise is independent from sample to sample, which is seldom true of real data.
 # The cross-protocol RMSE needs no such assumption.

@@ -24,9 +24,9 @@
 # ([Sanguinetti and Tristani-Firouzi, 2006](https://doi.org/10.1038/nature04710)). So new drugs are screened against hERG, and models of the channel, placed
 # inside a model of the whole cell, help to judge the risk ([Li et al., 2017](https://doi.org/10.1161/CIRCEP.116.004628)).
 #
-# Such a model is trained on a few voltage steps in a dish. It is then asked about heartbeats, skipped
-# beats and drugs, far from anything that it was trained on. Whoever decides from the answer needs to
-# know how far off the answer may be. Ordinary error bars do not say, because they assume that the model is right.
+# Such a model is fitted to the current of a single cell in a dish, recorded while the voltage is switched between a few values. It is then used to predict heartbeats, skipped
+# beats and the effects of drugs, which are far from its training data. Anyone who relies on such a prediction needs to
+# know how far off it may be. Ordinary error bars do not say, because they assume that the model is right.
 #
 # **The question.** What happens to the fitted parameters of a model that is slightly wrong, and do its error bars notice?
 # We need no electrophysiology to find out. This chapter repeats the opening example of [Shuttleworth et al. (2024)](https://doi.org/10.1007/s11538-023-01224-6), which we call "the paper".
@@ -74,8 +74,9 @@ def model(times, theta1, theta2):
 
 # %% [markdown]
 # Here an experiment, or *design*, is a choice of when to look. We compare four evenly sampled windows of
-# time, T1 to T4. The fifth design, "T all", looks in all four windows. One noisy record serves every design, and each sees its own part of it.
-# We make a sparse record, with {eval}`sizes[0]` points in each window, and a dense one with {eval}`sizes[-1]`.
+# time, T1 to T4. The fifth design, "T all", looks in all four windows.
+#
+# We make two noisy records of the decay: a sparse one with {eval}`sizes[0]` points in each window, and a dense one with {eval}`sizes[-1]`. Each design uses only its own points from a record.
 
 # %%
 windows = {"T1": (0, 0.1), "T2": (0, 1), "T3": (0.2, 1.2), "T4": (0.5, 1)}
@@ -154,7 +155,7 @@ toy_figures.fits_and_errors(truth, records[dense], spread)
 # **b** Each fit minus the truth, drawn thick inside the fit's own window.
 # :::
 #
-# Inside its own window each fit is close to the truth ({numref}`fig-toy`b), so nothing raises an alarm. Outside the windows the fits part.
+# Inside its own window each fit is close to the truth ({numref}`fig-toy`b), so nothing raises an alarm. Outside the windows the fits move apart.
 # Their decay time $\theta_2$ comes out anywhere from {eval}`span(first[dense]["θ₂"], digits=3)`, because an
 # early window sees much of the fast decay, and a late window sees more of the slow decay.
 #
@@ -184,16 +185,16 @@ scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 
 # %% [markdown]
 # The usual Bayesian answer to uncertainty is a posterior distribution. With known noise $\sigma$, data $z_i$,
-# and a uniform prior from 0 to 10 on each parameter, its logarithm inside that square is
+# and a uniform prior from 0 to 10 on each parameter, the logarithm of the posterior within those limits is
 #
 # $$
 # -\frac{1}{2\sigma^2} \sum_i \bigl(y(t_i; \theta) - z_i\bigr)^2,
 # $$ (eq-toy-posterior)
 #
-# plus a constant. We sample {eq}`eq-toy-posterior` by Markov chain Monte Carlo (MCMC), with the adaptive
-# Haario–Bardenet method that the paper takes from PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). A chain proposes a random step, and
-# takes it with a probability that favours the better fit. Meanwhile it learns the shape and size of a good step.
-# We write the method out, so that NumPy can move every chain of every design at once. You can skip this code, and exercise 2 checks it.
+# plus a constant. We sample {eq}`eq-toy-posterior` by Markov chain Monte Carlo (MCMC). A chain proposes a random step, and
+# takes it with a probability that favours the better fit. In the adaptive Haario–Bardenet method, the chain also learns the shape and size of a good step.
+#
+# The paper takes that method from the Python library PINTS ([Clerx et al., 2019b](https://doi.org/10.5334/jors.252)). We write it out, so that NumPy can move every chain of every design at once. You can skip this code, and exercise 2 checks it.
 
 
 # %%
@@ -266,22 +267,23 @@ show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
 #
 # The estimates fall into clusters ({numref}`fig-toy-posteriors`a), and ten times as many points only make
 # each cluster tighter (c). As the data grow, a fit of a wrong model converges on the parameters that come closest to the truth at the times that it sees ([White, 1982](https://doi.org/10.2307/1912526)).
-# Other times give other parameters.
+# A design that sees other times therefore converges on other parameters.
 #
-# A Bayesian analysis is no protection (b, d). In {numref}`tab-toy` the posterior's width is about the scatter
-# between repeats. It measures how far noise could move the estimate, and it does that well. But as the data
-# grow the regions shrink and separate, and each experiment becomes sure of an answer that the others rule out.
+# A Bayesian analysis is no protection. In {numref}`tab-toy` each posterior's standard deviation is close to the standard deviation
+# over the repeats. So the posterior measures well how far noise could move the estimate. But as the data
+# grow, the posteriors shrink and separate ({numref}`fig-toy-posteriors`b, d), and each experiment becomes sure of an answer that the others rule out.
 #
 # ## The disagreement is information
 #
 # If the model were right, all five designs would converge on one answer. So their
-# disagreement is evidence of discrepancy, and we can gather it without knowing the truth.
+# disagreement is evidence of discrepancy, and we can see it without knowing the truth.
+#
 # The spread in {numref}`fig-toy`b expresses the disagreement in the units of a prediction. It is
 # thinnest where the fits cross, and opens up as we extrapolate. It does not have to
 # contain the truth, and at late times it does not: every fit decays too fast.
 #
-# The spread grows when the windows see more of the mismatch. With $\tau = 0.1$ the second decay is over so soon that only the earliest times show it.
-# The fit to T1 then follows that decay, and the fits to T3 and T4 follow the other one ({numref}`fig-toy-contrast`).
+# The spread grows when the windows see more of the mismatch. With $\tau = 0.1$ the term $e^{-t/\tau}$ dies away so soon that only the earliest times show it.
+# The fit to T1 then decays fast, while the fits to T3 and T4 follow the slower term $e^{-t}$ ({numref}`fig-toy-contrast`).
 
 # %%
 faster = observe(dense, tau=0.1)
@@ -311,7 +313,7 @@ toy_figures.fits_and_errors(lambda times: truth(times, 0.1), faster, faster_spre
 #
 # **Model the error.** [Kennedy and O'Hagan (2001)](https://doi.org/10.1111/1467-9868.00294) add a *discrepancy term* to the model's output, a Gaussian process
 # that is fitted along with the parameters. [Lei et al. (2020a)](https://doi.org/10.1098/rsta.2019.0349) tried such terms on hERG. The term learns the error
-# that it saw, and has little reason to be right under a very different protocol.
+# that it saw, and has little reason to be right in a very different experiment.
 #
 # **Learn the missing part.** A *neural differential equation* puts a neural network inside the model's
 # equations, and [Lei and Mirams (2021)](https://doi.org/10.3389/fphys.2021.708944) did so for hERG. It is flexible, but its weights mean nothing to a
@@ -322,11 +324,11 @@ toy_figures.fits_and_errors(lambda times: truth(times, 0.1), faster, faster_spre
 #
 # ## The answer
 #
-# A wrong model gives each experiment its own parameters. Here the decay time runs from {eval}`span(first[dense]["θ₂"], digits=3)`, while no
+# A wrong model gives each experiment its own parameters. On the dense record the decay time runs from {eval}`span(first[dense]["θ₂"], digits=3)`, while no
 # posterior has a standard deviation above {eval}`sig(scatter.loc[dense, "posterior"].max(), 1)`. Error bars do not notice, because they measure only the noise.
 # Comparing the fits to different experiments does notice.
 #
-# For an ion channel, an experiment is a sequence of voltages. The [next chapter](methods.md) sets up the same comparison for that.
+# For an ion channel, an experiment is a sequence of voltages. The [next chapter](methods.md) compares fits to such experiments.
 #
 # ## Exercises
 #

@@ -106,12 +106,12 @@ design_figures.growth(growth)
 # **The spread on d0 against the number of members**, averaged over the subsets. **a** Its width. **b** The share of samples at which it holds the noise-free truth.
 # :::
 #
-# The spread keeps widening, but its coverage levels off at about {eval}`pct(growth["coverage"].iloc[-1])` ({numref}`fig-growth`). At the other samples all the members err to the same side.
+# The spread keeps widening, but its coverage levels off at about {eval}`pct(growth["coverage"].iloc[-1])` ({numref}`fig-growth`). At the samples that the spread still misses, all the members err to the same side of the truth.
 # So more protocols are no substitute for [calibration](calibrated_band.md).
 #
 # ## Two ways to design a protocol
 #
-# Suppose that there is time for just one more recording. Which protocol should it be?
+# Suppose that there is time for just one more recording. Which protocol should it be? We try two ways to design it. Both start from a random protocol, so we make {eval}`count(design_count)` designs of each kind.
 #
 # **The widest spread.** The paper proposes to take the protocol on which the members disagree most, though it does not try that. We try it with a simple search.
 # The search changes the voltage of one step, or swaps the lengths of two, and keeps the change if the spread gets wider.
@@ -144,10 +144,10 @@ def widest_protocol(key, attempts=600):
 widest = [widest_protocol((seed, 2, i)) for i in range(design_count)]
 
 # %% [markdown]
-# **A balanced design.** The new recording will train a member of its own, so it must also pin down every parameter. The package's `design_protocol` puts that first.
+# **A balanced design.** The new recording will train a member of its own, so it must also pin down every parameter. That is the main aim of the package's `design_protocol`.
 #
-# It measures how sharply a protocol would pin down each combination of the parameters, by the *Fisher information*. It finds the combination that is pinned down worst, relative to an average random protocol, and changes the steps to improve that one.
-# The disagreement is only a side condition: the spread should be wider than it is on 90% of random protocols.
+# The *Fisher information* says how sharply a protocol would pin down each combination of the parameters. `design_protocol` finds the combination that is pinned down worst, compared with an average random protocol, and changes the steps to pin it down better.
+# The members' disagreement enters only as a constraint: their spread should be wider on the design than on 90% of random protocols.
 
 # %%
 balanced = [
@@ -167,15 +167,15 @@ design_figures.designs(ensemble, examples)
 # **The first design of each kind.** **a, b** The voltage. **c, d** The five members' predictions. **e, f** The width of their spread. Brief spikes run off the scale.
 # :::
 #
-# The widest design repeats one manoeuvre: a brief step up, and then a long wait near −40 mV ({numref}`fig-design`a). The members disagree most there, so their spread is wide for most of the protocol (c, e).
+# The widest design mostly repeats one manoeuvre: a few brief, large steps, and then a long wait near −40 mV ({numref}`fig-design`a). The members disagree most during those waits, so their spread is wide for most of the protocol (c, e).
 # The balanced design visits many voltages, and has a narrower spread (b, d, f).
 #
 # To use a design, `balanced[0].save("next.csv")` writes it as a table of steps.
 #
 # ## Which makes the better sixth member?
 #
-# We record each protocol, fit it, and add that fit to the ensemble as a sixth member. Then we try the ensemble's [calibrated band](calibrated_band.md) on twenty new random protocols.
-# We developed `design_protocol` with the same two models, but with other seeds and other tests.
+# We record each protocol, fit it, and add that fit to the ensemble as a sixth member. Then we try the ensemble's [calibrated band](calibrated_band.md) on twenty new random protocols, the tests.
+# These tests played no part in developing `design_protocol`. The Beattie and Wang models did, so the comparison may favour it a little.
 
 # %%
 tests = []
@@ -255,23 +255,23 @@ show(
 #
 # {numref}`fig-sixth-member` shows every trial, and {numref}`tab-sixth-member` sums them up. There are three things to see.
 #
-# **A design improves the centre.** Without a sixth member the centre's RMSE is {eval}`sig(before["centre"], 3)` nA. The widest design cuts it to {eval}`sig(medians.loc["widest", "centre"], 3)` nA, and the balanced one to {eval}`sig(medians.loc["balanced", "centre"], 3)` nA (c).
+# **A design improves the centre.** Without a sixth member the centre's RMSE is {eval}`sig(before["centre"], 3)` nA. The widest design cuts it to {eval}`sig(medians.loc["widest", "centre"], 3)` nA, and the balanced one to {eval}`sig(medians.loc["balanced", "centre"], 3)` nA ({numref}`fig-sixth-member`c).
 # A random protocol can do as well, but it can also gain nothing.
 #
 # **The widest design makes a bad member.** Its one manoeuvre says little about the rest of the model, so {eval}`share(int(unidentified["widest"]), design_count)` of those members are [unidentified](identifiability.md): their data do not pin down their parameters.
-# That happens to {eval}`count(int(unidentified["balanced"]))` of the balanced members. On its own such a member predicts wildly (b), and the band's score gets worse than it was without it (d).
+# Such a member predicts wildly ({numref}`fig-sixth-member`b), and adding it makes the band's score worse (d). By contrast, {eval}`count(int(unidentified["balanced"]))` of the members from balanced designs are unidentified.
 #
-# **The band gains little.** A balanced design scores only slightly better than a random protocol, and with so few designs that could be chance. On d0, any sixth member makes the score worse.
-# These protocols provoke errors of the model that action potentials do not, and the band widens to allow for them.
+# **The band gains little.** A balanced design scores only slightly better than a random protocol, and with so few designs that could be chance. On d0, every kind of sixth member makes the median score worse.
+# The added protocols provoke errors of the model that action potentials do not, and the band widens to allow for them.
 #
 # ## The answer
 #
-# More protocols widen the spread, but even {eval}`len(large.fits)` of them hold only {eval}`pct(growth["coverage"].iloc[-1])` of the truth.
+# More protocols widen the spread, but even with {eval}`len(large.fits)` members it holds the truth at only {eval}`pct(growth["coverage"].iloc[-1])` of the samples.
 #
-# A designed protocol dependably improves the best prediction, here by {eval}`pct(1 - medians.loc["balanced", "centre"] / before["centre"])` for the balanced design. The paper's proposal, the widest spread, does that slightly better still.
+# A designed protocol dependably lowers the error of the band's centre, here by {eval}`pct(1 - medians.loc["balanced", "centre"] / before["centre"])` for the balanced design. The paper's proposal, the widest spread, does that slightly better still.
 # But its recording cannot train a member on its own, so for an ensemble use the balanced design.
 #
-# Neither design knows what you mean to predict. If that is an action potential, neither may help the band.
+# Neither design knows what you mean to predict. On the action potentials of d0, neither improved the band's median score.
 #
 # So far we have blamed the model for every disagreement. The [next part](identifiability.md) of the book asks what else can cause one.
 #
@@ -280,7 +280,7 @@ show(
 # :::{admonition} Exercise 1
 # :class: tip
 # A range grows with the number of members, so it cannot compare ensembles of different sizes. `predict(..., percentiles=(10, 90))` gives the range of the middle 80% of the members instead.
-# Does that hold 80% of the truth on d0?
+# Does that range hold the truth at 80% of the samples of d0?
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
@@ -292,5 +292,5 @@ middle = large.predict(d0.protocol, times=times, percentiles=(10, 90)).summary(t
 # :::{admonition} Solution
 # :class: dropdown solution
 # No, it holds {eval}`pct(middle["coverage"])`. The percentiles describe the members, and make no claim about the truth.
-# But they give up little: the whole spread holds {eval}`pct(whole["coverage"])`, and is {eval}`sig(whole["width"] / middle["width"])` times as wide.
+# But dropping the extreme members loses little coverage: the whole spread holds {eval}`pct(whole["coverage"])`, and is {eval}`sig(whole["width"] / middle["width"])` times as wide.
 # :::

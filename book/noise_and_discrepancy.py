@@ -80,10 +80,10 @@ noise_figures.noisy_recordings(examples, record(wang, 4, sigma=0))
 # :name: fig-noise-recordings
 # :alt: The same current with little noise, where the recording lies on the truth, and with much noise, where most of the current is buried.
 #
-# **One current with two levels of noise**, under the protocol d4. **a** The paper's noise. **b** A noise that buries most of the current.
+# **One current with two levels of noise**, under the protocol d4. **a** The paper's noise, which is so small that the truth's line hides the recording. **b** A noise that buries most of the current.
 # :::
 #
-# Our levels of noise run from below that of {numref}`fig-noise-recordings`a to above that of {numref}`fig-noise-recordings`b. At each level we fit one member to each of the protocols d1 to d5, and take two measurements:
+# We try {eval}`count(len(noises))` levels of noise, from {eval}`noises[0]` to {eval}`noises[-1]` nA, and {numref}`fig-noise-recordings` shows two of them. At each level we fit one member to each of the protocols d1 to d5, and take two measurements:
 #
 # - The mean width of the **spread**, which is the range of the members' predictions. We predict the test protocol d0, which no fit has seen.
 # - The **disagreement**, which is how many times further apart the fits are than their noise can explain. A right model should give about 1.
@@ -143,20 +143,21 @@ noise_figures.spreads(right, wrong, noiseless_spread)
 #
 # The right model's spread comes from noise alone, so it grows in proportion to $\sigma$ ({numref}`fig-noise`a). At the paper's noise it is only {eval}`sig(right.loc[noise, "spread"], 1)` nA wide.
 #
-# The wrong model's spread has a plateau, and the plateau is the discrepancy. Each protocol pulls the wrong model towards different parameters, however clean the data are.
-# With no noise at all the spread is still {eval}`sig(noiseless_spread)` nA wide (the dotted line). The plateau ends at about 1 nA, where the spread from noise alone starts to approach that width.
+# The wrong model's spread hardly depends on the noise, because it comes from discrepancy. Each protocol pulls the wrong model towards different parameters, however clean the data are.
+# With no noise at all the spread is still {eval}`sig(noiseless_spread)` nA wide (the dotted line). Noise adds noticeably to that width only when $\sigma$ reaches about 1 nA.
 #
-# The disagreement tells the two models apart ({numref}`fig-noise`b). For the right model it is {eval}`span(right["disagreement"])`, and the test rejects that model at {eval}`count(int(right["rejected"].sum()))` of the {eval}`count(len(noises))` levels.
-# For the wrong model it is {eval}`sig(wrong.loc[noise, "disagreement"])` at the paper's noise. More noise makes the error harder to detect, and the highest noise at which the test still rejects the wrong model is {eval}`f"{wrong.index[wrong['rejected']].max():g}"` nA.
+# The disagreement tells the two models apart ({numref}`fig-noise`b). For the right model it is {eval}`span(right["disagreement"])`, and the test rejects that model at {eval}`count(int(right["rejected"].sum()))` of the levels.
+#
+# For the wrong model the disagreement is {eval}`sig(wrong.loc[noise, "disagreement"])` at the paper's noise. More noise makes the model's error harder to detect, but the test still rejects the wrong model at a noise of {eval}`f"{wrong.index[wrong['rejected']].max():g}"` nA.
 #
 # ## Adding each member's own uncertainty
 #
 # The spread treats each member as one exact set of parameters. With noisy data each member is itself uncertain, and the paper suggests using Bayesian posteriors in that case. How much do posteriors add?
 #
-# `ensemble.predict(protocol, posterior=0.9)` approximates each member's posterior by a Gaussian, with the member's estimate as its mean and the estimate's covariance. This is the *Laplace approximation*, which we check near the end of the chapter.
+# `ensemble.predict(protocol, posterior=0.9)` approximates each member's posterior by a Gaussian, whose mean and covariance are those of the member's estimate. This is the *Laplace approximation*, which we check near the end of the chapter.
 # Each member then predicts a distribution of currents. We mix those distributions with equal weights, and the central 90% of the mixture is the *mixed posterior band*.
 #
-# For the wrong model, we compare the mixed posterior band with the posterior band of one member alone. An ensemble that contains the same member twice gives that member's own posterior band.
+# For the wrong model, we compare the mixed posterior band with the posterior band of one member alone. To get one member's posterior band from `predict`, the code makes an ensemble of two copies of that member.
 
 
 # %%
@@ -181,8 +182,10 @@ for sigma, ensemble in wrong_ensembles.items():
 posteriors = pd.DataFrame.from_dict(rows, orient="index")
 
 # %% [markdown]
-# We can work out what to expect for one member. A fit does not know $\sigma$, so it estimates the noise by the RMSE of its residuals, and its posterior's width is proportional to that RMSE.
-# But a wrong model leaves residuals even on noise-free data. Call their RMSE the *misfit*, $m$. With noise the RMSE becomes $\sqrt{\sigma^2 + m^2}$, so the noise-free fits should predict the width at every level of noise.
+# We can work out how wide one member's posterior band should be. A fit does not know $\sigma$, so it estimates the noise by the RMSE of its residuals, and its posterior's width is proportional to that RMSE.
+# But a wrong model leaves residuals even on noise-free data. Call their RMSE the *misfit*, $m$.
+#
+# With noise, the RMSE becomes $\sqrt{\sigma^2 + m^2}$. We therefore expect the width to be a constant times $\sqrt{\sigma^2 + m^2}$. The fits to noise-free data give us both the constant and $m$.
 
 # %%
 misfits = np.array([fit.rmse for fit in noiseless.fits])
@@ -200,18 +203,18 @@ noise_figures.posterior_widths(posteriors, wrong["spread"], expected)
 # :name: fig-noise-posteriors
 # :alt: One member's posterior band is flat at low noise and then rises, just as the dotted curve expects. The mixed posterior band lies on the spread until the noise is large.
 #
-# **Posterior bands of the wrong model against the noise**, on logarithmic axes. Both posterior bands are for 90%. The width for one member is a mean over the five members, and the dotted curve is the width that we expect for it.
+# **Posterior bands of the wrong model against the noise**, on logarithmic axes. Both posterior bands are for 90%. The width for one member is a mean over the five members, and it lies almost on top of the dotted curve, which is the width that we expect.
 # :::
 #
-# One member's posterior band follows the expected curve, which explains the second plateau, at the lower left of {numref}`fig-noise-posteriors`. The members' misfits are {eval}`span(misfits)` nA.
-# Once the noise is smaller than the misfit, cleaner data hardly lower the RMSE, so the posterior stops shrinking. The fit is mistaking the model's error for noise.
+# The width of one member's posterior band follows the expected curve, and levels off at the lower left of {numref}`fig-noise-posteriors`.
+# There the noise is smaller than the members' misfits, which are {eval}`span(misfits)` nA. Cleaner data then hardly lower the RMSE, so the posterior stops shrinking. The fit is mistaking the model's error for noise.
 #
 # Even so, one member's posterior band is far too narrow to show the discrepancy. At the paper's noise it is {eval}`sig(posteriors.loc[noise, "one member"], 1)` nA wide, while the members' predictions are {eval}`sig(wrong.loc[noise, "spread"])` nA apart.
 #
 # Mixing the posteriors therefore adds little to the spread. The mixed posterior band is {eval}`pct(posteriors.loc[noise, "mixed"] / wrong.loc[noise, "spread"] - 1)` wider than the spread at the paper's noise, and {eval}`pct(posteriors.loc[1, "mixed"] / wrong.loc[1, "spread"] - 1)` wider at 1 nA.
 # For recordings that last several seconds, posteriors matter only when the noise is about as large as the current.
 #
-# Read the right end of the figure as rough. At 1 nA, {eval}`pct(posteriors.loc[1, "unidentified"])` of the members have an [unidentified](identifiability.md) parameter, and at 3 nA {eval}`pct(posteriors.loc[3, "unidentified"])` do.
+# The widths at the right end of the figure are only rough. Some parameter is [unidentified](identifiability.md) in {eval}`count(round(5 * posteriors.loc[1, "unidentified"]))` of the five members at a noise of 1 nA, and in {eval}`count(round(5 * posteriors.loc[3, "unidentified"]))` at 3 nA.
 # A Gaussian describes such a parameter poorly, and the package warns that the posterior band may be far too wide.
 #
 # ## Noise with a memory
@@ -219,11 +222,11 @@ noise_figures.posterior_widths(posteriors, wrong["spread"], expected)
 # Real noise is not independent. The amplifier that measures the current smooths it with a filter, and the recording's baseline wanders slowly. Neighbouring samples then share part of their noise,
 # so they carry less information than their number suggests. Such noise moves a fit further than independent noise of the same size, and might pass for discrepancy.
 #
-# We make three kinds of noise, with a sample every 0.5 ms:
+# We compare these kinds of noise, with a sample every 0.5 ms:
 #
 # - *White* noise is independent, as above.
-# - *Filtered* noise has passed through a four-pole Bessel filter, the usual kind in an amplifier. The filter damps frequencies above its cut-off.
-# - Noise with a *memory* is a first-order autoregressive process. The memory is the time over which its correlation falls by a factor of $e$.
+# - *Filtered* noise is white noise with its frequencies above {eval}`cutoff` Hz damped. We use the usual filter of an amplifier, which is called a four-pole Bessel filter.
+# - Noise with a *memory* is a first-order autoregressive process. The memory is the time over which its correlation falls by a factor of $e$. We try memories of {eval}`memories[0]` and {eval}`memories[-1]` ms.
 
 # %%
 from scipy.signal import bessel, lfilter, sosfilt
@@ -273,7 +276,7 @@ noise_figures.kinds_of_noise(drawn, interval=0.5)
 # :name: fig-noise-kinds
 # :alt: White noise is a dense, even strip. With a memory of 30 ms the noise wanders up and down, and with 300 ms it drifts slowly.
 #
-# **One second of three kinds of noise.** Over a whole recording, all three have the same standard deviation. The slowest noise looks much like the residuals of a wrong model.
+# **One second of white noise, and of noise with each of the two memories.** Over a whole recording, all three have the same standard deviation. The slowest noise looks much like the residuals of a wrong model.
 # :::
 #
 # ### Do the error bars hold?
@@ -371,10 +374,13 @@ show(verdicts, percent=verdicts.columns)
 # The test of disagreement works in the same range. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
 # The test rejected the wrong model in {eval}`span(wrong_trials.loc[up_to_30.index, "rejected"], pct)` of its {eval}`short_trials * len(up_to_30)` trials.
 #
-# Much slower noise cannot be told from a model's error, so the fit does not allow for all of it. At a memory of {eval}`memories[-1]` ms the error bars hold only {eval}`pct(slowest["corrected"])`, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
-# Do not count on being told about such noise: {eval}`count(round(trials * slowest["warned"]))` of those {eval}`trials` trials gave a warning.
+# Much slower noise looks like a model's error, so a fit widens its error bars too little. At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
+#
+# Do not rely on the package to warn you of such slow noise: {eval}`count(round(trials * slowest["warned"]))` of those {eval}`trials` trials gave a warning.
 #
 # ### Do the predictions suffer?
+#
+# Correlated noise moves the parameters, so it should move the predictions too. We look at the spread and the calibrated band from the same trials.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 predictions = pd.DataFrame(
@@ -397,11 +403,11 @@ show(predictions, digits=2, percent=predictions.columns[2:])
 # Slow noise widens the right model's spread, but not nearly enough to imitate our wrong model ({numref}`tab-memory-predictions`). With the longest memory the spread is {eval}`sig(slowest["spread"] / right_trials.loc["white", "spread"])` times as wide as with white noise.
 # That is still only {eval}`pct(slowest["spread"] / wrong_trials["spread"].iloc[-1])` of the wrong model's spread.
 #
-# The calibrated band does not assume that the samples are independent. It holds {eval}`span([*right_trials["band holds"], *wrong_trials["band holds"]], pct)` of d0, over both models and every kind of noise.
+# The calibrated band does not assume that the samples are independent. It holds {eval}`span([*right_trials["band holds"], *wrong_trials["band holds"]], pct)` of the noisy samples of d0, over both models and every kind of noise.
 #
 # ## The noise of the channels themselves
 #
-# A model's equations give the share of the channels that are open *on average*. Each real channel opens and shuts at random, so the current of a cell with $N$ channels strays from that average, by a share that falls as $1/\sqrt{N}$.
+# A model's equations give the share of the channels that are open *on average*. Each real channel opens and shuts at random, so the current of a cell with $N$ channels strays from that average. The relative size of this noise falls as $1/\sqrt{N}$.
 # How few channels does it take to make a right model look wrong?
 #
 # To simulate such a cell, we count the channels in each of the model's states. Let $Q$ be the matrix of the rates between the states. Over a short time $\Delta t$, the probabilities of moving from one state to another are the entries of $\exp(Q \, \Delta t)$.
@@ -469,7 +475,8 @@ by_count = cells.groupby("channels").mean()
 by_count["disagreement"] = cells.groupby("channels")["disagreement"].median()
 
 # %% [markdown]
-# For comparison, we fit the wrong model to a smooth current under the same three protocols. A straight line through the logarithms of the right model's spreads then tells us how few channels would give an equally wide spread.
+# For comparison, we fit the wrong model under the same three protocols, to a smooth current: one with the paper's noise, but none from the channels.
+# How few channels would give the right model an equally wide spread? To find out, we fit a straight line to the number of channels against the right model's spread, with both on logarithmic scales.
 
 # %%
 case_2 = fit_quietly([record(wang, number, noise) for number in (2, 3, 4)])
@@ -492,36 +499,41 @@ noise_figures.few_channels(one_cell, smooth, 100, cells, wrong_spread)
 # :::
 #
 # The right model's spread is as wide as the wrong model's only with about {eval}`sig(crossing, 1)` channels or fewer ({numref}`fig-few`). With 1,000 channels it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)` as wide.
-# One channel passes roughly a pA, so a cell with a current of some nA has thousands of channels at the least. The channels' noise can thus widen the spread for a small patch of membrane, but hardly for a whole cell.
+#
+# One channel passes roughly 0.001 nA, so a cell with a current of a few nA has thousands of channels at the least. The channels' noise thus hardly widens the spread for a whole cell. It matters in experiments that record from only a small patch of the cell's membrane.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
-show(by_count, digits=2, percent=by_count.columns[2:6])
+headings = {"90% band (nA)": "width of the 90% band (nA)"}
+show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 
 # %% [markdown]
 # :::{table}
 # :name: tab-few
 #
-# **A right model with few channels.** The disagreement is a median over the cells, and the other columns are means. *Where current flows* is the band's coverage in the tenth of d0 with the largest current.
+# **A right model with few channels.** The disagreement is a median over the cells, and the other columns are means. *Band holds* is the band's coverage over all of d0, and *where current flows* is its coverage in the tenth of d0 with the largest current.
+# *False alarms* is the share of the cells for which the test rejects the model, and *any warning* is the share whose fits gave a warning.
 # :::
 #
 # The calibrated band widens as the channels get fewer, and mostly keeps its coverage ({numref}`tab-few`). Where current flows, it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` of the samples in cells with 100 channels or more.
 # With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`.
 #
-# The test of disagreement fails. It gives a false alarm for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
+# The test of disagreement is misled by the channels' noise. It rejects the right model for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
 # A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
 #
-# Expect a real cell to fail the test, therefore, and look at the size of the disagreement as well as the verdict. The medians here are {eval}`span(by_count["disagreement"])`, while the wrong model gives {eval}`sig(case_2.disagreement.ratio)`.
+# For a real cell, therefore, expect the test to reject even a right model, and look at the size of the disagreement too. The medians here are {eval}`span(by_count["disagreement"])`, while the wrong model gives {eval}`sig(case_2.disagreement.ratio)` on the same three protocols.
 #
 # The size is only a guide, because slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
 #
 # ## Details of the methods
 #
+# This section explains how the error bars are corrected, and checks the Laplace approximation. On a first reading you can skip to the answer.
+#
 # ### How a fit measures the noise's memory
 #
 # The fit averages its residuals over blocks of 1, 2, 4, … samples, up to blocks of 150 ms. Independent noise averages away quickly as the blocks grow, and correlated noise averages away slowly.
-# The variances at the different block sizes thus reveal the memory. We fit them with white noise plus a few autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
+# The variances at the different block sizes thus reveal the memory. To those variances we fit a model of the noise, which is white noise plus a few autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
 #
-# A wrong model leaves slow residuals too, and they must not be counted as the noise's memory. The two differ in where they occur: noise is alike throughout a recording, while a model's error comes in bursts where the current changes.
+# A wrong model leaves slow residuals too, and they must not be counted as the noise's memory. Noise and a model's error differ in where they occur: noise is alike throughout a recording, while a model's error comes in bursts where the current changes.
 # So we use a block size only if its averages look like draws from one normal distribution, at least where the current is flattest.
 #
 # The result is an estimate of $\Sigma$, the covariance matrix of the noise. Let $J$ be the matrix of the derivatives of the fitted current with respect to the parameters. The estimated parameters then have the covariance
@@ -536,7 +548,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6])
 #
 # - **Short recordings.** The data must last far longer than the memory. With under a second of data in all, a memory of several ms is measured poorly, and the error bars are somewhat too narrow.
 # - **A filtered current.** We filtered only the noise, but an amplifier's filter also delays and smooths the current itself. No error bar allows for that distortion, which matters unless the filter is much faster than the channel.
-#   The options `mask_ms` and `delay_ms` remove only part of it. A [clamp](clamp.md) puts the filter into the model.
+#   You can remove part of the distortion when you [read a recording](file_formats.md): `mask_ms` leaves out the samples just after each jump in voltage, and `delay_ms` moves the current earlier. To simulate the filter as a part of the model, use a [`Clamp`](clamp.md).
 # - **Noise that grows with the current**, as the channels' own noise does. A fit assumes one level of noise for a whole recording. If the level varies, the fit uses only blocks of up to 26 ms, and its standard errors are rough.
 # - **Likelihoods.** `Fit.aic` and `Fit.log_likelihood` assume independent noise.
 #
@@ -587,7 +599,9 @@ noise_figures.laplace(checked, draws)
 # Ordinary noise neither imitates nor hides a discrepancy as large as that of Case II. With the paper's noise, the right model's spread is {eval}`pct(right.loc[noise, "spread"] / wrong.loc[noise, "spread"])` as wide as the wrong model's.
 # With the slowest noise that we tried, it is {eval}`pct(slowest["spread"] / wrong_trials["spread"].iloc[-1])` as wide. The two spreads become alike only if the noise is as large as the current, or if the cell has only some tens of channels.
 #
-# To tell noise from discrepancy, use the error bars and the test of disagreement. Both allow for noise with a memory of up to about 30 ms, and in that range the 95% error bars hold {eval}`span(up_to_30["corrected"], pct)`.
+# To tell noise from discrepancy, use the test of disagreement, which asks whether the members are further apart than their noise can explain. The test and the error bars both allow for noise with a memory of up to about 30 ms.
+# In that range the 95% error bars hold the true parameters {eval}`span(up_to_30["corrected"], pct)` of the time.
+#
 # The main limit is slower noise, including that of the channels themselves, which makes the test reject a right model. So when the test rejects a model, check whether the spread is wide enough to matter.
 #
 # All of this noise averages to zero. The next chapter turns to [rundown and leak](rundown.md), which change a recording systematically.
@@ -613,6 +627,6 @@ for kind, draw in ("white", white), ("memory", with_memory(30, interval=0.1)):
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# Under white noise, ten times as many samples divide the standard error by {eval}`sig(shrinkage["white"])`, as the rule of $\sqrt{10}$ predicts. With a memory of 30 ms they divide it by {eval}`sig(shrinkage["memory"])`.
+# Under white noise, ten times as many samples divide the standard error by {eval}`sig(shrinkage["white"])`, which is close to the $\sqrt{10}$ expected of independent samples. With a memory of 30 ms they divide it by {eval}`sig(shrinkage["memory"])`.
 # Samples that are much closer together than the memory have almost the same noise, so the extra samples add almost no information.
 # :::

@@ -52,17 +52,23 @@ clamp_traces, clamp_fits = tables["clamp_traces"], tables["clamp_fits"]
 
 # %% [markdown]
 # In short, one fit of the Beattie model to a real recording takes about {eval}`sig(real_fit, 1)` s,
-# and both of the paper's case studies together take {eval}`sig(paper["seconds"])` s. The package does not win everywhere, and one section lists where it loses.
+# and both of the paper's case studies together take {eval}`sig(paper["seconds"])` s. The package does not win everywhere, and {numref}`tab-losses` lists where it loses.
 #
 # Unlike the book's other results, these were measured beforehand, on a shared machine whose speed drifts ({eval}`listed(machines)`). The two sides of each
-# comparison ran one straight after the other, so the ratios will carry over to your machine better than the times will. Where a row covers several problems, it gives their geometric mean.
+# comparison ran one straight after the other, so the ratios will carry over to your machine better than the times will.
+#
+# Where a row of a table covers several problems, it gives their geometric mean.
 # The measurements behind every row are among the downloads at the end.
 #
 # ## How long does my work take?
 #
-# {numref}`tab-times` times single simulations, then fits, and then whole commands. A *simulation* computes the current at every sample of one protocol. A *fit* is the whole default search, with no first guess given.
-# The Beattie, Wang and Kemp [models](appendix_models.md) have four, five and six states. A [heart cell](heart_cell.md) is a model of all the currents in one cell.
-# An [imperfect clamp](imperfect_clamp.md) adds the electrode and the amplifier to a channel's model.
+# {numref}`tab-times` times single simulations, then fits, and then whole commands. Its rows use these terms:
+#
+# - A *simulation* computes the current at every sample of one protocol.
+# - A *fit* is the whole default search, with no first guess given.
+# - The Beattie, Wang and Kemp [models](appendix_models.md) of the hERG channel have four, five and six states.
+# - A [heart cell](heart_cell.md) is a model of all the currents in one cell.
+# - An [imperfect clamp](imperfect_clamp.md) adds the recording apparatus, the pipette and the amplifier, to a channel's model.
 #
 # The cost depends on the kind of protocol. *Step protocols*, such as the paper's d1 to d5, consist of a few dozen steps and ramps in voltage. In a *waveform*, such as a sine wave or a train of
 # action potentials, the voltage changes at every sample. Our waveforms come from {eval}`len(for_model("waveform_fits", "beattie"))` real recordings of [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), each of 80,000 or 88,000 samples.
@@ -145,7 +151,7 @@ times_and_memory(tasks + commands)
 # {numref}`tab-alternatives` gives the same work to the package and to these tools:
 #
 # - **LSODA** is the general solver of differential equations that the paper uses. We run it in compiled code, from numbalsoda, with the paper's tolerances of 10⁻⁸.
-# - **Lean LSODA** is the fastest alternative that we know for a waveform. It is written for the Beattie model alone, as two equations, and crosses the whole waveform without a restart.
+# - **Lean LSODA** is the fastest alternative that we know for a waveform. It is written for the Beattie model alone, as two equations, and solves the whole waveform in one run instead of restarting at each segment.
 # - **CVODES** is the general solver in Myokit, a widely used simulator of heart cells. Myokit also has an **analytical solver**, for steps only.
 # - **CMA-ES** is the search that the paper uses, from the library PINTS. It needs no derivatives. CMA-ES with LSODA is *the paper's method*.
 
@@ -241,20 +247,21 @@ show(
 # :name: tab-alternatives
 #
 # **The package against other tools.** The last column is the alternative's time divided by ours. The first simulation under a waveform also prepares that waveform for later ones. Compiling is not counted on either side.
+# The rows for a step protocol average over the Beattie and Wang models. The fit to a real recording is of the Beattie model, on only some of the recordings.
 # :::
 #
-# The row that says "stopped early" understates our lead. To keep the benchmark short, we stop the paper's method once it has used 120 times our time. By then it had matched our fit in
-# {eval}`share(int(races["baseline_reached"].sum()), len(races))` problems.
+# The row that says "stopped early" understates our lead. Its problems are the fits of both models to each of d1 to d5. To keep the benchmark short, we stopped the paper's method once it had used 120 times our time.
+# By then it had found a fit as good as ours in {eval}`share(int(races["baseline_reached"].sum()), len(races))` problems.
 #
-# Left to finish, one start of the paper's method takes a median of {eval}`sig(paper["baseline"])` s, for the Beattie model on d4. The paper makes 7,750 starts. The package runs both case studies
-# in {eval}`sig(paper["seconds"])` s on two cores.
+# Left to finish, one start of the paper's method takes a median of {eval}`sig(paper["baseline"])` s, for the Beattie model on d4. The paper's two case studies make 7,750 starts,
+# which at that pace would take about {eval}`sig(7750 * paper["baseline"] / 3600, 1)` hours on one core. The package runs both case studies in {eval}`sig(paper["seconds"])` s on two cores.
 #
-# The speed costs little accuracy. On step protocols our currents are within {eval}`sig(steps["error"].max(), 1)` nA of LSODA's, where the paper's noise is 0.03 nA. In heart cells, the duration of the
+# The speed costs little accuracy. On step protocols, with the models' default parameters, our currents are within {eval}`sig(steps["error"].max())` nA of LSODA's. The paper's noise is 0.03 nA. In heart cells, the duration of the
 # action potential is within {eval}`sig(hearts["error"].max(), 1)` ms of what CVODES gives at very tight tolerances. [Another appendix](appendix_checks.md) checks the solver and the search as the book is built.
 #
 # ## Does the search find the optimum?
 #
-# A search can end in a local optimum, and miss the best fit. To see how often that happens, we compare the default search with a much longer one, in two kinds of trial:
+# A search can end in a local minimum, and miss the best fit. To see how often that happens, we compare the default search with a much longer one, in two kinds of trial:
 #
 # - **Synthetic data.** Each trial draws true parameters far from the model's defaults, and makes data under one of d1 to d5. The longer search has 150 starts. If the fitted model is the one that made the data, one of those starts is the truth.
 # - **Real recordings.** Each trial fits one of the recordings of waveforms, with a new seed. The longer search has 400 starts.
@@ -313,8 +320,8 @@ show(optimum.assign(share=optimum["successes"] / optimum["trials"]), percent=["s
 # On synthetic data the default search succeeds in {eval}`int(synthetic["found"].sum())` of {eval}`int(synthetic["trials"].sum())` trials, and on real recordings in {eval}`int(real["found"].sum())` of {eval}`int(real["trials"].sum())`.
 # We used the same real recordings to choose how the search draws its starts, so it may succeed less often on other cells.
 #
-# ionBench ranks optimisers by the *cost of one success*: the number of evaluations of the model in all the trials, divided by the number of successes. On its two hERG problems our cost is
-# {eval}`listed(sig(value, 3) for value in staircase["evaluations"])` evaluations, where the best published costs are 502 and 17,405. Its other three problems are in {numref}`tab-losses`.
+# ionBench ranks optimisers by the *cost of one success*: the number of evaluations of the model in all the trials, divided by the number of successes. For hERG as two gates, our cost is
+# {eval}`sig(staircase.loc["Hodgkin-Huxley", "evaluations"], 3)` evaluations, against the best published cost of 502. For hERG as a chain it is {eval}`sig(staircase.loc["Markov", "evaluations"], 3)`, against 17,405. The other three problems are in {numref}`tab-losses`.
 #
 # ## How does the cost grow?
 #
@@ -350,11 +357,11 @@ show(grown, digits=2)
 # **What ten times as much costs**, as factors. One iteration of a fit computes the squared error and its derivatives. In cross-validation, every member of an ensemble predicts every member's data.
 # :::
 #
-# - **Samples, steps, parameters and cells** cost about in proportion, or less. The exception is one simulation of very many samples, whose time rises {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])` times.
+# - **Samples, steps, parameters and cells.** The cost grows about in proportion to their number, or more slowly. The exception is one simulation of very many samples, whose time rises {eval}`sig(growth.loc[("samples", "a trace"), "time_ratio"])` times.
 #   The package checks the sample times that you pass, and remembers the result for up to a million samples. A longer simulation repeats the check on every call, which costs both time and memory.
-# - **States** cost between the square and the cube. If a model splits into independent gates, only the number of states in each gate counts.
-# - **Members** cost the square in time wherever each member predicts the data of all the others: in cross-validation, in ranking models and in calibrating the band. Calibration also has a large part that grows in proportion, and
-#   in a small ensemble that part hides the square.
+# - **States.** The time grows faster than the square of their number, but more slowly than the cube. If a model splits into independent gates, only the number of states in each gate counts.
+# - **Members.** The time grows as the square of their number wherever each member predicts the data of all the others: in cross-validation, in ranking models and in calibrating the band.
+#   But in a small ensemble, most of the calibration's time goes to other work that grows only in proportion. That is why the band's time rises far less than 100 times here.
 #
 # ## Where does the package lose?
 #
@@ -424,13 +431,15 @@ show(
 # **Where the package loses.** The last column is our cost divided by the cost that it is compared with.
 # :::
 #
-# **ionBench's IKur.** The data have no noise, and success needs an RMSE of about 10⁻⁷ of the current. Our fast way of computing the squared error is no more precise than that, so a descent can stop just short.
-# Of our {eval}`int(loewe.loc["IKur", "starts"])` descents, {eval}`count(int(loewe.loc["IKur", "within_ten_times"]))` came within ten times the threshold. Even if those counted as successes, each would cost
-# {eval}`sig(loewe.loc["IKur", "evaluations"] / loewe.loc["IKur", "within_ten_times"])` evaluations. Precision is not the only obstacle: with the error summed in full over every sample,
-# {eval}`count(int(wrapped.loc["IKur", "successes"]))` of {eval}`int(wrapped.loc["IKur", "starts"])` further descents succeeded.
+# **ionBench's IKur.** The data have no noise, and success needs an RMSE of about 10⁻⁷ times the size of the current. Our fast way of computing the squared error is no more precise than that, so a descent can stop just short.
+# Of our {eval}`int(loewe.loc["IKur", "starts"])` descents, {eval}`count(int(loewe.loc["IKur", "within_ten_times"]))` ended with an error below ten times the threshold. Even if those counted as successes, each would cost
+# {eval}`sig(loewe.loc["IKur", "evaluations"] / loewe.loc["IKur", "within_ten_times"])` evaluations.
+#
+# Precision is not the only obstacle on IKur. We made {eval}`int(wrapped.loc["IKur", "starts"])` further descents with the error summed in full over every sample, and
+# {eval}`count(int(wrapped.loc["IKur", "successes"]))` of them succeeded.
 #
 # **ionBench's INa.** The data are summaries of the current, such as the time that it takes to fall to half its peak. ionBench locates that peak on a grid of 0.005 ms, so the error jumps as the parameters change.
-# Our search follows derivatives, and can stop at such a jump. One jump alone is hundreds of times the threshold.
+# Our search follows derivatives, and can stop at such a jump. A single jump changes the error by hundreds of times the threshold for success.
 #
 # **The first use.** The package compiles its solver when it is first needed, and keeps the result on disk. If the first use is a fit, it takes {eval}`sig(start_up.loc["first fit, compiling", "seconds"])` s.
 #
@@ -438,7 +447,7 @@ show(
 #
 # **An imperfect clamp.** When the [series resistance](clamp.md) is modelled, the current changes the voltage that drives it. The equations are then nonlinear, and need a general solver.
 #
-# **A single start.** A fit measures its noise and looks for [faults in its recordings](warnings.md), where version 0.2.0 took the noise as independent and looked for fewer faults. The checks take a few milliseconds,
+# **A single start.** A fit measures how its noise is correlated, and looks for [faults in its recordings](warnings.md). The package's earlier version, 0.2.0, assumed independent noise and looked for fewer faults. The added checks take a few milliseconds,
 # which shows most in the shortest fits. A suspected fault costs more, because the package tries a correction and fits again.
 #
 # ## Downloads
@@ -574,7 +583,7 @@ show(
 #
 # ## Running the benchmarks
 #
-# `make bench` measures everything again, in about two hours, and writes `benchmarks/record.json`. To run only some sections, name them as their downloads are named:
+# `make bench` measures everything again, in about two hours, and writes `benchmarks/record.json`. To run only some sections of the benchmarks, give the names of their files in the downloads above:
 #
 # ```shell
 # make bench ARGS="kernels growth"

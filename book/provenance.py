@@ -22,13 +22,14 @@
 # ## Versions
 #
 # The foot of every page gives the book's version and its git commit. The file `uv.lock` at that commit pins the version of every package. {numref}`tab-versions` lists the main packages that built this copy.
-# One of them, numbalsoda, is optional. If the table says that it is absent, the solver LSODA came from SciPy instead.
+# One of them, numbalsoda, is optional. It provides a fast version of LSODA, a solver of differential equations. If the table says that numbalsoda is absent, LSODA came from SciPy instead.
 
 # %%
 packages = "ionmodels numpy scipy numba numbalsoda pints cma pandas myokit".split()
 packages += "matplotlib seaborn bokeh jupyter-book myst-nb jupytext".split()
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
+import ast
 import platform
 from importlib.metadata import distributions
 from pathlib import Path
@@ -62,13 +63,13 @@ show(pd.DataFrame(versions, columns=["package", "version"]))
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 def settings(path):
     cells = [cell for cell in jupytext.read(path).cells if cell.cell_type == "code"]
-    lines = cells[0].source.splitlines() if cells else []
-    return [line.partition("  #")[0] for line in lines]
+    statements = ast.parse(cells[0].source).body if cells else []
+    return [ast.unparse(statement) for statement in statements]
 
 
 chapters = {path.stem: settings(path) for path in sorted(Path().glob("*.md"))}
 rows = [
-    (name, lines[0].removeprefix("seed = "), "; ".join(lines[1:]).replace('"', ""))
+    (name, lines[0].removeprefix("seed = "), "; ".join(lines[1:]).replace("'", ""))
     for name, lines in chapters.items()
     if lines and lines[0].startswith("seed = ")
 ]

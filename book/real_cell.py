@@ -30,7 +30,8 @@ other_levels = [0.5, 0.8, 0.95]
 # %% [markdown]
 # ## One cell
 #
-# {numref}`fig-cell-recordings` shows the hERG current of one cell, which [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) recorded under several protocols.
+# {numref}`fig-cell-recordings` shows the hERG current of one cell, which [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) recorded under several protocols. It is number 5 in their study.
+# Two of the protocols repeat a voltage step many times, one to measure activation and the other to measure inactivation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 import warnings
@@ -54,7 +55,7 @@ else:
 # :name: fig-cell-recordings
 # :alt: Four voltage protocols, each above the current that it evoked in one real cell.
 #
-# **The recordings of Beattie's cell 5.** We train on **a** to **c**, and predict **d**. In **b** and **c** a step is repeated many times, with a different length or voltage each time. Each panel has its own scales.
+# **The recordings of Beattie's cell 5.** We train on **a** to **c**, and predict **d**. In **b** and **c** a step is repeated many times, with a different length or voltage each time. Panel **b** shows the first of two such recordings. Each panel has its own scales.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
@@ -97,7 +98,7 @@ else:
 # out of the spread. In print, or without JavaScript, the figure stays on the middle beats.
 # :::
 #
-# In {numref}`fig-cell-explore` the members disagree widely at the peak of each beat. One model, fitted to one cell, gives three different answers, just as in the paper's synthetic cases.
+# In {numref}`fig-cell-explore` the members disagree widely about the broad peak of current late in each beat. One model, fitted to one cell, gives three different answers, just as in the paper's synthetic cases.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if cell:
@@ -114,9 +115,9 @@ if cell:
 # | Laboratory | Data sets | Training protocols |
 # |---|---|---|
 # | [Beattie et al. (2018)](https://doi.org/10.1113/JP275733), at room temperature | Three cells | Sine waves, activation steps and inactivation steps |
-# | [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), at 37 °C | Two cells with normal hERG (WT) and three with a mutation (R56Q). Each was recorded with and without a drug (RPR) that increases the current | Sine waves, a staircase of steps and inactivation steps |
+# | [Kemp et al. (2021)](https://doi.org/10.1085/jgp.202112923), at 37 °C | Two cells with normal hERG (WT) and three with a mutation (R56Q). Each was recorded with and without a drug (RPR) that increases the current. So "WT 1 + RPR" is the first normal cell, with the drug | Sine waves, a staircase of steps and inactivation steps |
 #
-# Both laboratories played the same action potentials. For each data set we compare the band with the four rivals of the [last chapter](calibrated_band.md), and with a fifth.
+# Both laboratories also recorded under the same protocol of action potentials, which is our test. For each data set we compare the band with the four rivals of the [last chapter](calibrated_band.md), and with a fifth.
 #
 # The fifth is the *jackknife+* of [Barber et al. (2021)](https://doi.org/10.1214/20-AOS1965), a method of conformal prediction. It leaves out each protocol in turn, measures the errors on that protocol, and puts errors of that size around the new prediction.
 # Its coverage is guaranteed if new samples are like the old ones, but samples from a new protocol are not.
@@ -149,7 +150,7 @@ else:
 # :::{table}
 # :name: tab-cell-bands
 #
-# **The calibrated band and its rivals on the action potentials.** The first two columns are mean coverages over the data sets, and the third is that of the worst data set.
+# **The calibrated band and its rivals on the action potentials.** "Coverage" and "where current flows" are means over the data sets, and "lowest coverage" is that of the worst data set.
 # The interval score is a geometric mean, and lower is better. The download has every data set.
 # :::
 #
@@ -159,10 +160,10 @@ else:
 if data_sets:
     flowing = overall["where current flows"]
     say(
-        f"There the calibrated band holds {pct(flowing['calibrated band'])}, while the usual "
+        f"At those samples the band holds {pct(flowing['calibrated band'])}, while the usual "
         f"practice, one pooled fit, holds {pct(flowing['pooled fit'])}. The jackknife+ comes "
-        f"closest, with {pct(flowing['jackknife+'])}. But it adds the same errors at rest as at a peak, "
-        "which costs it in the score."
+        f"closest, with {pct(flowing['jackknife+'])}. But the jackknife+ adds the same "
+        "errors everywhere, so it is too wide where little current flows, and scores worse."
     )
 
 # %% [markdown]
@@ -201,7 +202,7 @@ else:
 # **The calibrated band on the later action potentials.** **a** The data set with the best relative score. **b** The one with the worst.
 # :::
 #
-# In the best data set the band is thin, and the data leave it at the top of the last beat ({numref}`fig-cell-band`a). In the worst, the band holds the peaks by being about as wide as the current is large (b).
+# In the best data set the band is thin, and the data leave it at the top of the last beat ({numref}`fig-cell-band`a). In the worst, the band holds the peaks only because it is very wide, about as wide as the peaks are high (b).
 # Such a band is still informative: it tells you that this model, with these recordings, cannot predict this cell.
 #
 # ## Other levels and other protocols
@@ -247,9 +248,9 @@ if data_sets:
     elsewhere = at_level[at_level["target"] != real_cells.BEATS]
     worst = elsewhere.loc[elsewhere["coverage"].idxmin()]
     say(
-        f"On those protocols the {pct(level)} band holds {pct(elsewhere['coverage'].mean())} on "
+        f"In panel b the {pct(level)} band holds {pct(elsewhere['coverage'].mean())} on "
         f"average. At worst it holds only {pct(worst['coverage'])}, on the {worst['target']} "
-        f"protocol of {worst['set']}."
+        f"protocol of the data set “{worst['set']}”."
     )
 
 # %% [markdown]
@@ -258,7 +259,7 @@ if data_sets:
 # The recordings are the work of Beattie et al. (CC BY 4.0) and Kemp et al. (BSD 3-Clause), and are not part of this project. `make data` downloads them from the repositories `mirams/sine-wave` and
 # `CardiacModelling/R56Q-modelling`. If you have them already, set `IONMODELS_DATA` and `IONMODELS_KEMP` to their folders.
 #
-# The module `book/support/real_cells.py` reads them. It leaves out the few ms after each jump in voltage, where the amplifier adds a spike of its own. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
+# The module `book/support/real_cells.py` reads them. It leaves out the few ms after each jump in voltage, where the amplifier, the instrument that sets the voltage and measures the current, adds a spike of its own. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
 #
 # As a check, we compare our fit to the sine waves of cell 5 with the one that [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001) published.
 
@@ -270,7 +271,7 @@ if cell:
     say(f"No parameter differs by more than {pct(gap, 1)}.")
 
 # %% [markdown]
-# Real recordings draw [warnings](warnings.md) from the package, and we hide none of them.
+# The package gives [warnings](warnings.md) on these real recordings, and we hide none of them.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
@@ -295,7 +296,7 @@ if data_sets:
     ours = overall.loc["calibrated band"]
     say(
         f"On average, yes. Over {count(len(data_sets))} data sets the {pct(level)} band holds "
-        f"{pct(ours['coverage'])} of the current during action potentials, and "
+        f"{pct(ours['coverage'])} of the samples under the action potentials, and "
         f"{pct(ours['where current flows'])} where current flows. It scores better than "
         "each of its five rivals."
     )
@@ -330,5 +331,5 @@ if cell:
 # :class: dropdown solution
 # {eval}`finding`
 #
-# That recording steps to one voltage only, so it cannot show how the rates depend on voltage. As a member it would widen the spread for a reason that has nothing to do with discrepancy.
+# That recording steps to one voltage only, so it cannot show how the rates depend on voltage. The prediction at other voltages is therefore absurd. As a member it would widen the spread for a reason that has nothing to do with discrepancy.
 # :::

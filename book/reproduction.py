@@ -90,16 +90,16 @@ rows = pd.concat(parts, ignore_index=True).rename(columns=names)
 # %% [markdown]
 # ## How many agree?
 #
-# We cannot draw the same noise as the authors did, so the two means will never be identical. We say that they *agree* if they differ by no more than an *allowance*, which is the sum of three terms:
+# We cannot draw the same noise as the authors did, so the two means will never be identical. We say that they *agree* if they differ by no more than a *tolerance*, which is the sum of three terms:
 #
-# - Half a unit in the published number's second digit allows for its rounding.
-# - 1% of the published number allows for small differences in the protocols and the solver.
-# - Twice the published standard deviation allows for the noise.
+# - **For rounding**, half a unit in the last of the two digits that the paper prints. For a published 0.074, that is 0.0005.
+# - **For small differences in the protocols and the solver**, 1% of the published number.
+# - **For the noise**, twice the published standard deviation.
 
 # %%
 second_digit = 10.0 ** (np.floor(np.log10(rows["published"])) - 1)
-allowance = second_digit / 2 + 0.01 * rows["published"] + 2 * rows["published sd"]
-rows["distance"] = (rows["ours"] - rows["published"]) / allowance
+tolerance = second_digit / 2 + 0.01 * rows["published"] + 2 * rows["published sd"]
+rows["distance"] = (rows["ours"] - rows["published"]) / tolerance
 rows["agrees"] = rows["distance"].abs() <= 1
 
 # %% [markdown]
@@ -114,10 +114,10 @@ reproduction_figure.draw(rows)
 # :name: fig-reproduction
 # :alt: A scatter plot lying along the diagonal over many orders of magnitude, and a plot of scaled differences that fall almost all between minus one and one.
 #
-# **Every published number against ours.** **a** Our mean against the published mean. **b** Our mean minus the published mean, divided by the allowance. The numbers in the shaded strip agree.
+# **Every published number against ours.** **a** Our mean against the published mean. **b** Our mean minus the published mean, divided by the tolerance. The numbers in the shaded strip agree.
 # :::
 #
-# That leaves {eval}`count(int((~rows["agrees"]).sum()))` outside the allowance ({numref}`tab-disagreements`). We do not know the cause.
+# We disagree with {eval}`count(int((~rows["agrees"]).sum()))` of the published numbers ({numref}`tab-disagreements`), and we do not know why.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 compared(rows[~rows["agrees"]])
@@ -134,29 +134,35 @@ compared(rows[~rows["agrees"]])
 # In these places the paper's text is ambiguous, or does not match the paper's own results. We follow the results.
 #
 # The reversal potential
-# : This is the voltage at which an open channel passes no current, and the Nernst equation gives it from the temperature. The text states 298 K and −80.24 mV, but −80.24 mV is the value at 293 K.
-#   The value at 298 K is {eval}`sig(im.nernst(outside=5, inside=120, celsius=24.85), 4)` mV, and that value reproduces the tables. The small difference matters because the protocols rest at −80 mV, and
+# : This is the voltage at which an open channel passes no current, and the Nernst equation gives it from the temperature. The paper states a temperature of 298 K, which gives
+#   {eval}`sig(im.nernst(outside=5, inside=120, celsius=24.85), 4)` mV, and that value reproduces its tables. But its text prints −80.24 mV, which is the value at 293 K.
+#
+#   The small difference matters because the protocols rest at −80 mV, and
 #   the current is proportional to the voltage's distance from the reversal potential.
 #
 # The default parameters
 # : The printed values are rounded, and the units of q11 and q12 are exchanged. Our [appendix on the models](appendix_models.md) has the full values.
 #
 # The bounds on the rates
-# : The bounds apply to each rate separately, at the largest value that the rate takes between −120 and +60 mV.
+# : The paper bounds "the maximum transition rate", which could mean only the fastest of the rates. We bound each rate separately, at the largest value that the rate takes between −120 and +60 mV.
 #
 # The summaries of the spread
-# : Coverage is measured against the true current, without its noise. The RMSE of the spread's midpoint is measured against noisy data.
+# : Two of the summaries compare the spread with different things. Coverage is measured against the true current, without its noise. The RMSE of the spread's midpoint is measured against noisy data.
 #
 # The figure in the paper's Appendix B
 # : The caption says that the predictions get worse as λ approaches 1. They get better.
 #
 # The motivating example
-# : The first window of observation times, T1, ends at 0.1, where the text has 0.01. When the windows are sampled ten times as densely, their union is made of the dense windows. The exponent in the likelihood lacks a minus sign.
-#   Lastly, the second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. [Our chapter](motivation.md) shows both.
+# : The paper opens with an example that fits a decaying curve in four windows of time, as [our first chapter](motivation.md) does. Four details need care:
+#
+#   - The first window, T1, ends at 0.1. The text has 0.01.
+#   - One design joins all four windows. In the densely sampled version of the example, that design joins the densely sampled windows.
+#   - The exponent in the printed likelihood lacks a minus sign.
+#   - The second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. Our chapter shows both.
 #
 # ## Where we differ from the authors
 #
-# - **A sample at a jump in voltage.** We give it the voltage after the jump, and the state from just before. The authors' code makes each jump one sample earlier.
+# - **A sample at a jump in voltage.** At that sample we use the new voltage, while the channels are still in the states that they had just before the jump. The authors' code makes each jump one sample earlier.
 # - **The protocols.** The paper does not list their steps, so we rebuilt them from the designs of [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2).
 #
 # ## Every number

@@ -17,7 +17,8 @@
 # %% [markdown]
 # # Rundown and leak
 #
-# A cell changes while it is recorded, in two common ways. Its current slowly fades, which is called *rundown*. And some current *leaks* past the channels, through the seal between the cell and the electrode. The leak comes and goes.
+# A cell changes while it is recorded, in two common ways. Its current slowly fades, which is called *rundown*. And some current *leaks* past the channels.
+# The current is measured with a fine glass tube that is sealed against the cell, and the seal is never perfect. The size of this leak varies over time.
 #
 # Each member is fitted to a different recording, made at a different time. So the members can disagree simply because the cell was not the same.
 #
@@ -74,8 +75,9 @@ lookalike_figures.fading(fading)
 # :name: fig-fading
 # :alt: Five currents during a ramp, where they are offset from zero by different amounts, and during a tail current, whose peak shrinks from the first recording to the last.
 #
-# **The same voltages, in five recordings of a changing cell.** All the protocols begin alike, so in a steady cell these curves would coincide. They are averaged over 2 ms, to lessen the noise.
-# **a** The channels are shut during this ramp, so all of the current is leak. **b** The tail current shrinks from the first recording to the last, though the growing leak hides part of that.
+# **The same voltages, in five recordings of a changing cell.** All the protocols begin alike, so in a steady cell these curves would coincide. The curves are averaged over 2 ms, to lessen the noise.
+# **a** The channels are shut during this ramp, so all of the current is leak. The curves of d1 and d3 overlap, since their leaks are equal.
+# **b** The tail current shrinks from the first recording to the last. The later recordings also have more leak, which hides part of the shrinkage.
 # :::
 #
 # Both changes can be seen in {numref}`fig-fading`. Now we ignore them, and fit the right model to each recording.
@@ -92,7 +94,7 @@ ensemble = fit_members(fading)
 # %% [markdown]
 # ## Taking the changes out
 #
-# A change in the cell has a simple form, which a wrong model does not share. If $I$ is the channels' current, then recording $k$ is
+# Rundown and leak change a recording in a simple way, so we can estimate them. A model's error seldom has so simple a form. If $I$ is the channels' current, then recording $k$ is
 #
 # $$
 # a_k \, I + b_k V + c_k ,
@@ -100,7 +102,8 @@ ensemble = fit_members(fading)
 #
 # with the scale $a_k$, and a leak of slope $b_k$ and offset $c_k$.
 #
-# `measure_drift` fits {eq}`eq-drift` to all the recordings together, with one set of rates for them all. It then removes the fitted scale and leak from each recording, and fits the members again.
+# `measure_drift` fits {eq}`eq-drift` to all the recordings together, with one set of rates for them all. We call that the *fit with drift*. It then removes the fitted scale and leak from each recording, and fits the members again. We call this *the correction*.
+# The function's name comes from *drift*, the package's word for rundown and leak together.
 
 # %%
 drift = im.measure_drift(ensemble)
@@ -123,7 +126,7 @@ lookalike_figures.spreads(named, truth)
 # :::
 #
 # As recorded, the right model has a spread of {eval}`sig(before.width.mean())` nA on d0, as if it were wrong ({numref}`fig-corrected`a). The correction brings that down to {eval}`sig(after.width.mean(), 1)` nA (b).
-# It also finds the changes that we made ({numref}`tab-drift-found`).
+# The fitted scales and leaks also match the ones that we put in ({numref}`tab-drift-found`).
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 found = drift.table.assign(true_scale=scales, true_leak=leaks)
@@ -153,13 +156,13 @@ wrong = im.measure_drift(fit_members(steady))
 false_change = (wrong.table["scale"] - 1).abs().max()
 
 # %% [markdown]
-# The correction removes only {eval}`pct(wrong.explained)` of the wrong model's spread. So here it does tell the two causes apart.
+# The correction removes only {eval}`pct(wrong.explained)` of the wrong model's spread, measured on the training protocols. So here it does not mistake discrepancy for a change in the cell.
 #
-# A wrong model does bias the scales, though. They should all be 1, and they come out up to {eval}`pct(false_change)` away. So do not trust a difference of that size between two recordings. Look for a steady fall in the order of recording.
+# A wrong model does bias the scales, though. They should all be 1, and they come out up to {eval}`pct(false_change)` away. So a difference of that size between two scales is no proof of rundown. Better evidence is a scale that falls steadily from each recording to the next.
 #
 # ## In real cells
 #
-# Now we measure the changes in the thirteen data sets of [Real cells](real_cell.md), over the three training protocols of each.
+# Now we measure the changes in the thirteen data sets of [Real cells](real_cell.md), over the three training protocols of each. In their names, WT is normal hERG, R56Q is a mutant, and RPR is a drug that increases the current.
 
 # %%
 from support import real_cells
@@ -168,9 +171,7 @@ data_sets = real_cells.read_all()
 drifts = {}
 for name, data_set in data_sets.items():
     members = fit_members(real_cells.training(data_set))
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # a star in the table marks a warning
+    with warnings.catch_warnings(action="ignore"):  # a star in the table marks them
         drifts[name] = im.measure_drift(members)
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
@@ -183,11 +184,11 @@ for name, each in drifts.items():
     rows[label] = {
         "largest scale ÷ smallest": each.table["scale"].max()
         / each.table["scale"].min(),
-        "spread explained": each.explained,
+        "spread removed": each.explained,
     }
 if drifts:
     changes = pd.DataFrame(rows).T.rename_axis("data set")
-    display(show(changes, 3, ["spread explained"]))
+    display(show(changes, 3, ["spread removed"]))
 else:
     missing()
 
@@ -195,11 +196,11 @@ else:
 # :::{table}
 # :name: tab-cell-drift
 #
-# **How much each cell changed between its recordings**, and the share of the spread that the correction removes. A negative share means that the corrected members disagree more.
+# **How much each cell changed between its recordings**, and the share of the spread on the training protocols that the correction removes. A negative share means that the corrected members disagree more.
 # A star marks a fit that leaves a parameter [unidentified](identifiability.md), so that its scales mean little.
 # :::
 #
-# Most cells in {numref}`tab-cell-drift` change by some tens of percent at most. The files do not say in which order the protocols were run, so we cannot tell whether the change is a steady rundown.
+# In the rows of {numref}`tab-cell-drift` without a star, the scales of one cell differ by up to a few tens of percent. The files do not say in which order the protocols were run, so we cannot tell whether the change is a steady rundown.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if drifts:
@@ -208,22 +209,24 @@ if drifts:
     )
     say(
         f"In the {count(len(explained))} data sets without a star, the correction removes a "
-        f"median of {pct(explained.median())} of the spread. In single data sets it removes "
-        f"anything from {span(explained, pct)}."
+        f"median of {pct(explained.median())} of the spread. The share varies widely, "
+        f"from {span(explained, pct)}, so the correction can also widen the spread."
     )
 
 
 # %% [markdown]
 # ## Using it
 #
-# - **To predict another recording of the cell**, use the ensemble as it was fitted. That recording will have a leak and a scale of its own, so the changes belong in the uncertainty.
-# - **To predict the channels alone**, as for a model of a heart cell, use `drift.ensemble`.
+# - **To predict another recording of the cell**, use the ensemble without the correction. The new recording will have a leak and a scale of its own, so the changes belong in the uncertainty.
+# - **To predict the channels alone**, as for a model of a heart cell, use the corrected members in `drift.ensemble`.
 # - **To allow for the changes in a single fit**, give `im.fit` the options `leak=True` and `scales=True` (exercise 1). The [reference](api.md) has the details.
 #
 # ## The answer
 #
-# A changing cell can give a right model as wide a spread as a wrong one. Fitting a scale and a leak for each recording removed {eval}`pct(drift.explained, 1)` of that spread in our synthetic cell, and {eval}`pct(wrong.explained)` of a wrong model's.
-# In most of the real cells, the changes explain only the smaller part of the spread.
+# A changing cell can give a right model a spread that is nearly as wide as a wrong model's. We can take that part out by fitting a scale and a leak for each recording.
+# On the training protocols, this correction removed {eval}`pct(drift.explained, 1)` of the spread in our fading cell, but only {eval}`pct(wrong.explained)` of the spread that a wrong model caused.
+#
+# In most of the real cells, the correction removes less than half of the spread.
 #
 # Weak protocols, noise and rundown all push the members apart. The [next chapter](imperfect_clamp.md) is about a fault that pushes them all the same way.
 #
@@ -249,7 +252,8 @@ aware = im.fit(beattie, fading, leak=True, scales=True, seed=seed)
 # %% [markdown]
 # :::{admonition} Solution
 # :class: dropdown solution
-# It is off by {eval}`pct(worst_error(plain))` in the plain fit, and by {eval}`pct(worst_error(aware), 1)` with leaks and scales. The first recording's scale is fixed at 1, so the fitted conductance is that of the first recording.
+# The worst parameter is off by {eval}`pct(worst_error(plain))` in the plain fit, and by {eval}`pct(worst_error(aware), 1)` with leaks and scales. The first recording's scale is fixed at 1, so the fitted conductance is that of the first recording.
 #
-# If your recordings are the sweeps of one step protocol, let them share a scale, as in `scales=[0, 0, 0, 1, 1, 1]`. Otherwise the scales will absorb the current's dependence on voltage.
+# Some experiments repeat a step many times, each time to a different voltage, and save each repeat as a recording, called a *sweep*. Such sweeps must share one scale, or the scales will absorb the current's dependence on voltage.
+# To arrange that, give each recording a label: with `scales=[0, 0, 0, 1, 1, 1]`, the first three recordings share one scale, and the last three share another.
 # :::

@@ -70,7 +70,7 @@ def publish(folder):
 paste("ionmodels example")
 
 # %% [markdown]
-# The first line of the output offers a ready-made study. Ignore it, since we will write our own in step 2.
+# Ignore the output's first line, which suggests a command to run next. We will build up to that command in steps 2 and 3. The other lines describe `d4.csv`.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 Image("d4.png")
@@ -90,7 +90,7 @@ Image("d4.png")
 # - **Format.** This file is a CSV table. Axon, PatchMaster, NWB, MATLAB, Excel and other [formats](file_formats.md) work in the same way.
 #
 # A single fit is a second quick check. It needs the *reversal potential*, which is the voltage at which an open channel passes no current.
-# That voltage depends on the solutions inside and outside your cell, so you must give it whenever you fit a recording. (Only a simulation has a default.)
+# That voltage depends on the salt solutions inside and outside your cell. So although a simulation has a default value, you must give your own whenever you fit a recording.
 #
 # ```shell
 # ionmodels fit beattie d4.csv --protocol d4 --reversal -81.6 --plot fit.png
@@ -110,7 +110,9 @@ Image("fit.png")
 # **The picture `fit.png`.** From the top: the voltage, the Beattie model's fit over the data, and the residual.
 # :::
 #
-# The standard errors are tiny, but they assume that the model is right. This model is not: the residual in {numref}`fig-own-fit` has spikes and slow waves as well as noise.
+# The column `unidentified` would mark any parameter that the data fail to pin down. The standard errors are tiny, but they assume that the model is right.
+# Here the model is wrong: the residual in {numref}`fig-own-fit` has spikes and slow waves as well as noise.
+#
 # For a better measure of the uncertainty, we fit the model to each recording separately and compare the fits. Those fits are an *ensemble*, and each fit is a *member*.
 #
 # ## 2. Write a study file
@@ -138,9 +140,9 @@ Image("fit.png")
 #
 # - **`models`** names two built-in hERG models. As with a real cell, neither is the model that made the data.
 # - **`mask_ms`** leaves out the samples just after each jump in voltage. A real recording has a spike there, which comes from charging the cell's membrane and not from the channels.
-# - **`train`** has one entry for each member. Give at least three, and make their protocols as different as you can. With three, the members' predictions can be turned into a
-#   [calibrated band](calibrated_band.md), which aims to hold 90% of a new recording.
-# - **`predict`** lists what to predict. We keep the recording of d0 out of `train`, so that it can test the band.
+# - **`train`** has one entry for each member. Give at least three, and make their protocols as different as you can. Three members are the fewest that can give a
+#   [calibrated band](calibrated_band.md): a lower and an upper curve that aim to hold 90% of the samples of a new recording.
+# - **`predict`** lists what to predict. We keep the recording of d0 out of `train`, so that it can test the band. The example file `tail.csv` has only voltages, so it gets a prediction but no test.
 #
 # [Study files](study_files.md) describes every key.
 #
@@ -161,7 +163,8 @@ bands = pd.read_csv("results/bands.csv")
 on_d0 = bands.query("band == 'calibrated' and protocol == 'd0'").set_index("model")
 
 # %% [markdown]
-# The output starts with any warnings, and goes on to a short answer on each topic. The remark on series resistance matters only for real recordings, and step 6 explains it.
+# The output starts with any warnings. Then it sums up five topics: the recordings, the best model, whether the protocols agree, the prediction, and what to record next.
+# Its remarks on series resistance and the clamp matter only for real recordings, and step 6 explains them. *Where current flows* means the tenth of the samples with the largest current.
 #
 # The models are ranked by their *cross-protocol RMSE*: each member's error on the recordings that trained the other members. The Kemp model wins, with
 # {eval}`sig(cross_rmse["kemp"])` nA against the Beattie model's {eval}`sig(cross_rmse["beattie"])` nA. But the warnings say that no single recording pins down, or [identifies](identifiability.md), all of the Kemp model's parameters.
@@ -187,19 +190,19 @@ HTML(
 #
 # | Section | What to look for |
 # |---|---|
-# | Recordings | Are the spikes after the jumps masked? Does the fitted size of the current fall from each recording to the next? |
+# | Recordings | Are the spikes after the jumps masked? Does the *scale*, which is the fitted size of the current, fall from each recording to the next? If so, the cell may be losing its current (step 6) |
 # | Fits | Drag across a residual to zoom in. A pattern that repeats after each voltage step is behaviour that the model lacks |
 # | Parameters | If the members' estimates differ by many standard errors, quote their range and not the standard errors |
 # | Gating curves | These show how far and how fast the channel opens at each voltage. Where the members' curves differ, the protocols have not pinned that down |
 # | Cross-validation | If one member predicts every other recording badly, its protocol was a poor one. If every other member predicts one recording badly, that recording may be faulty |
-# | Bands | Does the band hold about 90% of the test recording? |
+# | Predictions | Does the band hold about 90% of the test recording? |
 #
-# [The report](report.md) defines each of its numbers.
+# The [reference page on the report](report.md) defines each number in it.
 #
 # ## 5. Predict a new protocol in Python
 #
 # The run saved each model's ensemble, with its fits and their data. So you can predict a new protocol later, without the original files.
-# Start Python in the same folder. This cell loads the Beattie model's ensemble, and draws its band for three voltage steps.
+# We use the Beattie model, since its band did better on d0. Start Python in the same folder, and run this code to load the ensemble and draw its band for three voltage steps.
 
 # %%
 import ionmodels as im
@@ -220,8 +223,8 @@ legend = band.plot().legend()
 # The black line is the band's centre, which is the best single prediction.
 # :::
 #
-# The band in {numref}`fig-own` shows where the prediction is least certain. Its mean width is {eval}`sig(band.width.mean())` nA, but it reaches {eval}`sig(band.width.max())` nA at {eval}`f"{band.times[band.width.argmax()]:,.0f}"` ms.
-# That is just after the first jump in voltage. The band is symmetric about its centre, so there its lower edge dips far below zero, although no member does.
+# The band in {numref}`fig-own` shows where the prediction is least certain. Its mean width is {eval}`sig(band.width.mean())` nA, but it reaches {eval}`sig(band.width.max())` nA at {eval}`f"{band.times[band.width.argmax()]:,.0f}"` ms,
+# just after the first jump in voltage. At that moment the lower edge dips far below zero, although no member does. The dip comes only from the band reaching equally far to each side of its centre.
 #
 # The folder `results` also has each fit as a `.mmt` file, which the simulator Myokit
 # ([Clerx et al., 2016](https://doi.org/10.1016/j.pbiomolbio.2015.12.008)) can put into a model of a whole cell. To do steps 1 to 3 in Python
@@ -229,7 +232,8 @@ legend = band.plot().legend()
 #
 # ## 6. Rule out faults in the experiment
 #
-# The band is built from two things: how far the members differ, and how far they miss their data. A fault that affects every recording alike may show in neither. Four faults are common.
+# The band is built from two things: how far the members differ, and how far they miss their data. A fault that affects every recording alike may show in neither.
+# Four faults are common, and the first three can affect every recording alike.
 #
 # | Fault | What it is |
 # |---|---|
@@ -239,7 +243,7 @@ legend = band.plot().legend()
 # | Rundown | A slow loss of the cell's current, from one recording to the next |
 #
 # To measure the harm that each fault does, we simulate a cell that follows the Beattie model exactly. The function below makes a recording with any of the faults.
-# It labels the recording with the protocol that was intended, as an experimenter would.
+# Two of the faults change the voltage that the cell receives. An experimenter would not see that change, so the function stores the intended protocol with the recording.
 
 # %%
 import numpy as np
@@ -307,19 +311,21 @@ show(costs, 2, ["coverage", "where current flows"])
 # Over the whole test recording, the coverage in {numref}`tab-own-faults` looks sound for every fault. But the current is near zero for much of d0, and those samples are easy to predict.
 # Where current flows, the band holds only {eval}`pct(flowing["junction potential, 5 mV"])` of the data with a junction potential, and {eval}`pct(flowing["series resistance, 1 MΩ"])` with series resistance.
 #
-# Nor can you rely on the warnings. The series resistance caused none. The junction potential was noticed only because it moved the voltage at which the current reverses. So deal with each fault yourself, using the keys of the study file.
+# The warnings do not catch every fault either. The series resistance caused no warning. The junction potential caused a `reversal` warning, only because the current changed sign at a voltage other than the reversal potential that we gave.
+# So deal with each fault yourself. The study file has settings for doing so.
 #
 # ### Junction potential
 #
-# Calculate it from your solutions, and set `junction` to the number of mV that must be subtracted from the protocol's voltages. Leave `junction` out if the amplifier or the file has already made this correction.
+# Calculate the junction potential from the salts in your solutions. Set `junction` to the number of mV that must be subtracted from the protocol's voltages.
+# Leave `junction` out if this correction has already been made, either in the file or by the *amplifier*, the instrument that sets the voltage and measures the current.
 #
 # `junction` does not change `reversal`. If you calculated the reversal potential from the concentrations, it needs no correction. If you measured it in the cell, subtract the junction potential from it yourself.
 #
 # ### Leak
 #
-# The best remedy is to record each protocol again under a *blocker*, a drug that shuts the channel. Give that file as `blocker`, and it is subtracted. This removes the cell's other currents too.
+# The best remedy is to record each protocol again under a *blocker*, a drug that shuts the channel. Give that file as `blocker`, and the package subtracts it from the recording without the drug. The subtraction removes the leak, and the currents of the cell's other channels too.
 #
-# Without a blocker, there are two ways to remove a leak that is a straight line in voltage. Neither removes any other part of the leak.
+# Without a blocker, the package assumes that the leak current is a straight line when plotted against voltage. There are two ways to remove that line. Any part of the leak that departs from the line stays in the data.
 #
 # - `leak = true` measures the line on a part of the protocol where the channels are shut, and subtracts it.
 # - `fit_leak = true` [fits the line](rundown.md) together with the model.
@@ -327,21 +333,24 @@ show(costs, 2, ["coverage", "where current flows"])
 # ### Series resistance
 #
 # The amplifier can *compensate* for a part of this resistance. Compensate as far as you can, and write down the settings.
-# The error in the voltage is then the current times the resistance that is left. The report's first answer says how large that error could be.
+# The error in the voltage is then the current times the resistance that is left. The report estimates this error under "Can I trust these recordings?".
 #
-# If the error is over about 2 mV, give the settings as a [clamp](clamp.md), such as `clamp = { resistance = 5, capacitance = 15, compensation = 0.8 }`. The fits then [allow for the error](imperfect_clamp.md).
-# [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) find that such artefacts can explain much of the variation between cells.
+# If the error is over about 2 mV, give the settings as a [clamp](clamp.md), such as `clamp = { resistance = 5, capacitance = 15, compensation = 0.8 }`.
+# These are the whole resistance in MΩ, the capacitance of the cell's membrane in pF, and the share of the resistance that is compensated. The fits then [allow for the error](imperfect_clamp.md).
+#
+# The correction matters when you compare cells. [Lei et al. (2020b)](https://doi.org/10.1098/rsta.2019.0348) find that such errors of the apparatus can explain much of the variation between cells.
 #
 # ### Rundown
 #
-# List `train` in the order of recording, and the report will warn you of a steady fall in the current. Rundown makes the members differ, and so widens the band. That is right if you want to predict the cell's next recording.
-# If you want the channel's parameters without the effect of rundown, use the [fit with drift](rundown.md), which gives each recording a size of its own.
+# List `train` in the order of recording, and the report will warn you of a steady fall in the current. Rundown makes the members differ, and so widens the band. The wider band is what you need to predict the cell's next recording.
+#
+# For the channel's parameters without the effect of rundown, read the column "fit with drift" in the report's section Parameters. [That fit](rundown.md) lets the conductance and the leak change from one recording to the next.
 #
 # You can also see rundown without any model. Repeat the first protocol at the end of the experiment, list that file under `predict`, and compare the two recordings.
 #
 # ## 7. Run a plate of cells
 #
-# An automated rig records from a *plate* of many cells at once. One study file can list them all, with a `[[cells]]` table for each cell. Settings above the first table apply to every cell.
+# An automated instrument records from many cells at once, each in its own well of a *plate*. One study file can list them all, with a `[[cells]]` table for each cell. Settings above the first table apply to every cell.
 #
 # To try this, we simulate two more cells, whose channels open at other speeds and pass less current. To keep the example quick, each cell has only two recordings, which is too few for a calibrated band.
 #
@@ -375,10 +384,10 @@ paste("ionmodels simulate")
 publish("plate")
 
 # %% [markdown]
-# Each cell gets a folder with its own report. <a href="live/plate/index.html">The index</a> is a sortable table with a row for each cell, and `cells.csv` has the same rows.
+# Each cell gets a folder with its own report. The plate also gets <a href="live/plate/index.html">an index page</a>, which has a sortable table with a row for each cell. The file `cells.csv` has the same rows.
 #
-# The index also compares two kinds of variation in each parameter: between the cells, and between the protocols of one cell. If a parameter varies as much between protocols as between cells, do not
-# read its differences as differences between the cells.
+# The index also compares two kinds of variation in each parameter: between the cells, and between the protocols of one cell. The output above sums up this comparison.
+# If a parameter varies as much between protocols as between cells, its estimates are no evidence that the cells differ.
 #
 # The cells are fitted in parallel, on your computer or on a [cluster](command_line.md). If one cell fails, the index gives the reason, and the other cells still finish.
 #

@@ -20,7 +20,7 @@
 # The package's built-in models are all of the hERG potassium channel, but nothing in the method is special to hERG. You can import a published model of another channel from a
 # Myokit or CellML file, the two formats in which models of heart cells are usually shared.
 #
-# Our example is the heart's fast sodium current. It opens and shuts within a millisecond or two, and drives the *upstroke*: the sharp rise in voltage that starts each beat.
+# Our example is the heart's fast sodium current. Its channels open and shut within a millisecond or two, and the current drives the *upstroke*: the sharp rise in voltage that starts each beat.
 # We import two published models of this current. One makes synthetic data, in place of a real cell, and we fit the other to those data.
 #
 # **The question.** How do you fit an imported model? And for a channel other than hERG, do fits to different protocols still reveal that the model is wrong?
@@ -41,7 +41,7 @@ from support.text import listed, pct, show, sig, span
 # ## Import the model to fit
 #
 # The model that we will fit is that of [Gray and Franz (2020)](https://doi.org/10.1152/ajpheart.00557.2019). It has two kinds of *gate*, which are parts of the channel that open and shut independently.
-# When the voltage rises, the gate $m$ opens quickly and the gate $h$ shuts more slowly, so current flows only briefly. This cell prints the equations from the model's Myokit file, and imports them with `load_model`.
+# When the voltage rises, the gate $m$ opens quickly and the gate $h$ shuts more slowly, so current flows only briefly. The code below prints the equations from the model's Myokit file, and imports them with `load_model`.
 
 # %%
 from pathlib import Path
@@ -55,7 +55,10 @@ print(path.read_text().partition("[ina]")[2])  # the part about the sodium curre
 model = im.load_model(path)
 
 # %% [markdown]
-# The import finds the gates, and makes the current's constants the parameters of the model. `describe` lists them, with the bounds that a fit will keep to ({numref}`tab-own-parameters`).
+# In these equations, `m` and `h` are the shares of each kind of gate that are open. A channel conducts only when three $m$ gates and one $h$ gate are all open, which gives the factor `m^3 * h`.
+# `dot(m)` is the derivative of `m` in time: `m` moves towards its steady value `m_inf`, with the time constant `tau_m`.
+#
+# The import finds the gates, and turns each constant in these equations into a parameter. `describe` lists the parameters, with the bounds that a fit will keep to ({numref}`tab-own-parameters`).
 
 # %%
 show(model.describe())
@@ -64,11 +67,11 @@ show(model.describe())
 # :::{table}
 # :name: tab-own-parameters
 #
-# **The parameters of the Gray–Franz model.** A fit searches for the two voltages on a linear scale, and for the other parameters on a logarithmic scale. The conductance `g` has no upper bound.
+# **The parameters of the Gray–Franz model.** A fit searches for `V_m` and `V_h` on a linear scale, and for the other parameters on a logarithmic scale. The conductance `g` has no upper bound.
 # :::
 #
 # The file also gives the concentrations of sodium, but they are not parameters. They only set the *reversal potential*, the voltage at which the open channel passes no current, which here is {eval}`sig(model.reversal, 3)` mV.
-# That value is the default when you simulate this model. A fit ignores it, and uses the reversal potential of each recording.
+# That value is the default when you simulate this model. A fit uses the reversal potential of each recording instead, and our recordings will have {eval}`reversal` mV.
 #
 # ## Import one current from a larger model
 #
@@ -87,14 +90,14 @@ for note in true_model.notes:
 # Three things are worth noticing.
 #
 # - **The current has a third gate, $j$.** After a beat, $j$ reopens slowly, so the channel needs time to recover. The Gray–Franz model has no such gate.
-# - **Bare numbers have become parameters.** The file writes this rate as `40 * exp(-0.056 * (V + 72))`, and the import has named the first two numbers `m_beta_1` and `m_beta_2`.
+# - **Bare numbers have become parameters.** The file writes the closing rate of $m$ as `40 * exp(-0.056 * (V + 72))`, and the import has named the first two numbers `m_beta_1` and `m_beta_2`.
 #   The 72 stays a number, because changing it would have the same effect as changing `m_beta_1`.
 # - **The import leaves notes** of what it converted or assumed. Always read them.
 #
 # ## Fit each protocol separately
 #
 # A sodium current is fast, so it needs short protocols and fine sampling. The first function below draws a random sequence of voltage steps. The second records a model's current under a protocol, with noise.
-# Their `key` gives each protocol and each recording its own random numbers.
+# Both functions add a `key` to the seed, so that each protocol and each recording has its own random numbers.
 
 
 # %%
@@ -145,7 +148,7 @@ unidentified = [
 ]
 
 # %% [markdown]
-# The estimates in {numref}`tab-own-estimates` depend strongly on the protocol. A warning also names any estimate that its recording does not [pin down](identifiability.md). Here that is {eval}`listed(unidentified)`.
+# The estimates in {numref}`tab-own-estimates` depend strongly on the protocol. The package also warns when a recording does not [pin down](identifiability.md) an estimate. The code above hides that warning, which here names {eval}`listed(unidentified)`.
 #
 # Could noise alone cause such differences? If so, each parameter's standard deviation over the members would be about equal to its standard error. We compute the ratio of the two.
 # As a control, we compute it again for data that the Gray–Franz model itself has made, so that the fitted model is right.
@@ -251,7 +254,7 @@ style.legend(figure, bottom[0])
 # But the true peak, {eval}`sig(true_first)` nA, lies outside the spread.
 #
 # The members also miss the effect that we asked about. In the premature beat the true peak falls by {eval}`pct(true_loss)` ({numref}`fig-own-beats`b), but the members' peaks fall by only {eval}`span(member_loss, pct)`.
-# No member has the slow gate $j$. They all make this error, so their spread cannot show it.
+# The true loss comes from the slow gate $j$, which no member has. So every member underestimates the loss, and the spread cannot show that error.
 #
 # ## Test the calibrated band
 #
@@ -274,8 +277,8 @@ beat_coverage = beat_band.summary(test, flowing=True)["coverage"]
 #
 # ## Choose what is fitted
 #
-# By default a fit varies every parameter. You may prefer to keep some at their published values. The option `free` names the parameters to fit, and `bounds` replaces their limits.
-# Here we keep the three parameters that set the gates' speeds, and fit the other five to all the recordings together.
+# By default a fit varies every parameter. You may prefer to fix some at their published values. The option `free` names the parameters to fit, and `bounds` replaces their limits.
+# Here we fix `tau_m`, `tau_0` and `delta`, which set the gates' speeds. We fit the other five to all the recordings together.
 
 # %%
 free = ["g", "V_m", "k_m", "V_h", "k_h"]
@@ -286,7 +289,7 @@ unrestricted = ensemble.pooled  # all the recordings, with every parameter free
 # The restricted fit has an RMSE of {eval}`sig(restricted.rmse)` nA, against {eval}`sig(unrestricted.rmse)` nA with every parameter free. Both are far above the noise of {eval}`noise` nA.
 # To save a fit as a Myokit file, call `restricted.export("fitted.mmt")`.
 #
-# A [study file](study_files.md) and the command line offer the same choices. The first command below prints what an import found, and the second makes a fit.
+# A [study file](study_files.md) and the command line offer the same choices. The first command below prints what an import found, and the second makes a fit. Put your own model file and recording in place of `cell.cellml` and `cell.abf`.
 #
 # ```shell
 # ionmodels model cell.cellml --current ina.INa
@@ -302,7 +305,8 @@ unrestricted = ensemble.pooled  # all the recordings, with every parameter free
 # `load_model` imports one current from a Myokit or CellML file, and the rest of the package then treats it like a built-in model.
 #
 # The ensemble did reveal that our sodium model was wrong: its estimates differed between protocols by {eval}`span(wrong_ratios)` times their standard errors.
-# The limit is the same as for hERG. The spread cannot show an error that every member shares. A premature beat lost {eval}`pct(true_loss)` of its peak current, and no member predicted a loss of more than {eval}`pct(member_loss.max())`.
+#
+# But as with hERG, the spread cannot show an error that every member shares. A premature beat lost {eval}`pct(true_loss)` of its peak current, and no member predicted a loss of more than {eval}`pct(member_loss.max())`.
 #
 # The method does not even need a channel, as [Beyond ion channels](beyond_ion_channels.md) shows next.
 #

@@ -101,7 +101,7 @@ def lengthening(results, deviation, shares):
             places.append(place)
             labels.append(f"{drug}, {multiple}×")
     left.set_yticks(places, labels)
-    left.set(xlabel="lengthening of APD90 (ms)", xlim=(0, None))
+    left.set(xlabel="lengthening of APD90 (ms)")
     left.grid(axis="x", color=style.SHADE)
     left.set_axisbelow(True)
     right.set(xlabel="share of the variance (%)", xlim=(0, 100))

@@ -11,6 +11,6 @@ def draw(rows):
         right.plot(own.index + 1, own["distance"], style.MARKERS[i], **look)
     right.axhspan(-1, 1, color=style.SHADE, zorder=0)
     left.set(xlabel="published (in each number's own unit)", ylabel="ours")
-    right.set(xlabel="entry", ylabel="difference / allowance")
+    right.set(xlabel="entry", ylabel="difference / tolerance")
     style.letter([left, right])
     style.legend(figure, left)

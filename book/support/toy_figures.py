@@ -26,7 +26,7 @@ def fits_and_errors(truth, record, spread):
         colour = _COLOURS[i]
         fitted = spread.predictions[i]
         window = times[seen[i]].min(), times[seen[i]].max()
-        height = 0.5 - 0.11 * i
+        height = spread.lower.min() - 0.1 * (i + 1)  # under all the curves
         left.plot(window, [height, height], color=colour, linewidth=4, label=name)
         left.plot(later, fitted, color=colour, linewidth=0.7)
         error = fitted - true

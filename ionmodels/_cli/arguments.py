@@ -74,7 +74,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--method", choices=["auto", "cmaes"], default="auto", help=about)
     add("--starts", type=int, metavar="N", help="how many starting points the search tries")
     add("--seed", type=int, default=0, help="seeds the starts (default 0)")
-    add("--workers", type=int, metavar="N", help="threads (default: one for each core)")
+    add("--workers", type=int, metavar="N", help="how many threads (default: one for each core)")
     add("--out", type=Path, metavar="FILE", help="save the fit as a .csv table or a .mmt model")
     add(
         "--plot",
@@ -115,7 +115,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command(commands.paper)
     _add_long_run(add)
     add("--seed", type=int, default=0, help="seeds the noise and the starts (default 0)")
-    add("--repeats", type=int, default=10, metavar="N", help="noisy data sets (default 10)")
+    add("--repeats", type=int, default=10, metavar="N", help="how many data sets (default 10)")
     add("--protocols", nargs="+", default=TRAINING, metavar="NAME", help="two or more of d1 to d5")
     add("--literal", action="store_true", help="search as the paper did, with CMA-ES (slow)")
     about = "exact (the default), or the paper's lsoda, which needs --literal"
@@ -130,7 +130,7 @@ def _add_model(add: _AddFlag) -> None:
 
 def _add_long_run(add: _AddFlag) -> None:
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
-    add("--workers", type=int, metavar="N", help="local processes (default: one for each core)")
+    add("--workers", type=int, metavar="N", help="how many processes (default: one for each core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
 
 
@@ -167,7 +167,11 @@ def _add_recording(add: _AddFlag, blocker_name: str, blocker_action: str) -> Non
     add(
         "--mask-ms", type=float, metavar="MS", help="leave out this many ms after each voltage jump"
     )
-    add("--leak", action="store_true", help="subtract the leak seen on the leak ramp or step")
+    add(
+        "--leak",
+        action="store_true",
+        help="measure the leak on a ramp or step where the channels are shut, and subtract it",
+    )
     add("--offset", type=float, metavar="NA", help="subtract this constant from the current")
 
 

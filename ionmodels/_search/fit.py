@@ -276,7 +276,9 @@ class Fit(ABC, Generic[ModelT, DataT]):
             "parameters at known values."
         )
         if self.bounds:
-            text += " An estimate on a bound may instead mean that the best value lies beyond it"
+            text += (
+                " The best value of a parameter that is on a bound may also lie beyond that bound"
+            )
             fixed = [name for name in self.parameters if name not in self.standard_errors]
             if fixed:
                 text += f", or that the fixed value of {', '.join(fixed)} is wrong"

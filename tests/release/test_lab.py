@@ -39,14 +39,16 @@ def run_all(page):
 
 def test_front_page_runs_with_other_settings(lab):
     with browser_page() as (page, _):
-        open_lab(page, lab, 3000)
-        page.locator(".jp-CodeCell .cm-content").first.click()
+        open_lab(page, lab, 4000)
+        page.locator(".jp-CodeCell .cm-content", has_text="one fit for each").click()
         page.keyboard.press("Control+End")
-        page.keyboard.insert_text("[:3]")
+        page.keyboard.insert_text("\nspread = im.Ensemble(ensemble.fits[:2]).predict(heartbeats)")
         run_all(page)
-        page.locator(".jp-RenderedImage img").wait_for()
-        sentence = page.get_by_text(re.compile(r"holds the true current at \d+%"))
-        assert "at 34%" not in sentence.inner_text()
+        sentence = page.get_by_text(re.compile(r"spread holds the true current only \d+%"))
+        assert "only 34%" not in sentence.inner_text()
+        slider = page.get_by_role("slider")
+        slider.fill("8")
+        assert "right" in slider.get_attribute("aria-valuetext")
 
 
 def test_chapter_has_its_captions_references_folds_and_controls(lab):

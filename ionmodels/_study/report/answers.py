@@ -62,7 +62,8 @@ def _recordings(found: Findings) -> Iterator[str]:
     else:
         yield "No fault was found."
     noise = span([sweep.noise for sweep in found.training])
-    yield f"Noise is {noise} nA, and the RMS current is {span(found.strengths)} times the noise."
+    strength = span(found.strengths)
+    yield f"Noise is {noise} nA, and the root-mean-square current is {strength} times the noise."
     has_wrong_unit = "unit" in warning_kinds(found)
     if (share := found.unsteadiness) is None:
         reason = ", since no two members have the same conditions" if found.drift else ""
@@ -80,7 +81,7 @@ def _voltage_errors(found: Findings) -> Iterator[str]:
         yield "The fits assume an ideal clamp, in which the voltage follows the protocol exactly."
         yield (
             f"But the current reaches {current}, so a typical {USUAL_RESISTANCE:g} MΩ of "
-            "uncompensated series resistance would move the voltage by "
+            "series resistance, if the amplifier did not compensate for it, would move the voltage by "
             f"{figure(error.millivolts)} mV. To allow for a resistance, set the option clamp."
         )
     if error := found.voltage_error:
@@ -136,7 +137,7 @@ def _protocols(found: Findings) -> Iterator[str]:
         reason = describe(found.disagreements.failures[found.best])
         yield f"They could not be fitted together: {reason}."
     elif verdict.is_beyond_noise:
-        times = f"{figure(verdict.ratio)} times as much as noise explains"
+        times = f"{figure(verdict.ratio)} times as much as noise alone would make them"
         little = " a little" if verdict.ratio < SLIGHT_RATIO else ""
         yield f"They disagree{little}: {fits} differ {times}."
         lesser = "the amplifier's filter, mains hum, or a measured voltage in place of the command"
@@ -171,7 +172,7 @@ def _prediction(found: Findings) -> Iterator[str]:
     band = worst.band
     at = worst.widest
     kind = f"The {100 * found.aimed_coverage:g}% band" if band.calibration else "The spread"
-    where = "" if found.has_targets else " on the training protocols"
+    where = " over all the predictions" if found.has_targets else " on the training protocols"
     yield f"{kind} is {figure(found.band_width)} nA wide on average{where}."
     time = worst.widest_time
     place = f"{worst.name} at {time_in_words(time)} ({place_in_words(worst.protocol, time)})"
@@ -187,9 +188,9 @@ def _prediction(found: Findings) -> Iterator[str]:
     if (share := found.coverage) is not None:
         first, *more = found.coverages
         tested = counted(1 + len(more), "test recording") if more else f"the test recording {first}"
-        yield f"It holds {_held(share, found)} of the samples of {tested}, which no fit saw."
+        yield f"The band holds {_held(share, found)} of the samples of {tested}, which no fit saw."
     if (share := found.flowing_coverage) is not None:
-        yield f"Where current flows, it holds {_held(share, found)}."
+        yield f"Where the current is largest, it holds {_held(share, found)}."
 
 
 def _held(share: float, found: Findings) -> str:
@@ -201,7 +202,7 @@ def _next(found: Findings) -> Iterator[str]:
     yield first
     disagree = found.verdict and found.verdict.ratio >= SLIGHT_RATIO
     if found.possible_error and disagree and "clamp" not in first:
-        yield "Unless the series resistance was well compensated, give it with the option clamp."
+        yield "Unless the series resistance was well compensated, give it in the option clamp."
     if unseen := found.untrained_voltages:
         voltages = " or ".join(f"{voltage:z.0f}" for voltage in unseen)
         yield f"No training protocol reaches {voltages} mV, but a predicted one does."
