@@ -81,8 +81,9 @@ def _voltage_errors(found: Findings) -> Iterator[str]:
         yield "The fits assume an ideal clamp, in which the voltage follows the protocol exactly."
         yield (
             f"But the current reaches {current}, so a typical {USUAL_RESISTANCE:g} MΩ of "
-            "series resistance, if the amplifier did not compensate for it, would move the voltage by "
-            f"{figure(error.millivolts)} mV. To allow for a resistance, set the option clamp."
+            "series resistance, if the amplifier did not compensate for it, would move the "
+            f"voltage by {figure(error.millivolts)} mV. To allow for a resistance, set the option "
+            "clamp."
         )
     if error := found.voltage_error:
         place = f"in {error.recording.name} at {time_in_words(error.time)}"
@@ -190,7 +191,8 @@ def _prediction(found: Findings) -> Iterator[str]:
         tested = counted(1 + len(more), "test recording") if more else f"the test recording {first}"
         yield f"The band holds {_held(share, found)} of the samples of {tested}, which no fit saw."
     if (share := found.flowing_coverage) is not None:
-        yield f"Where the current is largest, it holds {_held(share, found)}."
+        flowing = "Where current flows, at the tenth of the samples with the largest current"
+        yield f"{flowing}, it holds {_held(share, found)}."
 
 
 def _held(share: float, found: Findings) -> str:
