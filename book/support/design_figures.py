@@ -13,15 +13,16 @@ def structures(ranking, scores):
             ranking[column], ranking["test_rmse"], "o", color=style.OTHER[1], alpha=0.7
         )
         best = ranking[column].idxmin()
-        point = ranking.loc[best, [column, "test_rmse"]]
-        ax.plot(
-            *point,
-            "o",
+        point = tuple(ranking.loc[best, [column, "test_rmse"]])
+        ax.plot(*point, "o", color="#D55E00", markersize=8)
+        ax.annotate(
+            f"chosen: structure {best}",
+            point,
+            xytext=(0.03, 0.75),
+            textcoords="axes fraction",
             color="#D55E00",
-            markersize=8,
-            label=f"chosen: structure {best}",
+            arrowprops={"arrowstyle": "-", "color": "#D55E00", "relpos": (0.05, 0)},
         )
-        ax.legend(loc="lower right")
         ax.set_xlabel(f"{label} (nA)")
         style.logarithmic(ax, "x", subs=(1, 2, 3, 5, 7))
         style.logarithmic(ax, "y", subs=(1, 1.5, 2, 3, 5))

@@ -21,7 +21,7 @@ def weak_protocol(fits, spread, protocol, truth):
     traces.voltage(second_voltage, protocol, traces.SECOND_BEAT)
     traces.band(predicted, spread, traces.SECOND_BEAT, truth=truth)
     style.letter(axes[0], ["the fits", "their predictions of an action potential"])
-    style.legend(figure, fitted, predicted)
+    style.legend(figure, fitted, predicted, columns=4)
 
 
 def fading(recordings):
