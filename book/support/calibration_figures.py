@@ -43,6 +43,7 @@ def coverage_against_lambda(means, level):
         "calibrated band": style.BAND_EDGE,
         "spread + noise": style.SPREAD_EDGE,
         "pooled fit": style.OTHER[2],
+        "constant width": style.OTHER[1],
     }
     for ax, column in zip(axes, ["coverage", "where current flows"], strict=True):
         look = {"color": "black", "linewidth": 0.8, "dashes": (3, 2)}

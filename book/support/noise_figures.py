@@ -75,7 +75,7 @@ def few_channels(recording, average, channels, cells, wrong_spread):
     left.set(xlabel="time (ms)", ylabel="current (nA)")
     look = {"color": _RIGHT, "alpha": 0.6, "label": "right model"}
     right.plot(cells["channels"], cells["spread (nA)"], "s", **look)
-    right.axhline(wrong_spread, color=_WRONG, label="wrong model, smooth current")
+    right.axhline(wrong_spread, color=_WRONG, label="wrong model, no channel noise")
     right.set(xlabel="channels", ylabel="mean width on d0 (nA)")
     _logarithmic(right)
     style.letter([left, right], [f"{channels} channels", "the spread"])

@@ -262,8 +262,10 @@ class Fit(ABC, Generic[ModelT, DataT]):
         """How many samples were fitted, and how many numbers were fitted to them."""
 
     def _data_in_words(self) -> str:
-        first, *more = (data.name for data in self.recordings)
-        return self.name if len(more) < 3 else f"{first} with {len(more)} more"
+        count = len(self.recordings)
+        if count < 4:
+            return self.name
+        return f'the group of {count} that starts with "{self.recordings[0].name}"'
 
     def _unidentified_warning(self) -> Notice:
         data = self._data_in_words()
@@ -276,11 +278,9 @@ class Fit(ABC, Generic[ModelT, DataT]):
             "parameters at known values."
         )
         if self.bounds:
-            text += (
-                " The best value of a parameter that is on a bound may also lie beyond that bound"
-            )
+            text += " If an estimate is on a bound, the best value may lie beyond it"
             fixed = [name for name in self.parameters if name not in self.standard_errors]
             if fixed:
-                text += f", or that the fixed value of {', '.join(fixed)} is wrong"
+                text += f", or the fixed value of {', '.join(fixed)} may be wrong"
             text += "."
         return Notice(text, "unidentified")

@@ -194,7 +194,7 @@ def test_current_against_the_driving_force_is_named(
 def test_a_bound_points_to_the_fixed_values(beattie, beattie_data):
     with pytest.warns(UserWarning) as caught:
         im.fit(beattie, beattie_data[4], fixed={"p2": 70})  # in 1/V
-    assert "beyond it, or that the fixed value of p2 is wrong" in str(caught[0].message)
+    assert "beyond it, or the fixed value of p2 may be wrong" in str(caught[0].message)
 
 
 @pytest.mark.parametrize(
