@@ -60,12 +60,12 @@ d0 = record(wang, 0)
 spread = ensemble.predict(d0)
 
 # %% [markdown]
-# We build the band by hand in three steps: its centre, where it should be wide, and how wide.
+# We build the band by hand in three steps: its centre, where it should be wide, and how wide. No theory gives the formulas in these steps, so do not try to derive them. We found them by trial, and we test them afterwards.
 #
 # ### Step 1: the centre
 #
-# A fit to several protocols usually predicts better than a fit to one, so we do not build the centre from the members. Instead we fit four of the five protocols together, leaving out each protocol in turn.
-# The *centre* $m$ is the mean of those five fits' predictions ({numref}`fig-centre`). We make five such fits, and not one fit to everything, because step 2 uses the differences between them.
+# A fit to several protocols usually predicts better than a fit to one, so we do not build the centre from the members. Instead we leave out one protocol, and fit the other four together. Leaving out each protocol in turn gives five new fits.
+# The *centre* $m$ is the mean of their predictions ({numref}`fig-centre`). We do not use one fit to everything, because step 2 needs the differences between these five.
 
 # %%
 left_out_fits = []
@@ -149,7 +149,7 @@ calibration_figures.local_scale(d0.times, curves, true_error)
 #
 # We make two adjustments.
 #
-# - At most samples little current flows, and those samples would dominate the quantile. So we weight each sample by $\sqrt{s}$.
+# - At most samples little current flows, and those samples would dominate the quantile. So we weight each sample by $\sqrt{s}$, which is small where little current flows.
 # - A new protocol is harder to predict than those that were fitted. So we multiply $\kappa$ by an *allowance* of $\sqrt{2}$.
 
 # %%
@@ -201,7 +201,7 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 #
 # ## A test on new protocols
 #
-# No theory gives the form of the band. We chose it by trying several forms on [real cells](real_cell.md), on d0 and on some random protocols.
+# We chose the form of the band by trying several forms on [real cells](real_cell.md), on d0 and on some random protocols.
 # So d0 is no fair test. We draw {eval}`test_count` new random sequences of voltage steps as the test protocols.
 
 
@@ -230,8 +230,8 @@ tests = record_tests(wang)
 #
 # We measure each in three ways.
 #
-# - **Coverage** is the share of the noisy observations that lie inside. A laboratory never sees the noise-free truth, so we judge a band by the observations.
-# - **Coverage where current flows** counts only the tenth of the samples with the largest current. Samples at rest are easy to cover, and matter least.
+# - **Coverage** is the share of the noisy observations that lie inside. Earlier chapters counted the noise-free truth instead, but a laboratory never sees that.
+# - **Coverage where current flows** counts only the tenth of the samples with the largest current (the [glossary](glossary.md) has the exact rule). Samples at rest are easy to cover, and matter least.
 # - **The interval score** stops a band from winning just by being wide ([Gneiting and Raftery, 2007](https://doi.org/10.1198/016214506000001437)). Lower is better.
 #
 # Let a band run from $l$ to $u$. Let $\delta$ be the distance by which an observation lies outside the band, or zero if it lies inside. The interval score is the mean, over the observations, of
@@ -257,7 +257,7 @@ show(means[[*shares, "width", "score"]], percent=shares, download=means)
 # :::{table}
 # :name: tab-bands-case2
 #
-# **The calibrated band and its rivals in Case II**, averaged over the test protocols.
+# **The calibrated band and its rivals in Case II**, averaged over the test protocols. "Where current flows" is the coverage at those samples, and "score" is the interval score.
 # :::
 #
 # The calibrated band holds {eval}`pct(ours["coverage"])` of the observations, and has the best score ({numref}`tab-bands-case2`).
@@ -287,12 +287,12 @@ calibration_figures.coverage_against_lambda(by_lambda, level)
 # :name: fig-calibrated-lambda
 # :alt: Coverage against lambda. The calibrated band stays near 90%, while its rivals fall away from lambda 1 where current flows.
 #
-# **Coverage in Case I**, averaged over the test protocols. The model is right at λ = 1. **a** All samples. **b** Where current flows.
+# **Coverage of the band and three of its rivals in Case I**, averaged over the test protocols. The model is right at λ = 1. **a** All samples. **b** Where current flows.
 # :::
 #
 # The calibrated band holds {eval}`span(by_lambda.loc["calibrated band", "coverage"], pct)` of the observations, whatever $\lambda$ is ({numref}`fig-calibrated-lambda`a). Where current flows, the rivals fall short once the model is wrong, and the band does not (b).
 #
-# In Case I, though, the band is wider than it need be. Its mean interval score is {eval}`sig(scores["calibrated band"])` nA, and a constant width does as well, with {eval}`sig(scores["constant width"])` nA.
+# By the interval score, though, the band has no advantage in Case I. Averaged over $\lambda$, it scores {eval}`sig(scores["calibrated band"])` nA, and a band of constant width scores {eval}`sig(scores["constant width"])` nA.
 #
 # ## An interval for the charge
 #
@@ -348,7 +348,7 @@ import warnings
 d4 = im.load_protocol("d4")
 repeats = {}
 for i in range(1, 4):
-    repeats[f"take {i}"] = im.synthesize(wang, d4, noise=noise, seed=(seed, i))
+    repeats[f"d4-{i}"] = im.synthesize(wang, d4, noise=noise, seed=(seed, i))
 with warnings.catch_warnings(action="ignore"):  # the solution quotes the warning
     alike = im.fit_ensemble(beattie, repeats, seed=seed)
     doubtful = alike.predict(d0, coverage=level)

@@ -77,8 +77,10 @@ too_large = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 # \hat\theta_d(\lambda) = \operatorname*{arg\,min}_{\theta \,:\, g = \lambda g^*} \; \mathrm{RMSE}(\theta; d).
 # $$ (eq-profile)
 #
-# The greatest likelihood at each fixed value of $g$ is called the *profile likelihood* of $g$. Since least squares is [maximum likelihood](methods.md), the least RMSE in {eq}`eq-profile`
-# traces the same profile as $\lambda$ varies, with a low RMSE for a high likelihood. A profile is normally used to ask whether the data pin a parameter down
+# The greatest likelihood at each fixed value of $g$ is called the *profile likelihood* of $g$. Least squares is [maximum likelihood](methods.md), so a plot of the least RMSE in {eq}`eq-profile`
+# against $\lambda$ shows that profile upside down.
+#
+# A profile is normally used to ask whether the data pin a parameter down
 # ([Raue et al., 2009](https://doi.org/10.1093/bioinformatics/btp358)). Here we use the same fits for another purpose: each is the best effort of a model that we know to be wrong.
 #
 # You can fix any parameter in this way. A wrong value may push another parameter on to a [bound of the search](methods.md), and you then get a [warning](identifiability.md).
@@ -86,7 +88,7 @@ too_large = im.fit(beattie, training[0], fixed={"g": 4 * true["g"]}, seed=seed)
 #
 # ## An ensemble for each λ
 #
-# One such fit for each protocol makes an ensemble, and each ensemble gives a spread of predictions for d0.
+# We fix $g$ at one value, and fit each training protocol. That makes one ensemble for each $\lambda$, and each ensemble gives a spread of predictions for d0.
 
 # %%
 spreads = {}
@@ -211,10 +213,10 @@ case_figures.overview(
 # :name: fig-case1-overview
 # :alt: A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the spread widens and the table of errors darkens.
 #
-# **Estimates, spreads and cross-validation in Case I.** Each column has one scale. **a** The estimates from every repeat, which
+# **Estimates, spreads and cross-validation in Case I.** Each row is one value of λ, and the rows share their scales. **a** The estimates from every repeat, which
 # mostly hide one another. Thin lines trace their means over all λ. **b** The first repeat's spread during the action potentials, with the truth
 # subtracted: it holds the truth where it spans zero. The tallest spikes run off the scale. **c** Each member's RMSE on each protocol, in pA (thousandths of a nA) and
-# averaged over the repeats. No member was trained on the boxed column.
+# averaged over the repeats. The box marks d0, which no member was trained on.
 # :::
 #
 # Column c of {numref}`fig-case1-overview` shows what a single experiment would hide. At $\lambda = 4$ a member's error on its own training data is
@@ -240,13 +242,14 @@ case_figures.against_lambda(study)
 # The error on d0 (b) cannot be known until d0 is recorded. The width of the spread (c) is known beforehand, and it rises and falls with that error. Here the training error (a)
 # would have warned us too. What the spread adds is *where* in a new protocol the doubt lies, and roughly how large it is there.
 #
-# The error and the width are both lopsided. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
-# gives {eval}`sig(on_d0[4].mean())` nA. A model can offset too much conductance by opening fewer channels. It cannot offset too
-# little by opening more than all of them.
+# The error and the width both rise faster below $\lambda = 1$ than above it. A conductance four times too small gives a mean error of {eval}`sig(on_d0[0.25].mean())` nA, and one four times too large
+# gives {eval}`sig(on_d0[4].mean())` nA. If the conductance is too large, a fit can make up for it by opening fewer channels. If it is too
+# small, even opening every channel may not give enough current.
 #
-# The spread is not a confidence interval. It holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the samples when the model is right, but that is only what chance gives.
+# When the model is right, the spread holds the truth at {eval}`pct(means.loc[1, "coverage"])` of the samples. That looks like a confidence level, but it follows from the number of members alone.
 # If $k$ members err independently, they all fall on one side of the truth with probability $2^{1-k}$, which for our {eval}`len(protocols)` members is {eval}`pct(2 ** (1 - len(protocols)))`. So chance alone puts the truth inside the spread at {eval}`pct(1 - 2 ** (1 - len(protocols)))` of the samples.
-# An [appendix](appendix_tables.md) has the full tables.
+#
+# An [appendix](appendix_tables.md) has the full tables of this case.
 #
 # ## The answer
 #

@@ -83,8 +83,8 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 # In {numref}`fig-case2-predictions` the Wang members are indistinguishable, and their spread is
 # {eval}`sig(right_spread.width.mean(), 1)` nA wide on average. The Beattie members' spread is {eval}`sig(spread.width.mean())` nA wide.
 #
-# The Beattie members make some errors together. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss a
-# hump of current.
+# The Beattie members make some errors together. When the voltage first rises from a long rest (a, b), all of them predict a false spike, and then miss the
+# hump of true current that comes just after the spike.
 #
 # Elsewhere the members err by different amounts. The later action potentials begin with a real spike (c), because
 # many channels are still open from the beat before. The members disagree about the height of that spike, and that is where the spread is widest.
@@ -144,8 +144,8 @@ downward = [share_through_ic(member, 40, -120) for member in wrong.fits]
 # On a step from −80 to +40 mV, {eval}`span(upward, pct)` of the flow goes by way of IC, depending on the member. Those channels
 # bypass O and carry no current, so the hump is missing.
 #
-# The paper also suggests IC as a cause of the error, but on steps *down* in voltage, where channels that close by way of IC
-# would lessen the current. On a step from +40 to −120 mV we find that only
+# The paper suggests that IC causes an error on steps *down* in voltage, because channels that close by way of IC
+# carry no current. But on a step from +40 to −120 mV we find that only
 # {eval}`span(downward, pct)` of the flow goes that way. So in these fits the road through IC matters far more when the voltage rises.
 #
 # ## Error bars miss the disagreement
@@ -185,14 +185,15 @@ case_figures.overview(
 # :name: fig-case2-overview
 # :alt: Two rows. The Beattie model's conductances differ by protocol, its spread is wide and its errors are large. The Wang model's conductances match the truth, its spread is a line and its errors are the noise.
 #
-# **Estimates, spreads and cross-validation in Case II.** Each column has one scale. **a** The conductance from every repeat, with the truth
+# **Estimates, spreads and cross-validation in Case II.** Each row is one model, and the rows share their scales. **a** The conductance from every repeat, with the truth
 # dashed. **b** The first repeat's spread during the action potentials, with the truth subtracted: it holds the truth where it spans zero. The
-# spikes run off the scale. **c** Each member's RMSE on each protocol, in pA and averaged over the repeats. No member was trained on the boxed column.
+# spikes run off the scale. **c** Each member's RMSE on each protocol, in pA and averaged over the repeats. The box marks d0, which no member was trained on.
 # :::
 #
-# On its own training data a Beattie member has an RMSE of {eval}`span(own["beattie"])` nA, against noise of {eval}`noise` nA. On the other
-# protocols the error goes up to {eval}`sig(errors["beattie"].max())` nA ({numref}`fig-case2-overview`c). No Wang member's RMSE on any protocol exceeds
-# {eval}`sig(errors["wang"].max(), 3)` nA. {numref}`tab-case2` sums up the two spreads.
+# On its own training data a Beattie member has an RMSE of {eval}`span(1000 * own["beattie"], digits=3)` pA. On the other
+# protocols the error goes up to {eval}`sig(1000 * errors["beattie"].max(), 3)` pA ({numref}`fig-case2-overview`c).
+#
+# No Wang member's RMSE on any protocol exceeds {eval}`sig(1000 * errors["wang"].max())` pA, which is the noise. {numref}`tab-case2` sums up the two spreads.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 show(means.rename(index=str.title), percent=["coverage"])
@@ -236,7 +237,7 @@ case_figures.width_against_error(spread, unseen.protocol, truth)
 #
 # The spread shows where to distrust a prediction, and roughly how much: its width has a rank correlation of {eval}`sig(correlation)` with the error. Each member's own error bars show nothing of this.
 #
-# But the spread is too narrow to use as an interval. It holds the truth at only {eval}`pct(means.loc["beattie", "coverage"])` of the samples.
+# But the spread is too narrow to serve as error bars. It holds the truth at only {eval}`pct(means.loc["beattie", "coverage"])` of the samples.
 # The [next chapter](discussion.md) sums up both cases, and the one after it widens the spread into a band with a stated coverage.
 #
 # ## Exercises

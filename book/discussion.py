@@ -54,7 +54,7 @@ model_figures.diagrams("combined")
 # The Wang model has no such road.
 # :::
 #
-# Fixing some of its parameters gives back either model.
+# Fixing some parameters of the combined model gives back either of our two models.
 #
 # - **The Wang model.** Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero. No channel then reaches IC.
 # - **The Beattie model.** Set $k_b$ to zero, so that C₁ and C₂ empty and are never refilled. The four states that remain form a square. Give its top the same rates as its bottom, and its left side the same rates as its right.
@@ -194,6 +194,6 @@ disagreement = (rates.max() / rates.min() - 1).max()
 # :::{admonition} Solution
 # :class: dropdown solution
 # The spread is {eval}`sig(faded.predict(unseen).width.mean())` nA wide, though the model is right. The wrong model's is
-# {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. The estimates tell a fading cell from a wrong model: here $g$ falls in the order of recording, while the rate parameters agree within
+# {eval}`sig(ensemble.predict(unseen).width.mean())` nA wide. You can distinguish the two causes by the estimates. With the fading cell $g$ falls in the order of recording, while the rate parameters agree within
 # {eval}`pct(disagreement, 1)`. Look at the estimates before you blame the model.
 # :::

@@ -22,7 +22,7 @@
 #
 # The prediction takes two steps. First we fit a model of how each drug *binds*: how it sticks inside a channel and plugs it. Then we put the fitted model into a model of a human heart cell. The data are noisy and the models are wrong, and we want to know which of these faults matters more.
 #
-# A *dose* here is the concentration of a drug, in nanomoles per litre (nM). The *therapeutic dose* is the highest concentration that is free to act in a patient's blood during normal treatment.
+# A *dose* here is the concentration of a drug, in nanomoles per litre (nM). The *therapeutic dose* is the highest concentration in a patient's blood during normal treatment. It leaves out any drug that is stuck to proteins in the blood, since only the free drug can reach the channels.
 #
 # **The question.** How much does each drug lengthen the action potential, and where does the uncertainty in that prediction come from?
 #
@@ -127,7 +127,8 @@ else:
 # **The experiment.** **a** The protocol. **b**, **c** The recordings for one dose of two drugs. The gaps are the rests.
 # :::
 #
-# The two drugs in {numref}`fig-drug-experiment` behave very differently. Dofetilide stays bound during the rests, so its block builds up from sweep to sweep. Verapamil leaves the channels during each rest, and binds again in each step.
+# The two drugs in {numref}`fig-drug-experiment` behave very differently. With dofetilide, each step starts about where the last one ended. So this drug stays bound during the rests, and its block builds up from sweep to sweep.
+# With verapamil, each step starts with little block. So this drug leaves the channels during each rest, and binds again in each step.
 #
 # ## Two models of binding
 #
@@ -136,7 +137,9 @@ else:
 # - With **trapping**, the channel can close around the drug. The drug then cannot leave until the channel opens again.
 # - With **no trapping**, the channel cannot close while the drug is inside. The drug can leave at any time.
 #
-# Lei et al. call the first of these model 5, and the second model 1. Without a drug, both are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the authors' values for them.
+# In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1.
+#
+# Without a drug, both models are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the authors' values for them.
 #
 # In both models, a drug at dose $D$ binds and unbinds at the rates
 #
@@ -213,7 +216,7 @@ else:
 # **The pooled fits.** Each row is a drug, and each column a model. The ten steps stand side by side, without the rests between them. The numbers on the right are the doses in nM.
 # :::
 #
-# Both models in {numref}`fig-drug-fits` capture roughly how much each dose blocks. They differ in whether the current *recovers* during a rest, so that the next step starts with less block.
+# Both models in {numref}`fig-drug-fits` capture roughly how much each dose blocks. They differ in whether the drug can leave during a rest. If it leaves, the next step starts with less block, and we say that the current *recovers* from the block.
 #
 # - With cisapride and verapamil the current recovers, and only the model without trapping can follow it (**e**, **f**, **i**, **j**).
 # - With bepridil and terfenadine the current recovers in part, and neither model follows it well (**c**, **d**, **g**, **h**).
@@ -240,12 +243,12 @@ else:
 #
 # ## Fit each dose alone
 #
-# For most drugs, both models miss the data by more than the noise, so both models are wrong. The paper's method is meant for this situation: fit the model to each experiment alone, and see how far the fits disagree.
+# For most drugs, both models miss the data in {numref}`fig-drug-fits` in the same way sweep after sweep. Noise would not repeat like that, so both models are wrong. The paper's method is meant for this situation: fit the model to each experiment alone, and see how far the fits disagree.
 # Here the experiments differ in their dose, so our *ensemble* has one fit, or *member*, for each dose.
 #
 # To test the ensemble, we leave out each dose in turn and let the other three members predict it. The range of their predictions is the *spread*.
 #
-# A single dose identifies only the product $k_\mathrm{on} D^{h}$, so $h$ must be fixed. The pooled fit's estimate of $h$ would make the test unfair, because it was fitted to the left-out dose too. We fix $h$ at 1 instead.
+# A single dose identifies the binding rate $k_\mathrm{on} D^{h}$, but cannot separate $k_\mathrm{on}$ from $h$. So $h$ must be fixed. The pooled fit's estimate of $h$ would make the test unfair, because it was fitted to the left-out dose too. We fix $h$ at 1 instead.
 
 
 # %%
@@ -360,13 +363,13 @@ if ready:
 
 
 # %% [markdown]
-# With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them at rest, with binding and unbinding already in balance.
+# With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them with binding and unbinding already in balance, at the voltage that the cell has between beats.
 #
-# With trapping, the share of the channels that are blocked at this balance is the same at every voltage. Beats do not change it, so the block is steady from the first beat.
+# With trapping, a channel opens and shuts in the same way whether or not it is blocked. The voltage then changes how fast the balance is reached, but not the share of the channels that end up blocked. So the block is steady from the first beat.
 #
-# Without trapping, the balance depends on the voltage. Once the beats begin, the block needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, which is far longer than we pace for.
+# Without trapping, a low voltage stops the binding but not the unbinding, so the balance depends on the voltage. Once the beats begin, the block needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, which is far longer than we pace for.
 #
-# But the steady block of so slow a drug depends only on the *ratio* of its two rates.
+# But when a drug binds and unbinds much more slowly than the cell beats, its steady block depends only on the *ratio* of those two rates.
 # So we take a short cut, and speed up both rates by the same factor until $1 / k_\mathrm{off}$ is a quarter of the time that we pace for. Exercise 2 measures the error of this short cut.
 
 
@@ -408,7 +411,7 @@ if ready:
 
 
 # %% [markdown]
-# The next function lists the main prediction and all the alternatives for one drug. No dose is left out here, so the members for the doses can have $h$ fixed at its pooled estimate.
+# The next function lists the main prediction and all the alternatives for one drug. A fit to a single dose still needs a fixed $h$. We are not testing on a left-out dose here, so we fix $h$ at its pooled estimate, and not at 1.
 
 
 # %%
@@ -494,8 +497,9 @@ else:
 # Two of the shares measure more than their names suggest.
 #
 # - **The binding model's share** can include differences between cells. Each dose's recording is an average over several cells. If those cells differ from dose to dose, the members will disagree for that reason too.
-#   The share also gives equal weight to trapping and no trapping, even for cisapride and verapamil, whose pooled fits favour no trapping.
 # - **The channel model's share** includes the difference between two laboratories. For most drugs, the three alternatives from Kemp's cell agree better with each other than with the main prediction, which uses the gating of Lei et al.
+#
+# The binding model's share may also be too large for cisapride and verapamil. It gives equal weight to trapping and no trapping, although the pooled fits of these two drugs favour no trapping.
 #
 # ## Two checks on the fits
 #
@@ -563,7 +567,7 @@ else:
 # :name: tab-drug-warnings
 #
 # **The chapter's warnings, by kind.** In the messages, `lei-2019-m5` is the model with trapping, `lei-2019-m1` is the model without, and `ikr.IKr` is the cell's original hERG current.
-# "3000 nM with 3 more" stands for the four doses of one pooled fit.
+# A "group of 4" is the four doses of one pooled fit.
 # :::
 #
 # The `matched_charge` warnings report the two capacitances that we let `pace` choose. The `unidentified` warnings are all about diltiazem, which unbinds so fast that its $k_\mathrm{off}$ reaches our limit.

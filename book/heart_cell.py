@@ -42,7 +42,7 @@ from support.text import pct, share, show, sig, span
 # ## A cell and its beat
 #
 # We use the model of a heart muscle cell by [Beeler and Reuter (1977)](https://doi.org/10.1113/jphysiol.1977.sp011853), because it is small and comes with the package Myokit.
-# The model is older than the discovery of hERG. But it has a slow potassium current, named `Ix1`, that does the same job, and we mark `Ix1` as the current to replace.
+# The model is older than the discovery of hERG. But it has a slow current, named `Ix1`, that also helps to end the beat, and we mark `Ix1` as the current to replace.
 #
 # Such a cell beats only when a brief electrical stimulus sets it off. To *pace* the cell is to stimulate it at a fixed period. `pace` does so, and returns the last beat.
 #
@@ -80,8 +80,8 @@ heart_figures.one_beat(original)
 # Next we replace `Ix1` with the Wang model of hERG, which is the truth of Case II. The replacement needs two numbers.
 #
 # - The `capacitance`, in pF, is proportional to the area of the membrane, and so measures the size of the cell. Our models give a total current in nA, but the cell's equations need a current for each unit of membrane, so `pace` divides by the capacitance.
-#   The value thus sets how strong hERG is beside the cell's other currents. The value below gives a beat of a realistic length.
-# - The `reversal` potential, in mV, is the voltage at which an open channel passes no current. By default, `pace` takes the reversal potential of `Ix1`. But `Ix1` is a flow of several kinds of ion, while hERG passes potassium, so we give the value for potassium.
+#   The value thus sets how strong hERG is beside the cell's other currents. We choose a value that gives a beat of a realistic length. It is far larger than a real cell's capacitance, so treat it as a scale factor.
+# - The `reversal` potential, in mV, is the voltage at which an open channel passes no current. By default, `pace` takes the reversal potential of `Ix1`. But `Ix1` carries other ions besides potassium, while hERG passes only potassium. So we give a typical value for potassium in a heart cell, which is a little lower than the value in the earlier chapters.
 #
 # We pace the cell twice: with the whole hERG current, and with half of the current blocked, as if by a drug.
 
@@ -163,7 +163,7 @@ explore_beats.slider(member_beats, true_beats)
 # :name: fig-heart-explore
 # :alt: Five members' action potentials at half block, which part as they return to rest and lie on both sides of the truth. Beside them, each member's lengthening against the block, as five curves that fan out from zero.
 #
-# **Move the block.** The first plot shows the members' action potentials in Case II, with the unblocked ones in grey. The second shows the lengthening that each member predicts.
+# **The members' beats as more of hERG is blocked.** The slider sets the share that is blocked. The first plot shows the members' action potentials in Case II, with the unblocked ones in grey. The second shows the lengthening that each member predicts.
 # In print, or without JavaScript, the block stays at 50%.
 # :::
 #
@@ -252,7 +252,8 @@ bar_widths = bars["upper"] - bars["lower"]
 pooled_errors = ((bars["lower"] + bars["upper"]) / 2 - bars["true"]).abs()
 
 # %% [markdown]
-# {numref}`fig-heart-intervals` makes one comparison with the truth for each case and scenario. The members' range holds the truth in {eval}`hits["members' range"]` comparisons, and the calibrated interval in {eval}`hits["calibrated interval"]`.
+# Two cases and three scenarios give six comparisons with the truth ({numref}`fig-heart-intervals`). The members' range holds the truth in {eval}`hits["members' range"]` comparisons, and the calibrated interval in {eval}`hits["calibrated interval"]`.
+#
 # The range does better for a duration than the spread did for [the current itself](case_2.md), where the spread missed most samples. A duration depends on the current summed over a whole beat, so errors at different moments partly cancel.
 #
 # The error bars hold the truth in {eval}`hits["pooled fit's error bars"]`. They are {eval}`sig(bar_widths.mean(), 1)` ms wide on average, while the pooled fit is wrong by up to {eval}`sig(pooled_errors.max())` ms.
@@ -319,8 +320,8 @@ show(mild, percent=["coverage"], headings=headings)
 #
 # The truths of the mild test all come from three related models. A harder test differs from the mild one in three ways:
 #
-# - The truths are twelve published models of hERG, each with its own structure. Each has its parameters fitted to the recordings of one real cell.
-# - The heart cell is a model of a human cell, which [the next chapter](drug.md) also uses.
+# - The truths are the twelve published structures of hERG from [Choosing between models](model_choice.md). To give them realistic parameters, we fit them all to the same real cell. Each truth then makes data for a Beattie ensemble, as before.
+# - A model of a human heart cell replaces the model of Beeler and Reuter. [The next chapter](drug.md) also uses the human model.
 # - There is a fourth scenario, with a beat every 600 ms and no block.
 #
 # The human model is far slower to simulate, and this test takes several times as long as the rest of the chapter. So the project's [benchmarks](performance.md) run the test and save its intervals. Here we read the saved intervals and score them.
@@ -381,7 +382,7 @@ weak_stimulus = cell.pace(conditions={"stimulus.amplitude": -5})
 # | Took away most of the potassium current | {eval}`little_potassium.outcome` | The voltage does not return to rest |
 # | Weakened the stimulus | {eval}`weak_stimulus.outcome` | The voltage never makes its fast rise |
 #
-# [Heart cells](cell_files.md) lists every outcome, and says how to load a cell of your own.
+# The reference page [Heart cells](cell_files.md) lists every outcome, and says how to load a cell of your own.
 #
 # ## The answer
 #

@@ -77,7 +77,7 @@ lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 #
 # ## How to notice
 #
-# Unlike discrepancy, a weak protocol shows in a single fit, because some standard errors are large. The package checks every fit, and lists such parameters in `fit.unidentified`. It also gives a warning, which starts with the name of the protocol.
+# Unlike discrepancy, a weak protocol shows in a single fit, because some parameters have large standard errors. The package checks every fit, and lists those parameters in `fit.unidentified`. It also gives a warning, which starts with the name of the protocol.
 
 # %%
 import textwrap
@@ -95,7 +95,7 @@ print(textwrap.fill(weak.fits[0].warnings[0]))
 #
 # The 25% is our rule of thumb for "too loose to use".
 #
-# There are three remedies. You can drop the member. You can fix its unidentified parameters at values that are known from elsewhere. Or you can group its recording with another one, so that the two train one member together (exercise 1).
+# If a member has an unidentified parameter, you have three remedies. You can drop the member from the ensemble. You can fix its unidentified parameters at values that are known from elsewhere. Or you can group its recording with another one, so that the two train one member together (exercise 1).
 #
 # ## Do the paper's protocols pass?
 #
@@ -127,8 +127,8 @@ show(largest.map(lambda error: pct(error, 1)), download=found)
 #
 # The check flags {eval}`share(found["flagged"].sum(), len(found))` fits, and every entry of {numref}`tab-loosest` is well below 25%. So the paper's training protocols pass.
 #
-# Protocol d0 passes too. Of the six protocols it gives the largest standard error for the Beattie model, but not for the Wang model.
-# So at this noise and sampling rate, we cannot confirm that d0 fails to identify the models. The paper shows no data for that claim.
+# Protocol d0 passes too, although it is the least informative of the six for the Beattie model.
+# So at this noise and sampling rate, we cannot confirm the paper's claim that d0 fails to identify the models. The paper shows no data for that claim.
 #
 # ## The answer
 #

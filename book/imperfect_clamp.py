@@ -96,7 +96,7 @@ clamp_figures.tail(d0, times, membrane, true_current, recorded)
 # :name: fig-clamp-tail
 # :alt: After a step to −120 mV the membrane stays well above the command while current flows. The recorded current has a peak that is a third smaller than the true one, and lasts longer.
 #
-# **The step of d0 from +40 to −120 mV**, with an ideal clamp and "behind 5 MΩ", that is, through a pipette of that resistance. **a** The membrane's voltage, which equals the command if the clamp is ideal. The +40 mV before the step is off the scale. **b** The current. It flows into the cell, so it is negative.
+# **The step of d0 from +40 to −120 mV**, with an ideal clamp and through a pipette of 5 MΩ. **a** The membrane's voltage, which equals the command if the clamp is ideal. The +40 mV before the step is off the scale. **b** The current. It flows into the cell, so it is negative.
 # :::
 #
 # At the peak of the current, the membrane is {eval}`sig(voltage_error)` mV away from its command, and the recorded peak is {eval}`pct(peak_loss)` too small ({numref}`fig-clamp-tail`).
@@ -180,7 +180,7 @@ show(results, digits=2, percent=results.columns[2:])
 # An ignored resistance does make a right model look somewhat wrong ({numref}`tab-clamp`). At 5 MΩ the spread is {eval}`sig(width["5 MΩ, ignored"])` nA wide. With the circuit modelled, only the noise is left, and the width is {eval}`sig(width["5 MΩ, modelled"])` nA.
 #
 # But the spread shows only a small part of the error. At 5 MΩ the error of the midpoint is {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread.
-# The wrong model has an error of similar size, but that error is only {eval}`sig(error["wrong model"] / width["wrong model"])` times the width of its spread.
+# For comparison, the wrong model's midpoint is about as far from the truth, but its error is only {eval}`sig(error["wrong model"] / width["wrong model"])` times the width of its spread.
 #
 # The calibrated band misses much of the error too. With the resistance ignored, it holds only {eval}`span(in_band.iloc[: len(resistances)], pct)` of the samples, and not 90%.
 # The band takes its width from how far the fits miss the training recordings, and it cannot know that those recordings are themselves distorted.
@@ -218,7 +218,8 @@ z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 #
 # ## Two real cells with a sodium current
 #
-# In those synthetic data, the circuit that we fitted was exactly the circuit that made the data. Real cells are a harder test, and the heart's sodium current is among the hardest, because it reaches 10 nA or more within a millisecond.
+# In those synthetic data, the circuit that we fitted was exactly the circuit that made the data. Real cells are a harder test.
+# For this test we turn from hERG to another channel of the heart, which passes sodium and starts each beat. Its current is among the hardest to clamp, because it reaches 10 nA or more within a millisecond.
 #
 # The sodium current also amplifies the clamp's error. It flows into the cell, which raises the membrane's voltage above the command. A higher voltage opens more sodium channels, which raise the voltage further.
 # The voltage can thus run away from the command, and we say that the cell *escapes* the clamp.
@@ -228,12 +229,12 @@ z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 # An experimenter can reduce the error with a setting of the amplifier called *compensation*. The amplifier measures the current $I$, and adds a chosen share of the lost voltage $RI$ to the pipette's voltage.
 # With 80% compensation, a pipette of 5 MΩ acts like one of 1 MΩ. Compensation cannot reach 100%, because the correction feeds back on the current, and the current would start to oscillate.
 #
+# Compensation also gives us a way to detect the clamp's error. The channels are the same at every setting of the amplifier, so if the current changes with the compensation, the clamp is not ideal.
+#
 # Two more features of the amplifier are part of the circuit:
 #
 # - *Supercharging* adds a brief overshoot to each jump in the command, to charge the membrane sooner. Some amplifiers label this setting "prediction".
 # - A *filter* smooths the recorded current, and so delays it a little.
-#
-# Compensation gives us a way to detect the clamp's error. The channels are the same at every setting of the amplifier, so if the current changes with the compensation, the clamp is not ideal.
 #
 # ### The recordings
 #
@@ -325,7 +326,9 @@ else:
 # We use a model of the kind that Hodgkin and Huxley introduced. A channel conducts only while four independent *gates* are all open. Three *activation* gates, each open with the probability $m$, open quickly when the voltage rises.
 # One *inactivation* gate, open with the probability $h$, then shuts more slowly and ends the current.
 #
-# Each gate relaxes towards a steady value (`inf`) with a time constant (`tau`), and both depend on the voltage. The parameter `Vh` is the voltage at which $h$ settles at one half. Almost no current flows at so low a voltage, so these sweeps cannot identify `Vh`, and we fix it at a typical value.
+# Each gate relaxes towards a steady value (`inf`) with a time constant (`tau`), and both depend on the voltage.
+#
+# The parameter `Vh` is the voltage at which $h$ settles at one half, and is typically about −70 mV. Almost no current flows at so low a voltage, so these sweeps cannot identify `Vh`, and we fix it at that typical value.
 
 # %%
 activation_gate = {"Vm": -40, "km": 9, "am": 0.02, "bm": 0.05, "cm": 0.03}
@@ -347,7 +350,9 @@ fixed = {"Vh": -70}
 
 
 # %% [markdown]
-# We will fit this model twice: with the circuit, and as if the clamp were ideal. The circuit includes the amplifier's delay, and an ideal clamp has no delay. To make the comparison fair, we shift the data 0.2 ms earlier for the ideal clamp.
+# We will fit this model to the same recordings twice: with the circuit, and as if the clamp were ideal. In the figures and tables, the label "ideal" marks the fits that assume an ideal clamp.
+#
+# The amplifier's filter delays the recorded current. The fits with the circuit allow for that delay, but an ideal clamp has no filter. To make the comparison fair, we shift the data 0.2 ms earlier for the fits that assume an ideal clamp.
 
 
 # %%
@@ -437,8 +442,10 @@ if ready:
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 if ready:
-    in_order = members.iloc[:, [0, 2, 1, 3]]
-    display(show(in_order, digits=2, percent=in_order.columns[:2]))
+    in_order = members.iloc[:, [0, 2, 1, 3]].copy()
+    for column in in_order.columns[:2]:
+        in_order[column] = in_order[column].map(lambda share: pct(share, decimals=1))
+    display(show(in_order, digits=2))
 else:
     missing()
 
@@ -447,7 +454,7 @@ else:
 # :::{table}
 # :name: tab-clamp-fits
 #
-# **Each member, with an ideal clamp and with the circuit.** The RMSE is on the member's own training data, as a share of the root-mean-square current.
+# **Each member, fitted as if the clamp were ideal and fitted with the circuit.** The RMSE is on the member's own training data, as a share of the root-mean-square current.
 # :::
 #
 # The circuit fits better at every level, and gains most where there is no compensation ({numref}`tab-clamp-fits`). Part of that gain could come from our choice of 0.2 ms for the delay.
@@ -511,8 +518,8 @@ if ready:
     ideal_range = ranges["half-activation, ideal (mV)"]
     circuit_range = ranges["half-activation, circuit (mV)"]
     say(
-        "With an ideal clamp, the members' highest and lowest half-activations lie "
-        f"{span(ideal_range)} mV apart, depending on the cell. With the circuit they "
+        "If the members assume an ideal clamp, their highest and lowest half-activations "
+        f"lie {span(ideal_range)} mV apart, depending on the cell. With the circuit they "
         f"still lie {span(circuit_range)} mV apart."
     )
 else:
@@ -522,14 +529,16 @@ else:
 # The circuit brings the members closer, but it does not make them agree ({numref}`fig-clamp-activation`). The model of the channels may be wrong, the true resistance may differ from the amplifier's estimate, or the cell may have changed between the recordings.
 # These data cannot say which.
 #
-# Notice that the spread does reveal the clamp's error here, though it mostly did not for hERG. The reason is that these members were trained at different levels of compensation, so they do not all share one error.
+# The hERG members that ignored the pipette nearly agreed with each other, which hid the error of the clamp. The sodium members disagree, which reveals that error. The reason is that each was trained at a different level of compensation, so they do not share one error.
 #
-# The fits that assume an ideal clamp also gave warnings, for two reasons:
+# ### What the fits warned of
+#
+# The fits that assume an ideal clamp gave warnings, for two reasons:
 #
 # - The parameter `km`, which sets the width of the activation curve, falls to its lower bound. Without the circuit, the model can imitate the escape only with a curve that is almost a vertical step.
 # - Without a `Clamp`, the three levels have identical protocols. The package then points out that the members repeat one experiment.
 #
-# Here is the first sentence of each warning. A name such as "0% at -80 mV with 23 more" stands for the 24 sweeps of one member, and "m³h" is the name of our model.
+# Here is the first sentence of each warning. A "group of 24" is the 24 sweeps of one member, and "m³h" is the name of our model.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:
@@ -545,7 +554,7 @@ else:
 # %% [markdown]
 # ### Predicting the test levels
 #
-# Finally, each ensemble predicts the sweeps at 20% and 60% compensation, which no member has seen. The members with the circuit are given the new compensation. An ideal clamp has no such setting, so the other members predict the same current at every level.
+# Finally, each ensemble predicts the sweeps at 20% and 60% compensation, which no member has seen. The members with the circuit are given the new compensation. The members that assume an ideal clamp have no such setting, so they predict the same current at every level.
 
 # %%
 if ready:
@@ -582,7 +591,7 @@ if ready:
     test_gains = 1 - tested["RMSE, circuit"] / tested["RMSE, ideal"]
     say(
         f"The predictions with the circuit have an RMSE that is {span(test_gains, pct)} "
-        "lower than with an ideal clamp. But they are still poor: their RMSE is at "
+        "lower than without it. But they are still poor: their RMSE is at "
         f"least {pct(tested['RMSE, circuit'].min())} of the root-mean-square current."
     )
 else:
@@ -602,7 +611,7 @@ else:
 # :name: fig-clamp-left-out
 # :alt: Three sweeps at each of two test levels. The circuit's spread is narrower than the ideal clamp's and close to the data for the larger steps. For the step to −45 mV both are wide.
 #
-# **Three sweeps of the first cell at each test level**, with the members' spread under an ideal clamp and with the circuit.
+# **Three sweeps of the first cell at each test level**, with the spread of the members that assume an ideal clamp, and of those with the circuit.
 # :::
 #
 # For the steps to −20 and +20 mV, the circuit's spread is narrower than the ideal clamp's, and stays close to the data. The trouble is near −45 mV, where the cell is on the edge of escaping (panels a and d).
@@ -619,7 +628,9 @@ else:
 # An imperfect clamp makes a right model look slightly wrong, but the spread misses most of the error that the clamp causes, because all the members share that error. With 5 MΩ ignored, the error of our hERG prediction was {eval}`sig(error["5 MΩ, ignored"] / width["5 MΩ, ignored"])` times the width of the spread.
 # Where current flows, the 90% band held only {eval}`pct(in_band["5 MΩ, ignored"])` of the samples.
 #
-# To detect the error, multiply the current by the resistance, or record at several levels of compensation. To remove it, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that for real cells the circuit removes only a part of the error.
+# To detect the error, estimate the lost voltage as the current times the resistance, or see whether the current changes with the compensation.
+#
+# To remove the error, put the circuit into the model. That removes the whole error from synthetic data. The main limit is that for real cells the circuit removes only a part of the error.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if ready:

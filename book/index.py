@@ -54,7 +54,7 @@ explore.dial(spreads, beats.protocol, im.simulate(beattie, beats.protocol), wind
 # :alt: The voltage of two heartbeats, above five predicted currents that fan out around the true current.
 #
 # **Five fits of one model predict a channel's current during two heartbeats.** The voltage is above, and the current is below, where a brief spike runs off the scale.
-# The slider fixes one parameter, the *conductance*, at a multiple of its true value. At the middle of the slider the model is right.
+# One parameter, the *conductance*, scales the whole current. The slider makes the model wrong by fixing that parameter at a multiple of its true value. At the middle of the slider the model is right.
 # The *spread* of the predictions, in yellow, reveals the error, and you can compute it without knowing the truth.
 # :::
 #
@@ -109,7 +109,7 @@ on_real_cells = "This copy of the book was built without the real recordings."
 if everywhere:
     on_real_cells = (
         f"On {count(len(everywhere))} data sets from real cells, a 90% band holds "
-        f"{pct(np.mean(everywhere))} of a new recording's samples on average, and "
+        f"{pct(np.mean(everywhere))} of a new recording on average, and "
         f"{pct(np.mean(flowing))} where the current is largest."
     )
 
@@ -119,9 +119,9 @@ durations = heart.pace(ensemble, **setup).apd(90).values
 true_duration = heart.pace(cell, **setup).apd(90)
 
 # %% [markdown]
-# 1. **Error bars miss a model's error.** Fit the model above to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See [the discussion](discussion.md).
-# 2. **The spread finds the error, but understates it.** It is wide at the moments when the error is large, with a rank correlation of {eval}`sig(correlation)`. Yet the spread holds the true current only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
-# 3. **The spread can be widened into a band with a stated coverage.** {eval}`on_real_cells` See [Real cells](real_cell.md).
+# 1. **Error bars miss a model's error.** Fit the `"beattie"` model to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See [the discussion](discussion.md).
+# 2. **The spread finds the error, but understates it.** The spread is wide at the moments when the error is large: the rank correlation between width and error is {eval}`sig(correlation)`. Yet the spread holds the true current only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
+# 3. **The spread can be widened into a band.** A *band* is a lower and an upper curve that aim to hold a stated share of new data. {eval}`on_real_cells` See [Real cells](real_cell.md).
 # 4. **The error matters for a heartbeat.** Placed in a model of a heart cell, the five fits disagree on how long a beat lasts: from {eval}`span(durations, digits=3)` ms. The model that made the data gives {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
 #
 # ## What you need to know

@@ -74,10 +74,11 @@ beattie, wang = im.load_model("beattie"), im.load_model("wang")
 reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 
 # %% [markdown]
-# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. That is the default in our simulations. It is also [the value behind the paper's results](reproduction.md), although the paper's text prints a different one.
-# For a recording of your own you must always give $E$, since it depends on the potassium concentrations in your experiment.
+# With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. The paper's text prints a different value, but [its results use this one](reproduction.md).
 #
-# {numref}`fig-models` shows the two models of hERG, from [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) and [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). In both, a channel has two ways to be shut, called *closed* and *inactivated*.
+# Our simulations use this value by default. For a recording of your own you must always give $E$, since it depends on the potassium concentrations in your experiment.
+#
+# We use two models of hERG ({numref}`fig-models`), and name them after their authors: the Beattie model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733), and the Wang model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). In both, a channel has two ways to be shut, called *closed* and *inactivated*.
 #
 # - At a low voltage the channel is closed. When the voltage rises it slowly opens, which is called *activation*.
 # - A high voltage also shuts the channel in the second way, and quickly. That is called *inactivation*. When the voltage falls again, the channel *recovers* from inactivation.
@@ -203,15 +204,15 @@ model_figures.step(times, x, beattie.states, by_hand, simulated)
 #
 # {numref}`fig-step` shows what is typical of hERG. At +40 mV
 # nearly every channel is inactivated. After the step down, the channels recover from inactivation quickly but close slowly, so for a while over half of
-# them are open. The result is a large *tail current*.
+# them are open. The result is the large, brief current in panel b, which is called a *tail current*. It is negative because −120 mV is below the reversal potential.
 #
 # ## Protocols and data
 #
 # A protocol is the design of the experiment, so its symbol is $d$. The paper has six. We train on {eval}`listed(protocols)`, and keep d0 as the test.
 # Protocol d0 has a train of *action potentials*, the voltage pulses of a beating heart, and so stands for what we want to predict.
 #
-# The data in the two case studies are synthetic, so that we know the truth. We simulate a model at 10 kHz, from rest
-# at −80 mV, and add independent Gaussian noise to each sample. The noise has a standard deviation of {eval}`noise` nA, as in the paper.
+# The paper's data are synthetic, so that we know the truth. We simulate a model from rest
+# at −80 mV, and note its current every 0.1 ms. Each of those values is a *sample*, and we add independent Gaussian noise to each. The noise has a standard deviation of {eval}`noise` nA, as in the paper.
 # In this chapter the Wang model makes the data.
 
 
@@ -224,7 +225,7 @@ def record(name):
 training, unseen = [record(name) for name in protocols], record("d0")
 
 # %% [markdown]
-# A seed can be a tuple of integers. That gives each recording noise of its own.
+# A seed can be a tuple of integers. We put the protocol's number in it, so that no two recordings have the same noise.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 opening, closing = 7, 6  # segments
@@ -247,7 +248,7 @@ edges = unseen.protocol.edges / 1000
 # - **A rest** at −80 mV, where the current is steady, shows the size of the noise.
 # - **A ramp** from −120 to −80 mV, where hERG is shut, measures the *leak*: the current that bypasses the channels.
 # - **A step** to +40 mV and then to −120 mV gives a large tail current, which shows whether the cell has changed between recordings.
-# - **A fast ramp** near the end, while many channels are open, crosses the reversal potential and so measures it.
+# - **A fast ramp** near the end, while many channels are open, measures the reversal potential: it is the voltage at which the current changes sign.
 #
 # The protocols differ in their middle parts, which come from [Lei et al. (2024a)](https://doi.org/10.12688/wellcomeopenres.23319.2). We
 # did not have the original time series, so our versions are reconstructions.
@@ -378,6 +379,7 @@ search_figures.restarts(final_errors, noise)
 #
 # The estimates from all the training protocols $\mathcal D$ form an *ensemble*, and each is a *member*.
 # `fit_ensemble` calls `fit` once for each recording, and passes on any options.
+# Then `cross_validate` lets every member predict every recording, and finds the RMSE of each prediction.
 
 # %%
 ensemble = im.fit_ensemble(beattie, training, seed=seed)
@@ -410,7 +412,7 @@ show(errors.rename_axis("trained on"), digits=2)
 #
 # The members disagree ({numref}`tab-members`): their estimates of $p_2$ differ by a factor of
 # {eval}`sig(estimates["p2"].max() / estimates["p2"].min())`. For a correct model every entry of {numref}`tab-cross` would be close to the
-# noise. Here they run from {eval}`span(errors.to_numpy().ravel())` nA.
+# noise. Here the entries run from {eval}`span(errors.to_numpy().ravel())` nA.
 #
 # ## The spread
 #

@@ -169,7 +169,7 @@ if ready:
     by_cross = ranking["cross_rmse"].idxmin()
     on_beats = ranking["test_rmse"]
     say(
-        f"Structure {by_training} fits best, with "
+        f"Structure {by_training} has the lowest training RMSE, and "
         f"{ranking.loc[by_training, 'parameters']} parameters. Each of its members suits its "
         "own recording, and predicts the others badly. Some other large structures do predict "
         "well, so neither the number of parameters nor the number of unidentified members "
@@ -186,9 +186,10 @@ if ready:
     say(
         "Choose by the cross-protocol RMSE. On a real cell it picked a structure that misses "
         f"the action potentials by {sig(on_beats[by_cross])} nA, while the structure with the "
-        f"lowest training RMSE misses them by {sig(on_beats[by_training])} nA. Over all the "
-        "structures, the rank correlation with the error on the action potentials is "
-        f"{sig(correlations['cross_rmse'])} for the cross-protocol RMSE, and "
+        f"lowest training RMSE misses them by {sig(on_beats[by_training])} nA.\n\n"
+        "The cross-protocol RMSE also puts the other structures in nearly the right order. "
+        "Its rank correlation with the error on the action potentials is "
+        f"{sig(correlations['cross_rmse'])}, against "
         f"{sig(correlations['training_rmse'])} for the training RMSE.\n\n"
         f"This is one cell, and in {share(loose, len(ranking))} structures some member is "
         "unidentified. So the ranking says only which structure predicts best when it is "

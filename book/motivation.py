@@ -55,7 +55,7 @@ from support.text import show, sig, span
 # \end{aligned}
 # $$ (eq-toy)
 #
-# with $\tau$ = {eval}`timescale`. No choice of $\theta$ makes the two lines of {eq}`eq-toy` equal. That gap, which no
+# with $\tau$ = {eval}`timescale`. The truth's first term is a fast decay, and its second is a slow one. No choice of $\theta$ makes the two lines of {eq}`eq-toy` equal. That gap, which no
 # fit can close, is called *model discrepancy*.
 
 # %%
@@ -169,7 +169,7 @@ noise_free = fit_each_design(dense_times, truth(dense_times), dense_seen).parame
 
 # %% [markdown]
 # The decay times still run from {eval}`span(noise_free["θ₂"], digits=3)`. So the disagreement comes from the model, and noise only blurs it.
-# To see how much it blurs, we repeat every experiment {eval}`repeats` times, with new noise each time.
+# To see how much it blurs, we repeat every experiment {eval}`repeats` times, with new noise each time. We will plot these estimates beside a Bayesian measure of their uncertainty.
 
 # %%
 fits = pd.concat(
@@ -184,7 +184,7 @@ scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 
 
 # %% [markdown]
-# The usual Bayesian answer to uncertainty is a posterior distribution. With known noise $\sigma$, data $z_i$,
+# That measure is the posterior distribution, which needs only one record. With known noise $\sigma$, data $z_i$,
 # and a uniform prior from 0 to 10 on each parameter, the logarithm of the posterior within those limits is
 #
 # $$
@@ -249,7 +249,7 @@ toy_figures.estimates_and_regions(fits, posteriors)
 # :name: fig-toy-posteriors
 # :alt: Parameter estimates form a cluster for each design. With more points the clusters and the credible regions shrink and separate.
 #
-# **More data make each experiment surer, and no nearer the others.** **a, c** The estimates from every repeat.
+# **More data make each estimate more precise, but the designs still disagree.** **a, c** The estimates from every repeat.
 # **b, d** The regions that hold 99% of each posterior, for the first repeat. All four panels have one scale.
 # :::
 
@@ -282,7 +282,7 @@ show(table, headings=names | {"rhat": "R-hat"}, download=scatter)
 # thinnest where the fits cross, and opens up as we extrapolate. It does not have to
 # contain the truth, and at late times it does not: every fit decays too fast.
 #
-# The spread grows when the windows see more of the mismatch. With $\tau = 0.1$ the term $e^{-t/\tau}$ dies away so soon that only the earliest times show it.
+# The spread is wider when the windows see very different decays. To show that, we change the truth to $\tau = 0.1$. The term $e^{-t/\tau}$ is now the fast one, and dies away so soon that only the earliest times show it.
 # The fit to T1 then decays fast, while the fits to T3 and T4 follow the slower term $e^{-t}$ ({numref}`fig-toy-contrast`).
 
 # %%

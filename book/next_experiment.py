@@ -111,7 +111,7 @@ design_figures.growth(growth)
 #
 # ## Two ways to design a protocol
 #
-# Suppose that there is time for just one more recording. Which protocol should it be? We try two ways to design it. Both start from a random protocol, so we make {eval}`count(design_count)` designs of each kind.
+# Suppose that there is time for just one more recording. Which protocol should it be? We try two ways to design it. Both start from a random protocol and improve it. The result depends on that start, so we make {eval}`count(design_count)` designs of each kind.
 #
 # **The widest spread.** The paper proposes to take the protocol on which the members disagree most, though it does not try that. We try it with a simple search.
 # The search changes the voltage of one step, or swaps the lengths of two, and keeps the change if the spread gets wider.
@@ -174,8 +174,9 @@ design_figures.designs(ensemble, examples)
 #
 # ## Which makes the better sixth member?
 #
-# We record each protocol, fit it, and add that fit to the ensemble as a sixth member. Then we try the ensemble's [calibrated band](calibrated_band.md) on twenty new random protocols, the tests.
-# These tests played no part in developing `design_protocol`. The Beattie and Wang models did, so the comparison may favour it a little.
+# We record each protocol, fit it, and add that fit to the ensemble as a sixth member. Then we try the ensemble's [calibrated band](calibrated_band.md) on twenty random test protocols.
+#
+# We did not use these tests when we developed `design_protocol`. But we did use the Beattie and Wang models, so the comparison may favour the balanced design a little.
 
 # %%
 tests = []
@@ -250,7 +251,7 @@ show(
 # :::{table}
 # :name: tab-sixth-member
 #
-# **What one more member does**, as medians over the protocols of each kind.
+# **What one more member does**, as medians over the protocols of each kind. The two RMSEs and the first interval score are measured on the test protocols.
 # :::
 #
 # {numref}`fig-sixth-member` shows every trial, and {numref}`tab-sixth-member` sums them up. There are three things to see.
@@ -258,8 +259,10 @@ show(
 # **A design improves the centre.** Without a sixth member the centre's RMSE is {eval}`sig(before["centre"], 3)` nA. The widest design cuts it to {eval}`sig(medians.loc["widest", "centre"], 3)` nA, and the balanced one to {eval}`sig(medians.loc["balanced", "centre"], 3)` nA ({numref}`fig-sixth-member`c).
 # A random protocol can do as well, but it can also gain nothing.
 #
-# **The widest design makes a bad member.** Its one manoeuvre says little about the rest of the model, so {eval}`share(int(unidentified["widest"]), design_count)` of those members are [unidentified](identifiability.md): their data do not pin down their parameters.
+# **The widest design makes a bad member.** Its one manoeuvre says little about the rest of the model, so {eval}`share(int(unidentified["widest"]), design_count)` of the members from widest designs are [unidentified](identifiability.md): their data do not pin down their parameters.
 # Such a member predicts wildly ({numref}`fig-sixth-member`b), and adding it makes the band's score worse (d). By contrast, {eval}`count(int(unidentified["balanced"]))` of the members from balanced designs are unidentified.
+#
+# A bad member does not spoil the centre, because the centre is not built from the members. It comes from fits to several protocols together, in which the other protocols pin down the parameters.
 #
 # **The band gains little.** A balanced design scores only slightly better than a random protocol, and with so few designs that could be chance. On d0, every kind of sixth member makes the median score worse.
 # The added protocols provoke errors of the model that action potentials do not, and the band widens to allow for them.

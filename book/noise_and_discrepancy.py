@@ -86,8 +86,10 @@ noise_figures.noisy_recordings(examples, record(wang, 4, sigma=0))
 # We try {eval}`count(len(noises))` levels of noise, from {eval}`noises[0]` to {eval}`noises[-1]` nA, and {numref}`fig-noise-recordings` shows two of them. At each level we fit one member to each of the protocols d1 to d5, and take two measurements:
 #
 # - The mean width of the **spread**, which is the range of the members' predictions. We predict the test protocol d0, which no fit has seen.
-# - The **disagreement**, which is how many times further apart the fits are than their noise can explain. A right model should give about 1.
-#   The [test of disagreement](report.md) rejects the model if noise would give so large a value less than once in a thousand times.
+# - The **disagreement**, which is how far apart the members' parameters are, as a multiple of how far apart noise alone would put them. A right model should give about 1.
+#
+# The disagreement comes from a likelihood-ratio test, which compares one set of parameters for all the recordings with a separate set for each.
+# This [test of disagreement](report.md) rejects the model if noise would give so large a disagreement less than once in a thousand times.
 #
 # To save time, every fit in this chapter makes a single search, which starts from the Beattie model's published parameters. For the right model, those are the true values.
 
@@ -146,7 +148,7 @@ noise_figures.spreads(right, wrong, noiseless_spread)
 # The wrong model's spread hardly depends on the noise, because it comes from discrepancy. Each protocol pulls the wrong model towards different parameters, however clean the data are.
 # With no noise at all the spread is still {eval}`sig(noiseless_spread)` nA wide (the dotted line). Noise adds noticeably to that width only when $\sigma$ reaches about 1 nA.
 #
-# The disagreement tells the two models apart ({numref}`fig-noise`b). For the right model it is {eval}`span(right["disagreement"])`, and the test rejects that model at {eval}`count(int(right["rejected"].sum()))` of the levels.
+# The disagreement tells the two models apart ({numref}`fig-noise`b). For the right model it is {eval}`span(right["disagreement"])`, and {eval}`count(int(right["rejected"].sum()))` of the levels of noise make the test reject that model.
 #
 # For the wrong model the disagreement is {eval}`sig(wrong.loc[noise, "disagreement"])` at the paper's noise. More noise makes the model's error harder to detect, but the test still rejects the wrong model at a noise of {eval}`f"{wrong.index[wrong['rejected']].max():g}"` nA.
 #
@@ -182,7 +184,7 @@ for sigma, ensemble in wrong_ensembles.items():
 posteriors = pd.DataFrame.from_dict(rows, orient="index")
 
 # %% [markdown]
-# We can work out how wide one member's posterior band should be. A fit does not know $\sigma$, so it estimates the noise by the RMSE of its residuals, and its posterior's width is proportional to that RMSE.
+# We can predict how the width of one member's posterior band depends on the noise. A fit does not know $\sigma$, so it estimates the noise by the RMSE of its residuals, and its posterior's width is proportional to that RMSE.
 # But a wrong model leaves residuals even on noise-free data. Call their RMSE the *misfit*, $m$.
 #
 # With noise, the RMSE becomes $\sqrt{\sigma^2 + m^2}$. We therefore expect the width to be a constant times $\sqrt{\sigma^2 + m^2}$. The fits to noise-free data give us both the constant and $m$.
@@ -214,7 +216,7 @@ noise_figures.posterior_widths(posteriors, wrong["spread"], expected)
 # Mixing the posteriors therefore adds little to the spread. The mixed posterior band is {eval}`pct(posteriors.loc[noise, "mixed"] / wrong.loc[noise, "spread"] - 1)` wider than the spread at the paper's noise, and {eval}`pct(posteriors.loc[1, "mixed"] / wrong.loc[1, "spread"] - 1)` wider at 1 nA.
 # For recordings that last several seconds, posteriors matter only when the noise is about as large as the current.
 #
-# The widths at the right end of the figure are only rough. Some parameter is [unidentified](identifiability.md) in {eval}`count(round(5 * posteriors.loc[1, "unidentified"]))` of the five members at a noise of 1 nA, and in {eval}`count(round(5 * posteriors.loc[3, "unidentified"]))` at 3 nA.
+# The widths at the right end of the figure are only rough, because so much noise leaves some parameters [unidentified](identifiability.md). That happens to {eval}`count(round(5 * posteriors.loc[1, "unidentified"]))` of the five members at a noise of 1 nA, and to {eval}`count(round(5 * posteriors.loc[3, "unidentified"]))` members at 3 nA.
 # A Gaussian describes such a parameter poorly, and the package warns that the posterior band may be far too wide.
 #
 # ## Noise with a memory
@@ -369,9 +371,9 @@ show(verdicts, percent=verdicts.columns)
 # **Error bars and the test of disagreement under correlated noise.** The first two columns of numbers give the share of the right model's 95% error bars that hold the true parameter. The last two give the share of the trials in which the test rejects the model.
 # :::
 #
-# Allowing for the correlation is necessary, and it works up to a memory of 30 ms ({numref}`tab-memory`). In that range the corrected error bars hold the truth {eval}`span(up_to_30["corrected"], pct)` of the time, while the uncorrected ones fall to {eval}`pct(up_to_30["uncorrected"].min())`.
+# The correction works for the first three kinds of noise in {numref}`tab-memory`, that is, up to a memory of 30 ms. For those kinds the corrected error bars hold the truth {eval}`span(up_to_30["corrected"], pct)` of the time, while the uncorrected ones fall to {eval}`pct(up_to_30["uncorrected"].min())`.
 #
-# The test of disagreement works in the same range. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
+# The test of disagreement also works for those three kinds. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
 # The test rejected the wrong model in {eval}`span(wrong_trials.loc[up_to_30.index, "rejected"], pct)` of its {eval}`short_trials * len(up_to_30)` trials.
 #
 # Much slower noise looks like a model's error, so a fit widens its error bars too little. At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
@@ -475,8 +477,9 @@ by_count = cells.groupby("channels").mean()
 by_count["disagreement"] = cells.groupby("channels")["disagreement"].median()
 
 # %% [markdown]
-# For comparison, we fit the wrong model under the same three protocols, to a smooth current: one with the paper's noise, but none from the channels.
-# How few channels would give the right model an equally wide spread? To find out, we fit a straight line to the number of channels against the right model's spread, with both on logarithmic scales.
+# For comparison, we fit the wrong model under the same three protocols. Its recordings have only the paper's white noise, and no noise from the channels.
+#
+# How few channels would give the right model as wide a spread as the wrong model's? To estimate that number, we regress the logarithm of the number of channels on the logarithm of the right model's spread.
 
 # %%
 case_2 = fit_quietly([record(wang, number, noise) for number in (2, 3, 4)])
@@ -496,9 +499,10 @@ noise_figures.few_channels(one_cell, smooth, 100, cells, wrong_spread)
 # :alt: A ragged current from a hundred channels, and the spread falling along a straight line as the number of channels grows. It meets the wrong model's spread at a few tens of channels.
 #
 # **A right model with few channels.** **a** One cell's current during the part of d0 that imitates heartbeats, and the average current that the equations give. **b** The width of the spread for each cell, against its number of channels.
+# The horizontal line is the wrong model's spread when the channels add no noise.
 # :::
 #
-# The right model's spread is as wide as the wrong model's only with about {eval}`sig(crossing, 1)` channels or fewer ({numref}`fig-few`). With 1,000 channels it is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)` as wide.
+# The right model's spread is as wide as the wrong model's only with about {eval}`sig(crossing, 1)` channels or fewer ({numref}`fig-few`b). With 1,000 channels its width is {eval}`pct(by_count.loc[1000, "spread (nA)"] / wrong_spread)` of the wrong model's.
 #
 # One channel passes roughly 0.001 nA, so a cell with a current of a few nA has thousands of channels at the least. The channels' noise thus hardly widens the spread for a whole cell. It matters in experiments that record from only a small patch of the cell's membrane.
 
@@ -520,9 +524,9 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # The test of disagreement is misled by the channels' noise. It rejects the right model for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
 # A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
 #
-# For a real cell, therefore, expect the test to reject even a right model, and look at the size of the disagreement too. The medians here are {eval}`span(by_count["disagreement"])`, while the wrong model gives {eval}`sig(case_2.disagreement.ratio)` on the same three protocols.
+# For a real cell, therefore, expect the test to reject even a right model, and look at the size of the disagreement too. The right model's disagreements in {numref}`tab-few` are {eval}`span(by_count["disagreement"])`, while the wrong model's is {eval}`sig(case_2.disagreement.ratio)` on the same three protocols.
 #
-# The size is only a guide, because slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
+# The size of the disagreement is only a guide, because slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
 #
 # ## Details of the methods
 #
@@ -534,7 +538,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # The variances at the different block sizes thus reveal the memory. To those variances we fit a model of the noise, which is white noise plus a few autoregressive processes, in the manner of [Guerrier et al. (2013)](https://doi.org/10.1080/01621459.2013.799920).
 #
 # A wrong model leaves slow residuals too, and they must not be counted as the noise's memory. Noise and a model's error differ in where they occur: noise is alike throughout a recording, while a model's error comes in bursts where the current changes.
-# So we use a block size only if its averages look like draws from one normal distribution, at least where the current is flattest.
+# Bursts give the blocks' averages heavier tails than a normal distribution has. If a block size shows such tails, we try again with only the parts of the recording where the current is flattest. If the tails remain, we use only the smaller blocks.
 #
 # The result is an estimate of $\Sigma$, the covariance matrix of the noise. Let $J$ be the matrix of the derivatives of the fitted current with respect to the parameters. The estimated parameters then have the covariance
 #
@@ -549,7 +553,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # - **Short recordings.** The data must last far longer than the memory. With under a second of data in all, a memory of several ms is measured poorly, and the error bars are somewhat too narrow.
 # - **A filtered current.** We filtered only the noise, but an amplifier's filter also delays and smooths the current itself. No error bar allows for that distortion, which matters unless the filter is much faster than the channel.
 #   You can remove part of the distortion when you [read a recording](file_formats.md): `mask_ms` leaves out the samples just after each jump in voltage, and `delay_ms` moves the current earlier. To simulate the filter as a part of the model, use a [`Clamp`](clamp.md).
-# - **Noise that grows with the current**, as the channels' own noise does. A fit assumes one level of noise for a whole recording. If the level varies, the fit uses only blocks of up to 26 ms, and its standard errors are rough.
+# - **Noise that grows with the current**, as the channels' own noise does. The method assumes one level of noise for a whole recording, so such noise makes the standard errors rough. When a fit detects such noise, it uses only blocks of up to 26 ms.
 # - **Likelihoods.** `Fit.aic` and `Fit.log_likelihood` assume independent noise.
 #
 # ### A check of the Laplace approximation
@@ -600,9 +604,10 @@ noise_figures.laplace(checked, draws)
 # With the slowest noise that we tried, it is {eval}`pct(slowest["spread"] / wrong_trials["spread"].iloc[-1])` as wide. The two spreads become alike only if the noise is as large as the current, or if the cell has only some tens of channels.
 #
 # To tell noise from discrepancy, use the test of disagreement, which asks whether the members are further apart than their noise can explain. The test and the error bars both allow for noise with a memory of up to about 30 ms.
-# In that range the 95% error bars hold the true parameters {eval}`span(up_to_30["corrected"], pct)` of the time.
+# For such noise the 95% error bars hold the true parameters {eval}`span(up_to_30["corrected"], pct)` of the time.
 #
-# The main limit is slower noise, including that of the channels themselves, which makes the test reject a right model. So when the test rejects a model, check whether the spread is wide enough to matter.
+# The main limit is that slower noise can make the test reject a right model. The channels' own noise is that slow, so on a real cell expect a rejection even if the model is right.
+# Then look at how large the disagreement is, and at whether the spread is wide enough to matter.
 #
 # All of this noise averages to zero. The next chapter turns to [rundown and leak](rundown.md), which change a recording systematically.
 #

@@ -30,8 +30,8 @@ other_levels = [0.5, 0.8, 0.95]
 # %% [markdown]
 # ## One cell
 #
-# {numref}`fig-cell-recordings` shows the hERG current of one cell, which [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) recorded under several protocols. It is number 5 in their study.
-# Two of the protocols repeat a voltage step many times, one to measure activation and the other to measure inactivation.
+# {numref}`fig-cell-recordings` shows the hERG current of one cell, which [Beattie et al. (2018)](https://doi.org/10.1113/JP275733) recorded under several protocols. They call it cell 5.
+# One protocol is a sum of sine waves, and one is a train of action potentials. The other two repeat a voltage step many times, one to measure activation and the other to measure inactivation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 import warnings
@@ -110,7 +110,7 @@ if cell:
 # %% [markdown]
 # ## Thirteen data sets
 #
-# One cell proves little, so we repeat this on all the recordings below. A *data set* is the recordings of one cell under one condition.
+# One cell proves little, so we repeat this on all the recordings below. A *data set* is the recordings of one cell, either with a drug or without.
 #
 # | Laboratory | Data sets | Training protocols |
 # |---|---|---|
@@ -202,12 +202,12 @@ else:
 # **The calibrated band on the later action potentials.** **a** The data set with the best relative score. **b** The one with the worst.
 # :::
 #
-# In the best data set the band is thin, and the data leave it at the top of the last beat ({numref}`fig-cell-band`a). In the worst, the band holds the peaks only because it is very wide, about as wide as the peaks are high (b).
-# Such a band is still informative: it tells you that this model, with these recordings, cannot predict this cell.
+# In the best data set the band is thin, and the data leave it at the top of the last beat ({numref}`fig-cell-band`a). In the worst, the centre lies above the data between the beats, and the band is about as wide as the current is large (b).
+# Such a wide band is still informative: it warns you that this model, with these recordings, gives only a rough prediction for this cell.
 #
 # ## Other levels and other protocols
 #
-# Is there something special about 90%, or about action potentials? We fit the action potentials too, which gives each data set four fits. Then each protocol in turn is predicted from the other three, at several levels.
+# So far we have asked only for 90%, and predicted only the action potentials. Now we let each of a data set's four protocols be the test in turn, and train on the other three. We ask for several levels each time.
 
 # %%
 rows = []
@@ -259,7 +259,7 @@ if data_sets:
 # The recordings are the work of Beattie et al. (CC BY 4.0) and Kemp et al. (BSD 3-Clause), and are not part of this project. `make data` downloads them from the repositories `mirams/sine-wave` and
 # `CardiacModelling/R56Q-modelling`. If you have them already, set `IONMODELS_DATA` and `IONMODELS_KEMP` to their folders.
 #
-# The module `book/support/real_cells.py` reads them. It leaves out the few ms after each jump in voltage, where the amplifier, the instrument that sets the voltage and measures the current, adds a spike of its own. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
+# The module `book/support/real_cells.py` reads them. The *amplifier*, which sets the voltage and measures the current, adds a false spike after each jump in voltage. So the module leaves out those few ms. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
 #
 # As a check, we compare our fit to the sine waves of cell 5 with the one that [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001) published.
 
@@ -282,7 +282,8 @@ if data_sets:
     say(
         f"In {share(weak, len(data_sets))} data sets, a training protocol leaves some "
         "parameter [unidentified](identifiability.md), which means that its data do not "
-        "pin the parameter down."
+        "pin the parameter down. The band has [a rule](appendix_calibration.md) that limits "
+        "the effect of such a parameter, but the spread has none."
     )
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     summary = f"<summary>Show all {len(texts)} warnings</summary>"

@@ -17,8 +17,10 @@
 # %% [markdown]
 # # Rundown and leak
 #
-# A cell changes while it is recorded, in two common ways. Its current slowly fades, which is called *rundown*. And some current *leaks* past the channels.
-# The current is measured with a fine glass tube that is sealed against the cell, and the seal is never perfect. The size of this leak varies over time.
+# A cell changes while it is recorded, in two common ways.
+#
+# - The current through its channels slowly fades, which is called *rundown*.
+# - Its *leak* varies. The current is measured with a fine glass tube that is sealed against the cell. The seal is never perfect, so some current leaks through the seal and bypasses the channels.
 #
 # Each member is fitted to a different recording, made at a different time. So the members can disagree simply because the cell was not the same.
 #
@@ -102,8 +104,10 @@ ensemble = fit_members(fading)
 #
 # with the scale $a_k$, and a leak of slope $b_k$ and offset $c_k$.
 #
-# `measure_drift` fits {eq}`eq-drift` to all the recordings together, with one set of rates for them all. We call that the *fit with drift*. It then removes the fitted scale and leak from each recording, and fits the members again. We call this *the correction*.
-# The function's name comes from *drift*, the package's word for rundown and leak together.
+# The package calls rundown and leak together *drift*. Its function `measure_drift` takes two steps:
+#
+# 1. It makes the *fit with drift*, which fits {eq}`eq-drift` to all the recordings together. The recordings share one set of rates, but each has its own scale and leak.
+# 2. It removes the fitted scale and leak from each recording, and fits the members again. We call this step *the correction*.
 
 # %%
 drift = im.measure_drift(ensemble)
@@ -142,12 +146,13 @@ show(found[list(names)], 3, headings=names)
 # :::{table}
 # :name: tab-drift-found
 #
-# **The changes that were made, and those that the fit finds.**
+# **The changes that were made, and those that the fit with drift finds.**
 # :::
 #
 # ## Does the correction hide a wrong model?
 #
-# A correction with so many free numbers might also explain away real discrepancy. To check, we let the Wang model make the data, in a cell that does not change.
+# A correction with so many free numbers might also explain away real discrepancy. To check, we let the Wang model make the data, in a cell that does not change, and fit the Beattie model as before.
+# `measure_drift` reports the share of the spread that the correction removes. It measures the spread on the training protocols, and not on d0.
 
 # %%
 wang = im.load_model("wang")
@@ -156,7 +161,7 @@ wrong = im.measure_drift(fit_members(steady))
 false_change = (wrong.table["scale"] - 1).abs().max()
 
 # %% [markdown]
-# The correction removes only {eval}`pct(wrong.explained)` of the wrong model's spread, measured on the training protocols. So here it does not mistake discrepancy for a change in the cell.
+# The correction removes only {eval}`pct(wrong.explained)` of the wrong model's spread. So here it does not mistake discrepancy for a change in the cell.
 #
 # A wrong model does bias the scales, though. They should all be 1, and they come out up to {eval}`pct(false_change)` away. So a difference of that size between two scales is no proof of rundown. Better evidence is a scale that falls steadily from each recording to the next.
 #
@@ -197,7 +202,7 @@ else:
 # :name: tab-cell-drift
 #
 # **How much each cell changed between its recordings**, and the share of the spread on the training protocols that the correction removes. A negative share means that the corrected members disagree more.
-# A star marks a fit that leaves a parameter [unidentified](identifiability.md), so that its scales mean little.
+# A star means that even the fit with drift, which uses all three protocols, leaves a parameter [unidentified](identifiability.md). The scales then mean little.
 # :::
 #
 # In the rows of {numref}`tab-cell-drift` without a star, the scales of one cell differ by up to a few tens of percent. The files do not say in which order the protocols were run, so we cannot tell whether the change is a steady rundown.
@@ -215,11 +220,14 @@ if drifts:
 
 
 # %% [markdown]
-# ## Using it
+# ## When to use the correction
 #
 # - **To predict another recording of the cell**, use the ensemble without the correction. The new recording will have a leak and a scale of its own, so the changes belong in the uncertainty.
 # - **To predict the channels alone**, as for a model of a heart cell, use the corrected members in `drift.ensemble`.
 # - **To allow for the changes in a single fit**, give `im.fit` the options `leak=True` and `scales=True` (exercise 1). The [reference](api.md) has the details.
+#
+# Do not give every recording its own scale if your experiment repeats one step at many voltages, and saves each repeat as a separate recording. The scales would then absorb the current's dependence on voltage.
+# Give the repeats one label instead: with `scales=[0, 0, 0, 1, 1, 1]`, the first three recordings share one scale, and the last three share another.
 #
 # ## The answer
 #
@@ -253,7 +261,4 @@ aware = im.fit(beattie, fading, leak=True, scales=True, seed=seed)
 # :::{admonition} Solution
 # :class: dropdown solution
 # The worst parameter is off by {eval}`pct(worst_error(plain))` in the plain fit, and by {eval}`pct(worst_error(aware), 1)` with leaks and scales. The first recording's scale is fixed at 1, so the fitted conductance is that of the first recording.
-#
-# Some experiments repeat a step many times, each time to a different voltage, and save each repeat as a recording, called a *sweep*. Such sweeps must share one scale, or the scales will absorb the current's dependence on voltage.
-# To arrange that, give each recording a label: with `scales=[0, 0, 0, 1, 1, 1]`, the first three recordings share one scale, and the last three share another.
 # :::
