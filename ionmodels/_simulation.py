@@ -50,7 +50,8 @@ def simulate(
         the built-in ones do not, it is -81.61, the paper's value for potassium. These defaults are
         only for simulations: a `Recording` must state its own reversal potential.
     solver : {"exact", "lsoda"}
-        "exact" uses matrix exponentials on steps, and collocation on ramps and waveforms.
+        "exact" uses matrix exponentials on steps. Where the voltage varies, it solves the
+        equations with piecewise polynomials, a method called collocation.
         "lsoda" is the method of Shuttleworth et al. It uses numbalsoda if that is installed, and
         otherwise SciPy. It is less accurate: over a rough waveform its errors can add up to 1e-3
         nA. It takes only one Markov chain, with exponential rates and an ohmic current.

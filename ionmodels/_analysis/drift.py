@@ -40,8 +40,8 @@ class Drift:
     change : float
         The relative change in conductance from the first recording to the last, read from an
         exponential that is fitted to the scales. A loss of a fifth is -0.2. If the recordings have
-        different conditions, `change`, `p_value` and `falls` use only the conditions that have the
-        most scales.
+        different conditions, such as doses, the scales are grouped by their conditions. Then
+        `change`, `p_value` and `falls` use only the largest group.
     p_value : float
         The chance that the scales would fall as steadily if their order were random (Kendall's
         test).

@@ -13,6 +13,8 @@ from .vocabulary import OF_CHANNELS, Vocabulary
 # Okabe and Ito's palette, which readers with any common colour blindness tell apart.
 _PALETTE = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#7F6000")
 _BUILT_IN = {"d0": "#333333"} | {f"d{i + 1}": _PALETTE[i] for i in range(5)}
+SPREAD_COLOUR = "#F0E442"
+BAND_COLOUR = "#B9DDF2"
 MOST_LABELS = 20  # along one side of a heatmap
 _LONGEST_LEVEL_LABEL = 6  # characters below a column
 _MOST_DOTS = 500  # samples of data that are drawn as dots; more are drawn as a line
@@ -143,6 +145,7 @@ def band(
     outputs: int,
     label: str,
     show_gaps: bool,
+    colour: str,
 ) -> Axes:
     """Shade between two edges, for each of several outputs as in `traces`."""
     ax = axes(ax)
@@ -150,7 +153,7 @@ def band(
         edges = lower[i::outputs], upper[i::outputs]
         at, low, high = _drawn(times[i::outputs], edges, show_gaps)
         entry = None if i else label
-        ax.fill_between(at, low, high, color="#F0E442", linewidth=0.3, zorder=2, label=entry)
+        ax.fill_between(at, low, high, color=colour, linewidth=0.3, zorder=2, label=entry)
     return ax
 
 

@@ -118,7 +118,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--repeats", type=int, default=10, metavar="N", help="how many data sets (default 10)")
     add("--protocols", nargs="+", default=TRAINING, metavar="NAME", help="two or more of d1 to d5")
     add("--literal", action="store_true", help="search as the paper did, with CMA-ES (slow)")
-    about = "exact (the default), or the paper's lsoda, which needs --literal"
+    about = (
+        "how to solve the model's equations: exact (the default), or lsoda, "
+        "which is the paper's solver and needs --literal"
+    )
     add("--solver", choices=SOLVERS, default="exact", help=about)
     return parser
 
@@ -206,7 +209,8 @@ def _add_reading(add: _AddFlag) -> None:
     about = (
         "one setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
         "prediction, offset (mV), filter (kHz) or dial (MOhm), with values as for --condition. "
-        "'--clamp subtracted' says that the cell's passive response was subtracted. "
+        "'--clamp subtracted' says that the current which would flow with no channels has "
+        "been subtracted. "
         "'--clamp file' takes the settings from the recording's file"
     )
     add(

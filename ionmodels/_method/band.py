@@ -44,7 +44,9 @@ class Band:
         If ``follows_spread`` is true, s² is ``h**2 + rmse * j / 2``. Here h is half the spread, and
         j is the jackknife standard error of the centre. To find h, any parameter that a member
         does not identify is first fixed at its value in `Ensemble.pooled`.
-        If ``follows_spread`` is false, s is ``abs(centre)``.
+
+        If ``follows_spread`` is false, s is ``abs(centre)``. The calibration chooses that when the
+        members hardly differ, or when it scores clearly better on the training data.
     """
 
     times: Array
@@ -180,7 +182,9 @@ class Band:
         """
         outputs = self._setting.outputs
         gaps = self._setting.has_gaps
-        ax = plots.band(ax, self.times, self.lower, self.upper, outputs, self._label, gaps)
+        is_spread = self.calibration is None and self._percentiles is not None
+        shade = plots.SPREAD_COLOUR if is_spread else plots.BAND_COLOUR
+        ax = plots.band(ax, self.times, self.lower, self.upper, outputs, self._label, gaps, shade)
         if members:
             colours = plots.colours(self.names)
             for name, colour, values in zip(self.names, colours, self.predictions, strict=True):

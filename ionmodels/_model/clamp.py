@@ -56,7 +56,7 @@ _SAME_RESISTANCE = 1.25  # a factor, within which two clamps are one design
 class Clamp:
     """An imperfect voltage clamp, for a `Protocol`.
 
-    The circuit is that of Lei et al. (2020), with the smoothed command of Lei et al. (2024).
+    The circuit is that of Lei et al. (2020b), with the smoothed command of Lei et al. (2024b).
 
     The amplifier is assumed to be set to the cell's true capacitance. So it cancels the capacitive
     current, except for a brief spike after each jump. Any leak is assumed to be too small to move

@@ -63,7 +63,7 @@ class Model:
     ----------
     name : str
     open : sequence of str
-        The conducting states. If there is a `current`, they are those that it mentions.
+        The conducting states. If you give a formula as `current`, they are the states in it.
     transitions : sequence of (str, str, str)
         Source state, target state and rate in 1/ms, such as ``"2 * k1"``.
     rates : mapping of str to str

@@ -123,8 +123,10 @@ class Fit(ABC, Generic[ModelT, DataT]):
         """For a channel, each training recording's ``scale``, ``leak`` (µS) and ``offset`` (nA).
 
         The recording is fitted by ``scale * predict(recording) + leak * V + offset``. The three
-        are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``. With a `Clamp`, the scale also
-        changes the cell's voltage, so in that formula ``recording`` must be the one in `corrected`.
+        are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
+
+        With a `Clamp`, a larger current also pulls the cell's voltage further from its command.
+        The formula then holds only if you give `predict` the recording from `corrected`.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
 

@@ -95,6 +95,17 @@ def test_legend_and_views_say_what_was_predicted(discrepant, protocols, options,
     assert label in repr(band) and label in band._repr_html_()
 
 
+def test_spread_is_yellow_and_band_is_blue(discrepant, protocols):
+    def shade(**options):
+        ax = discrepant.predict(protocols[0], **options).plot(Figure().subplots())
+        return ax.collections[0].get_facecolor()[0, :3]
+
+    red, green, blue = shade()
+    assert min(red, green) > blue
+    red, green, blue = shade(coverage=0.9)
+    assert blue > max(red, green)
+
+
 def test_band_plot_is_empty_in_a_gap(discrepant, wang_data):
     ax = discrepant.predict(holed(wang_data[0])).plot(Figure().subplots())
     before, after = (path.vertices[:, 0] for path in ax.collections[0].get_paths())

@@ -109,7 +109,8 @@ class Cell:
             Values for constants of the model, such as a dose, or for those of the cell by their
             full names, such as ``"extra.K_o"``. Each is in the unit of the file that defines it.
         before : mapping, optional
-            Other values for the model's first steady state, as in a `Protocol`.
+            Values that the model's constants have before the pacing starts, as in a `Protocol`.
+            For example, a dose of zero here starts the cell with no drug bound.
         reversal : float, optional
             The model's reversal potential in mV. The default is that of the cell's own current,
             which may move with the cell's ions. The recordings' reversal potential is not used.

@@ -22,8 +22,6 @@ from .series import Packed, Series
 _DATA = "#a6a6a6"
 _MASKED = "#E4003A"
 _MEMBRANE = "#A020F0"
-_BAND = "#cdbfe8"
-_SPREAD = "#F0E442"
 _DARK = np.array([20, 30, 90])  # the first sweep
 _LIGHT = np.array([60, 190, 150])  # the last sweep
 _RESIDUAL_ERROR = 0.01  # of a fit's RMSE, by which its drawn curve may be off
@@ -119,12 +117,12 @@ class Figures:
             return self._series.curve(times, values)
 
         data = [_line(self._current(prediction.data), _DATA, "data")] if prediction.data else []
-        between = _line(curve(highest), _SPREAD, "spread", lower=curve(lowest))
+        between = _line(curve(highest), plots.SPREAD_COLOUR, "spread", lower=curve(lowest))
         width = _line(curve(upper - lower), "#5E3C99", "width")
         calibrated = []
         if band.calibration:
             label = f"{100 * band.calibration['coverage']:g}% band"
-            shade = _line(curve(upper), _BAND, label, lower=curve(lower))
+            shade = _line(curve(upper), plots.BAND_COLOUR, label, lower=curve(lower))
             centre = _line(curve((lower + upper) / 2), "#000", "best prediction")
             calibrated = [shade, *data, centre]
         labels = _legend(band.names, [between, width, *calibrated])
