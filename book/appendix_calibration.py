@@ -48,7 +48,7 @@ from support.text import missing, pct, say, show, sig
 #
 # **Many members.** If there are more than eight members, the package divides them into eight groups. Each fit for the centre then leaves out one group, instead of one member.
 #
-# **Repeated protocols.** Members with the same protocol differ only by noise, and $\kappa$ would magnify that noise. So such members count as one, and a fit for the centre leaves them all out together. The same goes for members that differ only by rounding.
+# **Repeated protocols.** Members with the same protocol differ only by noise, and $\kappa$ would magnify that noise. So such members count as one, and a fit for the centre leaves them all out together. The same goes for members whose predictions differ only by rounding error, as they do when the right model is fitted to data with no noise.
 #
 # **Another local scale.** In two cases the package replaces the usual local scale by $s = |m|$, the size of the predicted current:
 #
@@ -101,7 +101,7 @@ else:
 # ## Did choosing the form flatter the band?
 #
 # We looked at the thirteen data sets while we chose the band's form, so our choice may suit those cells by chance. To measure that, we make the choice again without one cell, and try the winner on that cell.
-# We do so for each cell in turn.
+# We do so for each cell in turn. If our choice flattered the band, the winners will score worse than the package's band, because no winner was chosen on the cell that tests it.
 
 # %%
 data_sets = real_cells.read_all()
@@ -263,7 +263,7 @@ if data_sets:
 # 3. It finds the smallest $k$ with which the interval holds the stated share of those windows' charges.
 # 4. It multiplies that $k$ by an allowance of 1.2.
 #
-# The integrals join the samples by straight lines, even across the gaps where a recording is masked. So they miss any peak of current inside a gap. To include such peaks, give `predict` the recording's protocol, which has no gaps.
+# The integrals join the samples by straight lines, even across the gaps where a recording is masked. So they miss any peak of current inside a gap. To include such peaks, call `predict` with `recording.protocol` instead of `recording`, since a protocol has no gaps.
 #
 # For a spread, `charge` gives the least and the greatest of the members' own charges.
 #

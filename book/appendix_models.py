@@ -32,7 +32,7 @@ digits = 5  # significant digits of the parameters
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 import pandas as pd
 from support import model_figures
-from support.text import show, symbol
+from support.text import show, sig, symbol
 
 import ionmodels as im
 
@@ -49,10 +49,16 @@ def rates(name):
     return show(table, download=table.drop(columns="rate"), escape=False)
 
 
+def as_published(value):
+    """The value with no trailing zeros, which would claim digits that it lacks."""
+    figures = f"{value:.{digits - 1}e}".partition("e")[0].replace(".", "").rstrip("0")
+    return sig(value, len(figures))
+
+
 def parameters(name):
     model = im.load_model(name)
     table = pd.DataFrame({"value": dict(model.parameters), "unit": dict(model.units)})
-    shown = table.assign(value=table["value"].map(lambda value: f"{value:.{digits}g}"))
+    shown = table.assign(value=table["value"].map(as_published))
     return show(shown.rename_axis("parameter"), download=table.rename_axis("parameter"))
 
 

@@ -53,7 +53,7 @@ case_2 = im.paper.run_case(2, **setting, cache=cache, progress=False).tables()
 # - **Coverage** is the share of the samples at which the spread holds the true current, without its noise.
 # - **Midpoint RMSE** is the error of the curve halfway between the spread's edges. It is measured against noisy data, so it cannot fall much below the noise of {eval}`noise` nA.
 #
-# In a table's CSV file, each mean and its standard deviation have a row to themselves. The command `ionmodels paper --out DIR` writes files with the same layout.
+# A table's CSV file has one row for each entry, with the mean and the standard deviation in separate columns. The command `ionmodels paper --out DIR` writes files with the same layout.
 #
 # ## Case I
 #

@@ -392,7 +392,7 @@ show(ranking, headings=headings)
 #
 # - Give each parameter a first guess of about the right size.
 # - A parameter with no bounds can take either sign. If it must be positive, give it the bounds `(0, np.inf)`.
-# - The search starts from your guess, and then from random points. The points lie around your guess, except that every second point draws each parameter with finite bounds from its whole range.
+# - The search starts from your guess, and then from random points. These lie around your guess. But if a parameter has two finite bounds, every second point draws it from anywhere between them.
 # - For a slow function, limit the number of starts, as `starts=3` did in step 6. For a function that is not smooth, use `method="cmaes"`.
 #
 # ### The observations
@@ -415,7 +415,7 @@ show(ranking, headings=headings)
 # | `band.interval_score(data, coverage=0.9)` | The interval score |
 # | `ax = band.plot()` | A plot. `observations.plot(ax)` adds the data, and `ax.legend()` adds a legend. For the horizontal axis, the plot looks in the design for an array with one number for each observation, such as our `"time"` |
 # | `ensemble.predict(design, percentiles=(25, 75))` | The range between two percentiles of the members, which leaves out the extreme members |
-# | `ensemble.predict(design, posterior=0.9)` | A [posterior band](noise_and_discrepancy.md), which adds each member's own error bars |
+# | `ensemble.predict(design, posterior=0.9)` | A [posterior band](noise_and_discrepancy.md), which aims to hold the noise-free output. It allows both for the differences between the members and for each member's own error bars |
 #
 # ### A PINTS model
 #

@@ -138,7 +138,7 @@ calibration_figures.local_scale(d0.times, curves, true_error)
 #
 # ### Step 3: how wide
 #
-# Even a perfect model misses noisy data. So the band never gets narrower than a *floor* $r$, which is just wide enough to hold 90% of the noise.
+# Even a perfect model misses noisy data. So the band's half-width never falls below a *floor* $r$, chosen so that 90% of the noise lies within $\pm r$.
 # On top of the floor comes the local scale, times a factor $\kappa$. The band is
 #
 # $$
@@ -196,12 +196,12 @@ traces.close_ups(shown, d0.protocol, parts, data=d0, members=False)
 #
 # During the last beat the data run along the edge of the spread, and lie well inside the band ({numref}`fig-calibrated`b, d). After the step to +40 mV, both the spread and the band miss the hump of current, because all the members make the same mistake there (a, c).
 #
-# Just after the step the band also dips below zero (c). A negative current is impossible at +40 mV, since the current flows outward at any voltage above the reversal potential.
-# The band knows no physics, and simply reaches equally far to each side of its centre. Read that part of it as zero.
+# Just after the step the band also dips below zero (c). The channels cannot pass a negative current at +40 mV, since their current flows outward at any voltage above the reversal potential.
+# The band knows no physics, and simply reaches equally far to each side of its centre. Only noise can take the data below zero there.
 #
 # ## A test on new protocols
 #
-# We chose the form of the band by trying several forms on [real cells](real_cell.md), on d0 and on some random protocols.
+# We chose the band's *form*, that is, the formulas above, by trying several forms on [real cells](real_cell.md), on d0 and on some random protocols.
 # So d0 is no fair test. We draw {eval}`test_count` new random sequences of voltage steps as the test protocols.
 
 

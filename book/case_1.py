@@ -135,7 +135,7 @@ traces.close_ups(shown, unseen.protocol, parts, truth=truth)
 #
 # ## An error that every member shares
 #
-# The largest error of all is in the tail current at $\lambda = \frac14$ ({numref}`fig-case1-predictions`a), and yet the spread is thin there.
+# The largest error in {numref}`fig-case1-predictions` is in the tail current at $\lambda = \frac14$ (a), and yet the spread is thin there.
 
 # %%
 peak = truth.argmin()
@@ -147,8 +147,8 @@ all_open = 0.25 * true["g"] * driving_force
 # The true tail peaks at {eval}`sig(truth[peak], 3)` nA. At that moment the members predict {eval}`span(predicted, digits=3)` nA.
 #
 # The members agree because they all meet the same limit. With a quarter of the conductance and *every* channel open, the current would be
-# only {eval}`sig(all_open, 3)` nA. No choice of rates can give more. Every training protocol has this same voltage step near its start,
-# so every member was trained on it, and failed in the same way.
+# only {eval}`sig(all_open, 3)` nA. No choice of rates can give more. This tail follows the step from +40 to −120 mV that every protocol has near its start.
+# So every member was trained on it, and failed in the same way.
 #
 # The lesson is general. The spread shows the errors that *depend on the protocol*, and is blind to the rest. A wide spread is
 # evidence against a model, but a thin one does not clear it. Here the residuals of any one fit would have given the warning.

@@ -123,7 +123,7 @@ explore.zoom(spread, unseen, views, truth=truth)
 # \int \bigl(x_i Q_{ij} - x_j Q_{ji}\bigr) \, \mathrm{d}t.
 # $$ (eq-flow)
 #
-# A channel that activates goes either from C to O, where it conducts, or from IC to I, where it does not. We compute {eq}`eq-flow` for both transitions, and find the share that goes from IC to I.
+# One transition is enough to count each road: C to O for the road that conducts, and IC to I for the road that does not. We compute {eq}`eq-flow` for both transitions, and find the share that goes from IC to I.
 # We do so for a step up in voltage, and for a step down, when the flows run backwards.
 
 

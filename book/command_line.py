@@ -32,7 +32,7 @@
 # ## The options of each subcommand
 #
 # Each subcommand describes its options when you add `--help`. Here we print that help for every subcommand in the list `commands`.
-# [File formats](file_formats.md) explains the options that read and clean a recording.
+# [File formats](file_formats.md) explains the options that read and clean a recording, and [The clamp](clamp.md) explains the settings of `--clamp`.
 
 # %%
 commands = ["example", "inspect", "model", "ensemble", "fit", "simulate", "paper"]
@@ -129,7 +129,7 @@ for command in commands:
 # | A result that is damaged, or that you edited | The file is set aside, and made again | The file is replaced |
 # | Results from another version of `ionmodels` or its numerical libraries | Everything is computed again. The old results are set aside if they differ | The old results are replaced |
 #
-# With `--overwrite`, a cell may fail, and so have no new results to replace its old ones. If the old results came from other inputs or settings, they are set aside. That way, an old report cannot be mistaken for a new one.
+# If a cell fails in a run with `--overwrite`, it has no new results to replace its old ones. Any old results that came from other inputs or settings are then set aside. That way, an old report cannot be mistaken for a new one.
 #
 # An input file is never replaced, even with `--overwrite`. If a result would have the same path as an input, that result is not written, and you get an error.
 #

@@ -54,7 +54,7 @@ model_figures.diagrams("combined")
 # The Wang model has no such road.
 # :::
 #
-# Fixing some parameters of the combined model gives back either of our two models.
+# Fixing some parameters of the combined model, or making them equal, gives back either of our two models.
 #
 # - **The Wang model.** Set $\alpha_c$ and $\beta_i$, the two rates into IC, to zero. No channel then reaches IC.
 # - **The Beattie model.** Set $k_b$ to zero, so that C₁ and C₂ empty and are never refilled. The four states that remain form a square. Give its top the same rates as its bottom, and its left side the same rates as its right.

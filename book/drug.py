@@ -139,7 +139,7 @@ else:
 #
 # In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1.
 #
-# Without a drug, both models are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the authors' values for them.
+# Without a drug, both models are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the values in the files of Lei et al.
 #
 # In both models, a drug at dose $D$ binds and unbinds at the rates
 #
@@ -334,7 +334,7 @@ else:
 #
 # This comparison hardly separates the two models. In {numref}`tab-drug-ranking` the better model's RMSE is lower by at most {eval}`quoted["lead"]`. Most of the error at a new dose comes from assumptions that both models share, such as $h = 1$.
 #
-# The pooled fits do favour no trapping for cisapride and verapamil ({numref}`tab-drug-estimates`), because with these drugs the current recovers during the rests. But the recovery affects only the first samples of each step. Missing it adds little to the RMSE at a new dose, which is already large.
+# The pooled fits do favour no trapping for cisapride and verapamil ({numref}`tab-drug-estimates`), because with these drugs the current recovers during the rests. But the recovery mainly affects the early part of each step. Missing it adds little to the RMSE at a new dose, which is already large.
 #
 # The spread holds {eval}`quoted["coverage"]` of a left-out dose's samples. We found the same with voltage protocols: the spread shows where the model is in doubt, but it is too narrow to hold the data.
 #
@@ -365,9 +365,9 @@ if ready:
 # %% [markdown]
 # With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them with binding and unbinding already in balance, at the voltage that the cell has between beats.
 #
-# With trapping, a channel opens and shuts in the same way whether or not it is blocked. The voltage then changes how fast the balance is reached, but not the share of the channels that end up blocked. So the block is steady from the first beat.
+# With trapping, a channel opens and shuts in the same way whether or not it is blocked. The drug enters and leaves only while the channel is open, so a voltage that shuts the channels slows binding and unbinding alike. The share of the channels that end up blocked is then the same at every voltage, and the block is steady from the first beat.
 #
-# Without trapping, a low voltage stops the binding but not the unbinding, so the balance depends on the voltage. Once the beats begin, the block needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, which is far longer than we pace for.
+# Without trapping, the balance depends on the voltage. A low voltage closes the free channels, which stops the binding, but a bound drug can still leave. Once the beats begin, the block needs a time of about $1 / k_\mathrm{off}$ to settle. For dofetilide that is minutes, which is far longer than we pace for.
 #
 # But when a drug binds and unbinds much more slowly than the cell beats, its steady block depends only on the *ratio* of those two rates.
 # So we take a short cut, and speed up both rates by the same factor until $1 / k_\mathrm{off}$ is a quarter of the time that we pace for. Exercise 2 measures the error of this short cut.

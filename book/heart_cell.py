@@ -379,14 +379,14 @@ weak_stimulus = cell.pace(conditions={"stimulus.amplitude": -5})
 # | What we did | Its `outcome` | What that means |
 # |---|---|---|
 # | Paced too fast | {eval}`too_fast.outcome` | Long and short beats take turns |
-# | Took away most of the potassium current | {eval}`little_potassium.outcome` | The voltage does not return to rest |
+# | Blocked `Ix1`, and weakened `IK1`, a potassium current that also ends the beat | {eval}`little_potassium.outcome` | The voltage does not return to rest |
 # | Weakened the stimulus | {eval}`weak_stimulus.outcome` | The voltage never makes its fast rise |
 #
 # The reference page [Heart cells](cell_files.md) lists every outcome, and says how to load a cell of your own.
 #
 # ## The answer
 #
-# Yes, the calibrated interval holds the true duration even when the model of hERG is wrong. Aiming at {eval}`pct(level)`, it held {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations in the mild test and {eval}`pct(hard.loc["calibrated interval", "coverage"])` in the hard test.
+# Yes, the calibrated interval usually holds the true duration, even when the model of hERG is wrong. Aiming at {eval}`pct(level)`, it held {eval}`pct(mild.loc["calibrated interval", "coverage"])` of the true durations in the mild test and {eval}`pct(hard.loc["calibrated interval", "coverage"])` in the hard test.
 #
 # The members' range is narrower and did well in the mild test, but it held only {eval}`pct(hard.loc["members' range", "coverage"])` in the hard test. Report both the interval and the range, and expect the range to be too narrow for a real cell. The error bars of a single fit are far too narrow.
 #

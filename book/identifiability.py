@@ -77,7 +77,7 @@ lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 #
 # ## How to notice
 #
-# Unlike discrepancy, a weak protocol shows in a single fit, because some parameters have large standard errors. The package checks every fit, and lists those parameters in `fit.unidentified`. It also gives a warning, which starts with the name of the protocol.
+# A weak protocol shows in the standard errors of a single fit: some of them are large. The package checks every fit, and lists those parameters in `fit.unidentified`. It also gives a warning, which starts with the name of the protocol.
 
 # %%
 import textwrap

@@ -445,7 +445,7 @@ if ready:
     in_order = members.iloc[:, [0, 2, 1, 3]].copy()
     for column in in_order.columns[:2]:
         in_order[column] = in_order[column].map(lambda share: pct(share, decimals=1))
-    display(show(in_order, digits=2))
+    display(show(in_order, digits=3))
 else:
     missing()
 

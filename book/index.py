@@ -119,7 +119,7 @@ durations = heart.pace(ensemble, **setup).apd(90).values
 true_duration = heart.pace(cell, **setup).apd(90)
 
 # %% [markdown]
-# 1. **Error bars miss a model's error.** Fit the `"beattie"` model to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See [the discussion](discussion.md).
+# 1. **Error bars miss a model's error.** Fit the `"beattie"` model to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See exercise 1 of [the discussion](discussion.md).
 # 2. **The spread finds the error, but understates it.** The spread is wide at the moments when the error is large: the rank correlation between width and error is {eval}`sig(correlation)`. Yet the spread holds the true current only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
 # 3. **The spread can be widened into a band.** A *band* is a lower and an upper curve that aim to hold a stated share of new data. {eval}`on_real_cells` See [Real cells](real_cell.md).
 # 4. **The error matters for a heartbeat.** Placed in a model of a heart cell, the five fits disagree on how long a beat lasts: from {eval}`span(durations, digits=3)` ms. The model that made the data gives {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
@@ -157,7 +157,7 @@ true_duration = heart.pace(cell, **setup).apd(90)
 # make lab    # or open the chapters as notebooks in JupyterLab
 # ```
 #
-# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. If you started JupyterLab without `make lab`, first scroll to the end of the chapter, because numbers are filled in only in paragraphs that have been on the screen.
+# In JupyterLab, run all the cells to fill in a chapter's figures and numbers. By default JupyterLab fills in numbers only in paragraphs that have been on the screen. `make lab` changes that setting. If you start JupyterLab in another way, scroll to the end of the chapter before you run the cells.
 #
 # To experiment, change the settings in a chapter's first cell, and run the chapter again. The numbers in the text will change, but the sentences around them will not.
 #

@@ -76,12 +76,12 @@ reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 # %% [markdown]
 # With the paper's concentrations and temperature, {eq}`eq-nernst` gives {eval}`sig(reversal, 4)` mV. The paper's text prints a different value, but [its results use this one](reproduction.md).
 #
-# Our simulations use this value by default. For a recording of your own you must always give $E$, since it depends on the potassium concentrations in your experiment.
+# By default our simulations use the $E$ that we have just computed. For a recording of your own you must always give $E$, since it depends on the potassium concentrations in your experiment.
 #
 # We use two models of hERG ({numref}`fig-models`), and name them after their authors: the Beattie model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733), and the Wang model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). In both, a channel has two ways to be shut, called *closed* and *inactivated*.
 #
 # - At a low voltage the channel is closed. When the voltage rises it slowly opens, which is called *activation*.
-# - A high voltage also shuts the channel in the second way, and quickly. That is called *inactivation*. When the voltage falls again, the channel *recovers* from inactivation.
+# - The same rise in voltage starts a second, faster process, which shuts the channel in the other way. That is called *inactivation*. When the voltage falls again, the channel *recovers* from inactivation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 model_figures.diagrams("beattie", "wang")
@@ -330,9 +330,9 @@ search_figures.landscape(prefactors, slopes, landscape, fit.parameters)
 # :::
 #
 # **Transform the parameters.** Before a fit, we do not know a prefactor to within several powers of ten. On a linear axis all the good values are squeezed against zero ({numref}`fig-landscape`a).
-# A random guess would miss them, and a step of a sensible size elsewhere would jump over them. On a logarithmic axis they open into a valley that a search can follow (b). So `fit` works with the logarithms of the prefactors.
+# A random guess would miss them, and a search with strides long enough to cross the axis would jump over them. On a logarithmic axis they open into a valley that a search can follow (b). So `fit` works with the logarithms of the prefactors.
 #
-# **Bound the search.** On both sides of the valley the error is almost flat. To the left the channels never open, and to the right they open at once, so changing the rate changes nothing.
+# **Bound the search.** Far from the valley, the error is almost flat over wide regions. To the left the channels never open, and to the right they open at once, so changing the rate changes nothing.
 # A search that strays there finds no gradient to lead it back. So `fit` bounds each rate. At the voltage where the rate is fastest, it must lie between once a minute and once a microsecond. A recording could show nothing slower or faster.
 #
 # **Start many times.** A search that only goes downhill can end in a *local minimum*: a point that is better than its neighbours, but is not the best.

@@ -48,7 +48,7 @@ HEADINGS = {
 # We compare two scores for an ensemble. Both need only the training recordings.
 #
 # - The **training RMSE** is a member's error on its own recording, averaged over the members.
-# - The **cross-protocol RMSE** is a member's error on the other members' recordings, averaged in the same way.
+# - The **cross-protocol RMSE** is a member's error on a recording that trained another member, averaged over all such pairs of member and recording.
 #
 # `rank_models` computes both, and sorts the models by the second. We try it first on synthetic data from the Wang model.
 # The candidates are the Wang model, the Beattie model, and the [Kemp model](appendix_models.md), which is the Beattie model with a second closed state.
@@ -91,7 +91,7 @@ show(titled[columns], headings=HEADINGS, download=synthetic)
 #
 # The true model comes first in {numref}`tab-rank-wang`. Its cross-protocol RMSE of {eval}`sig(synthetic["cross_rmse"].iloc[0])` nA is the noise, so nothing is left to explain.
 #
-# But the training RMSE gives the same order. When the true model is a candidate, any sensible score finds it. To tell the scores apart we need a case in which every candidate is wrong.
+# But the training RMSE gives the same order. The true model fits far better than the others, so either score finds it. To tell the scores apart we need a case in which every candidate is wrong.
 #
 # ## Twelve structures on a real cell
 #
@@ -160,7 +160,7 @@ else:
 # :::{table}
 # :name: tab-structures
 #
-# **The twelve structures**, in order of their cross-protocol RMSE. Each RMSE is a mean over the three members.
+# **The twelve structures**, in order of their cross-protocol RMSE. Each RMSE is a mean over the three members. The activation steps come as two recordings, so they count twice in the cross-protocol RMSE.
 # :::
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]

@@ -169,7 +169,7 @@ noise_free = fit_each_design(dense_times, truth(dense_times), dense_seen).parame
 
 # %% [markdown]
 # The decay times still run from {eval}`span(noise_free["θ₂"], digits=3)`. So the disagreement comes from the model, and noise only blurs it.
-# To see how much it blurs, we repeat every experiment {eval}`repeats` times, with new noise each time. We will plot these estimates beside a Bayesian measure of their uncertainty.
+# To see how much it blurs, we repeat every experiment {eval}`repeats` times, with new noise each time.
 
 # %%
 fits = pd.concat(
@@ -184,7 +184,7 @@ scatter = fits.groupby(["points", "design"])["θ₂"].agg(["mean", "std"])
 
 
 # %% [markdown]
-# That measure is the posterior distribution, which needs only one record. With known noise $\sigma$, data $z_i$,
+# We will compare the scatter of these estimates with a Bayesian measure of uncertainty: the posterior distribution, which needs only one record. With known noise $\sigma$, data $z_i$,
 # and a uniform prior from 0 to 10 on each parameter, the logarithm of the posterior within those limits is
 #
 # $$

@@ -146,7 +146,7 @@ widest = [widest_protocol((seed, 2, i)) for i in range(design_count)]
 # %% [markdown]
 # **A balanced design.** The new recording will train a member of its own, so it must also pin down every parameter. That is the main aim of the package's `design_protocol`.
 #
-# The *Fisher information* says how sharply a protocol would pin down each combination of the parameters. `design_protocol` finds the combination that is pinned down worst, compared with an average random protocol, and changes the steps to pin it down better.
+# The *Fisher information* says how sharply a protocol would pin down each combination of the parameters. For each combination, `design_protocol` divides the design's information by the average information of random protocols. It then changes the steps to raise the lowest of those ratios.
 # The members' disagreement enters only as a constraint: their spread should be wider on the design than on 90% of random protocols.
 
 # %%
@@ -282,7 +282,7 @@ show(
 #
 # :::{admonition} Exercise 1
 # :class: tip
-# A range grows with the number of members, so it cannot compare ensembles of different sizes. `predict(..., percentiles=(10, 90))` gives the range of the middle 80% of the members instead.
+# The spread grows with the number of members, so it cannot compare ensembles of different sizes. `predict(..., percentiles=(10, 90))` gives the range of the middle 80% of the members instead.
 # Does that range hold the truth at 80% of the samples of d0?
 # :::
 

@@ -376,7 +376,7 @@ show(verdicts, percent=verdicts.columns)
 # The test of disagreement also works for those three kinds. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
 # The test rejected the wrong model in {eval}`span(wrong_trials.loc[up_to_30.index, "rejected"], pct)` of its {eval}`short_trials * len(up_to_30)` trials.
 #
-# Much slower noise looks like a model's error, so a fit widens its error bars too little. At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
+# The correction fails for much slower noise. A fit cannot tell such noise from a model's error, so it does not count it as correlated noise, and widens its error bars too little. At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
 #
 # Do not rely on the package to warn you of such slow noise: {eval}`count(round(trials * slowest["warned"]))` of those {eval}`trials` trials gave a warning.
 #

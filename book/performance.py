@@ -246,15 +246,17 @@ show(
 # :::{table}
 # :name: tab-alternatives
 #
-# **The package against other tools.** The last column is the alternative's time divided by ours. The first simulation under a waveform also prepares that waveform for later ones. Compiling is not counted on either side.
-# The rows for a step protocol average over the Beattie and Wang models. The fit to a real recording is of the Beattie model, on only some of the recordings.
+# **The package against other tools.** The last column is the alternative's time divided by ours. Compiling is not counted on either side.
 # :::
+#
+# The rows for a step protocol average over the Beattie and Wang models, and "all three models" adds the Kemp model. The fit to a real recording is of the Beattie model, on only some of the recordings.
+# A waveform's first simulation is slower than later ones, because it also prepares the waveform for them.
 #
 # The row that says "stopped early" understates our lead. Its problems are the fits of both models to each of d1 to d5. To keep the benchmark short, we stopped the paper's method once it had used 120 times our time.
 # By then it had found a fit as good as ours in {eval}`share(int(races["baseline_reached"].sum()), len(races))` problems.
 #
-# Left to finish, one start of the paper's method takes a median of {eval}`sig(paper["baseline"])` s, for the Beattie model on d4. The paper's two case studies make 7,750 starts,
-# which at that pace would take about {eval}`sig(7750 * paper["baseline"] / 3600, 1)` hours on one core. The package runs both case studies in {eval}`sig(paper["seconds"])` s on two cores.
+# Left to finish, one start of the paper's method takes a median of {eval}`sig(paper["baseline"])` s, for the Beattie model on d4. The paper gives each fit 5 or 25 starts, which makes 7,750 starts in its two case studies.
+# At that pace they would take about {eval}`sig(7750 * paper["baseline"] / 3600, 1)` hours on one core. The package runs both case studies in {eval}`sig(paper["seconds"])` s on two cores.
 #
 # The speed costs little accuracy. On step protocols, with the models' default parameters, our currents are within {eval}`sig(steps["error"].max())` nA of LSODA's. The paper's noise is 0.03 nA. In heart cells, the duration of the
 # action potential is within {eval}`sig(hearts["error"].max(), 1)` ms of what CVODES gives at very tight tolerances. [Another appendix](appendix_checks.md) checks the solver and the search as the book is built.
@@ -431,9 +433,9 @@ show(
 # **Where the package loses.** The last column is our cost divided by the cost that it is compared with.
 # :::
 #
-# **ionBench's IKur.** The data have no noise, and success needs an RMSE of about 10⁻⁷ times the size of the current. Our fast way of computing the squared error is no more precise than that, so a descent can stop just short.
+# **ionBench's IKur.** The data have no noise, and success needs an RMSE of about 10⁻⁷ times the size of the current. Our fast way of [computing the error](appendix_solver.md) cannot tell smaller RMSEs apart, so a descent can stop just short of the threshold.
 # Of our {eval}`int(loewe.loc["IKur", "starts"])` descents, {eval}`count(int(loewe.loc["IKur", "within_ten_times"]))` ended with an error below ten times the threshold. Even if those counted as successes, each would cost
-# {eval}`sig(loewe.loc["IKur", "evaluations"] / loewe.loc["IKur", "within_ten_times"])` evaluations.
+# {eval}`sig(loewe.loc["IKur", "evaluations"] / loewe.loc["IKur", "within_ten_times"])` evaluations, which is still more than the best published cost.
 #
 # Precision is not the only obstacle on IKur. We made {eval}`int(wrapped.loc["IKur", "starts"])` further descents with the error summed in full over every sample, and
 # {eval}`count(int(wrapped.loc["IKur", "successes"]))` of them succeeded.
@@ -447,7 +449,7 @@ show(
 #
 # **An imperfect clamp.** When the [series resistance](clamp.md) is modelled, the current changes the voltage that drives it. The equations are then nonlinear, and need a general solver.
 #
-# **A single start.** A fit measures how its noise is correlated, and looks for [faults in its recordings](warnings.md). The package's earlier version, 0.2.0, assumed independent noise and looked for fewer faults. The added checks take a few milliseconds,
+# **A single start.** Each fit ends with checks: it measures how its noise is correlated, and looks for [faults in its recordings](warnings.md). The package's earlier version, 0.2.0, assumed independent noise and looked for fewer faults. The added checks take a few milliseconds,
 # which shows most in the shortest fits. A suspected fault costs more, because the package tries a correction and fits again.
 #
 # ## Downloads
@@ -594,7 +596,7 @@ show(
 #
 # - `IONMODELS_DATA`: a clone of [sine-wave](https://github.com/mirams/sine-wave), with Beattie's recordings.
 # - `IONMODELS_KEMP`: a clone of [R56Q-modelling](https://github.com/CardiacModelling/R56Q-modelling), with Kemp's recordings.
-# - `IONMODELS_MILNES`: the folder with the human heart cell, which `make data` puts in `data/milnes`.
+# - `IONMODELS_MILNES`: the folder with the human heart cell of [Dutta et al. (2017)](https://doi.org/10.3389/fphys.2017.00616), which `make data` puts in `data/milnes`.
 # - `IONMODELS_SODIUM`: the folder with the published model of the clamp's circuit, which `make data` puts in `data/lei2025`.
 # - `IONMODELS_MODELS`: a folder of published model files, with four subfolders:
 #   - `herg` has 28 hERG structures from [markov-builder](https://github.com/CardiacModelling/markov-builder/tree/thirty_models).

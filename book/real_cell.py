@@ -17,7 +17,7 @@
 # %% [markdown]
 # # Real cells
 #
-# So far one model has made the data, and another has been fitted to them. A real cell is harder. No model that we have is right for it, its noise is not ideal, and it changes while it is recorded.
+# So far a model has made all our data. A real cell is harder. No model that we have is right for it, its noise is not ideal, and it changes while it is recorded.
 # The paper uses synthetic data only.
 #
 # **The question.** Does the 90% band hold 90% of a real cell's current, under a protocol that it was not trained on?
@@ -63,6 +63,8 @@ real_cells.say_what_is_absent(data_sets)
 
 # %% [markdown]
 # We fit the Beattie model three times: to the sine waves, to the activation steps and to the inactivation steps. Those three members then predict the action potentials.
+#
+# In the code, `real_cells` is the book's module for reading the recordings. It has put them all in `data_sets`, and those of cell 5 in `cell`, which is `None` if you have not downloaded them.
 
 # %%
 import numpy as np
@@ -283,7 +285,7 @@ if data_sets:
         f"In {share(weak, len(data_sets))} data sets, a training protocol leaves some "
         "parameter [unidentified](identifiability.md), which means that its data do not "
         "pin the parameter down. The band has [a rule](appendix_calibration.md) that limits "
-        "the effect of such a parameter, but the spread has none."
+        "the effect of such a parameter, but the spread has no such rule."
     )
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     summary = f"<summary>Show all {len(texts)} warnings</summary>"

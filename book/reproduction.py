@@ -131,7 +131,7 @@ compared(rows[~rows["agrees"]])
 #
 # ## Where the paper's text misleads or is silent
 #
-# In these places the paper's text is ambiguous, or does not match the paper's own results. We follow the results.
+# In these places the paper's text is ambiguous, or does not match the paper's own results. Where the two conflict, we follow the results, unless we say otherwise.
 #
 # The reversal potential
 # : This is the voltage at which an open channel passes no current, and the Nernst equation gives it from the temperature. The paper states a temperature of 298 K, which gives
@@ -144,7 +144,7 @@ compared(rows[~rows["agrees"]])
 # : The printed values are rounded, and the units of q11 and q12 are exchanged. Our [appendix on the models](appendix_models.md) has the full values.
 #
 # The bounds on the rates
-# : The paper bounds "the maximum transition rate", which could mean only the fastest of the rates. We bound each rate separately, at the largest value that the rate takes between −120 and +60 mV.
+# : The paper bounds "the maximum transition rate", which could mean only the fastest of the rates. We apply the bounds to every rate: its largest value between −120 and +60 mV must lie within them.
 #
 # The summaries of the spread
 # : Two of the summaries compare the spread with different things. Coverage is measured against the true current, without its noise. The RMSE of the spread's midpoint is measured against noisy data.
@@ -156,9 +156,9 @@ compared(rows[~rows["agrees"]])
 # : The paper opens with an example that fits a decaying curve in four windows of time, as [our first chapter](motivation.md) does. Four details need care:
 #
 #   - The first window, T1, ends at 0.1. The text has 0.01.
-#   - One design joins all four windows. In the densely sampled version of the example, that design joins the densely sampled windows.
+#   - The fifth design joins all four windows. For the densely sampled version of that design, we join the dense windows. The text joins the sparse ones again.
 #   - The exponent in the printed likelihood lacks a minus sign.
-#   - The second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. Our chapter shows both.
+#   - The second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. Our chapter uses the printed term, and then shows the script's too.
 #
 # ## Where we differ from the authors
 #

@@ -227,7 +227,7 @@ if drifts:
 # - **To allow for the changes in a single fit**, give `im.fit` the options `leak=True` and `scales=True` (exercise 1). The [reference](api.md) has the details.
 #
 # Do not give every recording its own scale if your experiment repeats one step at many voltages, and saves each repeat as a separate recording. The scales would then absorb the current's dependence on voltage.
-# Give the repeats one label instead: with `scales=[0, 0, 0, 1, 1, 1]`, the first three recordings share one scale, and the last three share another.
+# Instead, give `scales` a label for each recording. Recordings with the same label share a scale. So `scales=[0, 0, 0, 1, 1, 1]` fits one scale to the first three recordings, and another to the last three.
 #
 # ## The answer
 #

@@ -242,7 +242,7 @@ legend = band.plot().legend()
 # | Series resistance | The resistance of the pipette's tip. The current flows through it, and so shifts the membrane's voltage |
 # | Rundown | A slow loss of the cell's current, from one recording to the next |
 #
-# To measure the harm that each fault does, we simulate a cell that follows the Beattie model exactly. The function below makes a recording with any of the faults.
+# To measure the harm that each fault does, we simulate a cell that follows the Beattie model exactly. The function below makes a recording with any of the faults, and uses the `seed` from the top of this page.
 # Two of the faults change the voltage that the cell receives. An experimenter would not see that change, so the function stores the intended protocol with the recording.
 
 # %%
@@ -311,8 +311,10 @@ show(costs, 2, ["coverage", "where current flows"])
 # Over the whole test recording, the coverage in {numref}`tab-own-faults` looks sound for every fault. But the current is near zero for much of d0, and those samples are easy to predict.
 # Where current flows, the band holds only {eval}`pct(flowing["junction potential, 5 mV"])` of the data with a junction potential, and {eval}`pct(flowing["series resistance, 1 MΩ"])` with series resistance.
 #
-# The warnings do not catch every fault either. The series resistance caused no warning. The junction potential caused a `reversal` warning, only because the current changed sign at a voltage other than the reversal potential that we gave.
-# So deal with each fault yourself. The study file has settings for doing so.
+# The warnings do not catch every fault either. The series resistance caused no warning. The junction potential caused a `reversal` warning, because the current changed sign at a voltage other than the reversal potential that we gave.
+# But a fit to a real cell has other errors too, so there [an offset this small is usually missed](warnings.md).
+#
+# You must therefore deal with each fault yourself. The study file has settings for doing so.
 #
 # ### Junction potential
 #
@@ -342,7 +344,7 @@ show(costs, 2, ["coverage", "where current flows"])
 #
 # ### Rundown
 #
-# List `train` in the order of recording, and the report will warn you of a steady fall in the current. Rundown makes the members differ, and so widens the band. The wider band is what you need to predict the cell's next recording.
+# List `train` in the order of recording, and the report will warn you of a steady fall in the current. Rundown makes the members differ, and so widens the band. For predicting the cell's next recording the extra width is useful, because the cell will have changed again by then.
 #
 # For the channel's parameters without the effect of rundown, read the column "fit with drift" in the report's section Parameters. [That fit](rundown.md) lets the conductance and the leak change from one recording to the next.
 #

@@ -59,6 +59,7 @@ model = im.load_model(path)
 # `dot(m)` is the derivative of `m` in time: `m` moves towards its steady value `m_inf`, with the time constant `tau_m`.
 #
 # The import finds the gates, and turns each constant in these equations into a parameter. `describe` lists the parameters, with the bounds that a fit will keep to ({numref}`tab-own-parameters`).
+# The function `show` only formats a table for this page, so leave it out of your own code.
 
 # %%
 show(model.describe())
@@ -71,7 +72,7 @@ show(model.describe())
 # :::
 #
 # The file also gives the concentrations of sodium, but they are not parameters. They only set the *reversal potential*, the voltage at which the open channel passes no current, which here is {eval}`sig(model.reversal, 3)` mV.
-# That value is the default when you simulate this model. A fit uses the reversal potential of each recording instead, and our recordings will have {eval}`reversal` mV.
+# That value is the default when you simulate this model. A fit ignores it, and uses the reversal potential of each recording. We will make our recordings with {eval}`reversal` mV, which we set at the top of this page.
 #
 # ## Import one current from a larger model
 #
