@@ -17,11 +17,17 @@ def measure() -> list[dict]:
 def _case(name: str, protocol_name: str) -> dict:
     model, protocol = im.load_model(name), im.load_protocol(protocol_name)
     space = Space(model, {})
-    x, g = space.encode(model.parameters), model.parameters["g"]
+    x = space.encode(model.parameters)
     recording = im.synthesize(model, protocol, noise=0.03, seed=0)
     denser = im.synthesize(model, protocol, noise=0.03, seed=0, times=protocol.times(0.01))
     objective, dense = ChannelObjective(space, [recording]), ChannelObjective(space, [denser])
     scratch = np.empty(len(recording.current))
+
+    def objective_lsoda() -> float:
+        # Not the objective's `full_sse`, which would reuse its last simulation.
+        residuals = im.simulate(model, protocol, solver="lsoda") - recording.current
+        return residuals @ residuals
+
     calls = {
         "trace": lambda: im.simulate(model, protocol),
         "trace_lsoda": lambda: im.simulate(model, protocol, solver="lsoda"),
@@ -29,7 +35,7 @@ def _case(name: str, protocol_name: str) -> dict:
         "trace_analytical": peers.analytical(model, protocol),
         "floor": lambda: np.multiply(recording.current, 2.0, out=scratch),
         "objective": lambda: objective.value(x),
-        "objective_lsoda": lambda: objective.full_sse(x, g, "lsoda"),
+        "objective_lsoda": objective_lsoda,
         "objective_dense": lambda: dense.value(x),
         "jacobian": lambda: objective.derivatives(x),
     }
