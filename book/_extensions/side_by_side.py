@@ -35,6 +35,9 @@ def _arrange(app: Sphinx, _, pages: list[str]) -> None:
     # Idle BLAS threads spin, on the core that the other chapter needs.
     for library in "OMP", "OPENBLAS", "MKL":
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # glibc would hand each large array back to the system, and fetch new pages for the next.
+    os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(32 * 2**20))
+    os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(256 * 2**20))
 
 
 def _write_in_turn(app: Sphinx, _) -> None:
