@@ -30,6 +30,7 @@ starts = 3  # of CMA-ES, at most
 protocols = ["d1", "d2", "d3", "d4", "d5"]
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
+from support.cores import on_all_cores
 from support.text import count, share, show, sig
 
 # %% [markdown]
@@ -46,7 +47,6 @@ import re
 import warnings
 from itertools import product
 
-import loky
 import numpy as np
 import pandas as pd
 
@@ -145,7 +145,8 @@ def both_searches(model, data):
 
 
 # %%
-def compare(model_name, protocol_name):
+def compare(problem):
+    model_name, protocol_name = problem
     protocol = im.load_protocol(protocol_name)
     data = im.synthesize(im.load_model("wang"), protocol, noise=noise, seed=seed)
     ours, runs = both_searches(im.load_model(model_name), data)
@@ -169,10 +170,8 @@ def compare(model_name, protocol_name):
 # The problems are independent, so we share them among the processor's cores.
 
 # %%
-with loky.ProcessPoolExecutor() as pool:
-    problems = product(["wang", "beattie"], protocols)
-    jobs = [pool.submit(compare, *problem) for problem in problems]
-    searches = pd.DataFrame([job.result() for job in jobs])
+problems = list(product(["wang", "beattie"], protocols))
+searches = pd.DataFrame(on_all_cores(compare, problems))
 
 same_rmse = searches["excess RMSE"].abs() < tolerance
 cmaes_is_better = searches["excess RMSE"] < -tolerance

@@ -39,7 +39,7 @@ iterations = 6000  # in each chain
 
 # %% jupyter={"source_hidden": true} tags=["hide-cell"]
 from support import noise_figures
-from support.text import count, pct, show, sig, span
+from support.text import count, listed, pct, show, sig, span
 
 # %% [markdown]
 # ## Independent noise
@@ -337,15 +337,14 @@ def run_trials(truth, kind, repeats):
 # For each kind of noise we run {eval}`trials` trials with the right model and {eval}`count(short_trials)` with the wrong model, shared among the processor's cores.
 
 # %%
-import loky
+from support.cores import on_all_cores
 
 
 def run_both(kind):
     return run_trials(beattie, kind, trials), run_trials(wang, kind, short_trials)
 
 
-with loky.ProcessPoolExecutor(min(loky.cpu_count(), len(kinds))) as pool:
-    right_rows, wrong_rows = zip(*pool.map(run_both, kinds), strict=True)
+right_rows, wrong_rows = zip(*on_all_cores(run_both, kinds), strict=True)
 
 names = pd.Index(kinds, name="noise")
 right_trials = pd.DataFrame(right_rows, index=names)
@@ -458,6 +457,7 @@ for number in 0, 2, 3, 4:
 
 # %%
 rows = []
+warning_kinds = set()
 for total, test, *training in zip(totals[:-1], *by_protocol, strict=True):
     ensemble = fit_quietly(training)
     band = ensemble.predict(test, coverage=0.9)
@@ -472,6 +472,7 @@ for total, test, *training in zip(totals[:-1], *by_protocol, strict=True):
         "disagreement": ensemble.disagreement.ratio,
     }
     rows.append(row)
+    warning_kinds |= {warning.kind for warning in ensemble.warnings}
 cells = pd.DataFrame(rows)
 by_count = cells.groupby("channels").mean()
 by_count["disagreement"] = cells.groupby("channels")["disagreement"].median()
@@ -521,12 +522,14 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # The calibrated band widens as the channels get fewer, and mostly keeps its coverage ({numref}`tab-few`). Where current flows, it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` of the samples in cells with 100 channels or more.
 # With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`.
 #
+# So much noise can also pass for a fault of the recording. The [warnings](warnings.md) in the table are of these kinds: {eval}`listed(sorted(warning_kinds))`.
+#
 # The test of disagreement is misled by the channels' noise. It rejects the right model for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
 # A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
 #
 # For a real cell, therefore, expect the test to reject even a right model, and look at the size of the disagreement too. The right model's disagreements in {numref}`tab-few` are {eval}`span(by_count["disagreement"])`, while the wrong model's is {eval}`sig(case_2.disagreement.ratio)` on the same three protocols.
 #
-# The size of the disagreement is only a guide, because slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
+# The size of the disagreement is only a rough guide. In the table it does not fall steadily as the number of channels grows. And slow noise also makes a real error harder to see. In the earlier trials with a memory of 30 ms, the wrong model's disagreement averaged only {eval}`sig(wrong_trials.loc["memory of 30 ms", "disagreement"])`.
 #
 # ## Details of the methods
 #

@@ -4,6 +4,7 @@ Each chapter gets half of the cores. That wastes less than one chapter on all of
 since much of a chapter's time goes into importing and drawing, on one core.
 """
 
+import gc
 import os
 
 import loky
@@ -42,6 +43,7 @@ def _arrange(app: Sphinx, _, pages: list[str]) -> None:
 
 def _write_in_turn(app: Sphinx, _) -> None:
     app.parallel = 1
+    gc.freeze()  # or loading each page would set off a search of every object for garbage
 
 
 def _show_cause(_: Sphinx, error: Exception | None) -> None:

@@ -109,7 +109,10 @@ class Calibration:
 
 def emphasised_quantile(needed: Array, scale: Array, coverage: float) -> float:
     """The quantile at ``coverage``, in which a value counts for more where its scale is large."""
-    order = needed.argsort()
+    # Many values are zero, which is the least, and so many ties would slow the sort.
+    zeros = np.flatnonzero(needed == 0)
+    others = np.flatnonzero(needed != 0)
+    order = np.concatenate([zeros, others[needed[others].argsort()]])
     weights = np.cumsum(scale[order] ** _EMPHASIS)
     return float(needed[order[np.searchsorted(weights, coverage * weights[-1])]])
 
