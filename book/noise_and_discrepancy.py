@@ -520,9 +520,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # :::
 #
 # The calibrated band widens as the channels get fewer, and mostly keeps its coverage ({numref}`tab-few`). Where current flows, it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` of the samples in cells with 100 channels or more.
-# With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`.
-#
-# So much noise can also pass for a fault of the recording. The [warnings](warnings.md) in the table are of these kinds: {eval}`listed(sorted(warning_kinds))`.
+# With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`. The [warnings](warnings.md) that those fits give are of the kind "{eval}`listed(sorted(warning_kinds))`".
 #
 # The test of disagreement is misled by the channels' noise. It rejects the right model for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
 # A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
