@@ -85,10 +85,10 @@ def fit(
     """Find the parameters with the lowest RMSE, within their bounds.
 
     A channel's default bounds are those of `Model.describe`. If every rate is ``A * exp(b * V)``,
-    or is tied to such rates, the rates are bounded too. The largest value of each from -120 to 60
-    mV must lie between 1.67e-5 and 1e3 per ms. For a protocol that lasts over a minute, the lower
-    limit is one over its length instead. These limits widen to take in the model's own rates, and
-    any rates of `start` and `fixed` up to 1e6 per ms.
+    or is computed from such rates as in ``k1 * k3 / k2``, the rates are bounded too. The largest
+    value of each from -120 to 60 mV must lie between 1.67e-5 and 1e3 per ms. For a protocol that
+    lasts over a minute, the lower limit is one over its length instead. These limits widen to take
+    in the model's own rates, and any rates of `start` and `fixed` up to 1e6 per ms.
 
     A channel is fitted with the reversal potential of each recording, and never with a default.
 
@@ -146,8 +146,8 @@ def fit(
     Warns
     -----
     IdentifiabilityWarning
-        If the data leave a parameter unidentified, or cannot tell a setting of the clamp from the
-        kinetics.
+        If the data leave a parameter unidentified, or cannot tell a setting of the clamp from a
+        change in the channel's rates.
     UserWarning
         If a fault of a recording moves the result: an offset, a leak, capacitive spikes,
         clipping, a delay, short rests, or a wrong reversal potential, sign or unit.

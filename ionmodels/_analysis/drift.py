@@ -36,7 +36,8 @@ class Drift:
         The members, fitted again after each recording's leak and scale have been taken out.
     spread, corrected_spread : float
         The mean width in nA of the spread on the training protocols, before and after that
-        correction. Both are at the mean conductance of the recordings.
+        correction. `corrected_spread` is multiplied by the recordings' mean scale, so that both
+        widths are for a current of the same size.
     change : float
         The relative change in conductance from the first recording to the last, read from an
         exponential that is fitted to the scales. A loss of a fifth is -0.2. If the recordings have

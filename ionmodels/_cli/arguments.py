@@ -160,7 +160,11 @@ def _add_recording(add: _AddFlag, blocker_name: str, blocker_action: str) -> Non
         metavar="FILE",
         help="subtract this recording, made with the channels blocked by a drug",
     )
-    add("--join-sweeps", action="store_true", help="simulate the sweeps in a row, with their rests")
+    add(
+        "--join-sweeps",
+        action="store_true",
+        help="simulate the sweeps one after another, with the file's pauses between them",
+    )
     add(
         "--delay-ms",
         type=float,

@@ -81,7 +81,7 @@ def inspect(
 
 
 def model(model: str, current: str | None = None) -> None:
-    """Show a model's equations, its parameters and their bounds, and what an import assumed."""
+    """Show a model's equations, its parameters and their bounds, and any notes on its file."""
     with redirected():  # the notes have it
         chosen = load_model(model, current=current)
     reversal = "" if chosen.reversal is None else f", with E = {chosen.reversal:.6g} mV"

@@ -58,8 +58,9 @@ def load_protocol(
     time_unit, voltage_unit, interval, sweep, sheet, series, columns, junction
         As in `read_recording`.
     channel : str or int, optional
-        Which of the file's voltages to read. In an ABF file you can also name an output, to get its
-        command. Or name a recorded current, to get the command that it was recorded under.
+        Which of the file's voltages to read. In an ABF file you can also name an output, which
+        carries a command voltage to the amplifier, to get that command. Or name a recorded current,
+        to get the command that it was recorded under.
     holding : float, optional
         The holding potential in mV. The default is what the file states. If it states none, a
         sampled or ``.mmt`` protocol uses its first voltage, and any other uses -80 mV. You get a

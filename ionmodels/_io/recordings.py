@@ -97,12 +97,12 @@ def read_recording(
     mask_ms : float
         Leave out this many ms after each jump in voltage.
     leak : bool
-        Subtract the line in voltage that fits the current on the protocol's leak ramp
-        or step. That removes an offset too.
+        Measure the leak on a ramp or on steps where the channels are shut, as a straight line of
+        current against voltage, and subtract it. That removes an offset too.
     offset : float
         Subtract this many nA from every current.
     name : str, optional
-        The default is the file's name without its ending, and then any `series`.
+        The default is the file's name without its ending. Any `series` is added, as in "cell IV".
 
     Warns
     -----
@@ -152,7 +152,8 @@ def read_sweeps(
 
     The options are those of `read_recording`, but `sweep` may also be a list. Where the
     `protocol` or the `blocker` has several sweeps, they are paired with the recording's by number.
-    If the `blocker` has its own list of sweeps, that list is paired with `sweep` in order.
+    To pair them differently, give the `blocker` as a dict with its own list ``sweep``. The first in
+    that list then goes with the first in the recording's list, and so on.
 
     Returns
     -------

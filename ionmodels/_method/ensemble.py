@@ -231,9 +231,9 @@ class Ensemble(Generic[MemberT]):
     def apply(self, function: Callable[[MemberT], ArrayLike]) -> Spread:
         """The spread of any quantity over the members, such as a peak or a half-life.
 
-        `function` takes a `Fit`, and returns a number or an array. The result's ``values`` has one
-        for each of its ``names``, and its ``lower`` and ``upper`` are the least and the greatest.
-        Like any spread, that range promises no coverage.
+        `function` takes a `Fit`, and returns a number or an array. In the result, ``values`` has
+        each member's answer, in the order of ``names``, and ``lower`` and ``upper`` are the least
+        and the greatest answers. Like any spread, that range promises no coverage.
         """
         values = []
         for name, member in zip(self.names, self.fits, strict=True):

@@ -85,8 +85,9 @@ class Clamp:
         The resistance in MΩ that the amplifier is set to, if that is not the true one. Compensation
         and prediction are shares of it. The default is `resistance`.
     subtracted : bool
-        Whether the cell's passive response was subtracted from the current, as by P/4 pulses or a
-        blocker. The current then has no capacitive spike.
+        Whether the current that would flow with no channels was subtracted from the recording. It
+        can be measured under a blocker, or scaled up from pulses too small to open the channels
+        (P/4 pulses). The recording then has no spike after a jump in voltage.
 
     Raises
     ------

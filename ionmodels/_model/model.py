@@ -63,7 +63,8 @@ class Model:
     ----------
     name : str
     open : sequence of str
-        The conducting states. If you give a formula as `current`, they are the states in it.
+        The conducting states. If you give a formula as `current`, leave this out: it is then set to
+        the states in that formula.
     transitions : sequence of (str, str, str)
         Source state, target state and rate in 1/ms, such as ``"2 * k1"``.
     rates : mapping of str to str
@@ -73,7 +74,9 @@ class Model:
     parameters : mapping of str to float
         The default values.
     gates : mapping of str to mapping
-        For each gate, the expressions ``alpha`` and ``beta``, or ``inf`` and ``tau``.
+        A gate opens and shuts independently of the rest of the channel. Each has expressions for
+        its opening and closing rates in 1/ms, ``alpha`` and ``beta``. Or it has expressions for its
+        steady state ``inf``, and its time constant ``tau`` in ms.
     current : str
         In nA, such as ``"g * m^3 * h * (V - E)"``, where ``E`` is the reversal potential.
         The default is ``g`` in µS, times the sum of the `open` states, times ``V - E``.

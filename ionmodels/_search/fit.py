@@ -126,7 +126,8 @@ class Fit(ABC, Generic[ModelT, DataT]):
         are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
 
         With a `Clamp`, a larger current also pulls the cell's voltage further from its command.
-        The formula then holds only if you give `predict` the recording from `corrected`.
+        So the prediction itself depends on the scale. The recordings in `corrected` remember their
+        scales, and the formula holds only if you give `predict` one of those.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
 

@@ -63,8 +63,8 @@ class Beat:
     def apd(self, level: float = 90) -> float:
         """The action potential duration in ms, at a level of repolarisation in percent.
 
-        APD90 is the time for which the voltage stays above the point that is 90% of the way from
-        its peak back to its value at the stimulus.
+        APD90 is measured at the point that is 90% of the way from the voltage's peak back to its
+        value at the stimulus. It runs from the first rise through that point to the last fall.
 
         Raises
         ------

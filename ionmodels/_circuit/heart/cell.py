@@ -92,8 +92,8 @@ class Cell:
         Parameters
         ----------
         model : Model, Fit or Ensemble, optional
-            It takes the place of the cell's `current`, in the voltage's equation and in the balance
-            of ions. Without one, the cell keeps its own current.
+            It takes the place of the cell's `current`, in the equations for the voltage and for the
+            concentrations of ions. Without one, the cell keeps its own current.
         parameters : mapping, optional
             Values that replace the model's defaults, or the estimates of each fit.
         capacitance : float, optional
@@ -124,8 +124,8 @@ class Cell:
         Warns
         -----
         UserWarning
-            If the capacitance was chosen, the last beat is far from steady, or the conditions go
-            beyond those of a fit's recordings.
+            If the capacitance was chosen, or the last beat is far from steady. If `conditions`
+            leaves out a constant that a fit's recordings set, or gives a drug that they lacked.
 
         Raises
         ------
