@@ -35,10 +35,10 @@ def advice(found: Findings) -> Iterator[str]:
                 "are fitted together."
             )
         others = sum(map(bool, loose)) - 1
-        rank = ", and no other recording identifies fewer" if others else ""
+        rest = " Other recordings have the same weakness: see the warnings." if others else ""
         yield (
-            f"{poorest} does not identify every parameter{rank}. Record a richer protocol in its "
-            f"place, with more voltages and more lengths of step. {_DESIGN}"
+            f"{poorest} does not identify every parameter. Record a richer protocol in its place, "
+            f"with more voltages and more lengths of step. {_DESIGN}{rest}"
         )
     if verdict and verdict.is_beyond_noise and (found.explained or 0) > LARGE_SHARE:
         if not found.fits_leak:

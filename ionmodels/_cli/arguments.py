@@ -18,6 +18,9 @@ _AddFlag = Callable[..., argparse.Action]  # a parser's add_argument
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        # Other messages name an option as Python and study files spell it.
+        if message.startswith("unrecognized") and (typed := re.search(r" (--\w+_\w+)", message)):
+            message += f"; a flag has hyphens, as in {typed[1].replace('_', '-')}"
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 
@@ -212,7 +215,8 @@ def _add_reading(add: _AddFlag) -> None:
     add("--before", dest="before_flags", help=about, **values)
     about = (
         "one setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
-        "prediction, offset (mV), filter (kHz) or dial (MOhm), with values as for --condition. "
+        "prediction, offset (mV), filter (kHz), dial (MOhm), command_lag or feedback_lag (ms), "
+        "with values as for --condition. "
         "'--clamp subtracted' says that the current which would flow with no channels has "
         "been subtracted. "
         "'--clamp file' takes the settings from the recording's file"

@@ -202,6 +202,10 @@ class ChannelFit(Member[Model, Recording]):
     def _reversal(self) -> float:
         return median(recording.reversal for recording in self.recordings)
 
+    def _bound_in_words(self, bound: str) -> str:
+        name = bound.partition(" at its ")[0]
+        return f"the rate {bound}" if name in self.model.rates else bound
+
     def _predict(self, values: Values, design: object, times: ArrayLike | None) -> Array:
         target = _checked_target(design, times)
         if run := self._run(values, self._settings, target, times):

@@ -151,9 +151,11 @@ def _described(column: Column, table: Table) -> str:
     return f"{column.channel or column.label or 'unnamed'!r} ({role})"
 
 
-def _title(contents: Contents, name: str) -> str:
+def _title(found: Inspection, contents: Contents, name: str) -> str:
+    """Where in which file a signal is."""
     part = re.search(", (?:sheet|series) (.*)", contents.format)
-    return f"{part[1]}: {name}" if part else name
+    place = f"{found.path.name}, {part[1]}" if part else found.path.name
+    return f"{place}, read from {name!r}"
 
 
 def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -> None:
@@ -173,7 +175,7 @@ def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -
             if column.quantity != "time":
                 unit = column.unit or "unit unknown"
                 found.panels.append(
-                    Panel(_title(contents, name), "sample", unit, [(at, values[at])], [])
+                    Panel(_title(found, contents, name), "sample", unit, [(at, values[at])], [])
                 )
 
 
@@ -216,7 +218,7 @@ def _add_channel(
     _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:
         found.say("warning", warning)
-    title = _title(contents, str(first.signal.channel))
+    title = _title(found, contents, str(first.signal.channel))
     commands = [corners(recording.protocol) for recording in recordings]
     measured = _measured(sweeps, read, options.get("junction", 0))
     currents = [(recording.times, recording.current) for recording in recordings]

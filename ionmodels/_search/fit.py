@@ -270,11 +270,15 @@ class Fit(ABC, Generic[ModelT, DataT]):
             return self.name
         return f'the group of {count} that starts with "{self.recordings[0].name}"'
 
+    def _bound_in_words(self, bound: str) -> str:
+        """One of `bounds`, for a reader who may not know what its name stands for."""
+        return bound
+
     def _unidentified_warning(self) -> Notice:
         data = self._data_in_words()
         text = f"{data} does not identify {', '.join(self.unidentified)} of {self.model.name}"
         if self.bounds:
-            text += f" ({'; '.join(self.bounds)})"
+            text += f" ({'; '.join(map(self._bound_in_words, self.bounds))})"
         text += (
             f". So this fit's predictions for other {self._words.design}s may be far off. Fit "
             f"these data together with another {self._words.data}, or fix the unidentified "

@@ -199,6 +199,12 @@ def test_real_cell_runs_through_to_its_report(kemp_data, cell_data, tmp_path):
     kemp.check_results(tmp_path / "out")
 
 
+def test_a_flag_spelt_as_in_python_gets_its_right_spelling(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["inspect", "cell.csv", "--current_unit", "pA"])
+    assert "as in --current-unit" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("arguments", [[], ["paper"], ["simulate", "wang", "d0", "--set", "g"]])
 def test_usage_mistake_gives_one_line(capsys, arguments):
     with pytest.raises(SystemExit, match="2"):

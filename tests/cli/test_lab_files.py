@@ -103,6 +103,7 @@ def test_inspect_shows_each_channel_of_an_ambiguous_file(tmp_path, capsys):
     assert imread(tmp_path / "a.png").std() > 0
     panels = inspect_file(path, channel=1, junction=10).panels
     assert [panel.up for panel in panels] == ["voltage (mV)", "current (nA)"]
+    assert panels[0].title.startswith(f"{path.name}, read from ")
     assert panels[0].curves[0][1].max() == -10 and len(panels[1].curves) == 2
     assert run("inspect", path, "--channel", 0, "--out", tmp_path / "a.png") == 1  # it exists
 

@@ -138,7 +138,7 @@ def test_cmaes_leaves_a_corner_where_whole_generations_are_out_of_bounds(wang):
 
 def test_estimate_on_a_bound_is_reported(beattie, protocols):
     data = im.synthesize(beattie, protocols[4], noise=0.001, seed=0, parameters={"p3": 1e-12})
-    with pytest.warns(im.IdentifiabilityWarning, match="d4 does not identify p3"):
+    with pytest.warns(im.IdentifiabilityWarning, match="d4 does not identify p3.*the rate k2 at"):
         fit = im.fit(beattie, data, fixed=all_but(beattie, "p3"))
     assert fit.bounds == ("k2 at its lower bound",)
     assert fit.parameters["p3"] * np.exp(120 * 0.0546) == pytest.approx(1.67e-5)

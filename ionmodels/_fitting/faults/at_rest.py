@@ -269,8 +269,8 @@ def _describe_line(trial: Trial, recording: Recording, line: _Line) -> tuple[str
     if leak_samples(recording) is not None:
         remedies.append("To subtract a leak, read the file with the option leak.")
     remedies.append(
-        "To fit a leak along with the model, use leak=True in Python, fit_leak = true in a study "
-        "file, or --fit-leak on the command line."
+        "To fit a leak along with the model, set fit_leak = true in a study file, give --fit-leak "
+        "on the command line, or pass leak=True to fit or fit_ensemble in Python."
     )
     return (
         f"{recording.name}: the current at rest shows {seen} at the holding potential.",

@@ -183,7 +183,8 @@ def _prediction(found: Findings) -> Iterator[str]:
         yield f"It is widest in {place}."
         yield f"There it is {size} nA wide, around a current of {current} nA."
     elif worst.doubt[at] > band.width[at]:
-        yield f"It has the same width everywhere, although the fits differ by {size} nA in {place}."
+        yield f"It has the same width everywhere, but the fits differ by {size} nA in {place}."
+        yield "That is more than the band's width, so do not rely on the band there."
     else:
         yield f"It has the same width everywhere. The fits differ most in {place}, by {size} nA."
     if (share := found.coverage) is not None:
