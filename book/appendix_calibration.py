@@ -59,7 +59,7 @@ from support.text import missing, pct, say, show, sig
 # So for the band, that member is fitted again with those parameters fixed at the pooled fit's values. The paper's spread keeps every member as it was fitted.
 #
 # Beattie's cell 4 shows the last rule at work, because two of its three members have unidentified parameters. This cell is not among the thirteen data sets of [Real cells](real_cell.md).
-# But we had looked at it when we added the rule, so it is an example and not a test.
+# But we had looked at it when we added the rule, so it is an example of the rule and not a test of it.
 
 # %%
 import warnings

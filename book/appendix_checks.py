@@ -86,7 +86,7 @@ def extreme_parameters(model, rng):
 
 
 # %% [markdown]
-# We compare the solvers for both models under all six protocols, at the default parameters and at {eval}`draws` extreme sets.
+# We compare the solvers for the Beattie and Wang models under all six protocols, at the default parameters and at {eval}`draws` extreme sets.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -188,7 +188,7 @@ show(searches)
 # :::
 #
 # The two searches reach the same RMSE, to one part in a million, in {eval}`share(same_rmse.sum(), len(searches))` problems ({numref}`tab-searches`). In those problems, their estimates of a parameter differ by at most
-# {eval}`sig(searches.loc[same_rmse, "parameter gap"].max(), 1)` standard errors. CMA-ES improves on {eval}`count(cmaes_is_better.sum())` of our fits.
+# {eval}`sig(searches.loc[same_rmse, "parameter gap"].max(), 1)` standard errors. CMA-ES improves on {eval}`count(cmaes_is_better.sum())` of our fits by more than one part in a million.
 #
 # This check favours our search in one way. Our first start is the model's default parameters, and for the Wang model those are the true values. The [performance page](performance.md) tests the search on truths
 # that are far from the defaults. The downloads on that page also have a comparison with CMA-ES at the paper's full number of starts.

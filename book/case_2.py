@@ -288,5 +288,5 @@ rest, later = np.transpose([open_shares(beattie, fit.parameters) for fit in wron
 # :class: dropdown solution
 # At rest {eval}`pct(true_rest, 2)` of the true channels are open, and {eval}`span(rest, pct, decimals=2)` of the members'. After 1 ms the shares are
 # {eval}`pct(true_later, 2)` and {eval}`span(later, pct, decimals=1)`. The Wang channels must pass two more closed states before they can open, which makes a delay.
-# The members have too many channels open already, and more open in a single step. So their current starts at once, and inactivation then cuts it into a spike.
+# The members have too many channels open already, and their state C is only one transition from O. So their current starts at once, and inactivation then cuts it into a spike.
 # :::

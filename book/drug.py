@@ -93,7 +93,7 @@ if not ready:
     display(HTML(f'<div class="admonition warning"><p>{notice}</p></div>'))
 
 # %% [markdown]
-# Most drugs can enter the channel only while it is open. So the protocol opens the channels with a step to 0 mV for 10 s, during which the current fades as the drug binds. A rest of 15 s at −80 mV then closes the channels.
+# Most drugs cannot enter the channel while it is closed. So the protocol opens the channels with a step to 0 mV for 10 s, during which the current fades as the drug binds. A rest of 15 s at −80 mV then closes the channels.
 # One step with its rest is a *sweep*, and there are ten sweeps.
 #
 # The dose is part of the protocol too. The option `conditions` sets the dose, which is the model's constant `D`. The option `before` sets `D` to zero until the protocol starts, so the channels begin free of the drug.
@@ -137,7 +137,7 @@ else:
 # - With **trapping**, the channel can close around the drug. The drug then cannot leave until the channel opens again.
 # - With **no trapping**, the channel cannot close while the drug is inside. The drug can leave at any time.
 #
-# In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1.
+# In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1. These two also differ in which channels the drug can bind to: only open ones with trapping, and both open and inactivated ones with no trapping. So a better fit by one of them is not a clean test of trapping.
 #
 # Without a drug, both models are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the values in the files of Lei et al.
 #
@@ -363,7 +363,7 @@ if ready:
 
 
 # %% [markdown]
-# With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them with binding and unbinding already in balance, at the voltage that the cell has between beats.
+# With a drug, we want the *steady block* that a patient would reach after many beats. So this time the channels do not begin free of the drug. `pace` starts them with binding and unbinding already in balance, at the voltage that the cell has between beats. Whether that starting block is already the steady block depends on the model of binding.
 #
 # With trapping, a channel opens and shuts in the same way whether or not it is blocked. The drug enters and leaves only while the channel is open, so a voltage that shuts the channels slows binding and unbinding alike. The share of the channels that end up blocked is then the same at every voltage, and the block is steady from the first beat.
 #
@@ -476,6 +476,10 @@ if ready:
     quoted["deviation"] = span(deviation / main, pct)
     leading = shares.groupby("drug").mean().idxmax(axis=1)
     quoted["exceptions"] = listed(leading.index[leading != "binding model"])
+    ratios = {drug: min(fractions[drug]) / dose for drug, dose in therapeutic.items()}
+    furthest = max(ratios, key=ratios.get)
+    quoted["furthest"] = furthest
+    quoted["lowest recorded"] = sig(ratios[furthest])
     quoted["noise"] = pct(shares["noise"].max(), 2)
 else:
     missing()
@@ -500,6 +504,8 @@ else:
 # - **The channel model's share** includes the difference between two laboratories. For most drugs, the three alternatives from Kemp's cell agree better with each other than with the main prediction, which uses the gating of Lei et al.
 #
 # The binding model's share may also be too large for cisapride and verapamil. It gives equal weight to trapping and no trapping, although the pooled fits of these two drugs favour no trapping.
+#
+# That share may be too small for {eval}`quoted["furthest"]`, whose lowest recorded dose is {eval}`quoted["lowest recorded"]` times its therapeutic dose. A prediction so far below the data depends strongly on $h$, and the binding model's alternatives hold $h$ fixed.
 #
 # ## Two checks on the fits
 #

@@ -221,7 +221,7 @@ z_scores = (modelled.parameters - true_values) / standard_errors.to_numpy()
 # In those synthetic data, the circuit that we fitted was exactly the circuit that made the data. Real cells are a harder test.
 # For this test we turn from hERG to another channel of the heart, which passes sodium and starts each beat. Its current is among the hardest to clamp, because it reaches 10 nA or more within a millisecond.
 #
-# The sodium current also amplifies the clamp's error. It flows into the cell, which raises the membrane's voltage above the command. A higher voltage opens more sodium channels, which raise the voltage further.
+# The sodium current also amplifies the clamp's error. It carries positive charge into the cell, which raises the membrane's voltage above the command. A higher voltage opens more sodium channels, which raise the voltage further.
 # The voltage can thus run away from the command, and we say that the cell *escapes* the clamp.
 #
 # ### Compensation

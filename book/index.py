@@ -157,6 +157,8 @@ true_duration = heart.pace(cell, **setup).apd(90)
 # make lab    # or open the chapters as notebooks in JupyterLab
 # ```
 #
+# To install only the package, run `pip install .` there instead.
+#
 # In JupyterLab, run all the cells to fill in a chapter's figures and numbers. By default JupyterLab fills in numbers only in paragraphs that have been on the screen. `make lab` changes that setting. If you start JupyterLab in another way, scroll to the end of the chapter before you run the cells.
 #
 # To experiment, change the settings in a chapter's first cell, and run the chapter again. The numbers in the text will change, but the sentences around them will not.

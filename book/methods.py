@@ -333,7 +333,7 @@ search_figures.landscape(prefactors, slopes, landscape, fit.parameters)
 # A random guess would miss them, and a search with strides long enough to cross the axis would jump over them. On a logarithmic axis they open into a valley that a search can follow (b). So `fit` works with the logarithms of the prefactors.
 #
 # **Bound the search.** Far from the valley, the error is almost flat over wide regions. To the left the channels never open, and to the right they open at once, so changing the rate changes nothing.
-# A search that strays there finds no gradient to lead it back. So `fit` bounds each rate. At the voltage where the rate is fastest, it must lie between once a minute and once a microsecond. A recording could show nothing slower or faster.
+# A search that strays there finds no gradient to lead it back. So `fit` bounds each rate. The rate's largest value over the voltages from −120 to +60 mV must lie between once a minute and once a microsecond. A recording could show nothing slower or faster.
 #
 # **Start many times.** A search that only goes downhill can end in a *local minimum*: a point that is better than its neighbours, but is not the best.
 # Larger models have more of them. Here we fit the Wang model to its own data, with one descent from each of {eval}`restarts` random starts.

@@ -155,7 +155,7 @@ toy_figures.fits_and_errors(truth, records[dense], spread)
 # **b** Each fit minus the truth, drawn thick inside the fit's own window.
 # :::
 #
-# Inside its own window each fit is close to the truth ({numref}`fig-toy`b), so nothing raises an alarm. Outside the windows the fits move apart.
+# Inside its own window each fit is close to the truth ({numref}`fig-toy`b), so at first sight each looks good. Outside the windows the fits move apart.
 # Their decay time $\theta_2$ comes out anywhere from {eval}`span(first[dense]["θ₂"], digits=3)`, because an
 # early window sees much of the fast decay, and a late window sees more of the slow decay.
 #

@@ -271,7 +271,7 @@ show(
 #
 # More protocols widen the spread, but even with {eval}`len(large.fits)` members it holds the truth at only {eval}`pct(growth["coverage"].iloc[-1])` of the samples.
 #
-# A designed protocol dependably lowers the error of the band's centre, here by {eval}`pct(1 - medians.loc["balanced", "centre"] / before["centre"])` for the balanced design. The paper's proposal, the widest spread, does that slightly better still.
+# Compared with the five members alone, adding a designed protocol dependably lowers the error of the band's centre, here by {eval}`pct(1 - medians.loc["balanced", "centre"] / before["centre"])` for the balanced design. The paper's proposal, the widest spread, does that slightly better still.
 # But its recording cannot train a member on its own, so for an ensemble use the balanced design.
 #
 # Neither design knows what you mean to predict. On the action potentials of d0, neither improved the band's median score.

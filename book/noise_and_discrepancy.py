@@ -553,8 +553,8 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 #
 # - **Short recordings.** The data must last far longer than the memory. With under a second of data in all, a memory of several ms is measured poorly, and the error bars are somewhat too narrow.
 # - **A filtered current.** We filtered only the noise, but an amplifier's filter also delays and smooths the current itself. No error bar allows for that distortion, which matters unless the filter is much faster than the channel.
-#   You can remove part of the distortion when you [read a recording](file_formats.md): `mask_ms` leaves out the samples just after each jump in voltage, and `delay_ms` moves the current earlier. To simulate the filter as a part of the model, use a [`Clamp`](clamp.md).
-# - **Noise that grows with the current**, as the channels' own noise does. The method assumes one level of noise for a whole recording, so such noise makes the standard errors rough. When a fit detects such noise, it uses only blocks of up to 26 ms.
+#   You can remove part of the distortion when you [read a recording](file_formats.md): `mask_ms` leaves out the samples just after each jump in voltage, and `delay_ms` moves the current earlier. To simulate the filter as a part of the model, use a [`Clamp`](clamp.md), which is the package's model of the recording apparatus.
+# - **Noise that grows with the current**, as the channels' own noise does. The method assumes one level of noise for a whole recording, so such noise makes the standard errors rough. Such noise also has heavy tails, even in very short blocks, so the tails no longer mark a model's error. The fit then uses only blocks of up to 26 ms, and can miss a longer memory.
 # - **Likelihoods.** `Fit.aic` and `Fit.log_likelihood` assume independent noise.
 #
 # ### A check of the Laplace approximation

@@ -327,7 +327,7 @@ show(optimum.assign(share=optimum["successes"] / optimum["trials"]), percent=["s
 #
 # ## How does the cost grow?
 #
-# Each row of {numref}`tab-growth` makes one quantity ten times as large, and leaves the others as they were. A cost that grows in proportion would then rise 10 times. One that grows as the square would rise
+# Each row of {numref}`tab-tenfold` makes one quantity ten times as large, and leaves the others as they were. A cost that grows in proportion would then rise 10 times. One that grows as the square would rise
 # 100 times, and as the cube 1,000 times.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
@@ -354,7 +354,7 @@ show(grown, digits=2)
 
 # %% [markdown]
 # :::{table}
-# :name: tab-growth
+# :name: tab-tenfold
 #
 # **What ten times as much costs**, as factors. One iteration of a fit computes the squared error and its derivatives. In cross-validation, every member of an ensemble predicts every member's data.
 # :::
@@ -402,6 +402,12 @@ losses = [
         sig(compiling / compiled),
     ),
     (
+        "The first simulation of a waveform, Beattie model",
+        duration(gmean(beattie_waves["first_trace"])),
+        f"{duration(gmean(beattie_waves['unit']))} with lean LSODA",
+        sig(gmean(beattie_waves["first_trace"] / beattie_waves["unit"])),
+    ),
+    (
         f"Read a CSV file of {reading['rows'].iloc[0]:,} rows",
         duration(gmean(reading["seconds"])),
         f"{duration(gmean(reading['seconds'] / reading['ratio']))} with pandas",
@@ -444,6 +450,8 @@ show(
 # Our search follows derivatives, and can stop at such a jump. A single jump changes the error by hundreds of times the threshold for success.
 #
 # **The first use.** The package compiles its solver when it is first needed, and keeps the result on disk. If the first use is a fit, it takes {eval}`sig(start_up.loc["first fit, compiling", "seconds"])` s.
+#
+# **A waveform's first simulation.** Preparing the waveform pays only if you simulate it again, as every fit does.
 #
 # **Reading.** `pandas.read_csv` only makes a table. `read_recording` also checks the data, and rebuilds the protocol from the samples of voltage.
 #
@@ -492,7 +500,7 @@ show(
 #
 # {eval}`download("release")`. A simulation, and a fit of the Beattie model with its standard errors and warnings, in version 0.2.0 (`release`) and in this version (`today`). `ratio` is the second time divided by the first.
 # The versions take turns on one core, and each figure is the median of 21 rounds. The synthetic data are d4 at 10 kHz, and the real data are the sine-wave and inactivation recordings of [the real cells](real_cell.md).
-# The clipped current, and some of the real cells, make the fit suspect a fault.
+# In the rows for `a clipped current`, the peaks of the synthetic current are cut off. That makes the fit suspect a fault, as do some of the real cells.
 # :::
 #
 # :::{admonition} The paper's study
@@ -553,13 +561,13 @@ show(
 # - `ours_ms` is our time in ms. `ratio` is the time of CVODES divided by ours, and `over_ideal` is ours divided by that of our ideal clamp.
 # - `error` and `cvodes_error` are the largest errors, as a share of the peak.
 #
-# {eval}`download("clamp_fits")`. One fit with that clamp, on one core, from a first guess with every rate 3 times off and every slope 30% off. CMA-ES gets one run with CVODES, and stops once its sum of squares is within two noise variances of ours.
+# {eval}`download("clamp_fits")`. One fit with that clamp, on one core. Both searches begin at the model's default parameters, which we set with every rate 3 times off the truth and every slope 30% off. CMA-ES gets one run with CVODES, and stops once its sum of squares is within two noise variances of ours.
 # `cmaes_excess` is the gap that remains, in noise variances. `ratio` is `cmaes_seconds` divided by `ours_seconds`.
 # :::
 #
 # :::{admonition} Whole commands, long files and growth
 # :class: dropdown
-# {eval}`download("start_up")`. A new Python process that imports the package and uses it once, as the median of five. Compiling is most of a first use. Its cost follows the length of the solver's code, and no one function dominates it.
+# {eval}`download("start_up")`. A new Python process that imports the package and uses it once, as the median of five. Compiling is most of a first use. The time to compile grows with the length of the solver's code, and no one function takes most of it.
 # Once the solver is cached on disk, most of the time goes to loading Numba, the compiler.
 #
 # {eval}`download("plate")`. `ionmodels ensemble` on a plate of many `cells`: it fits the Beattie model, predicts d0 and writes every result. Each cell has its own parameters and three files at 2 kHz. One file is damaged on purpose, so all cells but one have `finished`.
@@ -579,7 +587,7 @@ show(
 # {eval}`download("reading")`. `read_recording` on CSV files with various `columns`. `ratio` is our elapsed time divided by that of `pandas.read_csv`. `processor_ratio` is the same in processor time, which adds up all the threads.
 # With a noisy measured voltage, each sample becomes a segment of the protocol.
 #
-# {eval}`download("growth")`. The rows of {numref}`tab-growth`. `from` is the smaller size. `seconds` and `megabytes` are for the larger size, and here the memory is the peak that the task adds.
+# {eval}`download("growth")`. The rows of {numref}`tab-tenfold`. `from` is the smaller size. `seconds` and `megabytes` are for the larger size, and here the memory is the peak that the task adds.
 # The samples are those of d3, each added voltage step lasts 100 ms, and the states form one chain under d3.
 # :::
 #

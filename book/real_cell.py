@@ -284,8 +284,9 @@ if data_sets:
     say(
         f"In {share(weak, len(data_sets))} data sets, a training protocol leaves some "
         "parameter [unidentified](identifiability.md), which means that its data do not "
-        "pin the parameter down. The band has [a rule](appendix_calibration.md) that limits "
-        "the effect of such a parameter, but the spread has no such rule."
+        "pin the parameter down. For the band, such a member is "
+        "[fitted again](appendix_calibration.md), with that parameter fixed at its value "
+        "in one fit to all the training data. The spread keeps the member as it is."
     )
     items = "".join(f"<li>{escape(text)}</li>" for text in texts)
     summary = f"<summary>Show all {len(texts)} warnings</summary>"
@@ -334,5 +335,5 @@ if cell:
 # :class: dropdown solution
 # {eval}`finding`
 #
-# That recording steps to one voltage only, so it cannot show how the rates depend on voltage. The prediction at other voltages is therefore absurd. As a member it would widen the spread for a reason that has nothing to do with discrepancy.
+# In that recording the repeated step always goes to the same voltage, and only its length changes. So the recording cannot show how the rates depend on voltage. The prediction at other voltages is therefore absurd. As a member it would widen the spread for a reason that has nothing to do with discrepancy.
 # :::

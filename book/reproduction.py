@@ -156,7 +156,7 @@ compared(rows[~rows["agrees"]])
 # : The paper opens with an example that fits a decaying curve in four windows of time, as [our first chapter](motivation.md) does. Four details need care:
 #
 #   - The first window, T1, ends at 0.1. The text has 0.01.
-#   - The fifth design joins all four windows. For the densely sampled version of that design, we join the dense windows. The text joins the sparse ones again.
+#   - Each window has a sparse and a dense set of sample times, and a fifth design joins all four windows. For the dense version of that design, we join the dense sets. The paper's text joins the sparse sets for both versions.
 #   - The exponent in the printed likelihood lacks a minus sign.
 #   - The second term of the true curve is printed as $e^{-t/10}$, while the authors' script has $e^{-10t}$. Our chapter uses the printed term, and then shows the script's too.
 #

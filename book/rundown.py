@@ -79,7 +79,7 @@ lookalike_figures.fading(fading)
 #
 # **The same voltages, in five recordings of a changing cell.** All the protocols begin alike, so in a steady cell these curves would coincide. The curves are averaged over 2 ms, to lessen the noise.
 # **a** The channels are shut during this ramp, so all of the current is leak. The curves of d1 and d3 overlap, since their leaks are equal.
-# **b** The tail current shrinks from the first recording to the last. The later recordings also have more leak, which hides part of the shrinkage.
+# **b** The tail current shrinks from the first recording to the last. The last two recordings also have the most leak, which hides part of the shrinkage.
 # :::
 #
 # Both changes can be seen in {numref}`fig-fading`. Now we ignore them, and fit the right model to each recording.
@@ -126,7 +126,7 @@ lookalike_figures.spreads(named, truth)
 # :name: fig-corrected
 # :alt: Five predicted tail currents that fan out widely, beside the same five after the correction, which lie on the truth.
 #
-# **The right model on a fading cell**, predicting the tail current of d0. The truth is the cell as it was in the first recording.
+# **The right model on a fading cell**, predicting the tail current of d0. The truth is the channels' current as it was in the first recording, without the leak.
 # :::
 #
 # As recorded, the right model has a spread of {eval}`sig(before.width.mean())` nA on d0, as if it were wrong ({numref}`fig-corrected`a). The correction brings that down to {eval}`sig(after.width.mean(), 1)` nA (b).
@@ -227,7 +227,7 @@ if drifts:
 # - **To allow for the changes in a single fit**, give `im.fit` the options `leak=True` and `scales=True` (exercise 1). The [reference](api.md) has the details.
 #
 # Do not give every recording its own scale if your experiment repeats one step at many voltages, and saves each repeat as a separate recording. The scales would then absorb the current's dependence on voltage.
-# Instead, give `scales` a label for each recording. Recordings with the same label share a scale. So `scales=[0, 0, 0, 1, 1, 1]` fits one scale to the first three recordings, and another to the last three.
+# Instead, let all the repeats of that step share one scale. To do so, set `scales` to a list with a label for each recording, and give the repeats the same label. So `scales=[0, 0, 0, 1, 1, 1]` fits one scale to the first three recordings, and another to the last three.
 #
 # ## The answer
 #

@@ -71,6 +71,7 @@ paste("ionmodels example")
 
 # %% [markdown]
 # Ignore the output's first line, which suggests a command to run next. We will build up to that command in steps 2 and 3. The other lines describe `d4.csv`.
+# There `channel` means the recorded signal, here a column of the file, and not an ion channel. A *sweep* is one run of the protocol.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 Image("d4.png")
@@ -80,7 +81,7 @@ Image("d4.png")
 # :name: fig-own-file
 # :alt: A staircase of voltage steps above the noisy current that was recorded under it.
 #
-# **The picture `d4.png`.** The protocol's voltage is above, and the recorded current is below.
+# **The picture `d4.png`.** The protocol's voltage is above, and the recorded current is below. The title names the file and its column of current. The picture shows that current in nA, whatever the file's unit.
 # :::
 #
 # Look at a picture like {numref}`fig-own-file` for every file. Is the current about as large as you expect? Does it change at the moments when the voltage does?
@@ -312,7 +313,7 @@ show(costs, 2, ["coverage", "where current flows"])
 # Where current flows, the band holds only {eval}`pct(flowing["junction potential, 5 mV"])` of the data with a junction potential, and {eval}`pct(flowing["series resistance, 1 MΩ"])` with series resistance.
 #
 # The warnings do not catch every fault either. The series resistance caused no warning. The junction potential caused a `reversal` warning, because the current changed sign at a voltage other than the reversal potential that we gave.
-# But a fit to a real cell has other errors too, so there [an offset this small is usually missed](warnings.md).
+# But an offset this small gets a warning only if correcting it removes much of the fit's error. A fit to a real cell has other errors too, so [the offset is usually missed](warnings.md).
 #
 # You must therefore deal with each fault yourself. The study file has settings for doing so.
 #
@@ -331,6 +332,8 @@ show(costs, 2, ["coverage", "where current flows"])
 #
 # - `leak = true` measures the line on a part of the protocol where the channels are shut, and subtracts it.
 # - `fit_leak = true` [fits the line](rundown.md) together with the model.
+#
+# Prefer `fit_leak`. A line that was measured over a narrow range of voltages is inexact at other voltages, and its error can make the members of a right model disagree.
 #
 # ### Series resistance
 #

@@ -12,6 +12,13 @@ document.addEventListener("click", (event) => {
   event.target.closest("a[href]")?.closest("dialog[id$='sidebar-modal']")?.close();
 });
 
+// On a phone, printed text wraps. Text in columns would be scrambled, so it scrolls instead.
+addEventListener("DOMContentLoaded", () => {
+  for (const output of document.querySelectorAll(".cell_output .stream pre")) {
+    output.classList.toggle("columns", /\S {2,}\S/.test(output.textContent));
+  }
+});
+
 // Phones hide their scroll bars. So a table that does not fit says so, and fades where it is cut.
 addEventListener("DOMContentLoaded", () => {
   for (const table of document.querySelectorAll("article table")) {

@@ -71,8 +71,10 @@
     return words.filter((word) => word.term);
   }
 
-  /** The match that starts the passage with the most terms, closest together. */
+  /** The match that starts the passage with the most terms: the rarest, and closest together. */
   function best(found) {
+    const counts = new Map();
+    for (const { term } of found) counts.set(term, (counts.get(term) ?? 0) + 1);
     const merits = found.map((first, i) => {
       const passage = new Map();
       for (const word of found.slice(i, i + NEAR)) {
@@ -82,7 +84,8 @@
       const words = [...passage.values()];
       const asTyped = words.filter(({ text, term }) => text === term).length;
       const folded = Boolean(first.block.closest("details, .dropdown"));
-      return [words.length, first.place - words.at(-1).place, asTyped, -folded, -i];
+      const rarest = Math.min(...words.map(({ term }) => counts.get(term)));
+      return [words.length, -rarest, first.place - words.at(-1).place, asTyped, -folded, -i];
     });
     const order = (a, b) => a.map((merit, k) => b[k] - merit).find(Boolean) ?? 0;
     return found[merits.indexOf([...merits].sort(order)[0])];

@@ -101,7 +101,11 @@ def _traces(
     switches = lines | switches
 
     boxes = _checkboxes({label: colour for label, (colour, _) in switches.items()})
-    jumps = models.RadioButtonGroup(labels=list(views), active=0)
+    jumps = models.RadioButtonGroup(
+        labels=list(views),
+        active=0,
+        stylesheets=["@media (max-width: 540px) { .bk-btn { padding: 6px 5px } }"],
+    )
     readout = models.Div(name="readout")
     shared = {"curves": curves, "boxes": boxes, "position": position, "dots": dots}
     shared |= {"renderers": [drawn for _, drawn in switches.values()], "area": area}

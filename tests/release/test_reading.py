@@ -199,6 +199,11 @@ def test_a_hit_opens_at_another_form_of_its_word_and_spares_the_equations(book, 
     assert not page.locator(".math:not(:has(mjx-container))").count()
 
 
+def test_a_hit_opens_at_the_rarer_of_two_words_that_are_far_apart(book, page):
+    page.goto(f"{book}/book/api.html?highlight=model+excel")
+    until(page, f"{MARKS_IN_VIEW}.includes('excel')")
+
+
 def test_a_hit_unfolds_a_solution(book, page):
     page.goto(f"{book}/book/case_1.html")
     words = only_in(page, ".solution .cell_input")
@@ -244,6 +249,16 @@ class TestOnAPhone:
         until(phone, "Bokeh.documents[0].get_model_by_name('box zoom').active")
         swipe()
         until(phone, f"{RANGE}[0] > {view[0]}")
+
+    def test_every_views_button_is_on_the_screen(self, book, phone):
+        open_figure(phone, book, "case_2")
+        edges = run(phone, "all('.bk-btn').map((button) => button.getBoundingClientRect().right)")
+        assert max(edges) <= run(phone, "all('.explorer.live')[0].getBoundingClientRect().right")
+
+    def test_printed_columns_do_not_wrap(self, book, phone):
+        phone.goto(f"{book}/book/your_own_data.html")
+        table = "all('.stream pre').find((output) => output.textContent.includes('estimate'))"
+        assert run(phone, f"getComputedStyle({table}).whiteSpace") == "pre"
 
     def test_the_contents_close_after_a_choice(self, book, phone):
         phone.goto(f"{book}/book/api.html")
