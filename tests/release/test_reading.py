@@ -270,7 +270,7 @@ class TestOnAPhone:
         phone.locator("dialog[open] a.current").tap()
         until(phone, "!all('dialog[open]').length")
 
-    @pytest.mark.parametrize("name", ["appendix_tables", "performance"])  # computed, and Markdown
+    @pytest.mark.parametrize("name", ["appendix_tables", "clamp"])  # computed, and Markdown
     def test_just_the_wide_tables_say_that_they_scroll(self, book, phone, name):
         phone.goto(f"{book}/book/{name}.html")
         tables = """all("article table").map(({ parentElement: box }) => [

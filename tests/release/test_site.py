@@ -94,7 +94,7 @@ def test_tutorial_shows_its_report_and_links_the_index(book, page):
     report = page.frame_locator("iframe")
     assert report.locator("dd").first.inner_text() in page.inner_text("article")
     assert report.locator("path.line").count() > 20
-    page.get_by_role("link", name="The index").click()
+    page.get_by_role("link", name="an index page").click()
     page.get_by_role("link", name="B01").click()
     assert page.inner_text("h1") == "B01"
 
