@@ -46,15 +46,16 @@ def simulate(
     times : array, shape (n,), optional
         In ms, in any order. The default is every 0.1 ms from 0.
     reversal : float, optional
-        The reversal potential in mV. The default is `Model.reversal`. If the model has none, as
-        the built-in ones do not, it is -81.61, the paper's value for potassium. These defaults are
+        The reversal potential in mV. The default is `Model.reversal`. A model that has none,
+        such as any built-in model, uses -81.61, the paper's value for potassium. These defaults are
         only for simulations: a `Recording` must state its own reversal potential.
     solver : {"exact", "lsoda"}
         "exact" uses matrix exponentials on steps. Where the voltage varies, it solves the
         equations with piecewise polynomials, a method called collocation.
         "lsoda" is the method of Shuttleworth et al. It uses numbalsoda if that is installed, and
         otherwise SciPy. It is less accurate: over a rough waveform its errors can add up to 1e-3
-        nA. It takes only one Markov chain, with exponential rates and an ohmic current.
+        nA. It takes only one Markov chain, with exponential rates and a current that is
+        proportional to ``V - E``.
         A protocol with a `Clamp` always uses a third solver, and this option then has no effect.
 
     Returns

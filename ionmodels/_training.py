@@ -87,8 +87,9 @@ def fit(
     A channel's default bounds are those of `Model.describe`. If every rate is ``A * exp(b * V)``,
     or is computed from such rates as in ``k1 * k3 / k2``, the rates are bounded too. The largest
     value of each from -120 to 60 mV must lie between 1.67e-5 and 1e3 per ms. For a protocol that
-    lasts over a minute, the lower limit is one over its length instead. These limits widen to take
-    in the model's own rates, and any rates of `start` and `fixed` up to 1e6 per ms.
+    lasts over a minute, the lower limit is one over its length instead. If the model's own
+    parameters give a rate outside these limits, the limits widen to include it. They also widen for
+    the values in `start` and `fixed`, but only up to 1e6 per ms.
 
     A channel is fitted with the reversal potential of each recording, and never with a default.
 
@@ -229,8 +230,9 @@ def fit_ensemble(
         define that function at the top level of a module.
     **options
         Passed to `fit`, such as ``fixed``, ``bounds``, ``starts`` and ``leak``.
-        ``scales`` acts within each member; as a list, it has a label for every recording. No member
-        fits a constant that the protocol of any recording sets as a condition.
+        ``scales`` compares only the recordings within each member. If you give it as a list, give
+        a label for every recording of every member. No member fits a constant that the protocol of
+        any recording sets as a condition.
 
     Warns
     -----

@@ -128,14 +128,15 @@ def design_protocol(
     - The members should disagree about the protocol. So the search aims for a spread that is wider
       than the spread on 90 of 100 random protocols.
 
-    The arguments that set limits are those of `random_protocol`. The holding potential and any
-    `Clamp` come from the first training recording. If some recordings have conditions that change
-    the model, such as a dose, the first of those is used instead, and gives its conditions too.
+    The arguments that set limits are those of `random_protocol`. The new protocol copies its
+    holding potential, its conditions and any `Clamp` from one training recording. That is the first
+    recording whose conditions change the model, as a dose does, or else the first of all.
     The search itself assumes an ideal clamp.
 
-    Use the protocol to improve `Band.centre`, or to test a model. As one more member, it helps the
-    calibrated band only a little more than a random protocol does. Both a designed and a random
-    protocol can widen the band on protocols that are unlike steps, such as action potentials.
+    Use the protocol to improve `Band.centre`, or to test a model. If you train one more member on
+    it, the calibrated band gains only a little more than it would from a random protocol. Either
+    kind of new member can widen the band on protocols that are unlike steps, such as action
+    potentials.
 
     Warns
     -----

@@ -215,8 +215,8 @@ def _add_reading(add: _AddFlag) -> None:
     add("--before", dest="before_flags", help=about, **values)
     about = (
         "one setting of an imperfect clamp: resistance (MOhm), capacitance (pF), compensation, "
-        "prediction, offset (mV), filter (kHz), dial (MOhm), command_lag or feedback_lag (ms), "
-        "with values as for --condition. "
+        "prediction, offset (mV), filter (kHz), dial (MOhm), command_lag or feedback_lag (ms). "
+        "A list such as compensation=0,0.8 has a value for each file. "
         "'--clamp subtracted' says that the current which would flow with no channels has "
         "been subtracted. "
         "'--clamp file' takes the settings from the recording's file"

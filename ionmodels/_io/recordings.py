@@ -102,7 +102,8 @@ def read_recording(
     offset : float
         Subtract this many nA from every current.
     name : str, optional
-        The default is the file's name without its ending. Any `series` is added, as in "cell IV".
+        The default is the file's name without its ending. If you give a `series`, it is added to
+        that name. So the series "IV" of the file cell.dat is called "cell IV".
 
     Warns
     -----

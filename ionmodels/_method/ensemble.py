@@ -171,8 +171,8 @@ class Ensemble(Generic[MemberT]):
         Warns
         -----
         UserWarning
-            If the spread is only rounding, a calibrated band has members that are alike, or the
-            percentiles look like fractions.
+            If the members' predictions differ only by rounding error, a calibrated band has members
+            that are alike, or the percentiles look like fractions.
         IdentifiabilityWarning
             If a posterior band has a member that leaves a parameter unidentified.
         """

@@ -58,9 +58,9 @@ class Clamp:
 
     The circuit is that of Lei et al. (2020b), with the smoothed command of Lei et al. (2024b).
 
-    The amplifier is assumed to be set to the cell's true capacitance. So it cancels the capacitive
-    current, except for a brief spike after each jump. Any leak is assumed to be too small to move
-    the voltage.
+    The amplifier is assumed to be set to the cell's true capacitance. So it cancels the current
+    that charges the membrane, except for a brief spike after each jump. Any leak is assumed to be
+    too small to move the voltage.
 
     Attributes
     ----------
@@ -71,8 +71,8 @@ class Clamp:
     compensation : float
         The share of the resistance that the amplifier makes up for, such as 0.8.
     prediction : float, optional
-        The share by which the amplifier shortens the membrane's charging after a jump. The default
-        is `compensation`.
+        The share by which the amplifier shortens the membrane's charging after a jump. This setting
+        of the amplifier is also called supercharging. The default is `compensation`.
     offset : float
         In mV. It is added to the voltage that reaches the cell.
     filter : float, optional
@@ -82,8 +82,9 @@ class Clamp:
     feedback_lag : float
         The time constant in ms with which the amplifier measures the current for its compensation.
     dial : float, optional
-        The resistance in MΩ that the amplifier is set to, if that is not the true one. Compensation
-        and prediction are shares of it. The default is `resistance`.
+        The resistance in MΩ that the amplifier is set to, if that is not the true one. The
+        amplifier computes its compensation and prediction from this value.
+        The default is `resistance`.
     subtracted : bool
         Whether the current that would flow with no channels was subtracted from the recording. It
         can be measured under a blocker, or scaled up from pulses too small to open the channels

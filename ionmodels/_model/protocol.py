@@ -41,8 +41,9 @@ class Protocol:
     Attributes
     ----------
     segments : array, shape (n, 3)
-        Each row is a duration (ms), and the voltage (mV) at its start and its end. A DataFrame's
-        headings, such as ``start_mV`` and ``duration_s``, can give another order and other units.
+        Each row is a duration (ms), and the voltage (mV) at its start and its end. You can also
+        give a pandas DataFrame. Its headings, such as ``start_mV`` and ``duration_s``, then say
+        what each column is, and in what unit.
     holding : float
         The channels start in their steady state at this voltage (mV).
     name : str

@@ -68,8 +68,9 @@ class Fit(ABC, Generic[ModelT, DataT]):
         - For most parameters, the limit is 25% of the estimate.
         - For a channel's slope, such as b in ``exp(b * V)``, it is 0.005 per mV.
         - For a channel's shift in voltage, it is 2.5 mV.
-        - A simulator's parameter that can take either sign may be well known and near zero. So its
-          error must exceed both 25% of the estimate and 25% of its first guess.
+        - A simulator's parameter that can take either sign may be well known and near zero. So it
+          is unidentified only if its error exceeds both 25% of the estimate and 25% of its first
+          guess.
     """
 
     model: ModelT
@@ -126,8 +127,8 @@ class Fit(ABC, Generic[ModelT, DataT]):
         are 1, 0 and 0 unless `fit` was given ``scales`` or ``leak``.
 
         With a `Clamp`, a larger current also pulls the cell's voltage further from its command.
-        So the prediction itself depends on the scale. The recordings in `corrected` remember their
-        scales, and the formula holds only if you give `predict` one of those.
+        So the prediction itself depends on the scale. The formula then holds only if you give
+        `predict` a recording from `corrected`, since each of those stores its fitted scale.
         """
         raise AttributeError(f"only a channel's fit has drift, and {self.model.name} is no channel")
 

@@ -63,8 +63,9 @@ class Beat:
     def apd(self, level: float = 90) -> float:
         """The action potential duration in ms, at a level of repolarisation in percent.
 
-        APD90 is measured at the point that is 90% of the way from the voltage's peak back to its
-        value at the stimulus. It runs from the first rise through that point to the last fall.
+        APD90 is measured at a threshold that lies 90% of the way down from the peak voltage to the
+        voltage at the stimulus. It runs from the first time that the voltage rises through that
+        threshold to the last time that the voltage falls through it.
 
         Raises
         ------

@@ -124,8 +124,9 @@ class Cell:
         Warns
         -----
         UserWarning
-            If the capacitance was chosen, or the last beat is far from steady. If `conditions`
-            leaves out a constant that a fit's recordings set, or gives a drug that they lacked.
+            If you gave a model but no `capacitance`, so that one was chosen for you. If the last
+            beat is far from steady. If `conditions` leaves out a constant that a fit's recordings
+            set, or gives a drug that they lacked.
 
         Raises
         ------

@@ -22,9 +22,9 @@ def load_model(source: FilePath, *, current: str | None = None) -> Model:
     Warns
     -----
     UserWarning
-        If states of the cell, such as concentrations, are fixed at their initial values, or if
-        a rate is negative between -120 and 60 mV. `Model.notes` has these, and whatever else was
-        converted or assumed.
+        If the current depends on other changing quantities of its cell, such as concentrations,
+        which the import fixes at their initial values. If a rate is negative between -120 and
+        60 mV. `Model.notes` lists both, and whatever else was converted or assumed.
     """
     path = locate(source, "model")
     with reading(path) as remarks:
