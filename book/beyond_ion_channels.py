@@ -392,7 +392,7 @@ show(ranking, headings=headings)
 #
 # - Give each parameter a first guess of about the right size.
 # - A parameter with no bounds can take either sign. If it must be positive, give it the bounds `(0, np.inf)`.
-# - The search starts from your guess, and then from random points. These lie around your guess. But if a parameter has two finite bounds, every second point draws it from anywhere between them.
+# - The search starts from your guess, and then again from random points around your guess. In half of those random starts, a parameter with two finite bounds is instead drawn from anywhere between its bounds.
 # - For a slow function, limit the number of starts, as `starts=3` did in step 6. For a function that is not smooth, use `method="cmaes"`.
 #
 # ### The observations
@@ -439,7 +439,7 @@ logistic = im.Simulator(
 # | Returns NaN at your first guess, or in a prediction | You get a `SolverError` here too |
 # | Returns NaN or divides by zero at a point that the search tries | The search steps back, and you get a warning |
 # | Overflows at a point that the search tries | The point counts as a very bad fit |
-# | Fails right beside the best point that the search can reach | The fit stops with a `FitError` |
+# | Fails at values very close to those where the search ends | The fit stops with a `FitError`, since a better fit may lie among the values that fail |
 #
 # ### Speed, names and saving
 #

@@ -214,7 +214,7 @@ case_figures.overview(
 # :alt: A grid with five rows, one for each lambda. Away from lambda 1 the estimates scatter, the spread widens and the table of errors darkens.
 #
 # **Estimates, spreads and cross-validation in Case I.** Each row is one value of λ, and the rows share their scales. **a** The estimates from every repeat, which
-# mostly hide one another. Thin lines trace their means over all λ. **b** The first repeat's spread during the action potentials, with the truth
+# mostly hide one another. Each thin line shows how one protocol's mean estimate moves with λ. **b** The first repeat's spread during the action potentials, with the truth
 # subtracted: it holds the truth where it spans zero. The tallest spikes run off the scale. **c** Each member's RMSE on each protocol, in pA (thousandths of a nA) and
 # averaged over the repeats. The box marks d0, which no member was trained on.
 # :::

@@ -137,7 +137,8 @@ else:
 # - With **trapping**, the channel can close around the drug. The drug then cannot leave until the channel opens again.
 # - With **no trapping**, the channel cannot close while the drug is inside. The drug can leave at any time.
 #
-# In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1. These two also differ in which channels the drug can bind to: only open ones with trapping, and both open and inactivated ones with no trapping. So a better fit by one of them is not a clean test of trapping.
+# In the files of Lei et al., the model with trapping is number 5, and the model with no trapping is number 1. These two also differ in which channels the drug can bind to. In the model with trapping it binds only to open channels, and in the other model it binds to inactivated channels too.
+# So a better fit by one of them is not a clean test of trapping.
 #
 # Without a drug, both models are the Beattie model. Its rates of opening and shutting are called the *gating*, and we use the values in the files of Lei et al.
 #
@@ -577,7 +578,7 @@ else:
 # :::
 #
 # The `matched_charge` warnings report the two capacitances that we let `pace` choose. The `unidentified` warnings are all about diltiazem, which unbinds so fast that its $k_\mathrm{off}$ reaches our limit.
-# The limit does little harm, because for so fast a drug binding and unbinding are always nearly in balance, and only the ratio of its two rates matters to a beat.
+# The limit does little harm. When a drug is this fast, its binding and unbinding are always nearly in balance, so only the ratio of its two rates matters to a beat.
 #
 # ## The answer
 #

@@ -73,7 +73,7 @@ lookalike_figures.weak_protocol(weak.fits, spread, d0, truth)
 # The five fits cannot be told apart, and each is as close to its data as the noise allows ({numref}`fig-weak`a). Yet their predictions differ widely (b).
 # Over all of d0 the spread is {eval}`sig(spread.width.mean())` nA wide on average. That is wider than the spread of the wrong model in [Case II](case_2.md), so we could easily mistake it for discrepancy.
 #
-# The protocol visits only 0 and −80 mV. It says little about the rates at other voltages, such as +40 or −120 mV. So a small change in the noise makes a large change in those rates.
+# The protocol visits only 0 and −80 mV, and at −80 mV almost no current flows, because that voltage is close to the reversal potential. The recording thus says little about the rates at other voltages, such as +40 or −120 mV. So a small change in the noise makes a large change in those rates.
 #
 # ## How to notice
 #

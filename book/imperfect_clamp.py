@@ -529,7 +529,7 @@ else:
 # The circuit brings the members closer, but it does not make them agree ({numref}`fig-clamp-activation`). The model of the channels may be wrong, the true resistance may differ from the amplifier's estimate, or the cell may have changed between the recordings.
 # These data cannot say which.
 #
-# The hERG members that ignored the pipette nearly agreed with each other, which hid the error of the clamp. The sodium members disagree, which reveals that error. The reason is that each was trained at a different level of compensation, so they do not share one error.
+# Earlier, the hERG members that ignored the pipette nearly agreed with each other, which hid the error of the clamp. Here the sodium members that ignore it disagree widely, which reveals the error. Each of them was trained at a different level of compensation, so they do not share one error.
 #
 # ### What the fits warned of
 #

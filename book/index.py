@@ -119,8 +119,8 @@ durations = heart.pace(ensemble, **setup).apd(90).values
 true_duration = heart.pace(cell, **setup).apd(90)
 
 # %% [markdown]
-# 1. **Error bars miss a model's error.** Fit the `"beattie"` model to all five recordings at once, and its 95% error bars hold the true current only {eval}`pct(in_error_bars, 1)` of the time. See exercise 1 of [the discussion](discussion.md).
-# 2. **The spread finds the error, but understates it.** The spread is wide at the moments when the error is large: the rank correlation between width and error is {eval}`sig(correlation)`. Yet the spread holds the true current only {eval}`pct(spread.summary(truth)["coverage"])` of the time. See [Case II](case_2.md).
+# 1. **Error bars miss a model's error.** Fit the `"beattie"` model to all five recordings at once, and predict a new protocol. The fit's 95% error bars hold the true current at only {eval}`pct(in_error_bars, 1)` of the time points. See exercise 1 of [the discussion](discussion.md).
+# 2. **The spread finds the error, but understates it.** The spread is wide at the moments when the error is large: the rank correlation between width and error is {eval}`sig(correlation)`. Yet the spread holds the true current at only {eval}`pct(spread.summary(truth)["coverage"])` of the time points. See [Case II](case_2.md).
 # 3. **The spread can be widened into a band.** A *band* is a lower and an upper curve that aim to hold a stated share of new data. {eval}`on_real_cells` See [Real cells](real_cell.md).
 # 4. **The error matters for a heartbeat.** Placed in a model of a heart cell, the five fits disagree on how long a beat lasts: from {eval}`span(durations, digits=3)` ms. The model that made the data gives {eval}`sig(true_duration, 3)` ms. See [In a heart cell](heart_cell.md).
 #
@@ -148,7 +148,7 @@ true_duration = heart.pace(cell, **setup).apd(90)
 #
 # ## How to run it
 #
-# The figures, the tables and the results in the text are computed when the book is built. Only the [benchmarks](performance.md) are recorded beforehand.
+# The figures, the tables and the results in the text are computed when the book is built. Only the [benchmarks](performance.md) of the package's speed are measured beforehand.
 # With Python 3.11 or later, `make` and a C++ compiler, run these in a clone of the repository:
 #
 # ```shell

@@ -81,7 +81,7 @@ reversal = im.nernst(outside=5, inside=120, celsius=24.85)  # mM, and 298 K
 # We use two models of hERG ({numref}`fig-models`), and name them after their authors: the Beattie model of [Beattie et al. (2018)](https://doi.org/10.1113/JP275733), and the Wang model of [Wang et al. (1997)](https://doi.org/10.1111/j.1469-7793.1997.045bl.x). In both, a channel has two ways to be shut, called *closed* and *inactivated*.
 #
 # - At a low voltage the channel is closed. When the voltage rises it slowly opens, which is called *activation*.
-# - The same rise in voltage starts a second, faster process, which shuts the channel in the other way. That is called *inactivation*. When the voltage falls again, the channel *recovers* from inactivation.
+# - The same rise in voltage starts a second, faster process, which shuts the channel in the other way. That is called *inactivation*, and it leaves few channels open while the voltage stays high. When the voltage falls again, the channel *recovers* from inactivation.
 
 # %% jupyter={"source_hidden": true} tags=["hide-input"]
 model_figures.diagrams("beattie", "wang")
@@ -255,7 +255,7 @@ edges = unseen.protocol.edges / 1000
 #
 # - **d1** and **d5** were found by a computer search for steps whose current depends strongly on the parameters. The search used the Beattie model for d1, and the Wang model for d5.
 # - **d4** is a staircase designed by hand, and **d2** is a refinement of it that probes inactivation.
-# - **d3** visits as many combinations of voltage and channel state as it can.
+# - **d3** visits as many combinations as it can of the voltage and of $x$, the share of channels in each state.
 #
 # ## One fit
 #

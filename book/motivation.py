@@ -24,7 +24,7 @@
 # ([Sanguinetti and Tristani-Firouzi, 2006](https://doi.org/10.1038/nature04710)). So new drugs are screened against hERG, and models of the channel, placed
 # inside a model of the whole cell, help to judge the risk ([Li et al., 2017](https://doi.org/10.1161/CIRCEP.116.004628)).
 #
-# Such a model is fitted to the current of a single cell in a dish, recorded while the voltage is switched between a few values. It is then used to predict heartbeats, skipped
+# A model of the channel is fitted to the current of a single cell in a dish, recorded while the voltage is switched between a few values. It is then used to predict heartbeats, skipped
 # beats and the effects of drugs, which are far from its training data. Anyone who relies on such a prediction needs to
 # know how far off it may be. Ordinary error bars do not say, because they assume that the model is right.
 #

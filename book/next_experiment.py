@@ -74,7 +74,7 @@ random_members = [new_member(p, i) for i, p in enumerate(random_protocols)]
 large = im.Ensemble([*ensemble.fits, *random_members])
 
 # %% [markdown]
-# That makes {eval}`len(large.fits)` members. To see how the spread on d0 grows with their number, we draw subsets of each size at random.
+# That makes {eval}`len(large.fits)` members. To see how the spread on d0 grows with their number, we draw subsets of each size at random. So a subset of five is seldom the ensemble of Case II, and its spread can be quite different.
 
 # %%
 times = d0.protocol.times(1.0)  # every ms
@@ -114,7 +114,7 @@ design_figures.growth(growth)
 # Suppose that there is time for just one more recording. Which protocol should it be? We try two ways to design it. Both start from a random protocol and improve it. The result depends on that start, so we make {eval}`count(design_count)` designs of each kind.
 #
 # **The widest spread.** The paper proposes to take the protocol on which the members disagree most, though it does not try that. We try it with a simple search.
-# The search changes the voltage of one step, or swaps the lengths of two, and keeps the change if the spread gets wider.
+# The search changes the voltage of one step, or swaps the lengths of two, and keeps the change if the spread gets wider. We call the result the *widest design*.
 
 
 # %%

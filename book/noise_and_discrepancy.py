@@ -375,7 +375,8 @@ show(verdicts, percent=verdicts.columns)
 # The test of disagreement also works for those three kinds. A rejection of the right model is a *false alarm*, and {eval}`count(round(trials * up_to_30["rejected"].sum()))` of the right model's {eval}`trials * len(up_to_30)` trials gave a false alarm.
 # The test rejected the wrong model in {eval}`span(wrong_trials.loc[up_to_30.index, "rejected"], pct)` of its {eval}`short_trials * len(up_to_30)` trials.
 #
-# The correction fails for much slower noise. A fit cannot tell such noise from a model's error, so it does not count it as correlated noise, and widens its error bars too little. At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
+# The correction fails for much slower noise. A model's error also leaves slow residuals, and a fit cannot tell the two apart. So the fit leaves the slowest part of the noise out of its correction, and its error bars are too narrow.
+# At a memory of {eval}`memories[-1]` ms the corrected error bars hold the truth only {eval}`pct(slowest["corrected"])` of the time, and {eval}`pct(slowest["rejected"])` of the trials give a false alarm.
 #
 # Do not rely on the package to warn you of such slow noise: {eval}`count(round(trials * slowest["warned"]))` of those {eval}`trials` trials gave a warning.
 #
@@ -520,7 +521,7 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # :::
 #
 # The calibrated band widens as the channels get fewer, and mostly keeps its coverage ({numref}`tab-few`). Where current flows, it holds {eval}`span(by_count.loc[100:, "where current flows"], pct)` of the samples in cells with 100 channels or more.
-# With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`. The [warnings](warnings.md) that those fits give are of the kind "{eval}`listed(sorted(warning_kinds))`".
+# With {eval}`channel_counts[0]` channels it holds only {eval}`pct(by_count["where current flows"].iloc[0])`. The fits to cells with so few channels also give [warnings](warnings.md), which the package labels "{eval}`listed(sorted(warning_kinds))`".
 #
 # The test of disagreement is misled by the channels' noise. It rejects the right model for {eval}`int(cells["false alarms"].sum())` of the {eval}`len(cells)` cells, and more channels do not cure it.
 # A channel can stay in one state for hundreds of ms, so the channels' noise has a longer memory than a fit can measure.
@@ -554,7 +555,8 @@ show(by_count, digits=2, percent=by_count.columns[2:6], headings=headings)
 # - **Short recordings.** The data must last far longer than the memory. With under a second of data in all, a memory of several ms is measured poorly, and the error bars are somewhat too narrow.
 # - **A filtered current.** We filtered only the noise, but an amplifier's filter also delays and smooths the current itself. No error bar allows for that distortion, which matters unless the filter is much faster than the channel.
 #   You can remove part of the distortion when you [read a recording](file_formats.md): `mask_ms` leaves out the samples just after each jump in voltage, and `delay_ms` moves the current earlier. To simulate the filter as a part of the model, use a [`Clamp`](clamp.md), which is the package's model of the recording apparatus.
-# - **Noise that grows with the current**, as the channels' own noise does. The method assumes one level of noise for a whole recording, so such noise makes the standard errors rough. Such noise also has heavy tails, even in very short blocks, so the tails no longer mark a model's error. The fit then uses only blocks of up to 26 ms, and can miss a longer memory.
+# - **Noise that grows with the current**, as the channels' own noise does. The method assumes one level of noise for a whole recording, so such noise makes the standard errors rough.
+#   Such noise also gives heavy tails to the averages of even very short blocks, so the fit cannot use the tails to recognise a model's error. Instead it counts all the blocks of up to 26 ms as noise, and leaves out the longer ones. It can therefore miss a longer memory.
 # - **Likelihoods.** `Fit.aic` and `Fit.log_likelihood` assume independent noise.
 #
 # ### A check of the Laplace approximation

@@ -122,7 +122,7 @@ if cell:
 # Both laboratories also recorded under the same protocol of action potentials, which is our test. For each data set we compare the band with the four rivals of the [last chapter](calibrated_band.md), and with a fifth.
 #
 # The fifth is the *jackknife+* of [Barber et al. (2021)](https://doi.org/10.1214/20-AOS1965), a method of conformal prediction. It leaves out each protocol in turn, measures the errors on that protocol, and puts errors of that size around the new prediction.
-# Its coverage is guaranteed if new samples are like the old ones, but samples from a new protocol are not.
+# Its coverage is guaranteed if the new samples are exchangeable with the old ones. Samples from a new protocol are not exchangeable, so the guarantee does not apply here.
 
 # %%
 from support import rivals
@@ -242,7 +242,7 @@ else:
 # **a** Predicting the action potentials. **b** Predicting each of the other protocols.
 # :::
 #
-# The points in {numref}`fig-cell-coverage` follow the diagonal on average. But they scatter widely, most of all at low levels and on the other protocols.
+# The points in {numref}`fig-cell-coverage` roughly follow the diagonal, and in panel a most lie above it. But they scatter widely, most of all at low levels and on the other protocols.
 
 # %% jupyter={"source_hidden": true} tags=["remove-input"]
 if data_sets:
@@ -261,7 +261,7 @@ if data_sets:
 # The recordings are the work of Beattie et al. (CC BY 4.0) and Kemp et al. (BSD 3-Clause), and are not part of this project. `make data` downloads them from the repositories `mirams/sine-wave` and
 # `CardiacModelling/R56Q-modelling`. If you have them already, set `IONMODELS_DATA` and `IONMODELS_KEMP` to their folders.
 #
-# The module `book/support/real_cells.py` reads them. The *amplifier*, which sets the voltage and measures the current, adds a false spike after each jump in voltage. So the module leaves out those few ms. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
+# The module `book/support/real_cells.py` reads them. Each jump in voltage charges the membrane, which adds a spike of current that does not pass through the channels. So the module leaves out those few ms. For Kemp's cells it also corrects the voltage by a known offset, the *junction potential*.
 #
 # As a check, we compare our fit to the sine waves of cell 5 with the one that [Clerx et al. (2019a)](https://doi.org/10.1016/j.bpj.2019.08.001) published.
 

@@ -194,7 +194,7 @@ HTML(
 # | Recordings | Are the spikes after the jumps masked? Does the *scale*, which is the fitted size of the current, fall from each recording to the next? If so, the cell may be losing its current (step 6) |
 # | Fits | Drag across a residual to zoom in. A pattern that repeats after each voltage step is behaviour that the model lacks |
 # | Parameters | If the members' estimates differ by many standard errors, quote their range and not the standard errors |
-# | Gating curves | These show how far and how fast the channel opens at each voltage. Where the members' curves differ, the protocols have not pinned that down |
+# | Gating curves | These show how far and how fast the channel opens at each voltage. Where the members' curves differ, the model is wrong or the protocols have not pinned the curve down |
 # | Cross-validation | If one member predicts every other recording badly, its protocol was a poor one. If every other member predicts one recording badly, that recording may be faulty |
 # | Predictions | Does the band hold about 90% of the test recording? |
 #
@@ -326,7 +326,7 @@ show(costs, 2, ["coverage", "where current flows"])
 #
 # ### Leak
 #
-# The best remedy is to record each protocol again under a *blocker*, a drug that shuts the channel. Give that file as `blocker`, and the package subtracts it from the recording without the drug. The subtraction removes the leak, and the currents of the cell's other channels too.
+# The best remedy is to record each protocol again under a *blocker*, a drug that shuts the channel. That second recording has only the leak and the currents of the cell's other channels. Give its file as `blocker`, and the package subtracts it from the first recording, which leaves the current of your channel.
 #
 # Without a blocker, the package assumes that the leak current is a straight line when plotted against voltage. There are two ways to remove that line. Any part of the leak that departs from the line stays in the data.
 #

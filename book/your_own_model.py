@@ -68,7 +68,7 @@ show(model.describe())
 # :::{table}
 # :name: tab-own-parameters
 #
-# **The parameters of the Gray–Franz model.** A fit searches for `V_m` and `V_h` on a linear scale, and for the other parameters on a logarithmic scale. The conductance `g` has no upper bound.
+# **The parameters of the Gray–Franz model.** `V_m` and `V_h` are fitted on a linear scale, and the other parameters on a logarithmic scale. The conductance `g` has no upper bound.
 # :::
 #
 # The file also gives the concentrations of sodium, but they are not parameters. They only set the *reversal potential*, the voltage at which the open channel passes no current, which here is {eval}`sig(model.reversal, 3)` mV.
