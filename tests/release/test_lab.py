@@ -44,7 +44,7 @@ def test_front_page_runs_with_other_settings(lab):
         page.keyboard.press("Control+End")
         page.keyboard.insert_text("\nspread = im.Ensemble(ensemble.fits[:2]).predict(heartbeats)")
         run_all(page)
-        sentence = page.get_by_text(re.compile(r"spread holds the true current only \d+%"))
+        sentence = page.get_by_text(re.compile(r"spread holds the true current at only \d+%"))
         assert "only 34%" not in sentence.inner_text()
         slider = page.get_by_role("slider")
         slider.fill("8")
