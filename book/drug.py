@@ -477,10 +477,10 @@ if ready:
     quoted["deviation"] = span(deviation / main, pct)
     leading = shares.groupby("drug").mean().idxmax(axis=1)
     quoted["exceptions"] = listed(leading.index[leading != "binding model"])
-    ratios = {drug: min(fractions[drug]) / dose for drug, dose in therapeutic.items()}
-    furthest = max(ratios, key=ratios.get)
-    quoted["furthest"] = furthest
-    quoted["lowest recorded"] = sig(ratios[furthest])
+    lowest_dose = pd.Series({drug: min(doses) for drug, doses in fractions.items()})
+    times_therapeutic = lowest_dose / pd.Series(therapeutic)
+    quoted["furthest"] = times_therapeutic.idxmax()
+    quoted["lowest recorded"] = sig(times_therapeutic.max())
     quoted["noise"] = pct(shares["noise"].max(), 2)
 else:
     missing()
@@ -506,7 +506,7 @@ else:
 #
 # The binding model's share may also be too large for cisapride and verapamil. It gives equal weight to trapping and no trapping, although the pooled fits of these two drugs favour no trapping.
 #
-# That share may be too small for {eval}`quoted["furthest"]`, whose lowest recorded dose is {eval}`quoted["lowest recorded"]` times its therapeutic dose. A prediction so far below the data depends strongly on $h$, and the binding model's alternatives hold $h$ fixed.
+# The same share may be too small for {eval}`quoted["furthest"]`, whose lowest recorded dose is {eval}`quoted["lowest recorded"]` times its therapeutic dose. A prediction so far below the data depends strongly on $h$, and the binding model's alternatives hold $h$ fixed.
 #
 # ## Two checks on the fits
 #

@@ -43,7 +43,8 @@ def _arrange(app: Sphinx, _, pages: list[str]) -> None:
 
 def _write_in_turn(app: Sphinx, _) -> None:
     app.parallel = 1
-    gc.freeze()  # or loading each page would set off a search of every object for garbage
+    # Loading a page sets off the garbage collector. This lets it skip the objects made so far.
+    gc.freeze()
 
 
 def _show_cause(_: Sphinx, error: Exception | None) -> None:

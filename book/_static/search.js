@@ -71,7 +71,10 @@
     return words.filter((word) => word.term);
   }
 
-  /** The match that starts the passage with the most terms: the rarest, and closest together. */
+  /**
+   * The match that starts the best passage, which is the one with the most terms of the query.
+   * A tie goes to the passage with the rarest term, and then to the one whose terms are closest.
+   */
   function best(found) {
     const counts = new Map();
     for (const { term } of found) counts.set(term, (counts.get(term) ?? 0) + 1);

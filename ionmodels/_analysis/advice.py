@@ -34,12 +34,13 @@ def advice(found: Findings) -> Iterator[str]:
                 "parameters. Give it the same group as a recording with a dose, so that the two "
                 "are fitted together."
             )
-        others = sum(map(bool, loose)) - 1
-        rest = " Other recordings have the same weakness: see the warnings." if others else ""
-        yield (
+        remedy = (
             f"{poorest} does not identify every parameter. Record a richer protocol in its place, "
-            f"with more voltages and more lengths of step. {_DESIGN}{rest}"
+            f"with more voltages and more lengths of step. {_DESIGN}"
         )
+        if sum(count > 0 for count in loose) > 1:
+            remedy += " Other recordings have the same weakness: see the warnings."
+        yield remedy
     if verdict and verdict.is_beyond_noise and (found.explained or 0) > LARGE_SHARE:
         if not found.fits_leak:
             yield "First run again with fit_leak = true, since a leak may explain the disagreement."

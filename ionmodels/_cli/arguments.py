@@ -18,9 +18,11 @@ _AddFlag = Callable[..., argparse.Action]  # a parser's add_argument
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        # Other messages name an option as Python and study files spell it.
-        if message.startswith("unrecognized") and (typed := re.search(r" (--\w+_\w+)", message)):
-            message += f"; a flag has hyphens, as in {typed[1].replace('_', '-')}"
+        # Our other messages spell an option as Python does, so users may type --current_unit.
+        underscored = re.search(r" (--\w+_\w+)", message)
+        if underscored and message.startswith("unrecognized"):
+            hyphenated = underscored[1].replace("_", "-")
+            message += f"; a flag has hyphens, as in {hyphenated}"
         self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
 
 

@@ -203,6 +203,7 @@ class ChannelFit(Member[Model, Recording]):
         return median(recording.reversal for recording in self.recordings)
 
     def _bound_in_words(self, bound: str) -> str:
+        # A rate is in no table of parameters, so its name alone would puzzle a reader.
         name = bound.partition(" at its ")[0]
         return f"the rate {bound}" if name in self.model.rates else bound
 

@@ -151,11 +151,11 @@ def _described(column: Column, table: Table) -> str:
     return f"{column.channel or column.label or 'unnamed'!r} ({role})"
 
 
-def _title(found: Inspection, contents: Contents, name: str) -> str:
-    """Where in which file a signal is."""
+def _title(path: Path, contents: Contents, signal: str) -> str:
+    """A panel's title, which names the file, any sheet or series, and the signal."""
     part = re.search(", (?:sheet|series) (.*)", contents.format)
-    place = f"{found.path.name}, {part[1]}" if part else found.path.name
-    return f"{place}, read from {name!r}"
+    place = f"{path.name}, {part[1]}" if part else path.name
+    return f"{place}, read from {signal!r}"
 
 
 def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -> None:
@@ -174,9 +174,8 @@ def _add_numbers(found: Inspection, contents: Contents, columns: list[Column]) -
             found.say("numbers", f"{name!r}: {span}{step} {column.unit or ''}".rstrip())
             if column.quantity != "time":
                 unit = column.unit or "unit unknown"
-                found.panels.append(
-                    Panel(_title(found, contents, name), "sample", unit, [(at, values[at])], [])
-                )
+                title = _title(found.path, contents, name)
+                found.panels.append(Panel(title, "sample", unit, [(at, values[at])], []))
 
 
 def _add_channel(
@@ -218,7 +217,7 @@ def _add_channel(
     _add_segments(found, {number: recording.protocol for number, recording in read.items()})
     for warning in warnings:
         found.say("warning", warning)
-    title = _title(found, contents, str(first.signal.channel))
+    title = _title(found.path, contents, str(first.signal.channel))
     commands = [corners(recording.protocol) for recording in recordings]
     measured = _measured(sweeps, read, options.get("junction", 0))
     currents = [(recording.times, recording.current) for recording in recordings]

@@ -108,8 +108,11 @@ class Calibration:
 
 
 def emphasised_quantile(needed: Array, scale: Array, coverage: float) -> float:
-    """The quantile at ``coverage``, in which a value counts for more where its scale is large."""
-    # Many values are zero, which is the least, and so many ties would slow the sort.
+    """The quantile at ``coverage``, in which a value counts for more where its scale is large.
+
+    No value in ``needed`` may be negative.
+    """
+    # Many values are zero, and ties are slow to sort. So the zeros go first, unsorted.
     zeros = np.flatnonzero(needed == 0)
     others = np.flatnonzero(needed != 0)
     order = np.concatenate([zeros, others[needed[others].argsort()]])

@@ -272,7 +272,7 @@ class Fit(ABC, Generic[ModelT, DataT]):
         return f'the group of {count} that starts with "{self.recordings[0].name}"'
 
     def _bound_in_words(self, bound: str) -> str:
-        """One of `bounds`, for a reader who may not know what its name stands for."""
+        """An entry of `bounds`, as a warning words it."""
         return bound
 
     def _unidentified_warning(self) -> Notice:
